@@ -1,0 +1,1 @@
+"""Click commands, prompts and terminal output."""

@@ -1,0 +1,1 @@
+"""Reading, editing and drawing pictures: the only importer of Pillow."""

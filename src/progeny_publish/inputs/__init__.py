@@ -1,0 +1,1 @@
+"""What users write (PACS.xml, sidecars, manifests, marks), and how it becomes a job."""

@@ -1,0 +1,145 @@
+"""Settings: the peers, this station and its sensors."""
+
+import ipaddress
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from progeny_publish.model.anatomy import FMX_ORDER, View
+from progeny_publish.model.dates import DateOrder
+from progeny_publish.model.errors import ConfigError, InputError
+from progeny_publish.model.job import Equipment, Kind
+from progeny_publish.model.numbers import whole_number
+from progeny_publish.model.orientation import Size
+from progeny_publish.model.picture import Spacing
+from progeny_publish.model.teeth import Notation
+from progeny_publish.model.text import ae_title, quoted
+
+LATIN_1 = "ISO_IR 100"
+UTF_8 = "ISO_IR 192"
+DEFAULT_REPORT_PORT = 2001
+
+
+class Tls(NamedTuple):
+    ca: Path | None = None  # None trusts the system's authorities
+    certificate: Path | None = None
+    key: Path | None = None
+
+
+class Login(NamedTuple):
+    """Says where the password is. The password itself is never kept in a record."""
+
+    user: str
+    password_env: str = ""
+    password_file: Path | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Server:
+    title: str
+    host: str
+    port: int
+    name: str = ""
+    tls: Tls | None = None
+    login: Login | None = None
+    accept_warnings: bool = False
+    character_set: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.title}@{self.endpoint}"
+
+    @property
+    def endpoint(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @property
+    def normalised(self) -> "Server":
+        """The bare address, spelt one way. The journal knows a PACS by it."""
+        host = self.host.lower()
+        return Server(self.title, "127.0.0.1" if host == "localhost" else host, self.port)
+
+
+class Station(NamedTuple):
+    title: str = "PROGENYIMAGING"
+    institution: str = ""
+    issuer: str = ""
+    notation: Notation | None = None
+    date_order: DateOrder | None = None
+    port: int | None = None
+    fmx_order: tuple[View, ...] = FMX_ORDER
+
+
+class Sensor(NamedTuple):
+    name: str = ""
+    kind: Kind = Kind.XRAY
+    equipment: Equipment = Equipment()
+    spacing: Spacing | None = None
+    bits_stored: int | None = None
+    size: Size | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Config:
+    """The contents of PACS.xml. `Config()` stands for having no such file."""
+
+    file: Path | None = None
+    view_publish: bool = True
+    servers: tuple[Server, ...] = ()
+    worklist: Server | None = None
+    station: Station = Station()  # noqa: RUF009 - a tuple, so it is safe to share
+    sensors: tuple[Sensor, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def server(self, to: str | None = None) -> Server:
+        """The server of this name or `TITLE@HOST:PORT`, or else the first."""
+        if to and "@" in to:
+            wanted = parse_address(to)
+            # Spelling out a configured server's address must not switch off its TLS.
+            twins = (s for s in self.servers if s.normalised.endpoint == wanted.normalised.endpoint)
+            twin = max(twins, key=lambda server: server.title == wanted.title, default=wanted)
+            return replace(twin, title=wanted.title)
+        for server in self.servers:
+            if to is None or to.casefold() in (server.name.casefold(), server.title.casefold()):
+                return server
+        if to is None:
+            raise ConfigError(
+                f"{f'{self.file} names no PACS' if self.file else 'no PACS.xml was found'}: run "
+                "'progeny-publish init' to set up your PACS, or give --to TITLE@HOST:PORT"
+            )
+        known = ", ".join(server.name or server.title for server in self.servers) or "none"
+        raise ConfigError(f"no server is named {quoted(to)} (known: {known}); or give --to TITLE@HOST:PORT")
+
+    def require_permission(self) -> None:
+        if not self.view_publish:
+            raise ConfigError(f'{self.file}: publishing is switched off; set ViewPublish="true" to allow it')
+
+
+def parse_port(text: str) -> int:
+    return whole_number(text, 1, 65535)
+
+
+def parse_host(text: str) -> str:
+    host = text.removeprefix("[").removesuffix("]")
+    with suppress(ValueError):
+        if not (address := ipaddress.ip_address(host)).is_unspecified:
+            return str(address)
+    # Resolvers read 10.1.5 and 010.0.0.1 as other addresses than people mean, so numbers are no name.
+    is_name = re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?", host[:254], re.ASCII)
+    if not is_name or len(host) > 253 or re.fullmatch(r"[0-9.]+", host):
+        raise InputError(
+            f"{quoted(text)} is neither a host name nor an IP address (no leading zeros, no port)"
+        )
+    return host
+
+
+def parse_address(text: str) -> Server:
+    title, _, endpoint = text.rpartition("@")
+    host, colon, port = endpoint.rpartition(":")
+    try:
+        if not colon:
+            raise InputError("the port is missing")
+        return Server(ae_title(title.strip()), parse_host(host.strip()), parse_port(port.strip()))
+    except InputError as error:
+        raise ConfigError(f"{quoted(text)} is not TITLE@HOST:PORT: {error}") from None

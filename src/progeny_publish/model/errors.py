@@ -1,0 +1,38 @@
+"""Every failure that a user can meet. A message names the cause and the next step."""
+
+
+class PublishError(Exception):
+    """The base of all errors that this package raises on purpose."""
+
+
+class InputError(PublishError):
+    """An option, a fact or a file that a user wrote is wrong. Nothing was sent."""
+
+
+class ConfigError(InputError):
+    """PACS.xml is missing or wrong, or forbids sending."""
+
+
+class PictureError(PublishError):
+    """One picture cannot be read exactly. Other pictures are not affected."""
+
+
+class NetworkError(PublishError):
+    """An exchange with a DICOM peer failed."""
+
+
+class UnreachableError(NetworkError):
+    """No association can be had with the peer, whatever we might want to send."""
+
+
+class RefusedClassError(NetworkError):
+    """The peer answers, but does not take this kind of object or request."""
+
+
+class StoppedError(PublishError):
+    """The user asked to stop."""
+
+
+def reason(error: BaseException) -> str:
+    """The words of a system or library error, without its number or repeated file name."""
+    return getattr(error, "strerror", None) or str(error) or type(error).__name__

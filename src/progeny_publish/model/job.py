@@ -1,0 +1,145 @@
+"""A job: one picture with every fact about it settled and checked."""
+
+from dataclasses import dataclass
+from datetime import date, time
+from enum import StrEnum
+from pathlib import Path
+from typing import NamedTuple
+
+from progeny_publish.model.anatomy import Anatomy
+from progeny_publish.model.dates import Moment
+from progeny_publish.model.edits import Edits
+from progeny_publish.model.marks import Mark
+from progeny_publish.model.orientation import Orientation, Turn
+from progeny_publish.model.picture import Spacing
+from progeny_publish.model.teeth import Notation
+from progeny_publish.model.text import display_name
+
+
+class Kind(StrEnum):
+    XRAY = "xray"
+    PHOTO = "photo"
+    CAPTURE = "capture"
+
+
+class Patient(NamedTuple):
+    id: str
+    name: str = ""
+    birth_date: date | None = None
+    sex: str = ""
+    comments: str = ""
+    issuer: str = ""
+
+    def __str__(self) -> str:
+        born = f"born {self.birth_date.day} {self.birth_date:%b %Y}" if self.birth_date else ""
+        return "  ".join(filter(None, (display_name(self.name), f"ID {self.id}", born, self.sex)))
+
+
+class Study(NamedTuple):
+    day: date
+    clock: time = time()  # midnight unless given: every run of the visit must write the same value
+    accession: str = ""
+    id: str = ""
+    uid: str = ""  # derived unless given
+    description: str = ""
+    referring_physician: str = ""
+    clinic: str = ""
+
+
+class Request(NamedTuple):
+    """The scheduled procedure step that a picture answers."""
+
+    procedure_id: str = ""
+    procedure_description: str = ""
+    step_id: str = ""
+    step_description: str = ""
+
+
+class Equipment(NamedTuple):
+    manufacturer: str = ""
+    model: str = ""
+    detector_id: str = ""
+    detector_type: str = ""
+    positioner: str = "NONE"
+    institution: str = ""
+
+
+class Calibration(NamedTuple):
+    """Pixel Spacing that a DICOM file states beside the detector's own."""
+
+    spacing: Spacing
+    type: str = ""
+    description: str = ""
+
+
+class Original(NamedTuple):
+    """The DICOM instance that a job starts from. A UID that the file lacks is empty."""
+
+    sop_class_uid: str
+    sop_instance_uid: str
+    series_uid: str
+    study_uid: str
+    equipment: Equipment
+    intensity_relationship: str
+    intensity_sign: int  # once the pixels are MONOCHROME2
+    calibration: Calibration | None
+    request: Request | None
+    complete: bool  # a valid Intra-oral For Presentation object
+
+
+class Stamp(NamedTuple):
+    """Tells whether a file is still the one that was checked."""
+
+    size: int
+    modified_ns: int
+
+    @classmethod
+    def of(cls, file: Path) -> "Stamp":
+        status = file.stat()
+        return cls(status.st_size, status.st_mtime_ns)
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    file: Path
+    stamp: Stamp
+    page: int  # from 0
+    exif_turn: Turn  # applied while reading: the source is the picture as a viewer shows it
+    kind: Kind
+    patient: Patient
+    study: Study
+    taken: Moment
+    taken_is_file_time: bool
+    physician: str
+    request: Request | None
+    anatomy: Anatomy | None
+    notation: Notation
+    equipment: Equipment
+    sensor_bits: int | None
+    source_spacing: Spacing | None
+    source_orientation: Orientation | None
+    edits: Edits
+    burned_in: bool
+    with_source: bool
+    marks: tuple[Mark, ...]  # on the edited picture
+    original: Original | None
+    as_is: bool  # the original needs no change, and is sent itself
+    notes: tuple[str, ...]
+
+    @property
+    def spacing(self) -> Spacing | None:
+        return self.source_spacing and self.edits.spacing(self.source_spacing)
+
+    @property
+    def calibration(self) -> Calibration | None:
+        known = self.original and self.original.calibration
+        return known._replace(spacing=self.edits.spacing(known.spacing)) if known else None
+
+    @property
+    def orientation(self) -> Orientation | None:
+        return self.source_orientation and self.source_orientation.turned(self.edits.turn)
+
+    @property
+    def place(self) -> str:
+        """Where the picture was taken, in the clinic's own notation."""
+        return self.anatomy.describe(self.notation) if self.anatomy else ""

@@ -1,0 +1,123 @@
+"""Pixels, and what is known about them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from progeny_publish.model.dates import Moment
+from progeny_publish.model.errors import InputError, PictureError
+from progeny_publish.model.numbers import number, numbers
+from progeny_publish.model.orientation import Size, Turn
+from progeny_publish.model.text import quoted
+
+MAX_FILE_BYTES = 1024**3
+MAX_PIXELS = 150_000_000
+MAX_SIDE = 65535  # Rows and Columns are 16-bit numbers
+MAX_PAGES = 1000
+CODECS_ADVICE = 'install the codecs extra (pip install ".[codecs]" in the progeny-publish folder)'
+
+
+class Spacing(NamedTuple):
+    """Millimetres between pixel centres, in DICOM's order."""
+
+    vertical: float
+    horizontal: float
+
+    def __str__(self) -> str:
+        sizes = dict.fromkeys(f"{size:.6g}" for size in self)
+        return f"{' x '.join(sizes)} mm"
+
+    @property
+    def typical(self) -> bool:
+        """Whether an intra-oral sensor, plate or film scan could have it."""
+        return all(0.005 <= size <= 0.1 for size in self)
+
+    def turned(self, turn: Turn) -> "Spacing":
+        return Spacing(self.horizontal, self.vertical) if turn.swaps_axes else self
+
+
+class Window(NamedTuple):
+    centre: float
+    width: float
+
+    @classmethod
+    def spanning(cls, black: int, white: int) -> "Window":
+        """The window that shows exactly these values as black and white (PS3.3 C.11.2.1.2)."""
+        return cls((black + white + 1) / 2, white - black + 1)
+
+    def inverted(self, white: int) -> "Window":
+        return Window(white + 1 - self.centre, self.width)
+
+
+class Lossy(NamedTuple):
+    """One step of lossy compression. The method is empty where DICOM has no term for it."""
+
+    ratio: float
+    method: str = ""
+
+
+class Page(NamedTuple):
+    """What a file's header says of one picture in it."""
+
+    position: int  # from 0
+    size: Size  # as stored
+    colour: bool = False
+    exif_turn: Turn = Turn.NONE
+    taken: Moment | None = None
+    spacing: Spacing | None = None  # from its dpi
+    thumbnail: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Picture:
+    """Unsigned little-endian samples, row by row, with 0 for black."""
+
+    size: Size
+    data: bytes
+    samples: int
+    bits_stored: int
+    white: int
+    window: Window
+    digest: str  # of the pixels as the file holds them, before any turn or edit
+    lossy: tuple[Lossy, ...] = ()
+    icc_profile: bytes = b""
+    changes: tuple[str, ...] = ()  # what was done on the way from the file, for the object's record
+    notes: tuple[str, ...] = ()
+
+    @property
+    def bits_allocated(self) -> int:
+        return 8 if self.bits_stored <= 8 else 16
+
+
+def check_size(size: Size) -> None:
+    width, height = size
+    if min(size) < 1:
+        raise PictureError("the picture has no pixels")
+    if max(size) > MAX_SIDE or width * height > MAX_PIXELS:
+        raise PictureError(
+            f"{width} x {height} pixels is over the limit of {MAX_PIXELS // 10**6} megapixels "
+            f"and {MAX_SIDE} pixels a side"
+        )
+
+
+def parse_spacing(text: str) -> Spacing:
+    plain, unit = text.lower().removesuffix("mm").strip(), 1
+    if plain.endswith(("um", "\u00b5m", "\u03bcm")):
+        plain, unit = plain[:-2].strip(), 1000
+    parts = plain.replace(" ", "").split(",")
+    if set(parts[::2]) == {"0"} and len(parts) in (2, 4):  # no pixel measures 0, so these are decimal commas
+        sizes = [number(f"0.{decimals}") for decimals in parts[1::2]]
+    else:
+        sizes = [size / unit for size in numbers(plain)]
+    if len(sizes) > 2 or not all(0.001 <= size <= 1 for size in sizes):
+        raise InputError(
+            f"{quoted(text)} is not a pixel size; give millimetres from 0.001 to 1, such as 0.019 "
+            "(which is 19 micrometres), or vertical,horizontal"
+        )
+    return Spacing(sizes[0], sizes[-1])
+
+
+def parse_window(text: str) -> Window:
+    values = numbers(text)
+    if len(values) != 2 or values[1] < 1 or max(map(abs, values)) > 1e6:
+        raise InputError(f"{quoted(text)} is not a window; give centre,width with a width of 1 or more")
+    return Window(*values)

@@ -1,0 +1,135 @@
+"""The 52 teeth, and tooth lists in FDI and Universal notation."""
+
+import re
+from enum import StrEnum
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from progeny_publish.model.errors import InputError
+from progeny_publish.model.text import quoted
+
+
+class Notation(StrEnum):
+    FDI = "fdi"
+    UNIVERSAL = "universal"
+
+    @property
+    def label(self) -> str:
+        return "FDI" if self is Notation.FDI else "Universal"
+
+
+class Side(StrEnum):
+    """The patient's side. The values are those of Image Laterality."""
+
+    RIGHT = "R"
+    LEFT = "L"
+    BOTH = "B"
+
+
+class Jaw(StrEnum):
+    UPPER = "upper"
+    LOWER = "lower"
+    BOTH = "both"
+
+
+class Code(NamedTuple):
+    value: str
+    meaning: str
+    scheme: str = "SCT"
+
+
+class Tooth(NamedTuple):
+    fdi: int
+    universal: str
+    code: Code
+
+    @property
+    def side(self) -> Side:
+        return Side.RIGHT if self.fdi // 10 in (1, 4, 5, 8) else Side.LEFT
+
+    @property
+    def jaw(self) -> Jaw:
+        return Jaw.UPPER if self.fdi // 10 in (1, 2, 5, 6) else Jaw.LOWER
+
+    @property
+    def position(self) -> int:
+        """1 for a central incisor, up to 8 for a third molar."""
+        return self.fdi % 10
+
+    @property
+    def deciduous(self) -> bool:
+        return self.fdi > 50
+
+    def name(self, notation: Notation) -> str:
+        return str(self.fdi) if notation is Notation.FDI else self.universal
+
+
+class AmbiguousTeethError(InputError):
+    """The list reads in both notations, and none is set."""
+
+
+def _load() -> tuple[Tooth, ...]:
+    lines = Path(__file__).with_name("teeth.csv").read_text("ascii").splitlines()[1:]
+    rows = (line.split(",") for line in lines)
+    return tuple(Tooth(int(fdi), universal, Code(code, meaning)) for fdi, universal, code, meaning in rows)
+
+
+TEETH = _load()
+_BY_NAME = {notation: {tooth.name(notation): tooth for tooth in TEETH} for notation in Notation}
+# Universal numbering runs round the mouth, so neighbours in this order are neighbours in the arch.
+_ROUND_THE_MOUTH = sorted(TEETH, key=lambda tooth: (tooth.deciduous, tooth.universal.zfill(2)))
+_LONGEST = 400
+
+
+@lru_cache(maxsize=1024)
+def parse_teeth(text: str, notation: Notation | None = None) -> tuple[Tooth, ...]:
+    """Read a list such as `14-17, 46`. With no notation it must read in one of them alone."""
+    if len(text) > _LONGEST:
+        raise InputError(f"{quoted(text)} is too long for a list of teeth")
+    if notation:
+        return _read(text, notation)
+    readings, problems = [], []
+    for candidate in Notation:
+        try:
+            readings.append(_read(text, candidate))
+        except InputError as error:
+            problems.append(str(error))
+    if not readings:
+        raise InputError("; ".join(dict.fromkeys(problems)))
+    if len(readings) > 1:
+        raise AmbiguousTeethError(
+            f"{quoted(text)} names different teeth in FDI and in Universal notation; "
+            "add --notation fdi or --notation universal, or set ToothNotation in PACS.xml"
+        )
+    return readings[0]
+
+
+def _read(text: str, notation: Notation) -> tuple[Tooth, ...]:
+    plain = re.sub(r"\s*[-\u2010-\u2015]\s*", "-", text.upper().replace("#", " "))
+    teeth: set[Tooth] = set()
+    for item in re.findall(r"[^\s,;]+", plain):
+        first, dash, last = item.partition("-")
+        start = _tooth(first, notation)
+        teeth.update(_range(start, _tooth(last, notation), notation) if dash else [start])
+    if not teeth:
+        raise InputError(f"{quoted(text)} names no tooth")
+    return tuple(sorted(teeth))
+
+
+def _tooth(name: str, notation: Notation) -> Tooth:
+    tooth = _BY_NAME[notation].get(name.lstrip("0"))
+    if tooth is None:
+        known = "11-18 to 41-48, 51-55 to 81-85" if notation is Notation.FDI else "1-32, A-T"
+        raise InputError(f"{quoted(name)} is not a tooth in {notation.label} notation ({known})")
+    return tooth
+
+
+def _range(first: Tooth, last: Tooth, notation: Notation) -> list[Tooth]:
+    if first.deciduous != last.deciduous or (notation is Notation.FDI and first.jaw != last.jaw):
+        raise InputError(
+            f"{first.name(notation)}-{last.name(notation)} is not a row of neighbouring teeth in "
+            f"{notation.label} notation; list each row by itself"
+        )
+    start, end = sorted((_ROUND_THE_MOUTH.index(first), _ROUND_THE_MOUTH.index(last)))
+    return _ROUND_THE_MOUTH[start : end + 1]

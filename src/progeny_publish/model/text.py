@@ -1,0 +1,163 @@
+"""Users' text, checked against the DICOM value representation that will carry it."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
+
+from progeny_publish.model.errors import InputError
+
+T = TypeVar("T")
+
+_INVISIBLE = "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060"
+_JOINERS = "\u200c\u200d"  # part of ordinary spelling in Persian and in Indic scripts
+_PLAIN_SPACES = str.maketrans("\u00a0\u202f\u2009\u3000", "    ")
+_UID = re.compile(r"[012](\.(0|[1-9][0-9]*))+")
+_BOOLEANS = {
+    **dict.fromkeys(("true", "yes", "y", "1", "on", "x", "wahr", "vrai", "verdadero"), True),
+    **dict.fromkeys(("false", "no", "n", "0", "off", "falsch", "faux", "falso"), False),
+}
+
+
+def tidy(text: str) -> str:
+    """Compose accents and drop the padding that copy and paste leaves around a value."""
+    if text.isascii():
+        return text.strip()
+    return unicodedata.normalize("NFC", text).translate(_PLAIN_SPACES).strip().strip(_INVISIBLE).strip()
+
+
+def printable(text: str) -> str:
+    """Spell out every character that could steer a terminal or forge a line."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c in _JOINERS else ascii(c)[1:-1] for c in text)
+
+
+def quoted(text: str) -> str:
+    return "'" + printable(text if len(text) <= 80 else text[:77] + "...") + "'"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def key_of(name: str) -> str:
+    """What `patient-id`, `patient_id`, `PatientID` and `Patient ID` have in common."""
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
+def nearest(name: str, known: Iterable[str], likeness: float = 0.0) -> str | None:
+    """The known name most like this one, if it is at least that alike (0 to 1)."""
+    from difflib import get_close_matches
+
+    by_key = {key_of(candidate): candidate for candidate in known}
+    matches = get_close_matches(key_of(name)[:64], by_key, n=1, cutoff=likeness)
+    return by_key[matches[0]] if matches else None
+
+
+def choice(text: str, options: Mapping[str, T], aliases: Mapping[str, str] | None = None) -> T:
+    wanted = key_of(text)
+    wanted = (aliases or {}).get(wanted, wanted)
+    for name, value in options.items():
+        if key_of(name) == wanted:
+            return value
+    raise InputError(f"{quoted(text)} is not one of: {', '.join(options)}")
+
+
+def boolean(text: str) -> bool:
+    if text.casefold() not in _BOOLEANS:
+        raise InputError(f"{quoted(text)} is neither true nor false")
+    return _BOOLEANS[text.casefold()]
+
+
+def _checked(text: str, limit: int, *, paragraphs: bool = False) -> str:
+    if len(text) > limit:
+        raise InputError(f"{quoted(text)} has {len(text)} characters, and DICOM allows {limit} here")
+    if "\\" in text and not paragraphs:
+        raise InputError(f"{quoted(text)} holds a backslash, which DICOM would read as two values")
+    if "\ufffd" in text:
+        raise InputError(f"{quoted(text)} holds a letter that was lost in a change of encoding; retype it")
+    if not text.isprintable():
+        allowed = _JOINERS + ("\r\n" if paragraphs else "")
+        if any(not c.isprintable() and c not in allowed for c in text):
+            raise InputError(f"{quoted(text)} holds a control or invisible character; retype it")
+    return text
+
+
+def short_string(text: str) -> str:
+    return _checked(text, 16)
+
+
+def long_string(text: str) -> str:
+    return _checked(text, 64)
+
+
+def short_text(text: str) -> str:
+    return _checked(text.expandtabs(4), 1024, paragraphs=True)
+
+
+def long_text(text: str) -> str:
+    return _checked(text.expandtabs(4), 10240, paragraphs=True)
+
+
+def ae_title(text: str) -> str:
+    if not text or not text.isascii():
+        raise InputError(f"{quoted(text)} is not an AE title, which has 1 to 16 plain ASCII characters")
+    return short_string(text)
+
+
+def is_uid(text: str) -> bool:
+    return len(text) <= 64 and _UID.fullmatch(text) is not None
+
+
+def uid(text: str) -> str:
+    if not is_uid(text):
+        raise InputError(
+            f"{quoted(text)} is not a UID: numbers without leading zeros, joined by dots, "
+            "64 characters at most"
+        )
+    return text
+
+
+def person_name(text: str) -> str:
+    """Read `Doe^Jane`, `Doe, Jane` or `Jane Doe` as a DICOM name."""
+    _checked(text, 3 * 65)
+    if "^" not in text:
+        if "=" in text or text.count(",") > 1:
+            raise InputError(f"cannot tell the parts of {quoted(text)} apart; write Family^Given^Middle")
+        if "," in text:
+            family, _, given = text.partition(",")
+        else:
+            given, _, family = text.rpartition(" ")
+        text = f"{family}^{given}"
+    groups = [[" ".join(part.split()) for part in group.split("^")] for group in text.split("=")]
+    written = ["^".join(parts).rstrip("^") for parts in groups]
+    if len(written) > 3 or any(group.count("^") > 4 for group in written):
+        raise InputError(f"{quoted(text)} has too many parts; write Family^Given^Middle^Prefix^Suffix")
+    if not any(written):
+        raise InputError(f"{quoted(text)} holds no name")
+    # A lone family name keeps its caret, or validators take it for the retired free-text form.
+    if written[0] and "^" not in written[0]:
+        written[0] += "^"
+    return "=".join(long_string(group) for group in written).rstrip("=")
+
+
+def names_agree(first: str, second: str) -> bool:
+    """Whether two DICOM names differ only in letter case, or in parts that one of them leaves out."""
+    pairs = [
+        (one, other)
+        for groups in zip(first.casefold().split("="), second.casefold().split("="), strict=False)
+        for one, other in zip(*(group.split("^") for group in groups), strict=False)
+        if one and other
+    ]
+    return bool(pairs) and all(one == other for one, other in pairs)
+
+
+def display_name(name: str) -> str:
+    """`Doe^Jane` as `Doe, Jane`."""
+    family, *rest = next((group for group in name.split("=") if group), "").split("^")
+    return ", ".join(filter(None, (family, " ".join(filter(None, rest)))))
+
+
+def fits_latin1(text: str) -> bool:
+    return text.isascii() or max(text) <= "\xff"

@@ -1,0 +1,1 @@
+"""DICOM datasets, read and built with pydicom."""

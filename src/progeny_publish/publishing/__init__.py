@@ -1,0 +1,1 @@
+"""The pipeline (plan, prepare ahead, deliver), the journal and the hot folder."""
