@@ -1,0 +1,47 @@
+"""BMP, including the bit-field layouts that Pillow does not know."""
+
+import struct
+from io import BytesIO
+from typing import IO
+
+from PIL import Image, ImageFile
+
+from progeny_publish.imaging.formats import Format
+from progeny_publish.imaging.raster import Raster, compute, from_bands, from_pillow, open_image
+
+_HEADER = struct.Struct("<10xIIii2xHI20x3I")
+_BIT_FIELDS = 3
+
+
+def open_header(stream: IO[bytes]) -> ImageFile.ImageFile:
+    """Open any BMP for its size and resolution, by hiding bit fields from Pillow."""
+    start = bytearray(stream.read(2048))
+    if _bit_fields(start):
+        start[30] = 0
+    return open_image(BytesIO(start), Format.BMP)
+
+
+def decode(data: bytes, page: int) -> Raster:
+    masks = _bit_fields(data)
+    if not masks:
+        return from_pillow(open_image(BytesIO(data), Format.BMP))
+    offset, _, width, height, bits, *_ = _HEADER.unpack_from(data)
+    stride, layout = (width * bits + 31) // 32 * 4, "I;32" if bits == 32 else "I;16"
+    words = Image.frombytes(
+        "I", (width, abs(height)), data[offset:], "raw", layout, stride, 1 if height < 0 else -1
+    )
+    white = 2 ** min(max(8, *(mask.bit_count() for mask in masks)), 15) - 1
+    return from_bands([_field(words, mask, white) for mask in masks], 3, white)
+
+
+def _bit_fields(data: bytes | bytearray) -> list[int]:
+    if len(data) < _HEADER.size:
+        return []
+    _, header_size, _, _, bits, compression, *masks = _HEADER.unpack_from(data)
+    return masks if header_size >= 40 and compression == _BIT_FIELDS and bits in (16, 32) else []
+
+
+def _field(words: Image.Image, mask: int, white: int) -> Image.Image:
+    shift = (mask & -mask).bit_length() - 1
+    highest = mask >> shift
+    return compute(lambda word: (((word >> shift) & highest) * white + highest // 2) / highest, words)

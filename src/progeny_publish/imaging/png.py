@@ -1,0 +1,57 @@
+"""PNG. Pillow's own loader keeps only the high byte of 16-bit colour, so its decoder is driven from here."""
+
+import struct
+from dataclasses import replace
+from io import BytesIO
+
+from PIL import Image
+
+from progeny_publish.imaging.formats import Format
+from progeny_publish.imaging.raster import Raster, from_bands, from_pillow, open_image, spread_note
+
+_GREY, _RGB, _GREY_ALPHA = 0, 2, 4
+
+
+def decode(data: bytes, page: int) -> Raster:
+    header = open_image(BytesIO(data), Format.PNG)
+    depth, colour_type, interlaced = data[24], data[25], data[28]
+    if page:
+        header.seek(page)
+        return from_pillow(header)
+    compressed = _image_data(data)
+
+    def unpacked(mode: str, layout: object) -> Image.Image:
+        # One call decodes it all outside the interpreter lock, and reaches zlib's closing checksum.
+        return Image.frombytes(mode, header.size, compressed, "zip", layout, interlaced)
+
+    if depth < 16 or colour_type == _GREY:
+        image = unpacked(header.mode, header.tile[0].args)
+        image.info = header.info
+        if header.palette:
+            image.putpalette(header.palette)
+        return from_pillow(image).changed(*spread_note(depth if colour_type == _GREY else 8))
+    if colour_type == _GREY_ALPHA:
+        halves = unpacked("RGBA", "RGBA").split()
+        high, low = halves[0::2], halves[1::2]
+    else:
+        mode = "RGB" if colour_type == _RGB else "RGBA"
+        high, low = (unpacked(mode, f"{mode};16{order}").split() for order in "BL")
+    bands = [
+        Image.frombytes("I;16", header.size, Image.merge("LA", pair).tobytes())
+        for pair in zip(low, high, strict=True)
+    ]
+    raster = from_bands(bands, 1 if colour_type == _GREY_ALPHA else 3, 65535)
+    return replace(raster, icc_profile=header.info.get("icc_profile") or b"")
+
+
+def _image_data(data: bytes) -> bytes:
+    chunks: list[memoryview] = []
+    position, view = 8, memoryview(data)
+    while position + 8 <= len(data):
+        length, name = struct.unpack_from(">I4s", data, position)
+        if name == b"IEND":
+            return b"".join(chunks)
+        if name == b"IDAT":
+            chunks.append(view[position + 8 : position + 8 + length])
+        position += length + 12
+    raise EOFError("the PNG has no end marker")
