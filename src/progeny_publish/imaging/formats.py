@@ -7,7 +7,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import BinaryIO
 
-from progeny_publish.model.errors import PictureError, PublishError, reason
+from progeny_publish.model.errors import PictureError, PublishError, UnfinishedPictureError, reason
 from progeny_publish.model.picture import MAX_FILE_BYTES
 
 
@@ -23,10 +23,6 @@ class Format(StrEnum):
     PNM = "PPM"
     WEBP = "WEBP"
     GIF = "GIF"
-
-
-class UnfinishedError(PictureError):
-    """The file is empty, cut short or damaged, as one that is still being written would be."""
 
 
 _SIGNATURES = {
@@ -83,7 +79,7 @@ def opened(file: Path) -> Iterator[tuple[BinaryIO, Format]]:
             raise PictureError("this computer has too little free memory for the picture") from None
         except Exception as error:  # decoders raise nearly every built-in type on damaged data
             detail = re.sub(r" <.*>", "", reason(error))
-            raise UnfinishedError(
+            raise UnfinishedPictureError(
                 f"the file is damaged, cut short or of a rare variant ({detail}); copy or export it again"
             ) from error
 
@@ -96,7 +92,7 @@ def _recognise(stream: BinaryIO) -> Format:
     if match := _PATTERN.match(start):
         return Format[str(match.lastgroup)]
     if not start.strip(b"\0"):
-        raise UnfinishedError("the file is empty; copy or export it again")
+        raise UnfinishedPictureError("the file is empty; copy or export it again")
     raise PictureError(
         "the file is not a picture that can be read; export it as PNG, TIFF, BMP, JPEG, JPEG 2000, PGM, "
         "WebP, GIF or DICOM"
@@ -104,5 +100,5 @@ def _recognise(stream: BinaryIO) -> Format:
 
 
 def blank_tail(data: bytes) -> int:
-    """How many zero bytes end an uncompressed file. A copy that reserved its space first leaves them."""
-    return len(data) - len(data.rstrip(b"\0")) if data[:2] in (b"BM", b"II", b"MM", b"P5", b"P6") else 0
+    """How many zero bytes end a file. A copy that reserved its space first leaves them, and may decode."""
+    return len(data) - len(data.rstrip(b"\0"))

@@ -17,6 +17,14 @@ class PictureError(PublishError):
     """One picture cannot be read exactly. Other pictures are not affected."""
 
 
+class UnfinishedPictureError(PictureError):
+    """The file is empty, cut short or damaged, as one that is still being written would be."""
+
+
+class UnfinishedInputError(InputError):
+    """The file is absent or cut short, as one that is still being written would be."""
+
+
 class NetworkError(PublishError):
     """An exchange with a DICOM peer failed."""
 

@@ -69,6 +69,7 @@ class Source:
     values: Mapping[str, str]
     folder: Path = Path()  # where its relative paths start
     spellings: Mapping[str, str] = field(default_factory=dict)
+    notation: Notation | None = None  # binds this source alone
 
     def locate(self, fact: str) -> str:
         return self.prefix + self.spellings.get(fact, fact)
@@ -80,6 +81,7 @@ class Fault(NamedTuple):
     where: str
     message: str
     lacking: str = ""  # the fact that would settle it, if a question can
+    unfinished: bool = False  # a file that is still being written would explain it
 
     def __str__(self) -> str:
         return f"{self.where}: {self.message}"

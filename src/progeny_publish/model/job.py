@@ -15,6 +15,9 @@ from progeny_publish.model.picture import Spacing
 from progeny_publish.model.teeth import Notation
 from progeny_publish.model.text import display_name
 
+DETECTOR_TYPES = ("DIRECT", "SCINTILLATOR", "STORAGE", "FILM")
+POSITIONERS = ("NONE", "CEPHALOSTAT", "RIGID")
+
 
 class Kind(StrEnum):
     XRAY = "xray"

@@ -22,6 +22,7 @@ class Trouble(Enum):
     """What stood in the way, for callers that decide whether to go on."""
 
     OBJECT = auto()  # this picture, or the PACS's view of it
+    UNFINISHED = auto()  # its file may still be being written
     CONNECTION = auto()  # broke off during this object
     UNREACHABLE = auto()  # no object can be sent now
     NOT_TRIED = auto()  # the batch had ended

@@ -1,0 +1,52 @@
+"""Two rules for files: written whole or not at all, and read in the encoding they were saved in."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[BinaryIO]:
+    """The file appears under its name only once all of it is on the disk."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{os.urandom(8).hex()}.part")
+    try:
+        with draft.open("xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+class Decoded(NamedTuple):
+    text: str
+    guessed: bool = False  # nothing marked the encoding, and it is not UTF-8
+
+
+def decode_text(data: bytes, fallback: str = "cp1252") -> Decoded:
+    """Read text in any encoding that Notepad or Excel saves. Undecodable bytes become U+FFFD."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return Decoded(data.decode(encoding, "replace").lstrip("\ufeff"))
+    start = data[:200]
+    if start.count(0) > len(start) // 4:
+        order = "le" if start[1::2].count(0) > start[0::2].count(0) else "be"
+        return Decoded(data.decode(f"utf-16-{order}", "replace"))
+    try:
+        return Decoded(data.decode())
+    except UnicodeDecodeError:
+        return Decoded(data.decode(fallback, "replace"), guessed=True)

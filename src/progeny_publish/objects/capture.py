@@ -1,0 +1,33 @@
+"""Secondary Capture Image (PS3.3 A.8.1), for pictures whose teeth or pixel size nobody knows."""
+
+from pydicom import Dataset
+from pydicom.uid import SecondaryCaptureImageStorage
+
+from progeny_publish.model.job import Job
+from progeny_publish.model.picture import Picture
+from progeny_publish.objects import modules, uids
+from progeny_publish.objects.elements import Attributes, decimals, instance
+from progeny_publish.objects.intraoral import dx_anatomy_imaged
+
+
+def capture(job: Job, picture: Picture) -> Dataset:
+    return instance(
+        modules.composite(job, "capture", "IO"),
+        {"BodyPartExamined": "JAW"},
+        sc_equipment(),
+        modules.general_image(job, picture),
+        dx_anatomy_imaged(job) if job.anatomy else {},
+        modules.general_reference(job, picture),
+        modules.image_pixel(picture),
+        sc_image(job),
+        modules.voi_lut(picture) if picture.samples == 1 else {},
+        modules.sop_common(SecondaryCaptureImageStorage, uids.image(job, picture)),
+    )
+
+
+def sc_equipment() -> Attributes:
+    return {"ConversionType": "WSD"}
+
+
+def sc_image(job: Job) -> Attributes:
+    return {"PixelSpacing": job.spacing and decimals(*job.spacing), **modules.pixel_spacing_calibration(job)}

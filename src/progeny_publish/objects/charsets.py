@@ -1,0 +1,55 @@
+"""Choosing a character set for what we write, and finding one for what others leave undeclared."""
+
+from collections.abc import Iterator
+
+from pydicom import Dataset
+from pydicom.charset import convert_encodings
+from pydicom.datadict import dictionary_has_tag, dictionary_VR
+from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR
+
+from progeny_publish.model.config import LATIN_1, UTF_8
+from progeny_publish.model.outcome import WARNING
+from progeny_publish.model.text import fits_latin1
+
+
+def smallest_character_set(dataset: Dataset) -> str:
+    texts = (
+        str(value)
+        for element in dataset.iterall()
+        if element.VR in CUSTOMIZABLE_CHARSET_VR
+        for value in (element.value if element.VM > 1 else [element.value])
+    )
+    return LATIN_1 if all(map(fits_latin1, texts)) else UTF_8
+
+
+def restrict_to_latin1(dataset: Dataset) -> bool:
+    """Declare ISO_IR 100 in place of another character set, if all of the text fits."""
+    if dataset.get("SpecificCharacterSet", LATIN_1) != LATIN_1:
+        dataset.decode()
+        if smallest_character_set(dataset) != LATIN_1:
+            return False
+        dataset.SpecificCharacterSet = LATIN_1
+    return True
+
+
+def settle_character_set(dataset: Dataset, assumed: str = "") -> tuple[str, ...]:
+    """Call before reading any text of a received dataset. Returns a warning if it had to guess."""
+    if dataset.get("SpecificCharacterSet"):
+        return ()
+    foreign = b" ".join(value for value in _raw_texts(dataset) if not value.isascii() or b"\x1b" in value)
+    if not foreign:
+        return ()
+    is_utf8 = "\ufffd" not in foreign.decode(errors="replace")
+    name = assumed or (UTF_8 if is_utf8 else LATIN_1)
+    implicit, little_endian = dataset.original_encoding
+    dataset.set_original_encoding(implicit, little_endian, convert_encodings(name.split("\\")))
+    if assumed or is_utf8:
+        return ()
+    return (f"{WARNING}its text declares no character set and was read as Latin-1; check the names",)
+
+
+def _raw_texts(dataset: Dataset) -> Iterator[bytes]:
+    for element in dataset.elements():
+        is_text = dictionary_has_tag(element.tag) and dictionary_VR(element.tag) in CUSTOMIZABLE_CHARSET_VR
+        if is_text and isinstance(element.value, bytes):
+            yield element.value

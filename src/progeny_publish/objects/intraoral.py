@@ -1,0 +1,119 @@
+"""Digital Intra-oral X-Ray Image (PS3.3 A.28), For Presentation and For Processing."""
+
+from dataclasses import replace
+
+from pydicom import Dataset
+from pydicom.uid import DigitalIntraOralXRayImageStorageForPresentation as FOR_PRESENTATION
+from pydicom.uid import DigitalIntraOralXRayImageStorageForProcessing as FOR_PROCESSING
+
+from progeny_publish.model.anatomy import JAW_CODES
+from progeny_publish.model.edits import Edits
+from progeny_publish.model.job import Job
+from progeny_publish.model.picture import Picture
+from progeny_publish.model.teeth import Code
+from progeny_publish.objects import modules, uids
+from progeny_publish.objects.elements import Attributes, coded, decimals, instance
+
+_OCCLUSAL = Code("260499007", "Occlusal projection")
+
+
+def for_presentation(job: Job, picture: Picture) -> Dataset:
+    if original := job.original:
+        related = _related_series(original.study_uid, original.series_uid)
+    else:
+        related = _related_series(uids.study(job), uids.series(job, "source"))
+    return instance(
+        modules.composite(job, "xray", "IO"),
+        related,
+        dx_series("FOR PRESENTATION"),
+        _image(job, picture),
+        modules.general_reference(job, picture, uids.source(job, picture)),
+        modules.voi_lut(picture),
+        modules.sop_common(FOR_PRESENTATION, uids.image(job, picture)),
+    )
+
+
+def for_processing(job: Job, source: Picture) -> Dataset:
+    """The picture as read: the instance that the For Presentation image names as its source."""
+    return instance(
+        modules.composite(job, "source", "IO"),
+        _related_series(uids.study(job), uids.series(job, "xray")),
+        dx_series("FOR PROCESSING"),
+        _image(replace(job, edits=Edits(source.size)), source),
+        modules.general_reference(job, source),
+        modules.sop_common(FOR_PROCESSING, uids.source(job, source)),
+    )
+
+
+def _image(job: Job, picture: Picture) -> Attributes:
+    general = modules.general_image(job, picture)
+    return {
+        **general,
+        **modules.image_pixel(picture),
+        **dx_anatomy_imaged(job),
+        **dx_image(job, general["ImageType"]),
+        **dx_detector(job),
+        **intra_oral_image(job),
+        **modules.acquisition_context(),
+    }
+
+
+def _related_series(study_uid: str, series_uid: str) -> Attributes:
+    link = {
+        "StudyInstanceUID": study_uid,
+        "SeriesInstanceUID": series_uid,
+        "PurposeOfReferenceCodeSequence": [],
+    }
+    return {"RelatedSeriesSequence": [link] if study_uid and series_uid else None}
+
+
+def dx_series(intent: str) -> Attributes:
+    return {"PresentationIntentType": intent}
+
+
+def dx_anatomy_imaged(job: Job) -> Attributes:
+    assert job.anatomy, "planning demands it of every X-ray"
+    region = job.anatomy.region
+    jaw = {
+        **coded(JAW_CODES[job.anatomy.jaw]),
+        "AnatomicRegionModifierSequence": region and [coded(region.code)],
+    }
+    return {
+        "ImageLaterality": job.anatomy.side.value,
+        "AnatomicRegionSequence": [jaw],
+        "PrimaryAnatomicStructureSequence": [coded(tooth.code) for tooth in job.anatomy.teeth] or None,
+    }
+
+
+def dx_image(job: Job, image_type: list[str]) -> Attributes:
+    # A picture file cannot say how it relates to dose. It is taken to be ready for display, enamel white.
+    relationship, sign = "LOG", -1
+    if job.original:
+        relationship, sign = job.original.intensity_relationship, job.original.intensity_sign
+    return {
+        "ImageType": [*image_type, ""],
+        "PixelIntensityRelationship": relationship,
+        "PixelIntensityRelationshipSign": -sign if job.edits.invert else sign,
+        "RescaleIntercept": "0",
+        "RescaleSlope": "1",
+        "RescaleType": "US",
+        "PresentationLUTShape": "IDENTITY",
+    }
+
+
+def dx_detector(job: Job) -> Attributes:
+    assert job.spacing, "planning demands it of every X-ray"
+    return {
+        "DetectorType": job.equipment.detector_type,
+        "DetectorID": job.equipment.detector_id or None,
+        "ImagerPixelSpacing": decimals(*job.spacing),
+        **modules.pixel_spacing_calibration(job),
+    }
+
+
+def intra_oral_image(job: Job) -> Attributes:
+    view = job.anatomy and job.anatomy.view
+    return {
+        "PositionerType": job.equipment.positioner,
+        "ViewCodeSequence": [coded(_OCCLUSAL)] if view and view.occlusal else None,
+    }

@@ -1,0 +1,187 @@
+"""The PS3.3 modules that all of our objects share, one function each."""
+
+from pydicom.uid import UID, DigitalIntraOralXRayImageStorageForProcessing
+
+from progeny_publish.model.anatomy import FMX_ORDER
+from progeny_publish.model.dates import age_at
+from progeny_publish.model.edits import SpatialLocationsPreserved
+from progeny_publish.model.job import Job
+from progeny_publish.model.picture import Picture
+from progeny_publish.model.teeth import Code
+from progeny_publish.model.version import VERSION
+from progeny_publish.objects import uids
+from progeny_publish.objects.elements import Attributes, coded, decimals, reference
+
+_SERIES = {
+    "xray": (1, "Intra-oral X-rays"),
+    "source": (2, "Intra-oral X-ray sources"),
+    "photo": (3, "Dental photos"),
+    "capture": (4, "Dental captures"),
+    "marks": (5, "Marks"),
+}
+_PREDECESSOR = Code("121358", "For Processing predecessor", "DCM")
+_SOURCE_IMAGE = Code("121322", "Source image for image processing operation", "DCM")
+
+
+def composite(job: Job, role: str, modality: str) -> Attributes:
+    """Everything above the instance."""
+    return {
+        **patient(job),
+        **general_study(job),
+        **patient_study(job),
+        **general_series(job, role, modality),
+        **general_equipment(job),
+    }
+
+
+def patient(job: Job) -> Attributes:
+    return {
+        "PatientName": job.patient.name,
+        "PatientID": job.patient.id,
+        "IssuerOfPatientID": job.patient.issuer or None,
+        "PatientBirthDate": job.patient.birth_date or "",
+        "PatientSex": job.patient.sex,
+        "PatientComments": job.patient.comments or None,
+    }
+
+
+def general_study(job: Job) -> Attributes:
+    return {
+        "StudyInstanceUID": uids.study(job),
+        "StudyDate": job.study.day,
+        "StudyTime": job.study.clock,
+        "ReferringPhysicianName": job.study.referring_physician,
+        "StudyID": job.study.id or job.study.accession or f"{job.study.day:%Y%m%d}",
+        "AccessionNumber": job.study.accession,
+        "StudyDescription": job.study.description or None,
+    }
+
+
+def patient_study(job: Job) -> Attributes:
+    born = job.patient.birth_date
+    return {"PatientAge": born and age_at(born, job.study.day)}
+
+
+def general_series(job: Job, role: str, modality: str) -> Attributes:
+    number, description = _SERIES[role]
+    request = job.request and {
+        "RequestedProcedureID": job.request.procedure_id or None,
+        "RequestedProcedureDescription": job.request.procedure_description or None,
+        "ScheduledProcedureStepID": job.request.step_id or None,
+        "ScheduledProcedureStepDescription": job.request.step_description or None,
+    }
+    return {
+        "Modality": modality,
+        "SeriesInstanceUID": uids.series(job, role),
+        "SeriesNumber": number,
+        "SeriesDate": job.study.day,
+        "SeriesTime": job.study.clock,
+        "SeriesDescription": description,
+        "PerformingPhysicianName": job.physician or None,
+        "RequestAttributesSequence": [request] if request and any(request.values()) else None,
+    }
+
+
+def general_equipment(job: Job) -> Attributes:
+    return {
+        "Manufacturer": job.equipment.manufacturer,
+        "ManufacturerModelName": job.equipment.model or None,
+        "InstitutionName": job.equipment.institution or None,
+        "SoftwareVersions": f"progeny-publish {VERSION}",
+    }
+
+
+def general_image(job: Job, picture: Picture) -> Attributes:
+    view = job.anatomy and job.anatomy.view
+    methods = [step.method for step in picture.lossy]
+    return {
+        "InstanceNumber": instance_number(job),
+        "PatientOrientation": list(job.orientation or ()),
+        "ContentDate": job.taken.day,
+        "ContentTime": job.taken.clock or "",
+        "ImageType": ["DERIVED" if job.edits or job.original else "ORIGINAL", "PRIMARY"],
+        "AcquisitionDate": job.taken.day,
+        "AcquisitionTime": job.taken.clock,
+        "ImagesInAcquisition": 1,
+        "ImageComments": view.name if view else None,
+        "ImageLaterality": job.anatomy and job.anatomy.side.value,
+        "BurnedInAnnotation": "YES" if job.burned_in else "NO",
+        "LossyImageCompression": "01" if picture.lossy else "00",
+        "LossyImageCompressionRatio": [f"{step.ratio:.4g}" for step in picture.lossy] or None,
+        "LossyImageCompressionMethod": methods if methods and all(methods) else None,
+    }
+
+
+def instance_number(job: Job) -> int:
+    """Sorts a visit without knowing its other pictures: by place in a mount, else by time as HHMMSS."""
+    if job.anatomy and job.anatomy.view in FMX_ORDER:
+        return FMX_ORDER.index(job.anatomy.view) + 1
+    return max(1, int(f"{job.taken.clock:%H%M%S}")) if job.taken.clock else 1
+
+
+def general_reference(job: Job, picture: Picture, source_uid: str | None = None) -> Attributes:
+    """`source_uid` is the For Processing instance that stands for a picture file."""
+    derivation = "; ".join(picture.changes) or ("attributes completed or corrected" if job.original else None)
+    if original := job.original:
+        sop_class, source_uid = original.sop_class_uid, original.sop_instance_uid
+    else:
+        sop_class = DigitalIntraOralXRayImageStorageForProcessing
+    if not source_uid:
+        return {"DerivationDescription": derivation}
+    preserved, orientation = job.edits.preserved, None
+    if preserved is SpatialLocationsPreserved.REORIENTED_ONLY:
+        orientation = job.source_orientation and list(job.source_orientation)
+        preserved = preserved if orientation else SpatialLocationsPreserved.NO
+    purpose = _PREDECESSOR if "For Processing" in UID(sop_class).name else _SOURCE_IMAGE
+    source = {
+        **reference(sop_class, source_uid),
+        "PurposeOfReferenceCodeSequence": [coded(purpose)],
+        "SpatialLocationsPreserved": preserved.value,
+        "PatientOrientation": orientation,
+    }
+    return {"DerivationDescription": derivation, "SourceImageSequence": [source]}
+
+
+def image_pixel(picture: Picture) -> Attributes:
+    colour = picture.samples == 3
+    return {
+        "SamplesPerPixel": picture.samples,
+        "PhotometricInterpretation": "RGB" if colour else "MONOCHROME2",
+        "PlanarConfiguration": 0 if colour else None,
+        "Rows": picture.size[1],
+        "Columns": picture.size[0],
+        "BitsAllocated": picture.bits_allocated,
+        "BitsStored": picture.bits_stored,
+        "HighBit": picture.bits_stored - 1,
+        "PixelRepresentation": 0,
+        "ICCProfile": _even(picture.icc_profile) or None,
+        "PixelData": _even(picture.data),
+    }
+
+
+def _even(data: bytes) -> bytes:
+    return data + b"\0" if len(data) % 2 else data
+
+
+def pixel_spacing_calibration(job: Job) -> Attributes:
+    if not (calibration := job.calibration):
+        return {}
+    return {
+        "PixelSpacing": decimals(*calibration.spacing),
+        "PixelSpacingCalibrationType": calibration.type or None,
+        "PixelSpacingCalibrationDescription": (calibration.description or "as in the source")
+        if calibration.type
+        else None,
+    }
+
+
+def voi_lut(picture: Picture) -> Attributes:
+    return {"WindowCenter": decimals(picture.window.centre), "WindowWidth": decimals(picture.window.width)}
+
+
+def acquisition_context() -> Attributes:
+    return {"AcquisitionContextSequence": []}
+
+
+def sop_common(sop_class_uid: str, sop_instance_uid: str) -> Attributes:
+    return {"SOPClassUID": sop_class_uid, "SOPInstanceUID": sop_instance_uid}

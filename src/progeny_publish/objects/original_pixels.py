@@ -1,0 +1,136 @@
+"""A DICOM file as input: its pixels, and the file itself where it is passed on."""
+
+from array import array
+from dataclasses import replace
+from io import BytesIO
+from typing import Any
+
+from pydicom import Dataset, dcmread, dcmwrite, uid
+from pydicom.pixels.decoders.base import get_decoder
+
+from progeny_publish.imaging.raster import Raster, lossy_step
+from progeny_publish.imaging.samples import SampleLayout, from_samples
+from progeny_publish.model.errors import PictureError
+from progeny_publish.model.outcome import WARNING
+from progeny_publish.model.picture import CODECS_ADVICE, Lossy, Window
+from progeny_publish.objects import files
+from progeny_publish.objects.elements import add_file_meta, text_of, values_of
+
+LOSSY_METHODS = {
+    uid.JPEGBaseline8Bit: "ISO_10918_1",
+    uid.JPEGExtended12Bit: "ISO_10918_1",
+    uid.JPEGLSNearLossless: "ISO_14495_1",
+}
+# These two syntaxes hold lossless data as well, so the header has the last word.
+_PERHAPS_LOSSY_METHODS = {uid.JPEG2000: "ISO_15444_1", uid.HTJ2K: "ISO_15444_15"}
+# JPEG decoders round differently. Always using the same one keeps UIDs the same on every machine.
+_PLUGINS = {uid.JPEGBaseline8Bit: "pillow"}
+
+
+def decode(data: bytes) -> Raster:
+    dataset, _ = files.read(BytesIO(data), pixels=True)
+    samples, found = _decompress(dataset)
+    photometric = found["photometric_interpretation"]
+    count = dataset.Rows * dataset.Columns * dataset.SamplesPerPixel
+    if photometric == "PALETTE COLOR" or dataset.BitsAllocated not in (8, 16) or len(samples) < count:
+        raise PictureError(f"its pixel layout ({photometric}, {dataset.BitsAllocated} bits) is not supported")
+    bits_allocated = 16 if len(samples) >= 2 * count and dataset.BitsAllocated == 16 else 8
+    bits_stored = min(found["bits_stored"], bits_allocated)
+    compressed = dataset.file_meta.TransferSyntaxUID.is_compressed
+    layout = SampleLayout(
+        size=(dataset.Columns, dataset.Rows),
+        samples=dataset.SamplesPerPixel,
+        planar=found.get("planar_configuration") == 1,
+        luma_chroma=photometric.startswith("YBR_FULL"),
+        bits_allocated=bits_allocated,
+        bits_stored=bits_stored,
+        high_bit=bits_stored - 1 if compressed else max(dataset.get("HighBit") or 0, bits_stored - 1),
+        signed=found["pixel_representation"] == 1,
+    )
+    raster, offset = from_samples(samples, layout)
+    raster = replace(
+        _with_history(raster, dataset),
+        icc_profile=dataset.get("ICCProfile") or b"",
+        window=_window(dataset, offset),
+    )
+    if "ModalityLUTSequence" in dataset or (raster.window is None and "VOILUTSequence" in dataset):
+        note = f"{WARNING}its look-up table is not carried into a new image; a plain window takes its place"
+        raster = replace(raster, window=None, notes=(note,))
+    return raster.inverted("MONOCHROME1 inverted to MONOCHROME2") if shows_inverted(dataset) else raster
+
+
+def untouched(data: bytes) -> Dataset:
+    """The file's own object, in Explicit VR Little Endian."""
+    dataset, _ = files.read(BytesIO(data), pixels=True)
+    syntax = dataset.file_meta.TransferSyntaxUID
+    if not syntax.is_little_endian:
+        raise PictureError("a big-endian DICOM file cannot be passed on as it is; leave out --with-source")
+    if syntax.is_compressed:
+        samples, found = _decompress(dataset)
+        if dataset.BitsAllocated == 16 and len(samples) < 2 * dataset.Rows * dataset.Columns:
+            samples = bytes(byte for value in samples for byte in (value, 0))
+        dataset.add_new(
+            "PixelData", "OW" if dataset.BitsAllocated > 8 else "OB", samples + bytes(len(samples) % 2)
+        )
+        dataset.PhotometricInterpretation = found["photometric_interpretation"].removesuffix("_422")
+        if dataset.SamplesPerPixel > 1:
+            dataset.PlanarConfiguration = found["planar_configuration"]
+    dataset.SOPClassUID = dataset.get("SOPClassUID") or dataset.file_meta.MediaStorageSOPClassUID
+    add_file_meta(dataset)
+    # Read back, so that no element keeps the encoding it came in: pynetdicom would follow that.
+    explicit = BytesIO()
+    dcmwrite(explicit, dataset, enforce_file_format=True)
+    explicit.seek(0)
+    return dcmread(explicit)
+
+
+def shows_inverted(dataset: Dataset) -> bool:
+    return text_of(dataset, "PhotometricInterpretation") == "MONOCHROME1" or (
+        text_of(dataset, "PresentationLUTShape") == "INVERSE"
+    )
+
+
+def _decompress(dataset: Dataset) -> tuple[bytes, dict[str, Any]]:
+    syntax = dataset.file_meta.TransferSyntaxUID
+    try:
+        decoder = get_decoder(syntax)
+    except NotImplementedError:
+        raise PictureError(f"its compression ({syntax.name}) is not supported") from None
+    try:
+        buffer, found = decoder.as_buffer(dataset, decoding_plugin=_PLUGINS.get(syntax, ""))
+    except RuntimeError as error:
+        if syntax not in _PLUGINS and "pylibjpeg" in " ".join(decoder.missing_dependencies):
+            raise PictureError(f"to read its compression ({syntax.name}), {CODECS_ADVICE}") from error
+        raise
+    if not syntax.is_little_endian and dataset["PixelData"].VR == "OW":
+        words = array("H", dataset.PixelData)
+        words.byteswap()
+        return words.tobytes(), found
+    return bytes(buffer), found
+
+
+def _with_history(raster: Raster, dataset: Dataset) -> Raster:
+    syntax, flag = dataset.file_meta.TransferSyntaxUID, dataset.get("LossyImageCompression")
+    ratios = values_of(dataset, "LossyImageCompressionRatio")
+    if flag == "01" and ratios:
+        methods = values_of(dataset, "LossyImageCompressionMethod") + [""] * len(ratios)
+        return replace(raster, lossy=tuple(map(Lossy, map(float, ratios), methods)))
+    method = LOSSY_METHODS.get(syntax) or (_PERHAPS_LOSSY_METHODS.get(syntax) if flag != "00" else None)
+    if method:
+        return lossy_step(raster, len(dataset.PixelData), method)
+    if flag == "01":
+        return replace(raster, lossy=(Lossy(1),)).changed(
+            "lossy ratio not stated by the source, written as 1"
+        )
+    return raster
+
+
+def _window(dataset: Dataset, offset: int) -> Window | None:
+    """The file's first window, moved from rescaled values to stored ones."""
+    centres, widths = values_of(dataset, "WindowCenter"), values_of(dataset, "WindowWidth")
+    slope, intercept = float(dataset.get("RescaleSlope") or 1), float(dataset.get("RescaleIntercept") or 0)
+    if slope < 0:
+        raise PictureError("its Rescale Slope is negative, which is not supported; export it as PNG")
+    if not (centres and widths and widths[0] >= 1):
+        return None
+    return Window((centres[0] - 0.5 - intercept) / slope + 0.5 + offset, (widths[0] - 1) / slope + 1)

@@ -1,0 +1,34 @@
+"""VL Photographic Image (PS3.3 A.32.4)."""
+
+from pydicom import Dataset
+from pydicom.uid import VLPhotographicImageStorage
+
+from progeny_publish.model.job import Job
+from progeny_publish.model.picture import Picture
+from progeny_publish.model.teeth import Code
+from progeny_publish.objects import modules, uids
+from progeny_publish.objects.elements import Attributes, coded, instance
+
+_MOUTH = Code("123851003", "Mouth")
+
+
+def photo(job: Job, picture: Picture) -> Dataset:
+    return instance(
+        modules.composite(job, "photo", "XC"),
+        modules.general_image(job, picture),
+        modules.general_reference(job, picture),
+        modules.image_pixel(picture),
+        modules.acquisition_context(),
+        vl_image(job),
+        modules.sop_common(VLPhotographicImageStorage, uids.image(job, picture)),
+    )
+
+
+def vl_image(job: Job) -> Attributes:
+    teeth, region = (job.anatomy.teeth, job.anatomy.region) if job.anatomy else ((), None)
+    mouth = {**coded(_MOUTH), "AnatomicRegionModifierSequence": region and [coded(region.code)]}
+    return {
+        "BodyPartExamined": "MOUTH",
+        "AnatomicRegionSequence": [mouth],
+        "PrimaryAnatomicStructureSequence": [coded(tooth.code) for tooth in teeth] or None,
+    }

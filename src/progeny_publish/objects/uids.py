@@ -1,0 +1,113 @@
+"""UIDs, derived from content and facts.
+
+This is a stored format: a change would duplicate every image that is sent again. A new fact may join
+a key, since empty values are left out of it. Nothing that is in a key may change.
+"""
+
+import hashlib
+import json
+
+from progeny_publish.model.job import Job
+from progeny_publish.model.picture import Picture
+
+
+def study(job: Job) -> str:
+    patient, visit = job.patient, job.study
+    clinic = (patient.issuer or visit.clinic).casefold()
+    return visit.uid or _derive(
+        "study",
+        clinic=clinic,
+        patient=patient.id,
+        # Where no clinic is named, only these keep two clinics' patient 1001 apart.
+        name=None if clinic else patient.name.casefold(),
+        born=None if clinic else patient.birth_date,
+        day=visit.day,
+        accession=visit.accession,
+    )
+
+
+def series(job: Job, role: str) -> str:
+    """`role` is the kind of picture, "source" or "marks"."""
+    return _derive(
+        "series",
+        study=study(job),
+        role=role,
+        physician=job.physician,
+        original=job.original and job.original.series_uid,
+        **job.equipment._asdict(),
+        **(job.request._asdict() if job.request else {}),
+    )
+
+
+def source(job: Job, picture: Picture) -> str:
+    """The picture as read. Its edits count only where they tell its orientation."""
+    anatomy = job.anatomy
+    return _derive(
+        "source",
+        series=series(job, job.kind),
+        original=job.original and job.original.sop_instance_uid,
+        pixels=picture.digest,
+        white=picture.white,
+        exif_turn=job.exif_turn.value,
+        patient=job.patient._asdict(),
+        study_day=job.study.day,
+        study_clock=job.study.clock,
+        accession=job.study.accession,
+        study_id=job.study.id,
+        study_description=job.study.description,
+        referring_physician=job.study.referring_physician,
+        day=job.taken.day,
+        # Copying a file changes its time, and must not make it another image.
+        clock=None if job.taken_is_file_time else job.taken.clock,
+        side=anatomy and anatomy.side.value,
+        jaw=anatomy and anatomy.jaw.value,
+        teeth=anatomy and [tooth.fdi for tooth in anatomy.teeth],
+        region=anatomy and anatomy.region and anatomy.region.code.value,
+        view=anatomy and anatomy.view and anatomy.view.name,
+        spacing=job.source_spacing and [f"{size:.9g}" for size in job.source_spacing],
+        orientation=job.source_orientation,
+        burned_in=job.burned_in,
+    )
+
+
+def image(job: Job, picture: Picture) -> str:
+    if job.original and job.as_is:
+        return job.original.sop_instance_uid
+    edits = job.edits
+    return _derive(
+        "image",
+        source=source(job, picture),
+        crop=edits.crop,
+        scaled=edits.scale and edits.scaled_size,
+        turn=edits.turns and edits.turn.value,
+        invert=edits.invert,
+        window=edits.window and [f"{value:.9g}" for value in edits.window],
+    )
+
+
+def marks(job: Job, image_uid: str) -> str:
+    drawn = [
+        (
+            mark.identifier,
+            mark.shape.value,
+            [f"{x:.3f},{y:.3f}" for x, y in mark.points],
+            mark.description,
+            mark.code,
+        )
+        for mark in job.marks
+    ]
+    return _derive("marks", image=image_uid, marks=drawn)
+
+
+def _derive(purpose: str, **key: object) -> str:
+    """A version 8 UUID from the SHA-256 of the key, written as a UID under 2.25 (PS3.5 B.2)."""
+    text = json.dumps(["progeny-publish", 1, purpose, _stated(key)], sort_keys=True, default=str)
+    raw = bytearray(hashlib.sha256(text.encode()).digest()[:16])
+    raw[6], raw[8] = raw[6] & 0x0F | 0x80, raw[8] & 0x3F | 0x80
+    return f"2.25.{int.from_bytes(raw)}"
+
+
+def _stated(key: dict[str, object]) -> dict[str, object]:
+    return {
+        name: _stated(value) if isinstance(value, dict) else value for name, value in key.items() if value
+    }
