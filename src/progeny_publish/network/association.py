@@ -1,0 +1,138 @@
+"""Opening an association, as its requestor or as its acceptor."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from typing import Any
+
+from pydicom.uid import UID, ExplicitVRLittleEndian, ImplicitVRLittleEndian
+from pynetdicom import AE, build_context
+from pynetdicom.events import EventType
+from pynetdicom.pdu_primitives import UserIdentityNegotiation
+from pynetdicom.transport import AddressInformation
+
+from progeny_publish.model.config import Login, Server
+from progeny_publish.model.errors import (
+    ConfigError,
+    PublishError,
+    RefusedClassError,
+    UnreachableError,
+    reason,
+)
+from progeny_publish.model.files import decode_text
+from progeny_publish.model.patience import Patience
+from progeny_publish.model.version import IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION_NAME
+from progeny_publish.network import explanations, tls
+from progeny_publish.network.internals import MAX_PDU, InlineAssociation
+from progeny_publish.network.link import Link, LinkError
+
+TRANSFER_SYNTAXES = (ExplicitVRLittleEndian, ImplicitVRLittleEndian)
+PASSWORD_VARIABLE = "PROGENY_PASSWORD"
+Handlers = Mapping[EventType, Callable[[Any], Any]]
+
+_SYNTAXES_NOT_SUPPORTED = 4
+_USER_NAME, _USER_NAME_AND_PASSWORD = 1, 2
+log = logging.getLogger(__name__)
+
+
+class Caller:
+    """This station's way to one server. Making it reads keys and passwords, but connects to nothing."""
+
+    def __init__(self, server: Server, title: str, patience: Patience) -> None:
+        self.server, self.title, self.patience = server, title, patience
+        self._entity = entity(title)
+        self._tls = server.tls and tls.context(server.tls)
+        self._identity = server.login and _identity(server.login)
+
+    @contextmanager
+    def associate(self, *sop_classes: str, handlers: Handlers | None = None) -> Iterator[InlineAssociation]:
+        """An association on which at least one of the classes works. It is aborted unless released."""
+        with closing(self.connect(handlers)) as association:
+            self.secure(association)
+            self.negotiate(association, sop_classes)
+            yield association
+
+    def connect(self, handlers: Handlers | None = None) -> InlineAssociation:
+        return prepare(self._entity, "requestor", Link.connect(self.server, self.patience), handlers or {})
+
+    def secure(self, association: InlineAssociation) -> None:
+        try:
+            if self._tls:
+                association.link.secure(self._tls)
+        except LinkError as error:
+            raise UnreachableError(f"{self.server} {error}") from error
+
+    def negotiate(self, association: InlineAssociation, sop_classes: Sequence[str]) -> None:
+        # Explicit VR gets a context of its own, so that the peer cannot prefer Implicit.
+        contexts = [build_context(name, syntax) for name in sop_classes for syntax in TRANSFER_SYNTAXES]
+        for number, context in enumerate(contexts):
+            context.context_id = 2 * number + 1
+        association.acceptor.ae_title = self.server.title
+        association.requestor.requested_contexts = contexts
+        if self._identity:
+            association.requestor.add_negotiation_item(self._identity)
+        try:
+            association.negotiate()
+        except LinkError as error:
+            raise UnreachableError(explanations.failed_association(error, self.server, self.title)) from error
+        accepted = {context.transfer_syntax[0] for context in association.accepted_contexts}
+        log.debug(
+            "%s accepted %s", self.server, ", ".join(sorted(syntax.name for syntax in accepted)) or "nothing"
+        )
+        if not accepted or accepted - set(TRANSFER_SYNTAXES):
+            results = {context.result for context in association.rejected_contexts}
+            how = " in an uncompressed Little Endian transfer syntax" * bool(
+                accepted or _SYNTAXES_NOT_SUPPORTED in results
+            )
+            raise RefusedClassError(
+                f"{self.server} does not accept {UID(sop_classes[0]).name}{how}: "
+                "ask its administrator to enable it"
+            )
+
+
+def release(association: InlineAssociation) -> bool:
+    """Ask for release. A failure changes nothing about what the peer has already answered."""
+    with suppress(PublishError):
+        association.release()
+    return association.is_released
+
+
+def entity(title: str) -> AE:
+    ae = AE(title)
+    ae.implementation_class_uid = IMPLEMENTATION_CLASS_UID
+    ae.implementation_version_name = IMPLEMENTATION_VERSION_NAME
+    return ae
+
+
+def prepare(ae: AE, mode: str, link: Link, handlers: Handlers) -> InlineAssociation:
+    association = InlineAssociation(ae, mode, link)
+    ours = association.requestor if association.is_requestor else association.acceptor
+    ours.ae_title, ours.maximum_length = ae.ae_title, MAX_PDU
+    ours.implementation_version_name = ae.implementation_version_name
+    # pynetdicom wants addresses only to report them in events, which we do not bind.
+    association.requestor.address_info = association.acceptor.address_info = AddressInformation(
+        "127.0.0.1", 0
+    )
+    for event, handler in handlers.items():
+        association.bind(event, handler)
+    return association
+
+
+def _identity(login: Login) -> UserIdentityNegotiation:
+    if login.password_file:
+        try:
+            password = decode_text(login.password_file.read_bytes()[:4096]).text.strip("\r\n")
+        except OSError as error:
+            raise ConfigError(f"cannot read PasswordFile={login.password_file}: {reason(error)}") from error
+    else:
+        password = os.environ.get(login.password_env or PASSWORD_VARIABLE, "")
+    if not password and (source := login.password_file or login.password_env):
+        raise ConfigError(
+            f"the password of user {login.user} should be in {source}, which is empty or not set"
+        )
+    identity = UserIdentityNegotiation()
+    identity.user_identity_type = _USER_NAME_AND_PASSWORD if password else _USER_NAME
+    identity.primary_field = login.user.encode()
+    identity.secondary_field = password.encode(errors="surrogateescape") or None
+    return identity

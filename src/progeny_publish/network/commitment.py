@@ -1,0 +1,137 @@
+"""Storage Commitment Push Model (PS3.4 annex J)."""
+
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+
+from pydicom.uid import generate_uid
+from pynetdicom import build_context, evt
+from pynetdicom.events import Event
+from pynetdicom.sop_class import (  # type: ignore[attr-defined]
+    StorageCommitmentPushModel,
+    StorageCommitmentPushModelInstance,
+    Verification,
+)
+
+from progeny_publish.model.errors import NetworkError, reason
+from progeny_publish.model.patience import TICK
+from progeny_publish.network import tls
+from progeny_publish.network.association import TRANSFER_SYNTAXES, Caller, Handlers, release
+from progeny_publish.network.explanations import status_words
+from progeny_publish.network.internals import InlineAssociation
+from progeny_publish.network.link import LinkError
+from progeny_publish.network.listener import Listener
+from progeny_publish.objects.elements import item, reference, values_of
+
+_REQUEST = 1
+_SUCCESS, _INVALID_ARGUMENT = 0x0000, 0x0115
+_HOLD_SECONDS = 2  # some archives report only once the requesting association has ended
+_FAILURES = {
+    0x0110: "the PACS failed while checking it",
+    0x0112: "the PACS does not hold it",
+    0x0119: "the PACS holds it as another kind of object",
+    0x0122: "the PACS does not commit this kind of object",
+    0x0131: "the PACS took the request for a repeat",
+    0x0213: "the PACS is short of resources",
+}
+
+
+class Transaction:
+    """One request for commitment. `reported` maps each instance heard of to "", or to why it failed."""
+
+    def __init__(self, caller: Caller, port: int, classes_by_instance: Mapping[str, str]) -> None:
+        self.reported: dict[str, str] = {}
+        self._caller, self._port, self._asked = caller, port, classes_by_instance
+        self._uid = generate_uid(prefix=None)
+        self._handlers: Handlers = {evt.EVT_N_EVENT_REPORT: self._take_report}
+        self._advice = (
+            f"ask its administrator whether it sends reports to {caller.title} at port {port} of this "
+            "computer, and check the firewall"
+        )
+
+    def run(self, wait: float) -> None:
+        """Returns once every instance is reported, and raises NetworkError or StoppedError if not."""
+        patience = self._caller.patience
+        with ExitStack() as stack:
+            association = stack.enter_context(
+                self._caller.associate(StorageCommitmentPushModel, handlers=self._handlers)
+            )
+            listener = self._listener(association)
+            if listener:
+                stack.enter_context(listener)
+            self._ask(association)
+            deadline = time.monotonic() + wait
+            self._hold(association, min(_HOLD_SECONDS, wait / 2) if listener else wait)
+            while listener and not self._complete and time.monotonic() < deadline:
+                patience.check()
+                patience.pause(TICK / 5)
+        if not self._complete:
+            raise NetworkError(
+                f"no commitment report came from {self._caller.server} within {wait:g} s: {self._advice}"
+            )
+
+    @property
+    def _complete(self) -> bool:
+        return len(self.reported) == len(self._asked)
+
+    def _listener(self, association: InlineAssociation) -> Listener | None:
+        """Listens only on the address that faces the PACS, and under TLS if the PACS uses it."""
+        secure = self._caller.server.tls
+        if secure and not secure.certificate:
+            self._advice = "to take reports on a new TLS association, set Certificate and Key in PACS.xml"
+            return None
+        report = build_context(StorageCommitmentPushModel, list(TRANSFER_SYNTAXES))
+        report.scu_role = report.scp_role = True
+        try:
+            return Listener(
+                (association.link.socket.getsockname()[0], self._port),
+                self._caller.title,
+                [report, build_context(Verification)],
+                self._handlers,
+                secure and tls.context(secure, listening=True),
+            )
+        except OSError as error:
+            self._advice = (
+                f"port {self._port} is not free for reports ({reason(error)}); set another <Station Port>"
+            )
+            return None
+
+    def _ask(self, association: InlineAssociation) -> None:
+        objects = [reference(sop_class, instance) for instance, sop_class in self._asked.items()]
+        request = item({"TransactionUID": self._uid, "ReferencedSOPSequence": objects})
+        server = self._caller.server
+        try:
+            status, _ = association.send_n_action(
+                request, _REQUEST, StorageCommitmentPushModel, StorageCommitmentPushModelInstance
+            )
+        except LinkError as error:
+            raise NetworkError(
+                f"{server} {error} when asked for commitment: ask its administrator to register the "
+                f"calling title {self._caller.title} with port {self._port}"
+            ) from error
+        if status.Status != _SUCCESS:
+            raise NetworkError(f"{server} refused the commitment request with {status_words(status)}")
+
+    def _hold(self, association: InlineAssociation, seconds: float) -> None:
+        """Keep the requesting association open for a report, then let it go."""
+        deadline = time.monotonic() + seconds
+        with suppress(LinkError):
+            while association.is_established and not self._complete and time.monotonic() < deadline:
+                self._caller.patience.check()
+                if association.link.readable(TICK / 5):
+                    association.serve_next()
+            release(association)
+        association.close()
+
+    def _take_report(self, event: Event) -> tuple[int, None]:
+        report = event.event_information
+        if report.get("TransactionUID") != self._uid:
+            return _INVALID_ARGUMENT, None
+        heard = dict.fromkeys(
+            (held.ReferencedSOPInstanceUID for held in values_of(report, "ReferencedSOPSequence")), ""
+        )
+        for failed in values_of(report, "FailedSOPSequence"):
+            code = failed.get("FailureReason") or 0
+            heard[failed.ReferencedSOPInstanceUID] = _FAILURES.get(code, f"the PACS gave reason {code:04X}")
+        self.reported.update({instance: why for instance, why in heard.items() if instance in self._asked})
+        return _SUCCESS, None

@@ -1,0 +1,76 @@
+"""A peer's refusals and statuses, in plain words with the next step."""
+
+from pydicom import Dataset
+
+from progeny_publish.model.config import Server
+from progeny_publish.model.text import quoted
+from progeny_publish.network.internals import AbortedError, NotDicomError, RejectedError
+from progeny_publish.network.link import ClosedError, LinkError, SilenceError
+from progeny_publish.network.tls import PERHAPS_TLS
+
+_ASK = "ask its administrator"
+_REJECTIONS = {  # by source and reason, PS3.8 table 9-21
+    (1, 1): f"it gave no reason; {_ASK} whether the calling title {{calling}} is allowed",
+    (1, 2): f"it does not support the standard DICOM application context; {_ASK}",
+    (1, 3): f"the PACS does not know the calling title {{calling}}; {_ASK} to add it",
+    (1, 7): f"the PACS does not answer to the called title {{called}}; {_ASK} for the right Title",
+    (2, 1): f"its network layer gave no reason; {_ASK} to look at its log",
+    (2, 2): f"it does not support this protocol version; {_ASK}",
+    (3, 1): "it is too busy (temporary congestion); try again later",
+    (3, 2): "it has reached its limit on connections; try again later",
+}
+_TRANSIENT = 2
+_STATUSES = {  # by the leading hexadecimal digits, PS3.4 table B.2-1 and PS3.7 annex C
+    "A7": f"it is out of resources or could not file the object; {_ASK} to check its disk and log",
+    "A8": f"it does not support this kind of object; {_ASK} to enable it",
+    "A9": f"it finds that the object does not match its SOP class; {_ASK} to look at its log",
+    "B000": "it changed some values, perhaps the patient's; check the image in the PACS",
+    "B006": "it discarded some values; check the image in the PACS",
+    "B007": "it finds that the object does not match its SOP class; check the image in the PACS",
+    "C": f"it cannot understand the request; {_ASK} to look at its log",
+    "0107": "it did not accept some values; check the image in the PACS",
+    "0110": f"it failed while processing; {_ASK} to look at its log",
+    "0111": "it already holds an object with this UID; check the image in the PACS",
+    "0116": "it finds a value out of range; check the image in the PACS",
+    "0117": f"it finds the object's UID invalid; {_ASK} to look at its log",
+    "0122": f"it does not support this kind of object; {_ASK} to enable it",
+    "0124": f"this station is not authorised; {_ASK} for access",
+    "0213": "it is short of resources; try again later",
+}
+
+
+def failed_association(error: LinkError, server: Server, calling: str) -> str:
+    hint = "" if server.tls else f"; {PERHAPS_TLS}"
+    if isinstance(error, RejectedError):
+        return f"{server} rejected the association: {_rejection(error, server, calling)}"
+    if isinstance(error, NotDicomError):
+        if error.start[:2] in (b"\x15\x03", b"\x16\x03"):
+            return f'{server} expects TLS, but was called in plain DICOM: set TLS="true" in PACS.xml'
+        speaks = "HTTP (it is a web server)" if error.start.startswith(b"HTTP") else "something else"
+        return f"{server} does not speak DICOM but {speaks}: {_ASK} for the DICOM port"
+    if isinstance(error, SilenceError):
+        return f"{server} took the connection but {error}: check that this is its DICOM port{hint}"
+    if isinstance(error, ClosedError | AbortedError):
+        hint = hint or " and whether it trusts this station's TLS Certificate"
+        return f"{server} {error} before accepting it: {_ASK} whether this computer is allowed{hint}"
+    return f"{server} {error}"
+
+
+def _rejection(error: RejectedError, server: Server, calling: str) -> str:
+    known = _REJECTIONS.get((error.source, error.reason))
+    if known is None:
+        return (
+            f"it gave the unknown reason {error.reason} from source {error.source}; {_ASK} to look at its log"
+        )
+    words = known.format(calling=calling, called=server.title)
+    if server.login and error.reason == 1 and error.source != 3:
+        return f"{words}, and check the password of user {server.login.user}"
+    return words + ", or try again later" * (error.result == _TRANSIENT and error.source != 3)
+
+
+def status_words(answer: Dataset) -> str:
+    code = f"{answer.Status:04X}"
+    meanings = (words for start, words in _STATUSES.items() if code.startswith(start))
+    words = f"status {code}: {next(meanings, f'{_ASK} what this status means')}"
+    comment = str(answer.get("ErrorComment") or "").strip()
+    return f"{words} (the PACS says: {quoted(comment)})" if comment else words

@@ -1,0 +1,246 @@
+"""Every use of pynetdicom's internals: its association, run on the calling thread.
+
+pynetdicom gives each association two threads that poll every millisecond. They cannot be interrupted,
+can block for ever on a stalled peer, and race so that a rejection may look like an abort. The classes here
+keep its state machine, negotiation and DIMSE services, and replace the threads with plain calls on a Link,
+so that every fault arrives as an exception where it happened.
+"""
+
+import struct
+import threading
+from typing import Any
+
+from pynetdicom import AE, _config, evt
+from pynetdicom.association import Association
+from pynetdicom.dimse import DIMSEServiceProvider
+from pynetdicom.dimse_messages import DIMSEMessage
+from pynetdicom.dul import DULServiceProvider
+from pynetdicom.pdu import A_ABORT_RQ
+from pynetdicom.pdu_primitives import A_ASSOCIATE, P_DATA
+
+from progeny_publish.model.errors import PublishError
+from progeny_publish.network.link import Link, LinkError
+
+MAX_PDU = 16384
+_LARGEST_RECEIVED = 1024**2  # generous, so that a peer which ignores our maximum is still understood
+_PDU_HEADER = struct.Struct(">BxI")
+_P_DATA_HEADER = struct.Struct(">BxIIB")
+_ASSOCIATE_RJ, _P_DATA_TF, _ABORT = 3, 4, 7
+
+
+class RejectedError(LinkError):
+    def __init__(self, result: int, source: int, reason: int) -> None:
+        super().__init__("rejected the association")
+        self.result, self.source, self.reason = result, source, reason
+
+
+class AbortedError(LinkError):
+    """The peer sent A-ABORT."""
+
+
+class NotDicomError(LinkError):
+    def __init__(self, start: bytes) -> None:
+        super().__init__("sent something that is not DICOM")
+        self.start = start
+
+
+class _Transport:
+    """Stands in for AssociationSocket."""
+
+    _is_connected = True
+
+    def __init__(self, link: Link, layer: "_UpperLayer") -> None:
+        self._link, self._layer = link, layer
+        self._ready = threading.Event()
+        self._ready.set()
+
+    def connect(self, primitive: Any) -> None:
+        primitive.result = "Evt2"  # the link is open already
+        self._layer.to_provider_queue.put(primitive)
+
+    def send(self, pdu: bytes) -> None:
+        self._link.write(pdu)
+        self._link.flush()
+
+    def close(self) -> None:
+        """The link's owner closes it."""
+
+    _shutdown_socket = close
+
+
+class _UpperLayer(DULServiceProvider):
+    def __init__(self, association: Association, link: Link) -> None:
+        super().__init__(association)
+        self.link = link
+        transport: Any = _Transport(link, self)
+        self.socket = transport
+
+    def send_pdu(self, primitive: Any) -> None:
+        if isinstance(primitive, P_DATA):  # hundreds an image, and none changes the state
+            for context_id, value in primitive.presentation_data_value_list:
+                self.link.write(
+                    _P_DATA_HEADER.pack(_P_DATA_TF, len(value) + 5, len(value) + 1, context_id), value
+                )
+            return
+        super().send_pdu(primitive)
+        while self._process_recv_primitive():
+            self.state_machine.do_action(self.event_queue.get_nowait())
+
+    def receive_pdu(self, wait: bool = False, timeout: float | None = None) -> Any:
+        while wait and self.to_user_queue.empty():
+            self.take_pdu()
+        return super().receive_pdu()
+
+    def take_pdu(self) -> None:
+        """Read one PDU and let the state machine act on it."""
+        header = self.link.read(_PDU_HEADER.size)
+        kind, length = _PDU_HEADER.unpack(header)
+        if not 1 <= kind <= _ABORT or not 4 <= length <= _LARGEST_RECEIVED:
+            raise NotDicomError(header)
+        body = self.link.read(length)
+        if kind == _ASSOCIATE_RJ:  # read here, since pynetdicom fails on reasons that it does not know
+            self.state_machine.transition("Sta1")
+            raise RejectedError(*body[1:4])
+        if kind == _ABORT:
+            self.state_machine.transition("Sta1")
+            raise AbortedError("aborted the association")
+        try:
+            pdu, event = self._decode_pdu(bytearray(header + body))
+            self._recv_pdu.put(pdu)
+            self.state_machine.do_action(event)
+        except PublishError:
+            raise
+        except Exception as error:
+            raise LinkError("sent a damaged DICOM message") from error
+        if self.state_machine.current_state == "Sta13":
+            raise LinkError("sent a DICOM message out of turn")
+
+
+class _Messages(DIMSEServiceProvider):
+    """Adds what pynetdicom leaves unchecked: that an answer belongs to our request."""
+
+    request: Any = None  # the last one that went out whole
+
+    @property
+    def maximum_pdu_size(self) -> int:
+        offered = super().maximum_pdu_size or MAX_PDU  # 0 and absence mean no limit
+        if offered < 8:
+            raise LinkError(f"takes PDUs of only {offered} bytes")
+        return min(offered, MAX_PDU) & ~1
+
+    def send_msg(self, primitive: Any, context_id: int) -> None:
+        super().send_msg(primitive, context_id)
+        self._layer.link.flush()
+        if primitive.MessageIDBeingRespondedTo is None:
+            self.request = primitive
+
+    def receive_primitive(self, primitive: P_DATA) -> None:
+        message = self.message = self.message or DIMSEMessage()
+        if message.decode_msg(primitive, self.assoc):
+            self.message = None
+            received: Any = message.context_id, message.message_to_primitive()
+            self.msg_queue.put(received)
+
+    def get_msg(self, block: bool = False) -> Any:
+        """Wait for the answer to our request, serving any request that the peer sends first."""
+        while True:
+            context_id, message = self.next_message()
+            if message is None:
+                raise LinkError("ended the association without answering")
+            if message.MessageIDBeingRespondedTo is None:
+                self.assoc._serve_request(message, context_id)
+            elif self._answers_request(message):
+                return context_id, message
+            else:
+                raise LinkError("sent an answer that does not fit our request")
+
+    def next_message(self) -> Any:
+        """The next whole message, or a pair of None once the peer asks for release."""
+        while self.msg_queue.empty():
+            if self._layer.peek_next_pdu():
+                return None, None
+            self._layer.take_pdu()
+        return self.msg_queue.get_nowait()
+
+    def _answers_request(self, answer: Any) -> bool:
+        asked, named = (
+            getattr(message, "AffectedSOPInstanceUID", None) for message in (self.request, answer)
+        )
+        return (
+            type(answer) is type(self.request)
+            and answer.is_valid_response
+            and answer.MessageIDBeingRespondedTo == self.request.MessageID
+            and (not asked or not named or asked == named)
+        )
+
+    @property
+    def _layer(self) -> _UpperLayer:
+        assert isinstance(self.dul, _UpperLayer)
+        return self.dul
+
+
+class InlineAssociation(Association):
+    dul: _UpperLayer
+    dimse: _Messages
+
+    def __init__(self, ae: AE, mode: str, link: Link) -> None:
+        super().__init__(ae, mode)
+        self.link = link
+        self.dul, self.dimse = _UpperLayer(self, link), _Messages(self)
+
+    @property
+    def _is_paused(self) -> bool:
+        """Always: there is no reactor thread for a request to wait for."""
+        return True
+
+    @_is_paused.setter
+    def _is_paused(self, value: bool) -> None:
+        pass
+
+    def _bind_defaults(self) -> None:
+        """Leaves out the logging handlers, which would write out any password."""
+        for event in evt._INTERVENTION_EVENTS:
+            self.bind(event, evt.get_default_handler(event))
+
+    @property
+    def request_sent(self) -> bool:
+        return self.dimse.request is not None
+
+    def negotiate(self) -> None:
+        if self.is_acceptor:
+            self.dul.state_machine.do_action("Evt5")
+            request = self.dul.receive_pdu(wait=True)
+            assert isinstance(request, A_ASSOCIATE)
+            self.requestor.primitive = request
+        try:
+            self.acse.negotiate_association()
+        except PublishError:
+            raise
+        except Exception as error:  # pynetdicom trusts the items that a peer sends
+            raise LinkError("sent negotiation items that make no sense") from error
+
+    def serve_next(self) -> None:
+        """Answer the peer's next request, or its wish to release."""
+        context_id, message = self.dimse.next_message()
+        if message is not None:
+            self._serve_request(message, context_id)
+        elif self.acse.is_release_requested():
+            self.acse.send_release(is_response=True)
+            self.is_established = False
+
+    def _abort_blocking(self, block: bool = True) -> None:
+        """Ends the conversation. `close` sends the A-ABORT."""
+        self.is_established = False
+
+    def close(self) -> None:
+        """Close the link, with an A-ABORT first unless the association has ended in another way."""
+        pdu = A_ABORT_RQ()
+        pdu.source = pdu.reason_diagnostic = 0
+        ended = self.dul.state_machine.current_state in ("Sta1", "Sta13")
+        self.is_established = False
+        self.link.close(b"" if ended else pdu.encode())
+
+
+def keep_queries_out_of_logs() -> None:
+    """pynetdicom logs C-FIND identifiers, names included, and decodes their text too early to do so."""
+    _config.LOG_REQUEST_IDENTIFIERS = _config.LOG_RESPONSE_IDENTIFIERS = False

@@ -1,0 +1,206 @@
+"""A TCP or TLS connection on which no call outlasts the timeout without progress."""
+
+import os
+import selectors
+import socket
+import ssl
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from functools import partial
+from typing import Any, TypeVar
+
+from progeny_publish.model.config import Server
+from progeny_publish.model.errors import NetworkError, UnreachableError, reason
+from progeny_publish.model.patience import TICK, Patience
+from progeny_publish.network import tls
+
+T = TypeVar("T")
+
+# Progress shows only when the system takes more bytes from us, so its buffer is kept small.
+_SEND_BUFFER = 128 * 1024
+_IN_FLIGHT = 8 * _SEND_BUFFER  # what may still lie in buffers on the way when our last write returns
+_BATCH = 256 * 1024
+_LINGER = 0.3
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)  # one system call a wait
+
+
+class LinkError(NetworkError):
+    """Its message is the rest of a sentence that starts with the peer."""
+
+
+class SilenceError(LinkError):
+    """Nothing moved for as long as the timeout."""
+
+
+class ClosedError(LinkError):
+    """The peer closed or reset the connection."""
+
+
+class Link:
+    def __init__(self, connection: socket.socket, patience: Patience, server: Server | None = None) -> None:
+        connection.setblocking(False)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
+        self.socket = connection
+        self._patience, self._server = patience, server
+        self._unsent: list[bytes | memoryview] = []
+        self._unsent_bytes = 0
+        self._intact = True  # false once a write has stopped in the middle of a PDU
+        self._burst_bytes, self._burst_seconds = 0, 0.0
+
+    @classmethod
+    def connect(cls, server: Server, patience: Patience) -> "Link":
+        addresses = resolve(server, patience)
+        for number, (family, address) in enumerate(addresses, 1):
+            link = cls(socket.socket(family), patience, server)
+            try:
+                link._connect(address, patience.timeout / len(addresses))
+                return link
+            except BaseException as error:
+                link.socket.close()
+                if not isinstance(error, OSError | SilenceError):
+                    raise
+                if number == len(addresses):
+                    raise UnreachableError(_cannot_connect(server, error, patience.timeout)) from error
+        raise AssertionError("a name that resolves has an address")
+
+    def _connect(self, address: Any, timeout: float) -> None:
+        with suppress(BlockingIOError):
+            self.socket.connect(address)
+        self._wait(selectors.EVENT_WRITE, time.monotonic() + timeout)
+        if code := self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+            raise OSError(code, os.strerror(code))
+
+    def secure(self, context: ssl.SSLContext) -> None:
+        """Run the TLS handshake: as the client if we made the connection, else as the server."""
+        wrap = partial(
+            context.wrap_socket,
+            self.socket,
+            server_side=self._server is None,
+            server_hostname=self._server.host if self._server else None,
+            do_handshake_on_connect=False,
+        )
+        try:
+            self.socket = secured = self._retry(wrap, selectors.EVENT_READ, self._patience.timeout)
+            self._retry(secured.do_handshake, selectors.EVENT_READ, self._patience.timeout)
+        except (SilenceError, ClosedError) as error:
+            raise LinkError(f"{error} during the TLS handshake: {tls.PERHAPS_PLAIN}") from error
+
+    def write(self, *parts: bytes | memoryview) -> None:
+        """Queue one whole PDU. Many go out in one system call."""
+        self._unsent += parts
+        self._unsent_bytes += sum(map(len, parts))
+        if self._unsent_bytes >= _BATCH:
+            self.flush()
+
+    def flush(self) -> None:
+        rest = memoryview(b"".join(self._unsent))
+        self._unsent, self._unsent_bytes = [], 0
+        self._patience.check()
+        started, self._intact = time.monotonic(), False
+        self._burst_bytes += len(rest)
+        while rest:
+            rest = rest[
+                self._retry(self.socket.send, selectors.EVENT_WRITE, self._patience.timeout, rest[:_BATCH]) :
+            ]
+        self._burst_seconds += time.monotonic() - started
+        self._intact = True
+
+    def read(self, count: int) -> bytes:
+        # On a slow link the end of an image is still travelling, and that is progress too.
+        travel = self._burst_seconds * min(1, _IN_FLIGHT / max(self._burst_bytes, 1))
+        self._burst_bytes, self._burst_seconds = 0, 0.0
+        data = bytearray()
+        while len(data) < count:
+            self._acknowledge_at_once()
+            part = self._retry(
+                self.socket.recv, selectors.EVENT_READ, self._patience.timeout + travel, count - len(data)
+            )
+            if not part:
+                raise ClosedError("closed the connection")
+            data += part
+            travel = 0
+        return bytes(data)
+
+    def readable(self, seconds: float) -> bool:
+        if isinstance(self.socket, ssl.SSLSocket) and self.socket.pending():
+            return True
+        return self._ready(selectors.EVENT_READ, seconds)
+
+    def close(self, farewell: bytes = b"") -> None:
+        """Close, after a last PDU if the stream can still carry one. Never raises, and hardly waits."""
+        with closing(self.socket), suppress(OSError):
+            if farewell and self._intact:
+                self.socket.settimeout(_LINGER)
+                self.socket.sendall(farewell)
+                self.socket.recv(_BATCH)  # the peer closes first, so that it never has two of us at once
+
+    def _acknowledge_at_once(self) -> None:
+        """Peers that write a PDU in pieces otherwise wait 40 ms for our delayed acknowledgement."""
+        if option := getattr(socket, "TCP_QUICKACK", None):
+            with suppress(OSError):
+                self.socket.setsockopt(socket.IPPROTO_TCP, option, 1)
+
+    def _retry(self, call: Callable[..., T], event: int, timeout: float, *arguments: object) -> T:
+        deadline = time.monotonic() + timeout
+        while True:
+            try:
+                return call(*arguments)
+            except BlockingIOError:
+                self._wait(event, deadline)
+            except ssl.SSLWantReadError:
+                self._wait(selectors.EVENT_READ, deadline)
+            except ssl.SSLWantWriteError:
+                self._wait(selectors.EVENT_WRITE, deadline)
+            except (ConnectionError, ssl.SSLEOFError, ssl.SSLZeroReturnError, ssl.SSLSyscallError) as error:
+                raise ClosedError("closed the connection") from error
+            except ssl.SSLError as error:
+                raise LinkError(tls.explain(error, self._server)) from error
+            except OSError as error:
+                raise LinkError(f"dropped off the network ({reason(error)})") from error
+
+    def _wait(self, event: int, deadline: float) -> None:
+        while not self._ready(event, TICK):
+            self._patience.check()
+            if time.monotonic() >= deadline:
+                what = "took no data" if event == selectors.EVENT_WRITE else "did not answer"
+                raise SilenceError(f"{what} for {self._patience.timeout:g} s")
+
+    def _ready(self, event: int, seconds: float) -> bool:
+        with _Selector() as selector:
+            selector.register(self.socket, event)
+            return bool(selector.select(seconds))
+
+
+def resolve(server: Server, patience: Patience) -> list[tuple[int, Any]]:
+    """The server's addresses, IPv4 first. The system's look-up has no time limit, so it gets a thread."""
+    found: list[Any] = []
+
+    def look_up(flags: int = 0) -> None:
+        with suppress(OSError, UnicodeError):
+            found.extend(
+                socket.getaddrinfo(server.host.encode(), server.port, type=socket.SOCK_STREAM, flags=flags)
+            )
+
+    look_up(socket.AI_NUMERICHOST)
+    if not found:
+        thread = threading.Thread(target=look_up, daemon=True)
+        thread.start()
+        deadline = time.monotonic() + patience.timeout
+        while thread.is_alive() and time.monotonic() < deadline:
+            thread.join(TICK)
+            patience.check()
+    if not found:
+        raise UnreachableError(
+            f"cannot find a computer named {server.host}: check the spelling and this computer's network"
+        )
+    return sorted(((entry[0], entry[4]) for entry in found), key=lambda entry: entry[0] != socket.AF_INET)
+
+
+def _cannot_connect(server: Server, error: BaseException, timeout: float) -> str:
+    if isinstance(error, ConnectionRefusedError):
+        return f"{server} refused the connection: check that the PACS is running, and that the port is right"
+    cause = f"no answer within {timeout:g} s" if isinstance(error, SilenceError) else reason(error)
+    return f"cannot connect to {server} ({cause}): check the address, the network and any firewall"

@@ -1,0 +1,132 @@
+"""Modality Worklist queries."""
+
+from datetime import date
+
+from pydicom import Dataset
+from pynetdicom.sop_class import ModalityWorklistInformationFind  # type: ignore[attr-defined]
+
+from progeny_publish.model.errors import NetworkError
+from progeny_publish.model.schedule import Appointment
+from progeny_publish.network.association import Caller, release
+from progeny_publish.network.explanations import status_words
+from progeny_publish.network.internals import keep_queries_out_of_logs
+from progeny_publish.network.link import LinkError
+from progeny_publish.objects.charsets import settle_character_set
+from progeny_publish.objects.elements import item, name_of, text_of, values_of
+from progeny_publish.objects.original import request_of, stated_facts
+
+_PENDING = (0xFF00, 0xFF01)
+_MOST_ANSWERS = 5000
+_FACTS = (
+    *("patient-id", "issuer", "patient-name", "birth-date", "sex"),
+    *("accession", "study-uid", "referring-physician"),
+)
+
+
+def find(
+    caller: Caller,
+    *,
+    day: date | None = None,
+    patient_id: str = "",
+    accession: str = "",
+    modality: str = "",
+    station: str = "",
+) -> list[Appointment]:
+    """The scheduled steps that match every given value exactly, in order of time."""
+    wanted = {"patient_id": patient_id, "accession": accession, "modality": modality, "station": station}
+    query = _query(day, **{name: _pattern(value) for name, value in wanted.items()})
+    keep_queries_out_of_logs()
+    found: list[Appointment] = []
+    with caller.associate(ModalityWorklistInformationFind) as association:
+        try:
+            for status, answer in association.send_c_find(query, ModalityWorklistInformationFind):
+                if status.Status in _PENDING:
+                    found += _appointments(answer, caller.server.character_set)
+                elif status.Status:
+                    raise NetworkError(
+                        f"{caller.server} refused the worklist query with {status_words(status)}"
+                    )
+                if len(found) > _MOST_ANSWERS:
+                    raise NetworkError(f"the worklist has over {_MOST_ANSWERS} matches; narrow the search")
+        except LinkError as error:
+            raise NetworkError(
+                f"{caller.server} {error} during the worklist query: ask its administrator whether the "
+                f"calling title {caller.title} may read the worklist"
+            ) from error
+        release(association)
+    # Servers match loosely: by wildcard, without letter case, or not at all on optional keys.
+    exact = [
+        appointment
+        for appointment in found
+        if day in (None, appointment.day)
+        and all(value in ("", *getattr(appointment, name).split("\\")) for name, value in wanted.items())
+    ]
+    return sorted(exact, key=lambda appointment: (appointment.start, appointment.patient_id))
+
+
+def _pattern(value: str) -> str:
+    """DICOM cannot escape a wildcard, and servers disagree on character sets. Ask for no more than needed."""
+    if not value.isascii():
+        return "".join(letter if letter.isascii() else "*" for letter in value.replace("*", "?"))
+    return value.replace("*", "?")
+
+
+def _query(day: date | None, *, patient_id: str, accession: str, modality: str, station: str) -> Dataset:
+    step = {
+        "Modality": modality,
+        "ScheduledStationAETitle": station,
+        "ScheduledProcedureStepStartDate": day or "",
+        "ScheduledProcedureStepStartTime": "",
+        "ScheduledPerformingPhysicianName": "",
+        "ScheduledProcedureStepDescription": "",
+        "ScheduledProcedureStepID": "",
+    }
+    returned = (
+        *("PatientName", "IssuerOfPatientID", "PatientBirthDate", "PatientSex", "StudyInstanceUID"),
+        *("ReferringPhysicianName", "RequestedProcedureID", "RequestedProcedureDescription"),
+    )
+    return item(
+        {
+            **dict.fromkeys(returned, ""),
+            "PatientID": patient_id,
+            "AccessionNumber": accession,
+            "ScheduledProcedureStepSequence": [step],
+        }
+    )
+
+
+def _appointments(answer: Dataset | None, character_set: str) -> list[Appointment]:
+    # Passing over an unreadable answer could turn two matches into a wrong single one.
+    if answer is None:
+        raise LinkError("sent an answer that cannot be read")
+    try:
+        notes = settle_character_set(answer, character_set)
+        facts = stated_facts(answer)
+        return [
+            _appointment({name: facts[name] for name in _FACTS}, answer, step, notes)
+            for step in values_of(answer, "ScheduledProcedureStepSequence") or [Dataset()]
+        ]
+    except Exception as error:  # pydicom parses values only now, and raises many types
+        raise LinkError("sent an answer that cannot be read") from error
+
+
+def _appointment(
+    facts: dict[str, str], answer: Dataset, step: Dataset, notes: tuple[str, ...]
+) -> Appointment:
+    request = request_of(answer, step)
+    return Appointment(
+        facts={
+            **facts,
+            "study-id": request.procedure_id,
+            "study-description": request.procedure_description,
+            "physician": name_of(step, "ScheduledPerformingPhysicianName"),
+        },
+        request=request,
+        start=(
+            text_of(step, "ScheduledProcedureStepStartDate"),
+            text_of(step, "ScheduledProcedureStepStartTime"),
+        ),
+        modality=text_of(step, "Modality"),
+        station=text_of(step, "ScheduledStationAETitle"),
+        notes=notes,
+    )
