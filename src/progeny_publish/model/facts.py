@@ -70,6 +70,7 @@ class Source:
     folder: Path = Path()  # where its relative paths start
     spellings: Mapping[str, str] = field(default_factory=dict)
     notation: Notation | None = None  # binds this source alone
+    is_shared: bool = False  # given once for every picture, as flags are
 
     def locate(self, fact: str) -> str:
         return self.prefix + self.spellings.get(fact, fact)

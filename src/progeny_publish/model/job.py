@@ -107,6 +107,7 @@ class Job:
     file: Path
     stamp: Stamp
     page: int  # from 0
+    pages: int  # in its file
     exif_turn: Turn  # applied while reading: the source is the picture as a viewer shows it
     kind: Kind
     patient: Patient
@@ -128,6 +129,15 @@ class Job:
     original: Original | None
     as_is: bool  # the original needs no change, and is sent itself
     notes: tuple[str, ...]
+
+    @property
+    def page_label(self) -> str:
+        return f"page {self.page + 1}" if self.pages > 1 else ""
+
+    @property
+    def roles(self) -> list[str]:
+        """Its objects in the order of sending; "" is the image."""
+        return ["source"] * (self.with_source and not self.as_is) + [""] + ["marks"] * bool(self.marks)
 
     @property
     def spacing(self) -> Spacing | None:

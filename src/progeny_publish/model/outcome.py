@@ -5,6 +5,8 @@ from enum import Enum, StrEnum, auto
 from pathlib import Path
 from typing import NamedTuple
 
+from progeny_publish.model.errors import PictureError, UnfinishedPictureError
+
 WARNING = "warning: "  # starts a note that needs attention
 
 
@@ -70,3 +72,8 @@ class Outcome:
             "notes": list(self.notes),
             "committed": self.committed,
         }
+
+
+def unreadable(file: Path, error: PictureError, role: str = "") -> Outcome:
+    trouble = Trouble.UNFINISHED if isinstance(error, UnfinishedPictureError) else Trouble.OBJECT
+    return Outcome(file, Status.FAILED, str(error), trouble, role=role)

@@ -1,6 +1,6 @@
 """An entry of the worklist."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from typing import NamedTuple
@@ -64,6 +64,9 @@ class Appointment(NamedTuple):
             row["description"],
         )
         return "  ".join(filter(None, parts))
+
+
+Pick = Callable[[Sequence[Appointment]], Appointment]  # lets a person choose
 
 
 def _day(text: str) -> date | None:

@@ -159,5 +159,9 @@ def display_name(name: str) -> str:
     return ", ".join(filter(None, (family, " ".join(filter(None, rest)))))
 
 
+def name_holds(name: str, words: str) -> bool:
+    return all(word in name.casefold() for word in re.split(r"[\s,^]+", tidy(words).casefold()))
+
+
 def fits_latin1(text: str) -> bool:
     return text.isascii() or max(text) <= "\xff"

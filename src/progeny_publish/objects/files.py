@@ -1,5 +1,6 @@
 """Reading and writing DICOM files."""
 
+from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
 
@@ -21,8 +22,14 @@ def read(stream: BinaryIO, *, pixels: bool) -> tuple[Dataset, tuple[str, ...]]:
     return dataset, settle_character_set(dataset)
 
 
+def encoded(dataset: Dataset) -> bytes:
+    buffer = BytesIO()
+    dcmwrite(buffer, dataset, enforce_file_format=True)
+    return buffer.getvalue()
+
+
 def write(dataset: Dataset, folder: Path) -> Path:
     path = folder / f"{dataset.SOPInstanceUID}.dcm"
     with whole_file(path) as stream:
-        dcmwrite(stream, dataset, enforce_file_format=True)
+        stream.write(encoded(dataset))
     return path

@@ -5,7 +5,7 @@ from dataclasses import replace
 from io import BytesIO
 from typing import Any
 
-from pydicom import Dataset, dcmread, dcmwrite, uid
+from pydicom import Dataset, dcmread, uid
 from pydicom.pixels.decoders.base import get_decoder
 
 from progeny_publish.imaging.raster import Raster, lossy_step
@@ -78,10 +78,7 @@ def untouched(data: bytes) -> Dataset:
     dataset.SOPClassUID = dataset.get("SOPClassUID") or dataset.file_meta.MediaStorageSOPClassUID
     add_file_meta(dataset)
     # Read back, so that no element keeps the encoding it came in: pynetdicom would follow that.
-    explicit = BytesIO()
-    dcmwrite(explicit, dataset, enforce_file_format=True)
-    explicit.seek(0)
-    return dcmread(explicit)
+    return dcmread(BytesIO(files.encoded(dataset)))
 
 
 def shows_inverted(dataset: Dataset) -> bool:

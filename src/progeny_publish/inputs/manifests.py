@@ -1,0 +1,94 @@
+"""Manifests: a `file` column, and any facts beside it."""
+
+import os
+import unicodedata
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from progeny_publish.inputs.entries import Entry, Listing
+from progeny_publish.inputs.tables import read_table
+from progeny_publish.inputs.vocabulary import recognise
+from progeny_publish.model.errors import InputError
+from progeny_publish.model.facts import FactsError, Fault, Source
+from progeny_publish.model.outcome import WARNING
+from progeny_publish.model.text import key_of, quoted
+
+_FILE_HEADINGS = ("file", "filename", "filepath")
+
+
+def read_manifest(path: Path) -> Listing:
+    try:
+        table = read_table(path, lambda cells: any(key_of(cell) in _FILE_HEADINGS for cell in cells))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if table is None:
+        raise InputError(f"{path}: no heading 'file' was found; the column that names the pictures needs it")
+    number, headings = table.header
+    file_columns = [index for index, heading in enumerate(headings) if key_of(heading) in _FILE_HEADINGS]
+    others = [heading for index, heading in enumerate(headings) if heading and index != file_columns[0]]
+    names = recognise(others, f"{path} row {number}, column ")
+    if len(file_columns) > 1:
+        names.faults.append(Fault(f"{path} row {number}", "two columns name files; keep one"))
+    if names.faults:
+        raise FactsError(names.faults)
+
+    columns = {fact: headings.index(heading) for fact, heading in names.spellings.items()}
+    finder, notes, entries = _Finder(path.parent), [*table.warnings, *names.warnings], []
+    for number, cells in table.rows:
+        row = f"{path} row {number}"
+        # A comma too many shifts every later fact into the wrong column.
+        faults = [
+            Fault(
+                f"{row}, column {index + 1}",
+                f"{quoted(cell)} has no heading above it; put quotes round a value with commas",
+            )
+            for index, cell in enumerate(cells[len(headings) :], len(headings))
+            if cell
+        ][:1]
+        cells = cells + [""] * (len(headings) - len(cells))
+        if any(cell and not heading for cell, heading in zip(cells, headings, strict=False)):
+            notes.append(f"{WARNING}{path} has a column without a heading, which is ignored")
+        name = cells[file_columns[0]]
+        file = finder.find(name)
+        if file is None:
+            problem = (
+                f"there is no file {quoted(name)} (paths start at the manifest's folder)"
+                if name
+                else "it is empty"
+            )
+            faults.append(Fault(f"{row}, column {headings[file_columns[0]]}", problem))
+        values = {fact: cells[index] for fact, index in columns.items() if cells[index]}
+        source = Source(f"{row}, column ", values, finder.folder, names.spellings)
+        entries.append(Entry(file or finder.folder / name, (source,), row, tuple(faults)))
+    return Listing(entries, list(dict.fromkeys(notes)))
+
+
+class _Finder:
+    """Finds a path as Windows would, whatever its slashes and letter case, unless two files fit."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._names_in = cache(_names_in)
+
+    def find(self, name: str) -> Path | None:
+        relative = name.strip('"').replace("\\", "/")
+        if os.path.isfile(path := self.folder / relative):
+            return path
+        path = self.folder
+        for part in Path(relative).parts:
+            fitting = self._names_in(path).get(_folded(part), [])
+            path /= fitting[0] if len(fitting) == 1 else part
+        return path if os.path.isfile(path) else None
+
+
+def _names_in(folder: Path) -> dict[str, list[str]]:
+    names: dict[str, list[str]] = {}
+    with suppress(OSError, ValueError):
+        for child in folder.iterdir():
+            names.setdefault(_folded(child.name), []).append(child.name)
+    return names
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()

@@ -1,0 +1,90 @@
+"""Merging a picture's sources of facts: the first wins, but different patients never merge."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any, NamedTuple
+
+from progeny_publish.model.config import Station
+from progeny_publish.model.errors import InputError
+from progeny_publish.model.facts import Facts, Fault, Source, parse_fact
+from progeny_publish.model.teeth import AmbiguousTeethError
+from progeny_publish.model.text import names_agree, quoted
+
+_IDENTITY = ("patient-id", "patient-name", "birth-date", "issuer")
+_CONVENTIONS = ("notation", "date-order")
+_PLACES = ("tooth", "region", "view")
+
+Parsed = tuple[Source, dict[str, Any]]
+
+
+class Merged(NamedTuple):
+    facts: Facts
+    origins: dict[str, Source]  # also of facts whose value is faulty
+    faults: list[Fault]
+
+
+def merge(sources: Sequence[Source], station: Station) -> Merged:
+    faults: list[Fault] = []
+    conventions = [_parse(source, _CONVENTIONS, {}, faults) for source in sources]
+    shared: dict[str, Any] = {"notation": station.notation, "date-order": station.date_order}
+    for own in reversed(conventions):
+        shared.update(own)
+    parsed: list[Parsed] = []
+    for source, own in zip(sources, conventions, strict=True):
+        # A source that states its own notation or date order is read by it, whatever others state.
+        rules = {**shared, **own, **({"notation": source.notation} if source.notation else {})}
+        facts = [fact for fact in source.values if fact not in _CONVENTIONS]
+        parsed.append((source, _parse(source, facts, rules, faults)))
+    faults += _different_patients(parsed)
+    _keep_first_place(parsed)
+
+    values, origins = shared, {}
+    for source, found in reversed(parsed):
+        origins.update(dict.fromkeys(found, source))
+        values.update(found)
+    known = {fact.replace("-", "_"): value for fact, value in values.items() if value is not None}
+    return Merged(Facts(**known), origins, faults)
+
+
+def _parse(
+    source: Source, facts: Sequence[str], rules: dict[str, Any], faults: list[Fault]
+) -> dict[str, Any]:
+    """A faulty value becomes None."""
+    found: dict[str, Any] = {}
+    for fact in facts:
+        if value := source.values.get(fact):
+            try:
+                found[fact] = parse_fact(fact, value, rules.get("notation"), rules.get("date-order"))
+            except InputError as error:
+                found[fact] = None
+                lacking = "notation" if isinstance(error, AmbiguousTeethError) else ""
+                faults.append(Fault(source.locate(fact), str(error), lacking))
+    if found.get("marks"):
+        found["marks"] = source.folder / found["marks"].replace("\\", "/")
+    return found
+
+
+def _different_patients(parsed: list[Parsed]) -> list[Fault]:
+    for fact in _IDENTITY:
+        stated = [(source, found[fact]) for source, found in parsed if found.get(fact)]
+        for (first, one), (second, other) in combinations(stated, 2):
+            if not (names_agree(one, other) if fact == "patient-name" else one == other):
+                message = (
+                    f"{quoted(str(other))} is a different patient from {quoted(str(one))} in "
+                    f"{first.locate(fact)}; correct the one that is wrong"
+                )
+                return [Fault(second.locate(fact), message)]
+    return []
+
+
+def _keep_first_place(parsed: list[Parsed]) -> None:
+    """Teeth, region and view go together, so that a correction is not mixed with what it corrects."""
+    first: dict[str, Any] | None = None
+    for _, found in parsed:
+        if first is None:
+            first = found if any(fact in found for fact in _PLACES) else None
+            continue
+        # A view may still learn its teeth, and a region its side and jaw.
+        welcome = () if "tooth" in first else ("tooth",) if "view" in first else ("side", "jaw")
+        for fact in {*_PLACES, "side", "jaw"}.difference(welcome):
+            found.pop(fact, None)

@@ -1,0 +1,193 @@
+"""What the settings in PACS.xml mean."""
+
+import re
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from lxml import etree
+
+from progeny_publish.inputs.xml_sections import ROOT, Reader, Section
+from progeny_publish.model import text
+from progeny_publish.model.anatomy import FMX_ORDER, View, parse_view
+from progeny_publish.model.config import (
+    LATIN_1,
+    UTF_8,
+    Config,
+    Login,
+    Sensor,
+    Server,
+    Station,
+    Tls,
+    parse_host,
+    parse_port,
+)
+from progeny_publish.model.errors import InputError
+from progeny_publish.model.facts import parse_date_order, parse_kind, parse_notation
+from progeny_publish.model.job import DETECTOR_TYPES, POSITIONERS, Equipment, Kind
+from progeny_publish.model.numbers import whole_number
+from progeny_publish.model.outcome import WARNING
+from progeny_publish.model.picture import MAX_SIDE, parse_spacing
+
+_ADDRESS = ("Title", "IP", "Port")
+_TLS_FILES = ("CA", "Certificate", "Key")
+_PEER = (*_ADDRESS, "TLS", *_TLS_FILES, "User", "PasswordEnv", "PasswordFile", "Password", "CharacterSet")
+_SERVER = ("Name", *_PEER, "AcceptWarnings", "ViewPublish")
+VOCABULARY = {
+    ROOT: _SERVER,
+    "Server": _SERVER,
+    "Worklist": _PEER,
+    "Station": ("Title", "Institution", "Issuer", "ToothNotation", "DateOrder", "Port", "FmxOrder"),
+    "Sensor": (
+        *("Name", "Kind", "Manufacturer", "Model", "DetectorID", "DetectorType", "Positioner"),
+        *("PixelSpacing", "BitsStored", "Width", "Height"),
+    ),
+}
+
+
+def read_config(file: Path) -> Config:
+    reader = Reader(file, VOCABULARY)
+    root, *rest = reader.sections
+    found = {name: [section for section in rest if section.name == name] for name in VOCABULARY}
+    if any(setting in root for setting in _ADDRESS) and not found["Server"]:
+        found["Server"] = [root]
+    elif stray := next((setting for setting in root.values if setting not in ("ViewPublish", "Name")), None):
+        raise root.error(f"{stray} stands outside any <Server>; move it into the one it belongs to", stray)
+    for name in ("Station", "Worklist"):
+        if len(found[name]) > 1:
+            raise found[name][1].error(f"there can be only one <{name}>")
+    for name in ("Server", "Sensor"):
+        _require_distinct_names(found[name])
+
+    servers = tuple(_server(section) for section in found["Server"])
+    worklist = _worklist(found["Worklist"][0], servers) if found["Worklist"] else None
+    gates = [section.get("ViewPublish", text.boolean) for section in (root, *found["Server"])]
+    exposed = [peer for peer in (*servers, worklist) if peer and peer.login and not peer.tls]
+    return Config(
+        file=file,
+        view_publish=True in gates and False not in gates,
+        servers=servers,
+        worklist=worklist,
+        station=_station(found["Station"][0]) if found["Station"] else Station(),
+        sensors=tuple(_sensor(section) for section in found["Sensor"]),
+        warnings=(
+            *reader.warnings,
+            *(
+                f"{WARNING}{file}: without TLS, the login for {peer} crosses the network readable"
+                for peer in exposed
+            ),
+        ),
+    )
+
+
+def render(sections: dict[str, dict[str, str]]) -> bytes:
+    """A PACS.xml that allows publishing."""
+    root = etree.Element(ROOT, ViewPublish="true")
+    for name, settings in sections.items():
+        etree.SubElement(root, name, settings)
+    return etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True)
+
+
+def _require_distinct_names(sections: list[Section]) -> None:
+    seen = set()
+    for section in sections:
+        if (name := section.get("Name", str.casefold)) and name in seen:
+            raise section.error(f"another <{section.name}> has the same Name", "Name")
+        seen.add(name)
+
+
+def _server(section: Section) -> Server:
+    if "Password" in section:
+        raise section.error("a password does not belong here; use PasswordEnv or PasswordFile", "Password")
+    user = section.get("User", text.long_string)
+    if not user and ("PasswordEnv" in section or "PasswordFile" in section):
+        raise section.error('a password needs User="..."')
+    return Server(
+        title=section.require("Title", text.ae_title),
+        host=section.require("IP", parse_host),
+        port=section.require("Port", parse_port),
+        name=section.get("Name", text.long_string) or "",
+        tls=_tls(section),
+        login=Login(user, section.get("PasswordEnv", str) or "", section.path("PasswordFile"))
+        if user
+        else None,
+        accept_warnings=bool(section.get("AcceptWarnings", text.boolean)),
+        character_set=section.get(
+            "CharacterSet", _any_character_set if section.name == "Worklist" else _character_set
+        )
+        or "",
+    )
+
+
+def _tls(section: Section) -> Tls | None:
+    wanted = section.get("TLS", text.boolean)
+    if wanted is None and (stray := next((setting for setting in _TLS_FILES if setting in section), None)):
+        raise section.error(f'{stray} is set, but TLS is not; add TLS="true" or TLS="false"', stray)
+    if "Key" in section and "Certificate" not in section:
+        raise section.error("Key needs its Certificate", "Key")
+    return Tls(*map(section.path, _TLS_FILES)) if wanted else None
+
+
+def _worklist(section: Section, servers: tuple[Server, ...]) -> Server:
+    """Follows the PACS into TLS unless told otherwise, but takes its login only to the same address."""
+    worklist = _server(section)
+    twin = next(
+        (server for server in servers if server.normalised.endpoint == worklist.normalised.endpoint), None
+    )
+    model = twin or next(iter(servers), None)
+    if model and model.tls and ("TLS" not in section or worklist.tls == Tls()):
+        worklist = replace(worklist, tls=model.tls)
+    return replace(worklist, login=worklist.login or (twin.login if twin else None))
+
+
+def _character_set(value: str) -> str:
+    return text.choice(value, {LATIN_1: LATIN_1, UTF_8: UTF_8}, {"latin1": "isoir100", "utf8": "isoir192"})
+
+
+def _any_character_set(value: str) -> str:
+    from pydicom.charset import python_encoding
+
+    terms = {term: term for term in python_encoding if term}
+    return "\\".join(term and text.choice(term, terms) for term in value.split("\\"))
+
+
+def _station(section: Section) -> Station:
+    return Station(
+        title=section.get("Title", text.ae_title) or Station().title,
+        institution=section.get("Institution", text.long_string) or "",
+        issuer=section.get("Issuer", text.long_string) or "",
+        notation=section.get("ToothNotation", parse_notation),
+        date_order=section.get("DateOrder", parse_date_order),
+        port=section.get("Port", parse_port),
+        fmx_order=section.get("FmxOrder", _fmx_order) or FMX_ORDER,
+    )
+
+
+def _fmx_order(value: str) -> tuple[View, ...]:
+    views = tuple(map(parse_view, re.findall(r"[^\s,;]+", value)))
+    if len(views) != len(FMX_ORDER):
+        raise InputError(f"it lists {len(views)} views, and a full-mouth series has {len(FMX_ORDER)}")
+    return views
+
+
+def _sensor(section: Section) -> Sensor:
+    side = partial(whole_number, lowest=1, highest=MAX_SIDE)
+    sized = "Width" in section or "Height" in section
+    return Sensor(
+        name=section.get("Name", text.long_string) or "",
+        kind=section.get("Kind", parse_kind) or Kind.XRAY,
+        equipment=Equipment(
+            manufacturer=section.get("Manufacturer", text.long_string) or "",
+            model=section.get("Model", text.long_string) or "",
+            detector_id=section.get("DetectorID", text.short_string) or "",
+            detector_type=section.get("DetectorType", partial(_term, DETECTOR_TYPES)) or "",
+            positioner=section.get("Positioner", partial(_term, POSITIONERS)) or "NONE",
+        ),
+        spacing=section.get("PixelSpacing", parse_spacing),
+        bits_stored=section.get("BitsStored", partial(whole_number, lowest=6, highest=16)),
+        size=(section.require("Width", side), section.require("Height", side)) if sized else None,
+    )
+
+
+def _term(terms: tuple[str, ...], value: str) -> str:
+    return text.choice(value, dict(zip(terms, terms, strict=True)))

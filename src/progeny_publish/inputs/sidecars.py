@@ -1,0 +1,31 @@
+"""Sidecars: the facts of `image.png` in `image.png.json` or `image.json`."""
+
+import os
+from pathlib import Path
+
+from progeny_publish.inputs.textfiles import MIB, parse_json, read_bytes, to_text
+from progeny_publish.inputs.vocabulary import Names, source_of
+from progeny_publish.model.errors import InputError
+from progeny_publish.model.facts import Source
+
+MAX_BYTES = MIB
+
+
+def sidecars_of(picture: Path) -> list[Path]:
+    """Those that exist, the more specific first."""
+    whole = str(picture)
+    stems = [whole, whole.removesuffix(picture.suffix)] if picture.suffix else [whole]
+    found = (next(filter(os.path.isfile, (f"{stem}.json", f"{stem}.JSON")), None) for stem in stems)
+    return [Path(name) for name in found if name and name != whole]
+
+
+def read_sidecar(path: Path) -> tuple[Source, Names]:
+    text, warnings = to_text(read_bytes(path, MAX_BYTES), path)
+    content = parse_json(text)
+    if not isinstance(content, dict):
+        raise InputError('a sidecar holds one JSON object, such as {"patient-id": "1001"}')
+    if isinstance(marks := content.get("marks"), list) and any(isinstance(mark, dict) for mark in marks):
+        raise InputError("marks cannot stand in a picture's sidecar; give the marks file another name")
+    source, names = source_of(content, f"{path}, key ", path.parent)
+    names.warnings.extend(warnings)
+    return source, names

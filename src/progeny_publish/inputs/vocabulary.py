@@ -1,0 +1,56 @@
+"""Turning the keys and values of a sidecar, a manifest or a caller into facts."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from progeny_publish.model.facts import FACT_NAMES, Fault, Source, fact_named
+from progeny_publish.model.outcome import WARNING
+from progeny_publish.model.text import nearest, printable, tidy
+
+_MISSPELT = 0.8
+
+
+class Names(NamedTuple):
+    spellings: dict[str, str]  # by fact
+    faults: list[Fault]
+    warnings: list[str]
+
+
+def recognise(names: Iterable[str], prefix: str) -> Names:
+    """A name much like a fact's is a fault, since ignoring `rotat` would send a picture the wrong way up."""
+    found = Names({}, [], [])
+    for name in names:
+        fact, where = fact_named(name), prefix + printable(name)
+        if fact in found.spellings:
+            found.faults.append(Fault(where, f"{fact} is given twice"))
+        elif fact:
+            found.spellings[fact] = name
+        elif meant := nearest(name, FACT_NAMES, _MISSPELT):
+            found.faults.append(Fault(where, f"this name is unknown; did you mean {meant}?"))
+        else:
+            closest = nearest(name, FACT_NAMES)
+            found.warnings.append(
+                f"{WARNING}{where} is unknown and ignored; the nearest known name is {closest}"
+            )
+    return found
+
+
+def source_of(given: Mapping[str, object], prefix: str, folder: Path = Path()) -> tuple[Source, Names]:
+    names = recognise(given, prefix)
+    values = {fact: as_text(given[name]) for fact, name in names.spellings.items()}
+    for fact in [fact for fact, value in values.items() if value is None]:
+        names.faults.append(
+            Fault(prefix + names.spellings[fact], "give text, a number, true, false or a list")
+        )
+    return Source(
+        prefix, {fact: value for fact, value in values.items() if value}, folder, names.spellings
+    ), names
+
+
+def as_text(value: object) -> str | None:
+    """A value as it would be typed after a flag. None if it is nested."""
+    if isinstance(value, list | tuple):
+        nested = any(isinstance(part, list | tuple | dict) for part in value)
+        return None if nested else ",".join(tidy(str(part)) for part in value)
+    return None if isinstance(value, dict) else "" if value is None else tidy(str(value))

@@ -1,0 +1,168 @@
+"""Reading PACS.xml tolerantly: attributes or child elements, any letter case, any root or namespace."""
+
+import codecs
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+from lxml import etree
+
+from progeny_publish.inputs.textfiles import MIB, read_bytes, to_text
+from progeny_publish.model.errors import ConfigError, InputError
+from progeny_publish.model.outcome import WARNING
+from progeny_publish.model.text import key_of, nearest, quoted, tidy
+
+T = TypeVar("T")
+
+MAX_BYTES = MIB
+ROOT = "PACS"
+_DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>", re.IGNORECASE)
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+
+
+@dataclass
+class Section:
+    """One element's settings: each value with its line."""
+
+    file: Path
+    name: str
+    line: int
+    values: dict[str, tuple[str, int]] = field(default_factory=dict)
+
+    def __contains__(self, setting: str) -> bool:
+        return setting in self.values
+
+    def get(self, setting: str, parse: Callable[[str], T]) -> T | None:
+        try:
+            return parse(self.values[setting][0]) if setting in self else None
+        except InputError as error:
+            raise self.error(f"{setting}: {error}", setting) from None
+
+    def require(self, setting: str, parse: Callable[[str], T]) -> T:
+        value = self.get(setting, parse)
+        if value is None:
+            raise self.error(f'<{self.name}> needs {setting}="..."')
+        return value
+
+    def path(self, setting: str) -> Path | None:
+        """A relative path starts beside PACS.xml."""
+        return self.get(setting, lambda text: self.file.parent / text.replace("\\", "/"))
+
+    def error(self, message: str, setting: str = "") -> ConfigError:
+        line = self.values[setting][1] if setting in self else self.line
+        return ConfigError(f"{self.file}, line {line}: {message}")
+
+
+class Reader:
+    """`vocabulary` gives the settings of each section. Those outside any section belong to ROOT."""
+
+    def __init__(self, file: Path, vocabulary: Mapping[str, Sequence[str]]) -> None:
+        self.sections = [Section(file, ROOT, 1)]
+        self.warnings: list[str] = []
+        self._file, self._vocabulary = file, vocabulary
+        text = self._text()
+        self._lines = text.split("\n")
+        root = self._parse(text)
+        self.sections[0].line = root.sourceline or 1
+        self._read(root, self.sections[0])
+
+    def _text(self) -> str:
+        try:
+            data = read_bytes(self._file, MAX_BYTES)
+        except InputError as error:
+            raise ConfigError(f"{self._file}: {error}") from None
+        text, warnings = to_text(data, self._file)
+        # Notepad saves in any encoding and leaves the declaration as it was, so that is only a second guess.
+        if warnings and (declared := _DECLARED_ENCODING.match(data)):
+            with suppress(LookupError, UnicodeError):
+                if not (encoding := codecs.lookup(declared[1].decode()).name).startswith("utf"):
+                    text, warnings = data.decode(encoding), ()
+        self.warnings += warnings
+        return re.sub(r"\r\n?", "\n", text.rstrip("\x1a"))
+
+    def _parse(self, text: str) -> etree._Element:
+        if declaration := _DECLARATION.match(text):
+            text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
+        parser = etree.XMLParser(
+            resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True, remove_pis=True
+        )
+        try:
+            root = etree.fromstring(text.encode(errors="replace"), parser)
+        except etree.XMLSyntaxError as error:
+            problem = re.sub(r", line \d+, column \d+$", "", error.msg).strip()
+            if re.search("[\u201c\u201d]", text):
+                problem += '; use straight quotes (")'
+            elif "ntity" in problem:
+                problem += "; write & as &amp;"
+            raise ConfigError(
+                f"{self._file}, line {error.lineno or 1}: not well-formed XML: {problem}"
+            ) from None
+        if root.getroottree().docinfo.doctype:
+            line = text[: text.find("<!DOCTYPE")].count("\n") + 1
+            raise ConfigError(f"{self._file}, line {line}: a DOCTYPE or entity is not allowed; remove it")
+        return root
+
+    def _read(self, element: etree._Element, section: Section) -> None:
+        name = _local(element.tag)
+        opens = _known(name, self._vocabulary)
+        if opens and opens != ROOT:
+            section = Section(self._file, opens, element.sourceline or 1)
+            self.sections.append(section)
+        for attribute, value in element.items():
+            if "XMLSchema-instance" not in attribute:
+                self._set(section, _local(attribute), value, self._line_of(element, _local(attribute)))
+        for child in element:
+            child_name, line = _local(child.tag), child.sourceline or 1
+            if not len(child) and (not child.attrib or _known(child_name, self._vocabulary[section.name])):
+                if not _known(child_name, self._vocabulary) or (child.text or "").strip():
+                    self._set(section, child_name, child.text or next(iter(child.values()), ""), line)
+            elif _known(child_name, self._vocabulary) or self._is_wrapper(child, section):
+                self._read(child, section)
+            else:
+                self._unknown(child_name, line, list(self._vocabulary))
+
+    def _is_wrapper(self, element: etree._Element, section: Section) -> bool:
+        """Such as <Servers> or <Settings>. A misspelt <Worklist> must not pass for the PACS's address."""
+        holds_sections = any(
+            _known(_local(inner.tag), self._vocabulary) for inner in element.iterdescendants()
+        )
+        return section.name == ROOT and (
+            holds_sections or not nearest(_local(element.tag), set(self._vocabulary) - {ROOT}, 0.7)
+        )
+
+    def _set(self, section: Section, name: str, value: str, line: int) -> None:
+        setting, value = _known(name, self._vocabulary[section.name]), tidy(value)
+        if setting is None:
+            self._unknown(name, line, self._vocabulary[section.name])
+        elif value and section.values.setdefault(setting, (value, line))[0] != value:
+            earlier = section.values[setting][1]
+            raise ConfigError(
+                f"{self._file}, line {line}: {setting} was given another value on line {earlier}"
+            )
+
+    def _unknown(self, name: str, line: int, known: Sequence[str]) -> None:
+        self.warnings.append(
+            f"{WARNING}{self._file}, line {line}: {quoted(name)} is unknown here and ignored; "
+            f"the nearest known name is {nearest(name, known)}"
+        )
+
+    def _line_of(self, element: etree._Element, attribute: str) -> int:
+        """lxml knows only the line on which a start tag ends."""
+        end = element.sourceline or 1
+        for number in range(min(end, len(self._lines)), 0, -1):
+            if re.search(rf"\b{re.escape(attribute)}\s*=", self._lines[number - 1]):
+                return number
+            if "<" in self._lines[number - 1]:
+                break
+        return end
+
+
+def _local(name: object) -> str:
+    return str(name).rpartition("}")[2]
+
+
+def _known(name: str, names: Iterable[str]) -> str | None:
+    return next((known for known in names if key_of(known) == key_of(name)), None)
