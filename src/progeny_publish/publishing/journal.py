@@ -1,0 +1,238 @@
+"""The journal: every attempt, written before it starts and completed after it ends."""
+
+import os
+import sqlite3
+import time
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from progeny_publish.inputs.locations import state_folder
+from progeny_publish.model.errors import PublishError, reason
+from progeny_publish.model.outcome import Status, Verdict
+
+# A stored format. To change it, append a migration: a journal's user_version counts those it has had.
+MIGRATIONS = (
+    (
+        """CREATE TABLE attempts (
+            id INTEGER PRIMARY KEY,
+            started TEXT NOT NULL,
+            pacs TEXT NOT NULL,
+            file TEXT NOT NULL,
+            patient_id TEXT NOT NULL,
+            patient_name TEXT NOT NULL,
+            pixels TEXT NOT NULL,
+            sop_class_uid TEXT NOT NULL,
+            sop_instance_uid TEXT NOT NULL,
+            study_instance_uid TEXT NOT NULL,
+            status TEXT NOT NULL,
+            dicom_status TEXT,
+            message TEXT NOT NULL,
+            committed INTEGER
+        )""",
+        "CREATE INDEX by_instance ON attempts (sop_instance_uid)",
+        "CREATE INDEX by_pixels ON attempts (pixels)",
+    ),
+)
+_BUSY_SECONDS = 5
+
+
+class JournalError(PublishError):
+    """The journal cannot be read or written."""
+
+
+class Attempt(NamedTuple):
+    pacs: str
+    file: str
+    patient_id: str
+    patient_name: str
+    pixels: str  # their digest
+    sop_class_uid: str
+    sop_instance_uid: str
+    study_instance_uid: str
+
+
+class Record(NamedTuple):
+    """An attempt as `history` shows it."""
+
+    time: str  # local, with its offset
+    status: str
+    patient_id: str
+    patient_name: str
+    file: str
+    pacs: str
+    sop_class_uid: str
+    sop_instance_uid: str
+    study_instance_uid: str
+    dicom_status: str | None
+    message: str
+    committed: bool | None
+
+
+_RECORDS = f"SELECT started, {', '.join(Record._fields[1:])} FROM attempts"
+
+
+def journal_file() -> Path:
+    return state_folder() / "journal.sqlite3"
+
+
+class Journal:
+    def __init__(self, file: Path) -> None:
+        self._file = file
+        with self._translating_errors():
+            file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if not file.exists():  # SQLite gives its side files the same mode
+                os.close(os.open(file, os.O_CREAT | os.O_RDWR, 0o600))
+            self._database = sqlite3.connect(file, timeout=_BUSY_SECONDS, isolation_level=None)
+            try:
+                self._upgrade()
+            except BaseException:
+                self.close()
+                raise
+
+    def close(self) -> None:
+        self._database.close()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Holds off other processes, so that looking and writing are one step."""
+        with self._translating_errors():
+            self._database.execute("BEGIN IMMEDIATE")
+            with self._database:
+                yield
+
+    def begin(self, attempt: Attempt) -> int:
+        """Until it is finished an attempt is `unknown`, which is the truth if this process dies."""
+        row = (
+            _stamp(datetime.now()),
+            Status.UNKNOWN.value,
+            "the program ended before the PACS answered",
+            *attempt,
+        )
+        columns = ", ".join(("started", "status", "message", *attempt._fields))
+        with self._translating_errors():
+            cursor = self._database.execute(
+                f"INSERT INTO attempts ({columns}) VALUES (?{', ?' * (len(row) - 1)})", row
+            )
+        return cursor.lastrowid or 0
+
+    def finish(self, number: int, verdict: Verdict) -> None:
+        self._rows(
+            "UPDATE attempts SET status = ?, dicom_status = ?, message = ? WHERE id = ?",
+            verdict.status.value,
+            verdict.dicom_status,
+            verdict.message,
+            number,
+        )
+
+    def record_commitment(self, pacs: str, committed: Mapping[str, bool], lost: Collection[str]) -> None:
+        """Only a report of failure (`lost`) undoes an earlier commitment; silence does not."""
+        with self.transaction():
+            for uid, held in committed.items():
+                self._rows(
+                    "UPDATE attempts SET committed = ? WHERE pacs = ? AND sop_instance_uid = ?"
+                    " AND status IN ('stored', 'warning') AND (committed IS NULL OR ?)",
+                    held,
+                    pacs,
+                    uid,
+                    held or uid in lost,
+                )
+
+    def acknowledgement(self, attempt: Attempt, *, warnings_count: bool) -> Record | None:
+        """When that PACS last acknowledged this instance, unless it then failed to commit it."""
+        records = self._records(
+            "WHERE pacs = ? AND sop_instance_uid = ? AND (status = 'stored' OR status = 'warning' AND ?)"
+            " AND committed IS NOT 0 ORDER BY id DESC LIMIT 1",
+            attempt.pacs,
+            attempt.sop_instance_uid,
+            warnings_count,
+        )
+        return next(iter(records), None)
+
+    def last_holder(self, attempt: Attempt) -> Record | None:
+        """The latest attempt that may have left these pixels in that PACS."""
+        records = self._records(
+            "WHERE pacs = ? AND pixels = ? AND status != 'failed' ORDER BY id DESC LIMIT 1",
+            attempt.pacs,
+            attempt.pixels,
+        )
+        return next(iter(records), None)
+
+    def search(
+        self, since: date | None, until: date | None, patient_id: str | None, statuses: Collection[str]
+    ) -> list[Record]:
+        """Oldest first. Both days are included."""
+        start = _midnight(since) if since else ""
+        end = _midnight(until + timedelta(days=1)) if until else "~"
+        records = self._records(
+            "WHERE started >= ? AND started < ? AND patient_id = coalesce(?, patient_id) ORDER BY id",
+            start,
+            end,
+            patient_id,
+        )
+        return [record for record in records if not statuses or record.status in statuses]
+
+    def prune(self, before: date) -> int:
+        with self._translating_errors():
+            self._database.execute("PRAGMA secure_delete = ON")  # the rows hold patients' names
+            return self._database.execute(
+                "DELETE FROM attempts WHERE started < ?", [_midnight(before)]
+            ).rowcount
+
+    def _records(self, condition: str, *values: object) -> list[Record]:
+        return [
+            row._replace(
+                time=datetime.fromisoformat(row.time).astimezone().isoformat(),
+                committed=None if row.committed is None else bool(row.committed),
+            )
+            for row in map(Record._make, self._rows(f"{_RECORDS} {condition}", *values))
+        ]
+
+    def _rows(self, statement: str, *values: object) -> list[Any]:
+        with self._translating_errors():
+            return self._database.execute(statement, values).fetchall()
+
+    def _upgrade(self) -> None:
+        # With a write-ahead log this survives a killed process without a disk sync for each image. A power
+        # cut can lose the last entries, whose images are then sent again under the same UIDs.
+        self._database.execute("PRAGMA synchronous = NORMAL")
+        if self._version() == len(MIGRATIONS):
+            return
+        deadline = time.monotonic() + _BUSY_SECONDS
+        while True:  # SQLite does not wait its turn for this one statement
+            try:
+                self._database.execute("PRAGMA journal_mode = WAL")
+                break
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.01)
+        with self.transaction():
+            for statements in MIGRATIONS[self._version() :]:
+                for statement in statements:
+                    self._database.execute(statement)
+            self._database.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
+
+    def _version(self) -> int:
+        version: int = self._database.execute("PRAGMA user_version").fetchone()[0]
+        if version > len(MIGRATIONS):
+            raise JournalError(f"the journal {self._file} is from a newer progeny-publish; upgrade this one")
+        return version
+
+    @contextmanager
+    def _translating_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError) as error:
+            raise JournalError(f"cannot use the journal {self._file}: {reason(error)}") from error
+
+
+def _stamp(local: datetime) -> str:
+    return local.astimezone(UTC).isoformat(timespec="seconds")
+
+
+def _midnight(day: date) -> str:
+    # Windows cannot place a time before 1970 in its zone, and no attempt is that old or that far ahead.
+    return _stamp(datetime.combine(min(max(day, date(1971, 1, 1)), date(2999, 1, 1)), datetime.min.time()))
