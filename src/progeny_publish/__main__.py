@@ -1,0 +1,3 @@
+from progeny_publish.cli.main import main
+
+main()

@@ -1,0 +1,108 @@
+"""`history`: what was sent, for whom, where, with what result."""
+
+import csv
+import io
+import json
+import os
+import re
+import sys
+from collections.abc import Sequence
+from contextlib import closing
+from datetime import date
+
+import click
+
+from progeny_publish.cli import options
+from progeny_publish.cli.options import BATCH, DAY, option
+from progeny_publish.cli.terminal import result, results, say, silence, table
+from progeny_publish.model.text import counted, display_name, name_holds, printable, tidy
+from progeny_publish.publishing.journal import Journal, Record, journal_file
+
+_STATUSES = click.Choice(["stored", "warning", "failed", "unknown"], case_sensitive=False)
+
+
+@click.command(cls=options.GroupedCommand)
+@option("Options", "--patient-id", metavar="ID", help="Only this patient.")
+@option("Options", "--patient-name", metavar="TEXT", help="Only names that hold these words.")
+@option("Options", "--since", type=DAY, help="Only what was sent on or after this day.")
+@option("Options", "--until", type=DAY, help="Only what was sent on or before this day.")
+@option(
+    "Options",
+    "--status",
+    type=_STATUSES,
+    multiple=True,
+    metavar="STATUS",
+    help="Only stored, warning, failed or unknown.",
+)
+@options.as_json
+@option(BATCH, "--csv", "as_csv", is_flag=True, help="Print CSV for a spreadsheet.")
+@option(BATCH, "--prune-before", type=DAY, help="Delete all entries from before this day.")
+def history(
+    patient_id: str | None,
+    patient_name: str | None,
+    since: date | None,
+    until: date | None,
+    status: tuple[str, ...],
+    as_json: bool,
+    as_csv: bool,
+    prune_before: date | None,
+) -> None:
+    """Show every attempt to send, oldest first."""
+    if as_json and as_csv:
+        raise click.UsageError("Choose --json or --csv.")
+    if prune_before and (patient_id or patient_name or since or until or status):
+        raise click.UsageError("--prune-before deletes by date alone, so it takes no filter.")
+    records: list[Record] = []
+    pruned = 0
+    if os.path.exists(journal_file()):
+        with closing(Journal(journal_file())) as journal:
+            if prune_before:
+                pruned = journal.prune(prune_before)
+            else:
+                records = journal.search(since, until, patient_id and tidy(patient_id), status)
+    if prune_before:
+        result(f"Deleted {counted(pruned, 'attempt')}; --resume and the wrong-patient guard forget them.")
+        return
+    records = [record for record in records if name_holds(record.patient_name, patient_name or "")]
+    if as_csv:
+        _print_csv(records)
+    elif not records and not as_json:
+        say("No attempts were found.")
+    else:
+        results((json.dumps(record._asdict()) for record in records) if as_json else _table(records))
+
+
+def _table(records: Sequence[Record]) -> list[str]:
+    committed = {True: "yes", False: "no", None: ""}
+    rows = (
+        (
+            r.time[:16].replace("T", " "),
+            r.status,
+            committed[r.committed],
+            r.patient_id,
+            display_name(r.patient_name),
+            r.pacs,
+            r.file,
+            "" if r.status == "stored" else r.message,
+        )
+        for r in records
+    )
+    return table([("Time", "Status", "Committed", "Patient", "Name", "PACS", "File", "Message"), *rows])
+
+
+def _print_csv(records: Sequence[Record]) -> None:
+    content = io.StringIO()
+    csv.writer(content).writerows(
+        [Record._fields, *([_inert(cell) for cell in record] for record in records)]
+    )
+    text = content.getvalue()
+    try:  # Excel needs the byte-order mark to read UTF-8; plain ASCII spares scripts from it
+        click.echo(text.encode("ascii" if text.isascii() else "utf-8-sig"), nl=False)
+    except OSError:
+        silence(sys.stdout)
+
+
+def _inert(cell: object) -> str:
+    """No formula can start the cell, nor a part of it where a spreadsheet splits at semicolons."""
+    text = "" if cell is None else str(cell).lower() if isinstance(cell, bool) else printable(str(cell))
+    return re.sub(r"""(^|;)(?=["\s]*[-=+@\uff0b\uff0d\uff1d\uff20])""", r"\1'", text)

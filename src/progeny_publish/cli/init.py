@@ -1,0 +1,129 @@
+"""`init`: write a PACS.xml from answers or flags, and test it."""
+
+import os
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import click
+
+from progeny_publish.cli import options
+from progeny_publish.cli.check import run_check
+from progeny_publish.cli.exits import DONE
+from progeny_publish.cli.options import BATCH, PATH, WHERE, option
+from progeny_publish.cli.prompts import ask
+from progeny_publish.cli.settings import configure, warn
+from progeny_publish.cli.terminal import is_interactive, result
+from progeny_publish.inputs.locations import find_config, user_config_file
+from progeny_publish.inputs.pacs_xml import render
+from progeny_publish.model import text
+from progeny_publish.model.config import parse_address, parse_host, parse_port
+from progeny_publish.model.errors import InputError, reason
+from progeny_publish.model.facts import parse_date_order, parse_notation
+from progeny_publish.model.files import whole_file
+from progeny_publish.model.outcome import WARNING
+from progeny_publish.model.patience import Patience
+from progeny_publish.model.picture import parse_spacing
+
+
+class _Setting(NamedTuple):
+    section: str
+    attribute: str
+    metavar: str
+    question: str
+    check: Callable[[str], object]
+    required: bool = False
+
+
+_SETTINGS = {
+    "title": _Setting("Server", "Title", "TITLE", "The PACS's AE title", text.ae_title, required=True),
+    "host": _Setting("Server", "IP", "HOST", "Its IP address or host name", parse_host, required=True),
+    "port": _Setting("Server", "Port", "PORT", "Its DICOM port", parse_port, required=True),
+    "calling-title": _Setting(
+        "Station", "Title", "TITLE", "This computer's AE title, if not PROGENYIMAGING", text.ae_title
+    ),
+    "institution": _Setting(
+        "Station", "Institution", "NAME", "The clinic's name, the same on every computer", text.long_string
+    ),
+    "notation": _Setting(
+        "Station", "ToothNotation", "fdi|universal", "Tooth numbers: fdi or universal", parse_notation
+    ),
+    "date-order": _Setting(
+        "Station", "DateOrder", "dmy|mdy", "Dates: dmy (day first) or mdy", parse_date_order
+    ),
+    "pixel-spacing": _Setting(
+        "Sensor", "PixelSpacing", "MM", "The sensor's pixel size in mm, if you have just one", parse_spacing
+    ),
+}
+
+
+@click.command(cls=options.GroupedCommand)
+@option(
+    WHERE, "--config", "file", type=PATH, metavar="FILE", help="Write this file, not this user's PACS.xml."
+)
+@option(WHERE, "--to", metavar="TITLE@HOST:PORT", help="The PACS's title, host and port in one.")
+@options.all_of(
+    *(
+        option("Options", f"--{name}", metavar=each.metavar, help=f"{each.question}.")
+        for name, each in _SETTINGS.items()
+    )
+)
+@option(BATCH, "--force", is_flag=True, help="Replace an existing file, keeping it as .bak.")
+@options.no_input
+@options.timeout
+def init(
+    file: Path | None, to: str | None, force: bool, no_input: bool, timeout: float, **flags: str | None
+) -> int:
+    """Write a PACS.xml and test it. Your PACS administrator knows the title, host and port."""
+    target = file or Path(os.environ.get("PROGENY_PACS_XML") or user_config_file())
+    if os.path.exists(target) and not force:
+        raise InputError(f"{target} exists already; edit it, or add --force to replace it")
+    given = {name.replace("_", "-"): text.tidy(value) for name, value in flags.items() if value}
+    if to:
+        server = parse_address(to)
+        given = {"title": server.title, "host": server.host, "port": str(server.port), **given}
+    answers = _answers(given, asks=is_interactive() and not no_input)
+    sections: dict[str, dict[str, str]] = {}
+    for name, setting in _SETTINGS.items():
+        if answers.get(name):
+            sections.setdefault(setting.section, {})[setting.attribute] = answers[name]
+    try:
+        if os.path.isfile(target):
+            shutil.copy2(target, f"{target}.bak")
+        with whole_file(target) as stream:
+            stream.write(render(sections))
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {reason(error)}") from error
+    result(f"Wrote {target}")
+    if not file and (found := find_config()) and not found.samefile(target):
+        warn(f"{WARNING}in this folder, {found.absolute()} is used instead")
+    code = run_check(configure(target, verbose=False), None, Patience(timeout))
+    result(
+        "Ready. Send a picture with: progeny-publish image.png"
+        if code == DONE
+        else "The file is kept. Mend the cause, then run: progeny-publish check"
+    )
+    return code
+
+
+def _answers(given: dict[str, str], *, asks: bool) -> dict[str, str]:
+    for name, value in given.items():
+        try:
+            _SETTINGS[name].check(value)
+        except InputError as error:
+            raise InputError(f"--{name}: {error}") from None
+    missing = [f"--{name}" for name, setting in _SETTINGS.items() if setting.required and name not in given]
+    if not missing:
+        return given
+    if not asks:
+        raise InputError(f"missing {', '.join(missing)}; at a terminal these are asked for")
+    return {
+        name: given.get(name)
+        or (
+            ask(each.question, each.check)
+            if each.required
+            else ask(f"{each.question} (Enter to skip)", each.check, "")
+        )
+        for name, each in _SETTINGS.items()
+    }

@@ -1,0 +1,131 @@
+"""The command group, and the one place where errors become exit codes."""
+
+import gc
+import io
+import os
+import signal
+import sys
+import warnings
+from importlib import import_module
+from typing import TYPE_CHECKING, NoReturn
+
+import click
+
+from progeny_publish.cli import options
+from progeny_publish.cli.exits import DONE, INTERRUPTED, NOT_STORED, WRONG_INPUT
+from progeny_publish.model.errors import InputError, PublishError, StoppedError
+from progeny_publish.model.version import VERSION
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
+
+_COMMANDS = {
+    "init": "Set up PACS.xml, and test it.",
+    "check": "Find out why a PACS cannot be reached.",
+    "demo": "Try it all on phantoms, with no PACS.",
+    "history": "Show what was sent, and for whom.",
+    "worklist": "List scheduled patients.",
+    "watch": "Publish whatever arrives in a folder.",
+    "receive": "Run a small PACS for tests.",
+}
+
+
+class _Program(click.Group):
+    """`publish` is the default command. A command's module loads only when it is used."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return ["publish", *_COMMANDS]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = getattr(import_module(f"progeny_publish.cli.{cmd_name}"), cmd_name)
+        return command
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args and args[0] not in (*self.list_commands(ctx), *ctx.help_option_names, "--version"):
+            args = ["publish", *args]
+        return super().parse_args(ctx, args)
+
+    def format_help(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        publish = self.get_command(ctx, "publish")
+        assert isinstance(publish, options.GroupedCommand)
+        formatter.write_usage(ctx.command_path, "IMAGE_OR_FOLDER... [OPTIONS]  |  COMMAND [OPTIONS]")
+        publish.format_help_text(ctx, formatter)
+        publish.format_group(ctx, formatter, options.COMMON)
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+        for group in options.GROUPS:
+            if group != options.COMMON:
+                publish.format_group(ctx, formatter, group)
+        publish.format_epilog(ctx, formatter)
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list["CompletionItem"]:
+        from click.shell_completion import CompletionItem
+
+        publish = self.get_command(ctx, "publish")
+        assert publish
+        if incomplete.startswith("-"):
+            return publish.shell_complete(click.Context(publish), incomplete)
+        commands = [
+            CompletionItem(name, help=words)
+            for name, words in _COMMANDS.items()
+            if name.startswith(incomplete)
+        ]
+        return commands or [CompletionItem(incomplete, type="file")]
+
+
+@click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(VERSION, message="progeny-publish %(version)s")
+def program() -> None:
+    pass
+
+
+def main() -> NoReturn:
+    # Nearly all objects are made while libraries load and live to the end, so sweeps for cycles find little.
+    gc.set_threshold(200_000)
+    warnings.simplefilter("ignore")  # the libraries' own can quote a patient's name
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    code = run(sys.argv[1:])
+    gc.freeze()  # spares a last sweep
+    sys.exit(code)
+
+
+def run(arguments: list[str]) -> int:
+    try:
+        # Left to find the arguments itself, click on Windows would expand a * in a patient's name.
+        return program.main(arguments, "progeny-publish", standalone_mode=False, obj=arguments) or DONE
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message(), err=True)
+        return WRONG_INPUT
+    except click.ClickException as error:
+        _complain(f"{error.format_message()} See 'progeny-publish --help'.")
+        return WRONG_INPUT
+    except (click.Abort, KeyboardInterrupt, StoppedError):
+        _complain("interrupted")
+        return INTERRUPTED
+    except InputError as error:
+        _complain(*str(error).split("\n"))
+        return WRONG_INPUT
+    except PublishError as error:
+        _complain(str(error))
+        return NOT_STORED
+    except Exception as error:
+        if os.environ.get("PROGENY_TRACEBACK"):
+            raise
+        _complain(
+            f"a fault in progeny-publish itself ({type(error).__name__}: {error}). 'progeny-publish history' "
+            "shows what was sent; set PROGENY_TRACEBACK=1 for the details to report"
+        )
+        return NOT_STORED
+
+
+def _complain(first: str, *rest: str) -> None:
+    from progeny_publish.cli.terminal import say
+
+    say(f"error: {first}", "red")
+    for line in rest:
+        say(line)

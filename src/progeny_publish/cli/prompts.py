@@ -1,0 +1,41 @@
+"""Asking one question until the answer is good."""
+
+from collections.abc import Callable, Sequence
+
+import click
+
+from progeny_publish.cli.terminal import say
+from progeny_publish.model.errors import InputError
+from progeny_publish.model.numbers import whole_number
+from progeny_publish.model.schedule import Appointment
+from progeny_publish.model.text import printable, tidy
+
+
+def ask(question: str, check: Callable[[str], object], default: str | None = None) -> str:
+    """A default of "" makes the question optional."""
+    while True:
+        answer = tidy(
+            click.prompt(printable(question), default, show_default=bool(default), err=True, type=str)
+        )
+        try:
+            if answer or default != "":
+                check(answer)
+        except InputError as error:
+            say(f"  {error}", "red")
+        else:
+            return answer
+
+
+def agree(question: str, *, default: bool) -> bool:
+    return click.confirm(printable(question), default, err=True)
+
+
+def pick_appointment(appointments: Sequence[Appointment]) -> Appointment:
+    say("Scheduled patients:")
+    for number, appointment in enumerate(appointments, 1):
+        say(f"{number:>4}  {appointment}")
+
+    def chosen(answer: str) -> Appointment:
+        return appointments[whole_number(answer, 1, len(appointments)) - 1]
+
+    return chosen(ask("Which one (its number in this list)", chosen))

@@ -1,0 +1,47 @@
+"""The default command."""
+
+from typing import Any
+
+import click
+
+from progeny_publish.cli import options
+from progeny_publish.cli.options import BATCH, COMMON, PATH, WHERE, option
+
+_EXAMPLES = """\b
+Examples:
+  progeny-publish bitewing.png --patient-id 1001 --view right-molar-bitewing
+  progeny-publish fmx-folder --patient-id 1001 --view fmx --preview mount.png
+  progeny-publish smile.jpg --patient-id 1001 --kind photo
+  progeny-publish --manifest archive.csv --resume --json
+
+\b
+Exit codes: 0 all done; 1 something was not stored; 2 wrong input, so nothing
+was sent; 130 interrupted.
+"""
+
+
+@click.command(cls=options.GroupedCommand, epilog=_EXAMPLES)
+@click.argument("paths", nargs=-1, type=click.Path(readable=False), metavar="IMAGE_OR_FOLDER...")
+@options.facts
+@option(
+    COMMON, "--preview", type=PATH, metavar="FILE.png", help="Draw what the PACS will show; send nothing."
+)
+@options.sending
+@option(WHERE, "--output", type=PATH, metavar="DIR", help="Write .dcm files; send nothing.")
+@option(WHERE, "--dry-run", is_flag=True, help="Check everything; send nothing.")
+@option(BATCH, "--manifest", type=PATH, metavar="FILE", help="A CSV, TSV or .xlsx list of files and facts.")
+@option(BATCH, "--skip-invalid", is_flag=True, help="Send the valid rows, though others are faulty.")
+@option(BATCH, "--resume", is_flag=True, help="Skip what this PACS has acknowledged.")
+@options.no_input
+@click.pass_context
+def publish(ctx: click.Context, /, **given: Any) -> int:
+    """Send dental X-rays and photos to a PACS. What is missing is asked for:
+
+    \b
+      progeny-publish image.png
+    """
+    if not given["paths"] and not given["manifest"]:
+        raise click.UsageError("Name a picture, a folder or a --manifest.")
+    from progeny_publish.cli.batch import run_batch
+
+    return run_batch(ctx)

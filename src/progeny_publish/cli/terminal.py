@@ -1,0 +1,63 @@
+"""Writing lines. Results go to stdout, all else to stderr, and users' text never acts as a control."""
+
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import TextIO
+
+import click
+
+from progeny_publish.model.text import printable
+
+
+def say(line: str = "", colour: str | None = None) -> None:
+    _write(sys.stderr, line, colour)
+
+
+def result(line: str, colour: str | None = None) -> bool:
+    """False if stdout is gone. Work goes on all the same: half a batch helps nobody."""
+    return _write(sys.stdout, line, colour)
+
+
+def results(lines: Iterable[str]) -> None:
+    for line in lines:
+        if not result(line):
+            return
+
+
+def is_interactive() -> bool:
+    return all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
+
+
+def table(rows: Iterable[Sequence[str]]) -> list[str]:
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
+def quoted_command(words: Sequence[str]) -> str:
+    if os.name == "nt":
+        return " ".join(f'"{word}"' if set(word) & set(" ^&|<>(),;%'") else word for word in words)
+    import shlex
+
+    return shlex.join(words)
+
+
+def _write(stream: TextIO | None, line: str, colour: str | None) -> bool:
+    if stream is None:
+        return False
+    try:
+        click.secho(printable(line), stream, fg=colour, color=False if os.environ.get("NO_COLOR") else None)
+    except OSError:
+        silence(stream)
+        return False
+    return True
+
+
+def silence(stream: TextIO) -> None:
+    """Point a broken stream at nothing, or Python would complain of it again as it exits."""
+    with suppress(OSError, ValueError):
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(nowhere, stream.fileno())
+        os.close(nowhere)

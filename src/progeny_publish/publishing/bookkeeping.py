@@ -1,0 +1,81 @@
+"""The journal's part in sending: resuming, the wrong-patient guard, and never being in the way."""
+
+import os
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+
+from progeny_publish.model.config import Server
+from progeny_publish.model.outcome import WARNING, Status, Trouble, Verdict
+from progeny_publish.model.text import display_name, quoted
+from progeny_publish.publishing.delivery import Delivery
+from progeny_publish.publishing.journal import Attempt, Journal, JournalError, Record
+
+
+class Bookkeeper:
+    def __init__(self, delivery: Delivery, server: Server) -> None:
+        self._delivery, self._server = delivery, server
+        self._journal: Journal | None = None
+        self._attempt: int | None = None
+        with self._giving_up_on_error():
+            if delivery.journal and (delivery.sends or os.path.exists(delivery.journal)):
+                self._journal = Journal(delivery.journal)
+
+    def close(self) -> None:
+        if self._journal:
+            self._journal.close()
+        self._journal = None
+
+    def admit(self, attempt: Attempt) -> Verdict | None:
+        """The reason not to send this object. If there is none, the attempt is now on record."""
+        self._attempt = verdict = None
+        with self._giving_up_on_error():
+            if journal := self._journal:
+                with journal.transaction():
+                    verdict = self._objection(journal, attempt)
+                    if self._delivery.sends and (verdict is None or verdict.trouble):
+                        self._attempt = journal.begin(attempt)
+                        if verdict:
+                            journal.finish(self._attempt, verdict)
+        return verdict
+
+    def conclude(self, verdict: Verdict) -> None:
+        with self._giving_up_on_error():
+            if self._journal and self._attempt:
+                self._journal.finish(self._attempt, verdict)
+
+    def record_commitment(self, committed: Mapping[str, bool], lost: Collection[str]) -> None:
+        with self._giving_up_on_error():
+            if self._journal:
+                self._journal.record_commitment(str(self._server.normalised), committed, lost)
+
+    def _objection(self, journal: Journal, attempt: Attempt) -> Verdict | None:
+        if self._delivery.resume and (
+            earlier := journal.acknowledgement(attempt, warnings_count=self._server.accept_warnings)
+        ):
+            return Verdict(Status.SKIPPED, f"already stored in {self._server} on {_when(earlier)}")
+        holder = None if self._delivery.reassign else journal.last_holder(attempt)
+        if holder and holder.patient_id != attempt.patient_id:
+            name = f" ({display_name(holder.patient_name)})" if holder.patient_name else ""
+            how = "possibly stored" if holder.status == Status.UNKNOWN else "stored"
+            message = (
+                f"refused: this picture was {how} in {self._server} on {_when(holder)} for another patient, "
+                f"{quoted(holder.patient_id)}{name}. If that was the mistake, send it with --reassign and "
+                "ask the PACS administrator to remove the first copy"
+            )
+            return Verdict(Status.FAILED, message, Trouble.OBJECT)
+        return None
+
+    @contextmanager
+    def _giving_up_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except JournalError as error:
+            self.close()
+            self._delivery.warn(
+                f"{WARNING}{error}. Publishing goes on without it: no history, no --resume, and no check "
+                "against earlier patients"
+            )
+
+
+def _when(record: Record) -> str:
+    return record.time[:16].replace("T", " at ")

@@ -1,0 +1,166 @@
+"""The hot folder: publish each picture once it is whole, then move it to sent/ or failed/."""
+
+import hashlib
+import math
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from progeny_publish.imaging.formats import blank_tail, looks_like_picture
+from progeny_publish.inputs.entries import Entry
+from progeny_publish.inputs.folders import walk
+from progeny_publish.inputs.sidecars import sidecars_of
+from progeny_publish.model.errors import InputError, NetworkError, reason
+from progeny_publish.model.facts import FactsError, Source
+from progeny_publish.model.job import Stamp
+from progeny_publish.model.outcome import WARNING, Outcome, Status, Trouble
+from progeny_publish.model.patience import Patience
+from progeny_publish.model.picture import MAX_FILE_BYTES
+from progeny_publish.publishing.filing import FAILED, SENT, file_away
+
+_MOST_BROKEN_TRANSFERS = 3
+_LONGEST_PAUSE = 30
+_SUSPECT_BLANK_BYTES, _TOO_BLANK_SHARE = 4096, 1 / 20
+_TOO_BLANK = (
+    "the end of the file is blank, as after a copy that never finished; if the picture is whole, "
+    "publish it by hand"
+)
+
+
+@dataclass
+class _Arrival:
+    """A picture and its sidecars since they last changed."""
+
+    stamps: dict[Path, Stamp]
+    content: bytes
+    since: float
+    next_look: float
+    broken_transfers: int = 0
+
+
+@dataclass
+class HotFolder:
+    folder: Path
+    shared: Source
+    publish: Callable[[Entry], list[Outcome]]  # may raise FactsError or NetworkError
+    tell: Callable[[str], None]
+    patience: Patience
+    settle: float  # seconds without change before a picture is read
+    give_up: float  # seconds without change before one that looks unfinished fails
+    _arrivals: dict[Path, _Arrival] = field(default_factory=dict)
+    _locked: set[Path] = field(default_factory=set)
+    _paused_until: float = -math.inf
+    _pause: float = 0
+    _last_told: str = ""
+
+    def look(self, clock: Callable[[], float]) -> Iterator[Outcome]:
+        """One round, since network shares give no reliable change events. Raises StoppedError if asked to."""
+        if clock() < self._paused_until:
+            return
+        try:
+            pictures = list(filter(looks_like_picture, walk(self.folder, leaving_out=(SENT, FAILED))))
+        except InputError as error:
+            self._wait_for(str(error), clock())
+            return
+        self._arrivals = {file: self._arrivals[file] for file in pictures if file in self._arrivals}
+        self._locked &= set(pictures)
+        for picture in pictures:
+            self.patience.check()
+            try:
+                if clock() >= self._paused_until and (arrival := self._settled(picture, clock())):
+                    yield from self._handle(picture, arrival, clock)
+            except FileNotFoundError:
+                continue
+            except OSError as error:  # perhaps locked by its writer: the next round tries again
+                if picture not in self._locked:
+                    self.tell(f"{picture} waits, since it cannot be read: {reason(error)}")
+                self._locked.add(picture)
+
+    def _settled(self, picture: Path, now: float) -> _Arrival | None:
+        stamps, known = _stamps(picture), self._arrivals.get(picture)
+        if known and known.stamps == stamps and now < known.next_look:
+            return None
+        # A share may report an old size and time for a file that is being written, so compare the bytes.
+        content = _content(stamps)
+        if known and (known.stamps, known.content) == (stamps, content):
+            if os.name == "nt":
+                picture.rename(picture)  # fails while another program has it open
+            return known
+        self._arrivals[picture] = _Arrival(stamps, content, now, now + self.settle)
+        return None
+
+    def _handle(self, picture: Path, arrival: _Arrival, clock: Callable[[], float]) -> list[Outcome]:
+        hopeful = clock() - arrival.since < self.give_up
+        size = arrival.stamps[picture].size
+        blank = blank_tail(picture.read_bytes()) if size <= MAX_FILE_BYTES else 0
+        too_blank = blank > max(size * _TOO_BLANK_SHARE, 64)
+        if hopeful and (too_blank or blank >= _SUSPECT_BLANK_BYTES):
+            return self._look_later(arrival, clock())
+        try:
+            outcomes = (
+                [_failure(picture, _TOO_BLANK)] if too_blank else self.publish(Entry(picture, (self.shared,)))
+            )
+        except NetworkError as error:
+            return self._wait_for(str(error), clock())
+        except FactsError as error:
+            if len(arrival.stamps) == 1 and any(fault.lacking for fault in error.faults):
+                # Failing it would leave a late sidecar behind, for the next picture of that name.
+                self.tell(f"{picture} waits for its sidecar, {picture.stem}.json")
+                arrival.next_look = math.inf
+                return []
+            if hopeful and any(fault.unfinished for fault in error.faults):
+                return self._look_later(arrival, clock())
+            outcomes = [_failure(picture, "; ".join(str(error).splitlines()))]
+
+        if not all(outcome.ok for outcome in outcomes):
+            self.patience.check()  # an interrupted picture stays for the next start
+        troubles = {outcome.trouble: outcome.message for outcome in outcomes}
+        arrival.broken_transfers += Trouble.CONNECTION in troubles
+        if Trouble.UNREACHABLE in troubles:
+            return self._wait_for(troubles[Trouble.UNREACHABLE], clock())
+        if Trouble.CONNECTION in troubles and arrival.broken_transfers < _MOST_BROKEN_TRANSFERS:
+            return self._wait_for(troubles[Trouble.CONNECTION], clock())
+        if hopeful and Trouble.UNFINISHED in troubles:
+            return self._look_later(arrival, clock())
+        self._pause, self._last_told = 0, ""
+        self._file_away(picture, arrival, outcomes)
+        return outcomes
+
+    def _file_away(self, picture: Path, arrival: _Arrival, outcomes: list[Outcome]) -> None:
+        reasons = [f"{outcome.label}: {outcome.message}" for outcome in outcomes if not outcome.ok]
+        arrival.next_look = math.inf
+        try:
+            if _stamps(picture) == arrival.stamps:  # else a new picture has taken its place
+                file_away(self.folder, picture, reasons)
+                del self._arrivals[picture]
+        except OSError as error:
+            self.tell(f"{WARNING}cannot move {picture} to {FAILED if reasons else SENT}/: {reason(error)}")
+
+    def _look_later(self, arrival: _Arrival, now: float) -> list[Outcome]:
+        arrival.next_look = min(now + self.settle, arrival.since + self.give_up)
+        return []
+
+    def _wait_for(self, obstacle: str, now: float) -> list[Outcome]:
+        self._pause = min(2 * self._pause or 1, _LONGEST_PAUSE)
+        self._paused_until = now + self._pause
+        if obstacle != self._last_told:
+            self.tell(f"{WARNING}{obstacle}. Pictures wait in place")
+        self._last_told = obstacle
+        return []
+
+
+def _failure(picture: Path, message: str) -> Outcome:
+    return Outcome(picture, Status.FAILED, message, Trouble.OBJECT)
+
+
+def _stamps(picture: Path) -> dict[Path, Stamp]:
+    return {file: Stamp.of(file) for file in (picture, *sidecars_of(picture))}
+
+
+def _content(files: dict[Path, Stamp]) -> bytes:
+    digests = []
+    for file in files:
+        with file.open("rb") as stream:
+            digests.append(hashlib.file_digest(stream, "sha256").digest())
+    return b"".join(digests)

@@ -1,0 +1,57 @@
+"""Finding the one worklist entry that a picture belongs to."""
+
+from datetime import date
+
+from progeny_publish.model.config import Config
+from progeny_publish.model.errors import ConfigError, InputError
+from progeny_publish.model.patience import Patience
+from progeny_publish.model.schedule import Appointment, Pick
+from progeny_publish.model.text import quoted
+from progeny_publish.network import worklist
+from progeny_publish.network.association import Caller
+
+
+def worklist_caller(config: Config, patience: Patience) -> Caller:
+    if config.worklist is None:
+        file = config.file or "PACS.xml"
+        raise ConfigError(f'no worklist is set up: add <Worklist Title="..." IP="..." Port="..."/> to {file}')
+    return Caller(config.worklist, config.station.title, patience)
+
+
+class Schedule:
+    """Asks the server once for each patient. `pick` lets a person choose; without it there is no guessing."""
+
+    def __init__(self, config: Config, patience: Patience, pick: Pick | None = None) -> None:
+        self._caller, self._pick = worklist_caller(config, patience), pick
+        self._matches: dict[tuple[str, str], list[Appointment]] = {}
+
+    def find(self, patient_id: str, accession: str) -> Appointment:
+        key = patient_id, accession
+        if key not in self._matches:
+            self._matches[key] = self._search(patient_id, accession)
+        matches = self._matches[key]
+        if len(matches) == 1:
+            return matches[0]
+        wanted = " and ".join(
+            f"{name} {quoted(value)}"
+            for name, value in zip(("patient ID", "accession"), key, strict=True)
+            if value
+        )
+        if not matches:
+            raise InputError(
+                f"the worklist has no entry for {wanted or 'today'}; 'progeny-publish worklist' lists today's"
+            )
+        choices = ", ".join(f"{match.accession or 'no accession'} ({match.when})" for match in matches[:5])
+        advice = "pick one at a terminal" if accession else "choose one with --accession"
+        raise InputError(f"the worklist has {len(matches)} entries for {wanted}: {choices}; {advice}")
+
+    def _search(self, patient_id: str, accession: str) -> list[Appointment]:
+        named = bool(patient_id or accession)
+        if not (named or self._pick):
+            raise InputError("--worklist needs --accession or --patient-id to find the entry")
+        matches = worklist.find(
+            self._caller, day=None if named else date.today(), patient_id=patient_id, accession=accession
+        )
+        if self._pick and matches and (len(matches) > 1 or not named):
+            return [self._pick(matches)]
+        return matches
