@@ -1,7 +1,9 @@
 """`demo`: the real pipeline, from phantom radiographs into the embedded PACS."""
 
+import json
 import tempfile
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import click
@@ -12,11 +14,10 @@ from progeny_publish.cli.options import PATH, WHERE, option
 from progeny_publish.cli.reporting import Reporter
 from progeny_publish.cli.terminal import quoted_command, result
 from progeny_publish.imaging.phantom import SPACING, Phantom
-from progeny_publish.inputs.gathering import gather
-from progeny_publish.model.anatomy import FMX, FMX_ORDER
+from progeny_publish.inputs.folders import list_pictures
+from progeny_publish.model.anatomy import FMX_ORDER
 from progeny_publish.model.config import Config, Server
 from progeny_publish.model.errors import InputError, reason
-from progeny_publish.model.facts import Source
 from progeny_publish.network.receiver import receiving
 from progeny_publish.publishing.checked import steps_of
 from progeny_publish.publishing.delivery import Delivery
@@ -47,18 +48,17 @@ def demo(output: Path | None) -> int:
         phantom = Phantom()
         for number, view in enumerate(FMX_ORDER, 1):
             phantom.expose(view, pictures / f"{number:02}.png")
+            sidecar = {**_PATIENT, "view": view.name, "pixel-spacing": SPACING, "taken": str(date.today())}
+            (pictures / f"{number:02}.json").write_text(json.dumps(sidecar, indent=2), "utf-8")
     except OSError as error:
         raise InputError(
             f"cannot write the demo's pictures: {reason(error)}; try another --output"
         ) from error
 
-    facts = Source("", {**_PATIENT, "view": FMX, "pixel-spacing": str(SPACING), "taken": "today"})
     reporter, outcomes = Reporter(as_json=False, quiet=False), []
     with receiving(Server("DEMO", "127.0.0.1", 0), received, lambda file, error: None) as pacs:
         delivery = Delivery(Config(), str(pacs))
-        steps = steps_of(
-            Planner(delivery).check(gather([pictures], None, facts, delivery.config.station).entries)
-        )
+        steps = steps_of(Planner(delivery).check(list_pictures([pictures]).entries))
         for outcome in deliver(steps, delivery):
             reporter.report(replace(outcome, file=outcome.file.relative_to(folder)))
             outcomes.append(outcome)

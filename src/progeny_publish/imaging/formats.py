@@ -42,6 +42,8 @@ _PATTERN = re.compile(
     re.DOTALL,
 )
 _SIGNATURE_BYTES = 132
+PREVIEW_MARK = ("Software", "progeny-publish preview")  # a preview must never be filed as a picture
+_PREVIEW_CHUNK = "\0".join(PREVIEW_MARK).encode()
 SUFFIXES = frozenset(
     f".{suffix}"
     for suffix in (
@@ -53,13 +55,22 @@ SUFFIXES = frozenset(
 
 def looks_like_picture(file: Path) -> bool:
     """By name or by content, so that a damaged picture in a folder is reported and not passed over."""
-    if file.suffix.lower() in SUFFIXES:
+    start = _start_of(file)
+    if start is None:
         return True
+    return _PREVIEW_CHUNK not in start and (file.suffix.lower() in SUFFIXES or bool(_PATTERN.match(start)))
+
+
+def is_preview(file: Path) -> bool:
+    return _PREVIEW_CHUNK in (_start_of(file) or b"")
+
+
+def _start_of(file: Path) -> bytes | None:
     try:
-        with file.open("rb") as stream:
-            return _PATTERN.match(stream.read(_SIGNATURE_BYTES)) is not None
+        with file.open("rb", buffering=0) as stream:
+            return stream.read(_SIGNATURE_BYTES)
     except OSError:
-        return True
+        return None
 
 
 @contextmanager
@@ -89,6 +100,8 @@ def _recognise(stream: BinaryIO) -> Format:
     if stream.seek(0, 2) > MAX_FILE_BYTES:
         raise PictureError(f"the file is over the limit of {MAX_FILE_BYTES // 1024**3} GiB")
     stream.seek(0)
+    if _PREVIEW_CHUNK in start:
+        raise PictureError("this is a --preview drawing, not a clinical picture")
     if match := _PATTERN.match(start):
         return Format[str(match.lastgroup)]
     if not start.strip(b"\0"):

@@ -13,13 +13,8 @@ from progeny_publish.imaging.raster import open_image
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.picture import MAX_PAGES, Page, Spacing, check_size
 
-PREVIEW_MARK = ("Software", "progeny-publish preview")
 _INCH, _CENTIMETRE = 2, 3
 _REDUCED_OR_MASK = 0b101
-
-
-class IsPreviewError(PictureError):
-    """The file is one of our own previews, which may show several patients."""
 
 
 def read_pages(stream: IO[bytes], kind: Format) -> list[Page]:
@@ -34,8 +29,6 @@ def read_pages(stream: IO[bytes], kind: Format) -> list[Page]:
 
 def _frames(stream: IO[bytes], kind: Format) -> list[Page]:
     image = bmp.open_header(stream) if kind is Format.BMP else open_image(stream, kind)
-    if image.info.get(PREVIEW_MARK[0]) == PREVIEW_MARK[1]:
-        raise IsPreviewError("this is a --preview drawing, not a clinical picture; move it elsewhere")
     page = Page(
         0,
         image.size,

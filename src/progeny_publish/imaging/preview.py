@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 from PIL.PngImagePlugin import PngInfo
 
 from progeny_publish.imaging.editing import as_image
-from progeny_publish.imaging.headers import PREVIEW_MARK
+from progeny_publish.imaging.formats import PREVIEW_MARK
 from progeny_publish.imaging.tones import windowed
 from progeny_publish.model.job import Job
 from progeny_publish.model.marks import Mark, Shape

@@ -24,7 +24,9 @@ _LOSSY_METHODS = {6: JPEG_METHOD, 7: JPEG_METHOD, 50001: ""}
 def directories(stream: IO[bytes]) -> list[ImageFileDirectory_v2]:
     stream.seek(0)
     header = stream.read(16)
-    header = header if b"+" in header[2:4] else header[:8]
+    if header.startswith(b"MM\0+"):
+        raise PictureError("big-endian BigTIFF is not supported; export it as ordinary TIFF")
+    header = header if header.startswith(b"II+") else header[:8]
     pages: dict[int, ImageFileDirectory_v2] = {}
     position = ImageFileDirectory_v2(header).next
     while position and position not in pages:

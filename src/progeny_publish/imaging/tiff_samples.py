@@ -70,7 +70,7 @@ class Layout(NamedTuple):
 
 def starting_at(data: bytes, tags: ImageFileDirectory_v2) -> bytes:
     """The file with this page first, so that Pillow need not understand the pages before it."""
-    start, length = (8, 8) if b"+" in data[2:4] else (4, 4)
+    start, length = (8, 8) if data.startswith(b"II+") else (4, 4)
     position = (tags.offset or 0).to_bytes(length, "big" if tags.prefix == b"MM" else "little")
     return (
         data if data[start : start + length] == position else data[:start] + position + data[start + length :]

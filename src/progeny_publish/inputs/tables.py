@@ -21,6 +21,8 @@ _MAX_COLUMNS = 256
 _HEADER_WITHIN = 50
 _DELIMITERS = ",;\t|"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+# openpyxl would read such a cell as empty, and so lose a fact without a word.
+_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]* t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 IsHeader = Callable[[list[str]], bool]
 Row = tuple[int, list[str]]  # its number in the spreadsheet, and its cells
@@ -71,20 +73,26 @@ def _delimiters(text: str, is_header: IsHeader) -> list[str]:
 
 
 def _csv_rows(text: str, delimiter: str) -> Iterator[list[str]]:
-    lines = StringIO(re.sub(r"\A\"?sep=.\"?\r?\n", "", text.rstrip("\x1a")), newline="")
+    lines = StringIO(re.sub(r'\A"?sep=."?\r?\n', "", text.rstrip("\x1a")), newline="").readlines()
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    finished = 0
+    start = 0
     try:
         for row in reader:
-            # An unclosed quote would swallow the rows after it into one cell.
-            if reader.line_num > finished + 1 and any(
-                cell.count(delimiter) >= len(row) > 0 and cell.endswith(("\n", "\r")) for cell in row
-            ):
-                raise csv.Error("a quotation mark is not closed")
-            finished = reader.line_num
+            if reader.line_num > start + 1:  # an unclosed quote would swallow the rows after it
+                next(
+                    csv.reader(
+                        lines[start : reader.line_num],
+                        delimiter=delimiter,
+                        skipinitialspace=True,
+                        strict=True,
+                    )
+                )
+            start = reader.line_num
             yield [_csv_cell(cell) for cell in row]
-    except csv.Error as error:
-        raise InputError(f"line {finished + 1} is not valid CSV: {error}") from None
+    except csv.Error:
+        raise InputError(
+            f"line {start + 1} has a quotation mark that is not closed, or an enormous cell"
+        ) from None
 
 
 def _csv_cell(cell: str) -> str:
@@ -97,11 +105,7 @@ def _workbook(data: bytes, is_header: IsHeader) -> Table | None:
     from openpyxl import load_workbook
 
     try:
-        with ZipFile(BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
-                raise InputError(
-                    f"it unpacks to over the limit of {_MAX_UNPACKED_BYTES // MIB} MiB; save it as CSV"
-                )
+        _check_archive(data)
         sheets: list[Any] = list(load_workbook(BytesIO(data), read_only=True, data_only=True).worksheets)
         tables = {
             sheet.title: _table(_sheet_rows(sheet), is_header, ())
@@ -116,6 +120,18 @@ def _workbook(data: bytes, is_header: IsHeader) -> Table | None:
     if len(found) > 1:
         raise InputError(f"several sheets list files ({', '.join(found)}); keep one")
     return next(iter(found.values()), None)
+
+
+def _check_archive(data: bytes) -> None:
+    with ZipFile(BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
+            raise InputError(
+                f"it unpacks to over the limit of {_MAX_UNPACKED_BYTES // MIB} MiB; save it as CSV"
+            )
+        sheets = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        if found := next(filter(None, map(_UNCALCULATED.search, sheets)), None):
+            cell = found[1].decode()
+            raise InputError(f"cell {cell} holds a formula with no result; open and save the file in Excel")
 
 
 def _sheet_rows(sheet: Any) -> Iterator[list[str]]:

@@ -135,6 +135,12 @@ class Reader:
 
     def _set(self, section: Section, name: str, value: str, line: int) -> None:
         setting, value = _known(name, self._vocabulary[section.name]), tidy(value)
+        if setting is None and re.search(
+            "tls|tsl|ssl", name, re.IGNORECASE
+        ):  # a warning would send in the clear
+            raise ConfigError(
+                f"{self._file}, line {line}: {quoted(name)} is unknown here; did you mean TLS, on a <Server>?"
+            )
         if setting is None:
             self._unknown(name, line, self._vocabulary[section.name])
         elif value and section.values.setdefault(setting, (value, line))[0] != value:
@@ -155,7 +161,7 @@ class Reader:
         for number in range(min(end, len(self._lines)), 0, -1):
             if re.search(rf"\b{re.escape(attribute)}\s*=", self._lines[number - 1]):
                 return number
-            if "<" in self._lines[number - 1]:
+            if re.search(rf"<(\w+:)?{re.escape(_local(element.tag))}\b", self._lines[number - 1]):
                 break
         return end
 

@@ -134,5 +134,5 @@ def _identity(login: Login) -> UserIdentityNegotiation:
     identity = UserIdentityNegotiation()
     identity.user_identity_type = _USER_NAME_AND_PASSWORD if password else _USER_NAME
     identity.primary_field = login.user.encode()
-    identity.secondary_field = password.encode(errors="surrogateescape") or None
+    identity.secondary_field = password.encode(errors="surrogateescape")
     return identity

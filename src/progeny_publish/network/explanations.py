@@ -7,6 +7,7 @@ from progeny_publish.model.text import quoted
 from progeny_publish.network.internals import AbortedError, NotDicomError, RejectedError
 from progeny_publish.network.link import ClosedError, LinkError, SilenceError
 from progeny_publish.network.tls import PERHAPS_TLS
+from progeny_publish.objects.elements import text_of
 
 _ASK = "ask its administrator"
 _REJECTIONS = {  # by source and reason, PS3.8 table 9-21
@@ -72,5 +73,5 @@ def status_words(answer: Dataset) -> str:
     code = f"{answer.Status:04X}"
     meanings = (words for start, words in _STATUSES.items() if code.startswith(start))
     words = f"status {code}: {next(meanings, f'{_ASK} what this status means')}"
-    comment = str(answer.get("ErrorComment") or "").strip()
+    comment = text_of(answer, "ErrorComment")
     return f"{words} (the PACS says: {quoted(comment)})" if comment else words

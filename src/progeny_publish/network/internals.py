@@ -20,12 +20,14 @@ from pynetdicom.pdu_primitives import A_ASSOCIATE, P_DATA
 
 from progeny_publish.model.errors import PublishError
 from progeny_publish.network.link import Link, LinkError
+from progeny_publish.objects.elements import text_of
 
 MAX_PDU = 16384
 _LARGEST_RECEIVED = 1024**2  # generous, so that a peer which ignores our maximum is still understood
 _PDU_HEADER = struct.Struct(">BxI")
 _P_DATA_HEADER = struct.Struct(">BxIIB")
-_ASSOCIATE_RJ, _P_DATA_TF, _ABORT = 3, 4, 7
+_ASSOCIATE_AC, _ASSOCIATE_RJ, _P_DATA_TF, _ABORT = 2, 3, 4, 7
+_SHORTEST_ACCEPTANCE = 68
 
 
 class RejectedError(LinkError):
@@ -105,6 +107,8 @@ class _UpperLayer(DULServiceProvider):
             self.state_machine.transition("Sta1")
             raise AbortedError("aborted the association")
         try:
+            if kind == _ASSOCIATE_AC and length < _SHORTEST_ACCEPTANCE:
+                raise ValueError(length)
             pdu, event = self._decode_pdu(bytearray(header + body))
             self._recv_pdu.put(pdu)
             self.state_machine.do_action(event)
@@ -138,8 +142,10 @@ class _Messages(DIMSEServiceProvider):
         message = self.message = self.message or DIMSEMessage()
         if message.decode_msg(primitive, self.assoc):
             self.message = None
-            received: Any = message.context_id, message.message_to_primitive()
-            self.msg_queue.put(received)
+            received: Any = message.message_to_primitive()
+            if "ErrorComment" in message.command_set:  # which pynetdicom cuts at a backslash
+                received.ErrorComment = text_of(message.command_set, "ErrorComment")
+            self.msg_queue.put((message.context_id or 0, received))
 
     def get_msg(self, block: bool = False) -> Any:
         """Wait for the answer to our request, serving any request that the peer sends first."""

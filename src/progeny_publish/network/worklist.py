@@ -11,7 +11,7 @@ from progeny_publish.network.association import Caller, release
 from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import keep_queries_out_of_logs
 from progeny_publish.network.link import LinkError
-from progeny_publish.objects.charsets import settle_character_set
+from progeny_publish.objects.charsets import settle_character_set, smallest_character_set
 from progeny_publish.objects.elements import item, name_of, text_of, values_of
 from progeny_publish.objects.original import request_of, stated_facts
 
@@ -34,7 +34,7 @@ def find(
 ) -> list[Appointment]:
     """The scheduled steps that match every given value exactly, in order of time."""
     wanted = {"patient_id": patient_id, "accession": accession, "modality": modality, "station": station}
-    query = _query(day, **{name: _pattern(value) for name, value in wanted.items()})
+    query = _query(day, **wanted)
     keep_queries_out_of_logs()
     found: list[Appointment] = []
     with caller.associate(ModalityWorklistInformationFind) as association:
@@ -54,7 +54,7 @@ def find(
                 f"calling title {caller.title} may read the worklist"
             ) from error
         release(association)
-    # Servers match loosely: by wildcard, without letter case, or not at all on optional keys.
+    # DICOM cannot escape a * or a ?, and servers ignore letter case and optional keys as they please.
     exact = [
         appointment
         for appointment in found
@@ -62,13 +62,6 @@ def find(
         and all(value in ("", *getattr(appointment, name).split("\\")) for name, value in wanted.items())
     ]
     return sorted(exact, key=lambda appointment: (appointment.start, appointment.patient_id))
-
-
-def _pattern(value: str) -> str:
-    """DICOM cannot escape a wildcard, and servers disagree on character sets. Ask for no more than needed."""
-    if not value.isascii():
-        return "".join(letter if letter.isascii() else "*" for letter in value.replace("*", "?"))
-    return value.replace("*", "?")
 
 
 def _query(day: date | None, *, patient_id: str, accession: str, modality: str, station: str) -> Dataset:
@@ -85,7 +78,7 @@ def _query(day: date | None, *, patient_id: str, accession: str, modality: str, 
         *("PatientName", "IssuerOfPatientID", "PatientBirthDate", "PatientSex", "StudyInstanceUID"),
         *("ReferringPhysicianName", "RequestedProcedureID", "RequestedProcedureDescription"),
     )
-    return item(
+    query = item(
         {
             **dict.fromkeys(returned, ""),
             "PatientID": patient_id,
@@ -93,6 +86,9 @@ def _query(day: date | None, *, patient_id: str, accession: str, modality: str, 
             "ScheduledProcedureStepSequence": [step],
         }
     )
+    if not (patient_id + accession).isascii():
+        query.SpecificCharacterSet = smallest_character_set(query)
+    return query
 
 
 def _appointments(answer: Dataset | None, character_set: str) -> list[Appointment]:

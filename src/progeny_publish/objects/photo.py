@@ -28,6 +28,7 @@ def vl_image(job: Job) -> Attributes:
     teeth, region = (job.anatomy.teeth, job.anatomy.region) if job.anatomy else ((), None)
     mouth = {**coded(_MOUTH), "AnatomicRegionModifierSequence": region and [coded(region.code)]}
     return {
+        "ContentTime": job.taken.clock,  # here it may be absent, but not empty
         "BodyPartExamined": "MOUTH",
         "AnatomicRegionSequence": [mouth],
         "PrimaryAnatomicStructureSequence": [coded(tooth.code) for tooth in teeth] or None,

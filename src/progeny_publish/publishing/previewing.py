@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from progeny_publish.imaging import preview
-from progeny_publish.imaging.headers import IsPreviewError
-from progeny_publish.inputs.pictures import survey
+from progeny_publish.imaging.formats import is_preview
 from progeny_publish.model.errors import InputError, PictureError, reason
 from progeny_publish.model.files import whole_file
 from progeny_publish.model.outcome import Outcome, Status, unreadable
@@ -20,7 +19,7 @@ def draw(steps: Sequence[Step], target: Path) -> list[Outcome]:
     jobs = jobs_in(steps)
     if target.suffix.lower() != ".png":
         raise InputError(f"--preview draws a PNG, so {target} must end in .png")
-    if os.path.exists(target) and not _is_preview(target):
+    if os.path.exists(target) and not is_preview(target):
         raise InputError(
             f"--preview will not overwrite {target}, which is not an earlier preview; choose another name"
         )
@@ -51,11 +50,3 @@ def draw(steps: Sequence[Step], target: Path) -> list[Outcome]:
         except OSError as error:
             raise InputError(f"cannot write {target}: {reason(error)}") from error
     return outcomes
-
-
-def _is_preview(file: Path) -> bool:
-    try:
-        survey(file)
-    except PictureError as error:
-        return isinstance(error, IsPreviewError)
-    return False

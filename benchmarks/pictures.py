@@ -1,0 +1,56 @@
+"""The benchmark's input."""
+
+import random
+from pathlib import Path
+
+from PIL import Image, ImageMath
+
+from progeny_publish.imaging.phantom import Phantom
+from progeny_publish.model.anatomy import FMX_ORDER
+
+SIZE = (1300, 1700)
+
+
+def make_radiographs(folder: Path) -> None:
+    """18 phantoms with six bits of noise a pixel: as 12 bits in a 16-bit PNG, and as an 8-bit BMP."""
+    phantom, chance = Phantom(), random.Random(1)
+    for kind in ("png", "bmp"):
+        (folder / kind).mkdir()
+    for number, view in enumerate(FMX_ORDER, 1):
+        file = folder / "png" / f"{number:02}.png"
+        phantom.expose(view, file)
+        with Image.open(file) as small:
+            smooth = small.convert("I").resize(SIZE, Image.Resampling.BILINEAR)
+        grain = Image.frombytes("L", SIZE, chance.randbytes(SIZE[0] * SIZE[1]))
+        noisy = ImageMath.lambda_eval(
+            lambda given: given["smooth"] + given["grain"] / 4, smooth=smooth, grain=grain
+        )
+        noisy.convert("I;16").save(file)
+        noisy.point(lambda value: value / 16).convert("L").save(folder / "bmp" / f"{number:02}.bmp")
+
+
+def make_archive_manifest(folder: Path, rows: int) -> Path:
+    """The 18 radiographs over and over, each time as another visit."""
+    lines = (f"png/{row % 18 + 1:02}.png,P{row % 18},A{row},46,0.019" for row in range(rows))
+    return _manifest(folder / f"archive-{rows}.csv", "file,patient-id,accession,tooth,pixel-spacing", *lines)
+
+
+def make_long_manifest(folder: Path, rows: int) -> Path:
+    """A small file for each row, ten to a patient. The last row is faulty, so that all are checked and none sent."""
+    chance, lines = random.Random(2), []
+    for row in range(rows):
+        name = f"small/{row // 1000}/{row}.png"
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        Image.frombytes("L", (16, 16), chance.randbytes(256)).save(folder / name)
+        tooth = 99 if row == rows - 1 else 41 + row % 8
+        lines.append(
+            f'{name},{row // 10:06},"Phantom, No{row // 10}",1980-04-25,2015-04-{row % 10 + 1:02},{tooth},0.019'
+        )
+    return _manifest(
+        folder / "long.csv", "file,patient-id,patient-name,birth-date,taken,tooth,pixel-spacing", *lines
+    )
+
+
+def _manifest(file: Path, *lines: str) -> Path:
+    file.write_text("\n".join(lines))
+    return file

@@ -1,0 +1,39 @@
+"""Programs that we did not write. A missing one fails the run."""
+
+import os
+import shutil
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+COMMAND = [sys.executable, "-m", "progeny_publish"]
+
+
+@cache
+def program(name):
+    """pynetdicom installs scripts named like dcmtk's, so anything that starts with #! is passed over."""
+    for folder in [*os.get_exec_path(), "/usr/sbin"]:
+        found = shutil.which(name, path=folder)
+        if found and Path(found).read_bytes()[:2] != b"#!":
+            return found
+    raise AssertionError(f"{name} is not installed; run scripts/test")
+
+
+def call(name, *arguments):
+    return subprocess.run([program(name), *map(str, arguments)], capture_output=True, check=True).stdout
+
+
+def complaints(name, *files):
+    """What a dicom3tools validator says. It can exit 0 while it prints errors, so its text counts."""
+    done = subprocess.run([program(name), *map(str, files)], capture_output=True, text=True, errors="replace")
+    lines = (done.stdout + done.stderr).splitlines()
+    # dciodvfy names the IOD that it recognised, in one word.
+    assert name != "dciodvfy" or any(" " not in line for line in lines), lines
+    return [line for line in lines if " " in line]
+
+
+def assert_valid(*files):
+    assert files
+    for file in files:
+        assert complaints("dciodvfy", file) == [], file

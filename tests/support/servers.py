@@ -1,0 +1,97 @@
+"""Real servers, each on a free port."""
+
+import json
+import socket
+import subprocess
+import urllib.request
+from contextlib import contextmanager, suppress
+
+import pydicom
+
+from support.programs import program
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def running(command, *ports):
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    try:
+        for port in ports:
+            _await_port(process, port)
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+def _await_port(process, port):
+    for _ in range(3000):
+        with suppress(ConnectionRefusedError), socket.create_connection(("127.0.0.1", port)):
+            return
+        with suppress(subprocess.TimeoutExpired):
+            raise AssertionError(f"{process.args} ended with {process.wait(0.01)}")
+    raise AssertionError(f"{process.args} never listened")
+
+
+class Storescp:
+    def __init__(self, folder, port):
+        self.folder, self.port, self.to = folder, port, f"ARCHIVE@127.0.0.1:{port}"
+
+    @property
+    def files(self):
+        return sorted(self.folder.iterdir())
+
+    def file(self, uid):
+        (file,) = self.folder.glob(f"*.{uid}")
+        return file
+
+    def dataset(self, uid):
+        return pydicom.dcmread(self.file(uid))
+
+
+@contextmanager
+def storescp(folder, *flags):
+    port = free_port()
+    folder.mkdir()
+    with running([program("storescp"), "-od", folder, *flags, port], port):
+        yield Storescp(folder, port)
+
+
+class Orthanc:
+    def __init__(self, port, http_port):
+        self.port, self._http_port, self.to = port, http_port, f"ORTHANC@127.0.0.1:{port}"
+
+    def ask(self, path, method="GET"):
+        request = urllib.request.Request(f"http://127.0.0.1:{self._http_port}{path}", method=method)
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as answer:
+            return json.load(answer)
+
+    def tags(self):
+        return [self.ask(f"/instances/{instance}/simplified-tags") for instance in self.ask("/instances")]
+
+
+@contextmanager
+def orthanc(folder, worklists=None, **settings):
+    port, http_port = free_port(), free_port()
+    folder.mkdir()
+    config = {
+        "DicomAet": "ORTHANC",
+        "DicomPort": port,
+        "HttpPort": http_port,
+        "RemoteAccessAllowed": False,
+        "DicomCheckCalledAet": True,
+        "SyncStorageArea": False,
+        "StorageDirectory": str(folder),
+        "IndexDirectory": str(folder),
+        **settings,
+    }
+    if worklists:
+        config["Plugins"] = ["/usr/share/orthanc/plugins/libModalityWorklists.so"]
+        config["Worklists"] = {"Enable": True, "Database": str(worklists)}
+    (folder / "orthanc.json").write_text(json.dumps(config))
+    with running([program("Orthanc"), folder / "orthanc.json"], port, http_port):
+        yield Orthanc(port, http_port)

@@ -1,0 +1,265 @@
+"""Folders, manifests and views."""
+
+import os
+from datetime import datetime
+from pathlib import Path
+
+import openpyxl
+import pydicom
+import pytest
+import tifffile
+
+from progeny_publish import publish
+from progeny_publish.publishing import consistency, preparing
+
+from support.pictures import FACTS, flags, noise, picture
+from support.programs import assert_valid
+from support.settings import write_config
+
+HEADER = "file,patient-id,tooth,pixel-spacing"
+ROWS = [
+    ["file", "patient-id", "patient-name", "tooth", "pixel-spacing", "taken"],
+    ["scans/a.png", "007", "Müller^Zoë", "46,47", "0.03", "2015-04-25"],
+]
+FMX = [
+    *(
+        f"{jaw}-{place}"
+        for jaw in ("upper", "lower")
+        for place in (
+            "right-molar",
+            "right-premolar",
+            "right-canine",
+            "incisor",
+            "left-canine",
+            "left-premolar",
+            "left-molar",
+        )
+    ),
+    *(f"{place}-bitewing" for place in ("right-molar", "right-premolar", "left-premolar", "left-molar")),
+]
+
+
+def manifest(*lines):
+    Path("list.csv").write_text("\n".join(lines))
+    return ["--manifest", "list.csv"]
+
+
+def files(done):
+    return [line["file"] for line in done.lines]
+
+
+def test_folders_go_in_natural_order_without_litter(cli):
+    for number, name in enumerate(
+        [
+            "in/10.png",
+            "in/2.png",
+            "in/sub/IMG",
+            "in/2 (2).png",
+            "in/._2.png",
+            "in/.hidden/3.png",
+            "in/4.png.part",
+        ]
+    ):
+        picture(name, number)
+    for name in ("Thumbs.db", "desktop.ini", "notes.txt", "letter.pdf"):
+        Path("in", name).write_text("x")
+    Path("in/2.json").write_text("{}")
+    Path("in/sub/loop").symlink_to("..")
+    done = cli("in", "in/2.png", flags(), "--dry-run", "--json")
+    assert files(done) == ["in/2.png", "in/2 (2).png", "in/10.png", "in/sub/IMG"]
+    assert "skipped 2 files" in done.err
+    assert "--tooth 46 applies to all 4 pictures" in done.err
+
+
+def test_wildcards_are_expanded_for_shells_that_do_not(cli):
+    for number in (10, 9):
+        picture(f"scan [old]/{number}.png", number)
+    assert files(cli("scan [old]/*.png", flags(), "--dry-run", "--json")) == [
+        "scan [old]/9.png",
+        "scan [old]/10.png",
+    ]
+    assert (cli("*.bmp", flags(), "--dry-run").code, cli("absent.png", flags(), "--dry-run").code) == (2, 2)
+
+
+SAVED_BY_EXCEL = {
+    "plain": 'file,patient-id,patient-name,tooth,pixel-spacing,taken\nscans/a.png,007,Müller^Zoë,"46,47",0.03,2015-04-25\n',
+    "semicolons": "File;Patient ID;Patient Name;Tooth;Pixel Spacing;Taken\r\nscans\\a.png;007;Müller, Zoë;46,47;0,03;25.04.2015\r\n",
+    "tabs": "FILE\tPATIENT_ID\tPATIENT_NAME\tTEETH\tPIXEL_SPACING\tTAKEN\rSCANS/A.PNG\t007\tZoë Müller\t46 47\t0.03\t4/25/2015\r",
+    "title": 'sep=,\nExport, April,,\n,,,\n,file ,patient-id,patient-name,tooth,pixel-spacing,taken,\n\n,.\\scans\\a.png,="007", "Müller, Zoë",46-47,0.03,25-Apr-15,\n,,,\n',
+}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("style", SAVED_BY_EXCEL)
+def test_a_manifest_as_excel_saves_it(cli, style, encoding):
+    picture("export/scans/a.png")
+    Path("export/list.csv").write_bytes(SAVED_BY_EXCEL[style].encode(encoding))
+    done = cli("--manifest", "export/list.csv", "--output", "out")
+    assert done.code == 0
+    assert ("Windows-1252" in done.err) == (encoding == "cp1252")
+    assert_is_the_expected_row()
+
+
+def assert_is_the_expected_row():
+    dataset = pydicom.dcmread(*Path("out").iterdir())
+    assert (dataset.PatientID, dataset.PatientName, dataset.StudyDate) == ("007", "Müller^Zoë", "20150425")
+    assert (dataset.ImagerPixelSpacing, len(dataset.PrimaryAnatomicStructureSequence)) == ([0.03, 0.03], 2)
+
+
+def workbook(*row):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    sheet = book.create_sheet("Pictures")
+    for cells in (["Export"], [], ROWS[0], row):
+        sheet.append(cells)
+    sheet["B4"].number_format = "000"
+    book.save("list.xlsx")
+    picture("scans/a.png")
+    return ["--manifest", "list.xlsx"]
+
+
+def test_an_xlsx_manifest(cli):
+    assert (
+        cli(
+            workbook("scans/a.png", 7, "Müller, Zoë", "46,47", 0.03, datetime(2015, 4, 25)), "--output", "out"
+        ).code
+        == 0
+    )
+    assert_is_the_expected_row()
+
+
+@pytest.mark.parametrize(("cell", "words"), [(1234567890123456789, "has rounded"), ("=A1", "formula")])
+def test_an_xlsx_cell_that_has_lost_its_value(cli, cell, words):
+    done = cli(workbook("scans/a.png", cell, "", "46", 0.03, ""), "--dry-run")
+    assert done.code == 2
+    assert words in done.err
+
+
+def test_all_faults_are_listed_and_nothing_is_sent(cli, pacs):
+    for number, name in enumerate("abcd"):
+        picture(f"{name}.png", number)
+    listed = manifest(
+        "Title",
+        HEADER,
+        "a.png,1,46,0.03",
+        "b.png,,99,0.03",
+        "",
+        "absent.png,3,46,big",
+        "c.png,4,46,47,0.03",
+        "d.png,5,46,0.03",
+    )
+    done = cli(listed, "--to", pacs.to)
+    assert (done.code, pacs.files) == (2, [])
+    for place in (
+        "4, column patient-id",
+        "4, column tooth",
+        "6, column file",
+        "6, column pixel-spacing",
+        "7, column 5",
+    ):
+        assert f"list.csv row {place}: " in done.err
+    done = cli(listed, "--to", pacs.to, "--skip-invalid", "--json")
+    assert (done.code, [line["status"] for line in done.lines]) == (
+        1,
+        ["stored", "skipped", "skipped", "skipped", "stored"],
+    )
+    assert len(pacs.files) == 2
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (
+            ["file,patinet-id", "a.png,1"],
+            "row 1, column patinet-id: this name is unknown; did you mean patient-id?",
+        ),
+        (["file,tooth,Tooth", "a.png,46,47"], "given twice"),
+        (["picture,tooth", "a.png,46"], "no heading 'file'"),
+        (["file"], "no pictures"),
+        (["file,patient-comments", 'a.png,"open', "b.png,x"], "quotation mark"),
+        (["file,view", "a.png,fmx"], "only as --view fmx"),
+    ],
+)
+def test_a_bad_manifest(cli, lines, words):
+    picture()
+    done = cli(manifest(*lines), flags(), "--dry-run")
+    assert done.code == 2
+    assert words in done.err
+
+
+def test_a_foreign_column_is_reported_and_ignored(cli):
+    picture()
+    done = cli(manifest("file,Invoice", "a.png,12"), flags(), "--dry-run")
+    assert done.code == 0
+    assert "column Invoice is unknown and ignored; the nearest known name is" in done.err
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "faulty"),
+    [
+        ("patient-name", ["One^Pat", "Two^Pat", "One^Pat"], 3),
+        ("birth-date", ["1990-01-01", "", "1990-01-02"], 2),
+        ("study-id", ["1", "2", ""], 2),
+        ("patient-name", ["One^Pat", "ONE^PAT", ""], 0),
+    ],
+)
+def test_one_patient_has_one_name_and_birth_date(cli, column, values, faulty):
+    rows = [f"{picture(f'{n}.png', n)},{value}" for n, value in enumerate(values)]
+    done = cli(manifest(f"file,{column}", *rows), flags(), "--dry-run")
+    assert (done.code, done.err.count(f"column {column}: ")) == (2 * bool(faulty), faulty)
+
+
+@pytest.mark.parametrize(
+    ("decoded", "second", "code", "stored"), [(100, "b.tif", 2, 0), (1, "b.png", 2, 0), (1, "b.tif", 1, 2)]
+)
+def test_one_picture_for_two_patients_is_refused(cli, pacs, monkeypatch, decoded, second, code, stored):
+    monkeypatch.setattr(consistency, "MOST_DECODED", decoded)
+    picture("a.png"), picture("b.png"), picture("c.png", 1), tifffile.imwrite("b.tif", noise())
+    listed = manifest(HEADER, "a.png,ONE,46,0.03", f"{second},TWO,46,0.03", "c.png,THREE,46,0.03")
+    done = cli(listed, "--to", pacs.to)
+    assert (done.code, len(pacs.files)) == (code, stored)
+    assert "patient 'ONE'" in done.err
+    assert (cli(listed, "--to", pacs.to, "--reassign").code, len(pacs.files)) == (0, 3)
+
+
+@pytest.mark.parametrize("order", [FMX, FMX[::-1]])
+def test_a_full_mouth_series(cli, pacs, order):
+    if order != FMX:
+        write_config(f'<Station FmxOrder="{", ".join(order)}"/>')
+    for number in range(1, 19):
+        picture(f"fmx/{number}.png", number)
+    done = cli("fmx", flags(tooth=None, view="fmx"), "--to", pacs.to, "--json")
+    assert "warning" not in done.err
+    for view, line in zip(order, done.lines, strict=True):
+        arrived = pacs.dataset(line["sop_instance_uid"])
+        (jaw,) = arrived.AnatomicRegionSequence
+        assert arrived.ImageComments == view
+        assert arrived.ImageLaterality == ("R" if "right" in view else "L" if "left" in view else "B")
+        assert jaw.CodeMeaning == {"upper": "Maxilla", "lower": "Mandible"}.get(view[:5], "Jaw region")
+        assert jaw.AnatomicRegionModifierSequence[0].CodeMeaning.lower().split()[-2] in view.split("-")
+        assert "PrimaryAnatomicStructureSequence" not in arrived
+    assert_valid(*pacs.files)
+    Path("fmx/7.png").unlink()
+    assert "exactly 18 pictures, and got 17" in cli("fmx", flags(tooth=None, view="fmx"), "--dry-run").err
+
+
+def test_a_file_that_changes_after_the_check_is_not_sent(monkeypatch):
+    prepare = preparing.prepare
+
+    def swap_then_prepare(job):
+        os.utime(picture(seed=1), (1, 1))
+        return prepare(job)
+
+    monkeypatch.setattr(preparing, "prepare", swap_then_prepare)
+    (outcome,) = publish(picture(), FACTS, output="out")
+    assert "changed after it was checked" in outcome.message
+
+
+def test_look_ahead_is_bounded(monkeypatch):
+    started, prepare = [], preparing.prepare
+    monkeypatch.setattr(preparing, "prepare", lambda job: started.append(job) or prepare(job))
+    Path("out").write_text("a file, so the first write fails and ends the batch")
+    with pytest.warns(UserWarning, match="applies to all 60"):
+        outcomes = publish([picture(f"{n}.png", n) for n in range(60)], FACTS, output="out")
+    assert len(outcomes) == 60
+    assert 0 < len(started) <= 17

@@ -1,0 +1,132 @@
+"""Storage commitment, against Orthanc and a scripted peer."""
+
+import socket
+import struct
+
+import pytest
+
+from progeny_publish.publishing import api
+
+from support import peer, servers
+from support.peer import Peer, element, storing
+from support.pictures import FACTS, flags, picture
+from support.settings import server, write_config
+
+PUSH_MODEL, WELL_KNOWN_INSTANCE = b"1.2.840.10008.1.20.1", b"1.2.840.10008.1.20.1.1"
+
+
+@pytest.fixture
+def port():
+    return servers.free_port()
+
+
+@pytest.fixture
+def orthanc(tmp_path, port):
+    with servers.orthanc(
+        tmp_path / "orthanc", DicomModalities={"us": ["PROGENYIMAGING", "127.0.0.1", port]}
+    ) as running:
+        write_config(server(running.port, title="ORTHANC"), f'<Station Port="{port}"/>')
+        yield running
+
+
+def committed(done):
+    return [line["committed"] for line in done.lines]
+
+
+def test_orthanc_reports_on_a_new_association(cli, orthanc, port):
+    assert committed(cli(picture(), flags(), "--json")) == [None]
+    done = cli(picture(), picture("b.png", 1), flags(), "--commit", "--resume", "--json")
+    assert (done.code, committed(done)) == (0, [True, True])
+    assert committed(cli("history", "--json")) == [True, True]
+    with pytest.raises(ConnectionRefusedError):
+        socket.create_connection(("127.0.0.1", port))
+    assert "ok      commitment" in cli("check").out
+
+
+def test_what_the_pacs_has_lost_is_not_committed_and_is_sent_again(cli, orthanc):
+    batch = [picture(), picture("b.png", 1), *flags(), "--commit", "--resume", "--json"]
+    cli(batch[:1], batch[2:])
+    orthanc.ask(f"/instances/{orthanc.ask('/instances')[0]}", "DELETE")
+    done = cli(batch)
+    assert (done.code, committed(done)) == (1, [False, True])
+    assert "does not hold it" in done.err
+    assert [(line["status"], line["committed"]) for line in cli(batch).lines] == [
+        ("stored", True),
+        ("skipped", True),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("station", "words"),
+    [
+        ('Title="STRANGER" Port="{port}"', "register the calling title STRANGER"),
+        ('Port="{other}"', "no commitment report came"),
+    ],
+)
+def test_a_pacs_that_does_not_know_us(cli, orthanc, port, station, words):
+    write_config(
+        server(orthanc.port, title="ORTHANC"),
+        f"<Station {station.format(port=port, other=servers.free_port())}/>",
+    )
+    done = cli(picture(), flags(), "--commit", "--commit-wait", 0.3, "--json")
+    assert (done.code, done.line["status"], done.line["committed"]) == (1, "stored", False)
+    assert words in done.line["message"]
+
+
+def test_a_pacs_without_commitment(cli, pacs):
+    done = cli(picture(), flags(), "--to", pacs.to, "--commit")
+    assert done.code == 1
+    assert "does not accept Storage Commitment" in done.err
+
+
+def reporting(*transactions, answers, before=lambda: None):
+    """Reports on the same association, once for each transaction UID. None stands for the real one."""
+
+    def script(call):
+        call.accept(syntaxes=[peer.IMPLICIT])
+        call.hear_message()
+        asked = dict(peer.elements(call.dataset))
+        call.answer()
+        before()
+        for uid in transactions:
+            report = element(8, 0x1195, uid or asked[8, 0x1195]) + element(8, 0x1199, asked[8, 0x1199])
+            call.send_message(
+                {0x0002: PUSH_MODEL, 0x0100: 0x0100, 0x0110: 7, 0x1000: WELL_KNOWN_INSTANCE, 0x1002: 1},
+                report,
+            )
+            call.hear_message(with_dataset=False)
+            answers.append(struct.unpack("<H", call.command[0x0900])[0])
+        call.finish()
+
+    return script
+
+
+@pytest.mark.parametrize("port_is_taken", [False, True])
+@pytest.mark.parametrize(
+    ("transactions", "expected"), [([b"1.2.3", None], [0x0115, 0]), ([b"1.2.3"], [0x0115])]
+)
+def test_only_our_own_transaction_is_heeded(cli, stack, port, transactions, expected, port_is_taken):
+    if port_is_taken:
+        stack.enter_context(socket.create_server(("127.0.0.1", port)))
+    answers, ours = [], None in transactions
+    with Peer(storing(), reporting(*transactions, answers=answers)) as scripted:
+        write_config(server(scripted.port), f'<Station Port="{port}"/>')
+        done = cli(picture(), flags(), "--commit", "--commit-wait", 30 if ours else 1, "--json")
+    assert (done.code, done.line["committed"], answers) == (int(not ours), ours, expected)
+    assert scripted.calls[1].kinds[-1] == peer.RELEASE_RQ
+    assert ("not free" in done.out) == (port_is_taken and not ours)
+
+
+def test_a_stalled_stranger_on_the_port_holds_nothing_up(cli, stack, port):
+    def stranger():
+        stack.enter_context(socket.create_connection(("127.0.0.1", port))).sendall(b"\x01\0\0\0\1")
+
+    with Peer(storing(), reporting(None, answers=[], before=stranger)) as scripted:
+        write_config(server(scripted.port), f'<Station Port="{port}"/>')
+        assert cli(picture(), flags(), "--commit", "--timeout", 9999).code == 0
+
+
+def test_nothing_is_asked_for_what_was_not_stored():
+    with Peer(storing(0xA700)) as scripted:
+        (outcome,) = api.publish(picture(), FACTS, to=scripted.to, commit=True)
+    assert (outcome.committed, len(scripted.calls)) == (False, 1)

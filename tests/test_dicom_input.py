@@ -1,0 +1,267 @@
+"""DICOM files as input."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pydicom
+import pytest
+from pydicom import uid
+
+from progeny_publish import FactsError, PictureError, build_dataset
+
+from support.pictures import flags, noise, write_png
+from support.programs import assert_valid, call, complaints
+
+VALUES = noise(40, 34, 12)
+
+
+def foreign(name="in.dcm", sop_class=uid.DigitalXRayImageStorageForPresentation, values=VALUES, **changes):
+    """A file as another maker's software might write it."""
+    dataset = pydicom.Dataset()
+    attributes = {
+        "SOPClassUID": sop_class,
+        "SOPInstanceUID": "1.2.3.4",
+        "SeriesInstanceUID": "1.2.3.5",
+        "StudyInstanceUID": "1.2.3.6",
+        "PatientID": "007",
+        "PatientName": "Phantom^Demo",
+        "StudyDate": "20150403",
+        "StudyTime": "101500.25",
+        "Manufacturer": "Example",
+        "ImagerPixelSpacing": ["0.02", "0.03"],
+        "Rows": values.shape[0],
+        "Columns": values.shape[1],
+        "SamplesPerPixel": 1,
+        "PhotometricInterpretation": "MONOCHROME2",
+        "BitsAllocated": 8 * values.itemsize,
+        "BitsStored": 12 if values.itemsize == 2 else 8,
+        "HighBit": 11 if values.itemsize == 2 else 7,
+        "PixelRepresentation": int(values.dtype.kind == "i"),
+        "PixelData": values.tobytes(),
+        **changes,
+    }
+    dataset.update({keyword: value for keyword, value in attributes.items() if value is not None})
+    dataset.file_meta = pydicom.FileMetaDataset()
+    dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
+    dataset.file_meta.MediaStorageSOPClassUID = sop_class
+    dataset.preamble = bytes(128)
+    dataset.save_as(name)
+    return name
+
+
+def valid(dataset):
+    dataset.save_as("checked.dcm", enforce_file_format=True)
+    assert_valid("checked.dcm")
+    return dataset
+
+
+@pytest.fixture
+def complete(build):
+    dataset = build(
+        write_png("a.png", VALUES), patient_name="Phantom^Demo", tooth="46,47", source_orientation="H,A"
+    )
+    dataset.KVP = "70"
+    dataset.private_block(0x0009, "EXAMPLE", create=True).add_new(1, "LO", "kept")
+    dataset.save_as("complete.dcm", enforce_file_format=True)
+    return dataset
+
+
+@pytest.mark.parametrize(
+    "sop_class",
+    [
+        uid.DigitalIntraOralXRayImageStorageForProcessing,
+        uid.DigitalIntraOralXRayImageStorageForPresentation,
+        uid.DigitalXRayImageStorageForPresentation,
+        uid.ComputedRadiographyImageStorage,
+        uid.SecondaryCaptureImageStorage,
+    ],
+)
+def test_the_header_gives_the_facts_and_flags_the_rest(sop_class):
+    dataset = valid(build_dataset(foreign(sop_class=sop_class), {"tooth": 46}))
+    assert np.array_equal(dataset.pixel_array, VALUES)
+    assert (dataset.PatientID, dataset.PatientName, dataset.Manufacturer) == (
+        "007",
+        "Phantom^Demo",
+        "Example",
+    )
+    assert (dataset.StudyInstanceUID, dataset.StudyDate, dataset.StudyTime) == (
+        "1.2.3.6",
+        "20150403",
+        "101500",
+    )
+    assert dataset.ImagerPixelSpacing == [0.02, 0.03]
+    (link,) = dataset.SourceImageSequence
+    assert (link.ReferencedSOPClassUID, link.ReferencedSOPInstanceUID) == (sop_class, "1.2.3.4")
+    assert link.PurposeOfReferenceCodeSequence[0].CodeValue == (
+        "121358" if "Processing" in sop_class.name else "121322"
+    )
+
+
+@pytest.mark.parametrize(
+    "recode", [None, ("dcmconv", "+ti"), ("dcmconv", "+td"), ("dcmcjpeg",), ("dcmcrle",), ("dcmconv", "-F")]
+)
+def test_a_valid_file_with_nothing_to_change_is_sent_as_it_is(cli, pacs, complete, recode):
+    if recode:
+        call(*recode, "complete.dcm", "complete.dcm")
+    assert cli("complete.dcm", "--patient-id", "T1", "--to", pacs.to).code == 0
+    arrived = pacs.dataset(complete.SOPInstanceUID)
+    assert arrived.file_meta.TransferSyntaxUID == uid.ExplicitVRLittleEndian
+    assert np.array_equal(arrived.pixel_array, VALUES)
+    assert (arrived.KVP, arrived[0x0009, 0x1001].value[:4] in ("kept", b"kept")) == (70, True)
+    if not recode:
+        assert arrived == pydicom.dcmread("complete.dcm")
+
+
+def test_any_change_makes_a_new_instance_that_names_the_file(cli, pacs, complete):
+    done = cli("complete.dcm", "--upright", "--with-source", "--to", pacs.to, "--json")
+    source, image = (pacs.dataset(line["sop_instance_uid"]) for line in done.lines)
+    assert (
+        source.SOPInstanceUID
+        == complete.SOPInstanceUID
+        == image.SourceImageSequence[0].ReferencedSOPInstanceUID
+    )
+    assert np.array_equal(image.pixel_array, np.rot90(VALUES))
+    assert image.PatientOrientation == ["A", "F"]
+    assert image.PrimaryAnatomicStructureSequence == complete.PrimaryAnatomicStructureSequence
+    assert_valid(pacs.file(image.SOPInstanceUID))
+    assert complaints("dcentvfy", *pacs.files) == []
+    corrected = build_dataset("complete.dcm", {"tooth": 36})
+    assert (corrected.ImageLaterality, corrected.SOPInstanceUID == complete.SOPInstanceUID) == ("L", False)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        {"PositionerType": "CARM"},
+        {"Laterality": "R"},
+        {"ImageType": ["ORIGINAL", "PRIMARY"]},
+        {"PatientSex": "X"},
+    ],
+)
+def test_an_invalid_file_is_rebuilt(complete, damage):
+    complete.update(damage)
+    complete.save_as("damaged.dcm", enforce_file_format=True)
+    assert valid(build_dataset("damaged.dcm")).SOPInstanceUID != complete.SOPInstanceUID
+
+
+def test_the_header_lends_its_notation_to_nobody(complete):
+    with pytest.raises(FactsError, match="FDI and in Universal"):
+        build_dataset("complete.dcm", {"tooth": 14})
+    kept = build_dataset("complete.dcm", {"notation": "universal", "invert": True})
+    assert kept.PrimaryAnatomicStructureSequence == complete.PrimaryAnatomicStructureSequence
+
+
+def test_retired_snomed_codes_are_read():
+    tooth = pydicom.Dataset()
+    tooth.update({"CodeValue": "T-54240", "CodingSchemeDesignator": "SRT", "CodeMeaning": "a premolar"})
+    dataset = build_dataset(foreign(PrimaryAnatomicStructureSequence=[tooth]))
+    assert (
+        dataset.PrimaryAnatomicStructureSequence[0].CodeMeaning
+        == "Permanent maxillary right second premolar tooth"
+    )
+
+
+@pytest.mark.parametrize("facts", [{"patient-id": "008"}, {"patient-name": "Other^Demo"}])
+def test_another_patient_is_an_error(facts):
+    with pytest.raises(FactsError, match="different patient"):
+        build_dataset(foreign(), {"tooth": 46, **facts})
+
+
+@pytest.mark.parametrize(
+    ("values", "changes"),
+    [
+        (VALUES, {"PhotometricInterpretation": "MONOCHROME1", "WindowCenter": 1000, "WindowWidth": 1500}),
+        (VALUES, {"RescaleSlope": 2, "RescaleIntercept": -1000, "WindowCenter": 3000, "WindowWidth": 4000}),
+        (VALUES.astype("i2") - 2048, {"WindowCenter": -100, "WindowWidth": 2000}),
+        (VALUES | 0x8000, {"WindowCenter": 2048, "WindowWidth": 4096}),
+    ],
+)
+def test_it_looks_as_it_did_and_loses_no_value(values, changes):
+    dataset = valid(
+        build_dataset(
+            foreign(sop_class=uid.ComputedRadiographyImageStorage, values=values, **changes), {"tooth": 46}
+        )
+    )
+    inverse = "PhotometricInterpretation" in changes
+    assert np.array_equal(dataset.pixel_array, 4095 - VALUES if inverse else VALUES)
+    before, after = (
+        np.frombuffer(call("dcmj2pnm", "+Wi", 1, name)[-VALUES.size :], "u1")
+        for name in ("in.dcm", "checked.dcm")
+    )
+    assert np.abs(before.astype(int) - after).max() <= 1
+
+
+@pytest.mark.parametrize(
+    "recode",
+    [
+        ("dcmconv", "+tb"),
+        ("dcmconv", "-F", "+ti"),
+        ("dcmcjpeg", "+el"),
+        ("dcmcjpls",),
+        ("dcmcrle",),
+        ("gdcmconv", "--j2k"),
+    ],
+)
+def test_lossless_syntaxes(recode):
+    call(*recode, foreign(), "coded.dcm")
+    dataset = build_dataset("coded.dcm", {"tooth": 46})
+    assert np.array_equal(dataset.pixel_array, VALUES)
+    assert dataset.LossyImageCompression == "00"
+
+
+@pytest.mark.parametrize(("flag", "values"), [("+eb", noise(40, 34)), ("+ee", VALUES)])
+def test_lossy_jpeg_keeps_its_history(flag, values):
+    call("dcmcjpeg", flag, foreign(values=values), "coded.dcm")
+    call("dcmdjpeg", "coded.dcm", "decoded.dcm")
+    dataset, expected = valid(build_dataset("coded.dcm", {"tooth": 46})), pydicom.dcmread("decoded.dcm")
+    assert np.abs(dataset.pixel_array.astype(int) - expected.pixel_array).max() <= 2
+    assert dataset.LossyImageCompression == "01"
+    assert dataset.LossyImageCompressionRatio == pytest.approx(expected.LossyImageCompressionRatio, rel=0.01)
+
+
+@pytest.mark.parametrize("recode", [("dcmconv",), ("dcmcrle",), ("dcmcjpeg", "+eb", "+s4", "+q", 100)])
+def test_colour_capture(recode):
+    values = noise(40, 34, samples=3)
+    colour = {"SamplesPerPixel": 3, "PhotometricInterpretation": "RGB", "PlanarConfiguration": 0}
+    call(*recode, foreign(sop_class=uid.SecondaryCaptureImageStorage, values=values, **colour), "coded.dcm")
+    dataset = valid(build_dataset("coded.dcm", {"kind": "photo"}))
+    assert np.abs(dataset.pixel_array.astype(int) - values).max() <= (5 if "+eb" in recode else 0)
+
+
+def test_without_the_extra_the_error_names_it():
+    call("dcmcjpeg", foreign(), "coded.dcm")
+    hidden = "import sys; sys.modules.update(dict.fromkeys(['numpy', 'pylibjpeg'])); import progeny_publish.__main__"
+    done = subprocess.run(
+        [sys.executable, "-c", hidden, "coded.dcm", "in.dcm", "--tooth", "46", "--dry-run"],
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 1
+    assert "codecs extra" in done.stderr
+    assert "checked  in.dcm" in done.stdout
+
+
+def test_calibration_follows_the_edits():
+    calibrated = foreign(PixelSpacing=["0.018", "0.027"], PixelSpacingCalibrationType="FIDUCIAL")
+    dataset = valid(build_dataset(calibrated, {"tooth": 46, "rotate": 90, "scale": 0.5}))
+    assert (dataset.ImagerPixelSpacing, dataset.PixelSpacing) == ([0.06, 0.04], [0.054, 0.036])
+    assert "PixelSpacing" not in build_dataset(calibrated, {"tooth": 46, "pixel-spacing": 0.05})
+
+
+def test_a_file_without_sop_class_or_patient(cli):
+    foreign(SOPClassUID=None, PatientID="", PatientBirthDate="00000000")
+    done = cli("in.dcm", flags(), "--output", "out")
+    assert done.code == 0
+    assert "birth-date in its DICOM header is not valid" in done.err
+    assert_valid(*Path("out").iterdir())
+    assert "cannot be sent itself" in cli("in.dcm", flags(with_source=True), "--dry-run").err
+
+
+def test_other_kinds_and_cut_files_are_refused():
+    with pytest.raises(PictureError, match="CT Image Storage"):
+        build_dataset(foreign(sop_class=uid.CTImageStorage), {"tooth": 46})
+    Path("cut.dcm").write_bytes(Path(foreign()).read_bytes()[:-100])
+    with pytest.raises(PictureError, match="cut short"):
+        build_dataset("cut.dcm", {"tooth": 46})

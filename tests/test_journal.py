@@ -1,0 +1,237 @@
+"""The journal: resuming, the wrong-patient guard, and `history`."""
+
+import csv
+import io
+import json
+import os
+import random
+import select
+import signal
+import socket
+import sqlite3
+import stat
+import subprocess
+from contextlib import closing
+from datetime import date, timedelta
+from pathlib import Path
+
+import pytest
+
+from support import peer, servers
+from support.peer import Peer, storing
+from support.pictures import flags, noise, picture, write_pgm
+from support.programs import COMMAND
+
+# A journal as version 1 wrote it. Every later version must open it whole.
+VERSION_1 = """
+CREATE TABLE attempts (id INTEGER PRIMARY KEY, started TEXT NOT NULL, pacs TEXT NOT NULL, file TEXT NOT NULL,
+    patient_id TEXT NOT NULL, patient_name TEXT NOT NULL, pixels TEXT NOT NULL, sop_class_uid TEXT NOT NULL,
+    sop_instance_uid TEXT NOT NULL, study_instance_uid TEXT NOT NULL, status TEXT NOT NULL, dicom_status TEXT,
+    message TEXT NOT NULL, committed INTEGER);
+CREATE INDEX by_instance ON attempts (sop_instance_uid);
+CREATE INDEX by_pixels ON attempts (pixels);
+INSERT INTO attempts VALUES (1, '2020-06-15T12:00:00+00:00', 'A@127.0.0.1:104', 'old.png', '007', 'Phantom^Old',
+    'digest', '1.2', '1.2.3', '1.2.4', 'stored', '0000', 'stored', 1);
+PRAGMA user_version = 1;
+"""
+
+
+def journal():
+    return Path(os.environ["PROGENY_STATE_DIR"], "journal.sqlite3")
+
+
+def write_journal(script):
+    journal().parent.mkdir()
+    with closing(sqlite3.connect(journal())) as database:
+        database.executescript(script)
+
+
+def statuses(done):
+    return [line["status"] for line in done.lines]
+
+
+def test_resume_skips_only_what_that_pacs_acknowledged(cli, pacs):
+    def never_answering(call):
+        call.accept()
+        call.hear_message()
+
+    batch = [*(picture(f"{n}.png", n) for n in range(4)), *flags(), "--json"]
+    with Peer(storing(), storing(0xA700), storing(0xB000), never_answering, storing()) as scripted:
+        first = cli(batch, "--to", scripted.to)
+        assert statuses(first) == ["stored", "failed", "warning", "unknown"]
+        assert statuses(cli(batch, "--to", scripted.to, "--resume", "--dry-run")) == [
+            "skipped",
+            *["checked"] * 3,
+        ]
+        resumed = cli(batch, "--to", scripted.to.replace("127.0.0.1", "localhost"), "--resume")
+        assert (resumed.code, statuses(resumed)) == (0, ["skipped", *["stored"] * 3])
+        again = cli(batch, "--to", scripted.to)
+    assert statuses(again) == statuses(cli(batch, "--to", pacs.to, "--resume")) == ["stored"] * 4
+    assert [line["sop_instance_uid"] for line in again.lines] == [
+        line["sop_instance_uid"] for line in first.lines
+    ]
+
+
+def test_the_guard_says_when_and_for_whom(cli, pacs):
+    assert cli(picture(), flags(patient_name="First^Pat"), "--to", pacs.to).code == 0
+    second = [write_pgm("copy.pgm", noise(), 255), *flags(patient_id="T2", rotate=90), "--to", pacs.to]
+    for rehearsal in ([], ["--dry-run"]):
+        done = cli(second, rehearsal)
+        assert (done.code, len(pacs.files)) == (1, 1)
+        assert all(words in done.err for words in (str(date.today()), "'T1' (First, Pat)", "--reassign"))
+    with Peer(storing()) as another_pacs:
+        assert cli(second, "--to", another_pacs.to).code == 0
+    assert [cli(second, more).code for more in (["--reassign"], [])] == [0, 0]
+    assert cli(picture(), flags(patient_name="First^Pat"), "--to", pacs.to).code == 1
+
+
+def test_a_refused_image_does_not_arm_the_guard(cli):
+    with Peer(storing(0xA700), storing()) as scripted:
+        assert [cli(picture(), flags(patient_id=who), "--to", scripted.to).code for who in ("T1", "T2")] == [
+            1,
+            0,
+        ]
+
+
+def test_an_attempt_is_on_record_before_it_starts(cli):
+    with Peer(peer.Call.listen_in_silence) as scripted:
+        process = subprocess.Popen([*COMMAND, picture(), *flags(), "--to", scripted.to])
+        scripted.stalled.wait()
+        process.kill()
+        process.wait()
+    assert cli("history", "--json").line["status"] == "unknown"
+    assert [
+        stat.S_IMODE(path.stat().st_mode) & 0o77 for path in (journal().parent, *journal().parent.iterdir())
+    ] == [0] * 2
+
+
+def test_several_processes_share_a_new_journal(cli, pacs):
+    processes = []
+    for who in range(4):
+        for number in range(6):
+            picture(f"{who}/{number}.png", 10 * who + number)
+        command = [*COMMAND, str(who), "0/0.png", *flags(patient_id=who), "--to", pacs.to]
+        processes.append(
+            subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+        )
+    assert not any("journal" in process.communicate()[1] for process in processes)
+    assert len(cli("history", "--json", "--status", "stored").lines) == len(pacs.files) == 24
+    assert len(cli("history", "--json", "--status", "failed").lines) == 3
+
+
+@pytest.mark.parametrize("damage", ["not a folder", "garbage", "newer"])
+def test_a_broken_journal_warns_and_does_not_block(cli, pacs, damage):
+    if damage == "newer":
+        write_journal(VERSION_1 + "PRAGMA user_version = 99;")
+    elif damage == "garbage":
+        write_journal("")
+        journal().write_text("garbage" * 100)
+    else:
+        journal().parent.write_text("")
+    before = damage == "not a folder" or journal().read_bytes()
+    done = cli(picture(), picture("b.png", 1), flags(), "--to", pacs.to, "--resume")
+    assert (done.code, len(pacs.files), done.err.count("Publishing goes on without it")) == (0, 2, 1)
+    assert before is True or journal().read_bytes() == before
+
+
+def test_history_filters_and_prunes_a_version_1_journal(cli, pacs):
+    write_journal(VERSION_1)
+    cli(picture(), flags(patient_name="Test^Pat"), "--to", pacs.to)
+    old = cli("history", "--json", "--patient-id", "007").line
+    assert (old["file"], old["sop_instance_uid"], old["committed"], old["time"][:7]) == (
+        "old.png",
+        "1.2.3",
+        True,
+        "2020-06",
+    )
+    for options, patients in (
+        ([], ["007", "T1"]),
+        (["--patient-id", "7"], []),
+        (["--patient-id", "%"], []),
+        (["--patient-name", "pat test"], ["T1"]),
+        (["--since", "today", "--until", "today"], ["T1"]),
+        (["--until", date.today() - timedelta(1)], ["007"]),
+        (["--status", "failed"], []),
+    ):
+        assert [line["patient_id"] for line in cli("history", "--json", options).lines] == patients
+    assert "Phantom, Old" in cli("history").out
+    assert "Deleted 1 attempt" in cli("history", "--prune-before", "2021-01-01").out
+    assert cli("history", "--json").line["patient_id"] == "T1"
+    assert b"Phantom^Old" not in journal().read_bytes()
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "a;=1+1"])
+def test_no_csv_cell_can_become_a_formula(cli, pacs, text):
+    cli(picture(), flags(patient_id=text, patient_name="Müller^X"), "--to", pacs.to)
+    out = cli("history", "--csv").out
+    (row,) = csv.DictReader(io.StringIO(out.removeprefix("\ufeff")))
+    assert (row["patient_id"].replace("'", ""), row["patient_name"]) == (text, "Müller^X")
+    for delimiter in ",;":
+        assert not [
+            cell
+            for cells in csv.reader(io.StringIO(out), delimiter=delimiter)
+            for cell in cells
+            if cell.startswith(tuple("=+-@"))
+        ]
+
+
+class Relay:
+    """Passes bytes on to a server, and kills the sender after a given number of transfers either way."""
+
+    def __init__(self, port):
+        self.port, self.fuse, self.victim = port, None, None
+
+    def __call__(self, call):
+        with socket.create_connection(("127.0.0.1", self.port)) as upstream:
+            upstream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            call.connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            other = {call.connection: upstream, upstream: call.connection}
+            while True:
+                for end in select.select(list(other), [], [])[0]:
+                    if not (data := end.recv(16384)):
+                        return
+                    other[end].sendall(data)
+                    self.fuse -= 1
+                    if self.fuse == 0:
+                        self.victim.kill()
+
+
+def test_a_batch_that_is_killed_again_and_again_arrives_exactly_once(tmp_path):
+    rows, expected = ["file,patient-id,taken,tooth,pixel-spacing"], set()
+    for number in range(40):
+        who, day = f"00{number % 5}", f"2015040{1 + number % 3}"
+        write_pgm(f"{number}.pgm", noise(100 + number, 200, 16, seed=number), 65535)
+        rows.append(f"{number}.pgm,{who},{day},46,0.03")
+        expected.add((str(100 + number), who, day))
+    Path("list.csv").write_text("\n".join(rows))
+    chance, kills = random.Random(4), 0
+    with servers.orthanc(tmp_path / "orthanc") as orthanc, Peer(relay := Relay(orthanc.port)) as door:
+        command = [
+            *COMMAND,
+            "--manifest",
+            "list.csv",
+            "--to",
+            f"ORTHANC@127.0.0.1:{door.port}",
+            "--resume",
+            "--json",
+        ]
+        while True:
+            relay.fuse = chance.randint(1, 45)
+            relay.victim = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+            out, _ = relay.victim.communicate()
+            if relay.victim.returncode != -signal.SIGKILL:
+                break
+            kills += 1
+        arrived, studies = orthanc.tags(), orthanc.ask("/studies")
+    assert (relay.victim.returncode, kills >= 10) == (0, True)
+    assert sorted((tags["Columns"], tags["PatientID"], tags["StudyDate"]) for tags in arrived) == sorted(
+        expected
+    )
+    assert (
+        len(studies)
+        == len({(tags["StudyInstanceUID"], tags["PatientID"], tags["StudyDate"]) for tags in arrived})
+        == 15
+    )
+    assert {json.loads(line)["sop_instance_uid"] for line in out.splitlines()} == {
+        tags["SOPInstanceUID"] for tags in arrived
+    }
