@@ -1,24 +1,56 @@
-"""Which sensor took a picture, and so how large its pixels are."""
+"""Settling which sensor took a picture, and so how large its pixels are."""
 
 from collections.abc import Sequence
 
+from progeny_publish.inputs.findings import Findings
 from progeny_publish.model.config import Sensor
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import Facts
 from progeny_publish.model.job import Kind
 from progeny_publish.model.orientation import Size, Turn
-from progeny_publish.model.picture import Spacing
+from progeny_publish.model.picture import Page, Spacing
 from progeny_publish.model.text import quoted
 
 
-def choose_sensor(sensors: Sequence[Sensor], facts: Facts, size: Size) -> Sensor | None:
-    """By name, else by size either way round, else the only one if it states no size."""
-    if facts.sensor:
-        for sensor in sensors:
-            if sensor.name.casefold() == facts.sensor.casefold():
-                return sensor
-        known = ", ".join(filter(None, (sensor.name for sensor in sensors))) or "none"
-        raise InputError(f"PACS.xml has no sensor named {quoted(facts.sensor)} (known: {known})")
+def settle_sensor(facts: Facts, findings: Findings, sensors: Sequence[Sensor], size: Size) -> Sensor | None:
+    with findings.blaming("sensor"):
+        return _named(sensors, facts.sensor) if facts.sensor else _fitting(sensors, facts, size)
+    findings.settled.add("pixel-spacing")  # the sensor's fault explains its absence
+    return None
+
+
+def settle_spacing(
+    facts: Facts, findings: Findings, kind: Kind, sensor: Sensor | None, page: Page, exif_turn: Turn
+) -> Spacing | None:
+    given, from_dpi = facts.pixel_spacing, page.spacing and page.spacing.turned(exif_turn)
+    if kind is Kind.PHOTO:
+        if given:
+            findings.notes.append("a photo has no true scale, so the pixel size is left out")
+        return None
+    if given == "file":
+        if not (from_dpi and from_dpi.typical):
+            stated = f"gives pixels of {from_dpi}, which no sensor has" if from_dpi else "is not stated"
+            findings.fault("pixel-spacing", f"the file's resolution {stated}; give the size in millimetres")
+        return from_dpi
+    spacing = given or (sensor and _spacing_of(sensor, findings, exif_turn.size(page.size), exif_turn))
+    if kind is Kind.XRAY and not spacing:
+        hint = f"; the file's resolution says {from_dpi}: if that is true, use --pixel-spacing file"
+        findings.require("pixel-spacing", hint if from_dpi and from_dpi.typical else "")
+    if spacing and not spacing.typical:
+        findings.warn(f"pixels of {spacing} are unusual for an intra-oral X-ray")
+    return spacing
+
+
+def _named(sensors: Sequence[Sensor], name: str) -> Sensor:
+    for sensor in sensors:
+        if sensor.name.casefold() == name.casefold():
+            return sensor
+    known = ", ".join(filter(None, (sensor.name for sensor in sensors))) or "none"
+    raise InputError(f"PACS.xml has no sensor named {quoted(name)} (known: {known})")
+
+
+def _fitting(sensors: Sequence[Sensor], facts: Facts, size: Size) -> Sensor | None:
+    """By size either way round, else the only one if it states no size."""
     suitable = [sensor for sensor in sensors if facts.kind in (None, sensor.kind)]
     fitting = [sensor for sensor in suitable if sensor.size in (size, size[::-1])]
     if len(fitting) > 1 and not facts.pixel_spacing:
@@ -30,10 +62,14 @@ def choose_sensor(sensors: Sequence[Sensor], facts: Facts, size: Size) -> Sensor
     return rivals[0] if len(rivals) == 1 and rivals[0].size is None else None
 
 
-def sensor_spacing(sensor: Sensor, size: Size, exif_turn: Turn) -> Spacing | None:
+def _spacing_of(sensor: Sensor, findings: Findings, size: Size, exif_turn: Turn) -> Spacing | None:
     """Oblong pixels turn with the picture."""
-    if sensor.size in (size, size[::-1]) and size[0] != size[1]:
+    turn = exif_turn
+    if sensor.size not in (None, size, size[::-1]):
+        findings.warn(
+            f"{size[0]} x {size[1]} pixels is not the size of sensor {sensor.name}; "
+            "if the picture was resized, its pixel size is wrong"
+        )
+    elif sensor.size and size[0] != size[1]:
         turn = Turn.NONE if sensor.size == size else Turn.TRANSPOSE
-    else:
-        turn = exif_turn
     return sensor.spacing and sensor.spacing.turned(turn)

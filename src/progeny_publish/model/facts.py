@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, time
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -186,6 +187,13 @@ def fact_named(name: str) -> str | None:
 
 def parse_fact(
     fact: str, value: str, notation: Notation | None = None, date_order: DateOrder | None = None
+) -> object:
+    return _parse(fact, value, notation, date_order, date.today() if fact in _DATE_PARSERS else None)
+
+
+@lru_cache(maxsize=4096)  # a manifest repeats most of its values; a date's meaning lasts for a day
+def _parse(
+    fact: str, value: str, notation: Notation | None, date_order: DateOrder | None, today: date | None
 ) -> object:
     if fact == "tooth":
         return parse_teeth(value, notation)

@@ -82,30 +82,33 @@ _ROUND_THE_MOUTH = sorted(TEETH, key=lambda tooth: (tooth.deciduous, tooth.unive
 _LONGEST = 400
 
 
-@lru_cache(maxsize=1024)
 def parse_teeth(text: str, notation: Notation | None = None) -> tuple[Tooth, ...]:
     """Read a list such as `14-17, 46`. With no notation it must read in one of them alone."""
-    if len(text) > _LONGEST:
-        raise InputError(f"{quoted(text)} is too long for a list of teeth")
-    if notation:
-        return _read(text, notation)
-    readings, problems = [], []
-    for candidate in Notation:
+    return _read(text, notation or only_notation(text))
+
+
+@lru_cache(maxsize=1024)
+def only_notation(text: str) -> Notation:
+    readable, problems = [], []
+    for notation in Notation:
         try:
-            readings.append(_read(text, candidate))
+            _read(text, notation)
+            readable.append(notation)
         except InputError as error:
             problems.append(str(error))
-    if not readings:
+    if not readable:
         raise InputError("; ".join(dict.fromkeys(problems)))
-    if len(readings) > 1:
+    if len(readable) > 1:
         raise AmbiguousTeethError(
             f"{quoted(text)} names different teeth in FDI and in Universal notation; "
             "add --notation fdi or --notation universal, or set ToothNotation in PACS.xml"
         )
-    return readings[0]
+    return readable[0]
 
 
 def _read(text: str, notation: Notation) -> tuple[Tooth, ...]:
+    if len(text) > _LONGEST:
+        raise InputError(f"{quoted(text)} is too long for a list of teeth")
     plain = re.sub(r"\s*[-\u2010-\u2015]\s*", "-", text.upper().replace("#", " "))
     teeth: set[Tooth] = set()
     for item in re.findall(r"[^\s,;]+", plain):

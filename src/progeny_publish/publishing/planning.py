@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from progeny_publish.inputs.entries import Entry
 from progeny_publish.inputs.merging import Merged, merge
 from progeny_publish.inputs.pictures import Survey, survey
-from progeny_publish.inputs.resolving import Resolver
+from progeny_publish.inputs.resolving import resolve
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
 from progeny_publish.model.config import LATIN_1
 from progeny_publish.model.errors import InputError, PictureError, UnfinishedInputError
@@ -56,6 +56,7 @@ class Planner:
         merged = merge(sources, self._config.station)
         appointment = self._appointment(entry, merged)
         if appointment:
+            notes += appointment.notes
             values = {fact: tidy(value) for fact, value in appointment.facts.items() if tidy(value)}
             merged = merge(
                 [*sources, Source(f"{entry.where}, the worklist's ", values)], self._config.station
@@ -63,7 +64,7 @@ class Planner:
         checked.facts, checked.origins = merged.facts, merged.origins
         checked.sides = tuple(sorted(found.pages[0].size))
         for page, page_notes in _pages(checked, found.pages, merged.facts.page):
-            job = Resolver(entry, found, page, merged, self._config).job(appointment, notes + page_notes)
+            job = resolve(entry, found, page, merged, self._config, appointment, notes + page_notes)
             self._check_character_set(entry, job)
             checked.jobs.append(job)
 
