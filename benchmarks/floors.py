@@ -12,7 +12,7 @@ def decoding(files: list[Path]) -> float:
     started = time.perf_counter()
     for file in files:
         with Image.open(file) as image:
-            image.load()
+            image.tobytes()
     return time.perf_counter() - started
 
 

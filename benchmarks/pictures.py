@@ -36,7 +36,7 @@ def make_archive_manifest(folder: Path, rows: int) -> Path:
 
 
 def make_long_manifest(folder: Path, rows: int) -> Path:
-    """A small file for each row, ten to a patient. The last row is faulty, so that all are checked and none sent."""
+    """A small file for each row, ten to a patient. The last row is faulty, which ends the run."""
     chance, lines = random.Random(2), []
     for row in range(rows):
         name = f"small/{row // 1000}/{row}.png"
@@ -44,7 +44,8 @@ def make_long_manifest(folder: Path, rows: int) -> Path:
         Image.frombytes("L", (16, 16), chance.randbytes(256)).save(folder / name)
         tooth = 99 if row == rows - 1 else 41 + row % 8
         lines.append(
-            f'{name},{row // 10:06},"Phantom, No{row // 10}",1980-04-25,2015-04-{row % 10 + 1:02},{tooth},0.019'
+            f'{name},{row // 10:06},"Phantom, No{row // 10}",'
+            f"1980-04-25,2015-04-{row % 10 + 1:02},{tooth},0.019"
         )
     return _manifest(
         folder / "long.csv", "file,patient-id,patient-name,birth-date,taken,tooth,pixel-spacing", *lines

@@ -1,4 +1,4 @@
-"""Times whole processes, side by side, into dcmtk's `storescp --ignore` on loopback. Exits 1 on a missed limit."""
+"""Times whole processes side by side, into `storescp --ignore` on loopback. Exits 1 on a missed limit."""
 
 import argparse
 import os
@@ -87,14 +87,16 @@ def compare(port: int, rounds: int, misses: list[bool]) -> None:
         ratio = us.seconds / them.seconds
         met = verdict(ratio <= limit and us.megabytes <= MOST_MEGABYTES, misses)
         print(
-            f"| {work} | {us.seconds:.3f} s | {them.seconds:.3f} s | {ratio:.2f} | {limit} | {aim} | {us.megabytes:.0f} MB | {met} |"
+            f"| {work} | {us.seconds:.3f} s | {them.seconds:.3f} s | {ratio:.2f} | "
+            f"{limit} | {aim} | {us.megabytes:.0f} MB | {met} |"
         )
 
     one_bmp = f"{DCMTK}/img2dcm -i BMP bmp/01.bmp one.dcm; {send} one.dcm"
     print("\n| Where a peer wins | Ours | Peer | Our peak memory | The peer's |\n|---|---|---|---|---|")
     us, them = side_by_side([[*publish, "bmp/01.bmp", "--tooth", "46"], ["sh", "-ec", one_bmp]], rounds)
     print(
-        f"| One 8-bit BMP | {us.seconds:.3f} s | {them.seconds:.3f} s | {us.megabytes:.0f} MB | {them.megabytes:.0f} MB |"
+        f"| One 8-bit BMP | {us.seconds:.3f} s | {them.seconds:.3f} s | "
+        f"{us.megabytes:.0f} MB | {them.megabytes:.0f} MB |"
     )
 
     print("\n| Floor | Decoding alone, one thread | The pixels over a bare socket |\n|---|---|---|")
@@ -120,7 +122,8 @@ def scale(port: int, misses: list[bool]) -> None:
     ):
         change = large / small - 1
         print(
-            f"| {name} | {small:.1f} {unit} | {large:.1f} {unit} | {change:+.0%} | {verdict(abs(change) <= 0.2, misses)} |"
+            f"| {name} | {small:.1f} {unit} | {large:.1f} {unit} | {change:+.0%} | "
+            f"{verdict(abs(change) <= 0.2, misses)} |"
         )
     check = timed(
         [OURS, "--dry-run", "--manifest", str(pictures.make_long_manifest(Path(), 50_000))], expected=2

@@ -82,10 +82,14 @@ def test_wildcards_are_expanded_for_shells_that_do_not(cli):
 
 
 SAVED_BY_EXCEL = {
-    "plain": 'file,patient-id,patient-name,tooth,pixel-spacing,taken\nscans/a.png,007,Müller^Zoë,"46,47",0.03,2015-04-25\n',
-    "semicolons": "File;Patient ID;Patient Name;Tooth;Pixel Spacing;Taken\r\nscans\\a.png;007;Müller, Zoë;46,47;0,03;25.04.2015\r\n",
-    "tabs": "FILE\tPATIENT_ID\tPATIENT_NAME\tTEETH\tPIXEL_SPACING\tTAKEN\rSCANS/A.PNG\t007\tZoë Müller\t46 47\t0.03\t4/25/2015\r",
-    "title": 'sep=,\nExport, April,,\n,,,\n,file ,patient-id,patient-name,tooth,pixel-spacing,taken,\n\n,.\\scans\\a.png,="007", "Müller, Zoë",46-47,0.03,25-Apr-15,\n,,,\n',
+    "plain": "file,patient-id,patient-name,tooth,pixel-spacing,taken\n"
+    'scans/a.png,007,Müller^Zoë,"46,47",0.03,2015-04-25\n',
+    "semicolons": "File;Patient ID;Patient Name;Tooth;Pixel Spacing;Taken\r\n"
+    "scans\\a.png;007;Müller, Zoë;46,47;0,03;25.04.2015\r\n",
+    "tabs": "FILE\tPATIENT_ID\tPATIENT_NAME\tTEETH\tPIXEL_SPACING\tTAKEN\r"
+    "SCANS/A.PNG\t007\tZoë Müller\t46 47\t0.03\t4/25/2015\r",
+    "title": "sep=,\nExport, April,,\n,,,\n,file ,patient-id,patient-name,tooth,pixel-spacing,taken,\n\n"
+    ',.\\scans\\a.png,="007", "Müller, Zoë",46-47,0.03,25-Apr-15,\n,,,\n',
 }
 
 

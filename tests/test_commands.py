@@ -158,7 +158,10 @@ def test_the_wheel_runs_outside_the_checkout_without_numpy(tmp_path):
     )
     with zipfile.ZipFile(*tmp_path.glob("*.whl")) as wheel:
         wheel.extractall(tmp_path / "site")
-    program = "import sys; sys.modules['numpy'] = None; import progeny_publish as p; print(p.__file__); import progeny_publish.__main__"
+    program = (
+        "import sys; sys.modules['numpy'] = None; import progeny_publish as p; print(p.__file__);"
+        "import progeny_publish.__main__"
+    )
     done = subprocess.run(
         [sys.executable, "-c", program, "demo", "--output", "demo"],
         env={**os.environ, "PYTHONPATH": str(tmp_path / "site")},

@@ -26,7 +26,8 @@ def loaded(content):
         '<pacs title=" ARCHIVE " ip="127.0.0.1" PORT="11112" viewpublish="True"/>',
         "<Settings><Title>ARCHIVE</Title><IP>\n127.0.0.1\n</IP><Port>11112</Port><ViewPublish>1</ViewPublish></Settings>",
         f'<c:Root xmlns:c="urn:example" xmlns="urn:other"><!-- note -->{SHORTEST}</c:Root>',
-        '<PACS ViewPublish="yes"><Servers><Server Title="ARCHIVE"><IP>127.0.0.1</IP><Port value="11112"/></Server></Servers></PACS>',
+        '<PACS ViewPublish="yes"><Servers><Server Title="ARCHIVE">'
+        '<IP>127.0.0.1</IP><Port value="11112"/></Server></Servers></PACS>',
         '<Server Title="ARCHIVE" IP="127.0.0.1" Port="11112" ViewPublish="true"/>',
         f'\r\n<?xml version="1.0" encoding="utf-16"?>\r\n{SHORTEST}',
     ],
@@ -70,7 +71,7 @@ def test_a_declared_code_page_is_obeyed():
         ('\n<!DOCTYPE p [<!ENTITY e SYSTEM "secret.txt">]><PACS><Title>&e;</Title></PACS>', 2, "DOCTYPE"),
         ('<PACS Port="1">\n<Port>2</Port></PACS>', 2, "another value on line 1"),
         (f'<PACS TLS="true">\n{server(1)}</PACS>', 1, "outside any <Server>"),
-        (f"<PACS>\n{server(1, 'Password=%r' % 'x')}</PACS>", 2, "PasswordEnv"),
+        ('<PACS>\n<Server Password="x"/></PACS>', 2, "PasswordEnv"),
         ('<PACS Title="A" IP="h" Port="1" CA="ca.pem"/>', 1, "TLS is not"),
         ('<PACS Title="A" IP="h" Port="1" TSL="true"/>', 1, "did you mean TLS"),
         ('<PACS><Sensor Name="a"/>\n<Sensor Name="A"/></PACS>', 2, "same Name"),
@@ -152,7 +153,8 @@ def test_no_destination(cli, where, words):
 
 def test_sensors_are_chosen_by_name_then_size_then_as_the_only_one(build):
     write_config(
-        '<Sensor Name="wide" Manufacturer="Example" PixelSpacing="0.02,0.03" Width="13" Height="9" BitsStored="10"/>',
+        '<Sensor Name="wide" Manufacturer="Example" PixelSpacing="0.02,0.03" '
+        'Width="13" Height="9" BitsStored="10"/>',
         '<Sensor Name="other" PixelSpacing="0.05"/>',
         '<Sensor Name="camera" Kind="photo" Model="Cam" Width="6" Height="4"/>',
     )

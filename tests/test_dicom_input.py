@@ -232,7 +232,7 @@ def test_colour_capture(recode):
 
 def test_without_the_extra_the_error_names_it():
     call("dcmcjpeg", foreign(), "coded.dcm")
-    hidden = "import sys; sys.modules.update(dict.fromkeys(['numpy', 'pylibjpeg'])); import progeny_publish.__main__"
+    hidden = "import sys; sys.modules.update(numpy=None, pylibjpeg=None); import progeny_publish.__main__"
     done = subprocess.run(
         [sys.executable, "-c", hidden, "coded.dcm", "in.dcm", "--tooth", "46", "--dry-run"],
         capture_output=True,

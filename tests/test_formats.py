@@ -132,22 +132,24 @@ def test_grey_tiff_at_any_depth_and_polarity(build, pixels, bits, polarity, comp
     [
         *([order, "-c", "none"] for order in ("-L", "-B")),
         *([order, "-c", "lzw:2", "-r", 5] for order in ("-L", "-B")),
-        *([order, "-c", "zip:2", "-t"] for order in ("-L", "-B")),
+        *({"tile": (16, 16), "compression": "zlib", "predictor": 2, "byteorder": order} for order in "<>"),
         ["-8", "-c", "packbits"],
     ],
 )
 @pytest.mark.parametrize("layout", ["g", "ga", "rgb", "rgba", "planar"])
 def test_16_bit_tiff_in_any_layout(pixels, layout, storage):
     values = noise(37, 21, 16, {"planar": 3}.get(layout, len(layout)))
+    tiled = isinstance(storage, dict)  # by tifffile, since tiffcp garbles 16-bit planar tiles
     tifffile.imwrite(
-        "plain.tif",
+        "a.tif" if tiled else "plain.tif",
         np.moveaxis(values, 2, 0) if layout == "planar" else values,
         photometric="minisblack" if layout in ("g", "ga") else "rgb",
         planarconfig={"g": None, "planar": "separate"}.get(layout, "contig"),
         extrasamples=["unassalpha"] * layout.endswith("a"),
-        tile=(16, 16) if "-t" in storage else None,
+        **(storage if tiled else {}),
     )
-    call("tiffcp", *storage, "plain.tif", "a.tif")
+    if not tiled:
+        call("tiffcp", *storage, "plain.tif", "a.tif")
     expected = values if layout == "g" else values[..., 0] if layout == "ga" else luminance(values)
     assert pixels("a.tif") == expected.tolist()
 

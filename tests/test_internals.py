@@ -1,4 +1,4 @@
-"""The parts of pynetdicom that network/internals.py leans on. If one moves, look there before raising the bound."""
+"""The parts of pynetdicom that network/internals.py leans on."""
 
 import ast
 import inspect
@@ -22,7 +22,8 @@ STOCK = Association(AE(), "requestor")
         (STOCK, "_is_paused _bind_defaults _serve_request _abort_blocking"),
         (
             STOCK.dul,
-            "_decode_pdu _recv_pdu _process_recv_primitive event_queue to_provider_queue to_user_queue state_machine",
+            "_decode_pdu _recv_pdu _process_recv_primitive event_queue "
+            "to_provider_queue to_user_queue state_machine",
         ),
         (STOCK.dimse, "msg_queue message"),
         (AssociationSocket, "connect send close _shutdown_socket"),

@@ -30,8 +30,8 @@ CREATE TABLE attempts (id INTEGER PRIMARY KEY, started TEXT NOT NULL, pacs TEXT 
     message TEXT NOT NULL, committed INTEGER);
 CREATE INDEX by_instance ON attempts (sop_instance_uid);
 CREATE INDEX by_pixels ON attempts (pixels);
-INSERT INTO attempts VALUES (1, '2020-06-15T12:00:00+00:00', 'A@127.0.0.1:104', 'old.png', '007', 'Phantom^Old',
-    'digest', '1.2', '1.2.3', '1.2.4', 'stored', '0000', 'stored', 1);
+INSERT INTO attempts VALUES (1, '2020-06-15T12:00:00+00:00', 'A@127.0.0.1:104', 'old.png', '007',
+    'Phantom^Old', 'digest', '1.2', '1.2.3', '1.2.4', 'stored', '0000', 'stored', 1);
 PRAGMA user_version = 1;
 """
 

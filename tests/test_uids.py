@@ -19,7 +19,10 @@ def uids(dataset):
 
 def test_the_study_uid_follows_the_documented_recipe(build):
     write_config('<Station Institution="Example Dental"/>')
-    key = '["progeny-publish", 1, "study", {"accession": "A1", "clinic": "example dental", "day": "2015-04-03", "patient": "T1"}]'
+    key = (
+        '["progeny-publish", 1, "study", {"accession": "A1", "clinic": "example dental", '
+        '"day": "2015-04-03", "patient": "T1"}]'
+    )
     bits = (
         int.from_bytes(hashlib.sha256(key.encode()).digest()[:16]) & ~(0xF << 76 | 3 << 62)
         | 8 << 76
@@ -41,29 +44,73 @@ def test_released_uids_never_change(cli):
         '<Sensor Manufacturer="Example" Model="One" DetectorID="7"/>',
     )
     rich = flags(
-        patient_name="Phantom^Zoë", birth_date="1990-01-01", sex="F", patient_comments="c", accession="A1", study_id="S1", study_time="09:00",
-        study_description="d", physician="Test^Doc", referring_physician="Test^Ref", view="lower-right-molar", burned_in=True,
-        crop="0,0,3,3", scale=2, rotate=90, invert=True, window="100,200", with_source=True, marks="marks.json",
-    )  # fmt: skip
+        patient_name="Phantom^Zoë",
+        birth_date="1990-01-01",
+        sex="F",
+        patient_comments="c",
+        accession="A1",
+        study_id="S1",
+        study_time="09:00",
+        study_description="d",
+        physician="Test^Doc",
+        referring_physician="Test^Ref",
+        view="lower-right-molar",
+        burned_in=True,
+        crop="0,0,3,3",
+        scale=2,
+        rotate=90,
+        invert=True,
+        window="100,200",
+        with_source=True,
+        marks="marks.json",
+    )
     lines = plain + cli("a.pgm", rich, "--dry-run", "--json").lines
     lines += cli(
         "a.pgm", flags(kind="photo", tooth=None, region="canine", side="left"), "--dry-run", "--json"
     ).lines
-    assert [line["sop_instance_uid"] for line in lines] == []
+    assert [line["sop_instance_uid"] for line in lines] == [
+        "2.25.45247608912861427560469619078168485448",
+        "2.25.70911402417729231682988839857222281897",
+        "2.25.297806458021582982667537680522447088981",
+        "2.25.332054336071765028911924550187968057627",
+        "2.25.223199955180149680888614708056450768306",
+    ]
 
 
 @pytest.mark.parametrize(
     "change",
     [
-        {"patient_id": "T2"}, {"patient_name": "Test^Pat"}, {"birth_date": "1990-01-01"}, {"sex": "F"}, {"patient_comments": "c"},
-        {"issuer": "X"}, {"taken": "2015-04-03 10:31"}, {"accession": "A"}, {"study_id": "S"}, {"study_uid": "1.2.3"},
-        {"study_date": "2015-04-02"}, {"study_time": "09:00"}, {"study_description": "d"}, {"physician": "A^B"},
-        {"referring_physician": "A^B"}, {"tooth": 47}, {"jaw": "both"}, {"view": "lower-right-molar"}, {"kind": "capture"},
-        {"burned_in": True}, {"pixel_spacing": 0.031}, {"crop": "0,0,5,5"}, {"scale": 2}, {"rotate": 180}, {"flip": "vertical"},
-        {"invert": True}, {"window": "9,9"}, {"source_orientation": "H,A"},
+        {"patient_id": "T2"},
+        {"patient_name": "Test^Pat"},
+        {"birth_date": "1990-01-01"},
+        {"sex": "F"},
+        {"patient_comments": "c"},
+        {"issuer": "X"},
+        {"taken": "2015-04-03 10:31"},
+        {"accession": "A"},
+        {"study_id": "S"},
+        {"study_uid": "1.2.3"},
+        {"study_date": "2015-04-02"},
+        {"study_time": "09:00"},
+        {"study_description": "d"},
+        {"physician": "A^B"},
+        {"referring_physician": "A^B"},
+        {"tooth": 47},
+        {"jaw": "both"},
+        {"view": "lower-right-molar"},
+        {"kind": "capture"},
+        {"burned_in": True},
+        {"pixel_spacing": 0.031},
+        {"crop": "0,0,5,5"},
+        {"scale": 2},
+        {"rotate": 180},
+        {"flip": "vertical"},
+        {"invert": True},
+        {"window": "9,9"},
+        {"source_orientation": "H,A"},
     ],
     ids=str,
-)  # fmt: skip
+)
 def test_a_corrected_fact_makes_a_new_instance(build, change):
     write_config('<Station Institution="Example Dental"/>')
     before, after = build(picture()), build(picture(), **change)
