@@ -267,3 +267,20 @@ def test_look_ahead_is_bounded(monkeypatch):
         outcomes = publish([picture(f"{n}.png", n) for n in range(60)], FACTS, output="out")
     assert len(outcomes) == 60
     assert 0 < len(started) <= 17
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Тест^Иван", "cp1251"), ("山田^太郎", "gbk"), ("Test^Łukasz", "cp1250"), ("Müller^X", "utf-8")],
+)
+def test_another_code_page_is_not_taken_for_windows_1252(cli, name, encoding):
+    Path("list.csv").write_bytes(
+        f"file,patient-name,Remarks\n{picture()},{name},".encode(encoding) + b"caf\xe9"
+    )
+    done = cli("--manifest", "list.csv", flags(), "--dry-run")
+    assert done.code == 2
+    assert "line 2 is in neither UTF-8 nor Windows-1252" in done.err
+    Path("list.csv").write_bytes(
+        "file,patient-name,Remarks\na.png,Friðþóra D\u2019Niçsägé,5 \xb5m".encode("cp1252")
+    )
+    assert cli("--manifest", "list.csv", flags(), "--dry-run").code == 0

@@ -89,7 +89,7 @@ def test_the_header_gives_the_facts_and_flags_the_rest(sop_class):
     assert (dataset.StudyInstanceUID, dataset.StudyDate, dataset.StudyTime) == (
         "1.2.3.6",
         "20150403",
-        "101500",
+        "101500.25",
     )
     assert dataset.ImagerPixelSpacing == [0.02, 0.03]
     (link,) = dataset.SourceImageSequence
@@ -265,3 +265,11 @@ def test_other_kinds_and_cut_files_are_refused():
     Path("cut.dcm").write_bytes(Path(foreign()).read_bytes()[:-100])
     with pytest.raises(PictureError, match="cut short"):
         build_dataset("cut.dcm", {"tooth": 46})
+
+
+def test_a_file_without_uids_gets_a_source_like_a_picture(cli, pacs):
+    done = cli(foreign(SOPInstanceUID=None), "--tooth", 46, "--with-source", "--to", pacs.to, "--json")
+    source, image = (pacs.dataset(line["sop_instance_uid"]) for line in done.lines)
+    assert image.SourceImageSequence[0].ReferencedSOPInstanceUID == source.SOPInstanceUID
+    assert np.array_equal(source.pixel_array, VALUES)
+    assert_valid(*pacs.files)

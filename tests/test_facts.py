@@ -105,6 +105,7 @@ def test_a_long_decimal_fits_its_16_characters(build):
         ({"patient_id": "a\nb"}, "control"),
         ({"patient_id": "10\u200b01"}, "invisible"),
         ({"patient_id": "1.23457E+11"}, "spreadsheet has rounded"),
+        ({"patient_id": "1001.0"}, "turned into a decimal"),
         ({"patient_id": "#N/A"}, "spreadsheet's error"),
         ({"patient_name": "a^b^c^d^e^f"}, "too many parts"),
         ({"patient_name": "M\ufffdller^X"}, "was lost"),
@@ -158,7 +159,7 @@ def test_sidecars(encoding, name):
     content = {
         "Patient ID": "007",
         "patient_name": "Müller^Zoë",
-        "TOOTH": [46, 47],
+        "TOOTH": [46.0, 47],
         "pixel-spacing": 0.03,
         "invert": False,
         "sex": None,

@@ -8,6 +8,7 @@ from PIL import Image
 
 from progeny_publish.imaging.formats import Format
 from progeny_publish.imaging.raster import Raster, from_bands, from_pillow, open_image, spread_note
+from progeny_publish.model.errors import PictureError
 
 _GREY, _RGB, _GREY_ALPHA = 0, 2, 4
 
@@ -15,6 +16,8 @@ _GREY, _RGB, _GREY_ALPHA = 0, 2, 4
 def decode(data: bytes, page: int) -> Raster:
     header = open_image(BytesIO(data), Format.PNG)
     depth, colour_type, interlaced = data[24], data[25], data[28]
+    if page and depth == 16:
+        raise PictureError("the later frames of a 16-bit animated PNG cannot be read exactly")
     if page:
         header.seek(page)
         return from_pillow(header)

@@ -55,7 +55,10 @@ def read_source(job: Job) -> tuple[Picture, bytes]:
         data = stream.read()
         if Stamp.of(job.file) != job.stamp:
             raise UnfinishedPictureError("the file changed after it was checked; run the command again")
-        return develop(_raster(data, kind, job.page), job.kind, job.exif_turn, job.sensor_bits), data
+        picture = develop(_raster(data, kind, job.page), job.kind, job.exif_turn, job.sensor_bits)
+        if picture.size != job.edits.source_size:
+            raise ValueError("its pixels have another size than its header says")
+        return picture, data
 
 
 def is_colour_photo(file: Path) -> bool:

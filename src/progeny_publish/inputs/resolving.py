@@ -128,9 +128,10 @@ def _taken(
 
 
 def _why_no_source(kind: Kind, survey: Survey) -> str:
-    if not (original := survey.original):
+    original = survey.original
+    if not (original and original.sop_instance_uid):
         return "" if kind is Kind.XRAY else "only an X-ray has a For Processing source"
-    if original.sop_instance_uid and original.series_uid and original.study_uid and _names_patient(survey):
+    if original.series_uid and original.study_uid and _names_patient(survey):
         return ""
     return "the DICOM file lacks its patient ID or a UID, so it cannot be sent itself"
 

@@ -1,6 +1,7 @@
 """The one place that reads files which users write."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,9 @@ from progeny_publish.model.outcome import WARNING
 from progeny_publish.model.text import quoted
 
 MIB = 1024**2
+# What other encodings look like in Windows-1252: a run of accents, half of a UTF-8 letter, a sign in a word.
+_SIGN = "[\xa1-\xa3\xa5\xaf\xb3\xb6\xb9\xbc-\xbe\xd7\xf7\u0192\u2020\u2021\u2030\ufffd]"
+_NOT_WESTERN = re.compile(f"[^\0-\x7f]{{4,}}|[\xc2-\xc5][\xa1-\xbf]|{_SIGN}[a-z]{{2}}|[a-z]{_SIGN}[a-z]")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -27,15 +31,25 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def to_text(data: bytes, path: Path) -> tuple[str, tuple[str, ...]]:
     """The text, and a warning if its code page had to be assumed."""
     text, guessed = decode_text(data)
-    warning = f"{WARNING}{path.name} is not UTF-8 and was read as Windows-1252; check names with accents"
-    return text, (warning,) * guessed
+    if not guessed:
+        return text, ()
+    if odd := _NOT_WESTERN.search(text):
+        line = len(text[: odd.end()].splitlines())
+        raise InputError(
+            f"line {line} is in neither UTF-8 nor Windows-1252 ({quoted(odd[0])}); save the file as UTF-8"
+        )
+    return text, (
+        f"{WARNING}{path.name} is not UTF-8 and was read as Windows-1252; check names with accents",
+    )
 
 
 def parse_json(text: str) -> Any:
     """Numbers stay text, so that an ID keeps every digit."""
     text = text.rstrip("\x1a")  # the end-of-file mark of old Windows tools
     try:
-        return json.loads(text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=_object)
+        return json.loads(
+            text, parse_int=str, parse_float=_decimal, parse_constant=str, object_pairs_hook=_object
+        )
     except RecursionError:
         raise InputError("it is nested too deeply") from None
     except json.JSONDecodeError as error:
@@ -43,10 +57,16 @@ def parse_json(text: str) -> Any:
         raise kind(f"not valid JSON at line {error.lineno}, column {error.colno}: {_advice(error)}") from None
 
 
+def _decimal(text: str) -> str:
+    return text.removesuffix(".0")  # some programs write every number with a point
+
+
 def _advice(error: json.JSONDecodeError) -> str:
     before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
     if not error.doc.strip("\0 \r\n"):
         return "the file is empty"
+    if error.pos == 0 and after[:1] not in ("/", "#"):
+        return "it must start with {"
     if "escape" in error.msg:
         return "write a backslash twice, or use / in a path and a comma in an orientation"
     if "trailing comma" in error.msg or (before.endswith(",") and after[:1] in ("}", "]")):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from progeny_publish.model.facts import FACT_NAMES, Fault, Source, fact_named
 from progeny_publish.model.outcome import WARNING
-from progeny_publish.model.text import nearest, printable, tidy
+from progeny_publish.model.text import key_of, nearest, printable, tidy
 
 _MISSPELT = 0.8
 
@@ -26,7 +26,7 @@ def recognise(names: Iterable[str], prefix: str) -> Names:
             found.faults.append(Fault(where, f"{fact} is given twice"))
         elif fact:
             found.spellings[fact] = name
-        elif meant := nearest(name, FACT_NAMES, _MISSPELT):
+        elif meant := nearest(name, (fact for fact in FACT_NAMES if fact[0] == key_of(name)[:1]), _MISSPELT):
             found.faults.append(Fault(where, f"this name is unknown; did you mean {meant}?"))
         else:
             closest = nearest(name, FACT_NAMES)

@@ -12,6 +12,7 @@ from lxml import etree
 
 from progeny_publish.inputs.textfiles import MIB, read_bytes, to_text
 from progeny_publish.model.errors import ConfigError, InputError
+from progeny_publish.model.files import decode_text
 from progeny_publish.model.outcome import WARNING
 from progeny_publish.model.text import key_of, nearest, quoted, tidy
 
@@ -72,14 +73,9 @@ class Reader:
     def _text(self) -> str:
         try:
             data = read_bytes(self._file, MAX_BYTES)
+            text, warnings = _as_declared(data) or to_text(data, self._file)
         except InputError as error:
             raise ConfigError(f"{self._file}: {error}") from None
-        text, warnings = to_text(data, self._file)
-        # Notepad saves in any encoding and leaves the declaration as it was, so that is only a second guess.
-        if warnings and (declared := _DECLARED_ENCODING.match(data)):
-            with suppress(LookupError, UnicodeError):
-                if not (encoding := codecs.lookup(declared[1].decode()).name).startswith("utf"):
-                    text, warnings = data.decode(encoding), ()
         self.warnings += warnings
         return re.sub(r"\r\n?", "\n", text.rstrip("\x1a"))
 
@@ -164,6 +160,15 @@ class Reader:
             if re.search(rf"<(\w+:)?{re.escape(_local(element.tag))}\b", self._lines[number - 1]):
                 break
         return end
+
+
+def _as_declared(data: bytes) -> tuple[str, tuple[str, ...]] | None:
+    """Notepad saves in any encoding and leaves the declaration as it was, so that is only a second guess."""
+    if (declared := _DECLARED_ENCODING.match(data)) and decode_text(data).guessed:
+        with suppress(LookupError, UnicodeError):
+            if not (encoding := codecs.lookup(declared[1].decode()).name).startswith("utf"):
+                return data.decode(encoding), ()
+    return None
 
 
 def _local(name: object) -> str:

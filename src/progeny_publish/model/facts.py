@@ -104,6 +104,10 @@ def _identifier(parse: Callable[[str], str]) -> Callable[[str], str]:
                 f"{text.quoted(value)} is a long number that a spreadsheet has rounded; "
                 "format the column as text and enter it again"
             )
+        if re.fullmatch(r"[0-9]+[.,]0", value):
+            raise InputError(
+                f"{text.quoted(value)} has been turned into a decimal number; export the column as text"
+            )
         if re.fullmatch(r"#(N/A|REF!|VALUE!|NAME\?|NUM!|DIV/0!|NULL!|NV|#+)", value):
             raise InputError(f"{text.quoted(value)} is a spreadsheet's error, not a value")
         return parse(value)

@@ -37,7 +37,7 @@ class Decoded(NamedTuple):
     guessed: bool = False  # nothing marked the encoding, and it is not UTF-8
 
 
-def decode_text(data: bytes, fallback: str = "cp1252") -> Decoded:
+def decode_text(data: bytes) -> Decoded:
     """Read text in any encoding that Notepad or Excel saves. Undecodable bytes become U+FFFD."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
@@ -49,4 +49,4 @@ def decode_text(data: bytes, fallback: str = "cp1252") -> Decoded:
     try:
         return Decoded(data.decode())
     except UnicodeDecodeError:
-        return Decoded(data.decode(fallback, "replace"), guessed=True)
+        return Decoded(data.decode("cp1252", "replace"), guessed=True)

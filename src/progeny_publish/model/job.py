@@ -82,6 +82,7 @@ class Original(NamedTuple):
     sop_instance_uid: str
     series_uid: str
     study_uid: str
+    study_time: str  # as spelt there, so that a new image in that study can match it
     equipment: Equipment
     intensity_relationship: str
     intensity_sign: int  # once the pixels are MONOCHROME2
@@ -133,6 +134,11 @@ class Job:
     @property
     def page_label(self) -> str:
         return f"page {self.page + 1}" if self.pages > 1 else ""
+
+    @property
+    def named_original(self) -> Original | None:
+        """A DICOM file without UIDs cannot be referenced, so it gets a source as a picture file does."""
+        return self.original if self.original and self.original.sop_instance_uid else None
 
     @property
     def roles(self) -> list[str]:

@@ -1,6 +1,7 @@
 """Numbers as people type them, with a decimal point or a decimal comma."""
 
 import re
+import unicodedata
 
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.text import quoted
@@ -9,7 +10,7 @@ _NUMBER = re.compile(r"[-+]?(\d{1,12}([.,]\d{0,24})?|[.,]\d{1,24})([eE][-+]?\d{1
 
 
 def number(text: str) -> float:
-    plain = text.strip().replace("\u2212", "-")
+    plain = unicodedata.normalize("NFKC", text[:64]).strip().replace("\u2212", "-")
     if not _NUMBER.fullmatch(plain):
         raise InputError(f"{quoted(text)} is not a number")
     return float(plain.replace(",", "."))

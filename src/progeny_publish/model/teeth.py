@@ -121,7 +121,7 @@ def _read(text: str, notation: Notation) -> tuple[Tooth, ...]:
 
 
 def _tooth(name: str, notation: Notation) -> Tooth:
-    tooth = _BY_NAME[notation].get(name.lstrip("0"))
+    tooth = _BY_NAME[notation].get(name.lstrip("0").removesuffix(".0"))
     if tooth is None:
         known = "11-18 to 41-48, 51-55 to 81-85" if notation is Notation.FDI else "1-32, A-T"
         raise InputError(f"{quoted(name)} is not a tooth in {notation.label} notation ({known})")

@@ -18,7 +18,7 @@ _OCCLUSAL = Code("260499007", "Occlusal projection")
 
 
 def for_presentation(job: Job, picture: Picture) -> Dataset:
-    if original := job.original:
+    if original := job.named_original:
         related = _related_series(original.study_uid, original.series_uid)
     else:
         related = _related_series(uids.study(job), uids.series(job, "source"))

@@ -3,7 +3,7 @@
 from pydicom.uid import UID, DigitalIntraOralXRayImageStorageForProcessing
 
 from progeny_publish.model.anatomy import FMX_ORDER
-from progeny_publish.model.dates import age_at
+from progeny_publish.model.dates import age_at, parse_clock
 from progeny_publish.model.edits import SpatialLocationsPreserved
 from progeny_publish.model.job import Job
 from progeny_publish.model.picture import Picture
@@ -46,10 +46,11 @@ def patient(job: Job) -> Attributes:
 
 
 def general_study(job: Job) -> Attributes:
+    spelt = job.original.study_time if job.original else ""
     return {
         "StudyInstanceUID": uids.study(job),
         "StudyDate": job.study.day,
-        "StudyTime": job.study.clock,
+        "StudyTime": spelt if spelt and parse_clock(spelt) == job.study.clock else job.study.clock,
         "ReferringPhysicianName": job.study.referring_physician,
         "StudyID": job.study.id or job.study.accession or f"{job.study.day:%Y%m%d}",
         "AccessionNumber": job.study.accession,
@@ -122,7 +123,7 @@ def instance_number(job: Job) -> int:
 def general_reference(job: Job, picture: Picture, source_uid: str | None = None) -> Attributes:
     """`source_uid` is the For Processing instance that stands for a picture file."""
     derivation = "; ".join(picture.changes) or ("attributes completed or corrected" if job.original else None)
-    if original := job.original:
+    if original := job.named_original:
         sop_class, source_uid = original.sop_class_uid, original.sop_instance_uid
     else:
         sop_class = DigitalIntraOralXRayImageStorageForProcessing

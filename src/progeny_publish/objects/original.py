@@ -1,5 +1,6 @@
 """A DICOM file as input: the facts in its header."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from typing import BinaryIO, NamedTuple
@@ -47,6 +48,7 @@ _NAME_FACTS = {
     "physician": "PerformingPhysicianName",
     "referring-physician": "ReferringPhysicianName",
 }
+_TIME = re.compile(r"([01]\d|2[0-3])[0-5]\d([0-5]\d(\.\d{1,6})?)?", re.ASCII)
 
 
 class Header(NamedTuple):
@@ -82,7 +84,7 @@ def read_header(stream: BinaryIO) -> Header:
     }
     original = _original(dataset, sop_class)
     if not original.sop_instance_uid:
-        notes += (f"{WARNING}the file has no valid SOP Class and Instance UID, so no source can be named",)
+        notes += ("the file has no valid SOP Class or Instance UID, so it is treated as a picture",)
     if "For Processing" in sop_class.name and original.intensity_sign > 0:
         notes += (f"{WARNING}its values rise with dose, so enamel shows dark unless you --invert it",)
     return Header(page, facts, original, notes + anatomy_notes)
@@ -150,6 +152,7 @@ def _original(dataset: Dataset, sop_class: str) -> Original:
         sop_instance_uid=sop_class and _if_valid(dataset, "SOPInstanceUID", text.uid),
         series_uid=_if_valid(dataset, "SeriesInstanceUID", text.uid),
         study_uid=_if_valid(dataset, "StudyInstanceUID", text.uid),
+        study_time=clock if _TIME.fullmatch(clock := text_of(dataset, "StudyTime")) else "",
         equipment=Equipment(
             _if_valid(dataset, "Manufacturer", text.long_string),
             _if_valid(dataset, "ManufacturerModelName", text.long_string),

@@ -32,7 +32,9 @@ def assemble(job: Job, prepared: Prepared) -> Objects:
         image = _BUILDERS[job.kind](job, picture)
         notes = (*picture.changes, *picture.notes)
         if job.with_source:
-            source = _untouched(prepared) if job.original else intraoral.for_processing(job, prepared.source)
+            source = (
+                _untouched(prepared) if job.named_original else intraoral.for_processing(job, prepared.source)
+            )
     return Objects(source, image, fiducials(job, image) if job.marks else None, (*job.notes, *notes))
 
 
