@@ -79,7 +79,7 @@ def test_a_pacs_without_commitment(cli, pacs):
     assert "does not accept Storage Commitment" in done.err
 
 
-def reporting(*transactions, answers, before=lambda: None):
+def reporting(*transactions, answers, before=lambda: None, event=1, alter=bytes):
     """Reports on the same association, once for each transaction UID. None stands for the real one."""
 
     def script(call):
@@ -89,9 +89,9 @@ def reporting(*transactions, answers, before=lambda: None):
         call.answer()
         before()
         for uid in transactions:
-            report = element(8, 0x1195, uid or asked[8, 0x1195]) + element(8, 0x1199, asked[8, 0x1199])
+            report = element(8, 0x1195, uid or asked[8, 0x1195]) + element(8, 0x1199, alter(asked[8, 0x1199]))
             call.send_message(
-                {0x0002: PUSH_MODEL, 0x0100: 0x0100, 0x0110: 7, 0x1000: WELL_KNOWN_INSTANCE, 0x1002: 1},
+                {0x0002: PUSH_MODEL, 0x0100: 0x0100, 0x0110: 7, 0x1000: WELL_KNOWN_INSTANCE, 0x1002: event},
                 report,
             )
             call.hear_message(with_dataset=False)
@@ -130,3 +130,19 @@ def test_nothing_is_asked_for_what_was_not_stored():
     with Peer(storing(0xA700)) as scripted:
         (outcome,) = api.publish(picture(), FACTS, to=scripted.to, commit=True)
     assert (outcome.committed, len(scripted.calls)) == (False, 1)
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ({"event": 2}, "does not vouch"),
+        ({"alter": lambda items: items.replace(b"2.25.", b"2.26.")}, "does not vouch"),
+        ({"alter": lambda items: items.replace(b".1.1.1.3", b".1.1.1.2")}, "another kind of object"),
+    ],
+)
+def test_an_inconsistent_report_commits_nothing(cli, port, fault, words):
+    with Peer(storing(), reporting(None, answers=[], **fault)) as scripted:
+        write_config(server(scripted.port), f'<Station Port="{port}"/>')
+        done = cli(picture(), flags(), "--commit", "--commit-wait", 1, "--json")
+    assert (done.code, done.line["committed"]) == (1, False)
+    assert words in done.line["message"]

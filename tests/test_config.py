@@ -75,6 +75,8 @@ def test_a_declared_code_page_is_obeyed():
         ('<PACS Title="A" IP="h" Port="1" CA="ca.pem"/>', 1, "TLS is not"),
         ('<PACS Title="A" IP="h" Port="1" TSL="true"/>', 1, "did you mean TLS"),
         ('<PACS><Sensor Name="a"/>\n<Sensor Name="A"/></PACS>', 2, "same Name"),
+        ('<PACS Title="A" IP="h" Port="1" TLS=""/>', 1, "TLS is empty"),
+        ('<PACS AETitle="A" IP="h" Port="1"/>', 1, "nearest known name is Title"),
         ('<PACS><Sensor Width="5"/></PACS>', 1, "needs Height"),
         ('<PACS><Station FmxOrder="upper-incisor"/></PACS>', 1, "lists 1 views"),
     ],

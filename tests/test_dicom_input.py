@@ -254,7 +254,7 @@ def test_a_file_without_sop_class_or_patient(cli):
     foreign(SOPClassUID=None, PatientID="", PatientBirthDate="00000000")
     done = cli("in.dcm", flags(), "--output", "out")
     assert done.code == 0
-    assert "birth-date in its DICOM header is not valid" in done.err
+    assert "DICOM header's birth-date is not valid" in done.err
     assert_valid(*Path("out").iterdir())
     assert "cannot be sent itself" in cli("in.dcm", flags(with_source=True), "--dry-run").err
 

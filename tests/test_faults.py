@@ -133,6 +133,21 @@ def abort(call):
     call.send(peer.ABORT)
 
 
+def endless_fragments(call):
+    while True:
+        call.send(peer.DATA, bytes([0, 0, 0, 2, call.context_id, 1]))
+
+
+def answering_early(status):
+    def script(call):
+        call.accept()
+        call.hear_message(with_dataset=False)
+        call.answer(status)
+        call.freeze()
+
+    return script
+
+
 HALF_A_PDU = raw(b"\x04\0\0\0\0\x64abc")
 STORED = ("accept", "hear_message", "answer")
 FAULTS = {
@@ -171,6 +186,10 @@ FAULTS = {
         "unknown",
         "did not answer",
     ),
+    "never ends its answer": (then("accept", "hear_message", endless_fragments), "unknown", "did not answer"),
+    "never ends its release": (then(*STORED, endless_fragments), "stored", "not released cleanly"),
+    "refuses at half way": (answering_early(0xA700), "failed", "status A700"),
+    "claims success at half way": (answering_early(0), "failed", "took no data"),
     "aborts after the image": (then("accept", "hear_message", abort), "unknown", "aborted"),
     "closes after the image": (then("accept", "hear_message"), "unknown", "closed the connection"),
     "releases instead of answering": (
@@ -200,7 +219,7 @@ def test_the_outcome_is_true(cli, fault):
     assert (done.line["status"], done.code) == (status, int(status != "stored"))
     assert words in done.out
     assert cli("history", "--json").line["status"] == status
-    if fault.startswith("never") or fault == "is silent":
+    if fault in ("is silent", "never answers", "never releases"):
         assert scripted.calls[0].kinds[-1] == peer.ABORT
 
 

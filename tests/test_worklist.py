@@ -1,11 +1,12 @@
 """Modality Worklist, against Orthanc and dcmtk's wlmscpfs."""
 
 import logging
+from pathlib import Path
 
 import pydicom
 import pytest
 
-from support import servers
+from support import peer, servers
 from support.pictures import flags, picture
 from support.programs import assert_valid, program
 from support.settings import server, write_config
@@ -125,3 +126,41 @@ def test_a_worklist_that_is_absent_down_or_closed_to_us(cli, stack, tmp_path):
         for done in (cli("worklist"), cli(picture(), flags(), "--worklist", "--dry-run")):
             assert done.code == 1
             assert words in done.err
+
+
+def answering(*attributes):
+    def script(call):
+        call.accept(syntaxes=[peer.IMPLICIT])
+        call.hear_message()
+        call.answer(0xFF00, dataset=b"".join(attributes))
+        call.answer()
+        call.finish()
+
+    return script
+
+
+ACCESSION, PATIENT = peer.element(8, 0x50, b"A1"), peer.element(0x10, 0x20, b"12345678")
+
+
+def named(character_set, name):
+    return peer.element(8, 5, character_set), ACCESSION, peer.element(0x10, 0x10, name), PATIENT
+
+
+@pytest.mark.parametrize(
+    ("attributes", "name", "words"),
+    [
+        ((ACCESSION, PATIENT[:-4]), None, "damaged answer"),
+        (named(b"WIN1251 ", "Тест^Иван ".encode("cp1251")), None, "unknown character set 'WIN1251'"),
+        (named(b"ISO_IR192 ", "Müller^Zoë".encode()), "Müller^Zoë", ""),
+        (named(b"iso-ir-144", "Тест^Иван ".encode("iso8859-5")), "Тест^Иван", ""),
+        (named(b"\\ISO 2022 IR 87 ", "山田^太郎".encode("iso2022_jp")), "山田^太郎", ""),
+        ((*named(b"", b"A^Bc"), peer.element(0x10, 0x30, b"00000000")), "A^Bc", "birth-date is not valid"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore")
+def test_a_faulty_server_never_gives_a_wrong_patient(cli, attributes, name, words):
+    with peer.Peer(answering(*attributes)) as scripted:
+        write_config(server(scripted.port, element="Worklist"))
+        done = cli(picture(), flags(**NOBODY, accession="A1"), "--worklist", "--output", "out")
+    assert words in done.err
+    assert [pydicom.dcmread(file).PatientName for file in Path().glob("out/*")] == [name] * bool(name)

@@ -113,16 +113,17 @@ class Call:
             if content:
                 self.send(DATA, struct.pack(">IBB", len(content) + 2, self.context_id, control) + content)
 
-    def answer(self, status=0, changes=None):
+    def answer(self, status=0, changes=None, dataset=b""):
         asked = self.command
         fields = {
             0x0002: asked.get(0x0002) or asked[0x0003],
             0x0100: int.from_bytes(asked[0x0100], "little") | 0x8000,
             0x0120: asked[0x0110],
             0x0900: status,
-            0x1000: asked.get(0x1000) or asked[0x1001],
         }
-        self.send_message({**fields, **(changes or {})})
+        if instance := asked.get(0x1000) or asked.get(0x1001):
+            fields[0x1000] = instance
+        self.send_message({**fields, **(changes or {})}, dataset)
 
     def finish(self):
         """Answer a release, or note an abort."""

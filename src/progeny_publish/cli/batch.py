@@ -85,7 +85,8 @@ def _deliver(steps: list[Step], delivery: Delivery, reporter: Reporter) -> list[
                 outcomes.append(outcome)
                 progress.advance()
         if committing:
-            reporter.note("asking the PACS for storage commitment")
+            if any(outcome.ok for outcome in outcomes):
+                reporter.note("asking the PACS for storage commitment")
             outcomes = settle(outcomes, delivery)
             reporter.report_commitment(outcomes)
     return outcomes

@@ -21,7 +21,7 @@ class Seconds(click.FloatRange):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         seconds: float = super().convert(value, param, ctx)
         if not seconds < 1e6:  # also true of "nan"
-            self.fail(f"{value} is not a usable number of seconds", param, ctx)
+            self.fail(f"{value} is not a usable number of seconds.", param, ctx)
         return seconds
 
 

@@ -22,7 +22,7 @@ from progeny_publish.model.config import (
     parse_host,
     parse_port,
 )
-from progeny_publish.model.errors import InputError
+from progeny_publish.model.errors import ConfigError, InputError
 from progeny_publish.model.facts import parse_date_order, parse_kind, parse_notation
 from progeny_publish.model.job import DETECTOR_TYPES, POSITIONERS, Equipment, Kind
 from progeny_publish.model.numbers import whole_number
@@ -47,12 +47,19 @@ VOCABULARY = {
 
 def read_config(file: Path) -> Config:
     reader = Reader(file, VOCABULARY)
+    try:
+        return _config(file, reader)
+    except ConfigError as error:  # a misspelt name often explains a missing one
+        raise ConfigError("\n".join([str(error), *reader.warnings])) from None
+
+
+def _config(file: Path, reader: Reader) -> Config:
     root, *rest = reader.sections
     found = {name: [section for section in rest if section.name == name] for name in VOCABULARY}
     if any(setting in root for setting in _ADDRESS) and not found["Server"]:
         found["Server"] = [root]
     elif stray := next((setting for setting in root.values if setting not in ("ViewPublish", "Name")), None):
-        raise root.error(f"{stray} stands outside any <Server>; move it into the one it belongs to", stray)
+        raise root.error(f"{stray} stands outside any <Server> or <Worklist>; move it into one", stray)
     for name in ("Station", "Worklist"):
         if len(found[name]) > 1:
             raise found[name][1].error(f"there can be only one <{name}>")

@@ -8,16 +8,11 @@ from progeny_publish.imaging.formats import Format, opened
 from progeny_publish.imaging.headers import read_pages
 from progeny_publish.imaging.raster import Raster
 from progeny_publish.imaging.reading import decode, develop, is_plainly_coloured
-from progeny_publish.model.errors import InputError, PictureError, UnfinishedPictureError
-from progeny_publish.model.facts import Source, parse_fact
+from progeny_publish.inputs.vocabulary import dicom_source
+from progeny_publish.model.errors import PictureError, UnfinishedPictureError
+from progeny_publish.model.facts import Source
 from progeny_publish.model.job import Job, Original, Stamp
-from progeny_publish.model.outcome import WARNING
 from progeny_publish.model.picture import Page, Picture
-from progeny_publish.model.teeth import Notation
-from progeny_publish.model.text import tidy
-
-# Who the patient is, and which study this is, must never be dropped for being badly written.
-_ESSENTIAL = ("patient-id", "study-uid")
 
 
 class Survey(NamedTuple):
@@ -36,17 +31,9 @@ def survey(file: Path) -> Survey:
         from progeny_publish.objects.original import read_header
 
         page, facts, original, notes = read_header(stream)
-    values = {fact: tidy(value) for fact, value in facts.items() if tidy(value)}
-    for fact in [fact for fact in values if fact not in _ESSENTIAL]:
-        try:
-            parse_fact(fact, values[fact], Notation.FDI)
-        except InputError:
-            del values[fact]
-            notes += (f"{WARNING}the {fact} in its DICOM header is not valid, and is left out",)
-            original = original._replace(complete=False)
-    return Survey(
-        stamp, [page], Source(f"{file}, DICOM header's ", values, notation=Notation.FDI), original, notes
-    )
+    header, warnings = dicom_source(facts, f"{file}, DICOM header's ")
+    original = original._replace(complete=original.complete and not warnings)
+    return Survey(stamp, [page], header, original, (*notes, *warnings))
 
 
 def read_source(job: Job) -> tuple[Picture, bytes]:

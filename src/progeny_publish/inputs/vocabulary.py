@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from progeny_publish.model.facts import FACT_NAMES, Fault, Source, fact_named
+from progeny_publish.model.errors import InputError
+from progeny_publish.model.facts import FACT_NAMES, Fault, Source, fact_named, parse_fact
 from progeny_publish.model.outcome import WARNING
+from progeny_publish.model.teeth import Notation
 from progeny_publish.model.text import key_of, nearest, printable, tidy
 
 _MISSPELT = 0.8
@@ -54,3 +56,18 @@ def as_text(value: object) -> str | None:
         nested = any(isinstance(part, list | tuple | dict) for part in value)
         return None if nested else ",".join(tidy(str(part)) for part in value)
     return None if isinstance(value, dict) else "" if value is None else tidy(str(value))
+
+
+def dicom_source(stated: Mapping[str, str], prefix: str) -> tuple[Source, list[str]]:
+    """The facts in a header or a worklist answer. Users cannot mend those, so a bad one is left out.
+
+    A bad patient ID or study UID stays, to become a fault.
+    """
+    values, warnings = {fact: tidy(value) for fact, value in stated.items() if tidy(value)}, []
+    for fact in [fact for fact in values if fact not in ("patient-id", "study-uid")]:
+        try:
+            parse_fact(fact, values[fact], Notation.FDI)
+        except InputError:
+            del values[fact]
+            warnings.append(f"{WARNING}{prefix}{fact} is not valid, and is left out")
+    return Source(prefix, values, notation=Notation.FDI), warnings

@@ -137,6 +137,8 @@ class Reader:
             raise ConfigError(
                 f"{self._file}, line {line}: {quoted(name)} is unknown here; did you mean TLS, on a <Server>?"
             )
+        if setting == "TLS" and not value:
+            raise ConfigError(f'{self._file}, line {line}: TLS is empty; write "true" or "false"')
         if setting is None:
             self._unknown(name, line, self._vocabulary[section.name])
         elif value and section.values.setdefault(setting, (value, line))[0] != value:

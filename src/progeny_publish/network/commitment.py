@@ -21,15 +21,16 @@ from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import InlineAssociation
 from progeny_publish.network.link import LinkError
 from progeny_publish.network.listener import Listener
-from progeny_publish.objects.elements import item, reference, values_of
+from progeny_publish.objects.elements import item, reference, require_whole, values_of
 
-_REQUEST = 1
+_REQUEST, _ALL_HELD = 1, 1  # an action type and an event type
+_OTHER_CLASS = 0x0119
 _SUCCESS, _INVALID_ARGUMENT = 0x0000, 0x0115
 _HOLD_SECONDS = 2  # some archives report only once the requesting association has ended
 _FAILURES = {
     0x0110: "the PACS failed while checking it",
     0x0112: "the PACS does not hold it",
-    0x0119: "the PACS holds it as another kind of object",
+    _OTHER_CLASS: "the PACS holds it as another kind of object",
     0x0122: "the PACS does not commit this kind of object",
     0x0131: "the PACS took the request for a repeat",
     0x0213: "the PACS is short of resources",
@@ -119,18 +120,25 @@ class Transaction:
             while association.is_established and not self._complete and time.monotonic() < deadline:
                 self._caller.patience.check()
                 if association.link.readable(TICK / 5):
+                    association.link.expect()
                     association.serve_next()
             release(association)
         association.close()
 
     def _take_report(self, event: Event) -> tuple[int, None]:
         report = event.event_information
+        require_whole(report)
         if report.get("TransactionUID") != self._uid:
             return _INVALID_ARGUMENT, None
-        heard = dict.fromkeys(
-            (held.ReferencedSOPInstanceUID for held in values_of(report, "ReferencedSOPSequence")), ""
-        )
-        for failed in values_of(report, "FailedSOPSequence"):
+        self._advice = "one came, but does not vouch for this object; ask its administrator"
+        failures = values_of(report, "FailedSOPSequence")
+        if event.event_type != _ALL_HELD and not failures:
+            return _INVALID_ARGUMENT, None
+        heard = {}
+        for held in values_of(report, "ReferencedSOPSequence"):
+            as_asked = held.ReferencedSOPClassUID == self._asked.get(held.ReferencedSOPInstanceUID)
+            heard[held.ReferencedSOPInstanceUID] = "" if as_asked else _FAILURES[_OTHER_CLASS]
+        for failed in failures:
             code = failed.get("FailureReason") or 0
             heard[failed.ReferencedSOPInstanceUID] = _FAILURES.get(code, f"the PACS gave reason {code:04X}")
         self.reported.update({instance: why for instance, why in heard.items() if instance in self._asked})

@@ -22,7 +22,7 @@ _REJECTIONS = {  # by source and reason, PS3.8 table 9-21
 }
 _TRANSIENT = 2
 _STATUSES = {  # by the leading hexadecimal digits, PS3.4 table B.2-1 and PS3.7 annex C
-    "A7": f"it is out of resources or could not file the object; {_ASK} to check its disk and log",
+    "A7": f"it is out of resources, or has trouble of its own; {_ASK} to check its disk and log",
     "A8": f"it does not support this kind of object; {_ASK} to enable it",
     "A9": f"it finds that the object does not match its SOP class; {_ASK} to look at its log",
     "B000": "it changed some values, perhaps the patient's; check the image in the PACS",

@@ -8,6 +8,7 @@ so that every fault arrives as an exception where it happened.
 
 import struct
 import threading
+from contextlib import suppress
 from typing import Any
 
 from pynetdicom import AE, _config, evt
@@ -17,8 +18,10 @@ from pynetdicom.dimse_messages import DIMSEMessage
 from pynetdicom.dul import DULServiceProvider
 from pynetdicom.pdu import A_ABORT_RQ
 from pynetdicom.pdu_primitives import A_ASSOCIATE, P_DATA
+from pynetdicom.status import code_to_category
 
 from progeny_publish.model.errors import PublishError
+from progeny_publish.model.patience import TICK
 from progeny_publish.network.link import Link, LinkError
 from progeny_publish.objects.elements import text_of
 
@@ -89,6 +92,8 @@ class _UpperLayer(DULServiceProvider):
             self.state_machine.do_action(self.event_queue.get_nowait())
 
     def receive_pdu(self, wait: bool = False, timeout: float | None = None) -> Any:
+        if wait and self.assoc.is_requestor:
+            self.link.expect()
         while wait and self.to_user_queue.empty():
             self.take_pdu()
         return super().receive_pdu()
@@ -123,7 +128,7 @@ class _UpperLayer(DULServiceProvider):
 class _Messages(DIMSEServiceProvider):
     """Adds what pynetdicom leaves unchecked: that an answer belongs to our request."""
 
-    request: Any = None  # the last one that went out whole
+    request: Any = None  # the last one that went out whole, or was refused on its way
 
     @property
     def maximum_pdu_size(self) -> int:
@@ -133,10 +138,24 @@ class _Messages(DIMSEServiceProvider):
         return min(offered, MAX_PDU) & ~1
 
     def send_msg(self, primitive: Any, context_id: int) -> None:
-        super().send_msg(primitive, context_id)
-        self._layer.link.flush()
+        try:
+            super().send_msg(primitive, context_id)
+            self._layer.link.flush()
+        except LinkError:
+            if not self._refused_early(primitive):
+                raise
         if primitive.MessageIDBeingRespondedTo is None:
             self.request = primitive
+
+    def _refused_early(self, request: Any) -> bool:
+        """Some archives say why and stop reading. Nothing but a failure is believed before the end."""
+        self._layer.link.expect(TICK)
+        with suppress(LinkError):
+            context_id, message = self.next_message()
+            if _answers(message, request) and code_to_category(message.Status) == "Failure":
+                self.msg_queue.put((context_id, message))
+                return True
+        return False
 
     def receive_primitive(self, primitive: P_DATA) -> None:
         message = self.message = self.message or DIMSEMessage()
@@ -149,13 +168,14 @@ class _Messages(DIMSEServiceProvider):
 
     def get_msg(self, block: bool = False) -> Any:
         """Wait for the answer to our request, serving any request that the peer sends first."""
+        self._layer.link.expect()
         while True:
             context_id, message = self.next_message()
             if message is None:
                 raise LinkError("ended the association without answering")
             if message.MessageIDBeingRespondedTo is None:
                 self.assoc._serve_request(message, context_id)
-            elif self._answers_request(message):
+            elif _answers(message, self.request):
                 return context_id, message
             else:
                 raise LinkError("sent an answer that does not fit our request")
@@ -167,17 +187,6 @@ class _Messages(DIMSEServiceProvider):
                 return None, None
             self._layer.take_pdu()
         return self.msg_queue.get_nowait()
-
-    def _answers_request(self, answer: Any) -> bool:
-        asked, named = (
-            getattr(message, "AffectedSOPInstanceUID", None) for message in (self.request, answer)
-        )
-        return (
-            type(answer) is type(self.request)
-            and answer.is_valid_response
-            and answer.MessageIDBeingRespondedTo == self.request.MessageID
-            and (not asked or not named or asked == named)
-        )
 
     @property
     def _layer(self) -> _UpperLayer:
@@ -245,6 +254,16 @@ class InlineAssociation(Association):
         ended = self.dul.state_machine.current_state in ("Sta1", "Sta13")
         self.is_established = False
         self.link.close(b"" if ended else pdu.encode())
+
+
+def _answers(answer: Any, request: Any) -> bool:
+    asked, named = (getattr(message, "AffectedSOPInstanceUID", None) for message in (request, answer))
+    return (
+        type(answer) is type(request)
+        and answer.is_valid_response
+        and answer.MessageIDBeingRespondedTo == request.MessageID
+        and (not asked or not named or asked == named)
+    )
 
 
 def keep_queries_out_of_logs() -> None:

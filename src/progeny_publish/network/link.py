@@ -49,6 +49,7 @@ class Link:
         self._unsent_bytes = 0
         self._intact = True  # false once a write has stopped in the middle of a PDU
         self._burst_bytes, self._burst_seconds = 0, 0.0
+        self._answer_due = 0.0  # none for an acceptor, to which every byte of an image is progress
 
     @classmethod
     def connect(cls, server: Server, patience: Patience) -> "Link":
@@ -108,20 +109,24 @@ class Link:
         self._burst_seconds += time.monotonic() - started
         self._intact = True
 
-    def read(self, count: int) -> bytes:
-        # On a slow link the end of an image is still travelling, and that is progress too.
+    def expect(self, seconds: float | None = None) -> None:
+        """Start the clock for an answer, which must be whole in time: a trickle is not progress."""
+        # On a slow link the end of an image is still travelling, and that is.
         travel = self._burst_seconds * min(1, _IN_FLIGHT / max(self._burst_bytes, 1))
         self._burst_bytes, self._burst_seconds = 0, 0.0
+        self._answer_due = time.monotonic() + (seconds or self._patience.timeout + travel)
+
+    def read(self, count: int) -> bytes:
         data = bytearray()
         while len(data) < count:
+            left = self._answer_due - time.monotonic() if self._answer_due else self._patience.timeout
+            if left < -TICK:
+                raise self._silence(selectors.EVENT_READ)
             self._acknowledge_at_once()
-            part = self._retry(
-                self.socket.recv, selectors.EVENT_READ, self._patience.timeout + travel, count - len(data)
-            )
+            part = self._retry(self.socket.recv, selectors.EVENT_READ, left, count - len(data))
             if not part:
                 raise ClosedError("closed the connection")
             data += part
-            travel = 0
         return bytes(data)
 
     def readable(self, seconds: float) -> bool:
@@ -165,8 +170,11 @@ class Link:
         while not self._ready(event, TICK):
             self._patience.check()
             if time.monotonic() >= deadline:
-                what = "took no data" if event == selectors.EVENT_WRITE else "did not answer"
-                raise SilenceError(f"{what} for {self._patience.timeout:g} s")
+                raise self._silence(event)
+
+    def _silence(self, event: int) -> SilenceError:
+        what = "took no data" if event == selectors.EVENT_WRITE else "did not answer"
+        return SilenceError(f"{what} for {self._patience.timeout:g} s")
 
     def _ready(self, event: int, seconds: float) -> bool:
         with _Selector() as selector:

@@ -11,7 +11,7 @@ from progeny_publish.model.errors import ConfigError, reason
 _NOT_YET_VALID, _EXPIRED = 9, 10
 _WRONG_NAME = (62, 64)
 _UNTRUSTED = (2, 18, 19, 20, 21, 27)
-PERHAPS_PLAIN = "its port seems to speak plain DICOM; ask its administrator for the TLS port"
+PERHAPS_PLAIN = 'its port seems to speak plain DICOM; ask for the TLS port, or set TLS="false"'
 PERHAPS_TLS = 'if its port expects TLS, set TLS="true" in PACS.xml'
 
 

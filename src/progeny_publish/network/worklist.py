@@ -11,12 +11,17 @@ from progeny_publish.network.association import Caller, release
 from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import keep_queries_out_of_logs
 from progeny_publish.network.link import LinkError
-from progeny_publish.objects.charsets import settle_character_set, smallest_character_set
-from progeny_publish.objects.elements import item, name_of, text_of, values_of
+from progeny_publish.objects.charsets import (
+    UnknownCharacterSetError,
+    settle_character_set,
+    smallest_character_set,
+)
+from progeny_publish.objects.elements import item, name_of, require_whole, text_of, values_of
 from progeny_publish.objects.original import request_of, stated_facts
 
 _PENDING = (0xFF00, 0xFF01)
 _MOST_ANSWERS = 5000
+_DAMAGED = "the worklist server sent a damaged answer; tell its administrator"
 _FACTS = (
     *("patient-id", "issuer", "patient-name", "birth-date", "sex"),
     *("accession", "study-uid", "referring-physician"),
@@ -94,16 +99,21 @@ def _query(day: date | None, *, patient_id: str, accession: str, modality: str, 
 def _appointments(answer: Dataset | None, character_set: str) -> list[Appointment]:
     # Passing over an unreadable answer could turn two matches into a wrong single one.
     if answer is None:
-        raise LinkError("sent an answer that cannot be read")
+        raise NetworkError(_DAMAGED)
     try:
+        require_whole(answer)
         notes = settle_character_set(answer, character_set)
         facts = stated_facts(answer)
         return [
             _appointment({name: facts[name] for name in _FACTS}, answer, step, notes)
             for step in values_of(answer, "ScheduledProcedureStepSequence") or [Dataset()]
         ]
+    except UnknownCharacterSetError as error:
+        raise NetworkError(
+            f"a worklist answer {error}; name the real one in <Worklist CharacterSet>"
+        ) from error
     except Exception as error:  # pydicom parses values only now, and raises many types
-        raise LinkError("sent an answer that cannot be read") from error
+        raise NetworkError(_DAMAGED) from error
 
 
 def _appointment(

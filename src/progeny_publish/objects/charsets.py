@@ -3,13 +3,19 @@
 from collections.abc import Iterator
 
 from pydicom import Dataset
-from pydicom.charset import convert_encodings
+from pydicom.charset import convert_encodings, python_encoding
 from pydicom.datadict import dictionary_has_tag, dictionary_VR
 from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR
 
 from progeny_publish.model.config import LATIN_1, UTF_8
 from progeny_publish.model.outcome import WARNING
-from progeny_publish.model.text import fits_latin1
+from progeny_publish.model.text import fits_latin1, key_of, quoted
+
+_TERMS = {key_of(term): term for term in python_encoding}
+
+
+class UnknownCharacterSetError(ValueError):
+    """pydicom would fall back to Latin-1, and so turn a name into gibberish."""
 
 
 def smallest_character_set(dataset: Dataset) -> str:
@@ -34,18 +40,25 @@ def restrict_to_latin1(dataset: Dataset) -> bool:
 
 def settle_character_set(dataset: Dataset, assumed: str = "") -> tuple[str, ...]:
     """Call before reading any text of a received dataset. Returns a warning if it had to guess."""
-    if dataset.get("SpecificCharacterSet"):
+    declared = dataset.get("SpecificCharacterSet") or []
+    terms = [declared] if isinstance(declared, str) else list(declared)
+    if terms and all(term in python_encoding for term in terms):
         return ()
     foreign = b" ".join(value for value in _raw_texts(dataset) if not value.isascii() or b"\x1b" in value)
     if not foreign:
         return ()
-    is_utf8 = "\ufffd" not in foreign.decode(errors="replace")
-    name = assumed or (UTF_8 if is_utf8 else LATIN_1)
+    is_utf8 = b"\x1b" not in foreign and "\ufffd" not in foreign.decode(errors="replace")
+    spelt_right = [_TERMS.get(key_of(term)) for term in terms]
+    if terms and None in spelt_right and not (assumed or is_utf8):
+        raise UnknownCharacterSetError(f"declares the unknown character set {quoted(' '.join(terms))}")
+    known = assumed.split("\\") if assumed else [UTF_8] if is_utf8 else [term or "" for term in spelt_right]
     implicit, little_endian = dataset.original_encoding
-    dataset.set_original_encoding(implicit, little_endian, convert_encodings(name.split("\\")))
-    if assumed or is_utf8:
-        return ()
-    return (f"{WARNING}its text declares no character set and was read as Latin-1; check the names",)
+    dataset.set_original_encoding(implicit, little_endian, convert_encodings(known or [LATIN_1]))
+    return (
+        ()
+        if known
+        else (f"{WARNING}its text declares no character set and was read as Latin-1; check the names",)
+    )
 
 
 def _raw_texts(dataset: Dataset) -> Iterator[bytes]:

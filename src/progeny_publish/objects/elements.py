@@ -5,6 +5,7 @@ from typing import Any
 
 from pydicom import Dataset, FileMetaDataset
 from pydicom.datadict import keyword_dict
+from pydicom.dataelem import RawDataElement
 from pydicom.uid import ExplicitVRLittleEndian
 
 from progeny_publish.model.teeth import Code
@@ -13,6 +14,7 @@ from progeny_publish.objects.charsets import smallest_character_set
 
 Attributes = dict[str, Any]
 """Values by DICOM keyword. "" and [] are written empty; None leaves the attribute out."""
+_UNDEFINED_LENGTH = 0xFFFFFFFF
 
 
 def item(attributes: Attributes) -> Dataset:
@@ -89,3 +91,13 @@ def name_of(dataset: Dataset, keyword: str) -> str:
     """A person's name. The caret keeps a name without parts from being split at its last space."""
     name = text_of(dataset, keyword)
     return name + "^" * ("^" not in name) if name.strip("^= ") else ""
+
+
+def require_whole(dataset: Dataset) -> None:
+    """Call before reading a received dataset. pydicom would give the first half of a cut patient ID."""
+    for element in dataset.elements():
+        if isinstance(element, RawDataElement) and element.length not in (
+            len(element.value or b""),
+            _UNDEFINED_LENGTH,
+        ):
+            raise EOFError(f"attribute {element.tag} is cut short")

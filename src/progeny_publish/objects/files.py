@@ -7,19 +7,25 @@ from typing import BinaryIO
 from pydicom import Dataset, dcmread, dcmwrite
 from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
+from progeny_publish.model.errors import PictureError
 from progeny_publish.model.files import whole_file
-from progeny_publish.objects.charsets import settle_character_set
+from progeny_publish.objects.charsets import UnknownCharacterSetError, settle_character_set
+from progeny_publish.objects.elements import require_whole
 
 
 def read(stream: BinaryIO, *, pixels: bool) -> tuple[Dataset, tuple[str, ...]]:
     """A dataset, even from a file that lacks its preamble or its SOP Class UID, and any warnings."""
     dataset = dcmread(stream, stop_before_pixels=not pixels, force=True)
+    require_whole(dataset)
     meta = dataset.file_meta
     if "TransferSyntaxUID" not in meta:
         meta.TransferSyntaxUID = (
             ImplicitVRLittleEndian if dataset.original_encoding[0] else ExplicitVRLittleEndian
         )
-    return dataset, settle_character_set(dataset)
+    try:
+        return dataset, settle_character_set(dataset)
+    except UnknownCharacterSetError as error:
+        raise PictureError(f"its header {error}, so its names cannot be read") from error
 
 
 def encoded(dataset: Dataset) -> bytes:

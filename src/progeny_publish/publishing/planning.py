@@ -7,6 +7,7 @@ from progeny_publish.inputs.merging import Merged, merge
 from progeny_publish.inputs.pictures import Survey, survey
 from progeny_publish.inputs.resolving import resolve
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
+from progeny_publish.inputs.vocabulary import dicom_source
 from progeny_publish.model.config import LATIN_1
 from progeny_publish.model.errors import InputError, PictureError, UnfinishedInputError
 from progeny_publish.model.facts import FactsError, Fault, Source
@@ -14,7 +15,7 @@ from progeny_publish.model.job import Job, Request
 from progeny_publish.model.outcome import unreadable
 from progeny_publish.model.picture import Page
 from progeny_publish.model.schedule import Appointment, Pick
-from progeny_publish.model.text import counted, fits_latin1, quoted, tidy
+from progeny_publish.model.text import counted, fits_latin1, quoted
 from progeny_publish.publishing import consistency
 from progeny_publish.publishing.checked import Checked
 from progeny_publish.publishing.delivery import Delivery
@@ -56,11 +57,9 @@ class Planner:
         merged = merge(sources, self._config.station)
         appointment = self._appointment(entry, merged)
         if appointment:
-            notes += appointment.notes
-            values = {fact: tidy(value) for fact, value in appointment.facts.items() if tidy(value)}
-            merged = merge(
-                [*sources, Source(f"{entry.where}, the worklist's ", values)], self._config.station
-            )
+            scheduled, warnings = dicom_source(appointment.facts, f"{entry.where}, the worklist's ")
+            merged = merge([*sources, scheduled], self._config.station)
+            notes += [*appointment.notes, *warnings]
         checked.facts, checked.origins = merged.facts, merged.origins
         checked.sides = tuple(sorted(found.pages[0].size))
         for page, page_notes in _pages(checked, found.pages, merged.facts.page):

@@ -41,7 +41,10 @@ class Schedule:
             raise InputError(
                 f"the worklist has no entry for {wanted or 'today'}; 'progeny-publish worklist' lists today's"
             )
-        choices = ", ".join(f"{match.accession or 'no accession'} ({match.when})" for match in matches[:5])
+        choices = ", ".join(
+            f"{match.accession or 'no accession'} (patient {match.patient_id}, {match.when})"
+            for match in matches[:5]
+        )
         advice = "pick one at a terminal" if accession else "choose one with --accession"
         raise InputError(f"the worklist has {len(matches)} entries for {wanted}: {choices}; {advice}")
 
