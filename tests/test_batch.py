@@ -110,13 +110,13 @@ def assert_is_the_expected_row():
     assert (dataset.ImagerPixelSpacing, len(dataset.PrimaryAnatomicStructureSequence)) == ([0.03, 0.03], 2)
 
 
-def workbook(*row):
+def workbook(*row, id_format="000"):
     book = openpyxl.Workbook()
     book.active.append(["Read me first"])
     sheet = book.create_sheet("Pictures")
     for cells in (["Export"], [], ROWS[0], row):
         sheet.append(cells)
-    sheet["B4"].number_format = "000"
+    sheet["B4"].number_format = id_format
     book.save("list.xlsx")
     picture("scans/a.png")
     return ["--manifest", "list.xlsx"]
@@ -181,12 +181,14 @@ def test_all_faults_are_listed_and_nothing_is_sent(cli, pacs):
         (["picture,tooth", "a.png,46"], "no heading 'file'"),
         (["file"], "no pictures"),
         (["file,patient-comments", 'a.png,"open', "b.png,x"], "quotation mark"),
+        (["file,Remarks", 'a.png,"open', 'b.png,size 2"'], "quotation mark"),
+        (["file,side,view", "a.png,,right-bitewing", "a.png,,left-bitewing"], "for another side"),
         (["file,view", "a.png,fmx"], "only as --view fmx"),
     ],
 )
 def test_a_bad_manifest(cli, lines, words):
     picture()
-    done = cli(manifest(*lines), flags(), "--dry-run")
+    done = cli(manifest(*lines), flags(tooth=None), "--dry-run")
     assert done.code == 2
     assert words in done.err
 
@@ -284,3 +286,39 @@ def test_another_code_page_is_not_taken_for_windows_1252(cli, name, encoding):
         "file,patient-name,Remarks\na.png,Friðþóra D\u2019Niçsägé,5 \xb5m".encode("cp1252")
     )
     assert cli("--manifest", "list.csv", flags(), "--dry-run").code == 0
+
+
+@pytest.mark.parametrize(
+    ("id_format", "shown"),
+    [('"P"0000', "P1234"), ("000\\-000", "001-234"), ("00", "1234"), ("General", "1234"), ("#,##0", "1234")],
+)
+def test_an_xlsx_id_is_what_excel_shows(cli, id_format, shown):
+    cli(workbook("scans/a.png", 1234, "", 46, 0.03, "", id_format=id_format), "--output", "out")
+    assert pydicom.dcmread(*Path("out").iterdir()).PatientID == shown
+
+
+def test_an_xlsx_id_that_became_a_date(cli):
+    done = cli(
+        workbook("scans/a.png", datetime(2015, 3, 1), "", 46, 0.03, "", id_format="d-mmm"), "--dry-run"
+    )
+    assert "column patient-id: the spreadsheet has turned it into the date" in done.err
+
+
+def test_a_comment_may_have_several_lines(cli):
+    done = cli(
+        manifest("file,patient-comments", f'{picture()},"one, two', 'three, four"'),
+        flags(),
+        "--output",
+        "out",
+    )
+    assert (done.code, pydicom.dcmread(*Path("out").iterdir()).PatientComments) == (
+        0,
+        "one, two\nthree, four",
+    )
+
+
+def test_a_series_out_of_order_is_noticed_where_pictures_state_their_view(cli):
+    for number, view in enumerate([*FMX[1:], FMX[0]]):
+        picture(f"fmx/{number}.png", number, view=view)
+    done = cli("fmx", flags(tooth=None, view="fmx"), "--dry-run")
+    assert (done.code, done.err.count("by its place in the series")) == (2, 18)

@@ -273,3 +273,18 @@ def test_a_file_without_uids_gets_a_source_like_a_picture(cli, pacs):
     assert image.SourceImageSequence[0].ReferencedSOPInstanceUID == source.SOPInstanceUID
     assert np.array_equal(source.pixel_array, VALUES)
     assert_valid(*pacs.files)
+
+
+@pytest.mark.parametrize("sequence", ["VOILUTSequence", "ModalityLUTSequence"])
+def test_a_descending_look_up_table_does_not_leave_a_negative(sequence):
+    table = pydicom.Dataset()
+    table.add_new("LUTDescriptor", "US", [4096, 0, 12])
+    table.add_new("LUTData", "OW", np.arange(4095, -1, -1, dtype="<u2").tobytes())
+    assert np.array_equal(
+        build_dataset(foreign(**{sequence: [table]}), {"tooth": 46}).pixel_array, 4095 - VALUES
+    )
+
+
+def test_a_scanned_films_pixel_size_is_read():
+    scan = foreign(ImagerPixelSpacing=None, NominalScannedPixelSpacing=["0.042", "0.042"])
+    assert build_dataset(scan, {"tooth": 46}).ImagerPixelSpacing == [0.042, 0.042]

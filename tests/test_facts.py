@@ -106,6 +106,8 @@ def test_a_long_decimal_fits_its_16_characters(build):
         ({"patient_id": "10\u200b01"}, "invisible"),
         ({"patient_id": "1.23457E+11"}, "spreadsheet has rounded"),
         ({"patient_id": "1001.0"}, "turned into a decimal"),
+        ({"patient_id": float("nan")}, "stands for no value"),
+        ({"patient_id": [1, 2]}, "give text"),
         ({"patient_id": "#N/A"}, "spreadsheet's error"),
         ({"patient_name": "a^b^c^d^e^f"}, "too many parts"),
         ({"patient_name": "M\ufffdller^X"}, "was lost"),
@@ -249,3 +251,18 @@ def test_users_text_cannot_steer_the_terminal(cli):
     checked = cli("a\x1b[2J\nstored.png", flags(), "--dry-run")
     assert "\x1b" not in done.err + checked.out
     assert checked.out.startswith("checked  a\\x1b[2J\\nstored.png")
+
+
+@pytest.mark.parametrize(
+    ("sidecar", "warned"),
+    [
+        ({"tooth": 36}, True),
+        ({"side": "left"}, True),
+        ({"view": "upper-right-molar"}, True),
+        ({"pixel-spacing": 0.02}, True),
+        ({"view": "right-molar-bitewing", "side": "R", "pixel-spacing": "0,03"}, False),
+    ],
+)
+def test_overruling_a_side_or_a_scale_is_never_silent(cli, sidecar, warned):
+    done = cli(picture(**sidecar), flags(), "--dry-run")
+    assert (done.code, "and is overruled" in done.err) == (0, warned)

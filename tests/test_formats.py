@@ -194,6 +194,16 @@ def test_signed_and_float_tiffs_are_mapped_without_loss(pixels, kind, lowest, ad
 def test_floats_from_0_to_1_give_their_whole_numbers_back(pixels, bits):
     tifffile.imwrite("a.tif", (noise(bits=bits) / (2**bits - 1)).astype("f4"))
     assert pixels("a.tif") == noise(bits=bits).tolist()
+    call(
+        "convert",
+        write_png("b.png", noise(bits=bits)),
+        "-define",
+        "quantum:format=floating-point",
+        "-depth",
+        32,
+        "b.tif",
+    )
+    assert pixels("b.tif") == noise(bits=bits).tolist()
 
 
 @pytest.mark.parametrize(

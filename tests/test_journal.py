@@ -30,6 +30,7 @@ CREATE TABLE attempts (id INTEGER PRIMARY KEY, started TEXT NOT NULL, pacs TEXT 
     message TEXT NOT NULL, committed INTEGER);
 CREATE INDEX by_instance ON attempts (sop_instance_uid);
 CREATE INDEX by_pixels ON attempts (pixels);
+CREATE INDEX by_patient ON attempts (patient_id);
 INSERT INTO attempts VALUES (1, '2020-06-15T12:00:00+00:00', 'A@127.0.0.1:104', 'old.png', '007',
     'Phantom^Old', 'digest', '1.2', '1.2.3', '1.2.4', 'stored', '0000', 'stored', 1);
 PRAGMA user_version = 1;
@@ -235,3 +236,14 @@ def test_a_batch_that_is_killed_again_and_again_arrives_exactly_once(tmp_path):
     assert {json.loads(line)["sop_instance_uid"] for line in out.splitlines()} == {
         tags["SOPInstanceUID"] for tags in arrived
     }
+
+
+def test_a_change_of_name_or_facts_gets_a_warning(cli, pacs):
+    def notes(seed, **facts):
+        return " ".join(
+            cli(picture(seed=seed), flags(with_source=True, **facts), "--to", pacs.to, "--json").err.split()
+        )
+
+    assert "warning" not in notes(0, patient_name="First^Pat") + notes(0, patient_name="First^Pat") + notes(1)
+    assert "with other facts or edits" in notes(1, tooth=36)
+    assert "under another name, 'First, Pat'" in notes(2, patient_name="Second^Pat")

@@ -5,6 +5,7 @@ import pty
 import re
 import subprocess
 from contextlib import suppress
+from pathlib import Path
 
 import pydicom
 
@@ -46,7 +47,7 @@ def test_a_bare_command_asks_for_what_is_missing(pacs):
         ("ambiguous", "3 Apr 1990"),
         ("Teeth shown in a.png", "99"),
         ("not a tooth", "14"),
-        ("FDI or Universal", "universal"),
+        ("Notation", "universal"),
         ("Pixel size", "0,03"),
         ("Send 1 picture to ARCHIVE", "y"),
     )
@@ -121,3 +122,23 @@ def test_init_asks(pacs):
         ("pixel size", ""),
     )
     assert (code, str(load_config().server()), load_config().station.notation) == (0, pacs.to, "fdi")
+
+
+def test_the_summary_shows_what_the_guard_will_refuse(cli, pacs):
+    cli(picture(), flags(), "--to", pacs.to)
+    arguments = ["a.png", picture("b.png", 1), *flags(patient_id="T2"), "--to", pacs.to]
+    assert converse(arguments, ("for another patient, 'T1'", "yy"), ("not one of: yes, no", "n"))[0] == 2
+    assert len(pacs.files) == 1
+
+
+def test_a_full_mouth_series_needs_no_teeth_typed():
+    for number in range(18):
+        picture(f"in/{number}.png", number)
+    assert converse(["in", *flags(tooth=None), "--output", "out"], ("full-mouth series", "y"))[0] == 0
+    assert len({pydicom.dcmread(file).ImageComments for file in Path("out").iterdir()}) == 18
+
+
+def test_impossible_teeth_are_asked_for_again():
+    arguments = [picture(), *flags(tooth=None), "--dry-run"]
+    assert converse(arguments, ("Teeth", "46 36"), ("both sides", "46 47"))[0] == 0
+    assert converse([*arguments, "--side", "left"], ("Teeth", "46"), ("side left", "36"))[0] == 0

@@ -150,3 +150,24 @@ def test_a_signal_during_a_transfer_leaves_the_picture_in_place():
         process.terminate()
         assert process.wait() == 0
     assert sorted(file.name for file in Path("in").iterdir()) == ["a.json", "a.png"]
+
+
+def test_a_leftover_sidecar_never_claims_the_next_picture(pacs):
+    watcher = Watcher(pacs.to)
+    picture("in/a.png", **FACTS)
+    watcher.run_for(4)
+    Path("in/a.json").write_text(json.dumps(FACTS))  # saved once more by the exporter
+    Path("in/b.json").write_text(json.dumps(FACTS))  # perhaps ahead of its picture
+    Path("in/marks.json").write_text('{"marks": [{"id": "m"}]}')
+    assert {"failed/a.json", "b.json"} <= set(watcher.run_for(5))
+    picture("in/a.png", 1)
+    assert {"a.png", "failed/b.json", "marks.json"} <= set(watcher.run_for(100))
+    assert len(pacs.files) == 1
+
+
+def test_a_copy_with_a_gap_in_the_middle_is_never_sent(pacs):
+    watcher, values = Watcher(pacs.to), noise(100, 100)
+    values[30:60] = 0
+    Image.fromarray(values).save("in/a.bmp")
+    Path("in/a.json").write_text(json.dumps(FACTS))
+    assert "failed/a.bmp" in watcher.run_for(65)

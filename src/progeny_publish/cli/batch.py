@@ -41,7 +41,7 @@ def run_batch(ctx: click.Context) -> int:
         steps = _plan(ctx, delivery, reporter, asks)
     except FactsError as error:
         raise InputError("\n".join(fault_lines(error.faults))) from error
-    if asks and delivery.sends and jobs_in(steps) and not confirm(steps, delivery.server):
+    if asks and delivery.sends and jobs_in(steps) and not confirm(steps, delivery):
         say("Nothing was sent.")
         return WRONG_INPUT
 
@@ -65,7 +65,11 @@ def _plan(ctx: click.Context, delivery: Delivery, reporter: Reporter, asks: bool
     for note in notes:
         reporter.note(note)
     planner = Planner(delivery, pick_appointment if asks else None)
-    check = Interview(planner).complete if asks and not given["manifest"] else planner.check
+    check = (
+        Interview(planner, delivery.config.station.fmx_order).complete
+        if asks and not given["manifest"]
+        else planner.check
+    )
     batch = check(entries)
     steps = steps_of(batch, skip_invalid=given["skip_invalid"])
     for warning in shared_places(batch):

@@ -9,7 +9,8 @@ from progeny_publish.cli.prompts import agree, ask
 from progeny_publish.cli.terminal import say
 from progeny_publish.inputs.entries import Entry
 from progeny_publish.inputs.pictures import is_colour_photo
-from progeny_publish.model.anatomy import parse_view
+from progeny_publish.model.anatomy import View, locate, parse_view
+from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import Source, parse_fact
 from progeny_publish.model.job import Kind
 from progeny_publish.model.teeth import AmbiguousTeethError, parse_teeth
@@ -18,13 +19,25 @@ from progeny_publish.publishing.checked import Checked
 from progeny_publish.publishing.planning import Planner
 
 _MOST_LOOKED_AT = 40  # pictures that are decoded to see whether they are photos
-_QUESTIONS = {
-    "patient-id": "Patient ID",
-    "notation": "Are the teeth numbered in FDI or Universal notation (fdi/universal)",
-    "tooth": "Teeth shown in {} (such as 46,47, or a view such as right-molar-bitewing)",
-    "side": "The patient's side in {} (right/left/both)",
-    "source-orientation": "Where do the right and bottom edges of {} point (such as L,A)",
-    "pixel-spacing": "Pixel size of {} in mm (from the sensor's data sheet, such as 0.019)",
+_QUESTIONS = {  # each with a line of help before it
+    "patient-id": ("", "Patient ID"),
+    "notation": (
+        "These numbers name different teeth in FDI and Universal notation.",
+        "Notation (fdi/universal)",
+    ),
+    "tooth": (
+        "Give teeth such as 46,47 or 14-17, or a view such as right-molar-bitewing.",
+        "Teeth shown in {}",
+    ),
+    "side": ("", "The patient's side in {} (right/left/both)"),
+    "source-orientation": (
+        "Occlusal, with the patient's right on the left: front teeth down is L,A; up is L,P.",
+        "Orientation of {}",
+    ),
+    "pixel-spacing": (
+        "The sensor's data sheet gives its pixel size, such as 0.019.",
+        "Pixel size of {} in mm",
+    ),
 }
 _OPTIONAL = {
     "patient-name": "Name (Family, Given; Enter to skip)",
@@ -35,8 +48,8 @@ _OPTIONAL = {
 class Interview:
     """Checks, asks for what the check found lacking, and checks again."""
 
-    def __init__(self, planner: Planner) -> None:
-        self._planner = planner
+    def __init__(self, planner: Planner, fmx_order: Sequence[View]) -> None:
+        self._planner, self._fmx_order = planner, fmx_order
         self._answers: dict[Path, dict[str, str]] = {}
 
     def complete(self, entries: Sequence[Entry]) -> list[Checked]:
@@ -58,6 +71,15 @@ class Interview:
             self._ask_for(fact, lacking[fact], len(batch))
 
     def _ask_for(self, fact: str, concerned: list[Checked], total: int) -> None:
+        hint, question = _QUESTIONS[fact]
+        if (
+            fact == "tooth"
+            and len(concerned) == total == len(self._fmx_order)
+            and self._is_full_mouth(concerned)
+        ):
+            return
+        if hint:
+            say(hint)
         if fact in ("patient-id", "notation"):
             groups = [concerned]
         elif fact == "pixel-spacing":  # pictures of one size come from one sensor
@@ -71,23 +93,36 @@ class Interview:
             files = group[0].entry.file.name + f" and {len(group) - 1} more" * (len(group) > 1)
             if fact == "patient-id" and total > 1:
                 say(f"The patient of {counted(len(group), 'picture')}: {files}")
-            question = _QUESTIONS[fact].format(files)
             if fact == "tooth":
-                answers = self._ask_place(question, group[0])
+                answers = self._ask_place(question.format(files), group[0])
             else:
-                answers = {fact: ask(question, partial(parse_fact, fact))}
+                answers = {fact: ask(question.format(files), partial(parse_fact, fact))}
             if fact == "patient-id":
                 answers |= self._ask_optional(group)
             for checked in group:
                 self._answers[checked.entry.file] |= answers
 
+    def _is_full_mouth(self, series: list[Checked]) -> bool:
+        order = f"{self._fmx_order[0].name} to {self._fmx_order[-1].name}"
+        if not agree(f"Is this a full-mouth series, in order from {order}?", default=False):
+            return False
+        for checked, view in zip(series, self._fmx_order, strict=True):
+            self._answers[checked.entry.file]["view"] = view.name
+        return True
+
     def _ask_place(self, question: str, checked: Checked) -> dict[str, str]:
+        known = checked.facts
+
         def fact_of(answer: str) -> str:
             if any(len(word) > 2 and word.isalpha() for word in answer.replace("-", " ").split()):
-                parse_view(answer)
+                locate((), None, parse_view(answer), known.side, known.jaw)
                 return "view"
             with suppress(AmbiguousTeethError):  # the notation is the next question
-                parse_teeth(answer, checked.facts.notation)
+                place = locate(parse_teeth(answer, known.notation), None, None, known.side, known.jaw)
+                if place and not place.mounting and not known.source_orientation:
+                    raise InputError(
+                        "those are back teeth of both sides; for an occlusal, answer with its view"
+                    )
             return "tooth"
 
         answer = ask(question, fact_of)

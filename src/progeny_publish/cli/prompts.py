@@ -8,7 +8,7 @@ from progeny_publish.cli.terminal import say
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.numbers import whole_number
 from progeny_publish.model.schedule import Appointment
-from progeny_publish.model.text import printable, tidy
+from progeny_publish.model.text import choice, printable, tidy
 
 
 def ask(question: str, check: Callable[[str], object], default: str | None = None) -> str:
@@ -27,7 +27,11 @@ def ask(question: str, check: Callable[[str], object], default: str | None = Non
 
 
 def agree(question: str, *, default: bool) -> bool:
-    return click.confirm(printable(question), default, err=True)
+    def check(answer: str) -> bool:
+        return choice(answer, {"yes": True, "no": False}, {"y": "yes", "n": "no"})
+
+    answer = ask(f"{question} [{'Y/n' if default else 'y/N'}]", check, "")
+    return check(answer) if answer else default
 
 
 def pick_appointment(appointments: Sequence[Appointment]) -> Appointment:

@@ -47,7 +47,7 @@ class Reporter:
                 say(f"{outcome.label}: {outcome.message}", "red")
 
     def sum_up(self, outcomes: Sequence[Outcome], finishing_command: str) -> None:
-        tally = Counter("not sent" if o.trouble is Trouble.NOT_TRIED else o.status.value for o in outcomes)
+        tally = Counter(map(_state, outcomes))
         tally.update(
             "committed" if o.committed else "not committed"
             for o in outcomes
@@ -58,7 +58,7 @@ class Reporter:
             states = ", ".join(f"{count} {state}" for state, count in tally.items())
             say(f"{counted(len(outcomes), 'object')}: {states}.")
         if finishing_command and not finished and len(outcomes) > 1:
-            say(f"To finish the job once that is mended, run {finishing_command}")
+            say(f"To finish the job, run {finishing_command}")
 
     def _result(self, line: str, colour: str | None = None) -> None:
         if not self.stdout_gone and not result(line, colour):
@@ -67,6 +67,12 @@ class Reporter:
                 f"{WARNING}results can no longer be printed; publishing goes on, and 'history' has them",
                 "yellow",
             )
+
+
+def _state(outcome: Outcome) -> str:
+    if outcome.trouble is Trouble.NOT_TRIED:
+        return "not sent"
+    return "invalid" if outcome.trouble and outcome.status is Status.SKIPPED else outcome.status.value
 
 
 def fault_lines(faults: Sequence[Fault]) -> list[str]:

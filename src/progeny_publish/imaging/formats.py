@@ -112,6 +112,13 @@ def _recognise(stream: BinaryIO) -> Format:
     )
 
 
+def has_blank_stretch(data: bytes, share: float) -> bool:
+    """Zeros in a row make up this share of the file. A black margin at its start does not count."""
+    if re.match(_SIGNATURES[Format.PNG], data):  # its checksums tell, and plain areas compress to zeros
+        return False
+    return bytes(max(int(len(data) * share), 64)) in data[len(data) // 10 :]
+
+
 def blank_tail(data: bytes) -> int:
     """How many zero bytes end a file. A copy that reserved its space first leaves them, and may decode."""
     return len(data) - len(data.rstrip(b"\0"))

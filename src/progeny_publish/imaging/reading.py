@@ -44,7 +44,7 @@ def decode(data: bytes, kind: Format, page: int) -> Raster:
             Format.PNM: pnm.decode,
             Format.WEBP: lossy.decode_webp,
         }[kind](data, page)
-    if blank_tail(data) > max(4096, len(data) // 4):
+    if len(data) > 4096 and blank_tail(data) > len(data) // 4:
         warning = f"{WARNING}over a quarter of the file is blank at its end, as after an unfinished copy"
         raster = replace(raster, notes=(*raster.notes, warning))
     return raster

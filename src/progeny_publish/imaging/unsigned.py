@@ -1,5 +1,8 @@
 """Signed and floating-point samples, mapped without loss to the unsigned ones that DICOM X-rays need."""
 
+from functools import partial
+from typing import Any
+
 from PIL import Image
 
 from progeny_publish.imaging.raster import Raster, compute, extremes, narrowed
@@ -26,11 +29,16 @@ def from_floats(band: Image.Image) -> Raster:
     lowest, highest = extremes(band)
     for steps in (255, 65535) if lowest >= 0 and highest <= 1 else (1,):
         whole = compute(lambda value, n=steps: value * n + 0.5 * (n > 1), band).convert("I")
-        differs = compute(lambda new, old, n=steps: new / float(n) != old, whole.convert("F"), band)
-        if not extremes(differs)[1]:
+        agrees = compute(partial(_agrees, steps), whole.convert("F"), band)
+        if extremes(agrees)[0]:
             raster, _ = from_integers(whole, 8 if steps == 255 else 32)
             scaled = f", multiplied by {steps}" * (steps > 1)
             return raster.changed(f"floating-point values stored as whole numbers{scaled}")
     raise PictureError(
         "it holds floating-point values that whole numbers cannot represent exactly; export it as 16-bit"
     )
+
+
+def _agrees(steps: int, whole: Any, original: Any) -> Any:
+    """Programs that divide may round the last bit of a float either way."""
+    return abs(whole / float(steps) - original) <= original * (2.0**-22 if steps > 1 else 0.0)

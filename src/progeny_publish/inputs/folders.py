@@ -26,7 +26,8 @@ def list_pictures(paths: Iterable[str | Path]) -> Listing:
         named = os.path.exists(given)
         matches = [Path(given)] if named else _wildcard(given)
         if not matches:
-            missing.append(Fault(given, "there is no such file or folder"))
+            hint = "; write a list of teeth without spaces" * given.strip(",").isdigit()
+            missing.append(Fault(given, f"there is no such file or folder{hint}"))
         for match in matches:
             for file in walk(match) if match.is_dir() else [match]:
                 # A shell expands `folder/*` to sidecars too.

@@ -32,7 +32,12 @@ def gather(paths: Iterable[str | Path], manifest: Path | None, shared: Source, s
             f"{counted(len(entries), 'picture')}; name other series view by view in a manifest"
         )
     mounted = [
-        entry._replace(sources=(replace(shared, values={**shared.values, "view": view.name}), *entry.sources))
+        entry._replace(
+            sources=(
+                replace(shared, values={**shared.values, "view": view.name}, by_position=True),
+                *entry.sources,
+            )
+        )
         for entry, view in zip(entries, station.fmx_order, strict=True)
     ]
     return Listing(mounted, notes)

@@ -7,10 +7,10 @@ from functools import cache
 from pathlib import Path
 
 from progeny_publish.inputs.entries import Entry, Listing
-from progeny_publish.inputs.tables import read_table
+from progeny_publish.inputs.tables import DateCell, read_table
 from progeny_publish.inputs.vocabulary import recognise
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.facts import FactsError, Fault, Source
+from progeny_publish.model.facts import DATE_FACTS, FactsError, Fault, Source
 from progeny_publish.model.outcome import WARNING
 from progeny_publish.model.text import key_of, quoted
 
@@ -60,7 +60,12 @@ def read_manifest(path: Path) -> Listing:
             faults.append(Fault(f"{row}, column {headings[file_columns[0]]}", problem))
         values = {fact: cells[index] for fact, index in columns.items() if cells[index]}
         source = Source(f"{row}, column ", values, finder.folder, names.spellings)
-        entries.append(Entry(file or finder.folder / name, (source,), row, tuple(faults)))
+        for fact in [fact for fact in values.keys() - DATE_FACTS if isinstance(values[fact], DateCell)]:
+            problem = (
+                f"the spreadsheet has turned it into the date {values.pop(fact)}; format the column as text"
+            )
+            faults.append(Fault(source.locate(fact), problem))
+        entries.append(Entry(file or (finder.folder / name if name else path), (source,), row, tuple(faults)))
     return Listing(entries, list(dict.fromkeys(notes)))
 
 

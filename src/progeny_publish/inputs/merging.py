@@ -21,6 +21,7 @@ class Merged(NamedTuple):
     facts: Facts
     origins: dict[str, Source]  # also of facts whose value is faulty
     faults: list[Fault]
+    stated: list[Parsed]  # by every source, winning or not
 
 
 def merge(sources: Sequence[Source], station: Station) -> Merged:
@@ -36,6 +37,7 @@ def merge(sources: Sequence[Source], station: Station) -> Merged:
         facts = [fact for fact in source.values if fact not in _CONVENTIONS]
         parsed.append((source, _parse(source, facts, rules, faults)))
     faults += _different_patients(parsed)
+    stated = [(source, dict(found)) for source, found in parsed]
     _keep_first_place(parsed)
 
     values, origins = shared, {}
@@ -43,7 +45,7 @@ def merge(sources: Sequence[Source], station: Station) -> Merged:
         origins.update(dict.fromkeys(found, source))
         values.update(found)
     known = {fact.replace("-", "_"): value for fact, value in values.items() if value is not None}
-    return Merged(Facts(**known), origins, faults)
+    return Merged(Facts(**known), origins, faults, stated)
 
 
 def _parse(

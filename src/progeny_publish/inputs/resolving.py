@@ -7,6 +7,7 @@ from progeny_publish.inputs.entries import Entry
 from progeny_publish.inputs.findings import Findings
 from progeny_publish.inputs.geometry import settle_anatomy, settle_edits, settle_source_orientation
 from progeny_publish.inputs.merging import Merged, merge
+from progeny_publish.inputs.overruling import report_overruled
 from progeny_publish.inputs.pictures import Survey
 from progeny_publish.inputs.sensors import settle_sensor, settle_spacing
 from progeny_publish.model.config import Config, Sensor, Station
@@ -47,6 +48,7 @@ def resolve(
     kind = facts.kind or (sensor.kind if sensor else Kind.XRAY)
     unchanged = kind is Kind.XRAY and _header_says_it_all(facts, survey)
     anatomy = settle_anatomy(facts, findings, required=kind is Kind.XRAY and not unchanged)
+    report_overruled(merged, findings, anatomy)
     spacing = settle_spacing(facts, findings, kind, sensor, page, exif_turn)
     edits = settle_edits(facts, findings, size, anatomy)
     orientation = settle_source_orientation(facts, findings, kind, anatomy, edits.turn)

@@ -23,9 +23,15 @@ _DELIMITERS = ",;\t|"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 # openpyxl would read such a cell as empty, and so lose a fact without a word.
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]* t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_FILE_NAME = re.compile(r"\w\.[A-Za-z]\w{2,3}\b")
+_MASK_PART = re.compile(r'"([^"]*)"|\\(.)|([-0#/ ()])')
 
 IsHeader = Callable[[list[str]], bool]
 Row = tuple[int, list[str]]  # its number in the spreadsheet, and its cells
+
+
+class DateCell(str):
+    """The text of a cell that the spreadsheet holds as a date, as it does with 3-1 unless told otherwise."""
 
 
 class Table(NamedTuple):
@@ -78,15 +84,14 @@ def _csv_rows(text: str, delimiter: str) -> Iterator[list[str]]:
     start = 0
     try:
         for row in reader:
-            if reader.line_num > start + 1:  # an unclosed quote would swallow the rows after it
-                next(
-                    csv.reader(
-                        lines[start : reader.line_num],
-                        delimiter=delimiter,
-                        skipinitialspace=True,
-                        strict=True,
-                    )
-                )
+            # A stray quote would swallow the rows after it into one cell.
+            if len(record := lines[start : reader.line_num]) > 1:
+                next(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
+                swallowed = (line for cell in row for line in cell.splitlines()[1:])
+                if any(
+                    line.count(delimiter) >= len(row) - 1 and _FILE_NAME.search(line) for line in swallowed
+                ):
+                    raise csv.Error
             start = reader.line_num
             yield [_csv_cell(cell) for cell in row]
     except csv.Error:
@@ -142,12 +147,24 @@ def _sheet_rows(sheet: Any) -> Iterator[list[str]]:
 def _cell_text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, datetime):
-        return value.date().isoformat() if value.time() == time() else value.isoformat(" ", "seconds")
+        return DateCell(value.date() if value.time() == time() else value.isoformat(" ", "seconds"))
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else tidy(str(value))
     if abs(value) >= 1e15:  # Excel has kept only 15 digits of it
         return f"{value:E}"
     if value % 1:
         return f"{value:.15g}"
-    # A number shown as 00123 is meant as 00123.
-    return str(int(value)).zfill(len(cell.number_format) if set(cell.number_format) == {"0"} else 0)
+    return _as_shown(str(int(value)), cell.number_format)
+
+
+def _as_shown(digits: str, number_format: str) -> str:
+    """12 in the format "P"0000 is meant as P0012. Other formats leave a whole number's meaning alone."""
+    if "0" not in number_format or _MASK_PART.sub("", number_format):
+        return digits
+    parts = _MASK_PART.findall(number_format)
+    places = [number for number, (_, _, sign) in enumerate(parts) if sign in ("0", "#")]
+    shown = ["".join(part) for part in parts]
+    for number in reversed(places):
+        taken = digits if number == places[0] else digits[-1:]
+        shown[number], digits = taken or shown[number].strip("#"), digits[:-1]
+    return "".join(shown).strip() if places else digits

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.facts import FACT_NAMES, Fault, Source, fact_named, parse_fact
+from progeny_publish.model.facts import FACT_NAMES, LIST_FACTS, Fault, Source, fact_named, parse_fact
 from progeny_publish.model.outcome import WARNING
 from progeny_publish.model.teeth import Notation
 from progeny_publish.model.text import key_of, nearest, printable, tidy
@@ -40,22 +40,22 @@ def recognise(names: Iterable[str], prefix: str) -> Names:
 
 def source_of(given: Mapping[str, object], prefix: str, folder: Path = Path()) -> tuple[Source, Names]:
     names = recognise(given, prefix)
-    values = {fact: as_text(given[name]) for fact, name in names.spellings.items()}
+    values = {fact: _as_text(given[name], fact in LIST_FACTS) for fact, name in names.spellings.items()}
     for fact in [fact for fact, value in values.items() if value is None]:
-        names.faults.append(
-            Fault(prefix + names.spellings[fact], "give text, a number, true, false or a list")
-        )
+        names.faults.append(Fault(prefix + names.spellings[fact], "give text, a number, true or false"))
     return Source(
         prefix, {fact: value for fact, value in values.items() if value}, folder, names.spellings
     ), names
 
 
-def as_text(value: object) -> str | None:
-    """A value as it would be typed after a flag. None if it is nested."""
-    if isinstance(value, list | tuple):
-        nested = any(isinstance(part, list | tuple | dict) for part in value)
-        return None if nested else ",".join(tidy(str(part)) for part in value)
-    return None if isinstance(value, dict) else "" if value is None else tidy(str(value))
+def _as_text(value: object, may_be_list: bool) -> str | None:
+    """A value as it would be typed after a flag. None if it cannot be."""
+    if may_be_list and isinstance(value, list | tuple):
+        parts = [_as_text(part, may_be_list=False) for part in value]
+        return None if None in parts else ",".join(map(str, parts))
+    if isinstance(value, list | tuple | dict | set | bytes):
+        return None
+    return "" if value is None else tidy(str(value))
 
 
 def dicom_source(stated: Mapping[str, str], prefix: str) -> tuple[Source, list[str]]:

@@ -167,7 +167,12 @@ def locate(
         or jaw not in (None, Jaw.BOTH, shown.jaw)
         or (region and min(abs(tooth.position - region.position) for tooth in teeth) > 2)
     ):
-        stated = f"view {view.name}" if view else "side, jaw or region that was given"
+        parts = (
+            side and f"side {side.name.lower()}",
+            jaw and f"jaw {jaw}",
+            region and f"region {region.label}",
+        )
+        stated = f"view {view.name}" if view else f"stated {' and '.join(filter(None, parts))}"
         raise InputError(f"the teeth ({shown.describe(Notation.FDI)}) contradict the {stated}")
     return Anatomy(side or shown.side, jaw or shown.jaw, teeth, None, view)
 

@@ -72,6 +72,7 @@ class Source:
     spellings: Mapping[str, str] = field(default_factory=dict)
     notation: Notation | None = None  # binds this source alone
     is_shared: bool = False  # given once for every picture, as flags are
+    by_position: bool = False  # its view comes from the picture's place in a series
 
     def locate(self, fact: str) -> str:
         return self.prefix + self.spellings.get(fact, fact)
@@ -97,22 +98,19 @@ class FactsError(InputError):
         self.faults = faults
 
 
-def _identifier(parse: Callable[[str], str]) -> Callable[[str], str]:
-    def checked(value: str) -> str:
-        if re.fullmatch(r"\d([.,]\d+)?E\+\d\d?", value, re.IGNORECASE):
-            raise InputError(
-                f"{text.quoted(value)} is a long number that a spreadsheet has rounded; "
-                "format the column as text and enter it again"
-            )
-        if re.fullmatch(r"[0-9]+[.,]0", value):
-            raise InputError(
-                f"{text.quoted(value)} has been turned into a decimal number; export the column as text"
-            )
-        if re.fullmatch(r"#(N/A|REF!|VALUE!|NAME\?|NUM!|DIV/0!|NULL!|NV|#+)", value):
-            raise InputError(f"{text.quoted(value)} is a spreadsheet's error, not a value")
-        return parse(value)
-
-    return checked
+def _identifier(value: str) -> str:
+    """Refuses what spreadsheets and databases make of an ID: different people would become one patient."""
+    if re.fullmatch(r"\d([.,]\d+)?E\+\d\d?", value, re.IGNORECASE):
+        problem = (
+            "is a long number that a spreadsheet has rounded; format the column as text and enter it again"
+        )
+    elif re.fullmatch(r"[0-9]+[.,]0", value):
+        problem = "has been turned into a decimal number; export the column as text"
+    elif value.lower() in ("null", "nan", "none", "n/a", "<na>", "undefined", "true", "false", "-", "?"):
+        problem = "stands for no value; give the real one"
+    else:
+        return value
+    raise InputError(f"{text.quoted(value)} {problem}")
 
 
 def parse_notation(value: str) -> Notation:
@@ -131,13 +129,13 @@ _SEXES = {"M": "M", "F": "F", "O": "O", "unknown": ""}
 _SIDES = {side.name.lower(): side for side in Side}
 _JAWS = {jaw.value: jaw for jaw in Jaw}
 _PARSERS: dict[str, Callable[[str], object]] = {
-    "patient-id": _identifier(text.long_string),
-    "patient-name": _identifier(text.person_name),
+    "patient-id": lambda v: text.long_string(_identifier(v)),
+    "patient-name": text.person_name,
     "sex": lambda v: text.choice(v, _SEXES, {"male": "m", "female": "f", "other": "o", "u": "unknown"}),
     "patient-comments": text.long_text,
     "issuer": text.long_string,
-    "accession": _identifier(text.short_string),
-    "study-id": _identifier(text.short_string),
+    "accession": lambda v: text.short_string(_identifier(v)),
+    "study-id": lambda v: text.short_string(_identifier(v)),
     "study-uid": text.uid,
     "study-time": dates.parse_clock,
     "study-description": text.long_string,
@@ -169,6 +167,8 @@ _DATE_PARSERS: dict[str, Callable[[str, DateOrder | None], object]] = {
     "taken": dates.parse_moment,
     "study-date": lambda value, order: dates.parse_moment(value, order).day,
 }
+DATE_FACTS = frozenset(_DATE_PARSERS)
+LIST_FACTS = frozenset(("tooth", "pixel-spacing", "crop", "rotate", "flip", "window", "source-orientation"))
 FACT_NAMES = tuple(name.replace("_", "-") for name in Facts._fields)
 _BY_KEY = {text.key_of(name): name for name in FACT_NAMES} | {
     "teeth": "tooth",
@@ -199,6 +199,8 @@ def parse_fact(
 def _parse(
     fact: str, value: str, notation: Notation | None, date_order: DateOrder | None, today: date | None
 ) -> object:
+    if re.fullmatch(r"#(N/A|REF!|VALUE!|NAME\?|NUM!|DIV/0!|NULL!|NV|#+)", value):
+        raise InputError(f"{text.quoted(value)} is a spreadsheet's error, not a value")
     if fact == "tooth":
         return parse_teeth(value, notation)
     if fact in _DATE_PARSERS:

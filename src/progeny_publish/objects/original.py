@@ -48,6 +48,7 @@ _NAME_FACTS = {
     "physician": "PerformingPhysicianName",
     "referring-physician": "ReferringPhysicianName",
 }
+_SPACINGS = ("ImagerPixelSpacing", "PixelSpacing", "NominalScannedPixelSpacing")
 _TIME = re.compile(r"([01]\d|2[0-3])[0-5]\d([0-5]\d(\.\d{1,6})?)?", re.ASCII)
 
 
@@ -65,7 +66,7 @@ def read_header(stream: BinaryIO) -> Header:
     )
     if sop_class and sop_class not in _READABLE:
         raise PictureError(
-            f"it is a DICOM file of another kind ({sop_class.name}); only intra-oral, DX, CR, "
+            f"it is a DICOM file of another kind ({sop_class.name}); only single intra-oral, DX, CR, "
             "Secondary Capture and VL Photographic images are read"
         )
     if int(dataset.get("NumberOfFrames") or 1) > 1:
@@ -79,7 +80,7 @@ def read_header(stream: BinaryIO) -> Header:
         **stated_facts(dataset),
         **anatomy,
         "taken": _taken(dataset),
-        "pixel-spacing": text_of(dataset, "ImagerPixelSpacing") or text_of(dataset, "PixelSpacing"),
+        "pixel-spacing": next(filter(None, (text_of(dataset, keyword) for keyword in _SPACINGS)), ""),
         "kind": "photo" if sop_class == uid.VLPhotographicImageStorage else "",
     }
     original = _original(dataset, sop_class)
@@ -87,6 +88,8 @@ def read_header(stream: BinaryIO) -> Header:
         notes += ("the file has no valid SOP Class or Instance UID, so it is treated as a picture",)
     if "For Processing" in sop_class.name and original.intensity_sign > 0:
         notes += (f"{WARNING}its values rise with dose, so enamel shows dark unless you --invert it",)
+    if not facts["pixel-spacing"] and len(set(values_of(dataset, "PixelAspectRatio"))) > 1:
+        notes += (f"{WARNING}its pixels are not square; without --pixel-spacing V,H it will look stretched",)
     return Header(page, facts, original, notes + anatomy_notes)
 
 

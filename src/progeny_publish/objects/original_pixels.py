@@ -53,10 +53,19 @@ def decode(data: bytes) -> Raster:
         icc_profile=dataset.get("ICCProfile") or b"",
         window=_window(dataset, offset),
     )
-    if "ModalityLUTSequence" in dataset or (raster.window is None and "VOILUTSequence" in dataset):
-        note = f"{WARNING}its look-up table is not carried into a new image; a plain window takes its place"
-        raster = replace(raster, window=None, notes=(note,))
-    return raster.inverted("MONOCHROME1 inverted to MONOCHROME2") if shows_inverted(dataset) else raster
+    tables = values_of(dataset, "ModalityLUTSequence")[:1]
+    tables += values_of(dataset, "VOILUTSequence")[:1] if raster.window is None else []
+    if tables or text_of(dataset, "VOILUTFunction") == "SIGMOID":
+        note = f"{WARNING}its contrast curve is not carried into a new image; a plain window takes its place"
+        raster = replace(raster, window=None if tables else raster.window, notes=(note,))
+    if (shows_inverted(dataset) + sum(map(_descends, tables))) % 2:
+        return raster.inverted("values inverted, since the source shows its lowest as white")
+    return raster
+
+
+def _descends(table: Dataset) -> bool:
+    entries: array[int] = array("H", table.LUTData)
+    return entries[0] > entries[-1]
 
 
 def untouched(data: bytes) -> Dataset:

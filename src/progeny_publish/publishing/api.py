@@ -32,7 +32,7 @@ def publish(
     facts: Mapping[str, object] | None = None,
     *,
     manifest: str | Path | None = None,
-    config: Config | None = None,
+    config: Config | str | Path | None = None,
     to: str | None = None,
     output: str | Path | None = None,
     dry_run: bool = False,
@@ -48,7 +48,7 @@ def publish(
     Raises InputError before anything is sent. Whatever fails after that is an outcome, not an exception.
     """
     delivery = Delivery(
-        config or load_config(),
+        _config(config),
         to,
         Path(output) if output else None,
         dry_run=dry_run,
@@ -67,12 +67,12 @@ def publish(
 
 
 def build_dataset(
-    file: str | Path, facts: Mapping[str, object] | None = None, config: Config | None = None
+    file: str | Path, facts: Mapping[str, object] | None = None, config: Config | str | Path | None = None
 ) -> "Dataset":
     """The image that `publish` would send for this file. Raises InputError or PictureError."""
     from progeny_publish.publishing.assembling import assemble
 
-    planner = Planner(Delivery(config or load_config(), dry_run=True))
+    planner = Planner(Delivery(_config(config), dry_run=True))
     job, *others = steps_of(planner.check([Entry(Path(file), (_source(facts),))]))
     if isinstance(job, Outcome):
         raise PictureError(f"{file}: {job.message}")
@@ -98,6 +98,10 @@ def settle(outcomes: list[Outcome], delivery: Delivery) -> list[Outcome]:
     from progeny_publish.publishing.committing import commit
 
     return commit(outcomes, delivery)
+
+
+def _config(config: Config | str | Path | None) -> Config:
+    return config if isinstance(config, Config) else load_config(config)
 
 
 def _source(facts: Mapping[str, object] | None) -> Source:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from progeny_publish.model.config import Server
 from progeny_publish.model.outcome import WARNING, Status, Trouble, Verdict
-from progeny_publish.model.text import display_name, quoted
+from progeny_publish.model.text import display_name, names_agree, quoted
 from progeny_publish.publishing.delivery import Delivery
 from progeny_publish.publishing.journal import Attempt, Journal, JournalError, Record
 
@@ -24,6 +24,25 @@ class Bookkeeper:
         if self._journal:
             self._journal.close()
         self._journal = None
+
+    def doubts(self, attempt: Attempt) -> tuple[str, ...]:
+        """Warnings of what may be a correction, or may be a mistake."""
+        found = []
+        with self._giving_up_on_error():
+            if journal := self._journal:
+                named = attempt.patient_name and journal.last_named(attempt)
+                if named and not names_agree(named.patient_name, attempt.patient_name):
+                    found.append(
+                        f"{WARNING}this patient ID was sent on {_when(named)} under another name, "
+                        f"{quoted(display_name(named.patient_name))}; check the ID"
+                    )
+                earlier = journal.last_version(attempt)
+                if earlier and earlier.sop_instance_uid != attempt.sop_instance_uid:
+                    found.append(
+                        f"{WARNING}this picture was sent on {_when(earlier)} with other facts or edits; "
+                        "the PACS keeps both"
+                    )
+        return tuple(found)
 
     def admit(self, attempt: Attempt) -> Verdict | None:
         """The reason not to send this object. If there is none, the attempt is now on record."""

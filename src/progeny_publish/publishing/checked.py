@@ -34,7 +34,7 @@ def steps_of(batch: Sequence[Checked], *, skip_invalid: bool = False) -> list[St
     steps: list[Step] = []
     for checked in batch:
         if checked.faults:
-            message = "; ".join(dict.fromkeys(map(str, checked.faults)))
+            message = "invalid: " + "; ".join(dict.fromkeys(map(str, checked.faults)))
             steps.append(Outcome(checked.entry.file, Status.SKIPPED, message, Trouble.OBJECT))
         else:
             steps += [checked.unreadable] if checked.unreadable else checked.jobs

@@ -47,6 +47,15 @@ def check_patients_and_studies(batch: Sequence[Checked]) -> None:
         _require_agreement(group, _OF_STUDY, "the same study")
 
 
+def check_sides(batch: Sequence[Checked]) -> None:
+    for group in _groups(_members(batch), lambda job: (job.file, job.page, job.edits.crop)):
+        for checked, _, other, _ in _disagreements(group, lambda job: job.anatomy and job.anatomy.side):
+            message = (
+                f"the same picture is listed for another side in {other.entry.where}; remove the wrong one"
+            )
+            checked.faults.append(Fault(checked.entry.where, message))
+
+
 def check_repeated_pictures(batch: Sequence[Checked]) -> None:
     """The wrong-patient guard, within one batch."""
     members = _members(batch)
@@ -81,7 +90,7 @@ def shared_places(batch: Sequence[Checked]) -> list[str]:
             places[f"{source.locate(fact)} {source.values[fact]}"] += len(checked.jobs)
     return [
         f"{WARNING}{where} applies to all {count} pictures; if they show different teeth, "
-        "name them in a manifest or in sidecars"
+        "name them in a manifest (with a row for each page) or in sidecars"
         for where, count in places.items()
         if count > 1
     ]

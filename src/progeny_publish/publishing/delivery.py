@@ -8,7 +8,12 @@ from pathlib import Path
 
 from progeny_publish.model.config import Config, Server
 from progeny_publish.model.errors import InputError
+from progeny_publish.model.outcome import WARNING
 from progeny_publish.model.patience import Patience
+
+
+def _python_warning(note: str) -> None:
+    warnings.warn(note.removeprefix(WARNING), stacklevel=2)
 
 
 @dataclass(frozen=True)
@@ -26,9 +31,11 @@ class Delivery:
     commit_wait: float | None = None  # None waits as long as the timeout
     journal: Path | None = None
     patience: Patience = field(default_factory=Patience)
-    warn: Callable[[str], None] = warnings.warn
+    warn: Callable[[str], None] = _python_warning
 
     def __post_init__(self) -> None:
+        if not self.patience.timeout > 0:
+            raise InputError("the timeout must be more than 0 seconds")
         if self.output and (self.commit or self.resume):
             raise InputError("--output sends nothing, so there is nothing to --commit or --resume")
         if self.server and self.sends:

@@ -62,10 +62,9 @@ def _send(
         sop_instance_uid=str(dataset.SOPInstanceUID),
         study_instance_uid=str(dataset.StudyInstanceUID),
     )
+    doubts = books.doubts(attempt)
     if objection := books.admit(attempt):
         return objection
-    if dry_run:
-        return _CHECKED
-    verdict = store(caller, dataset)
+    verdict = _CHECKED if dry_run else store(caller, dataset)
     books.conclude(verdict)
-    return verdict
+    return verdict._replace(notes=(*doubts, *verdict.notes))

@@ -4,10 +4,11 @@ import hashlib
 import math
 import os
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from progeny_publish.imaging.formats import blank_tail, looks_like_picture
+from progeny_publish.imaging.formats import blank_tail, has_blank_stretch, looks_like_picture
 from progeny_publish.inputs.entries import Entry
 from progeny_publish.inputs.folders import walk
 from progeny_publish.inputs.sidecars import sidecars_of
@@ -18,14 +19,16 @@ from progeny_publish.model.outcome import WARNING, Outcome, Status, Trouble
 from progeny_publish.model.patience import Patience
 from progeny_publish.model.picture import MAX_FILE_BYTES
 from progeny_publish.publishing.filing import FAILED, SENT, file_away
+from progeny_publish.publishing.leftovers import Leftovers
 
 _MOST_BROKEN_TRANSFERS = 3
 _LONGEST_PAUSE = 30
 _SUSPECT_BLANK_BYTES, _TOO_BLANK_SHARE = 4096, 1 / 20
 _TOO_BLANK = (
-    "the end of the file is blank, as after a copy that never finished; if the picture is whole, "
+    "part of the file is blank, as after a copy that never finished; if the picture is whole, "
     "publish it by hand"
 )
+_LEFT_OVER = "this sidecar has no picture, and must not be taken for the next one of that name"
 
 
 @dataclass
@@ -54,15 +57,23 @@ class HotFolder:
     _pause: float = 0
     _last_told: str = ""
 
+    def __post_init__(self) -> None:
+        self._leftovers = Leftovers(self.settle, self.give_up)
+
     def look(self, clock: Callable[[], float]) -> Iterator[Outcome]:
         """One round, since network shares give no reliable change events. Raises StoppedError if asked to."""
         if clock() < self._paused_until:
             return
         try:
-            pictures = list(filter(looks_like_picture, walk(self.folder, leaving_out=(SENT, FAILED))))
+            files = list(walk(self.folder, leaving_out=(SENT, FAILED)))
         except InputError as error:
             self._wait_for(str(error), clock())
             return
+        pictures = list(filter(looks_like_picture, files))
+        for sidecar in self._leftovers.due(files, pictures, clock()):
+            with suppress(OSError):
+                file_away(self.folder, sidecar, [_LEFT_OVER])
+                yield _failure(sidecar, _LEFT_OVER)
         self._arrivals = {file: self._arrivals[file] for file in pictures if file in self._arrivals}
         self._locked &= set(pictures)
         for picture in pictures:
@@ -92,10 +103,9 @@ class HotFolder:
 
     def _handle(self, picture: Path, arrival: _Arrival, clock: Callable[[], float]) -> list[Outcome]:
         hopeful = clock() - arrival.since < self.give_up
-        size = arrival.stamps[picture].size
-        blank = blank_tail(picture.read_bytes()) if size <= MAX_FILE_BYTES else 0
-        too_blank = blank > max(size * _TOO_BLANK_SHARE, 64)
-        if hopeful and (too_blank or blank >= _SUSPECT_BLANK_BYTES):
+        data = picture.read_bytes() if arrival.stamps[picture].size <= MAX_FILE_BYTES else b""
+        too_blank = has_blank_stretch(data, _TOO_BLANK_SHARE)
+        if hopeful and (too_blank or blank_tail(data) >= _SUSPECT_BLANK_BYTES):
             return self._look_later(arrival, clock())
         try:
             outcomes = (
@@ -125,6 +135,7 @@ class HotFolder:
             return self._look_later(arrival, clock())
         self._pause, self._last_told = 0, ""
         self._file_away(picture, arrival, outcomes)
+        self._leftovers.note_filed(picture, arrival.stamps, clock())
         return outcomes
 
     def _file_away(self, picture: Path, arrival: _Arrival, outcomes: list[Outcome]) -> None:

@@ -34,6 +34,7 @@ MIGRATIONS = (
         )""",
         "CREATE INDEX by_instance ON attempts (sop_instance_uid)",
         "CREATE INDEX by_pixels ON attempts (pixels)",
+        "CREATE INDEX by_patient ON attempts (patient_id)",
     ),
 )
 _BUSY_SECONDS = 5
@@ -142,23 +143,21 @@ class Journal:
 
     def acknowledgement(self, attempt: Attempt, *, warnings_count: bool) -> Record | None:
         """When that PACS last acknowledged this instance, unless it then failed to commit it."""
-        records = self._records(
-            "WHERE pacs = ? AND sop_instance_uid = ? AND (status = 'stored' OR status = 'warning' AND ?)"
-            " AND committed IS NOT 0 ORDER BY id DESC LIMIT 1",
-            attempt.pacs,
-            attempt.sop_instance_uid,
-            warnings_count,
+        condition = (
+            "sop_instance_uid = ? AND (status = 'stored' OR status = 'warning' AND ?) AND committed IS NOT 0"
         )
-        return next(iter(records), None)
+        return self._latest(attempt, condition, attempt.sop_instance_uid, warnings_count)
 
     def last_holder(self, attempt: Attempt) -> Record | None:
-        """The latest attempt that may have left these pixels in that PACS."""
-        records = self._records(
-            "WHERE pacs = ? AND pixels = ? AND status != 'failed' ORDER BY id DESC LIMIT 1",
-            attempt.pacs,
-            attempt.pixels,
-        )
-        return next(iter(records), None)
+        return self._latest(attempt, "pixels = ?", attempt.pixels)
+
+    def last_version(self, attempt: Attempt) -> Record | None:
+        """The same kind of object from the same pixels, for the same patient."""
+        values = attempt.pixels, attempt.patient_id, attempt.sop_class_uid
+        return self._latest(attempt, "pixels = ? AND patient_id = ? AND sop_class_uid = ?", *values)
+
+    def last_named(self, attempt: Attempt) -> Record | None:
+        return self._latest(attempt, "patient_id = ? AND patient_name != ''", attempt.patient_id)
 
     def search(
         self, since: date | None, until: date | None, patient_id: str | None, statuses: Collection[str]
@@ -180,6 +179,11 @@ class Journal:
             return self._database.execute(
                 "DELETE FROM attempts WHERE started < ?", [_midnight(before)]
             ).rowcount
+
+    def _latest(self, attempt: Attempt, condition: str, *values: object) -> Record | None:
+        """Among the attempts that may have left something in that PACS."""
+        query = f"WHERE pacs = ? AND status != 'failed' AND {condition} ORDER BY id DESC LIMIT 1"
+        return next(iter(self._records(query, attempt.pacs, *values)), None)
 
     def _records(self, condition: str, *values: object) -> list[Record]:
         return [

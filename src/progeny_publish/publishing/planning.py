@@ -32,6 +32,7 @@ class Planner:
     def check(self, entries: Iterable[Entry]) -> list[Checked]:
         batch = [self._check(entry) for entry in entries]
         consistency.check_patients_and_studies(batch)
+        consistency.check_sides(batch)
         if not self._delivery.reassign:
             consistency.check_repeated_pictures(batch)
         return batch
