@@ -1,6 +1,8 @@
 """Folders, manifests and views."""
 
+import gc
 import os
+import tracemalloc
 from datetime import datetime
 from pathlib import Path
 
@@ -12,7 +14,8 @@ import tifffile
 from progeny_publish import publish
 from progeny_publish.publishing import consistency, preparing
 
-from support.pictures import FACTS, flags, noise, picture
+from support import peer
+from support.pictures import FACTS, flags, large_picture, noise, picture
 from support.programs import assert_valid
 from support.settings import write_config
 
@@ -322,3 +325,23 @@ def test_a_series_out_of_order_is_noticed_where_pictures_state_their_view(cli):
         picture(f"fmx/{number}.png", number, view=view)
     done = cli("fmx", flags(tooth=None, view="fmx"), "--dry-run")
     assert (done.code, done.err.count("by its place in the series")) == (2, 18)
+
+
+@pytest.mark.parametrize("status", [0x0000, 0xA700])
+def test_no_image_waits_for_the_cycle_collector(cli, status):
+    """The command lets it run seldom, so a cycle that held pixels would cost gigabytes over an archive."""
+
+    def forgetful(call):
+        peer.storing(status)(call)
+        call.dataset = b""
+
+    with peer.Peer(forgetful) as scripted:
+        arguments = [large_picture(), *flags(with_source=True, invert=True), "--to", scripted.to]
+        cli(arguments)
+        gc.disable()
+        tracemalloc.start()
+        cli(arguments)
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    gc.enable()
+    assert held < Path("large.pgm").stat().st_size / 4

@@ -83,7 +83,7 @@ def program() -> None:
 
 def main() -> NoReturn:
     # Nearly all objects are made while libraries load and live to the end, so sweeps for cycles find little.
-    gc.set_threshold(200_000)
+    gc.set_threshold(30_000)
     warnings.simplefilter("ignore")  # the libraries' own can quote a patient's name
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -253,6 +253,7 @@ class InlineAssociation(Association):
         pdu.source = pdu.reason_diagnostic = 0
         ended = self.dul.state_machine.current_state in ("Sta1", "Sta13")
         self.is_established = False
+        self.dimse.request = None  # its pixels must not wait in this object's cycles for the collector
         self.link.close(b"" if ended else pdu.encode())
 
 

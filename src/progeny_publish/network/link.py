@@ -136,6 +136,7 @@ class Link:
 
     def close(self, farewell: bytes = b"") -> None:
         """Close, after a last PDU if the stream can still carry one. Never raises, and hardly waits."""
+        self._unsent.clear()
         with closing(self.socket), suppress(OSError):
             if farewell and self._intact:
                 self.socket.settimeout(_LINGER)
