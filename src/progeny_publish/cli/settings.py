@@ -23,10 +23,9 @@ class _Lines(logging.Handler):
 
 
 def configure(file: Path | None, *, verbose: bool) -> Config:
-    if verbose:  # our own log alone: the libraries' can hold names and passwords
-        log = logging.getLogger("progeny_publish")
-        log.setLevel(logging.DEBUG)
-        log.handlers = [_Lines()]
+    log = logging.getLogger("progeny_publish")  # our own alone: the libraries' can hold names
+    log.setLevel(logging.DEBUG if verbose else logging.NOTSET)
+    log.handlers = [_Lines()] * verbose
     config = load_config(file)
     for warning in config.warnings:
         warn(warning)

@@ -6,20 +6,24 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from progeny_publish.inputs.csv_tables import read_csv
 from progeny_publish.inputs.entries import Entry, Listing
-from progeny_publish.inputs.tables import DateCell, read_table
+from progeny_publish.inputs.tables import DateCell, Table
+from progeny_publish.inputs.textfiles import MIB, read_bytes
 from progeny_publish.inputs.vocabulary import recognise
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import DATE_FACTS, FactsError, Fault, Source
 from progeny_publish.model.outcome import WARNING
 from progeny_publish.model.text import key_of, quoted
 
+MAX_BYTES = 64 * MIB
+_OLD_EXCEL, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\3\4"
 _FILE_HEADINGS = ("file", "filename", "filepath")
 
 
 def read_manifest(path: Path) -> Listing:
     try:
-        table = read_table(path, lambda cells: any(key_of(cell) in _FILE_HEADINGS for cell in cells))
+        table = _read_table(path)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if table is None:
@@ -67,6 +71,21 @@ def read_manifest(path: Path) -> Listing:
             faults.append(Fault(source.locate(fact), problem))
         entries.append(Entry(file or (finder.folder / name if name else path), (source,), row, tuple(faults)))
     return Listing(entries, list(dict.fromkeys(notes)))
+
+
+def _read_table(path: Path) -> Table | None:
+    data = read_bytes(path, MAX_BYTES)
+    if data.startswith(_OLD_EXCEL):
+        raise InputError("it is an old or password-protected Excel file; save it as plain .xlsx or CSV")
+    if not data.startswith(_ZIP):
+        return read_csv(data, path, _is_header)
+    from progeny_publish.inputs.workbooks import read_workbook
+
+    return read_workbook(data, _is_header)
+
+
+def _is_header(cells: list[str]) -> bool:
+    return any(key_of(cell) in _FILE_HEADINGS for cell in cells)
 
 
 class _Finder:
