@@ -185,7 +185,6 @@ def test_all_faults_are_listed_and_nothing_is_sent(cli, pacs):
         (["file"], "no pictures"),
         (["file,patient-comments", 'a.png,"open', "b.png,x"], "quotation mark"),
         (["file,Remarks", 'a.png,"open', 'b.png,size 2"'], "quotation mark"),
-        (["file,side,view", "a.png,,right-bitewing", "a.png,,left-bitewing"], "for another side"),
         (["file,view", "a.png,fmx"], "only as --view fmx"),
     ],
 )
@@ -345,3 +344,20 @@ def test_no_image_waits_for_the_cycle_collector(cli, status):
     tracemalloc.stop()
     gc.enable()
     assert held < Path("large.pgm").stat().st_size / 4
+
+
+@pytest.mark.parametrize(
+    "order", [str, lambda name: name.replace(".", "")], ids=["C locale", "English locale"]
+)
+def test_a_shells_wildcard_does_not_shuffle_a_series(cli, order):
+    names = [str(picture(f"{number}.png", number)) for number in range(1, 19)]
+    assert files(cli(sorted(names, key=order), flags(tooth=None, view="fmx"), "--dry-run", "--json")) == names
+    assert files(cli(names[::-1], flags(tooth=None, view="fmx"), "--dry-run", "--json")) == names[::-1]
+
+
+def test_what_may_be_meant_gets_a_warning(cli):
+    listed = manifest("file,tooth,patient-name", f"{picture()},46,Test^Pat", f"{picture('copy.png')},36,")
+    done = cli(listed, flags(tooth=None), "--dry-run")
+    assert done.code == 0
+    assert "listed for different sides: list.csv row 2 (a.png), list.csv row 3" in done.err
+    assert "only some pictures of patient 'T1' have the name" in done.err

@@ -235,3 +235,23 @@ def test_check_says_where_it_stops(cli, stack, script, step):
     done = cli("check", "--to", to)
     assert done.code == 1
     assert list(steps(done).items())[-1] == (step, "FAILED")
+
+
+def test_a_name_beats_another_servers_title():
+    write_config(server(1, 'Name="test"'), server(2, 'Name="archive"', title="OTHER"))
+    assert [load_config().server(to).port for to in ("archive", "other", None)] == [2, 2, 1]
+
+
+def test_false_anywhere_closes_the_gate():
+    write_config(server(1), '<Station ViewPublish="false"/>')
+    assert not load_config().view_publish
+
+
+def test_a_lone_camera_does_not_turn_x_rays_into_photos(build):
+    write_config('<Sensor Kind="photo"/>')
+    colour = write_png("b.png", noise(samples=3))
+    assert [
+        build(picture()).Modality,
+        build(colour).Modality,
+        build(colour, pixel_spacing=None).Modality,
+    ] == ["IO", "IO", "XC"]

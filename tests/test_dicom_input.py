@@ -288,3 +288,21 @@ def test_a_descending_look_up_table_does_not_leave_a_negative(sequence):
 def test_a_scanned_films_pixel_size_is_read():
     scan = foreign(ImagerPixelSpacing=None, NominalScannedPixelSpacing=["0.042", "0.042"])
     assert build_dataset(scan, {"tooth": 46}).ImagerPixelSpacing == [0.042, 0.042]
+
+
+def test_two_pictures_under_one_uid_are_not_both_called_stored(cli, pacs, complete):
+    complete.PixelData = noise(40, 34, 12, seed=1).tobytes()
+    complete.save_as("twin.dcm", enforce_file_format=True)
+    assert [
+        line["status"] for line in cli("complete.dcm", "twin.dcm", "--output", "out", "--json").lines
+    ] == ["written", "failed"]
+    assert cli("complete.dcm", "--to", pacs.to).code == 0
+    assert "same SOP Instance UID" in cli("twin.dcm", "--to", pacs.to, "--resume").err
+    assert (cli("twin.dcm", "--to", pacs.to, "--physician", "Test^Doc").code, len(pacs.files)) == (0, 2)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("clock", "written"), [("14", "140000"), ("14:30:05", "143005"), ("99", "")])
+def test_an_odd_time_keeps_its_date(clock, written):
+    dataset = build_dataset(foreign(AcquisitionDate="20150404", AcquisitionTime=clock), {"tooth": 46})
+    assert (dataset.ContentDate, dataset.ContentTime) == ("20150404", written)

@@ -127,6 +127,7 @@ def test_a_long_decimal_fits_its_16_characters(build):
         ({"tooth": "17-47", "notation": "fdi"}, "not a row"),
         ({"side": "left"}, "contradict"),
         ({"view": "upper-right-molar"}, "contradict"),
+        ({"view": "lower-right-molar", "tooth": 41}, "contradict"),
         ({"view": "right-molar-bitewin"}, "nearest is right-molar-bitewing"),
         ({"tooth": None, "region": "canine"}, "missing the side"),
         ({"pixel_spacing": "19"}, "19 micrometres"),
@@ -260,6 +261,7 @@ def test_users_text_cannot_steer_the_terminal(cli):
         ({"side": "left"}, True),
         ({"view": "upper-right-molar"}, True),
         ({"pixel-spacing": 0.02}, True),
+        ({"region": "central-incisor"}, True),
         ({"view": "right-molar-bitewing", "side": "R", "pixel-spacing": "0,03"}, False),
     ],
 )

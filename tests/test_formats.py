@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import openjpeg
+import png
 import pytest
 import tifffile
 from PIL import Image, ImageCms
@@ -438,3 +439,36 @@ def test_too_large_a_file_is_refused_unread(build):
         stream.truncate(2**30 + 1)
     with pytest.raises(PictureError, match="1 GiB"):
         build("a.png")
+
+
+@pytest.mark.parametrize(("bits", "greys"), [(8, [0, 255]), (4, [0, 255]), (4, list(range(16)))])
+def test_bmp_whose_palette_looks_like_another_depth(pixels, bits, greys):
+    indexes = noise(8, 5) % len(greys)
+    rows = (indexes if bits == 8 else indexes[:, 0::2] << 4 | indexes[:, 1::2])[::-1].tobytes()
+    palette = bytes(byte for grey in greys for byte in (grey, grey, grey, 0))
+    header = struct.pack("<2s8xIIiiHH16xI4x", b"BM", 54 + len(palette), 40, 8, 5, 1, bits, len(greys))
+    Path("a.bmp").write_bytes(header + palette + rows)
+    assert pixels("a.bmp") == np.array(greys)[indexes].tolist()
+
+
+@pytest.mark.parametrize("interlace", [False, True])
+def test_a_png_with_too_few_rows_is_refused_and_one_with_black_rows_is_not(build, pixels, interlace):
+    values = noise(bits=16)
+    values[-3:] = 0
+    assert pixels(write_png("a.png", values, interlace=interlace)) == values.tolist()
+    chunks = list(png.Reader(filename="a.png").chunks())
+    short = [
+        (name, zlib.compress(zlib.decompress(data)[:-27]) if name == b"IDAT" else data)
+        for name, data in chunks
+    ]
+    with Path("a.png").open("wb") as stream:
+        png.write_chunks(stream, short)
+    with pytest.raises(PictureError, match="lacks its last rows"):
+        build("a.png")
+
+
+def test_a_jpeg_that_was_cut_and_closed_gets_a_warning(cli):
+    Image.fromarray(noise(64, 64)).save("a.jpg")
+    assert "warning" not in cli("a.jpg", flags(), "--dry-run").err
+    Path("a.jpg").write_bytes(Path("a.jpg").read_bytes()[:1200] + b"\xff\xd9")
+    assert "cut short" in cli("a.jpg", flags(), "--dry-run").err

@@ -31,6 +31,7 @@ CREATE TABLE attempts (id INTEGER PRIMARY KEY, started TEXT NOT NULL, pacs TEXT 
 CREATE INDEX by_instance ON attempts (sop_instance_uid);
 CREATE INDEX by_pixels ON attempts (pixels);
 CREATE INDEX by_patient ON attempts (patient_id);
+CREATE INDEX by_study ON attempts (study_instance_uid);
 INSERT INTO attempts VALUES (1, '2020-06-15T12:00:00+00:00', 'A@127.0.0.1:104', 'old.png', '007',
     'Phantom^Old', 'digest', '1.2', '1.2.3', '1.2.4', 'stored', '0000', 'stored', 1);
 PRAGMA user_version = 1;
@@ -152,6 +153,7 @@ def test_history_filters_and_prunes_a_version_1_journal(cli, pacs):
         (["--patient-name", "pat test"], ["T1"]),
         (["--since", "today", "--until", "today"], ["T1"]),
         (["--until", date.today() - timedelta(1)], ["007"]),
+        (["--until", "9999-12-31"], ["007", "T1"]),
         (["--status", "failed"], []),
     ):
         assert [line["patient_id"] for line in cli("history", "--json", options).lines] == patients
@@ -247,3 +249,9 @@ def test_a_change_of_name_or_facts_gets_a_warning(cli, pacs):
     assert "warning" not in notes(0, patient_name="First^Pat") + notes(0, patient_name="First^Pat") + notes(1)
     assert "with other facts or edits" in notes(1, tooth=36)
     assert "under another name, 'First, Pat'" in notes(2, patient_name="Second^Pat")
+
+
+def test_one_study_never_gets_two_patients(cli, pacs):
+    runs = [cli(picture(seed=n), flags(patient_id=n, study_uid="1.2.3"), "--to", pacs.to) for n in (1, 2)]
+    assert ([done.code for done in runs], len(pacs.files)) == ([0, 1], 1)
+    assert "this study was stored" in runs[1].err

@@ -142,3 +142,8 @@ def test_impossible_teeth_are_asked_for_again():
     arguments = [picture(), *flags(tooth=None), "--dry-run"]
     assert converse(arguments, ("Teeth", "46 36"), ("both sides", "46 47"))[0] == 0
     assert converse([*arguments, "--side", "left"], ("Teeth", "46"), ("side left", "36"))[0] == 0
+
+
+def test_a_region_is_asked_for_its_side():
+    facts = flags(tooth=None, region="molar", source_orientation="H,A", upright=True)
+    assert converse([picture(), *facts, "--dry-run"], ("side", "right"))[0] == 0

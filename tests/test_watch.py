@@ -171,3 +171,9 @@ def test_a_copy_with_a_gap_in_the_middle_is_never_sent(pacs):
     Image.fromarray(values).save("in/a.bmp")
     Path("in/a.json").write_text(json.dumps(FACTS))
     assert "failed/a.bmp" in watcher.run_for(65)
+
+
+def test_marks_leave_with_their_picture(pacs):
+    picture("in/a.png", **FACTS, marks="m.json")
+    Path("in/m.json").write_text('{"marks": [{"id": "m", "shape": "POINT", "points": [[1, 1]]}]}')
+    assert Watcher(pacs.to).run_for(4) == ["sent/a.json", "sent/a.png", "sent/m.json"]

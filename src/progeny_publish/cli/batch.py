@@ -21,10 +21,10 @@ from progeny_publish.model.outcome import Outcome
 from progeny_publish.model.text import nearest
 from progeny_publish.publishing.api import settle
 from progeny_publish.publishing.checked import Step, jobs_in, steps_of
-from progeny_publish.publishing.consistency import shared_places
 from progeny_publish.publishing.delivery import Delivery
 from progeny_publish.publishing.pipeline import deliver
 from progeny_publish.publishing.planning import Planner
+from progeny_publish.publishing.suspicions import suspicions
 
 _PERSONAL = ("patient_id", "patient_name", "birth_date", "patient_comments", "accession")
 
@@ -72,7 +72,7 @@ def _plan(ctx: click.Context, delivery: Delivery, reporter: Reporter, asks: bool
     )
     batch = check(entries)
     steps = steps_of(batch, skip_invalid=given["skip_invalid"])
-    for warning in shared_places(batch):
+    for warning in suspicions(batch):
         warn(warning)
     return steps
 

@@ -15,7 +15,7 @@ import click
 from progeny_publish.cli import options
 from progeny_publish.cli.options import BATCH, DAY, option
 from progeny_publish.cli.terminal import result, results, say, silence, table
-from progeny_publish.model.text import counted, display_name, name_holds, printable, tidy
+from progeny_publish.model.text import counted, display_name, long_string, name_holds, printable, tidy
 from progeny_publish.publishing.journal import Journal, Record, journal_file
 
 _STATUSES = click.Choice(["stored", "warning", "failed", "unknown"], case_sensitive=False)
@@ -59,7 +59,7 @@ def history(
             if prune_before:
                 pruned = journal.prune(prune_before)
             else:
-                records = journal.search(since, until, patient_id and tidy(patient_id), status)
+                records = journal.search(since, until, patient_id and long_string(tidy(patient_id)), status)
     if prune_before:
         result(f"Deleted {counted(pruned, 'attempt')}; --resume and the wrong-patient guard forget them.")
         return

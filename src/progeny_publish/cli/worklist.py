@@ -11,7 +11,15 @@ from progeny_publish.cli.options import DAY, option
 from progeny_publish.cli.settings import configure, warn
 from progeny_publish.cli.terminal import results, say, table
 from progeny_publish.model.patience import Patience
-from progeny_publish.model.text import display_name, long_string, name_holds, short_string, tidy
+from progeny_publish.model.text import (
+    ae_title,
+    code_string,
+    display_name,
+    long_string,
+    name_holds,
+    short_string,
+    tidy,
+)
 from progeny_publish.network.worklist import find
 from progeny_publish.publishing.scheduling import worklist_caller
 
@@ -57,8 +65,8 @@ def worklist(
         day=None if any_date else day,
         patient_id=long_string(tidy(patient_id)),
         accession=short_string(tidy(accession)),
-        modality=short_string(tidy(modality).upper()),
-        station=short_string(tidy(station)),
+        modality=code_string(tidy(modality).upper()),
+        station=station and ae_title(tidy(station)),
     )
     rows = [entry.as_row() for entry in found if name_holds(entry.facts["patient-name"], patient_name)]
     if any(entry.notes for entry in found):

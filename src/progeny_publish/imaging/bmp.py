@@ -10,7 +10,7 @@ from progeny_publish.imaging.formats import Format
 from progeny_publish.imaging.raster import Raster, compute, from_bands, from_pillow, open_image
 
 _HEADER = struct.Struct("<10xIIii2xHI20x3I")
-_BIT_FIELDS = 3
+_BIT_FIELDS, _OLDEST_HEADER = 3, 12
 
 
 def open_header(stream: IO[bytes]) -> ImageFile.ImageFile:
@@ -24,7 +24,7 @@ def open_header(stream: IO[bytes]) -> ImageFile.ImageFile:
 def decode(data: bytes, page: int) -> Raster:
     masks = _bit_fields(data)
     if not masks:
-        return from_pillow(open_image(BytesIO(data), Format.BMP))
+        return from_pillow(_with_pillow(data))
     offset, _, width, height, bits, *_ = _HEADER.unpack_from(data)
     stride, layout = (width * bits + 31) // 32 * 4, "I;32" if bits == 32 else "I;16"
     words = Image.frombytes(
@@ -32,6 +32,19 @@ def decode(data: bytes, page: int) -> Raster:
     )
     white = 2 ** min(max(8, *(mask.bit_count() for mask in masks)), 15) - 1
     return from_bands([_field(words, mask, white) for mask in masks], 3, white)
+
+
+def _with_pillow(data: bytes) -> Image.Image:
+    image = open_image(BytesIO(data), Format.BMP)
+    header_size = int.from_bytes(data[14:18], "little")
+    bits = data[24 if header_size == _OLDEST_HEADER else 28]
+    if {"1": 1, "L": 8}.get(image.mode, bits) == bits:
+        return image
+    # Pillow takes a plain grey palette for a change of depth. Tinting its black for a moment prevents that.
+    blue = 14 + header_size
+    image = open_image(BytesIO(data[:blue] + b"\1" + data[blue + 1 :]), Format.BMP)
+    image.putpalette([0, 0, 0, *(image.getpalette() or [])[3:]])
+    return image
 
 
 def _bit_fields(data: bytes | bytearray) -> list[int]:

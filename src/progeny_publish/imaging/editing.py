@@ -6,6 +6,7 @@ from PIL import Image
 
 from progeny_publish.imaging.raster import inverted, turned
 from progeny_publish.model.edits import Edits
+from progeny_publish.model.errors import PictureError
 from progeny_publish.model.picture import Picture
 
 
@@ -17,6 +18,8 @@ def as_image(picture: Picture) -> Image.Image:
 def edited(source: Picture, edits: Edits) -> Picture:
     if not edits:
         return source
+    if edits.window and source.samples > 1:
+        raise PictureError("it is in colour, so it cannot have a window")
     image, window = as_image(source), source.window
     if crop := edits.crop:
         image = image.crop((crop.x, crop.y, crop.x + crop.width, crop.y + crop.height))

@@ -1,18 +1,26 @@
 """JPEG and WebP, which Pillow decodes well. What they add is their lossy history."""
 
 import struct
+from dataclasses import replace
 from io import BytesIO
 
 from progeny_publish.imaging.formats import Format
-from progeny_publish.imaging.raster import Raster, from_pillow, lossy_step, open_image
+from progeny_publish.imaging.raster import Raster, extremes, from_pillow, lossy_step, open_image
+from progeny_publish.model.outcome import WARNING
 
 JPEG_METHOD = "ISO_10918_1"
+_FILLER = 128  # what the decoder gives for missing data
 _LOSSLESS_FRAME, _START_OF_SCAN = 0xC3, 0xDA
 
 
 def decode_jpeg(data: bytes, page: int) -> Raster:
     image = open_image(BytesIO(data), Format.JPEG)
     raster = from_pillow(image)
+    last_row = image.crop((0, image.height - 1, *image.size)).tobytes()
+    if set(last_row) == {_FILLER} and len(set(extremes(raster.bands[0]))) > 1:
+        raster = replace(
+            raster, notes=(f"{WARNING}its bottom is flat grey, as in a JPEG that was cut short",)
+        )
     size = len(data)
     if frames := getattr(image, "mpinfo", {}).get(0xB002):
         size = frames[0]["Size"] or size

@@ -5,17 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 
 from progeny_publish.inputs.entries import Listing
-from progeny_publish.inputs.folders import list_pictures
+from progeny_publish.inputs.folders import list_pictures, natural
 from progeny_publish.model.anatomy import FMX
 from progeny_publish.model.config import Station
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import Source
-from progeny_publish.model.text import counted
+from progeny_publish.model.text import counted, key_of
 
 
 def gather(paths: Iterable[str | Path], manifest: Path | None, shared: Source, station: Station) -> Listing:
     """`shared` holds the facts that were given for every picture."""
     entries, notes = list_pictures(paths)
+    is_series = shared.values.get("view", "").lower() == FMX
+    names = [str(entry.file) for entry in entries]
+    if is_series and names in (sorted(names), sorted(names, key=key_of)):
+        entries.sort(key=lambda entry: natural(entry.file))  # a shell's * gives 1, 10, 11, ..., 2
     if manifest:
         from progeny_publish.inputs.manifests import read_manifest
 
@@ -23,7 +27,7 @@ def gather(paths: Iterable[str | Path], manifest: Path | None, shared: Source, s
         entries, notes = entries + listed.entries, notes + listed.notes
     if not entries:
         raise InputError("; ".join(["no pictures were found there", *notes]))
-    if shared.values.get("view", "").lower() != FMX:
+    if not is_series:
         return Listing([entry._replace(sources=(shared, *entry.sources)) for entry in entries], notes)
 
     if len(entries) != len(station.fmx_order):

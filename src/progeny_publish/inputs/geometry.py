@@ -12,7 +12,7 @@ from progeny_publish.model.picture import check_size
 
 
 def settle_anatomy(facts: Facts, findings: Findings, *, required: bool) -> Anatomy | None:
-    if required and findings.settled.isdisjoint(("region", "view")):
+    if (required or facts.upright) and findings.settled.isdisjoint(("region", "view")):
         findings.require("tooth")
     if facts.region and not (facts.tooth or facts.view):
         findings.require("side")
@@ -37,8 +37,8 @@ def settle_edits(facts: Facts, findings: Findings, size: Size, anatomy: Anatomy 
         findings.fault("upright", "it chooses the turn itself, so leave out --rotate and --flip")
     elif not known:
         findings.fault("upright", "it needs to know how the picture lies now; add --source-orientation")
-    elif not anatomy:
-        findings.require("tooth")
+    elif not anatomy:  # which has a fault of its own
+        return edits
     elif not mounting or not (turn := known.turn_towards(mounting)):
         findings.fault("upright", f"no turn brings {known} to a standard mounting for these teeth")
     elif turn is not Turn.NONE:

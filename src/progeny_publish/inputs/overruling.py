@@ -1,4 +1,4 @@
-"""The first source wins, but never in silence where a side, a tooth or a scale is at stake."""
+"""The first source wins, but never in silence where a side, a tooth, a scale or an order is at stake."""
 
 from typing import Any
 
@@ -8,6 +8,8 @@ from progeny_publish.model.anatomy import Anatomy
 from progeny_publish.model.facts import Facts
 from progeny_publish.model.teeth import Jaw, Side
 from progeny_publish.model.text import quoted
+
+_PLAIN = ("pixel-spacing", "sensor", "source-orientation", "rotate", "flip", "crop", "accession", "study-uid")
 
 
 def report_overruled(merged: Merged, findings: Findings, anatomy: Anatomy | None) -> None:
@@ -21,7 +23,7 @@ def report_overruled(merged: Merged, findings: Findings, anatomy: Anatomy | None
             ):
                 continue
             said = f"{source.locate(fact)} says {quoted(source.values[fact])}"
-            if winner and winner.by_position and fact not in ("pixel-spacing", "source-orientation"):
+            if winner and winner.by_position and fact not in _PLAIN:
                 # One file out of order shifts a whole series, so this is no correction.
                 findings.fault(
                     "view", f"by its place in the series it is {winner.values['view']}, but {said}"
@@ -31,7 +33,7 @@ def report_overruled(merged: Merged, findings: Findings, anatomy: Anatomy | None
 
 
 def _differs(fact: str, value: Any, facts: Facts, anatomy: Anatomy | None) -> bool:
-    if fact in ("pixel-spacing", "source-orientation"):
+    if fact in _PLAIN:
         return bool(value != getattr(facts, fact.replace("-", "_")))
     if anatomy is None:
         return False
@@ -42,6 +44,8 @@ def _differs(fact: str, value: Any, facts: Facts, anatomy: Anatomy | None) -> bo
             return Side.BOTH not in (value, anatomy.side) and value is not anatomy.side
         case "jaw":
             return Jaw.BOTH not in (value, anatomy.jaw) and value is not anatomy.jaw
+        case "region":
+            return bool(abs(value.position - abs(anatomy.centre)) > 2)
         case "view" if anatomy.view:
             return bool(value != anatomy.view)
         case "view":

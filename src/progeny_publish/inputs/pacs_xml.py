@@ -32,8 +32,8 @@ from progeny_publish.model.picture import MAX_SIDE, parse_spacing
 _ADDRESS = ("Title", "IP", "Port")
 _TLS_FILES = ("CA", "Certificate", "Key")
 _PEER = (*_ADDRESS, "TLS", *_TLS_FILES, "User", "PasswordEnv", "PasswordFile", "Password", "CharacterSet")
-_SERVER = ("Name", *_PEER, "AcceptWarnings", "ViewPublish")
-VOCABULARY = {
+_SERVER = ("Name", *_PEER, "AcceptWarnings")
+_SETTINGS = {
     ROOT: _SERVER,
     "Server": _SERVER,
     "Worklist": _PEER,
@@ -43,6 +43,7 @@ VOCABULARY = {
         *("PixelSpacing", "BitsStored", "Width", "Height"),
     ),
 }
+VOCABULARY = {section: (*settings, "ViewPublish") for section, settings in _SETTINGS.items()}
 
 
 def read_config(file: Path) -> Config:
@@ -68,7 +69,7 @@ def _config(file: Path, reader: Reader) -> Config:
 
     servers = tuple(_server(section) for section in found["Server"])
     worklist = _worklist(found["Worklist"][0], servers) if found["Worklist"] else None
-    gates = [section.get("ViewPublish", text.boolean) for section in (root, *found["Server"])]
+    gates = [section.get("ViewPublish", text.boolean) for section in reader.sections]
     exposed = [peer for peer in (*servers, worklist) if peer and peer.login and not peer.tls]
     return Config(
         file=file,

@@ -44,7 +44,7 @@ def resolve(
     exif_turn = _exif_turn(facts, findings, page)
     size = exif_turn.size(page.size)
     knows_its_device = original and facts.pixel_spacing and not facts.sensor
-    sensor = None if knows_its_device else settle_sensor(facts, findings, config.sensors, size)
+    sensor = None if knows_its_device else settle_sensor(facts, findings, config.sensors, page)
     kind = facts.kind or (sensor.kind if sensor else Kind.XRAY)
     unchanged = kind is Kind.XRAY and _header_says_it_all(facts, survey)
     anatomy = settle_anatomy(facts, findings, required=kind is Kind.XRAY and not unchanged)
@@ -53,13 +53,14 @@ def resolve(
     edits = settle_edits(facts, findings, size, anatomy)
     orientation = settle_source_orientation(facts, findings, kind, anatomy, edits.turn)
     taken = _taken(facts, findings, page, survey, appointment)
-    if edits.window and (kind is Kind.PHOTO or (kind is Kind.CAPTURE and page.colour)):
-        findings.fault("window", "a colour picture cannot have a window")
+    if edits.window and kind is Kind.PHOTO:
+        findings.fault("window", "a photo cannot have a window")
     if facts.with_source and (problem := _why_no_source(kind, survey)):
         findings.fault("with-source", problem)
     findings.raise_faults()
 
-    if original and merged.origins.get("pixel-spacing") is not survey.header:
+    in_header = (stated.get("pixel-spacing") for source, stated in merged.stated if source is survey.header)
+    if original and spacing not in in_header:
         original = original._replace(calibration=None)  # it would override the given size in viewers
     job = Job(
         file=entry.file,

@@ -12,9 +12,9 @@ from progeny_publish.model.picture import Page, Spacing
 from progeny_publish.model.text import quoted
 
 
-def settle_sensor(facts: Facts, findings: Findings, sensors: Sequence[Sensor], size: Size) -> Sensor | None:
+def settle_sensor(facts: Facts, findings: Findings, sensors: Sequence[Sensor], page: Page) -> Sensor | None:
     with findings.blaming("sensor"):
-        return _named(sensors, facts.sensor) if facts.sensor else _fitting(sensors, facts, size)
+        return _named(sensors, facts.sensor) if facts.sensor else _fitting(sensors, facts, page)
     findings.settled.add("pixel-spacing")  # the sensor's fault explains its absence
     return None
 
@@ -32,6 +32,8 @@ def settle_spacing(
             stated = f"gives pixels of {from_dpi}, which no sensor has" if from_dpi else "is not stated"
             findings.fault("pixel-spacing", f"the file's resolution {stated}; give the size in millimetres")
         return from_dpi
+    if given and facts.sensor and sensor and sensor.spacing not in (None, given):
+        findings.warn(f"sensor {sensor.name} has pixels of {sensor.spacing}, and is overruled")
     spacing = given or (sensor and _spacing_of(sensor, findings, exif_turn.size(page.size), exif_turn))
     if kind is Kind.XRAY and not spacing:
         hint = f"; the file's resolution says {from_dpi}: if that is true, use --pixel-spacing file"
@@ -49,16 +51,19 @@ def _named(sensors: Sequence[Sensor], name: str) -> Sensor:
     raise InputError(f"PACS.xml has no sensor named {quoted(name)} (known: {known})")
 
 
-def _fitting(sensors: Sequence[Sensor], facts: Facts, size: Size) -> Sensor | None:
+def _fitting(sensors: Sequence[Sensor], facts: Facts, page: Page) -> Sensor | None:
     """By size either way round, else the only one if it states no size."""
-    suitable = [sensor for sensor in sensors if facts.kind in (None, sensor.kind)]
+    size = page.size
+    kind = facts.kind or (None if page.colour else Kind.XRAY)  # no camera takes grey pictures
+    suitable = [sensor for sensor in sensors if kind in (None, sensor.kind)]
     fitting = [sensor for sensor in suitable if sensor.size in (size, size[::-1])]
     if len(fitting) > 1 and not facts.pixel_spacing:
         names = " and ".join(sensor.name or "an unnamed sensor" for sensor in fitting)
         raise InputError(f"{size[0]} x {size[1]} pixels fits {names}; choose one with --sensor")
     if fitting:
         return fitting[0] if len(fitting) == 1 else None
-    rivals = [sensor for sensor in suitable if sensor.kind is Kind.XRAY] or suitable
+    xray_sensors = [sensor for sensor in suitable if sensor.kind is Kind.XRAY]
+    rivals = xray_sensors if xray_sensors or (facts.pixel_spacing and not kind) else suitable
     return rivals[0] if len(rivals) == 1 and rivals[0].size is None else None
 
 

@@ -155,9 +155,9 @@ def locate(
     if view:
         if side not in (None, view.side) or jaw not in (None, view.jaw) or region not in (None, view.region):
             raise InputError(f"the side, jaw or region contradicts the view {view.name}")
-        side, jaw = view.side, view.jaw
+        side, jaw, region = view.side, view.jaw, None if view.occlusal and teeth else view.region
     if not teeth:
-        return Anatomy(side, jaw or Jaw.BOTH, (), view.region if view else region, view) if side else None
+        return Anatomy(side, jaw or Jaw.BOTH, (), region, view) if side else None
     sides, jaws = {tooth.side for tooth in teeth}, {tooth.jaw for tooth in teeth}
     shown = Anatomy(
         sides.pop() if len(sides) == 1 else Side.BOTH, jaws.pop() if len(jaws) == 1 else Jaw.BOTH, teeth

@@ -4,6 +4,7 @@ import ipaddress
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -100,16 +101,21 @@ class Config:
             twins = (s for s in self.servers if s.normalised.endpoint == wanted.normalised.endpoint)
             twin = max(twins, key=lambda server: server.title == wanted.title, default=wanted)
             return replace(twin, title=wanted.title)
-        for server in self.servers:
-            if to is None or to.casefold() in (server.name.casefold(), server.title.casefold()):
-                return server
+        for label in (attrgetter("name"), attrgetter("title")):
+            fitting = [
+                server for server in self.servers if to is None or to.casefold() == label(server).casefold()
+            ]
+            if len(fitting) == 1 or (fitting and to is None):
+                return fitting[0]
         if to is None:
             raise ConfigError(
                 f"{f'{self.file} names no PACS' if self.file else 'no PACS.xml was found'}: run "
                 "'progeny-publish init' to set up your PACS, or give --to TITLE@HOST:PORT"
             )
         known = ", ".join(server.name or server.title for server in self.servers) or "none"
-        raise ConfigError(f"no server is named {quoted(to)} (known: {known}); or give --to TITLE@HOST:PORT")
+        raise ConfigError(
+            f"no one server is named {quoted(to)} (known: {known}); or give --to TITLE@HOST:PORT"
+        )
 
     def require_permission(self) -> None:
         if not self.view_publish:

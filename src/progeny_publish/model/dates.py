@@ -30,7 +30,7 @@ _MONTHS = (
     *("july", "august", "september", "october", "november", "december"),
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
-_COMPACT_CLOCK = r"(?P<h>\d\d)(?P<m>\d\d)(?P<s>\d\d)?(?:\.\d+)?"
+_COMPACT_CLOCK = r"(?P<h>\d\d)(?P<m>\d\d)?(?P<s>\d\d)?(?:\.\d+)?"
 _CLOCK = r"(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,]\d+)?)?\s*(?:(?P<half>[ap])\.?m\.?)?"
 _ZONE = r"\s*(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
 _WITH_CLOCK = (
@@ -85,9 +85,9 @@ def _clock(text: str, match: re.Match[str]) -> time:
     hour, half = int(match["h"]), match.groupdict().get("half")
     with suppress(ValueError):
         if not half:
-            return time(hour, int(match["m"]), int(match["s"] or 0))
+            return time(hour, int(match["m"] or 0), int(match["s"] or 0))
         if hour <= 12:
-            return time(hour % 12 + 12 * (half == "p"), int(match["m"]), int(match["s"] or 0))
+            return time(hour % 12 + 12 * (half == "p"), int(match["m"] or 0), int(match["s"] or 0))
     raise InputError(f"{quoted(text)} holds a time of day that does not exist")
 
 

@@ -77,3 +77,11 @@ class Outcome:
 def unreadable(file: Path, error: PictureError, role: str = "") -> Outcome:
     trouble = Trouble.UNFINISHED if isinstance(error, UnfinishedPictureError) else Trouble.OBJECT
     return Outcome(file, Status.FAILED, str(error), trouble, role=role)
+
+
+def repeated_uid(earlier: str) -> Verdict:
+    message = (
+        f"refused: a different picture with the same SOP Instance UID {earlier}, and only one could be kept. "
+        "Add a fact, such as --physician, so that this one becomes a new image"
+    )
+    return Verdict(Status.FAILED, message, Trouble.OBJECT)

@@ -106,6 +106,12 @@ def ae_title(text: str) -> str:
     return short_string(text)
 
 
+def code_string(text: str) -> str:
+    if not re.fullmatch("[A-Z0-9_ ]{0,16}", text):
+        raise InputError(f"{quoted(text)} is not a DICOM code, such as IO")
+    return text
+
+
 def is_uid(text: str) -> bool:
     return len(text) <= 64 and _UID.fullmatch(text) is not None
 

@@ -49,7 +49,7 @@ _NAME_FACTS = {
     "referring-physician": "ReferringPhysicianName",
 }
 _SPACINGS = ("ImagerPixelSpacing", "PixelSpacing", "NominalScannedPixelSpacing")
-_TIME = re.compile(r"([01]\d|2[0-3])[0-5]\d([0-5]\d(\.\d{1,6})?)?", re.ASCII)
+_TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d{1,6})?)?)?", re.ASCII)
 
 
 class Header(NamedTuple):
@@ -113,10 +113,16 @@ def request_of(procedure: Dataset, step: Dataset) -> Request:
 def _taken(dataset: Dataset) -> str:
     for level in ("Acquisition", "Content", "Series", "Study"):
         if day := text_of(dataset, f"{level}Date"):
-            return f"{day} {text_of(dataset, f'{level}Time')}"
+            return f"{day} {_clock(dataset, f'{level}Time')}"
         if level == "Acquisition" and (moment := text_of(dataset, "AcquisitionDateTime")):
             return moment
     return ""
+
+
+def _clock(dataset: Dataset, keyword: str) -> str:
+    """A bad time must not take its date with it."""
+    clock = text_of(dataset, keyword).replace(":", "")
+    return clock if _TIME.fullmatch(clock) else ""
 
 
 def _anatomy(dataset: Dataset) -> tuple[dict[str, str], tuple[str, ...]]:
@@ -155,7 +161,7 @@ def _original(dataset: Dataset, sop_class: str) -> Original:
         sop_instance_uid=sop_class and _if_valid(dataset, "SOPInstanceUID", text.uid),
         series_uid=_if_valid(dataset, "SeriesInstanceUID", text.uid),
         study_uid=_if_valid(dataset, "StudyInstanceUID", text.uid),
-        study_time=clock if _TIME.fullmatch(clock := text_of(dataset, "StudyTime")) else "",
+        study_time=_clock(dataset, "StudyTime"),
         equipment=Equipment(
             _if_valid(dataset, "Manufacturer", text.long_string),
             _if_valid(dataset, "ManufacturerModelName", text.long_string),

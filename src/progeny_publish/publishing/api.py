@@ -16,12 +16,12 @@ from progeny_publish.model.outcome import Outcome
 from progeny_publish.model.patience import DEFAULT_TIMEOUT, Patience
 from progeny_publish.model.text import nearest
 from progeny_publish.publishing.checked import steps_of
-from progeny_publish.publishing.consistency import shared_places
 from progeny_publish.publishing.delivery import Delivery
 from progeny_publish.publishing.journal import journal_file
 from progeny_publish.publishing.pipeline import deliver
 from progeny_publish.publishing.planning import Planner
 from progeny_publish.publishing.preparing import prepare
+from progeny_publish.publishing.suspicions import suspicions
 
 if TYPE_CHECKING:
     from pydicom import Dataset
@@ -86,7 +86,7 @@ def publish_entries(
 ) -> list[Outcome]:
     batch = Planner(delivery).check(entries)
     steps = steps_of(batch, skip_invalid=skip_invalid)
-    for warning in shared_places(batch):
+    for warning in suspicions(batch):
         delivery.warn(warning)
     return settle(list(deliver(steps, delivery)), delivery)
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 
 from progeny_publish.model.config import Server
-from progeny_publish.model.outcome import WARNING, Status, Trouble, Verdict
+from progeny_publish.model.outcome import WARNING, Status, Trouble, Verdict, repeated_uid
 from progeny_publish.model.text import display_name, names_agree, quoted
 from progeny_publish.publishing.delivery import Delivery
 from progeny_publish.publishing.journal import Attempt, Journal, JournalError, Record
@@ -68,20 +68,28 @@ class Bookkeeper:
                 self._journal.record_commitment(str(self._server.normalised), committed, lost)
 
     def _objection(self, journal: Journal, attempt: Attempt) -> Verdict | None:
+        server = self._server
+        if namesake := journal.namesake(attempt):
+            return repeated_uid(f"was sent on {_when(namesake)}")
         if self._delivery.resume and (
-            earlier := journal.acknowledgement(attempt, warnings_count=self._server.accept_warnings)
+            earlier := journal.acknowledgement(attempt, warnings_count=server.accept_warnings)
         ):
-            return Verdict(Status.SKIPPED, f"already stored in {self._server} on {_when(earlier)}")
-        holder = None if self._delivery.reassign else journal.last_holder(attempt)
-        if holder and holder.patient_id != attempt.patient_id:
-            name = f" ({display_name(holder.patient_name)})" if holder.patient_name else ""
-            how = "possibly stored" if holder.status == Status.UNKNOWN else "stored"
-            message = (
-                f"refused: this picture was {how} in {self._server} on {_when(holder)} for another patient, "
-                f"{quoted(holder.patient_id)}{name}. If that was the mistake, send it with --reassign and "
-                "ask the PACS administrator to remove the first copy"
-            )
-            return Verdict(Status.FAILED, message, Trouble.OBJECT)
+            return Verdict(Status.SKIPPED, f"already stored in {server} on {_when(earlier)}")
+        if self._delivery.reassign:
+            return None
+        for what, holder in (
+            ("picture", journal.last_holder(attempt)),
+            ("study", journal.last_in_study(attempt)),
+        ):
+            if holder and holder.patient_id != attempt.patient_id:
+                name = f" ({display_name(holder.patient_name)})" if holder.patient_name else ""
+                how = "possibly stored" if holder.status == Status.UNKNOWN else "stored"
+                message = (
+                    f"refused: this {what} was {how} in {server} on {_when(holder)} for another patient, "
+                    f"{quoted(holder.patient_id)}{name}. If that was the mistake, send it with --reassign "
+                    "and ask the PACS administrator to remove the first copy"
+                )
+                return Verdict(Status.FAILED, message, Trouble.OBJECT)
         return None
 
     @contextmanager

@@ -2,11 +2,13 @@
 
 import os
 import shutil
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
 from progeny_publish.imaging.formats import looks_like_picture
-from progeny_publish.inputs.sidecars import sidecars_of
+from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
+from progeny_publish.model.errors import InputError
 
 SENT, FAILED = "sent", "failed"
 _REASON = ".reason.txt"
@@ -28,12 +30,28 @@ def file_away(folder: Path, picture: Path, reasons: list[str]) -> None:
             "x", encoding="utf-8", errors="backslashreplace"
         ) as note:
             note.writelines(f"{line}\n" for line in reasons)
+    for marks in _marks_beside(picture, sidecars):
+        names = (f"{number}-{marks.name}" if number > 1 else marks.name for number in count(1))
+        marks.rename(next(target / name for name in names if not os.path.lexists(target / name)))
     # Sidecars go first: one left behind by a crash would lend its patient to the next picture of that name.
     for file, ending in endings.items():
         if file != picture and _serves_another_picture(file, picture):
             shutil.copy2(file, target / (stem + ending))
         else:
             file.rename(target / (stem + ending))
+
+
+def _marks_beside(picture: Path, sidecars: list[Path]) -> set[Path]:
+    """Left behind, they would be drawn on the next picture whose sidecar uses that name."""
+    named = set()
+    for sidecar in sidecars:
+        with suppress(InputError):
+            named.add(picture.parent / read_sidecar(sidecar)[0].values.get("marks", ""))
+    return {
+        file
+        for file in named - {picture, *sidecars}
+        if file.parent == picture.parent and os.path.isfile(file)
+    }
 
 
 def _serves_another_picture(sidecar: Path, picture: Path) -> bool:

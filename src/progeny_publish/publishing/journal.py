@@ -35,6 +35,7 @@ MIGRATIONS = (
         "CREATE INDEX by_instance ON attempts (sop_instance_uid)",
         "CREATE INDEX by_pixels ON attempts (pixels)",
         "CREATE INDEX by_patient ON attempts (patient_id)",
+        "CREATE INDEX by_study ON attempts (study_instance_uid)",
     ),
 )
 _BUSY_SECONDS = 5
@@ -148,6 +149,14 @@ class Journal:
         )
         return self._latest(attempt, condition, attempt.sop_instance_uid, warnings_count)
 
+    def namesake(self, attempt: Attempt) -> Record | None:
+        """Another picture or patient under the same instance UID, as some DICOM files have."""
+        values = attempt.sop_instance_uid, attempt.pixels, attempt.patient_id
+        return self._latest(attempt, "sop_instance_uid = ? AND NOT (pixels = ? AND patient_id = ?)", *values)
+
+    def last_in_study(self, attempt: Attempt) -> Record | None:
+        return self._latest(attempt, "study_instance_uid = ?", attempt.study_instance_uid)
+
     def last_holder(self, attempt: Attempt) -> Record | None:
         return self._latest(attempt, "pixels = ?", attempt.pixels)
 
@@ -164,7 +173,7 @@ class Journal:
     ) -> list[Record]:
         """Oldest first. Both days are included."""
         start = _midnight(since) if since else ""
-        end = _midnight(until + timedelta(days=1)) if until else "~"
+        end = _midnight(min(until, date.today()) + timedelta(days=1)) if until else "~"
         records = self._records(
             "WHERE started >= ? AND started < ? AND patient_id = coalesce(?, patient_id) ORDER BY id",
             start,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.job import Job
-from progeny_publish.model.outcome import Outcome, Status, Trouble, Verdict, unreadable
+from progeny_publish.model.outcome import Outcome, Status, Trouble, Verdict, repeated_uid, unreadable
 from progeny_publish.model.text import quoted
 from progeny_publish.publishing.checked import Step, jobs_in
 from progeny_publish.publishing.delivery import Delivery
@@ -46,6 +46,7 @@ class _Courier:
         self._put, self._delivery = put, delivery
         self._obstacle = ""
         self._patients_by_pixels: dict[str, str] = {}
+        self._pixels_by_uid: dict[str, str] = {}
 
     @property
     def ended(self) -> Verdict | None:
@@ -66,16 +67,21 @@ class _Courier:
     def _hand_over(
         self, job: Job, role: str, dataset: "Dataset", digest: str, notes: tuple[str, ...] = ()
     ) -> Outcome:
-        verdict = self.ended or self._listed_twice(job, digest) or self._put(dataset, job, digest)
+        verdict = self.ended or self._clash(job, dataset, digest) or self._put(dataset, job, digest)
         if verdict.trouble is Trouble.UNREACHABLE:
             self._obstacle = (
                 "the folder cannot be written" if self._delivery.output else "the PACS cannot be reached"
             )
         elif verdict.status is not Status.FAILED:
             self._patients_by_pixels[digest] = job.patient.id
+            if job.original:  # a UID that we derive cannot repeat
+                self._pixels_by_uid[dataset.SOPInstanceUID] = digest
         return _outcome(job, role, dataset, verdict._replace(notes=(*notes, *verdict.notes)))
 
-    def _listed_twice(self, job: Job, digest: str) -> Verdict | None:
+    def _clash(self, job: Job, dataset: "Dataset", digest: str) -> Verdict | None:
+        """With something earlier in this batch, which needs no journal."""
+        if self._pixels_by_uid.get(dataset.SOPInstanceUID, digest) != digest:
+            return repeated_uid("came earlier in this batch")
         first = self._patients_by_pixels.get(digest, job.patient.id)
         if first == job.patient.id or self._delivery.reassign:
             return None

@@ -12,7 +12,7 @@ from progeny_publish.model.config import LATIN_1
 from progeny_publish.model.errors import InputError, PictureError, UnfinishedInputError
 from progeny_publish.model.facts import FactsError, Fault, Source
 from progeny_publish.model.job import Job, Request
-from progeny_publish.model.outcome import unreadable
+from progeny_publish.model.outcome import WARNING, unreadable
 from progeny_publish.model.picture import Page
 from progeny_publish.model.schedule import Appointment, Pick
 from progeny_publish.model.text import counted, fits_latin1, quoted
@@ -32,7 +32,6 @@ class Planner:
     def check(self, entries: Iterable[Entry]) -> list[Checked]:
         batch = [self._check(entry) for entry in entries]
         consistency.check_patients_and_studies(batch)
-        consistency.check_sides(batch)
         if not self._delivery.reassign:
             consistency.check_repeated_pictures(batch)
         return batch
@@ -111,6 +110,8 @@ def _pages(checked: Checked, pages: list[Page], chosen: int | None) -> Iterator[
     wanted = [pages[chosen - 1]] if chosen else [page for page in pages if not page.thumbnail] or pages
     for page in wanted:
         notes = [f"page {page.position + 1} of {len(pages)}"] * (len(pages) > 1)
+        if page.thumbnail:
+            notes.append(f"{WARNING}the file marks this picture as a reduced copy, so check its pixel size")
         if not chosen and len(wanted) < len(pages):
             notes.append(f"{counted(len(pages) - len(wanted), 'thumbnail page')} left out")
         yield page, notes
