@@ -1,6 +1,8 @@
 """Real servers, each on a free port."""
 
+import itertools
 import json
+import os
 import socket
 import subprocess
 import urllib.request
@@ -10,28 +12,34 @@ import pydicom
 
 from support.programs import program
 
+# Each test process has its own range, below the one from which the system hands out ports. So nothing takes
+# a port between our finding it free and a server's binding it.
+_FIRST_PORT = 10000 + 300 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 64)
+_PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 300))
+
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    for port in itertools.islice(_PORTS, 300):
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise AssertionError("no port is free")
 
 
 @contextmanager
-def running(command, *ports):
+def running(command, port, probe=None):
     process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     try:
-        for port in ports:
-            _await_port(process, port)
+        _await(process, probe or (lambda: socket.create_connection(("127.0.0.1", port)).close()))
         yield process
     finally:
         process.kill()
         process.wait()
 
 
-def _await_port(process, port):
+def _await(process, probe):
     for _ in range(3000):
-        with suppress(ConnectionRefusedError), socket.create_connection(("127.0.0.1", port)):
-            return
+        with suppress(OSError):
+            return probe()
         with suppress(subprocess.TimeoutExpired):
             raise AssertionError(f"{process.args} ended with {process.wait(0.01)}")
     raise AssertionError(f"{process.args} never listened")
@@ -93,5 +101,7 @@ def orthanc(folder, worklists=None, **settings):
         config["Plugins"] = ["/usr/share/orthanc/plugins/libModalityWorklists.so"]
         config["Worklists"] = {"Enable": True, "Database": str(worklists)}
     (folder / "orthanc.json").write_text(json.dumps(config))
-    with running([program("Orthanc"), folder / "orthanc.json"], port, http_port):
-        yield Orthanc(port, http_port)
+    server = Orthanc(port, http_port)
+    # Its web server starts last. Asking that spares the DICOM port a call that says nothing.
+    with running([program("Orthanc"), folder / "orthanc.json"], port, lambda: server.ask("/system")):
+        yield server
