@@ -147,3 +147,10 @@ def test_impossible_teeth_are_asked_for_again():
 def test_a_region_is_asked_for_its_side():
     facts = flags(tooth=None, region="molar", source_orientation="H,A", upright=True)
     assert converse([picture(), *facts, "--dry-run"], ("side", "right"))[0] == 0
+
+
+def test_a_shells_wildcard_does_not_shuffle_a_series_at_the_prompt():
+    names = sorted(str(write_png(f"{number}.png", noise(width=number))) for number in range(1, 19))
+    assert converse([*names, *flags(tooth=None), "--output", "out"], ("full-mouth series", "y"))[0] == 0
+    images = [pydicom.dcmread(file) for file in Path("out").iterdir()]
+    assert sorted((image.Columns, image.InstanceNumber) for image in images) == [(n, n) for n in range(1, 19)]

@@ -8,6 +8,7 @@ from pathlib import Path
 from progeny_publish.cli.prompts import agree, ask
 from progeny_publish.cli.terminal import say
 from progeny_publish.inputs.entries import Entry
+from progeny_publish.inputs.gathering import in_series_order
 from progeny_publish.inputs.pictures import is_colour_photo
 from progeny_publish.model.anatomy import View, locate, parse_view
 from progeny_publish.model.errors import InputError
@@ -106,8 +107,9 @@ class Interview:
         order = f"{self._fmx_order[0].name} to {self._fmx_order[-1].name}"
         if not agree(f"Is this a full-mouth series, in order from {order}?", default=False):
             return False
-        for checked, view in zip(series, self._fmx_order, strict=True):
-            self._answers[checked.entry.file]["view"] = view.name
+        entries = in_series_order([checked.entry for checked in series])
+        for entry, view in zip(entries, self._fmx_order, strict=True):
+            self._answers[entry.file]["view"] = view.name
         return True
 
     def _ask_place(self, question: str, checked: Checked) -> dict[str, str]:

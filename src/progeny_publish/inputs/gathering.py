@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from progeny_publish.inputs.entries import Listing
+from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.inputs.folders import list_pictures, natural
 from progeny_publish.model.anatomy import FMX
 from progeny_publish.model.config import Station
@@ -17,9 +17,8 @@ def gather(paths: Iterable[str | Path], manifest: Path | None, shared: Source, s
     """`shared` holds the facts that were given for every picture."""
     entries, notes = list_pictures(paths)
     is_series = shared.values.get("view", "").lower() == FMX
-    names = [str(entry.file) for entry in entries]
-    if is_series and names in (sorted(names), sorted(names, key=key_of)):
-        entries.sort(key=lambda entry: natural(entry.file))  # a shell's * gives 1, 10, 11, ..., 2
+    if is_series:
+        entries = in_series_order(entries)
     if manifest:
         from progeny_publish.inputs.manifests import read_manifest
 
@@ -45,3 +44,11 @@ def gather(paths: Iterable[str | Path], manifest: Path | None, shared: Source, s
         for entry, view in zip(entries, station.fmx_order, strict=True)
     ]
     return Listing(mounted, notes)
+
+
+def in_series_order(entries: list[Entry]) -> list[Entry]:
+    """The order given, unless it is that of a shell's *, which gives 1, 10, 11, ..., 2."""
+    names = [str(entry.file) for entry in entries]
+    if names in (sorted(names), sorted(names, key=key_of)):
+        return sorted(entries, key=lambda entry: natural(entry.file))
+    return entries
