@@ -79,16 +79,15 @@ def _plan(ctx: click.Context, delivery: Delivery, reporter: Reporter, asks: bool
 
 def _deliver(steps: list[Step], delivery: Delivery, reporter: Reporter) -> list[Outcome]:
     outcomes = []
-    committing = delivery.commit and delivery.sends
     expected = sum(1 if isinstance(step, Outcome) else len(step.roles) for step in steps)
     with stopping(delivery.patience):
         with closing(Progress(expected, shown=not reporter.quiet)) as progress:
             for outcome in deliver(steps, delivery):
                 progress.hide()
-                reporter.report(outcome, final=not committing)
+                reporter.report(outcome, final=not delivery.commits)
                 outcomes.append(outcome)
                 progress.advance()
-        if committing:
+        if delivery.commits:
             if any(outcome.ok for outcome in outcomes):
                 reporter.note("asking the PACS for storage commitment")
             outcomes = settle(outcomes, delivery)

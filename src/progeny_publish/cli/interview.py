@@ -59,10 +59,11 @@ class Interview:
         if len(entries) <= _MOST_LOOKED_AT and not _hopeless(batch):
             self._ask_about_colour(batch)
         while True:
-            batch = self._planner.check(
-                entry._replace(answers=Source("the answer for ", self._answers[entry.file]))
-                for entry in entries
-            )
+            if any(self._answers.values()):  # else the first check stands
+                batch = self._planner.check(
+                    entry._replace(answers=Source("the answer for ", self._answers[entry.file]))
+                    for entry in entries
+                )
             lacking = {
                 fact: [c for c in batch if any(f.lacking == fact for f in c.faults)] for fact in _QUESTIONS
             }

@@ -54,7 +54,7 @@ class Section:
 
     def error(self, message: str, setting: str = "") -> ConfigError:
         line = self.values[setting][1] if setting in self else self.line
-        return ConfigError(f"{self.file}, line {line}: {message}")
+        return _error(self.file, line, message)
 
 
 class Reader:
@@ -93,12 +93,10 @@ class Reader:
                 problem += '; use straight quotes (")'
             elif "ntity" in problem:
                 problem += "; write & as &amp;"
-            raise ConfigError(
-                f"{self._file}, line {error.lineno or 1}: not well-formed XML: {problem}"
-            ) from None
+            raise _error(self._file, error.lineno or 1, f"not well-formed XML: {problem}") from None
         if root.getroottree().docinfo.doctype:
             line = text[: text.find("<!DOCTYPE")].count("\n") + 1
-            raise ConfigError(f"{self._file}, line {line}: a DOCTYPE or entity is not allowed; remove it")
+            raise _error(self._file, line, "a DOCTYPE or entity is not allowed; remove it")
         return root
 
     def _read(self, element: etree._Element, section: Section) -> None:
@@ -131,21 +129,18 @@ class Reader:
 
     def _set(self, section: Section, name: str, value: str, line: int) -> None:
         setting, value = _known(name, self._vocabulary[section.name]), tidy(value)
-        if setting is None and re.search(
-            "tls|tsl|ssl", name, re.IGNORECASE
-        ):  # a warning would send in the clear
-            raise ConfigError(
-                f"{self._file}, line {line}: {quoted(name)} is unknown here; did you mean TLS, on a <Server>?"
+        # A mere warning would send in the clear.
+        if setting is None and re.search("tls|tsl|ssl", name, re.IGNORECASE):
+            raise _error(
+                self._file, line, f"{quoted(name)} is unknown here; did you mean TLS, on a <Server>?"
             )
         if setting == "TLS" and not value:
-            raise ConfigError(f'{self._file}, line {line}: TLS is empty; write "true" or "false"')
+            raise _error(self._file, line, 'TLS is empty; write "true" or "false"')
         if setting is None:
             self._unknown(name, line, self._vocabulary[section.name])
         elif value and section.values.setdefault(setting, (value, line))[0] != value:
             earlier = section.values[setting][1]
-            raise ConfigError(
-                f"{self._file}, line {line}: {setting} was given another value on line {earlier}"
-            )
+            raise _error(self._file, line, f"{setting} was given another value on line {earlier}")
 
     def _unknown(self, name: str, line: int, known: Sequence[str]) -> None:
         self.warnings.append(
@@ -162,6 +157,10 @@ class Reader:
             if re.search(rf"<(\w+:)?{re.escape(_local(element.tag))}\b", self._lines[number - 1]):
                 break
         return end
+
+
+def _error(file: Path, line: int, message: str) -> ConfigError:
+    return ConfigError(f"{file}, line {line}: {message}")
 
 
 def _as_declared(data: bytes) -> tuple[str, tuple[str, ...]] | None:

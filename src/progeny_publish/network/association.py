@@ -46,11 +46,11 @@ class Caller:
         self._identity = server.login and _identity(server.login)
 
     @contextmanager
-    def associate(self, *sop_classes: str, handlers: Handlers | None = None) -> Iterator[InlineAssociation]:
-        """An association on which at least one of the classes works. It is aborted unless released."""
+    def associate(self, sop_class: str, handlers: Handlers | None = None) -> Iterator[InlineAssociation]:
+        """An association on which this class works. It is aborted unless released."""
         with closing(self.connect(handlers)) as association:
             self.secure(association)
-            self.negotiate(association, sop_classes)
+            self.negotiate(association, [sop_class])
             yield association
 
     def connect(self, handlers: Handlers | None = None) -> InlineAssociation:

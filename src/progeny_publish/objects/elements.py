@@ -66,6 +66,11 @@ def decimals(*values: float) -> list[str]:
     return [f"{value:.10g}" for value in values]
 
 
+def padded(data: bytes) -> bytes:
+    """Every DICOM value has an even length."""
+    return data + b"\0" if len(data) % 2 else data
+
+
 def coded(code: Code) -> Attributes:
     return {"CodeValue": code.value, "CodingSchemeDesignator": code.scheme, "CodeMeaning": code.meaning}
 

@@ -10,7 +10,7 @@ from progeny_publish.model.picture import Picture
 from progeny_publish.model.teeth import Code
 from progeny_publish.model.version import VERSION
 from progeny_publish.objects import uids
-from progeny_publish.objects.elements import Attributes, coded, decimals, reference
+from progeny_publish.objects.elements import Attributes, coded, decimals, padded, reference
 
 _SERIES = {
     "xray": (1, "Intra-oral X-rays"),
@@ -155,13 +155,9 @@ def image_pixel(picture: Picture) -> Attributes:
         "BitsStored": picture.bits_stored,
         "HighBit": picture.bits_stored - 1,
         "PixelRepresentation": 0,
-        "ICCProfile": _even(picture.icc_profile) or None,
-        "PixelData": _even(picture.data),
+        "ICCProfile": padded(picture.icc_profile) or None,
+        "PixelData": padded(picture.data),
     }
-
-
-def _even(data: bytes) -> bytes:
-    return data + b"\0" if len(data) % 2 else data
 
 
 def pixel_spacing_calibration(job: Job) -> Attributes:

@@ -14,7 +14,7 @@ from progeny_publish.model.errors import PictureError
 from progeny_publish.model.outcome import WARNING
 from progeny_publish.model.picture import CODECS_ADVICE, Lossy, Window
 from progeny_publish.objects import files
-from progeny_publish.objects.elements import add_file_meta, text_of, values_of
+from progeny_publish.objects.elements import add_file_meta, padded, text_of, values_of
 
 LOSSY_METHODS = {
     uid.JPEGBaseline8Bit: "ISO_10918_1",
@@ -78,9 +78,7 @@ def untouched(data: bytes) -> Dataset:
         samples, found = _decompress(dataset)
         if dataset.BitsAllocated == 16 and len(samples) < 2 * dataset.Rows * dataset.Columns:
             samples = bytes(byte for value in samples for byte in (value, 0))
-        dataset.add_new(
-            "PixelData", "OW" if dataset.BitsAllocated > 8 else "OB", samples + bytes(len(samples) % 2)
-        )
+        dataset.add_new("PixelData", "OW" if dataset.BitsAllocated > 8 else "OB", padded(samples))
         dataset.PhotometricInterpretation = found["photometric_interpretation"].removesuffix("_422")
         if dataset.SamplesPerPixel > 1:
             dataset.PlanarConfiguration = found["planar_configuration"]

@@ -93,7 +93,7 @@ def publish_entries(
 
 def settle(outcomes: list[Outcome], delivery: Delivery) -> list[Outcome]:
     """The outcomes after storage commitment, if that was asked for."""
-    if not (delivery.commit and delivery.sends):
+    if not delivery.commits:
         return outcomes
     from progeny_publish.publishing.committing import commit
 

@@ -45,6 +45,10 @@ class Delivery:
     def sends(self) -> bool:
         return not (self.output or self.dry_run)
 
+    @property
+    def commits(self) -> bool:
+        return self.commit and self.sends
+
     @cached_property
     def server(self) -> Server | None:
         """A run that sends nothing needs no server, but heeds the settings of one that is there."""
