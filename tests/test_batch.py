@@ -355,6 +355,32 @@ def test_a_shells_wildcard_does_not_shuffle_a_series(cli, order):
     assert files(cli(names[::-1], flags(tooth=None, view="fmx"), "--dry-run", "--json")) == names[::-1]
 
 
+@pytest.mark.parametrize("first", [1, 8])
+def test_several_wildcards_do_not_shuffle_a_series(cli, first):
+    periapicals = [str(picture(f"pa{number}.png", number)) for number in range(first, first + 14)]
+    bitewings = [str(picture(f"bw{number}.png", 50 + number)) for number in range(1, 5)]
+    series = [*flags(tooth=None, view="fmx"), "--dry-run", "--json"]
+    done = cli(sorted(periapicals), bitewings, series)
+    assert (done.code, done.out) == (2, "")
+    assert "the order of the series is in doubt" in done.err
+    assert files(cli("pa*.png", "bw*.png", series)) == periapicals + bitewings
+
+
+@pytest.mark.parametrize("name", ["upper-left-molar", "Lower Right", "UpperLeft", "LEFT_1"])
+def test_a_file_named_for_the_other_side_or_jaw_is_not_mounted(cli, name):
+    for number in range(1, 19):
+        picture(f"fmx/{number} {name if number == 1 else 'scan'}.png", number)
+    done = cli("fmx", flags(tooth=None, view="fmx"), "--dry-run")
+    assert done.code == 2
+    assert f"1 {name}.png: its name contradicts its place, upper-right-molar" in done.err
+
+
+def test_names_that_agree_with_the_series_or_name_the_patient_are_mounted(cli):
+    for number, name in enumerate(["upper right", "left to right", "bright", *["scan"] * 15], 1):
+        picture(f"fmx/Lower {number} {name}.png", number)
+    assert cli("fmx", flags(tooth=None, view="fmx"), "--dry-run").code == 0
+
+
 def test_what_may_be_meant_gets_a_warning(cli):
     listed = manifest("file,tooth,patient-name", f"{picture()},46,Test^Pat", f"{picture('copy.png')},36,")
     done = cli(listed, flags(tooth=None), "--dry-run")

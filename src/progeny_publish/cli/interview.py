@@ -8,8 +8,8 @@ from pathlib import Path
 from progeny_publish.cli.prompts import agree, ask
 from progeny_publish.cli.terminal import say
 from progeny_publish.inputs.entries import Entry
-from progeny_publish.inputs.gathering import in_series_order
 from progeny_publish.inputs.pictures import is_colour_photo
+from progeny_publish.inputs.series import in_series_order, mount
 from progeny_publish.model.anatomy import View, locate, parse_view
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import Source, parse_fact
@@ -109,7 +109,7 @@ class Interview:
         if not agree(f"Is this a full-mouth series, in order from {order}?", default=False):
             return False
         entries = in_series_order([checked.entry for checked in series])
-        for entry, view in zip(entries, self._fmx_order, strict=True):
+        for entry, view in mount(entries, self._fmx_order):
             self._answers[entry.file]["view"] = view.name
         return True
 

@@ -4,13 +4,14 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from progeny_publish.inputs.entries import Entry, Listing
-from progeny_publish.inputs.folders import list_pictures, natural
+from progeny_publish.inputs.entries import Listing
+from progeny_publish.inputs.folders import list_pictures
+from progeny_publish.inputs.series import in_series_order, mount
 from progeny_publish.model.anatomy import FMX
 from progeny_publish.model.config import Station
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import Source
-from progeny_publish.model.text import counted, key_of
+from progeny_publish.model.text import counted
 
 
 def gather(paths: Iterable[str | Path], manifest: Path | None, shared: Source, station: Station) -> Listing:
@@ -41,14 +42,6 @@ def gather(paths: Iterable[str | Path], manifest: Path | None, shared: Source, s
                 *entry.sources,
             )
         )
-        for entry, view in zip(entries, station.fmx_order, strict=True)
+        for entry, view in mount(entries, station.fmx_order)
     ]
     return Listing(mounted, notes)
-
-
-def in_series_order(entries: list[Entry]) -> list[Entry]:
-    """The order given, unless it is that of a shell's *, which gives 1, 10, 11, ..., 2."""
-    names = [str(entry.file) for entry in entries]
-    if names in (sorted(names), sorted(names, key=key_of)):
-        return sorted(entries, key=lambda entry: natural(entry.file))
-    return entries
