@@ -381,6 +381,40 @@ def test_names_that_agree_with_the_series_or_name_the_patient_are_mounted(cli):
     assert cli("fmx", flags(tooth=None, view="fmx"), "--dry-run").code == 0
 
 
+@pytest.mark.parametrize(
+    ("pattern", "numbers", "words"),
+    [
+        ("{}", [1, 2, *range(4, 20)], "4.png follows 2.png"),
+        ("IMG_2015_{:04}", [*range(41, 50), *range(52, 61)], "0052.png follows IMG_2015_0049.png"),
+        ("{}", [*range(1, 18), "5 (2)"], "5 (2).png follows 5.png"),
+    ],
+)
+def test_a_retake_does_not_shift_a_series(cli, pattern, numbers, words):
+    for seed, number in enumerate(numbers):
+        picture(f"fmx/{pattern.format(number)}.png", seed)
+    done = cli("fmx", flags(tooth=None, view="fmx"), "--dry-run")
+    assert (done.code, done.out) == (2, "")
+    assert f"{words}, so a retake may be out of place" in done.err
+    names = [f"fmx/{pattern.format(number)}.png" for number in numbers]
+    assert files(cli(manifest("file", *names), flags(tooth=None, view="fmx"), "--dry-run", "--json")) == names
+
+
+@pytest.mark.parametrize(
+    "numbers",
+    [[1, 2, 4, 3, *range(5, 19)], [*range(11, 18), *range(21, 28), *range(31, 35)], range(103000, 103036, 2)],
+    ids=["arranged by hand", "numbered by row", "times of day"],
+)
+def test_other_numberings_are_a_series(cli, numbers):
+    names = [str(picture(f"{number}.png", number)) for number in numbers]
+    assert files(cli(names, flags(tooth=None, view="fmx"), "--dry-run", "--json")) == names
+
+
+def test_a_file_named_for_the_other_side_gets_a_warning(cli):
+    assert "LeftBW.png is named left, but goes as" in cli(picture("LeftBW.png"), flags(), "--dry-run").err
+    for name, facts in (("right.png", {}), ("cleft.png", {}), ("left.png", {"patient_name": "Left^Pat"})):
+        assert "warning" not in cli(picture(name), flags(**facts), "--dry-run").err
+
+
 def test_what_may_be_meant_gets_a_warning(cli):
     listed = manifest("file,tooth,patient-name", f"{picture()},46,Test^Pat", f"{picture('copy.png')},36,")
     done = cli(listed, flags(tooth=None), "--dry-run")

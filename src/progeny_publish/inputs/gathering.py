@@ -18,7 +18,7 @@ def gather(paths: Iterable[str | Path], manifest: Path | None, shared: Source, s
     """`shared` holds the facts that were given for every picture."""
     entries, notes = list_pictures(paths)
     is_series = shared.values.get("view", "").lower() == FMX
-    if is_series:
+    if is_series and len(entries) == len(station.fmx_order):  # else the count is the thing to report
         entries = in_series_order(entries)
     if manifest:
         from progeny_publish.inputs.manifests import read_manifest

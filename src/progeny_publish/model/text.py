@@ -46,6 +46,11 @@ def key_of(name: str) -> str:
     return "".join(filter(str.isalnum, name.casefold()))
 
 
+def words_of(name: str) -> set[str]:
+    """The English words in `upper_left-2` or `UpperLeft`, in lower case."""
+    return {word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+", name)}
+
+
 def nearest(name: str, known: Iterable[str], likeness: float = 0.0) -> str | None:
     """The known name most like this one, if it is at least that alike (0 to 1)."""
     from difflib import get_close_matches

@@ -4,14 +4,19 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from progeny_publish.model.outcome import WARNING
-from progeny_publish.model.text import quoted
+from progeny_publish.model.teeth import Side
+from progeny_publish.model.text import quoted, words_of
 from progeny_publish.publishing.checked import Checked
 from progeny_publish.publishing.grouping import SAME_FILE, Member, groups, members_of, repeats
 
+_OTHER_SIDE = {Side.RIGHT: "left", Side.LEFT: "right"}
+
 
 def suspicions(batch: Sequence[Checked]) -> list[str]:
-    patients = groups(members_of(batch), lambda job: job.patient.id)
-    found = (*_shared_places(batch), *(words for members in patients for words in _of_one_patient(members)))
+    members = members_of(batch)
+    found = [*_shared_places(batch), *_misnamed(members)]
+    for group in groups(members, lambda job: job.patient.id):
+        found += _of_one_patient(group)
     return [WARNING + words for words in found]
 
 
@@ -28,6 +33,13 @@ def _shared_places(batch: Sequence[Checked]) -> Iterator[str]:
                 f"{where} applies to all {count} pictures; if they show different teeth, "
                 "name them in a manifest (with a row for each page) or in sidecars"
             )
+
+
+def _misnamed(members: list[Member]) -> Iterator[str]:
+    for checked, job in members:
+        other = _OTHER_SIDE.get(job.anatomy.side) if job.anatomy else None
+        if words_of(job.file.stem) & {"left", "right"} == {other} and other not in words_of(job.patient.name):
+            yield f"{checked.entry.where} is named {other}, but goes as {job.place}"
 
 
 def _of_one_patient(members: list[Member]) -> Iterator[str]:
