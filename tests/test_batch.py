@@ -421,3 +421,27 @@ def test_what_may_be_meant_gets_a_warning(cli):
     assert done.code == 0
     assert "listed for different sides: list.csv row 2 (a.png), list.csv row 3" in done.err
     assert "only some pictures of patient 'T1' have the name" in done.err
+
+
+def test_everyday_headings_are_facts_too(cli):
+    listed = manifest("file,Pixel size,Laterality,Tooth number,Gender", f"{picture()},0.05,R,46,F")
+    assert cli(listed, "--patient-id", "T1", "--output", "out").code == 0
+    image = pydicom.dcmread(*Path("out").iterdir())
+    assert (image.ImagerPixelSpacing, image.ImageLaterality, image.PatientSex) == ([0.05, 0.05], "R", "F")
+
+
+@pytest.mark.parametrize(("heading", "fact"), [("Pixel size (mm)", "pixel-spacing"), ("Mirrored", "flip")])
+def test_a_heading_near_an_everyday_one_is_not_ignored(cli, heading, fact):
+    done = cli(manifest(f"file,{heading}", f"{picture()},1"), flags(), "--dry-run")
+    assert (done.code, f"did you mean {fact}?" in done.err) == (2, True)
+
+
+@pytest.mark.parametrize("hidden", [False, True])
+def test_a_filter_in_a_workbook_leaves_out_no_row_and_says_so(cli, hidden):
+    book = openpyxl.Workbook()
+    for cell in ("file", picture(), picture("b.png", 1)):
+        book.active.append([str(cell)])
+    book.active.row_dimensions[2].hidden = hidden
+    book.save("list.xlsx")
+    done = cli("--manifest", "list.xlsx", flags(), "--dry-run", "--json")
+    assert (files(done), "hides or filters rows" in done.err) == (["a.png", "b.png"], hidden)

@@ -5,12 +5,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.facts import FACT_NAMES, LIST_FACTS, Fault, Source, fact_named, parse_fact
+from progeny_publish.model.facts import (
+    FACT_NAMES,
+    LIST_FACTS,
+    Fault,
+    Source,
+    fact_misspelt,
+    fact_named,
+    parse_fact,
+)
 from progeny_publish.model.outcome import WARNING
 from progeny_publish.model.teeth import Notation
-from progeny_publish.model.text import key_of, nearest, printable, tidy
-
-_MISSPELT = 0.8
+from progeny_publish.model.text import nearest, printable, tidy
 
 
 class Names(NamedTuple):
@@ -28,7 +34,7 @@ def recognise(names: Iterable[str], prefix: str) -> Names:
             found.faults.append(Fault(where, f"{fact} is given twice"))
         elif fact:
             found.spellings[fact] = name
-        elif meant := nearest(name, (fact for fact in FACT_NAMES if fact[0] == key_of(name)[:1]), _MISSPELT):
+        elif meant := fact_misspelt(name):
             found.faults.append(Fault(where, f"this name is unknown; did you mean {meant}?"))
         else:
             closest = nearest(name, FACT_NAMES)

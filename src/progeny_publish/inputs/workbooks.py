@@ -12,21 +12,23 @@ from openpyxl import load_workbook
 from progeny_publish.inputs.tables import DateCell, IsHeader, Table, find_table
 from progeny_publish.inputs.textfiles import MIB
 from progeny_publish.model.errors import InputError, PublishError, reason
+from progeny_publish.model.outcome import WARNING
 from progeny_publish.model.text import tidy
 
 _MAX_UNPACKED_BYTES = 512 * MIB
 _MAX_COLUMNS = 256
 # openpyxl would read such a cell as empty, and so lose a fact without a word.
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]* t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_HIDDEN_ROW = re.compile(rb'<row [^>]*hidden="(?:1|true)"')
 _MASK_PART = re.compile(r'"([^"]*)"|\\(.)|([-0#/ ()])')
 
 
 def read_workbook(data: bytes, is_header: IsHeader) -> Table | None:
     try:
-        _check_archive(data)
+        warnings = _check_archive(data)
         sheets: list[Any] = list(load_workbook(BytesIO(data), read_only=True, data_only=True).worksheets)
         tables = {
-            sheet.title: find_table(_sheet_rows(sheet), is_header)
+            sheet.title: find_table(_sheet_rows(sheet), is_header, warnings)
             for sheet in sheets
             if sheet.sheet_state == "visible"
         }
@@ -40,16 +42,24 @@ def read_workbook(data: bytes, is_header: IsHeader) -> Table | None:
     return next(iter(found.values()), None)
 
 
-def _check_archive(data: bytes) -> None:
+def _check_archive(data: bytes) -> tuple[str, ...]:
+    """Looks for what openpyxl does not tell when it streams a sheet. Returns warnings."""
     with ZipFile(BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
             raise InputError(
                 f"it unpacks to over the limit of {_MAX_UNPACKED_BYTES // MIB} MiB; save it as CSV"
             )
-        sheets = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
-        if found := next(filter(None, map(_UNCALCULATED.search, sheets)), None):
-            cell = found[1].decode()
-            raise InputError(f"cell {cell} holds a formula with no result; open and save the file in Excel")
+        hides_rows = False
+        for sheet in (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/")):
+            if found := _UNCALCULATED.search(sheet):
+                cell = found[1].decode()
+                raise InputError(
+                    f"cell {cell} holds a formula with no result; open and save the file in Excel"
+                )
+            hides_rows |= bool(_HIDDEN_ROW.search(sheet))
+    return (
+        f"{WARNING}the workbook hides or filters rows, but every row of the list is published",
+    ) * hides_rows
 
 
 def _sheet_rows(sheet: Any) -> Iterator[list[str]]:

@@ -172,6 +172,13 @@ LIST_FACTS = frozenset(("tooth", "pixel-spacing", "crop", "rotate", "flip", "win
 FACT_NAMES = tuple(name.replace("_", "-") for name in Facts._fields)
 _BY_KEY = {text.key_of(name): name for name in FACT_NAMES} | {
     "teeth": "tooth",
+    "toothnumber": "tooth",
+    "laterality": "side",
+    "imagelaterality": "side",
+    "pixelsize": "pixel-spacing",
+    "imagerpixelspacing": "pixel-spacing",
+    "mirror": "flip",
+    "gender": "sex",
     "toothnotation": "notation",
     "dob": "birth-date",
     "dateofbirth": "birth-date",
@@ -187,6 +194,12 @@ _BY_KEY = {text.key_of(name): name for name in FACT_NAMES} | {
 def fact_named(name: str) -> str | None:
     """The fact that a key or a column heading stands for."""
     return _BY_KEY.get(text.key_of(name))
+
+
+def fact_misspelt(name: str) -> str | None:
+    """The fact that an unknown name is much like."""
+    alike = text.nearest(name, (key for key in _BY_KEY if key[0] == text.key_of(name)[:1]), 0.8)
+    return alike and _BY_KEY[alike]
 
 
 def parse_fact(
