@@ -200,6 +200,15 @@ def test_init_writes_a_config_that_works(cli, pacs):
     assert Path(f"{load_config().file}.bak").read_bytes() == before
 
 
+def test_the_sensor_from_init_does_not_scale_a_resized_picture(cli, pacs):
+    init = ["init", "--to", pacs.to, "--pixel-spacing", "0.02", "--force"]
+    assert "a resized export" in cli(init).err
+    assert "warning" not in cli(init, "--picture-size", "9x13").err
+    assert cli(picture(), flags(pixel_spacing=None)).code == 0
+    done = cli(write_png("half.png", noise(6, 4)), flags(pixel_spacing=None))
+    assert (done.code, len(pacs.files), "missing the pixel size" in done.err) == (2, 1, True)
+
+
 def test_init_without_a_terminal_names_what_is_missing(cli):
     done = cli("init", "--title", "A")
     assert (done.code, load_config().file) == (2, None)

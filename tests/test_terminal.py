@@ -119,8 +119,11 @@ def test_init_asks(pacs):
         ("clinic", "Example Dental"),
         ("Tooth numbers", "FDI"),
         ("Dates", ""),
-        ("pixel size", ""),
+        ("pixel size", "0.02"),
+        ("size of its pictures", "large"),
+        ("or a picture file", f'"{picture()}"'),
     )
+    assert [sensor.size for sensor in load_config().sensors] == [(13, 9)]
     assert (code, str(load_config().server()), load_config().station.notation) == (0, pacs.to, "fdi")
 
 

@@ -1,6 +1,7 @@
 """`init`: write a PACS.xml from answers or flags, and test it."""
 
 import os
+import re
 import shutil
 from collections.abc import Callable
 from pathlib import Path
@@ -17,23 +18,43 @@ from progeny_publish.cli.settings import configure, warn
 from progeny_publish.cli.terminal import is_interactive, result
 from progeny_publish.inputs.locations import find_config, user_config_file
 from progeny_publish.inputs.pacs_xml import render
+from progeny_publish.inputs.pictures import survey
 from progeny_publish.model import text
 from progeny_publish.model.config import parse_address, parse_host, parse_port
-from progeny_publish.model.errors import InputError, reason
+from progeny_publish.model.errors import InputError, PictureError, reason
 from progeny_publish.model.facts import parse_date_order, parse_notation
 from progeny_publish.model.files import whole_file
+from progeny_publish.model.numbers import whole_number
+from progeny_publish.model.orientation import Size
 from progeny_publish.model.outcome import WARNING
 from progeny_publish.model.patience import Patience
-from progeny_publish.model.picture import parse_spacing
+from progeny_publish.model.picture import MAX_SIDE, parse_spacing
+
+
+def _picture_size(answer: str) -> Size:
+    if sides := re.fullmatch(r"([0-9]+) ?[x\u00d7,] ?([0-9]+)", answer, re.IGNORECASE):
+        return whole_number(sides[1], 1, MAX_SIDE), whole_number(sides[2], 1, MAX_SIDE)
+    try:
+        return (
+            survey(Path(answer.strip("\"'"))).pages[0].size
+        )  # a terminal quotes a file that is dropped on it
+    except PictureError as error:
+        raise InputError(f"give a size such as 1300x1700, or a picture file ({error})") from None
 
 
 class _Setting(NamedTuple):
     section: str
-    attribute: str
+    attribute: str  # empty for the picture size, which takes two
     metavar: str
     question: str
     check: Callable[[str], object]
     required: bool = False
+
+    def attributes(self, answer: str) -> dict[str, str]:
+        if self.attribute:
+            return {self.attribute: answer}
+        width, height = _picture_size(answer)
+        return {"Width": str(width), "Height": str(height)}
 
 
 _SETTINGS = {
@@ -54,6 +75,13 @@ _SETTINGS = {
     ),
     "pixel-spacing": _Setting(
         "Sensor", "PixelSpacing", "MM", "The sensor's pixel size in mm, if you have just one", parse_spacing
+    ),
+    "picture-size": _Setting(
+        "Sensor",
+        "",
+        "WxH|FILE",
+        "The size of its pictures, such as 1300x1700, or one of its files",
+        _picture_size,
     ),
 }
 
@@ -86,8 +114,10 @@ def init(
     answers = _answers(given, asks=is_interactive() and not no_input)
     sections: dict[str, dict[str, str]] = {}
     for name, setting in _SETTINGS.items():
-        if answers.get(name):
-            sections.setdefault(setting.section, {})[setting.attribute] = answers[name]
+        if answer := answers.get(name):
+            sections.setdefault(setting.section, {}).update(setting.attributes(answer))
+    if answers.get("pixel-spacing") and not answers.get("picture-size"):
+        warn(f"{WARNING}with no picture size, a resized export gets that pixel size too, and a wrong scale")
     try:
         if os.path.isfile(target):
             shutil.copy2(target, f"{target}.bak")
@@ -118,12 +148,12 @@ def _answers(given: dict[str, str], *, asks: bool) -> dict[str, str]:
         return given
     if not asks:
         raise InputError(f"missing {', '.join(missing)}; at a terminal these are asked for")
-    return {
-        name: given.get(name)
-        or (
-            ask(each.question, each.check)
-            if each.required
-            else ask(f"{each.question} (Enter to skip)", each.check, "")
+    answers = dict(given)
+    for name, each in _SETTINGS.items():
+        if name in given or (name == "picture-size" and not answers["pixel-spacing"]):
+            continue
+        question, default = (
+            (each.question, None) if each.required else (f"{each.question} (Enter to skip)", "")
         )
-        for name, each in _SETTINGS.items()
-    }
+        answers[name] = ask(question, each.check, default)
+    return answers
