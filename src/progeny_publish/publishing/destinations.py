@@ -57,6 +57,7 @@ def _send(
         file=printable(str(job.file.absolute())),
         patient_id=job.patient.id,
         patient_name=job.patient.name,
+        birth_date=str(job.patient.birth_date or ""),
         pixels=digest,
         sop_class_uid=str(dataset.SOPClassUID),
         sop_instance_uid=str(dataset.SOPInstanceUID),

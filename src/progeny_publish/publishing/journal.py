@@ -37,6 +37,7 @@ MIGRATIONS = (
         "CREATE INDEX by_patient ON attempts (patient_id)",
         "CREATE INDEX by_study ON attempts (study_instance_uid)",
     ),
+    ("ALTER TABLE attempts ADD COLUMN birth_date TEXT NOT NULL DEFAULT ''",),
 )
 _BUSY_SECONDS = 5
 
@@ -50,6 +51,7 @@ class Attempt(NamedTuple):
     file: str
     patient_id: str
     patient_name: str
+    birth_date: str  # as 1980-04-25, or empty
     pixels: str  # their digest
     sop_class_uid: str
     sop_instance_uid: str
@@ -71,6 +73,7 @@ class Record(NamedTuple):
     dicom_status: str | None
     message: str
     committed: bool | None
+    birth_date: str
 
 
 _RECORDS = f"SELECT started, {', '.join(Record._fields[1:])} FROM attempts"
@@ -167,6 +170,9 @@ class Journal:
 
     def last_named(self, attempt: Attempt) -> Record | None:
         return self._latest(attempt, "patient_id = ? AND patient_name != ''", attempt.patient_id)
+
+    def last_with_birth_date(self, attempt: Attempt) -> Record | None:
+        return self._latest(attempt, "patient_id = ? AND birth_date != ''", attempt.patient_id)
 
     def search(
         self, since: date | None, until: date | None, patient_id: str | None, statuses: Collection[str]
