@@ -251,6 +251,27 @@ def test_a_change_of_name_or_facts_gets_a_warning(cli, pacs):
     assert "under another name, 'First, Pat'" in notes(2, patient_name="Second^Pat")
 
 
+def test_a_namesake_with_another_birth_date_gets_a_warning(cli, pacs):
+    write_journal(VERSION_1)
+    runs = [
+        cli(picture(seed=seed), flags(patient_id="007", birth_date=born), "--to", pacs.to).err
+        for seed, born in enumerate(["1980-04-25", "25 Apr 1980", None, "2011-04-25"])
+    ]
+    assert ["with another birth date, 1980-04-25" in err for err in runs] == [False, False, False, True]
+    births = [line["birth_date"] for line in cli("history", "--json").lines]
+    assert births == ["", "1980-04-25", "1980-04-25", "", "2011-04-25"]
+
+
+def test_resuming_from_a_copy_of_an_archive_duplicates_nothing(cli, pacs):
+    batch = [picture(), *flags(taken=None), "--to", pacs.to, "--resume", "--json"]
+    os.utime("a.png", (1.5e9, 1.5e9))
+    assert statuses(cli(batch)) + statuses(cli(batch)) == ["stored", "skipped"]
+    os.utime("a.png")
+    done = cli(batch)
+    assert (done.code, len(pacs.files), "which copying changes" in done.line["message"]) == (1, 1, True)
+    assert statuses(cli(batch, "--taken", "2015-04-03")) == ["stored"]
+
+
 def test_one_study_never_gets_two_patients(cli, pacs):
     runs = [cli(picture(seed=n), flags(patient_id=n, study_uid="1.2.3"), "--to", pacs.to) for n in (1, 2)]
     assert ([done.code for done in runs], len(pacs.files)) == ([0, 1], 1)

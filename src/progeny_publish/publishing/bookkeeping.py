@@ -25,37 +25,21 @@ class Bookkeeper:
             self._journal.close()
         self._journal = None
 
-    def doubts(self, attempt: Attempt) -> tuple[str, ...]:
-        """Warnings of what may be a correction, or may be a mistake."""
-        found = []
-        with self._giving_up_on_error():
-            if journal := self._journal:
-                named = attempt.patient_name and journal.last_named(attempt)
-                if named and not names_agree(named.patient_name, attempt.patient_name):
-                    found.append(
-                        f"{WARNING}this patient ID was sent on {_when(named)} under another name, "
-                        f"{quoted(display_name(named.patient_name))}; check the ID"
-                    )
-                earlier = journal.last_version(attempt)
-                if earlier and earlier.sop_instance_uid != attempt.sop_instance_uid:
-                    found.append(
-                        f"{WARNING}this picture was sent on {_when(earlier)} with other facts or edits; "
-                        "the PACS keeps both"
-                    )
-        return tuple(found)
-
-    def admit(self, attempt: Attempt) -> Verdict | None:
-        """The reason not to send this object. If there is none, the attempt is now on record."""
+    def admit(self, attempt: Attempt, *, dated_by_file: bool) -> tuple[Verdict | None, tuple[str, ...]]:
+        """The reason not to send this object, or else warnings about it. The attempt is now on record."""
         self._attempt = verdict = None
+        doubts: tuple[str, ...] = ()
         with self._giving_up_on_error():
             if journal := self._journal:
                 with journal.transaction():
-                    verdict = self._objection(journal, attempt)
+                    verdict = self._objection(journal, attempt, dated_by_file)
+                    if verdict is None:
+                        doubts = tuple(WARNING + doubt for doubt in _doubts(journal, attempt))
                     if self._delivery.sends and (verdict is None or verdict.trouble):
                         self._attempt = journal.begin(attempt)
                         if verdict:
                             journal.finish(self._attempt, verdict)
-        return verdict
+        return verdict, doubts
 
     def conclude(self, verdict: Verdict) -> None:
         with self._giving_up_on_error():
@@ -67,7 +51,7 @@ class Bookkeeper:
             if self._journal:
                 self._journal.record_commitment(str(self._server.normalised), committed, lost)
 
-    def _objection(self, journal: Journal, attempt: Attempt) -> Verdict | None:
+    def _objection(self, journal: Journal, attempt: Attempt, dated_by_file: bool) -> Verdict | None:
         server = self._server
         if namesake := journal.namesake(attempt):
             return repeated_uid(f"was sent on {_when(namesake)}")
@@ -75,6 +59,13 @@ class Bookkeeper:
             earlier := journal.acknowledgement(attempt, warnings_count=server.accept_warnings)
         ):
             return Verdict(Status.SKIPPED, f"already stored in {server} on {_when(earlier)}")
+        earlier = journal.last_version(attempt) if self._delivery.resume and dated_by_file else None
+        if earlier and earlier.study_instance_uid != attempt.study_instance_uid:
+            message = (
+                f"refused: this picture went on {_when(earlier)} in another study. Its only date is the "
+                "file's modification time, which copying changes. Send the original file, or give --taken"
+            )
+            return Verdict(Status.FAILED, message, Trouble.OBJECT)
         if self._delivery.reassign:
             return None
         for what, holder in (
@@ -102,6 +93,23 @@ class Bookkeeper:
                 f"{WARNING}{error}. Publishing goes on without it: no history, no --resume, and no check "
                 "against earlier patients"
             )
+
+
+def _doubts(journal: Journal, attempt: Attempt) -> Iterator[str]:
+    """What may be a correction, or may be a mistake."""
+    named = attempt.patient_name and journal.last_named(attempt)
+    if named and not names_agree(named.patient_name, attempt.patient_name):
+        name = quoted(display_name(named.patient_name))
+        yield f"this patient ID was sent on {_when(named)} under another name, {name}; check the ID"
+    born = attempt.birth_date and journal.last_with_birth_date(attempt)
+    if born and born.birth_date != attempt.birth_date:
+        yield (
+            f"this patient ID was sent on {_when(born)} with another birth date, {born.birth_date}; "
+            "check the ID"
+        )
+    earlier = journal.last_version(attempt)
+    if earlier and earlier.sop_instance_uid != attempt.sop_instance_uid:
+        yield f"this picture was sent on {_when(earlier)} with other facts or edits; the PACS keeps both"
 
 
 def _when(record: Record) -> str:

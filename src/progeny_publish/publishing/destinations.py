@@ -63,8 +63,8 @@ def _send(
         sop_instance_uid=str(dataset.SOPInstanceUID),
         study_instance_uid=str(dataset.StudyInstanceUID),
     )
-    doubts = books.doubts(attempt)
-    if objection := books.admit(attempt):
+    objection, doubts = books.admit(attempt, dated_by_file=job.taken_is_file_time)
+    if objection:
         return objection
     verdict = _CHECKED if dry_run else store(caller, dataset)
     books.conclude(verdict)
