@@ -81,3 +81,13 @@ def test_a_preview_replaces_only_a_preview_and_is_never_published(cli):
     assert "not a clinical picture" in cli("preview.png", flags(), "--dry-run").err
     folder = cli(".", flags(), "--dry-run", "--json")
     assert (folder.code, [line["file"] for line in folder.lines]) == (0, ["a.png", "b.png"])
+
+
+def test_a_preview_reports_what_sending_would_refuse(cli, pacs):
+    cli(picture(), flags(), "--to", pacs.to)
+    Path("cut.png").write_bytes(picture("b.png", 1).read_bytes()[:80])
+    rehearsal = [*flags(patient_id="T2"), "--to", pacs.to, "--preview", "preview.png", "--json"]
+    done = cli("a.png", "cut.png", "b.png", rehearsal)
+    assert (done.code, [line["status"] for line in done.lines]) == (1, ["failed", "failed", "checked"])
+    assert "for another patient, 'T1'" in done.lines[0]["message"]
+    assert ("2 pictures drawn in preview.png" in done.err, len(pacs.files)) == (True, 1)

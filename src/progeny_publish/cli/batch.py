@@ -18,7 +18,7 @@ from progeny_publish.inputs.gathering import gather
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import FactsError
 from progeny_publish.model.outcome import Outcome
-from progeny_publish.model.text import nearest
+from progeny_publish.model.text import counted, nearest
 from progeny_publish.publishing.api import settle
 from progeny_publish.publishing.checked import Step, jobs_in, steps_of
 from progeny_publish.publishing.delivery import Delivery
@@ -48,11 +48,9 @@ def run_batch(ctx: click.Context) -> int:
     if given["preview"]:
         from progeny_publish.publishing.previewing import draw
 
-        outcomes = draw(steps, given["preview"])
-        for outcome in outcomes:
-            reporter.report(outcome)
-    else:
-        outcomes = _deliver(steps, delivery, reporter)
+        drawn = draw(steps, given["preview"])
+        reporter.note(f"{counted(drawn, 'picture')} drawn in {given['preview']}")
+    outcomes = _deliver(steps, delivery, reporter)
     reporter.sum_up(outcomes, _finishing_command(ctx) if delivery.sends else "")
     if delivery.patience.stopped:
         return INTERRUPTED

@@ -2,20 +2,21 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from progeny_publish.imaging import preview
 from progeny_publish.imaging.formats import is_preview
 from progeny_publish.model.errors import InputError, PictureError, reason
 from progeny_publish.model.files import whole_file
-from progeny_publish.model.outcome import Outcome, Status, unreadable
 from progeny_publish.publishing.checked import Step, jobs_in
 from progeny_publish.publishing.preparing import LookAhead
 
 MOST_PICTURES = 120
 
 
-def draw(steps: Sequence[Step], target: Path) -> list[Outcome]:
+def draw(steps: Sequence[Step], target: Path) -> int:
+    """Returns how many were drawn. An unreadable one is left out; a dry run of the plan says why."""
     jobs = jobs_in(steps)
     if target.suffix.lower() != ".png":
         raise InputError(f"--preview draws a PNG, so {target} must end in .png")
@@ -25,28 +26,15 @@ def draw(steps: Sequence[Step], target: Path) -> list[Outcome]:
         )
     if len(jobs) > MOST_PICTURES:
         raise InputError(f"--preview draws up to {MOST_PICTURES} pictures, not {len(jobs)}; choose fewer")
-    panels, outcomes = [], []
+    panels = []
     with LookAhead(jobs) as pictures:
-        for step in steps:
-            if isinstance(step, Outcome):
-                outcomes.append(step)
-                continue
-            try:
-                picture = next(pictures).picture
-            except PictureError as error:
-                outcomes.append(unreadable(step.file, error, step.page_label))
-            else:
-                panels.append(preview.panel(step, picture, large=len(jobs) <= 2))
-                notes = (*step.notes, *picture.changes, *picture.notes)
-                outcomes.append(
-                    Outcome(
-                        step.file, Status.CHECKED, f"drawn in {target}", notes=notes, role=step.page_label
-                    )
-                )
+        for job in jobs:
+            with suppress(PictureError):
+                panels.append(preview.panel(job, next(pictures).picture, large=len(jobs) <= 2))
     if panels:
         try:
             with whole_file(target) as stream:
                 preview.save(panels, stream)
         except OSError as error:
             raise InputError(f"cannot write {target}: {reason(error)}") from error
-    return outcomes
+    return len(panels)
