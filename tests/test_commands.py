@@ -169,3 +169,8 @@ def test_the_wheel_runs_outside_the_checkout_without_numpy(tmp_path):
         text=True,
     )
     assert (done.returncode, done.stdout.startswith(str(tmp_path / "site"))) == (0, True)
+
+
+def test_a_usage_error_points_to_the_help_of_its_command(cli):
+    assert "See 'progeny-publish history --help'" in cli("history", "--since", "3/4/2026").err
+    assert "See 'progeny-publish --help'" in cli("a.png", "--colour").err

@@ -41,8 +41,10 @@ def test_a_bare_command_asks_for_what_is_missing(pacs):
     write_config(server(pacs.port))
     code, screen = converse(
         [picture()],
-        ("Patient ID", "007"),
-        ("Name", "Jane Phantom"),
+        ("Patient ID", "Phantom, Jane"),
+        ("looks like a name", "007"),
+        ("Name", "3/4/1990"),
+        ("has no letters", "Jane Phantom"),
         ("Birth date", "03/04/1990"),
         ("ambiguous", "3 Apr 1990"),
         ("Teeth shown in a.png", "99"),
@@ -131,6 +133,8 @@ def test_the_summary_shows_what_the_guard_will_refuse(cli, pacs):
     cli(picture(), flags(), "--to", pacs.to)
     arguments = ["a.png", picture("b.png", 1), *flags(patient_id="T2"), "--to", pacs.to]
     assert converse(arguments, ("for another patient, 'T1'", "yy"), ("not one of: yes, no", "n"))[0] == 2
+    assert converse(arguments, ("Send 1 picture to", "n"))[0] == 2
+    assert converse(["a.png", *arguments[2:]])[0] == 2  # there is nothing to ask
     assert len(pacs.files) == 1
 
 

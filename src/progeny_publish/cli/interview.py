@@ -1,5 +1,6 @@
 """Asking for the facts that are missing."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -11,6 +12,7 @@ from progeny_publish.inputs.entries import Entry
 from progeny_publish.inputs.pictures import is_colour_photo
 from progeny_publish.inputs.series import in_series_order, mount
 from progeny_publish.model.anatomy import View, locate, parse_view
+from progeny_publish.model.dates import DateOrder
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import Source, parse_fact
 from progeny_publish.model.job import Kind
@@ -98,7 +100,7 @@ class Interview:
             if fact == "tooth":
                 answers = self._ask_place(question.format(files), group[0])
             else:
-                answers = {fact: ask(question.format(files), partial(parse_fact, fact))}
+                answers = {fact: ask(question.format(files), partial(_check_answer, fact))}
             if fact == "patient-id":
                 answers |= self._ask_optional(group)
             for checked in group:
@@ -134,7 +136,7 @@ class Interview:
     def _ask_optional(self, group: list[Checked]) -> dict[str, str]:
         order = group[0].facts.date_order
         return {
-            fact: ask(question, partial(parse_fact, fact, date_order=order), default="")
+            fact: ask(question, partial(_check_answer, fact, date_order=order), default="")
             for fact, question in _OPTIONAL.items()
             if not any(fact in checked.origins for checked in group)
         }
@@ -149,6 +151,15 @@ class Interview:
                 self._answers[checked.entry.file]["kind"] = (
                     "photo" if agree(question, default=True) else "xray"
                 )
+
+
+def _check_answer(fact: str, answer: str, date_order: DateOrder | None = None) -> None:
+    """Also catches an answer that is one question early. An option can still give such a value."""
+    parse_fact(fact, answer, date_order=date_order)
+    if fact == "patient-id" and re.fullmatch(r"\D+[ ,^]\D+", answer):
+        raise InputError("that looks like a name; give the patient's ID (or use --patient-id)")
+    if fact == "patient-name" and not any(map(str.isalpha, answer)):
+        raise InputError("that has no letters; give the patient's name (or use --patient-name)")
 
 
 def _hopeless(batch: list[Checked]) -> bool:

@@ -102,7 +102,8 @@ def run(arguments: list[str]) -> int:
         click.echo(error.format_message(), err=True)
         return WRONG_INPUT
     except click.ClickException as error:
-        _complain(f"{error.format_message()} See 'progeny-publish --help'.")
+        command = arguments[0] + " " if arguments[0] in _COMMANDS else ""
+        _complain(f"{error.format_message()} See 'progeny-publish {command}--help'.")
         return WRONG_INPUT
     except (click.Abort, KeyboardInterrupt, StoppedError):
         _complain("interrupted")

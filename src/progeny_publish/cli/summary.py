@@ -27,16 +27,21 @@ def confirm(steps: Sequence[Step], delivery: Delivery) -> bool:
         patients = counted(len({job.patient.id for job in jobs}), "patient")
         say(f"... and {len(jobs) - _MOST_LISTED} more; {patients} in all")
     # A rehearsal finds what only the pixels and the journal can tell, while there is still time to say no.
-    for outcome in deliver(steps[:_MOST_LISTED], replace(delivery, dry_run=True, warn=lambda warning: None)):
+    rehearsal = list(
+        deliver(steps[:_MOST_LISTED], replace(delivery, dry_run=True, warn=lambda warning: None))
+    )
+    for outcome in rehearsal:
         if not outcome.ok:
             say(f"{outcome.label} will not be sent: {outcome.message}", "red")
         for note in outcome.notes:
             if note.startswith(WARNING):
                 say(f"{note} ({outcome.label})", "yellow")
+    if len(steps) <= _MOST_LISTED and not any(outcome.ok for outcome in rehearsal):
+        return False
+    refused = {outcome.file for outcome in rehearsal} - {outcome.file for outcome in rehearsal if outcome.ok}
+    pictures = counted(sum(job.file not in refused for job in jobs), "picture")
     say()
-    return agree(
-        f"A PACS has no undo. Send {counted(len(jobs), 'picture')} to {delivery.server}?", default=False
-    )
+    return agree(f"A PACS has no undo. Send {pictures} to {delivery.server}?", default=False)
 
 
 def _describe(visit: list[Job]) -> None:
