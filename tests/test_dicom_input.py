@@ -306,3 +306,45 @@ def test_two_pictures_under_one_uid_are_not_both_called_stored(cli, pacs, comple
 def test_an_odd_time_keeps_its_date(clock, written):
     dataset = build_dataset(foreign(AcquisitionDate="20150404", AcquisitionTime=clock), {"tooth": 46})
     assert (dataset.ContentDate, dataset.ContentTime) == ("20150404", written)
+
+
+@pytest.mark.parametrize(
+    "lie",
+    [
+        {"Columns": 38},
+        {"Rows": 33},
+        {"BitsAllocated": 8, "BitsStored": 8, "HighBit": 7},
+        {"PixelData": VALUES.tobytes() * 2},
+        {"Columns": 39, "PixelData": (VALUES * (np.arange(34) < 20)[:, None]).astype("u2").tobytes()},
+    ],
+    ids=["columns", "rows", "depth", "frames", "columns above a black edge"],
+)
+def test_pixels_that_overflow_their_header_are_refused(complete, lie):
+    complete.update(lie)
+    complete.save_as("as-is.dcm", enforce_file_format=True)
+    for file in (foreign(**lie), "as-is.dcm"):
+        with pytest.raises(PictureError, match="wrongly stated"):
+            build_dataset(file, {"tooth": "46,47"})
+
+
+@pytest.mark.parametrize("padding", [b"\1\2\3\4", bytes(4096 - VALUES.nbytes)])
+def test_padding_after_the_pixels_is_left_behind(complete, padding):
+    complete.PixelData += padding
+    complete.remove_private_tags()  # dciodvfy remarks on them
+    complete.save_as("padded.dcm", enforce_file_format=True)
+    assert valid(build_dataset("padded.dcm")).PixelData == VALUES.tobytes()
+
+
+@pytest.mark.parametrize("kind", ["u2", "i2"])
+def test_values_deeper_than_the_header_says_do_not_wrap_round(kind):
+    with pytest.raises(PictureError, match="more than the 12 bits"):
+        build_dataset(foreign(values=noise(40, 34, 14).astype(kind)), {"tooth": 46})
+
+
+def test_an_overlay_in_the_upper_bits_is_cleared_and_recorded():
+    dataset = pydicom.dcmread(foreign(values=VALUES | (noise(40, 34, 1, seed=1).astype("u2") << 12)))
+    dataset.add_new((0x6000, 0x0102), "US", 12)
+    dataset.save_as("overlay.dcm")
+    built = build_dataset("overlay.dcm", {"tooth": 46})
+    assert np.array_equal(built.pixel_array, VALUES)
+    assert "bits above High Bit cleared" in built.DerivationDescription

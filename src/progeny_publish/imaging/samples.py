@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from PIL import Image
 
-from progeny_publish.imaging.raster import Raster, compute, deinterleave, from_bands, from_pillow
+from progeny_publish.imaging.raster import Raster, compute, deinterleave, extremes, from_bands, from_pillow
 from progeny_publish.imaging.unsigned import from_integers
+from progeny_publish.model.errors import PictureError
 from progeny_publish.model.orientation import Size
 
 
@@ -18,6 +19,7 @@ class SampleLayout(NamedTuple):
     bits_stored: int
     high_bit: int
     signed: bool
+    holds_overlay: bool  # in bits that the picture does not use
 
 
 def from_samples(data: bytes, layout: SampleLayout) -> tuple[Raster, int]:
@@ -32,9 +34,26 @@ def from_samples(data: bytes, layout: SampleLayout) -> tuple[Raster, int]:
     if layout.luma_chroma:
         return from_pillow(Image.merge("YCbCr", bands)), 0
     white, shift = 2**bits - 1, layout.high_bit + 1 - bits
-    if bits < layout.bits_allocated:  # the unused bits may hold an overlay
+    changes: tuple[str, ...] = ()
+    if bits < layout.bits_allocated:
+        changes = _account_for_upper_bits(bands[0], layout)
         bands = [compute(lambda value: (value >> shift) & white, band) for band in bands]
     if layout.signed:
         sign = 2 ** (bits - 1)
-        return from_integers(compute(lambda value: (value ^ sign) - sign, bands[0]), bits)
-    return from_bands(bands, layout.samples, white), 0
+        raster, offset = from_integers(compute(lambda value: (value ^ sign) - sign, bands[0]), bits)
+    else:
+        raster, offset = from_bands(bands, layout.samples, white), 0
+    return raster.changed(*changes), offset
+
+
+def _account_for_upper_bits(band: Image.Image, layout: SampleLayout) -> tuple[str, ...]:
+    """They mean nothing, says the standard. But where they vary, it is the header that is wrong."""
+    upper = compute(lambda value: value >> layout.high_bit, band)  # with the highest stored bit
+    sign_extension = 2 ** (layout.bits_allocated - layout.high_bit) - 1 if layout.signed else 0
+    lowest, highest = extremes(compute(lambda value: (value >> 1) * (value != sign_extension), upper))
+    if lowest != highest and not layout.holds_overlay:
+        raise PictureError(
+            f"its values need more than the {layout.bits_stored} bits that its header states, and would "
+            "wrap round; correct Bits Stored and High Bit, or export it again"
+        )
+    return ("bits above High Bit cleared",) * bool(highest)

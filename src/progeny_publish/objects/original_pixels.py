@@ -7,6 +7,7 @@ from typing import Any
 
 from pydicom import Dataset, dcmread, uid
 from pydicom.pixels.decoders.base import get_decoder
+from pydicom.pixels.utils import get_expected_length
 
 from progeny_publish.imaging.raster import Raster, lossy_step
 from progeny_publish.imaging.samples import SampleLayout, from_samples
@@ -25,10 +26,11 @@ LOSSY_METHODS = {
 _PERHAPS_LOSSY_METHODS = {uid.JPEG2000: "ISO_15444_1", uid.HTJ2K: "ISO_15444_15"}
 # JPEG decoders round differently. Always using the same one keeps UIDs the same on every machine.
 _PLUGINS = {uid.JPEGBaseline8Bit: "pillow"}
+_OVERLAY_BIT_POSITIONS = [(group, 0x0102) for group in range(0x6000, 0x6020, 2)]
 
 
 def decode(data: bytes) -> Raster:
-    dataset, _ = files.read(BytesIO(data), pixels=True)
+    dataset = _read(data)
     samples, found = _decompress(dataset)
     photometric = found["photometric_interpretation"]
     count = dataset.Rows * dataset.Columns * dataset.SamplesPerPixel
@@ -46,6 +48,7 @@ def decode(data: bytes) -> Raster:
         bits_stored=bits_stored,
         high_bit=bits_stored - 1 if compressed else max(dataset.get("HighBit") or 0, bits_stored - 1),
         signed=found["pixel_representation"] == 1,
+        holds_overlay=any(tag in dataset and dataset[tag].value for tag in _OVERLAY_BIT_POSITIONS),
     )
     raster, offset = from_samples(samples, layout)
     raster = replace(
@@ -70,7 +73,7 @@ def _descends(table: Dataset) -> bool:
 
 def untouched(data: bytes) -> Dataset:
     """The file's own object, in Explicit VR Little Endian."""
-    dataset, _ = files.read(BytesIO(data), pixels=True)
+    dataset = _read(data)
     syntax = dataset.file_meta.TransferSyntaxUID
     if not syntax.is_little_endian:
         raise PictureError("a big-endian DICOM file cannot be passed on as it is; leave out --with-source")
@@ -92,6 +95,23 @@ def shows_inverted(dataset: Dataset) -> bool:
     return text_of(dataset, "PhotometricInterpretation") == "MONOCHROME1" or (
         text_of(dataset, "PresentationLUTShape") == "INVERSE"
     )
+
+
+def _read(data: bytes) -> Dataset:
+    """Without idle padding after its pixels. pydicom would drop any excess, and so shear or cut a picture."""
+    dataset, _ = files.read(BytesIO(data), pixels=True)
+    if dataset.file_meta.TransferSyntaxUID.is_compressed:
+        return dataset
+    needed = get_expected_length(dataset)
+    excess, column = dataset.PixelData[needed + needed % 2 :], max(needed // dataset.Columns, 1)
+    if len(excess) >= min(column, needed // dataset.Rows) and (any(excess) or len(excess) % column <= 1):
+        raise PictureError(
+            f"it holds {len(dataset.PixelData)} bytes of pixels where its header describes {needed}, so its "
+            "size or depth is wrongly stated; export it again"
+        )
+    if excess:
+        dataset.PixelData = dataset.PixelData[: -len(excess)]
+    return dataset
 
 
 def _decompress(dataset: Dataset) -> tuple[bytes, dict[str, Any]]:
