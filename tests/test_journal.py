@@ -1,6 +1,7 @@
 """The journal: resuming, the wrong-patient guard, and `history`."""
 
 import csv
+import hashlib
 import io
 import json
 import os
@@ -270,6 +271,28 @@ def test_resuming_from_a_copy_of_an_archive_duplicates_nothing(cli, pacs):
     done = cli(batch)
     assert (done.code, len(pacs.files), "which copying changes" in done.line["message"]) == (1, 1, True)
     assert statuses(cli(batch, "--taken", "2015-04-03")) == ["stored"]
+
+
+def test_an_entry_without_a_fingerprint_is_still_resumed(cli, pacs):
+    batch = [picture(), *flags(), "--to", pacs.to, "--resume", "--json"]
+    cli(batch)
+    with closing(sqlite3.connect(journal())) as database:
+        database.executescript("ALTER TABLE attempts DROP COLUMN fingerprint; PRAGMA user_version = 2;")
+    assert statuses(cli(batch)) == ["skipped"]
+
+
+def test_the_fingerprint_is_a_stored_format(cli, pacs):
+    facts = flags(
+        patient_name="Test^Pat", birth_date="1980-04-25", sex="F", study_uid="1.2.3", accession="A1"
+    )
+    cli(picture(), facts, "--to", pacs.to)
+    stated = (
+        '[["T1", "Test^Pat", "19800425", "F", "1.2.3", "A1", "20150403", "20150403", "20150403", '
+        r'"R", "", "A\\F", "0.03\\0.03", ""], [["91609006"], ["866005003"]]]'
+    )
+    with closing(sqlite3.connect(journal())) as database:
+        (kept,) = database.execute("SELECT fingerprint FROM attempts").fetchone()
+    assert kept == hashlib.sha256(stated.encode()).hexdigest()
 
 
 def test_one_study_never_gets_two_patients(cli, pacs):

@@ -16,6 +16,7 @@ from progeny_publish.network.association import Caller
 from progeny_publish.network.store import store
 from progeny_publish.objects import files
 from progeny_publish.objects.charsets import restrict_to_latin1
+from progeny_publish.objects.fingerprints import fingerprint
 from progeny_publish.publishing.bookkeeping import Bookkeeper
 from progeny_publish.publishing.delivery import Delivery
 from progeny_publish.publishing.journal import Attempt
@@ -59,6 +60,7 @@ def _send(
         patient_name=job.patient.name,
         birth_date=str(job.patient.birth_date or ""),
         pixels=digest,
+        fingerprint=fingerprint(dataset),
         sop_class_uid=str(dataset.SOPClassUID),
         sop_instance_uid=str(dataset.SOPInstanceUID),
         study_instance_uid=str(dataset.StudyInstanceUID),

@@ -38,6 +38,7 @@ MIGRATIONS = (
         "CREATE INDEX by_study ON attempts (study_instance_uid)",
     ),
     ("ALTER TABLE attempts ADD COLUMN birth_date TEXT NOT NULL DEFAULT ''",),
+    ("ALTER TABLE attempts ADD COLUMN fingerprint TEXT NOT NULL DEFAULT ''",),
 )
 _BUSY_SECONDS = 5
 
@@ -53,6 +54,7 @@ class Attempt(NamedTuple):
     patient_name: str
     birth_date: str  # as 1980-04-25, or empty
     pixels: str  # their digest
+    fingerprint: str  # of its facts; empty in entries from before version 3
     sop_class_uid: str
     sop_instance_uid: str
     study_instance_uid: str
@@ -153,9 +155,10 @@ class Journal:
         return self._latest(attempt, condition, attempt.sop_instance_uid, warnings_count)
 
     def namesake(self, attempt: Attempt) -> Record | None:
-        """Another picture or patient under the same instance UID, as some DICOM files have."""
-        values = attempt.sop_instance_uid, attempt.pixels, attempt.patient_id
-        return self._latest(attempt, "sop_instance_uid = ? AND NOT (pixels = ? AND patient_id = ?)", *values)
+        """Another picture, or other facts, under the same instance UID, as some DICOM files have."""
+        condition = "sop_instance_uid = ? AND NOT (pixels = ? AND patient_id = ? AND fingerprint IN ('', ?))"
+        values = attempt.sop_instance_uid, attempt.pixels, attempt.patient_id, attempt.fingerprint
+        return self._latest(attempt, condition, *values)
 
     def last_in_study(self, attempt: Attempt) -> Record | None:
         return self._latest(attempt, "study_instance_uid = ?", attempt.study_instance_uid)
