@@ -348,3 +348,27 @@ def test_an_overlay_in_the_upper_bits_is_cleared_and_recorded():
     built = build_dataset("overlay.dcm", {"tooth": 46})
     assert np.array_equal(built.pixel_array, VALUES)
     assert "bits above High Bit cleared" in built.DerivationDescription
+
+
+@pytest.mark.parametrize(
+    "correction",
+    [{"ImagerPixelSpacing": ["0.019", "0.019"]}, {"PatientOrientation": ["F", "A"]}, {"PatientSex": "F"}],
+)
+def test_a_correction_that_a_pacs_would_drop_is_not_called_stored(cli, pacs, complete, correction):
+    complete.update(correction)
+    complete.save_as("corrected.dcm", enforce_file_format=True)
+    both = cli("complete.dcm", "corrected.dcm", "--output", "out", "--json")
+    assert [line["status"] for line in both.lines] == ["written", "failed"]
+    call("dcmcrle", "complete.dcm", "recoded.dcm")
+    assert [cli(file, "--to", pacs.to).code for file in ("complete.dcm", "recoded.dcm")] == [0, 0]
+    for resume in ([], ["--resume"]):
+        done = cli("corrected.dcm", "--to", pacs.to, resume)
+        assert (done.code, "same SOP Instance UID" in done.err) == (1, True)
+    assert (cli("corrected.dcm", "--to", pacs.to, "--physician", "Test^Doc").code, len(pacs.files)) == (0, 2)
+
+
+def test_no_image_names_another_picture_as_its_source(cli, pacs):
+    options = ["--tooth", 46, "--to", pacs.to, "--json"]
+    assert cli(foreign(), options, "--with-source").code == 0
+    done = cli(foreign("twin.dcm", values=noise(40, 34, 12, seed=1)), options, "--with-source")
+    assert ([line["status"] for line in done.lines], len(pacs.files)) == (["failed", "failed"], 2)

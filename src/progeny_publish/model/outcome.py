@@ -24,6 +24,7 @@ class Trouble(Enum):
     """What stood in the way, for callers that decide whether to go on."""
 
     OBJECT = auto()  # this picture, or the PACS's view of it
+    UID_TAKEN = auto()  # a PACS would keep another object under this one's UID
     UNFINISHED = auto()  # its file may still be being written
     CONNECTION = auto()  # broke off during this object
     UNREACHABLE = auto()  # no object can be sent now
@@ -81,7 +82,8 @@ def unreadable(file: Path, error: PictureError, role: str = "") -> Outcome:
 
 def repeated_uid(earlier: str) -> Verdict:
     message = (
-        f"refused: a different picture with the same SOP Instance UID {earlier}, and only one could be kept. "
-        "Add a fact, such as --physician, so that this one becomes a new image"
+        f"refused: an object with the same SOP Instance UID but other pixels or facts {earlier}, and "
+        "only one could be kept. To make this a new image, add a fact such as --physician, and leave "
+        "out any --with-source"
     )
-    return Verdict(Status.FAILED, message, Trouble.OBJECT)
+    return Verdict(Status.FAILED, message, Trouble.UID_TAKEN)

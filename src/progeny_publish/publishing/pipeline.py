@@ -46,7 +46,7 @@ class _Courier:
         self._put, self._delivery = put, delivery
         self._obstacle = ""
         self._patients_by_pixels: dict[str, str] = {}
-        self._pixels_by_uid: dict[str, str] = {}
+        self._contents_by_uid: dict[str, tuple[str, str]] = {}
 
     @property
     def ended(self) -> Verdict | None:
@@ -55,7 +55,11 @@ class _Courier:
 
     def take(self, job: Job, objects: "Objects", digest: str) -> Iterator[Outcome]:
         if objects.source:
-            yield self._hand_over(job, "source", objects.source, digest)
+            yield (source := self._hand_over(job, "source", objects.source, digest))
+            if source.trouble is Trouble.UID_TAKEN:
+                held = Verdict(Status.FAILED, "not sent: its source was refused", Trouble.NOT_TRIED)
+                yield from (_outcome(job, role, None, held) for role in job.roles[1:])
+                return
         image = self._hand_over(job, "", objects.image, digest, objects.notes)
         yield image
         if objects.marks and image.ok:
@@ -75,18 +79,25 @@ class _Courier:
         elif verdict.status is not Status.FAILED:
             self._patients_by_pixels[digest] = job.patient.id
             if job.original:  # a UID that we derive cannot repeat
-                self._pixels_by_uid[dataset.SOPInstanceUID] = digest
+                self._contents_by_uid[dataset.SOPInstanceUID] = _contents(dataset, digest)
         return _outcome(job, role, dataset, verdict._replace(notes=(*notes, *verdict.notes)))
 
     def _clash(self, job: Job, dataset: "Dataset", digest: str) -> Verdict | None:
         """With something earlier in this batch, which needs no journal."""
-        if self._pixels_by_uid.get(dataset.SOPInstanceUID, digest) != digest:
+        earlier = self._contents_by_uid.get(dataset.SOPInstanceUID)
+        if earlier and earlier != _contents(dataset, digest):
             return repeated_uid("came earlier in this batch")
         first = self._patients_by_pixels.get(digest, job.patient.id)
         if first == job.patient.id or self._delivery.reassign:
             return None
         message = f"refused: this batch has the same picture for patient {quoted(first)}; see --reassign"
         return Verdict(Status.FAILED, message, Trouble.OBJECT)
+
+
+def _contents(dataset: "Dataset", digest: str) -> tuple[str, str]:
+    from progeny_publish.objects.fingerprints import fingerprint
+
+    return digest, fingerprint(dataset)
 
 
 def _outcome(job: Job, role: str, dataset: "Dataset | None", verdict: Verdict) -> Outcome:
