@@ -13,6 +13,7 @@ from progeny_publish import FactsError, PictureError, build_dataset
 
 from support.pictures import flags, noise, write_png
 from support.programs import assert_valid, call, complaints
+from support.settings import write_config
 
 VALUES = noise(40, 34, 12)
 
@@ -372,3 +373,41 @@ def test_no_image_names_another_picture_as_its_source(cli, pacs):
     assert cli(foreign(), options, "--with-source").code == 0
     done = cli(foreign("twin.dcm", values=noise(40, 34, 12, seed=1)), options, "--with-source")
     assert ([line["status"] for line in done.lines], len(pacs.files)) == (["failed", "failed"], 2)
+
+
+@pytest.mark.parametrize(
+    ("header", "words"),
+    [
+        ({"PixelSpacing": ["0.018", "0.027"], "BodyPartExamined": "JAW", "Modality": "DX"}, ""),
+        ({"ImageLaterality": "R", "Laterality": "L"}, "states both sides"),
+        ({"ImagerPixelSpacing": None}, "of the sensor in PACS.xml is assumed"),
+        ({"Modality": "PX"}, "it is a panoramic"),
+        ({"BodyPartExamined": "CHEST"}, "it shows 'CHEST', not teeth"),
+    ],
+)
+def test_a_doubtful_header_gets_a_warning(cli, header, words):
+    write_config('<Sensor PixelSpacing="0.02"/>')
+    done = cli(foreign(**header), "--tooth", 46, "--dry-run")
+    assert (done.code, done.err.count("warning"), words in done.err) == (0, bool(words), True)
+
+
+def test_two_pixel_sizes_far_apart_need_the_true_one(complete):
+    complete.PixelSpacing = ["1", "1"]
+    complete.save_as("placeholder.dcm", enforce_file_format=True)
+    with pytest.raises(FactsError, match=r"both 0\.03 mm and 1 mm; give the true --pixel-spacing"):
+        build_dataset("placeholder.dcm")
+    mended = valid(build_dataset("placeholder.dcm", {"pixel-spacing": 0.03}))
+    assert (mended.ImagerPixelSpacing, "PixelSpacing" in mended) == ([0.03, 0.03], False)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_bad_study_uid_can_be_replaced():
+    call("dcmodify", "-nb", "-m", "StudyInstanceUID=1.2.03.abc", foreign())
+    with pytest.raises(FactsError, match="is not a UID"):
+        build_dataset("in.dcm", {"tooth": 46})
+    assert build_dataset("in.dcm", {"tooth": 46, "study-uid": "1.2.9"}).StudyInstanceUID == "1.2.9"
+
+
+def test_an_overruled_sex_gets_a_warning(cli):
+    done = cli(foreign(PatientSex="F"), "--tooth", 46, "--sex", "M", "--dry-run")
+    assert "sex says 'F', and is overruled" in done.err

@@ -88,6 +88,13 @@ def test_the_guard_says_when_and_for_whom(cli, pacs):
     assert cli(picture(), flags(patient_name="First^Pat"), "--to", pacs.to).code == 1
 
 
+def test_resuming_is_not_offered_as_the_cure_for_a_refusal(cli, pacs):
+    cli(picture(), flags(), "--to", pacs.to)
+    batch = ["a.png", picture("b.png", 1), *flags(patient_id="T2"), "--to"]
+    assert "To finish the job, put right what failed and run" in cli(batch, pacs.to).err
+    assert "To finish the job, run" in cli(batch, f"A@127.0.0.1:{servers.free_port()}").err
+
+
 def test_a_refused_image_does_not_arm_the_guard(cli):
     with Peer(storing(0xA700), storing()) as scripted:
         assert [cli(picture(), flags(patient_id=who), "--to", scripted.to).code for who in ("T1", "T2")] == [

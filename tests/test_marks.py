@@ -91,7 +91,7 @@ def test_marks_wait_for_their_image(cli):
     with peer.Peer(peer.storing(0xA700)) as scripted:
         done = cli("a.png", flags(marks="marks.json"), "--to", scripted.to, "--json")
     assert (done.code, len(scripted.calls)) == (1, 1)
-    assert done.lines[1]["message"] == "not sent: its image was not stored"
+    assert done.lines[1]["message"] == "not sent: the PACS did not confirm its image"
 
 
 @pytest.mark.parametrize("source_kind", ["picture", "dicom"])

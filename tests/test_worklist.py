@@ -164,3 +164,13 @@ def test_a_faulty_server_never_gives_a_wrong_patient(cli, attributes, name, word
         done = cli(picture(), flags(**NOBODY, accession="A1"), "--worklist", "--output", "out")
     assert words in done.err
     assert [pydicom.dcmread(file).PatientName for file in Path().glob("out/*")] == [name] * bool(name)
+
+
+def test_another_departments_order_is_taken_only_by_its_accession(cli, stack, tmp_path):
+    write_config(server(wlmscpfs(stack, tmp_path / "worklist"), title="ORTHANC", element="Worklist"))
+    entry = pydicom.dcmread(file := tmp_path / "worklist/ORTHANC/1.wl", force=True)
+    entry.ScheduledProcedureStepSequence[0].Modality = "CT"
+    entry.save_as(file)
+    for key, code in (({"patient_id": "1001"}, 2), ({"accession": "A1"}, 0)):
+        done = cli(picture(), flags(**{**NOBODY, **key}), "--worklist", "--dry-run")
+        assert (done.code, "is for the modality 'CT'" in done.err) == (code, True)

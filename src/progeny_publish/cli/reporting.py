@@ -10,6 +10,7 @@ from progeny_publish.model.outcome import WARNING, Outcome, Status, Trouble
 from progeny_publish.model.text import counted
 
 _INDENT = " " * 9
+_LASTING = (Trouble.OBJECT, Trouble.UID_TAKEN)
 
 
 class Reporter:
@@ -58,7 +59,8 @@ class Reporter:
             states = ", ".join(f"{count} {state}" for state, count in tally.items())
             say(f"{counted(len(outcomes), 'object')}: {states}.")
         if finishing_command and not finished and len(outcomes) > 1:
-            say(f"To finish the job, run {finishing_command}")
+            mend = "put right what failed and " * any(o.trouble in _LASTING for o in outcomes)
+            say(f"To finish the job, {mend}run {finishing_command}")
 
     def _result(self, line: str, colour: str | None = None) -> None:
         if not self.stdout_gone and not result(line, colour):

@@ -1,4 +1,4 @@
-"""The first source wins, but never in silence where a side, a tooth, a scale or an order is at stake."""
+"""The first source wins, but never in silence where a side, a tooth, a scale or a record is at stake."""
 
 from typing import Any
 
@@ -9,7 +9,17 @@ from progeny_publish.model.facts import Facts
 from progeny_publish.model.teeth import Jaw, Side
 from progeny_publish.model.text import quoted
 
-_PLAIN = ("pixel-spacing", "sensor", "source-orientation", "rotate", "flip", "crop", "accession", "study-uid")
+_PLAIN = (
+    "pixel-spacing",
+    "sensor",
+    "source-orientation",
+    "rotate",
+    "flip",
+    "crop",
+    "accession",
+    "study-uid",
+    "sex",
+)
 
 
 def report_overruled(merged: Merged, findings: Findings, anatomy: Anatomy | None) -> None:

@@ -9,14 +9,14 @@ from progeny_publish.inputs.geometry import settle_anatomy, settle_edits, settle
 from progeny_publish.inputs.merging import Merged, merge
 from progeny_publish.inputs.overruling import report_overruled
 from progeny_publish.inputs.pictures import Survey
-from progeny_publish.inputs.sensors import settle_sensor, settle_spacing
+from progeny_publish.inputs.sensors import settle_calibration, settle_sensor, settle_spacing
 from progeny_publish.model.config import Config, Sensor, Station
 from progeny_publish.model.dates import Moment
 from progeny_publish.model.facts import Facts, Source
 from progeny_publish.model.job import Equipment, Job, Kind, Original, Patient, Study
 from progeny_publish.model.marks import carry
 from progeny_publish.model.orientation import Turn
-from progeny_publish.model.picture import Page
+from progeny_publish.model.picture import Page, Spacing
 from progeny_publish.model.schedule import Appointment
 from progeny_publish.model.teeth import Notation, only_notation
 
@@ -50,6 +50,9 @@ def resolve(
     anatomy = settle_anatomy(facts, findings, required=kind is Kind.XRAY and not unchanged)
     report_overruled(merged, findings, anatomy)
     spacing = settle_spacing(facts, findings, kind, sensor, page, exif_turn)
+    original = original and original._replace(
+        calibration=settle_calibration(merged, findings, survey, spacing)
+    )
     edits = settle_edits(facts, findings, size, anatomy)
     orientation = settle_source_orientation(facts, findings, kind, anatomy, edits.turn)
     taken = _taken(facts, findings, page, survey, appointment)
@@ -59,9 +62,6 @@ def resolve(
         findings.fault("with-source", problem)
     findings.raise_faults()
 
-    in_header = (stated.get("pixel-spacing") for source, stated in merged.stated if source is survey.header)
-    if original and spacing not in in_header:
-        original = original._replace(calibration=None)  # it would override the given size in viewers
     job = Job(
         file=entry.file,
         stamp=survey.stamp,
@@ -108,7 +108,9 @@ def _exif_turn(facts: Facts, findings: Findings, page: Page) -> Turn:
 def _header_says_it_all(facts: Facts, survey: Survey) -> bool:
     if not (survey.header and survey.original and survey.original.complete):
         return False
-    own = merge([survey.header], Station()).facts
+    own, calibration = merge([survey.header], Station()).facts, survey.original.calibration
+    if calibration and isinstance(own.pixel_spacing, Spacing) and calibration.contradicts(own.pixel_spacing):
+        return False
     return facts._replace(**{name: getattr(own, name) for name in _NOT_CONTENT}) == own
 
 

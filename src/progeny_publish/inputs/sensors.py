@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 from progeny_publish.inputs.findings import Findings
+from progeny_publish.inputs.merging import Merged
+from progeny_publish.inputs.pictures import Survey
 from progeny_publish.model.config import Sensor
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import Facts
-from progeny_publish.model.job import Kind
+from progeny_publish.model.job import Calibration, Kind
 from progeny_publish.model.orientation import Size, Turn
 from progeny_publish.model.picture import Page, Spacing
 from progeny_publish.model.text import quoted
@@ -36,11 +38,35 @@ def settle_spacing(
         findings.warn(f"sensor {sensor.name} has pixels of {sensor.spacing}, and is overruled")
     spacing = given or (sensor and _spacing_of(sensor, findings, exif_turn.size(page.size), exif_turn))
     if kind is Kind.XRAY and not spacing:
-        hint = f"; the file's resolution says {from_dpi}: if that is true, use --pixel-spacing file"
-        findings.require("pixel-spacing", hint if from_dpi and from_dpi.typical else "")
+        hint = "" if sensor else f"; no sensor was found for {page.size[0]} x {page.size[1]} pixels"
+        if from_dpi and from_dpi.typical:
+            hint += f"; the file's resolution says {from_dpi}: if that is true, use --pixel-spacing file"
+        findings.require("pixel-spacing", hint)
     if spacing and not spacing.typical:
         findings.warn(f"pixels of {spacing} are unusual for an intra-oral X-ray")
     return spacing
+
+
+def settle_calibration(
+    merged: Merged, findings: Findings, survey: Survey, spacing: Spacing | None
+) -> Calibration | None:
+    """A DICOM file's Pixel Spacing, which viewers prefer to the detector's, where it still holds."""
+    if not (survey.original and spacing):
+        return None
+    if not (merged.facts.pixel_spacing or merged.facts.sensor):
+        findings.warn(f"its header has no pixel size, so the {spacing} of the sensor in PACS.xml is assumed")
+    calibration = survey.original.calibration
+    in_header = (stated.get("pixel-spacing") for source, stated in merged.stated if source is survey.header)
+    if not calibration or spacing not in in_header:
+        return None
+    if not calibration.contradicts(spacing):
+        return calibration
+    if merged.origins["pixel-spacing"] is survey.header:
+        findings.fault(
+            "pixel-spacing",
+            f"it states pixels of both {spacing} and {calibration.spacing}; give the true --pixel-spacing",
+        )
+    return None
 
 
 def _named(sensors: Sequence[Sensor], name: str) -> Sensor:

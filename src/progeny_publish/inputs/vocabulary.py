@@ -1,6 +1,7 @@
 """Turning the keys and values of a sidecar, a manifest or a caller into facts."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from progeny_publish.model.facts import (
 )
 from progeny_publish.model.outcome import WARNING
 from progeny_publish.model.teeth import Notation
-from progeny_publish.model.text import nearest, printable, tidy
+from progeny_publish.model.text import is_uid, nearest, printable, tidy
 
 
 class Names(NamedTuple):
@@ -77,3 +78,12 @@ def dicom_source(stated: Mapping[str, str], prefix: str) -> tuple[Source, list[s
             del values[fact]
             warnings.append(f"{WARNING}{prefix}{fact} is not valid, and is left out")
     return Source(prefix, values, notation=Notation.FDI), warnings
+
+
+def giving_way(header: Source, others: Iterable[Source]) -> Source:
+    """A header without its bad study UID, once another source has given one."""
+    if is_uid(header.values.get("study-uid", "")) or not any("study-uid" in other.values for other in others):
+        return header
+    return replace(
+        header, values={fact: value for fact, value in header.values.items() if fact != "study-uid"}
+    )

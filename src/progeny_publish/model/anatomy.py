@@ -169,11 +169,11 @@ def locate(
     ):
         parts = (
             side and f"side {side.name.lower()}",
-            jaw and f"jaw {jaw}",
+            None if jaw in (None, Jaw.BOTH) else f"jaw {jaw}",
             region and f"region {region.label}",
         )
         stated = f"view {view.name}" if view else f"stated {' and '.join(filter(None, parts))}"
-        raise InputError(f"the teeth ({shown.describe(Notation.FDI)}) contradict the {stated}")
+        raise InputError(f"the teeth ({shown.describe(Notation.FDI)}) contradict the {stated}; correct one")
     return Anatomy(side or shown.side, jaw or shown.jaw, teeth, None, view)
 
 

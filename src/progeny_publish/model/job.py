@@ -74,6 +74,10 @@ class Calibration(NamedTuple):
     type: str = ""
     description: str = ""
 
+    def contradicts(self, detector: Spacing) -> bool:
+        """Intra-oral geometry enlarges by about a tenth, so half as much again is a placeholder or a slip."""
+        return any(max(pair) > 1.5 * min(pair) for pair in zip(self.spacing, detector, strict=True))
+
 
 class Original(NamedTuple):
     """The DICOM instance that a job starts from. A UID that the file lacks is empty."""

@@ -52,7 +52,10 @@ def failed_association(error: LinkError, server: Server, calling: str) -> str:
     if isinstance(error, SilenceError):
         return f"{server} took the connection but {error}: check that this is its DICOM port{hint}"
     if isinstance(error, ClosedError | AbortedError):
-        hint = hint or " and whether it trusts this station's TLS Certificate"
+        if server.tls and server.tls.certificate:
+            hint = " and whether it trusts this station's TLS Certificate, which must not have expired"
+        elif server.tls:
+            hint = " and whether it demands a TLS Certificate from this station: PACS.xml sets none"
         return f"{server} {error} before accepting it: {_ASK} whether this computer is allowed{hint}"
     return f"{server} {error}"
 

@@ -6,6 +6,7 @@ from pydicom import Dataset
 from pynetdicom.sop_class import ModalityWorklistInformationFind  # type: ignore[attr-defined]
 
 from progeny_publish.model.errors import NetworkError
+from progeny_publish.model.outcome import WARNING
 from progeny_publish.model.schedule import Appointment
 from progeny_publish.network.association import Caller, release
 from progeny_publish.network.explanations import status_words
@@ -22,6 +23,10 @@ from progeny_publish.objects.original import request_of, stated_facts
 _PENDING = (0xFF00, 0xFF01)
 _MOST_ANSWERS = 5000
 _DAMAGED = "the worklist server sent a damaged answer; tell its administrator"
+_GUESSED = (
+    f"{WARNING}a worklist entry declares no character set and was read as Latin-1; check the names, or set "
+    "<Worklist CharacterSet>"
+)
 _FACTS = (
     *("patient-id", "issuer", "patient-name", "birth-date", "sex"),
     *("accession", "study-uid", "referring-physician"),
@@ -102,7 +107,7 @@ def _appointments(answer: Dataset | None, character_set: str) -> list[Appointmen
         raise NetworkError(_DAMAGED)
     try:
         require_whole(answer)
-        notes = settle_character_set(answer, character_set)
+        notes = (_GUESSED,) if settle_character_set(answer, character_set) else ()
         facts = stated_facts(answer)
         return [
             _appointment({name: facts[name] for name in _FACTS}, answer, step, notes)

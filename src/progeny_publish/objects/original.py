@@ -1,7 +1,7 @@
 """A DICOM file as input: the facts in its header."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import BinaryIO, NamedTuple
 
@@ -49,6 +49,7 @@ _NAME_FACTS = {
     "referring-physician": "ReferringPhysicianName",
 }
 _SPACINGS = ("ImagerPixelSpacing", "PixelSpacing", "NominalScannedPixelSpacing")
+_NEAR_TEETH = re.compile("JAW|MOUTH|TEETH|TOOTH|DENT|ORAL|MAXILLA|MANDIB|HEAD|SKULL|FACE", re.IGNORECASE)
 _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d{1,6})?)?)?", re.ASCII)
 
 
@@ -84,13 +85,23 @@ def read_header(stream: BinaryIO) -> Header:
         "kind": "photo" if sop_class == uid.VLPhotographicImageStorage else "",
     }
     original = _original(dataset, sop_class)
-    if not original.sop_instance_uid:
-        notes += ("the file has no valid SOP Class or Instance UID, so it is treated as a picture",)
-    if "For Processing" in sop_class.name and original.intensity_sign > 0:
-        notes += (f"{WARNING}its values rise with dose, so enamel shows dark unless you --invert it",)
-    if not facts["pixel-spacing"] and len(set(values_of(dataset, "PixelAspectRatio"))) > 1:
-        notes += (f"{WARNING}its pixels are not square; without --pixel-spacing V,H it will look stretched",)
+    notes += tuple(_remarks(dataset, original, has_spacing=bool(facts["pixel-spacing"])))
     return Header(page, facts, original, notes + anatomy_notes)
+
+
+def _remarks(dataset: Dataset, original: Original, *, has_spacing: bool) -> Iterator[str]:
+    if not original.sop_instance_uid:
+        yield "the file has no valid SOP Class or Instance UID, so it is treated as a picture"
+    if "For Processing" in uid.UID(original.sop_class_uid).name and original.intensity_sign > 0:
+        yield f"{WARNING}its values rise with dose, so enamel shows dark unless you --invert it"
+    if not has_spacing and len(set(values_of(dataset, "PixelAspectRatio"))) > 1:
+        yield f"{WARNING}its pixels are not square; without --pixel-spacing V,H it will look stretched"
+    if {text_of(dataset, "ImageLaterality"), text_of(dataset, "Laterality")} == {"R", "L"}:
+        yield f"{WARNING}its header states both sides; Image Laterality counts, not the series'"
+    if text_of(dataset, "Modality") == "PX":
+        yield f"{WARNING}its header says that it is a panoramic, not an intra-oral picture"
+    if (part := text_of(dataset, "BodyPartExamined")) and not _NEAR_TEETH.search(part):
+        yield f"{WARNING}its header says that it shows {text.quoted(part)}, not teeth"
 
 
 def stated_facts(dataset: Dataset) -> dict[str, str]:

@@ -65,7 +65,9 @@ class _Courier:
         if objects.marks and image.ok:
             yield self._hand_over(job, "marks", objects.marks, digest)
         elif objects.marks:
-            orphaned = Verdict(Status.FAILED, "not sent: its image was not stored", Trouble.NOT_TRIED)
+            orphaned = Verdict(
+                Status.FAILED, "not sent: the PACS did not confirm its image", Trouble.NOT_TRIED
+            )
             yield _outcome(job, "marks", objects.marks, orphaned)
 
     def _hand_over(

@@ -7,7 +7,7 @@ from progeny_publish.inputs.merging import Merged, merge
 from progeny_publish.inputs.pictures import Survey, survey
 from progeny_publish.inputs.resolving import resolve
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
-from progeny_publish.inputs.vocabulary import dicom_source
+from progeny_publish.inputs.vocabulary import dicom_source, giving_way
 from progeny_publish.model.config import LATIN_1
 from progeny_publish.model.errors import InputError, PictureError, UnfinishedInputError
 from progeny_publish.model.facts import FactsError, Fault, Source
@@ -53,6 +53,7 @@ class Planner:
 
     def _resolve(self, checked: Checked, found: Survey, sources: list[Source], notes: list[str]) -> None:
         entry = checked.entry
+        found = found._replace(header=found.header and giving_way(found.header, sources))
         sources = [*sources, *filter(None, (found.header, entry.answers))]
         merged = merge(sources, self._config.station)
         appointment = self._appointment(entry, merged)

@@ -4,11 +4,14 @@ from datetime import date
 
 from progeny_publish.model.config import Config
 from progeny_publish.model.errors import ConfigError, InputError
+from progeny_publish.model.outcome import WARNING
 from progeny_publish.model.patience import Patience
 from progeny_publish.model.schedule import Appointment, Pick
 from progeny_publish.model.text import quoted
 from progeny_publish.network import worklist
 from progeny_publish.network.association import Caller
+
+_DENTAL = {"", "IO", "XC", "DX", "CR", "PX", "RG", "OT"}  # what schedules call such a visit
 
 
 def worklist_caller(config: Config, patience: Patience) -> Caller:
@@ -31,7 +34,7 @@ class Schedule:
             self._matches[key] = self._search(patient_id, accession)
         matches = self._matches[key]
         if len(matches) == 1:
-            return matches[0]
+            return _dental(matches[0], named=bool(accession))
         wanted = " and ".join(
             f"{name} {quoted(value)}"
             for name, value in zip(("patient ID", "accession"), key, strict=True)
@@ -58,3 +61,13 @@ class Schedule:
         if self._pick and matches and (len(matches) > 1 or not named):
             return [self._pick(matches)]
         return matches
+
+
+def _dental(appointment: Appointment, *, named: bool) -> Appointment:
+    """A patient's only entry may be another department's. Its accession number shows that it is meant."""
+    if _DENTAL.intersection(appointment.modality.upper().split("\\")):
+        return appointment
+    doubt = f"the worklist entry is for the modality {quoted(appointment.modality)}"
+    if not named:
+        raise InputError(f"{doubt}; if the picture belongs to that order, name it with --accession")
+    return appointment._replace(notes=(*appointment.notes, WARNING + doubt))
