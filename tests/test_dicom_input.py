@@ -12,7 +12,7 @@ from pydicom import uid
 from progeny_publish import FactsError, PictureError, build_dataset
 
 from support.pictures import flags, noise, write_png
-from support.programs import assert_valid, call, complaints
+from support.programs import assert_valid, call, complaints, program
 from support.settings import write_config
 
 VALUES = noise(40, 34, 12)
@@ -411,3 +411,57 @@ def test_a_bad_study_uid_can_be_replaced():
 def test_an_overruled_sex_gets_a_warning(cli):
     done = cli(foreign(PatientSex="F"), "--tooth", 46, "--sex", "M", "--dry-run")
     assert "sex says 'F', and is overruled" in done.err
+
+
+@pytest.mark.parametrize("syntax", ["+te", "+ti"])
+@pytest.mark.parametrize(
+    ("declared", "codec", "name", "identifier"),
+    [
+        ("", "utf-8", "Тест^Иван", "Ж-77"),
+        ("", "utf-8", "Müller^Jörg", "Ł-77"),
+        ("", "latin-1", "Müller^Jörg", "Ü-77"),
+        ("ISO IR 144", "iso8859-5", "Тест^Иван", "Ж-77"),
+        ("ISO_IR 144", "iso8859-5", "Тест^Иван", "Ж-77"),
+        ("\\ISO 2022 IR 87", "iso2022-jp", "山田^太郎", "山-77"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore")
+def test_a_file_that_is_passed_on_keeps_its_patient(
+    cli, pacs, complete, syntax, declared, codec, name, identifier
+):
+    changes = [b"PatientName=" + name.encode(codec), b"PatientID=" + identifier.encode(codec)]
+    changes.append(f"SpecificCharacterSet={declared}".encode())
+    subprocess.run(
+        [
+            program("dcmodify"),
+            "-nb",
+            syntax,
+            *(word for change in changes for word in (b"-m", change)),
+            "complete.dcm",
+        ],
+        check=True,
+    )
+    assert cli("complete.dcm", "--to", pacs.to).code == 0
+    arrived = pacs.dataset(complete.SOPInstanceUID)
+    assert (arrived.PatientName, arrived.PatientID) == (name, identifier)
+    assert arrived.SpecificCharacterSet
+    assert identifier.encode(codec) in pacs.file(complete.SOPInstanceUID).read_bytes()
+
+
+@pytest.mark.parametrize("recode", [("dcmconv",), ("dcmcrle",), ("dcmcjpeg", "+e1")])
+def test_values_at_the_top_of_their_cells(recode):
+    call(*recode, foreign(values=VALUES << 4, HighBit=15), "coded.dcm")
+    assert np.array_equal(build_dataset("coded.dcm", {"tooth": 46}).pixel_array, VALUES)
+
+
+def test_a_codec_that_kept_only_the_stored_bits_is_not_shifted():
+    call("dcmcjpls", foreign(), "coded.dcm")
+    call("dcmodify", "-nb", "-m", "HighBit=15", "coded.dcm")
+    assert np.array_equal(build_dataset("coded.dcm", {"tooth": 46}).pixel_array, VALUES)
+
+
+def test_a_codestream_that_is_shallower_than_its_header_is_not_shifted():
+    values = noise(40, 34).astype("u2") << 4
+    call("gdcmconv", "--j2k", foreign(values=values), "coded.dcm")
+    call("dcmodify", "-nb", "-m", "BitsStored=16", "-m", "HighBit=15", "coded.dcm")
+    assert np.array_equal(build_dataset("coded.dcm", {"tooth": 46}).pixel_array, values)

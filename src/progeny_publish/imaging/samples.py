@@ -18,6 +18,7 @@ class SampleLayout(NamedTuple):
     bits_allocated: int
     bits_stored: int
     high_bit: int
+    coded: bool  # decompressed, by a codec that may have kept the whole cell or only the stored bits
     signed: bool
     holds_overlay: bool  # in bits that the picture does not use
 
@@ -33,6 +34,8 @@ def from_samples(data: bytes, layout: SampleLayout) -> tuple[Raster, int]:
     bands = [Image.frombytes("L" if sample_bytes == 1 else "I;16", layout.size, plane) for plane in planes]
     if layout.luma_chroma:
         return from_pillow(Image.merge("YCbCr", bands)), 0
+    if layout.coded and extremes(bands[0])[1] < 2**bits:
+        layout = layout._replace(high_bit=bits - 1)
     white, shift = 2**bits - 1, layout.high_bit + 1 - bits
     changes: tuple[str, ...] = ()
     if bits < layout.bits_allocated:

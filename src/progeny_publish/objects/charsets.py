@@ -54,6 +54,7 @@ def settle_character_set(dataset: Dataset, assumed: str = "") -> tuple[str, ...]
     known = assumed.split("\\") if assumed else [UTF_8] if is_utf8 else [term or "" for term in spelt_right]
     implicit, little_endian = dataset.original_encoding
     dataset.set_original_encoding(implicit, little_endian, convert_encodings(known or [LATIN_1]))
+    dataset.SpecificCharacterSet = known or LATIN_1  # or pydicom would write the text back as question marks
     return (
         ()
         if known

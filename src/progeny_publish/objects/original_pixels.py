@@ -38,7 +38,6 @@ def decode(data: bytes) -> Raster:
         raise PictureError(f"its pixel layout ({photometric}, {dataset.BitsAllocated} bits) is not supported")
     bits_allocated = 16 if len(samples) >= 2 * count and dataset.BitsAllocated == 16 else 8
     bits_stored = min(found["bits_stored"], bits_allocated)
-    compressed = dataset.file_meta.TransferSyntaxUID.is_compressed
     layout = SampleLayout(
         size=(dataset.Columns, dataset.Rows),
         samples=dataset.SamplesPerPixel,
@@ -46,7 +45,8 @@ def decode(data: bytes) -> Raster:
         luma_chroma=photometric.startswith("YBR_FULL"),
         bits_allocated=bits_allocated,
         bits_stored=bits_stored,
-        high_bit=bits_stored - 1 if compressed else max(dataset.get("HighBit") or 0, bits_stored - 1),
+        high_bit=bits_stored - 1 + max((dataset.get("HighBit") or 0) + 1 - dataset.BitsStored, 0),
+        coded=dataset.file_meta.TransferSyntaxUID.is_compressed,
         signed=found["pixel_representation"] == 1,
         holds_overlay=any(tag in dataset and dataset[tag].value for tag in _OVERLAY_BIT_POSITIONS),
     )
