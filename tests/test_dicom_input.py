@@ -342,9 +342,11 @@ def test_values_deeper_than_the_header_says_do_not_wrap_round(kind):
         build_dataset(foreign(values=noise(40, 34, 14).astype(kind)), {"tooth": 46})
 
 
-def test_an_overlay_in_the_upper_bits_is_cleared_and_recorded():
-    dataset = pydicom.dcmread(foreign(values=VALUES | (noise(40, 34, 1, seed=1).astype("u2") << 12)))
-    dataset.add_new((0x6000, 0x0102), "US", 12)
+@pytest.mark.parametrize(("bit", "declared"), [(12, True), (15, False)])
+def test_an_overlay_in_the_upper_bits_is_cleared_and_recorded(bit, declared):
+    dataset = pydicom.dcmread(foreign(values=VALUES | (noise(40, 34, 1, seed=1).astype("u2") << bit)))
+    if declared:
+        dataset.add_new((0x6000, 0x0102), "US", bit)
     dataset.save_as("overlay.dcm")
     built = build_dataset("overlay.dcm", {"tooth": 46})
     assert np.array_equal(built.pixel_array, VALUES)

@@ -50,13 +50,15 @@ def from_samples(data: bytes, layout: SampleLayout) -> tuple[Raster, int]:
 
 
 def _account_for_upper_bits(band: Image.Image, layout: SampleLayout) -> tuple[str, ...]:
-    """They mean nothing, says the standard. But where they vary, it is the header that is wrong."""
+    """They mean nothing, says the standard. But where the very next one varies, the header is wrong."""
     upper = compute(lambda value: value >> layout.high_bit, band)  # with the highest stored bit
     sign_extension = 2 ** (layout.bits_allocated - layout.high_bit) - 1 if layout.signed else 0
-    lowest, highest = extremes(compute(lambda value: (value >> 1) * (value != sign_extension), upper))
-    if lowest != highest and not layout.holds_overlay:
+    upper = compute(lambda value: (value >> 1) * (value != sign_extension), upper)
+    if not extremes(upper)[1]:
+        return ()
+    if extremes(compute(lambda value: value & 1, upper)) == (0, 1) and not layout.holds_overlay:
         raise PictureError(
             f"its values need more than the {layout.bits_stored} bits that its header states, and would "
             "wrap round; correct Bits Stored and High Bit, or export it again"
         )
-    return ("bits above High Bit cleared",) * bool(highest)
+    return ("bits above High Bit cleared",)
