@@ -355,6 +355,12 @@ def test_a_shells_wildcard_does_not_shuffle_a_series(cli, order):
     assert files(cli(names[::-1], flags(tooth=None, view="fmx"), "--dry-run", "--json")) == names[::-1]
 
 
+def test_a_wildcard_is_not_shuffled_when_a_manifest_completes_the_series(cli):
+    names = [str(picture(f"{number}.png", number)) for number in range(1, 19)]
+    rest = manifest("file", *names[14:])
+    assert files(cli(sorted(names[:14]), rest, flags(tooth=None, view="fmx"), "--dry-run", "--json")) == names
+
+
 @pytest.mark.parametrize("first", [1, 8])
 def test_several_wildcards_do_not_shuffle_a_series(cli, first):
     periapicals = [str(picture(f"pa{number}.png", number)) for number in range(first, first + 14)]

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from progeny_publish.inputs.entries import Listing
+from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.inputs.folders import list_pictures
 from progeny_publish.inputs.series import in_series_order, mount
 from progeny_publish.model.anatomy import FMX
@@ -16,18 +16,17 @@ from progeny_publish.model.text import counted
 
 def gather(paths: Iterable[str | Path], manifest: Path | None, shared: Source, station: Station) -> Listing:
     """`shared` holds the facts that were given for every picture."""
-    entries, notes = list_pictures(paths)
-    is_series = shared.values.get("view", "").lower() == FMX
-    if is_series and len(entries) == len(station.fmx_order):  # else the count is the thing to report
-        entries = in_series_order(entries)
+    named, notes = list_pictures(paths)
+    rows: list[Entry] = []
     if manifest:
         from progeny_publish.inputs.manifests import read_manifest
 
         listed = read_manifest(manifest)
-        entries, notes = entries + listed.entries, notes + listed.notes
+        rows, notes = listed.entries, notes + listed.notes
+    entries = named + rows
     if not entries:
         raise InputError("; ".join(["no pictures were found there", *notes]))
-    if not is_series:
+    if shared.values.get("view", "").lower() != FMX:
         return Listing([entry._replace(sources=(shared, *entry.sources)) for entry in entries], notes)
 
     if len(entries) != len(station.fmx_order):
@@ -42,6 +41,6 @@ def gather(paths: Iterable[str | Path], manifest: Path | None, shared: Source, s
                 *entry.sources,
             )
         )
-        for entry, view in mount(entries, station.fmx_order)
+        for entry, view in mount(in_series_order(named) + rows, station.fmx_order)
     ]
     return Listing(mounted, notes)
