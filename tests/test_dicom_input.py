@@ -1,5 +1,6 @@
 """DICOM files as input."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +13,7 @@ from pydicom import uid
 from progeny_publish import FactsError, PictureError, build_dataset
 
 from support.pictures import flags, noise, write_png
-from support.programs import assert_valid, call, complaints, program
+from support.programs import assert_valid, call, complaints
 from support.settings import write_config
 
 VALUES = noise(40, 34, 12)
@@ -431,18 +432,8 @@ def test_an_overruled_sex_gets_a_warning(cli):
 def test_a_file_that_is_passed_on_keeps_its_patient(
     cli, pacs, complete, syntax, declared, codec, name, identifier
 ):
-    changes = [b"PatientName=" + name.encode(codec), b"PatientID=" + identifier.encode(codec)]
-    changes.append(f"SpecificCharacterSet={declared}".encode())
-    subprocess.run(
-        [
-            program("dcmodify"),
-            "-nb",
-            syntax,
-            *(word for change in changes for word in (b"-m", change)),
-            "complete.dcm",
-        ],
-        check=True,
-    )
+    for change in (f"PatientName={name}", f"PatientID={identifier}", f"SpecificCharacterSet={declared}"):
+        call("dcmodify", "-nb", syntax, "-m", os.fsdecode(change.encode(codec)), "complete.dcm")
     assert cli("complete.dcm", "--to", pacs.to).code == 0
     arrived = pacs.dataset(complete.SOPInstanceUID)
     assert (arrived.PatientName, arrived.PatientID) == (name, identifier)

@@ -34,10 +34,9 @@ from progeny_publish.model.picture import MAX_SIDE, parse_spacing
 def _picture_size(answer: str) -> Size:
     if sides := re.fullmatch(r"([0-9]+) ?[x\u00d7,] ?([0-9]+)", answer, re.IGNORECASE):
         return whole_number(sides[1], 1, MAX_SIDE), whole_number(sides[2], 1, MAX_SIDE)
+    file = Path(answer.strip("\"'"))  # a terminal quotes a file that is dropped on it
     try:
-        return (
-            survey(Path(answer.strip("\"'"))).pages[0].size
-        )  # a terminal quotes a file that is dropped on it
+        return survey(file).pages[0].size
     except PictureError as error:
         raise InputError(f"give a size such as 1300x1700, or a picture file ({error})") from None
 

@@ -20,6 +20,7 @@ _MAX_COLUMNS = 256
 # openpyxl would read such a cell as empty, and so lose a fact without a word.
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]* t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _HIDDEN_ROW = re.compile(rb'<row [^>]*hidden="(?:1|true)"')
+_HIDES_ROWS = f"{WARNING}the workbook hides or filters rows, but every row of the list is published"
 _MASK_PART = re.compile(r'"([^"]*)"|\\(.)|([-0#/ ()])')
 
 
@@ -57,9 +58,7 @@ def _check_archive(data: bytes) -> tuple[str, ...]:
                     f"cell {cell} holds a formula with no result; open and save the file in Excel"
                 )
             hides_rows |= bool(_HIDDEN_ROW.search(sheet))
-    return (
-        f"{WARNING}the workbook hides or filters rows, but every row of the list is published",
-    ) * hides_rows
+    return (_HIDES_ROWS,) if hides_rows else ()
 
 
 def _sheet_rows(sheet: Any) -> Iterator[list[str]]:

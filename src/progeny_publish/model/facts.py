@@ -189,6 +189,7 @@ _BY_KEY = {text.key_of(name): name for name in FACT_NAMES} | {
     "accessionnumber": "accession",
     "studyinstanceuid": "study-uid",
 }
+_MISSPELT = 0.8
 
 
 def fact_named(name: str) -> str | None:
@@ -198,7 +199,8 @@ def fact_named(name: str) -> str | None:
 
 def fact_misspelt(name: str) -> str | None:
     """The fact that an unknown name is much like."""
-    alike = text.nearest(name, (key for key in _BY_KEY if key[0] == text.key_of(name)[:1]), 0.8)
+    initial = text.key_of(name)[:1]
+    alike = text.nearest(name, (key for key in _BY_KEY if key[0] == initial), _MISSPELT)
     return alike and _BY_KEY[alike]
 
 

@@ -8,7 +8,6 @@ from pydicom.datadict import dictionary_has_tag, dictionary_VR
 from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR
 
 from progeny_publish.model.config import LATIN_1, UTF_8
-from progeny_publish.model.outcome import WARNING
 from progeny_publish.model.text import fits_latin1, key_of, quoted
 
 _TERMS = {key_of(term): term for term in python_encoding}
@@ -38,15 +37,15 @@ def restrict_to_latin1(dataset: Dataset) -> bool:
     return True
 
 
-def settle_character_set(dataset: Dataset, assumed: str = "") -> tuple[str, ...]:
-    """Call before reading any text of a received dataset. Returns a warning if it had to guess."""
+def settle_character_set(dataset: Dataset, assumed: str = "") -> bool:
+    """Call before reading any text of a received dataset. True if Latin-1 is a mere guess."""
     declared = dataset.get("SpecificCharacterSet") or []
     terms = [declared] if isinstance(declared, str) else list(declared)
     if terms and all(term in python_encoding for term in terms):
-        return ()
+        return False
     foreign = b" ".join(value for value in _raw_texts(dataset) if not value.isascii() or b"\x1b" in value)
     if not foreign:
-        return ()
+        return False
     is_utf8 = b"\x1b" not in foreign and "\ufffd" not in foreign.decode(errors="replace")
     spelt_right = [_TERMS.get(key_of(term)) for term in terms]
     if terms and None in spelt_right and not (assumed or is_utf8):
@@ -55,11 +54,7 @@ def settle_character_set(dataset: Dataset, assumed: str = "") -> tuple[str, ...]
     implicit, little_endian = dataset.original_encoding
     dataset.set_original_encoding(implicit, little_endian, convert_encodings(known or [LATIN_1]))
     dataset.SpecificCharacterSet = known or LATIN_1  # or pydicom would write the text back as question marks
-    return (
-        ()
-        if known
-        else (f"{WARNING}its text declares no character set and was read as Latin-1; check the names",)
-    )
+    return not known
 
 
 def _raw_texts(dataset: Dataset) -> Iterator[bytes]:

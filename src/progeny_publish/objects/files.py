@@ -9,8 +9,11 @@ from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.files import whole_file
+from progeny_publish.model.outcome import WARNING
 from progeny_publish.objects.charsets import UnknownCharacterSetError, settle_character_set
 from progeny_publish.objects.elements import require_whole
+
+_GUESSED = f"{WARNING}its text declares no character set and was read as Latin-1; check the names"
 
 
 def read(stream: BinaryIO, *, pixels: bool) -> tuple[Dataset, tuple[str, ...]]:
@@ -23,7 +26,7 @@ def read(stream: BinaryIO, *, pixels: bool) -> tuple[Dataset, tuple[str, ...]]:
             ImplicitVRLittleEndian if dataset.original_encoding[0] else ExplicitVRLittleEndian
         )
     try:
-        return dataset, settle_character_set(dataset)
+        return dataset, (_GUESSED,) if settle_character_set(dataset) else ()
     except UnknownCharacterSetError as error:
         raise PictureError(f"its header {error}, so its names cannot be read") from error
 
