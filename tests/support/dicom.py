@@ -1,0 +1,59 @@
+"""DICOM files as another maker's software might write them."""
+
+import pydicom
+from pydicom import uid
+
+from support.pictures import noise
+from support.programs import assert_valid
+
+VALUES = noise(40, 34, 12)
+
+
+def foreign(name="in.dcm", sop_class=uid.DigitalXRayImageStorageForPresentation, values=VALUES, **changes):
+    """A file as another maker's software might write it."""
+    dataset = pydicom.Dataset()
+    attributes = {
+        "SOPClassUID": sop_class,
+        "SOPInstanceUID": "1.2.3.4",
+        "SeriesInstanceUID": "1.2.3.5",
+        "StudyInstanceUID": "1.2.3.6",
+        "PatientID": "007",
+        "PatientName": "Phantom^Demo",
+        "StudyDate": "20150403",
+        "StudyTime": "101500.25",
+        "Manufacturer": "Example",
+        "ImagerPixelSpacing": ["0.02", "0.03"],
+        "Rows": values.shape[0],
+        "Columns": values.shape[1],
+        "SamplesPerPixel": 1,
+        "PhotometricInterpretation": "MONOCHROME2",
+        "BitsAllocated": 8 * values.itemsize,
+        "BitsStored": 12 if values.itemsize == 2 else 8,
+        "HighBit": 11 if values.itemsize == 2 else 7,
+        "PixelRepresentation": int(values.dtype.kind == "i"),
+        "PixelData": values.tobytes(),
+        **changes,
+    }
+    dataset.update({keyword: value for keyword, value in attributes.items() if value is not None})
+    dataset.file_meta = pydicom.FileMetaDataset()
+    dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
+    dataset.file_meta.MediaStorageSOPClassUID = sop_class
+    dataset.preamble = bytes(128)
+    dataset.save_as(name)
+    return name
+
+
+def valid(dataset):
+    dataset.save_as("checked.dcm", enforce_file_format=True)
+    assert_valid("checked.dcm")
+    return dataset
+
+
+def item(**attributes):
+    dataset = pydicom.Dataset()
+    dataset.update(attributes)
+    return dataset
+
+
+def code(value, scheme="SCT", meaning="a concept"):
+    return item(CodeValue=value, CodingSchemeDesignator=scheme, CodeMeaning=meaning)
