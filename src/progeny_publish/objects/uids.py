@@ -28,20 +28,29 @@ def study(job: Job) -> str:
 
 def series(job: Job, role: str) -> str:
     """`role` is the kind of picture, "source" or "marks"."""
+    equipment, request = job.equipment, job.request
     return _derive(
         "series",
         study=study(job),
         role=role,
         physician=job.physician,
         original=job.original and job.original.series_uid,
-        **job.equipment._asdict(),
-        **(job.request._asdict() if job.request else {}),
+        manufacturer=equipment.manufacturer,
+        model=equipment.model,
+        detector_id=equipment.detector_id,
+        detector_type=equipment.detector_type,
+        positioner=equipment.positioner,
+        institution=equipment.institution,
+        procedure_id=request and request.procedure_id,
+        procedure_description=request and request.procedure_description,
+        step_id=request and request.step_id,
+        step_description=request and request.step_description,
     )
 
 
 def source(job: Job, picture: Picture) -> str:
     """The picture as read. Its edits count only where they tell its orientation."""
-    anatomy = job.anatomy
+    patient, anatomy = job.patient, job.anatomy
     return _derive(
         "source",
         series=series(job, job.kind),
@@ -49,7 +58,14 @@ def source(job: Job, picture: Picture) -> str:
         pixels=picture.digest,
         white=picture.white,
         exif_turn=job.exif_turn.value,
-        patient=job.patient._asdict(),
+        patient={
+            "id": patient.id,
+            "name": patient.name,
+            "birth_date": patient.birth_date,
+            "sex": patient.sex,
+            "comments": patient.comments,
+            "issuer": patient.issuer,
+        },
         study_day=job.study.day,
         study_clock=job.study.clock,
         accession=job.study.accession,
@@ -65,7 +81,7 @@ def source(job: Job, picture: Picture) -> str:
         region=anatomy and anatomy.region and anatomy.region.code.value,
         view=anatomy and anatomy.view and anatomy.view.name,
         spacing=job.source_spacing and [f"{size:.9g}" for size in job.source_spacing],
-        orientation=job.source_orientation,
+        orientation=job.source_orientation and [job.source_orientation.right, job.source_orientation.bottom],
         burned_in=job.burned_in,
     )
 
@@ -77,7 +93,7 @@ def image(job: Job, picture: Picture) -> str:
     return _derive(
         "image",
         source=source(job, picture),
-        crop=edits.crop,
+        crop=edits.crop and [edits.crop.x, edits.crop.y, edits.crop.width, edits.crop.height],
         scaled=edits.scale and edits.scaled_size,
         turn=edits.turns and edits.turn.value,
         invert=edits.invert,
@@ -92,7 +108,7 @@ def marks(job: Job, image_uid: str) -> str:
             mark.shape.value,
             [f"{x:.3f},{y:.3f}" for x, y in mark.points],
             mark.description,
-            mark.code,
+            mark.code and [mark.code.value, mark.code.meaning, mark.code.scheme],
         )
         for mark in job.marks
     ]
