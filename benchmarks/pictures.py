@@ -5,8 +5,8 @@ from pathlib import Path
 
 from PIL import Image, ImageMath
 
-from progeny_publish.imaging.phantom import Phantom
 from progeny_publish.model.anatomy import FMX_ORDER
+from progeny_publish.pictures.phantom import Phantom
 
 SIZE = (1300, 1700)
 

@@ -13,7 +13,7 @@ from PIL import Image
 
 from progeny_publish import PublishError, build_dataset, load_config, publish
 from progeny_publish.model.dates import DateOrder, parse_moment
-from progeny_publish.model.facts import FACT_NAMES
+from progeny_publish.model.facts import FACTS as TABLE_OF_FACTS
 from progeny_publish.model.teeth import TEETH, Notation, parse_teeth
 from progeny_publish.objects.files import encoded
 
@@ -94,7 +94,10 @@ def survive(attempt, cases):
 
 def test_facts():
     chance, file = random.Random(1), picture()
-    cases = ({chance.choice(FACT_NAMES): mutated(chance.choice(GOOD_VALUES), chance)} for _ in range(4000))
+    cases = (
+        {chance.choice(list(TABLE_OF_FACTS)): mutated(chance.choice(GOOD_VALUES), chance)}
+        for _ in range(4000)
+    )
     survive(lambda facts: encoded(build_dataset(file, {**FACTS, **facts})), cases)
 
 

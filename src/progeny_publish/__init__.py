@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from progeny_publish.inputs.locations import load_config
     from progeny_publish.model.config import Config
     from progeny_publish.model.errors import ConfigError, InputError, NetworkError, PictureError, PublishError
-    from progeny_publish.model.facts import FactsError
     from progeny_publish.model.outcome import Outcome, Status
+    from progeny_publish.model.sources import FactsError
     from progeny_publish.objects.mapping import map_points
     from progeny_publish.publishing.api import build_dataset, publish
 
@@ -21,7 +21,7 @@ _HOMES = {
     **dict.fromkeys(
         ("ConfigError", "InputError", "NetworkError", "PictureError", "PublishError"), "model.errors"
     ),
-    "FactsError": "model.facts",
+    "FactsError": "model.sources",
     **dict.fromkeys(("Outcome", "Status"), "model.outcome"),
     "map_points": "objects.mapping",
     **dict.fromkeys(("build_dataset", "publish"), "publishing.api"),

@@ -9,28 +9,44 @@ from pathlib import Path
 import click
 
 from progeny_publish.cli import options
-from progeny_publish.cli.exits import DONE, NOT_STORED
-from progeny_publish.cli.options import PATH, WHERE, option
-from progeny_publish.cli.reporting import Reporter
+from progeny_publish.cli.exit_codes import DONE, NOT_STORED
+from progeny_publish.cli.options import PATH, option
+from progeny_publish.cli.reporter import Reporter
 from progeny_publish.cli.terminal import quoted_command, result
-from progeny_publish.imaging.phantom import SPACING, Phantom
-from progeny_publish.inputs.folders import list_pictures
+from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.anatomy import FMX_ORDER
 from progeny_publish.model.config import Config, Server
 from progeny_publish.model.errors import InputError, reason
+from progeny_publish.model.fact_row import Section
+from progeny_publish.model.outcome import Outcome
+from progeny_publish.model.sources import Source
 from progeny_publish.network.receiver import receiving
-from progeny_publish.publishing.checked import steps_of
-from progeny_publish.publishing.delivery import Delivery
-from progeny_publish.publishing.pipeline import deliver
-from progeny_publish.publishing.planning import Planner
-from progeny_publish.publishing.previewing import draw
+from progeny_publish.pictures.phantom import SPACING, Phantom
+from progeny_publish.publishing.destinations.pacs import Pacs
+from progeny_publish.publishing.flow import FrontEnd, run_flow
+from progeny_publish.publishing.settings import Settings
 
 _PATIENT = {"patient-id": "DEMO-1", "patient-name": "Phantom^Demo", "birth-date": "1990-01-01"}
 
 
-@click.command(cls=options.GroupedCommand)
+class _DemoFrontEnd(FrontEnd):
+    """Reports outcomes under short file names, and leaves all else to the demo's closing words."""
+
+    def __init__(self, reporter: Reporter, folder: Path) -> None:
+        super().__init__(lambda note: None)
+        self._reporter, self._folder = reporter, folder
+
+    def report(self, outcome: Outcome, *, final: bool) -> None:
+        self._reporter.report(replace(outcome, file=outcome.file.relative_to(self._folder)))
+
+
+@click.command(cls=options.SectionedCommand)
 @option(
-    WHERE, "--output", type=PATH, metavar="DIR", help="Work in this new or empty folder, not a temporary one."
+    Section.WHERE,
+    "--output",
+    type=PATH,
+    metavar="DIR",
+    help="Work in this new or empty folder, not a temporary one.",
 )
 def demo(output: Path | None) -> int:
     """Publish a phantom full-mouth series to a PACS that runs inside this program.
@@ -55,15 +71,11 @@ def demo(output: Path | None) -> int:
             f"cannot write the demo's pictures: {reason(error)}; try another --output"
         ) from error
 
-    reporter, outcomes = Reporter(as_json=False, quiet=False), []
+    reporter = Reporter(as_json=False, quiet=False)
     with receiving(Server("DEMO", "127.0.0.1", 0), received, lambda file, error: None) as pacs:
-        delivery = Delivery(Config(), str(pacs))
-        steps = steps_of(Planner(delivery).check(list_pictures([pictures]).entries))
-        for outcome in deliver(steps, delivery):
-            reporter.report(replace(outcome, file=outcome.file.relative_to(folder)))
-            outcomes.append(outcome)
+        settings = Settings(Config(), Pacs(), str(pacs), preview=mount)
+        outcomes = run_flow(Selection([pictures], Source("", {})), settings, _DemoFrontEnd(reporter, folder))
     reporter.sum_up(outcomes, "")
-    draw(steps, mount)
     result("")
     result(f"The DICOM files that the PACS received are in {received}")
     result(f"To see them as a mount, open {mount}")

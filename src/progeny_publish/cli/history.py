@@ -13,21 +13,24 @@ from datetime import date
 import click
 
 from progeny_publish.cli import options
-from progeny_publish.cli.options import BATCH, DAY, option
+from progeny_publish.cli.options import DAY, option
 from progeny_publish.cli.terminal import result, results, say, silence, table
-from progeny_publish.model.text import counted, display_name, long_string, name_holds, printable, tidy
-from progeny_publish.publishing.journal import Journal, Record, journal_file
+from progeny_publish.model.attempt import Record
+from progeny_publish.model.fact_row import Section
+from progeny_publish.model.names import display_name, name_holds
+from progeny_publish.model.text import counted, long_string, printable, tidy
+from progeny_publish.publishing.journal import Journal, journal_file
 
 _STATUSES = click.Choice(["stored", "warning", "failed", "unknown"], case_sensitive=False)
 
 
-@click.command(cls=options.GroupedCommand)
-@option("Options", "--patient-id", metavar="ID", help="Only this patient.")
-@option("Options", "--patient-name", metavar="TEXT", help="Only names that hold these words.")
-@option("Options", "--since", type=DAY, help="Only what was sent on or after this day.")
-@option("Options", "--until", type=DAY, help="Only what was sent on or before this day.")
+@click.command(cls=options.SectionedCommand)
+@option(Section.OPTIONS, "--patient-id", metavar="ID", help="Only this patient.")
+@option(Section.OPTIONS, "--patient-name", metavar="TEXT", help="Only names that hold these words.")
+@option(Section.OPTIONS, "--since", type=DAY, help="Only what was sent on or after this day.")
+@option(Section.OPTIONS, "--until", type=DAY, help="Only what was sent on or before this day.")
 @option(
-    "Options",
+    Section.OPTIONS,
     "--status",
     type=_STATUSES,
     multiple=True,
@@ -35,8 +38,8 @@ _STATUSES = click.Choice(["stored", "warning", "failed", "unknown"], case_sensit
     help="Only stored, warning, failed or unknown.",
 )
 @options.as_json
-@option(BATCH, "--csv", "as_csv", is_flag=True, help="Print CSV for a spreadsheet.")
-@option(BATCH, "--prune-before", type=DAY, help="Delete all entries from before this day.")
+@option(Section.RUNNING, "--csv", "as_csv", is_flag=True, help="Print CSV for a spreadsheet.")
+@option(Section.RUNNING, "--prune-before", type=DAY, help="Delete all entries from before this day.")
 def history(
     patient_id: str | None,
     patient_name: str | None,

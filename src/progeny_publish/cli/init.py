@@ -11,24 +11,25 @@ import click
 
 from progeny_publish.cli import options
 from progeny_publish.cli.check import run_check
-from progeny_publish.cli.exits import DONE
-from progeny_publish.cli.options import BATCH, PATH, WHERE, option
+from progeny_publish.cli.exit_codes import DONE
+from progeny_publish.cli.options import PATH, option
 from progeny_publish.cli.prompts import ask
-from progeny_publish.cli.settings import configure, warn
-from progeny_publish.cli.terminal import is_interactive, result
+from progeny_publish.cli.settings import read_pacs_xml
+from progeny_publish.cli.terminal import is_interactive, result, show
 from progeny_publish.inputs.locations import find_config, user_config_file
 from progeny_publish.inputs.pacs_xml import render
-from progeny_publish.inputs.pictures import survey
 from progeny_publish.model import text
 from progeny_publish.model.config import parse_address, parse_host, parse_port
 from progeny_publish.model.errors import InputError, PictureError, reason
-from progeny_publish.model.facts import parse_date_order, parse_notation
+from progeny_publish.model.fact_row import Section
 from progeny_publish.model.files import whole_file
+from progeny_publish.model.notes import warning
 from progeny_publish.model.numbers import whole_number
 from progeny_publish.model.orientation import Size
-from progeny_publish.model.outcome import WARNING
-from progeny_publish.model.patience import Patience
+from progeny_publish.model.parsers import parse_date_order, parse_notation
 from progeny_publish.model.picture import MAX_SIDE, parse_spacing
+from progeny_publish.model.timeout import Timeout
+from progeny_publish.pictures.reading import inspect_file
 
 
 def _picture_size(answer: str) -> Size:
@@ -36,7 +37,7 @@ def _picture_size(answer: str) -> Size:
         return whole_number(sides[1], 1, MAX_SIDE), whole_number(sides[2], 1, MAX_SIDE)
     file = Path(answer.strip("\"'"))  # a terminal quotes a file that is dropped on it
     try:
-        return survey(file).pages[0].size
+        return inspect_file(file).pages[0].size
     except PictureError as error:
         raise InputError(f"give a size such as 1300x1700, or a picture file ({error})") from None
 
@@ -85,18 +86,23 @@ _SETTINGS = {
 }
 
 
-@click.command(cls=options.GroupedCommand)
+@click.command(cls=options.SectionedCommand)
 @option(
-    WHERE, "--config", "file", type=PATH, metavar="FILE", help="Write this file, not this user's PACS.xml."
+    Section.WHERE,
+    "--config",
+    "file",
+    type=PATH,
+    metavar="FILE",
+    help="Write this file, not this user's PACS.xml.",
 )
-@option(WHERE, "--to", metavar="TITLE@HOST:PORT", help="The PACS's title, host and port in one.")
+@option(Section.WHERE, "--to", metavar="TITLE@HOST:PORT", help="The PACS's title, host and port in one.")
 @options.all_of(
     *(
-        option("Options", f"--{name}", metavar=each.metavar, help=f"{each.question}.")
+        option(Section.OPTIONS, f"--{name}", metavar=each.metavar, help=f"{each.question}.")
         for name, each in _SETTINGS.items()
     )
 )
-@option(BATCH, "--force", is_flag=True, help="Replace an existing file, keeping it as .bak.")
+@option(Section.RUNNING, "--force", is_flag=True, help="Replace an existing file, keeping it as .bak.")
 @options.no_input
 @options.timeout
 def init(
@@ -116,7 +122,7 @@ def init(
         if answer := answers.get(name):
             sections.setdefault(setting.section, {}).update(setting.attributes(answer))
     if answers.get("pixel-spacing") and not answers.get("picture-size"):
-        warn(f"{WARNING}with no picture size, a resized export gets that pixel size too, and a wrong scale")
+        show(warning("with no picture size, a resized export gets that pixel size too, and a wrong scale"))
     try:
         if os.path.isfile(target):
             shutil.copy2(target, f"{target}.bak")
@@ -126,8 +132,8 @@ def init(
         raise InputError(f"cannot write {target}: {reason(error)}") from error
     result(f"Wrote {target}")
     if not file and (found := find_config()) and not found.samefile(target):
-        warn(f"{WARNING}in this folder, {found.absolute()} is used instead")
-    code = run_check(configure(target, verbose=False), None, Patience(timeout))
+        show(warning(f"in this folder, {found.absolute()} is used instead"))
+    code = run_check(read_pacs_xml(target, verbose=False), None, Timeout(timeout))
     result(
         "Ready. Send a picture with: progeny-publish image.png"
         if code == DONE

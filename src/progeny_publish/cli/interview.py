@@ -8,54 +8,33 @@ from pathlib import Path
 
 from progeny_publish.cli.prompts import agree, ask
 from progeny_publish.cli.terminal import say
-from progeny_publish.inputs.entries import Entry
-from progeny_publish.inputs.pictures import is_colour_photo
-from progeny_publish.inputs.series import in_series_order, mount
-from progeny_publish.model.anatomy import View, locate, parse_view
+from progeny_publish.inputs.entries import Entry, ResolvedEntry
+from progeny_publish.inputs.series import assign_views, in_series_order
+from progeny_publish.model.anatomy import locate, parse_view
 from progeny_publish.model.dates import DateOrder
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.facts import Source, parse_fact
-from progeny_publish.model.job import Kind
+from progeny_publish.model.fact_row import Asked
+from progeny_publish.model.facts import FACTS
+from progeny_publish.model.kinds import DEFAULT_KIND
+from progeny_publish.model.parsers import parse_fact
+from progeny_publish.model.sources import Source
 from progeny_publish.model.teeth import AmbiguousTeethError, parse_teeth
 from progeny_publish.model.text import counted
-from progeny_publish.publishing.checked import Checked
-from progeny_publish.publishing.planning import Planner
+from progeny_publish.pictures.reading import is_colour_photo
+from progeny_publish.publishing.plan import Planner
 
 _MOST_LOOKED_AT = 40  # pictures that are decoded to see whether they are photos
-_QUESTIONS = {  # each with a line of help before it
-    "patient-id": ("", "Patient ID"),
-    "notation": (
-        "These numbers name different teeth in FDI and Universal notation.",
-        "Notation (fdi/universal)",
-    ),
-    "tooth": (
-        "Give teeth such as 46,47 or 14-17, or a view such as right-molar-bitewing.",
-        "Teeth shown in {}",
-    ),
-    "side": ("", "The patient's side in {} (right/left/both)"),
-    "source-orientation": (
-        "Occlusal, with the patient's right on the left: front teeth down is L,A; up is L,P.",
-        "Orientation of {}",
-    ),
-    "pixel-spacing": (
-        "The sensor's data sheet gives its pixel size, such as 0.019.",
-        "Pixel size of {} in mm",
-    ),
-}
-_OPTIONAL = {
-    "patient-name": "Name (Family, Given; Enter to skip)",
-    "birth-date": "Birth date (Enter to skip)",
-}
+_QUESTIONS = {name: row.question for name, row in FACTS.items() if row.question}
 
 
 class Interview:
     """Checks, asks for what the check found lacking, and checks again."""
 
-    def __init__(self, planner: Planner, fmx_order: Sequence[View]) -> None:
-        self._planner, self._fmx_order = planner, fmx_order
+    def __init__(self, planner: Planner) -> None:
+        self._planner, self._fmx_order = planner, planner.settings.config.station.fmx_order
         self._answers: dict[Path, dict[str, str]] = {}
 
-    def complete(self, entries: Sequence[Entry]) -> list[Checked]:
+    def complete(self, entries: Sequence[Entry]) -> list[ResolvedEntry]:
         self._answers = {entry.file: {} for entry in entries}
         batch = self._planner.check(entries)
         if len(entries) <= _MOST_LOOKED_AT and not _hopeless(batch):
@@ -67,56 +46,59 @@ class Interview:
                     for entry in entries
                 )
             lacking = {
-                fact: [c for c in batch if any(f.lacking == fact for f in c.faults)] for fact in _QUESTIONS
+                fact: [each for each in batch if any(fault.lacking == fact for fault in each.faults)]
+                for fact in _QUESTIONS
             }
             fact = next((fact for fact, concerned in lacking.items() if concerned), None)
             if fact is None or _hopeless(batch):
                 return batch
             self._ask_for(fact, lacking[fact], len(batch))
 
-    def _ask_for(self, fact: str, concerned: list[Checked], total: int) -> None:
-        hint, question = _QUESTIONS[fact]
+    def _ask_for(self, fact: str, concerned: list[ResolvedEntry], total: int) -> None:
+        question = _QUESTIONS[fact]
         if (
             fact == "tooth"
             and len(concerned) == total == len(self._fmx_order)
             and self._is_full_mouth(concerned)
         ):
             return
-        if hint:
-            say(hint)
-        if fact in ("patient-id", "notation"):
+        if question.hint:
+            say(question.hint)
+        if question.asked is Asked.FOR_ALL:
             groups = [concerned]
-        elif fact == "pixel-spacing":  # pictures of one size come from one sensor
+        elif question.asked is Asked.FOR_EACH_SIZE:
             groups = [
-                [c for c in concerned if c.sides == sides]
-                for sides in dict.fromkeys(c.sides for c in concerned)
+                [each for each in concerned if each.sides == sides]
+                for sides in dict.fromkeys(each.sides for each in concerned)
             ]
         else:
-            groups = [[checked] for checked in concerned]
+            groups = [[resolved] for resolved in concerned]
         for group in groups:
-            files = group[0].entry.file.name + f" and {len(group) - 1} more" * (len(group) > 1)
+            files = group[0].entry.file.name
+            if len(group) > 1:
+                files += f" and {len(group) - 1} more"
             if fact == "patient-id" and total > 1:
                 say(f"The patient of {counted(len(group), 'picture')}: {files}")
             if fact == "tooth":
-                answers = self._ask_place(question.format(files), group[0])
+                answers = self._ask_place(question.words.format(files), group[0])
             else:
-                answers = {fact: ask(question.format(files), partial(_check_answer, fact))}
+                answers = {fact: ask(question.words.format(files), partial(_check_answer, fact))}
             if fact == "patient-id":
                 answers |= self._ask_optional(group)
-            for checked in group:
-                self._answers[checked.entry.file] |= answers
+            for resolved in group:
+                self._answers[resolved.entry.file] |= answers
 
-    def _is_full_mouth(self, series: list[Checked]) -> bool:
+    def _is_full_mouth(self, series: list[ResolvedEntry]) -> bool:
         order = f"{self._fmx_order[0].name} to {self._fmx_order[-1].name}"
         if not agree(f"Is this a full-mouth series, in order from {order}?", default=False):
             return False
-        entries = in_series_order([checked.entry for checked in series])
-        for entry, view in mount(entries, self._fmx_order):
+        entries = in_series_order([resolved.entry for resolved in series])
+        for entry, view in assign_views(entries, self._fmx_order):
             self._answers[entry.file]["view"] = view.name
         return True
 
-    def _ask_place(self, question: str, checked: Checked) -> dict[str, str]:
-        known = checked.facts
+    def _ask_place(self, question: str, resolved: ResolvedEntry) -> dict[str, str]:
+        known = resolved.facts
 
         def fact_of(answer: str) -> str:
             if any(len(word) > 2 and word.isalpha() for word in answer.replace("-", " ").split()):
@@ -133,23 +115,24 @@ class Interview:
         answer = ask(question, fact_of)
         return {fact_of(answer): answer}
 
-    def _ask_optional(self, group: list[Checked]) -> dict[str, str]:
+    def _ask_optional(self, group: list[ResolvedEntry]) -> dict[str, str]:
         order = group[0].facts.date_order
         return {
-            fact: ask(question, partial(_check_answer, fact, date_order=order), default="")
-            for fact, question in _OPTIONAL.items()
-            if not any(fact in checked.origins for checked in group)
+            fact: ask(question.words, partial(_check_answer, fact, date_order=order), default="")
+            for fact, question in _QUESTIONS.items()
+            if question.asked is Asked.WITH_PATIENT_ID
+            and not any(fact in resolved.origins for resolved in group)
         }
 
-    def _ask_about_colour(self, batch: list[Checked]) -> None:
-        for checked in batch:
-            settled = checked.facts.kind or any(job.kind is not Kind.XRAY for job in checked.jobs)
-            if not settled and is_colour_photo(checked.entry.file):
+    def _ask_about_colour(self, batch: list[ResolvedEntry]) -> None:
+        for resolved in batch:
+            settled = resolved.facts.kind or any(job.kind is not DEFAULT_KIND for job in resolved.jobs)
+            if not settled and is_colour_photo(resolved.entry.file):
                 question = (
-                    f"{checked.entry.file.name} looks like a colour photo. Send it as a photo, in colour?"
+                    f"{resolved.entry.file.name} looks like a colour photo. Send it as a photo, in colour?"
                 )
-                self._answers[checked.entry.file]["kind"] = (
-                    "photo" if agree(question, default=True) else "xray"
+                self._answers[resolved.entry.file]["kind"] = (
+                    "photo" if agree(question, default=True) else DEFAULT_KIND.value
                 )
 
 
@@ -162,6 +145,6 @@ def _check_answer(fact: str, answer: str, date_order: DateOrder | None = None) -
         raise InputError("that has no letters; give the patient's name (or use --patient-name)")
 
 
-def _hopeless(batch: list[Checked]) -> bool:
+def _hopeless(batch: list[ResolvedEntry]) -> bool:
     """No use in asking when the run will fail anyway."""
-    return any(not fault.lacking for checked in batch for fault in checked.faults)
+    return any(not fault.lacking for resolved in batch for fault in resolved.faults)

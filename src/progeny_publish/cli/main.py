@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, NoReturn
 import click
 
 from progeny_publish.cli import options
-from progeny_publish.cli.exits import DONE, INTERRUPTED, NOT_STORED, WRONG_INPUT
-from progeny_publish.model.errors import InputError, PublishError, StoppedError
+from progeny_publish.cli.exit_codes import DONE, INTERRUPTED, NOT_STORED, WRONG_INPUT
+from progeny_publish.model.errors import InputError, InterruptError, PublishError
+from progeny_publish.model.fact_row import Section
 from progeny_publish.model.version import VERSION
 
 if TYPE_CHECKING:
@@ -49,15 +50,15 @@ class _Program(click.Group):
 
     def format_help(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         publish = self.get_command(ctx, "publish")
-        assert isinstance(publish, options.GroupedCommand)
+        assert isinstance(publish, options.SectionedCommand)
         formatter.write_usage(ctx.command_path, "IMAGE_OR_FOLDER... [OPTIONS]  |  COMMAND [OPTIONS]")
         publish.format_help_text(ctx, formatter)
-        publish.format_group(ctx, formatter, options.COMMON)
+        publish.format_section(ctx, formatter, Section.COMMON)
         with formatter.section("Commands"):
             formatter.write_dl(list(_COMMANDS.items()))
-        for group in options.GROUPS:
-            if group != options.COMMON:
-                publish.format_group(ctx, formatter, group)
+        for section in Section:
+            if section is not Section.COMMON:
+                publish.format_section(ctx, formatter, section)
         publish.format_epilog(ctx, formatter)
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list["CompletionItem"]:
@@ -105,7 +106,7 @@ def run(arguments: list[str]) -> int:
         command = arguments[0] + " " if arguments[0] in _COMMANDS else ""
         _complain(f"{error.format_message()} See 'progeny-publish {command}--help'.")
         return WRONG_INPUT
-    except (click.Abort, KeyboardInterrupt, StoppedError):
+    except (click.Abort, KeyboardInterrupt, InterruptError):
         _complain("interrupted")
         return INTERRUPTED
     except InputError as error:

@@ -7,8 +7,8 @@ import click
 from progeny_publish.cli.terminal import say
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.numbers import whole_number
-from progeny_publish.model.schedule import Appointment
 from progeny_publish.model.text import choice, printable, tidy
+from progeny_publish.model.worklist import WorklistEntry
 
 
 def ask(question: str, check: Callable[[str], object], default: str | None = None) -> str:
@@ -34,12 +34,12 @@ def agree(question: str, *, default: bool) -> bool:
     return check(answer) if answer else default
 
 
-def pick_appointment(appointments: Sequence[Appointment]) -> Appointment:
+def pick_worklist_entry(appointments: Sequence[WorklistEntry]) -> WorklistEntry:
     say("Scheduled patients:")
     for number, appointment in enumerate(appointments, 1):
         say(f"{number:>4}  {appointment}")
 
-    def chosen(answer: str) -> Appointment:
+    def chosen(answer: str) -> WorklistEntry:
         return appointments[whole_number(answer, 1, len(appointments)) - 1]
 
     return chosen(ask("Which one (its number in this list)", chosen))

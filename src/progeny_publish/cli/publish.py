@@ -1,11 +1,15 @@
 """The default command."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from progeny_publish.cli import options
-from progeny_publish.cli.options import BATCH, COMMON, PATH, WHERE, option
+from progeny_publish.cli.options import PATH, option
+from progeny_publish.model.fact_row import Section
+
+if TYPE_CHECKING:
+    from progeny_publish.publishing.destinations import Destination
 
 _EXAMPLES = """\b
 Examples:
@@ -20,18 +24,30 @@ was sent; 130 interrupted.
 """
 
 
-@click.command(cls=options.GroupedCommand, epilog=_EXAMPLES)
+@click.command(cls=options.SectionedCommand, epilog=_EXAMPLES)
 @click.argument("paths", nargs=-1, type=click.Path(readable=False), metavar="IMAGE_OR_FOLDER...")
 @options.facts
 @option(
-    COMMON, "--preview", type=PATH, metavar="FILE.png", help="Draw what the PACS will show; send nothing."
+    Section.COMMON,
+    "--preview",
+    type=PATH,
+    metavar="FILE.png",
+    help="Draw what the PACS will show; send nothing.",
 )
 @options.sending
-@option(WHERE, "--output", type=PATH, metavar="DIR", help="Write .dcm files; send nothing.")
-@option(WHERE, "--dry-run", is_flag=True, help="Check everything; send nothing.")
-@option(BATCH, "--manifest", type=PATH, metavar="FILE", help="A CSV, TSV or .xlsx list of files and facts.")
-@option(BATCH, "--skip-invalid", is_flag=True, help="Send the valid rows, though others are faulty.")
-@option(BATCH, "--resume", is_flag=True, help="Skip what this PACS has acknowledged.")
+@option(Section.WHERE, "--output", type=PATH, metavar="DIR", help="Write .dcm files; send nothing.")
+@option(Section.WHERE, "--dry-run", is_flag=True, help="Check everything; send nothing.")
+@option(
+    Section.RUNNING,
+    "--manifest",
+    type=PATH,
+    metavar="FILE",
+    help="A CSV, TSV or .xlsx list of files and facts.",
+)
+@option(
+    Section.RUNNING, "--skip-invalid", is_flag=True, help="Send the valid rows, though others are faulty."
+)
+@option(Section.RUNNING, "--resume", is_flag=True, help="Skip what this PACS has acknowledged.")
 @options.no_input
 @click.pass_context
 def publish(ctx: click.Context, /, **given: Any) -> int:
@@ -44,4 +60,11 @@ def publish(ctx: click.Context, /, **given: Any) -> int:
         raise click.UsageError("Name a picture, a folder or a --manifest.")
     from progeny_publish.cli.batch import run_batch
 
-    return run_batch(ctx)
+    return run_batch(ctx, _destination(given))
+
+
+def _destination(given: dict[str, Any]) -> "Destination":
+    from progeny_publish.publishing.destinations.folder import Folder
+    from progeny_publish.publishing.destinations.pacs import Pacs
+
+    return Folder(given["output"]) if given["output"] else Pacs()

@@ -6,18 +6,18 @@ from pathlib import Path
 import click
 
 from progeny_publish.cli import options
-from progeny_publish.cli.options import PATH, WHERE, option
-from progeny_publish.cli.signals import stopping
-from progeny_publish.cli.terminal import result, say
+from progeny_publish.cli.options import PATH, option
+from progeny_publish.cli.terminal import result, say, stopping
 from progeny_publish.model.config import Server
 from progeny_publish.model.errors import InputError, reason
-from progeny_publish.model.patience import Patience
+from progeny_publish.model.fact_row import Section
+from progeny_publish.model.timeout import Timeout
 from progeny_publish.network.receiver import receiving
 
 
-@click.command(cls=options.GroupedCommand)
+@click.command(cls=options.SectionedCommand)
 @option(
-    WHERE,
+    Section.WHERE,
     "--port",
     type=click.IntRange(0, 65535),
     default=11112,
@@ -25,10 +25,19 @@ from progeny_publish.network.receiver import receiving
     help="The port (11112); 0 takes a free one.",
 )
 @option(
-    WHERE, "--host", default="127.0.0.1", metavar="ADDRESS", help="Listen here, not on this computer alone."
+    Section.WHERE,
+    "--host",
+    default="127.0.0.1",
+    metavar="ADDRESS",
+    help="Listen here, not on this computer alone.",
 )
 @option(
-    WHERE, "--output", type=PATH, default="received", metavar="DIR", help="Keep the files here (received)."
+    Section.WHERE,
+    "--output",
+    type=PATH,
+    default="received",
+    metavar="DIR",
+    help="Keep the files here (received).",
 )
 def receive(port: int, host: str, output: Path) -> None:
     """Run a small PACS that keeps whatever it is sent, until Ctrl-C.
@@ -46,7 +55,7 @@ def receive(port: int, host: str, output: Path) -> None:
         output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {output}: {reason(error)}") from error
-    patience = Patience()
-    with stopping(patience), receiving(Server("RECEIVER", host, port), output, report) as pacs:
+    timeout = Timeout()
+    with stopping(timeout), receiving(Server("RECEIVER", host, port), output, report) as pacs:
         say(f"Listening; send with --to {pacs} and stop with Ctrl-C.")
-        patience.pause(math.inf)
+        timeout.sleep(math.inf)

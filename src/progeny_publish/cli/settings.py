@@ -2,19 +2,21 @@
 
 import logging
 from pathlib import Path
+from typing import Any
 
 import click
 
 from progeny_publish.cli.options import given_facts
-from progeny_publish.cli.terminal import say
-from progeny_publish.inputs.locations import load_config
+from progeny_publish.cli.terminal import say, show
 from progeny_publish.model.config import Config
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.facts import Source
-from progeny_publish.model.patience import Patience
+from progeny_publish.model.sources import Source
 from progeny_publish.model.text import tidy
-from progeny_publish.publishing.delivery import Delivery
+from progeny_publish.model.timeout import Timeout
+from progeny_publish.publishing.destinations import Destination
+from progeny_publish.publishing.flow import configure
 from progeny_publish.publishing.journal import journal_file
+from progeny_publish.publishing.settings import Settings
 
 
 class _Lines(logging.Handler):
@@ -22,35 +24,29 @@ class _Lines(logging.Handler):
         say(f"{record.relativeCreated / 1000:8.3f}  {record.getMessage()}")
 
 
-def configure(file: Path | None, *, verbose: bool) -> Config:
-    log = logging.getLogger("progeny_publish")  # our own alone: the libraries' can hold names
+def read_pacs_xml(file: Path | None, *, verbose: bool) -> Config:
+    """Set up logging, read PACS.xml and show its warnings."""
+    # Only our own log is shown, since the libraries' logs can hold patients' names.
+    log = logging.getLogger("progeny_publish")
     log.setLevel(logging.DEBUG if verbose else logging.NOTSET)
-    log.handlers = [_Lines()] * verbose
-    config = load_config(file)
-    for warning in config.warnings:
-        warn(warning)
-    return config
+    log.handlers = [_Lines()] if verbose else []
+    return configure(file, show)
 
 
-def warn(warning: str) -> None:
-    say(warning, "yellow")
-
-
-def delivery_of(ctx: click.Context, *, resume: bool, dry_run: bool = False) -> Delivery:
+def settings_of(ctx: click.Context, destination: Destination, **more: Any) -> Settings:
+    """The settings from the options in `options.sending`. `more` holds those of one command alone."""
     given = ctx.params
-    return Delivery(
-        configure(given["config_file"], verbose=given["verbose"]),
+    return Settings(
+        read_pacs_xml(given["config_file"], verbose=given["verbose"]),
+        destination,
         given["to"],
-        given.get("output"),
-        dry_run=dry_run,
-        resume=resume,
         reassign=given["reassign"],
         worklist=given["worklist"],
         commit=given["commit"],
         commit_wait=given["commit_wait"],
         journal=journal_file(),
-        patience=Patience(given["timeout"]),
-        warn=warn,
+        timeout=Timeout(given["timeout"]),
+        **more,
     )
 
 

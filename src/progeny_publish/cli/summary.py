@@ -4,19 +4,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from progeny_publish.cli.prompts import agree
-from progeny_publish.cli.terminal import say, table
-from progeny_publish.model.job import Job, Kind
+from progeny_publish.cli.terminal import say, show, table
+from progeny_publish.model.job import Job, Role
+from progeny_publish.model.kinds import DEFAULT_KIND
 from progeny_publish.model.orientation import Turn
-from progeny_publish.model.outcome import WARNING
 from progeny_publish.model.text import counted
-from progeny_publish.publishing.checked import Step, jobs_in
-from progeny_publish.publishing.delivery import Delivery
-from progeny_publish.publishing.pipeline import deliver
+from progeny_publish.publishing.plan import Step, jobs_in
+from progeny_publish.publishing.sender import deliver
+from progeny_publish.publishing.settings import Settings
 
 _MOST_LISTED = 40
 
 
-def confirm(steps: Sequence[Step], delivery: Delivery) -> bool:
+def confirm_summary(steps: Sequence[Step], settings: Settings) -> bool:
+    """Show what will be sent, and ask. False without asking if nothing can be sent."""
     jobs = jobs_in(steps)
     visits: dict[object, list[Job]] = {}
     for job in jobs[:_MOST_LISTED]:
@@ -27,37 +28,36 @@ def confirm(steps: Sequence[Step], delivery: Delivery) -> bool:
         patients = counted(len({job.patient.id for job in jobs}), "patient")
         say(f"... and {len(jobs) - _MOST_LISTED} more; {patients} in all")
     # A rehearsal finds what only the pixels and the journal can tell, while there is still time to say no.
-    rehearsal = list(
-        deliver(steps[:_MOST_LISTED], replace(delivery, dry_run=True, warn=lambda warning: None))
-    )
+    rehearsal = list(deliver(steps[:_MOST_LISTED], replace(settings, dry_run=True), lambda note: None))
     for outcome in rehearsal:
         if not outcome.ok:
             say(f"{outcome.label} will not be sent: {outcome.message}", "red")
-        for note in outcome.notes:
-            if note.startswith(WARNING):
-                say(f"{note} ({outcome.label})", "yellow")
+        for note in outcome.graded_notes:
+            if note.is_warning:
+                show(note, ending=f" ({outcome.label})")
     if len(steps) <= _MOST_LISTED and not any(outcome.ok for outcome in rehearsal):
         return False
     refused = {outcome.file for outcome in rehearsal} - {outcome.file for outcome in rehearsal if outcome.ok}
     pictures = counted(sum(job.file not in refused for job in jobs), "picture")
     say()
-    return agree(f"A PACS has no undo. Send {pictures} to {delivery.server}?", default=False)
+    return agree(f"A PACS has no undo. Send {pictures} to {settings.server}?", default=False)
 
 
 def _describe(visit: list[Job]) -> None:
     first = visit[0]
-    doubt = " (the file's modification time; see --taken)" * any(job.taken_is_file_time for job in visit)
+    taken = f"Taken:   {first.taken.day}"
+    if any(job.taken_is_file_time for job in visit):
+        taken += " (the file's modification time; see --taken)"
+    if first.study.accession:
+        taken += f"  accession {first.study.accession}"
     say()
     say(f"Patient: {first.patient}", "cyan")
-    say(
-        f"Taken:   {first.taken.day}{doubt}"
-        + f"  accession {first.study.accession}" * bool(first.study.accession)
-    )
+    say(taken)
     rows = (
         (
             f"{job.file.name} {job.page_label}",
             job.place,
-            str(job.spacing if job.kind is Kind.XRAY else job.kind),
+            str(job.spacing if job.kind is DEFAULT_KIND else job.kind),
         )
         for job in visit
     )
@@ -68,10 +68,10 @@ def _describe(visit: list[Job]) -> None:
 
 
 def _extras(job: Job) -> list[str]:
-    unusual = job.orientation and job.anatomy and job.orientation != job.anatomy.mounting
-    return [
-        *[f"{job.exif_turn.description} by its EXIF"] * (job.exif_turn is not Turn.NONE),
-        *job.edits.describe(),
-        *[f"orientation {job.orientation}"] * bool(unusual),
-        *(f"with its {role}" for role in job.roles if role),
-    ]
+    extras = []
+    if job.exif_turn is not Turn.NONE:
+        extras.append(f"{job.exif_turn.description} by its EXIF")
+    extras += job.edits.describe()
+    if job.orientation and job.anatomy and job.orientation != job.anatomy.mounting:
+        extras.append(f"orientation {job.orientation}")
+    return extras + [f"with its {role}" for role in job.roles if role is not Role.IMAGE]

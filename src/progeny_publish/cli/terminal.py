@@ -1,18 +1,26 @@
 """Writing lines. Results go to stdout, all else to stderr, and users' text never acts as a control."""
 
 import os
+import signal
 import sys
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import TextIO
 
 import click
 
+from progeny_publish.model.notes import Note
 from progeny_publish.model.text import printable
+from progeny_publish.model.timeout import Timeout
 
 
 def say(line: str = "", colour: str | None = None) -> None:
     _write(sys.stderr, line, colour)
+
+
+def show(note: Note, indent: str = "", ending: str = "") -> None:
+    """Say a note, in yellow if it is a warning."""
+    say(f"{indent}{note}{ending}", "yellow" if note.is_warning else None)
 
 
 def result(line: str, colour: str | None = None) -> bool:
@@ -61,3 +69,23 @@ def silence(stream: TextIO) -> None:
         nowhere = os.open(os.devnull, os.O_WRONLY)
         os.dup2(nowhere, stream.fileno())
         os.close(nowhere)
+
+
+_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+
+
+@contextmanager
+def stopping(timeout: Timeout) -> Iterator[None]:
+    """In this block a signal asks the work to stop, so that every outcome is still known and reported."""
+
+    def stop(*signal_and_frame: object) -> None:
+        if timeout.interrupted:  # asked twice
+            raise KeyboardInterrupt
+        timeout.interrupted = True
+
+    previous = {number: signal.signal(number, stop) for number in _SIGNALS}
+    try:
+        yield
+    finally:
+        for number, earlier in previous.items():
+            signal.signal(number, earlier)

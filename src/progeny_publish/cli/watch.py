@@ -9,22 +9,25 @@ import click
 
 from progeny_publish.cli import options
 from progeny_publish.cli.options import SECONDS, option
-from progeny_publish.cli.reporting import Reporter
-from progeny_publish.cli.settings import delivery_of, flags_of
-from progeny_publish.cli.signals import stopping
-from progeny_publish.inputs.merging import merge
-from progeny_publish.model.errors import StoppedError
-from progeny_publish.model.facts import FactsError
-from progeny_publish.publishing.api import publish_entries
-from progeny_publish.publishing.hot_folder import HotFolder
+from progeny_publish.cli.reporter import Reporter
+from progeny_publish.cli.settings import flags_of, settings_of
+from progeny_publish.cli.terminal import stopping
+from progeny_publish.inputs.merge import merge
+from progeny_publish.model.errors import InterruptError
+from progeny_publish.model.fact_row import Section
+from progeny_publish.model.notes import remark
+from progeny_publish.model.sources import FactsError
+from progeny_publish.publishing.destinations.pacs import Pacs
+from progeny_publish.publishing.flow import require_usable
+from progeny_publish.publishing.hot_folder.watcher import HotFolder
 
 _LONGEST_NAP = 1.0
 
 
-@click.command(cls=options.GroupedCommand)
+@click.command(cls=options.SectionedCommand)
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path), metavar="DIR")
 @option(
-    "Options",
+    Section.OPTIONS,
     "--settle",
     type=SECONDS,
     default=3,
@@ -32,7 +35,7 @@ _LONGEST_NAP = 1.0
     help="A file must rest this long to be read (3).",
 )
 @option(
-    "Options",
+    Section.OPTIONS,
     "--give-up",
     type=SECONDS,
     default=60,
@@ -48,24 +51,16 @@ def watch(ctx: click.Context, /, folder: Path, settle: float, give_up: float, **
     Published pictures move to DIR/sent, and others to DIR/failed with the reason beside them. While the PACS
     cannot be reached they wait in place. Facts given here apply to every picture.
     """
-    delivery, flags = delivery_of(ctx, resume=True), flags_of(ctx)
-    if faults := [fault for fault in merge([flags], delivery.config.station).faults if not fault.lacking]:
+    settings, flags = settings_of(ctx, Pacs(), resume=True), flags_of(ctx)
+    if faults := [fault for fault in merge([flags], settings.config.station).faults if not fault.lacking]:
         raise FactsError(faults)
-    publish_entries([], delivery)  # finds a missing key or password now, not at the first picture
     reporter = Reporter(as_json=given["as_json"], quiet=given["quiet"])
-    hot_folder = HotFolder(
-        folder,
-        flags,
-        lambda entry: publish_entries([entry], delivery),
-        reporter.note,
-        delivery.patience,
-        settle,
-        give_up,
-    )
-    with stopping(delivery.patience), suppress(StoppedError):
-        reporter.note(f"Watching {folder} for {delivery.server}; stop with Ctrl-C.")
-        while not delivery.patience.stopped:
+    require_usable(settings, reporter.tell)
+    hot_folder = HotFolder(folder, flags, settings, reporter.tell, settle, give_up)
+    with stopping(settings.timeout), suppress(InterruptError):
+        reporter.tell(remark(f"Watching {folder} for {settings.server}; stop with Ctrl-C."))
+        while not settings.timeout.interrupted:
             for outcome in hot_folder.look(time.monotonic):
                 reporter.report(outcome)
-            delivery.patience.pause(min(settle / 2, _LONGEST_NAP))
-    reporter.note("Stopped.")
+            settings.timeout.sleep(min(settle / 2, _LONGEST_NAP))
+    reporter.tell(remark("Stopped."))

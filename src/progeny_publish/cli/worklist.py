@@ -8,20 +8,14 @@ import click
 
 from progeny_publish.cli import options
 from progeny_publish.cli.options import DAY, option
-from progeny_publish.cli.settings import configure, warn
-from progeny_publish.cli.terminal import results, say, table
-from progeny_publish.model.patience import Patience
-from progeny_publish.model.text import (
-    ae_title,
-    code_string,
-    display_name,
-    long_string,
-    name_holds,
-    short_string,
-    tidy,
-)
+from progeny_publish.cli.settings import read_pacs_xml
+from progeny_publish.cli.terminal import results, say, show, table
+from progeny_publish.model.fact_row import Section
+from progeny_publish.model.names import display_name, name_holds
+from progeny_publish.model.text import ae_title, code_string, long_string, short_string, tidy
+from progeny_publish.model.timeout import Timeout
 from progeny_publish.network.worklist import find
-from progeny_publish.publishing.scheduling import worklist_caller
+from progeny_publish.publishing.worklist import worklist_calling_ae
 
 _COLUMNS = {
     "scheduled": "Scheduled",
@@ -34,14 +28,16 @@ _COLUMNS = {
 }
 
 
-@click.command(cls=options.GroupedCommand)
-@option("Options", "--date", "day", type=DAY, default="today", help="This day, not today.")
-@option("Options", "--any-date", is_flag=True, help="Every day that is scheduled.")
-@option("Options", "--patient-id", default="", metavar="ID", help="Only this patient.")
-@option("Options", "--patient-name", default="", metavar="TEXT", help="Only names that hold these words.")
-@option("Options", "--accession", default="", metavar="NUMBER", help="Only this order.")
-@option("Options", "--modality", default="", metavar="CODE", help="Only this modality, such as IO.")
-@option("Options", "--station", default="", metavar="TITLE", help="Only steps for this AE title.")
+@click.command(cls=options.SectionedCommand)
+@option(Section.OPTIONS, "--date", "day", type=DAY, default="today", help="This day, not today.")
+@option(Section.OPTIONS, "--any-date", is_flag=True, help="Every day that is scheduled.")
+@option(Section.OPTIONS, "--patient-id", default="", metavar="ID", help="Only this patient.")
+@option(
+    Section.OPTIONS, "--patient-name", default="", metavar="TEXT", help="Only names that hold these words."
+)
+@option(Section.OPTIONS, "--accession", default="", metavar="NUMBER", help="Only this order.")
+@option(Section.OPTIONS, "--modality", default="", metavar="CODE", help="Only this modality, such as IO.")
+@option(Section.OPTIONS, "--station", default="", metavar="TITLE", help="Only steps for this AE title.")
 @options.config
 @options.as_json
 @options.timeout
@@ -61,7 +57,7 @@ def worklist(
 ) -> None:
     """List today's scheduled patients, from the <Worklist> in PACS.xml."""
     found = find(
-        worklist_caller(configure(config_file, verbose=verbose), Patience(timeout)),
+        worklist_calling_ae(read_pacs_xml(config_file, verbose=verbose), Timeout(timeout)),
         day=None if any_date else day,
         patient_id=long_string(tidy(patient_id)),
         accession=short_string(tidy(accession)),
@@ -70,7 +66,7 @@ def worklist(
     )
     rows = [entry.as_row() for entry in found if name_holds(entry.facts["patient-name"], patient_name)]
     if any(entry.notes for entry in found):
-        warn(f"{next(entry.notes[0] for entry in found if entry.notes)}, or set <Worklist CharacterSet>")
+        show(next(entry.notes[0] for entry in found if entry.notes))
     if as_json:
         lines = [json.dumps(row) for row in rows]
     elif rows:

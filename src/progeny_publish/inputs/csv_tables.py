@@ -7,7 +7,7 @@ from io import StringIO
 from pathlib import Path
 
 from progeny_publish.inputs.tables import HEADER_WITHIN, IsHeader, Table, find_table
-from progeny_publish.inputs.textfiles import MIB, to_text
+from progeny_publish.inputs.text_files import MIB, to_text
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.text import tidy
 

@@ -6,11 +6,12 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
-from progeny_publish.imaging.formats import looks_like_picture
 from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.model.errors import InputError, reason
-from progeny_publish.model.facts import FactsError, Fault
+from progeny_publish.model.notes import remark
+from progeny_publish.model.sources import FactsError, Fault
 from progeny_publish.model.text import counted
+from progeny_publish.pictures.formats import looks_like_picture
 
 _LITTER = {
     *("thumbs.db", "ehthumbs.db", "desktop.ini", "dicomdir", "icon\r", "__macosx", "@eadir"),
@@ -26,7 +27,7 @@ def list_pictures(paths: Iterable[str | Path]) -> Listing:
         named = os.path.exists(given)
         matches = [Path(given)] if named else _wildcard(given)
         if not matches:
-            hint = "; write a list of teeth without spaces" * given.strip(",").isdigit()
+            hint = "; write a list of teeth without spaces" if given.strip(",").isdigit() else ""
             missing.append(Fault(given, f"there is no such file or folder{hint}"))
         for match in matches:
             for file in walk(match) if match.is_dir() else [match]:
@@ -39,8 +40,8 @@ def list_pictures(paths: Iterable[str | Path]) -> Listing:
                     others.append(file.name)
     if missing:
         raise FactsError(missing)
-    examples = ", ".join(others[:3]) + ", ..." * (len(others) > 3)
-    notes = [f"skipped {counted(len(others), 'file')} with no picture: {examples}"] if others else []
+    examples = ", ".join([*others[:3], "..."] if len(others) > 3 else others)
+    notes = [remark(f"skipped {counted(len(others), 'file')} with no picture: {examples}")] if others else []
     return Listing([Entry(file) for file in files.values()], notes)
 
 

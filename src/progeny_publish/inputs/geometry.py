@@ -2,63 +2,59 @@
 
 from dataclasses import replace
 
-from progeny_publish.inputs.findings import Findings
+from progeny_publish.inputs.problems import Problems
 from progeny_publish.model.anatomy import Anatomy, locate
 from progeny_publish.model.edits import Edits
 from progeny_publish.model.facts import Facts
-from progeny_publish.model.job import Kind
+from progeny_publish.model.kinds import Kind
 from progeny_publish.model.orientation import Orientation, Size, Turn
 from progeny_publish.model.picture import check_size
 
 
-def settle_anatomy(facts: Facts, findings: Findings, *, required: bool) -> Anatomy | None:
-    if (required or facts.upright) and findings.settled.isdisjoint(("region", "view")):
-        findings.require("tooth")
+def resolve_anatomy(facts: Facts, problems: Problems, *, required: bool) -> Anatomy | None:
+    if (required or facts.upright) and problems.accounted_for.isdisjoint(("region", "view")):
+        problems.require("tooth")
     if facts.region and not (facts.tooth or facts.view):
-        findings.require("side")
-    with findings.blaming("tooth" if facts.tooth else "view"):
+        problems.require("side")
+    with problems.blaming("tooth" if facts.tooth else "view"):
         return locate(facts.tooth, facts.region, facts.view, facts.side, facts.jaw)
     return None
 
 
-def settle_edits(facts: Facts, findings: Findings, size: Size, anatomy: Anatomy | None) -> Edits:
+def resolve_edits(facts: Facts, problems: Problems, size: Size, anatomy: Anatomy | None) -> Edits:
     scale = None if facts.scale == 1 else facts.scale
     edits = Edits(size, facts.crop, scale, facts.rotate + facts.flip, facts.invert, facts.window)
     if (crop := edits.crop) and (crop.x + crop.width > size[0] or crop.y + crop.height > size[1]):
-        findings.fault("crop", f"the crop reaches outside the {size[0]} x {size[1]} picture")
+        problems.fault("crop", f"the crop reaches outside the {size[0]} x {size[1]} picture")
     if scale:
-        with findings.blaming("scale"):
+        with problems.blaming("scale"):
             check_size(edits.scaled_size)
     if not facts.upright:
         return edits
 
     known, mounting = facts.source_orientation, anatomy and anatomy.mounting
     if edits.turns:
-        findings.fault("upright", "it chooses the turn itself, so leave out --rotate and --flip")
+        problems.fault("upright", "it chooses the turn itself, so leave out --rotate and --flip")
     elif not known:
-        findings.fault("upright", "it needs to know how the picture lies now; add --source-orientation")
+        problems.fault("upright", "it needs to know how the picture lies now; add --source-orientation")
     elif not anatomy:  # which has a fault of its own
         return edits
     elif not mounting or not (turn := known.turn_towards(mounting)):
-        findings.fault("upright", f"no turn brings {known} to a standard mounting for these teeth")
+        problems.fault("upright", f"no turn brings {known} to a standard mounting for these teeth")
     elif turn is not Turn.NONE:
         return replace(edits, turns=(turn,))
     return edits
 
 
-def settle_source_orientation(
-    facts: Facts, findings: Findings, kind: Kind, anatomy: Anatomy | None, turn: Turn
+def resolve_source_orientation(
+    facts: Facts, problems: Problems, kind: Kind, anatomy: Anatomy | None, turn: Turn
 ) -> Orientation | None:
     """As stated, or else backwards from an X-ray that is published in standard mounting."""
     known = facts.source_orientation
-    if kind is not Kind.XRAY or not (anatomy and (anatomy.teeth or anatomy.region)):
+    if not kind.spec.is_mounted or not (anatomy and (anatomy.teeth or anatomy.region)):
         return known
     if (mounting := anatomy.mounting) is None:
-        findings.require("source-orientation")
+        problems.require("source-orientation")
     elif known is None:
         return mounting.turned(turn.inverse)
-    elif known.turn_towards(mounting) is not turn:
-        findings.notes.append(
-            f"its orientation {known.turned(turn)} is not the standard mounting, {mounting}"
-        )
     return known

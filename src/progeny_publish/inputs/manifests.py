@@ -8,12 +8,13 @@ from pathlib import Path
 
 from progeny_publish.inputs.csv_tables import read_csv
 from progeny_publish.inputs.entries import Entry, Listing
+from progeny_publish.inputs.fact_names import recognise
 from progeny_publish.inputs.tables import DateCell, Table
-from progeny_publish.inputs.textfiles import MIB, read_bytes
-from progeny_publish.inputs.vocabulary import recognise
+from progeny_publish.inputs.text_files import MIB, read_bytes
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.facts import DATE_FACTS, FactsError, Fault, Source
-from progeny_publish.model.outcome import WARNING
+from progeny_publish.model.facts import FACTS
+from progeny_publish.model.notes import warning
+from progeny_publish.model.sources import FactsError, Fault, Source
 from progeny_publish.model.text import key_of, quoted
 
 MAX_BYTES = 64 * MIB
@@ -52,7 +53,7 @@ def read_manifest(path: Path) -> Listing:
         ][:1]
         cells = cells + [""] * (len(headings) - len(cells))
         if any(cell and not heading for cell, heading in zip(cells, headings, strict=False)):
-            notes.append(f"{WARNING}{path} has a column without a heading, which is ignored")
+            notes.append(warning(f"{path} has a column without a heading, which is ignored"))
         name = cells[file_columns[0]]
         file = finder.find(name)
         if file is None:
@@ -64,13 +65,17 @@ def read_manifest(path: Path) -> Listing:
             faults.append(Fault(f"{row}, column {headings[file_columns[0]]}", problem))
         values = {fact: cells[index] for fact, index in columns.items() if cells[index]}
         source = Source(f"{row}, column ", values, finder.folder, names.spellings)
-        for fact in [fact for fact in values.keys() - DATE_FACTS if isinstance(values[fact], DateCell)]:
+        for fact in [fact for fact in values if _became_a_date(fact, values[fact])]:
             problem = (
                 f"the spreadsheet has turned it into the date {values.pop(fact)}; format the column as text"
             )
             faults.append(Fault(source.locate(fact), problem))
         entries.append(Entry(file or (finder.folder / name if name else path), (source,), row, tuple(faults)))
     return Listing(entries, list(dict.fromkeys(notes)))
+
+
+def _became_a_date(fact: str, cell: str) -> bool:
+    return isinstance(cell, DateCell) and FACTS[fact].convention != "date-order"
 
 
 def _read_table(path: Path) -> Table | None:

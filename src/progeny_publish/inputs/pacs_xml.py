@@ -7,7 +7,7 @@ from pathlib import Path
 
 from lxml import etree
 
-from progeny_publish.inputs.xml_sections import ROOT, Reader, Section
+from progeny_publish.inputs.xml_sections import ROOT, XmlReader, XmlSection
 from progeny_publish.model import text
 from progeny_publish.model.anatomy import FMX_ORDER, View, parse_view
 from progeny_publish.model.config import (
@@ -23,10 +23,11 @@ from progeny_publish.model.config import (
     parse_port,
 )
 from progeny_publish.model.errors import ConfigError, InputError
-from progeny_publish.model.facts import parse_date_order, parse_kind, parse_notation
-from progeny_publish.model.job import DETECTOR_TYPES, POSITIONERS, Equipment, Kind
+from progeny_publish.model.job import DETECTOR_TYPES, POSITIONERS, Equipment
+from progeny_publish.model.kinds import DEFAULT_KIND
+from progeny_publish.model.notes import warning
 from progeny_publish.model.numbers import whole_number
-from progeny_publish.model.outcome import WARNING
+from progeny_publish.model.parsers import parse_date_order, parse_kind, parse_notation
 from progeny_publish.model.picture import MAX_SIDE, parse_spacing
 
 _ADDRESS = ("Title", "IP", "Port")
@@ -47,14 +48,14 @@ VOCABULARY = {section: (*settings, "ViewPublish") for section, settings in _SETT
 
 
 def read_config(file: Path) -> Config:
-    reader = Reader(file, VOCABULARY)
+    reader = XmlReader(file, VOCABULARY)
     try:
         return _config(file, reader)
     except ConfigError as error:  # a misspelt name often explains a missing one
-        raise ConfigError("\n".join([str(error), *reader.warnings])) from None
+        raise ConfigError("\n".join([str(error), *map(str, reader.warnings)])) from None
 
 
-def _config(file: Path, reader: Reader) -> Config:
+def _config(file: Path, reader: XmlReader) -> Config:
     root, *rest = reader.sections
     found = {name: [section for section in rest if section.name == name] for name in VOCABULARY}
     if any(setting in root for setting in _ADDRESS) and not found["Server"]:
@@ -71,6 +72,13 @@ def _config(file: Path, reader: Reader) -> Config:
     worklist = _worklist(found["Worklist"][0], servers) if found["Worklist"] else None
     gates = [section.get("ViewPublish", text.boolean) for section in reader.sections]
     exposed = [peer for peer in (*servers, worklist) if peer and peer.login and not peer.tls]
+    warnings = (
+        *reader.warnings,
+        *(
+            warning(f"{file}: without TLS, the login for {peer} crosses the network readable")
+            for peer in exposed
+        ),
+    )
     return Config(
         file=file,
         view_publish=True in gates and False not in gates,
@@ -78,13 +86,8 @@ def _config(file: Path, reader: Reader) -> Config:
         worklist=worklist,
         station=_station(found["Station"][0]) if found["Station"] else Station(),
         sensors=tuple(_sensor(section) for section in found["Sensor"]),
-        warnings=(
-            *reader.warnings,
-            *(
-                f"{WARNING}{file}: without TLS, the login for {peer} crosses the network readable"
-                for peer in exposed
-            ),
-        ),
+        warnings=tuple(map(str, warnings)),
+        graded_warnings=warnings,
     )
 
 
@@ -96,7 +99,7 @@ def render(sections: dict[str, dict[str, str]]) -> bytes:
     return etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True)
 
 
-def _require_distinct_names(sections: list[Section]) -> None:
+def _require_distinct_names(sections: list[XmlSection]) -> None:
     seen = set()
     for section in sections:
         if (name := section.get("Name", str.casefold)) and name in seen:
@@ -104,7 +107,7 @@ def _require_distinct_names(sections: list[Section]) -> None:
         seen.add(name)
 
 
-def _server(section: Section) -> Server:
+def _server(section: XmlSection) -> Server:
     if "Password" in section:
         raise section.error("a password does not belong here; use PasswordEnv or PasswordFile", "Password")
     user = section.get("User", text.long_string)
@@ -127,7 +130,7 @@ def _server(section: Section) -> Server:
     )
 
 
-def _tls(section: Section) -> Tls | None:
+def _tls(section: XmlSection) -> Tls | None:
     wanted = section.get("TLS", text.boolean)
     if wanted is None and (stray := next((setting for setting in _TLS_FILES if setting in section), None)):
         raise section.error(f'{stray} is set, but TLS is not; add TLS="true" or TLS="false"', stray)
@@ -136,7 +139,7 @@ def _tls(section: Section) -> Tls | None:
     return Tls(*map(section.path, _TLS_FILES)) if wanted else None
 
 
-def _worklist(section: Section, servers: tuple[Server, ...]) -> Server:
+def _worklist(section: XmlSection, servers: tuple[Server, ...]) -> Server:
     """Follows the PACS into TLS unless told otherwise, but takes its login only to the same address."""
     worklist = _server(section)
     twin = next(
@@ -159,7 +162,7 @@ def _any_character_set(value: str) -> str:
     return "\\".join(term and text.choice(term, terms) for term in value.split("\\"))
 
 
-def _station(section: Section) -> Station:
+def _station(section: XmlSection) -> Station:
     return Station(
         title=section.get("Title", text.ae_title) or Station().title,
         institution=section.get("Institution", text.long_string) or "",
@@ -178,12 +181,12 @@ def _fmx_order(value: str) -> tuple[View, ...]:
     return views
 
 
-def _sensor(section: Section) -> Sensor:
+def _sensor(section: XmlSection) -> Sensor:
     side = partial(whole_number, lowest=1, highest=MAX_SIDE)
     sized = "Width" in section or "Height" in section
     return Sensor(
         name=section.get("Name", text.long_string) or "",
-        kind=section.get("Kind", parse_kind) or Kind.XRAY,
+        kind=section.get("Kind", parse_kind) or DEFAULT_KIND,
         equipment=Equipment(
             manufacturer=section.get("Manufacturer", text.long_string) or "",
             model=section.get("Model", text.long_string) or "",

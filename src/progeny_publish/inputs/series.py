@@ -9,7 +9,7 @@ from progeny_publish.inputs.entries import Entry
 from progeny_publish.inputs.folders import natural
 from progeny_publish.model.anatomy import View
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.facts import FactsError, Fault
+from progeny_publish.model.sources import FactsError, Fault
 from progeny_publish.model.text import key_of, words_of
 
 _OPPOSITES = {"right": "left", "left": "right", "upper": "lower", "lower": "upper"}
@@ -23,7 +23,7 @@ def in_series_order(entries: Sequence[Entry]) -> list[Entry]:
     return ordered
 
 
-def mount(entries: Sequence[Entry], views: Sequence[View]) -> list[tuple[Entry, View]]:
+def assign_views(entries: Sequence[Entry], views: Sequence[View]) -> list[tuple[Entry, View]]:
     """Each picture with its view, unless its file is named for the other side or jaw."""
     mounted = list(zip(entries, views, strict=True))
     words = [words_of(entry.file.stem) for entry in entries]

@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
-from progeny_publish.inputs.textfiles import MIB, parse_json, read_bytes, to_text
-from progeny_publish.inputs.vocabulary import Names, source_of
+from progeny_publish.inputs.fact_names import RecognisedNames, source_of
+from progeny_publish.inputs.text_files import MIB, parse_json, read_bytes, to_text
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.facts import Source
+from progeny_publish.model.sources import Source
 
 MAX_BYTES = MIB
 
@@ -19,7 +19,7 @@ def sidecars_of(picture: Path) -> list[Path]:
     return [Path(name) for name in found if name and name != whole]
 
 
-def read_sidecar(path: Path) -> tuple[Source, Names]:
+def read_sidecar(path: Path) -> tuple[Source, RecognisedNames]:
     text, warnings = to_text(read_bytes(path, MAX_BYTES), path)
     content = parse_json(text)
     if not isinstance(content, dict):

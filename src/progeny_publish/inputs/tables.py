@@ -5,6 +5,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from progeny_publish.model.errors import InputError
+from progeny_publish.model.notes import Note
 
 MAX_ROWS = 500_000
 HEADER_WITHIN = 50
@@ -20,11 +21,11 @@ class DateCell(str):
 class Table(NamedTuple):
     header: Row
     rows: list[Row]
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
 
 
 def find_table(
-    cells: Iterable[list[str]], is_header: IsHeader, warnings: tuple[str, ...] = ()
+    cells: Iterable[list[str]], is_header: IsHeader, warnings: tuple[Note, ...] = ()
 ) -> Table | None:
     numbered = enumerate(cells, 1)
     header = next((row for row in islice(numbered, HEADER_WITHIN) if is_header(row[1])), None)

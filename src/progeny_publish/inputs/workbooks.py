@@ -10,9 +10,9 @@ from zipfile import ZipFile
 from openpyxl import load_workbook
 
 from progeny_publish.inputs.tables import DateCell, IsHeader, Table, find_table
-from progeny_publish.inputs.textfiles import MIB
+from progeny_publish.inputs.text_files import MIB
 from progeny_publish.model.errors import InputError, PublishError, reason
-from progeny_publish.model.outcome import WARNING
+from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.text import tidy
 
 _MAX_UNPACKED_BYTES = 512 * MIB
@@ -20,7 +20,7 @@ _MAX_COLUMNS = 256
 # openpyxl would read such a cell as empty, and so lose a fact without a word.
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]* t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _HIDDEN_ROW = re.compile(rb'<row [^>]*hidden="(?:1|true)"')
-_HIDES_ROWS = f"{WARNING}the workbook hides or filters rows, but every row of the list is published"
+_HIDES_ROWS = warning("the workbook hides or filters rows, but every row of the list is published")
 _MASK_PART = re.compile(r'"([^"]*)"|\\(.)|([-0#/ ()])')
 
 
@@ -43,7 +43,7 @@ def read_workbook(data: bytes, is_header: IsHeader) -> Table | None:
     return next(iter(found.values()), None)
 
 
-def _check_archive(data: bytes) -> tuple[str, ...]:
+def _check_archive(data: bytes) -> tuple[Note, ...]:
     """Looks for what openpyxl does not tell when it streams a sheet. Returns warnings."""
     with ZipFile(BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:

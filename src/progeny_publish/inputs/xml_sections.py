@@ -10,10 +10,10 @@ from typing import TypeVar
 
 from lxml import etree
 
-from progeny_publish.inputs.textfiles import MIB, read_bytes, to_text
+from progeny_publish.inputs.text_files import MIB, read_bytes, to_text
 from progeny_publish.model.errors import ConfigError, InputError
 from progeny_publish.model.files import decode_text
-from progeny_publish.model.outcome import WARNING
+from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.text import key_of, nearest, quoted, tidy
 
 T = TypeVar("T")
@@ -25,7 +25,7 @@ _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)"
 
 
 @dataclass
-class Section:
+class XmlSection:
     """One element's settings: each value with its line."""
 
     file: Path
@@ -57,12 +57,12 @@ class Section:
         return _error(self.file, line, message)
 
 
-class Reader:
+class XmlReader:
     """`vocabulary` gives the settings of each section. Those outside any section belong to ROOT."""
 
     def __init__(self, file: Path, vocabulary: Mapping[str, Sequence[str]]) -> None:
-        self.sections = [Section(file, ROOT, 1)]
-        self.warnings: list[str] = []
+        self.sections = [XmlSection(file, ROOT, 1)]
+        self.warnings: list[Note] = []
         self._file, self._vocabulary = file, vocabulary
         text = self._text()
         self._lines = text.split("\n")
@@ -99,11 +99,11 @@ class Reader:
             raise _error(self._file, line, "a DOCTYPE or entity is not allowed; remove it")
         return root
 
-    def _read(self, element: etree._Element, section: Section) -> None:
+    def _read(self, element: etree._Element, section: XmlSection) -> None:
         name = _local(element.tag)
         opens = _known(name, self._vocabulary)
         if opens and opens != ROOT:
-            section = Section(self._file, opens, element.sourceline or 1)
+            section = XmlSection(self._file, opens, element.sourceline or 1)
             self.sections.append(section)
         for attribute, value in element.items():
             if "XMLSchema-instance" not in attribute:
@@ -118,7 +118,7 @@ class Reader:
             else:
                 self._unknown(child_name, line, list(self._vocabulary))
 
-    def _is_wrapper(self, element: etree._Element, section: Section) -> bool:
+    def _is_wrapper(self, element: etree._Element, section: XmlSection) -> bool:
         """Such as <Servers> or <Settings>. A misspelt <Worklist> must not pass for the PACS's address."""
         holds_sections = any(
             _known(_local(inner.tag), self._vocabulary) for inner in element.iterdescendants()
@@ -127,7 +127,7 @@ class Reader:
             holds_sections or not nearest(_local(element.tag), set(self._vocabulary) - {ROOT}, 0.7)
         )
 
-    def _set(self, section: Section, name: str, value: str, line: int) -> None:
+    def _set(self, section: XmlSection, name: str, value: str, line: int) -> None:
         setting, value = _known(name, self._vocabulary[section.name]), tidy(value)
         # A mere warning would send in the clear.
         if setting is None and re.search("tls|tsl|ssl", name, re.IGNORECASE):
@@ -144,8 +144,10 @@ class Reader:
 
     def _unknown(self, name: str, line: int, known: Sequence[str]) -> None:
         self.warnings.append(
-            f"{WARNING}{self._file}, line {line}: {quoted(name)} is unknown here and ignored; "
-            f"the nearest known name is {nearest(name, known)}"
+            warning(
+                f"{self._file}, line {line}: {quoted(name)} is unknown here and ignored; "
+                f"the nearest known name is {nearest(name, known)}"
+            )
         )
 
     def _line_of(self, element: etree._Element, attribute: str) -> int:
@@ -163,7 +165,7 @@ def _error(file: Path, line: int, message: str) -> ConfigError:
     return ConfigError(f"{file}, line {line}: {message}")
 
 
-def _as_declared(data: bytes) -> tuple[str, tuple[str, ...]] | None:
+def _as_declared(data: bytes) -> tuple[str, tuple[Note, ...]] | None:
     """Notepad saves in any encoding and leaves the declaration as it was, so that is only a second guess."""
     if (declared := _DECLARED_ENCODING.match(data)) and decode_text(data).guessed:
         with suppress(LookupError, UnicodeError):

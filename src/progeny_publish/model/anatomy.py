@@ -82,8 +82,9 @@ VIEWS = {
         View("lower-occlusal", Jaw.LOWER, Side.BOTH, Region.CENTRAL_INCISOR, occlusal=True),
     )
 }
+VIEW_NAMES = (FMX, *VIEWS)
 _VIEWS_BY_KEY = {key_of(name): view for name, view in VIEWS.items()}
-_REGIONS = {region.label: region for region in Region}
+REGIONS = {region.label: region for region in Region}
 _REGION_ALIASES = {"incisor": "centralincisor", "premolar": "firstpremolar", "molar": "firstmolar"}
 
 
@@ -97,7 +98,7 @@ def parse_view(text: str) -> View:
 
 
 def parse_region(text: str) -> Region:
-    return choice(text.lower().removesuffix("region").removesuffix("s"), _REGIONS, _REGION_ALIASES)
+    return choice(text.lower().removesuffix("region").removesuffix("s"), REGIONS, _REGION_ALIASES)
 
 
 @dataclass(frozen=True, slots=True)

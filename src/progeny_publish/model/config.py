@@ -3,7 +3,7 @@
 import ipaddress
 import re
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +11,9 @@ from typing import NamedTuple
 from progeny_publish.model.anatomy import FMX_ORDER, View
 from progeny_publish.model.dates import DateOrder
 from progeny_publish.model.errors import ConfigError, InputError
-from progeny_publish.model.job import Equipment, Kind
+from progeny_publish.model.job import Equipment
+from progeny_publish.model.kinds import DEFAULT_KIND, Kind
+from progeny_publish.model.notes import Note
 from progeny_publish.model.numbers import whole_number
 from progeny_publish.model.orientation import Size
 from progeny_publish.model.picture import Spacing
@@ -74,7 +76,7 @@ class Station(NamedTuple):
 
 class Sensor(NamedTuple):
     name: str = ""
-    kind: Kind = Kind.XRAY
+    kind: Kind = DEFAULT_KIND
     equipment: Equipment = Equipment()
     spacing: Spacing | None = None
     bits_stored: int | None = None
@@ -89,9 +91,10 @@ class Config:
     view_publish: bool = True
     servers: tuple[Server, ...] = ()
     worklist: Server | None = None
-    station: Station = Station()  # noqa: RUF009 - a tuple, so it is safe to share
+    station: Station = Station()
     sensors: tuple[Sensor, ...] = ()
     warnings: tuple[str, ...] = ()
+    graded_warnings: tuple[Note, ...] = field(default=(), kw_only=True, repr=False, compare=False)
 
     def server(self, to: str | None = None) -> Server:
         """The server of this name or `TITLE@HOST:PORT`, or else the first."""

@@ -37,8 +37,12 @@ class RefusedClassError(NetworkError):
     """The peer answers, but does not take this kind of object or request."""
 
 
-class StoppedError(PublishError):
+class InterruptError(PublishError):
     """The user asked to stop."""
+
+
+class DeclinedError(InputError):
+    """The user saw what would be sent, and did not confirm it."""
 
 
 def reason(error: BaseException) -> str:

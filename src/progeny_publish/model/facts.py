@@ -1,223 +1,387 @@
-"""The one vocabulary of facts that flags, sidecars, manifests, headers and worklists share."""
+"""The table of facts. Options, sidecar keys, manifest columns and prompts all come from it.
 
-import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from datetime import date, time
-from functools import lru_cache
-from pathlib import Path
-from typing import Literal, NamedTuple
+`--help` reads this table, so it imports no parser: a row names its parser, which loads when first used.
+"""
 
-from progeny_publish.model import anatomy, dates, edits, picture, text
-from progeny_publish.model.anatomy import Region, View
-from progeny_publish.model.dates import DateOrder, Moment
-from progeny_publish.model.errors import InputError
-from progeny_publish.model.job import Kind
-from progeny_publish.model.numbers import whole_number
-from progeny_publish.model.orientation import Orientation, Turn, parse_orientation
-from progeny_publish.model.picture import Spacing, Window
-from progeny_publish.model.teeth import Jaw, Notation, Side, Tooth, parse_teeth
+from __future__ import annotations
 
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Literal
 
-class Facts(NamedTuple):
-    """Each field is a fact's name with `_` for `-`. Its default means that nobody gave it."""
+from progeny_publish.model.fact_row import Asked, Fact, Question, Section, fact
+from progeny_publish.model.kinds import Kind
 
-    patient_id: str = ""
-    patient_name: str = ""
-    birth_date: date | None = None
-    sex: str = ""
-    patient_comments: str = ""
-    issuer: str = ""
-    taken: Moment | None = None
-    accession: str = ""
-    study_id: str = ""
-    study_uid: str = ""
-    study_date: date | None = None
-    study_time: time | None = None
-    study_description: str = ""
-    physician: str = ""
-    referring_physician: str = ""
-    date_order: DateOrder | None = None
-    tooth: tuple[Tooth, ...] = ()
-    notation: Notation | None = None
-    region: Region | None = None
-    side: Side | None = None
-    jaw: Jaw | None = None
-    view: View | None = None
-    kind: Kind | None = None
-    burned_in: bool = False
-    page: int | None = None
-    sensor: str = ""
-    pixel_spacing: Spacing | Literal["file"] | None = None
-    crop: edits.Crop | None = None
-    scale: float | None = None
-    rotate: tuple[Turn, ...] = ()
-    flip: tuple[Turn, ...] = ()
-    invert: bool = False
-    window: Window | None = None
-    source_orientation: Orientation | None = None
-    upright: bool = False
-    ignore_exif_orientation: bool = False
-    with_source: bool = False
-    marks: Path | None = None
+if TYPE_CHECKING:
+    from datetime import date, time
+    from pathlib import Path
+
+    from progeny_publish.model.anatomy import Region, View
+    from progeny_publish.model.dates import DateOrder, Moment
+    from progeny_publish.model.edits import Crop
+    from progeny_publish.model.orientation import Orientation, Turn
+    from progeny_publish.model.picture import Spacing, Window
+    from progeny_publish.model.teeth import Jaw, Notation, Side, Tooth
+
+NAME_PARSER = "model.names:person_name"
+TEXT_PARSER = "model.text:long_string"
+SWITCH_PARSER = "model.text:boolean"
+_KINDS = "|".join(Kind)
 
 
-@dataclass(frozen=True, slots=True)
-class Source:
-    """Facts as text, from one place."""
+@dataclass(frozen=True, slots=True, repr=False)
+class Facts:
+    """All that can be said about a picture, once parsed. Questions are asked in the order of the rows."""
 
-    prefix: str  # put before a fact's name to say where it stands, such as "--"
-    values: Mapping[str, str]
-    folder: Path = Path()  # where its relative paths start
-    spellings: Mapping[str, str] = field(default_factory=dict)
-    notation: Notation | None = None  # binds this source alone
-    is_shared: bool = False  # given once for every picture, as flags are
-    by_position: bool = False  # its view comes from the picture's place in a series
+    # The patient
+    patient_id: str = fact(
+        Section.COMMON,
+        "ID",
+        "The patient's number in the PACS.",
+        "model.parsers:long_identifier",
+        missing="the patient's ID (--patient-id)",
+        question=Question("Patient ID", Asked.FOR_ALL),
+        keyword="PatientID",
+        is_personal=True,
+        default="",
+    )
+    patient_name: str = fact(
+        Section.COMMON,
+        "NAME",
+        '"Doe, Jane" or Doe^Jane.',
+        NAME_PARSER,
+        aliases=("patients-name",),
+        question=Question("Name (Family, Given; Enter to skip)", Asked.WITH_PATIENT_ID),
+        keyword="PatientName",
+        is_personal=True,
+        default="",
+    )
+    birth_date: date | None = fact(
+        Section.WHO,
+        "DATE",
+        "Such as 1980-04-25.",
+        "model.dates:parse_birth_date",
+        convention="date-order",
+        aliases=("dob", "date-of-birth", "patient-birth-date"),
+        question=Question("Birth date (Enter to skip)", Asked.WITH_PATIENT_ID),
+        keyword="PatientBirthDate",
+        is_personal=True,
+    )
+    sex: str = fact(
+        Section.WHO,
+        "M|F|O",
+        "The patient's sex.",
+        "model.parsers:parse_sex",
+        aliases=("gender", "patient-sex"),
+        keyword="PatientSex",
+        warns_if_overruled=True,
+        default="",
+    )
+    patient_comments: str = fact(
+        Section.WHO,
+        "TEXT",
+        "Free text about the patient.",
+        "model.text:long_text",
+        keyword="PatientComments",
+        is_personal=True,
+        default="",
+    )
+    issuer: str = fact(
+        Section.WHO,
+        "TEXT",
+        "Who issued the patient ID.",
+        TEXT_PARSER,
+        keyword="IssuerOfPatientID",
+        default="",
+    )
 
-    def locate(self, fact: str) -> str:
-        return self.prefix + self.spellings.get(fact, fact)
+    # The visit
+    taken: Moment | None = fact(
+        Section.VISIT,
+        "DATE[TIME]",
+        "When the picture was taken (else from its file).",
+        "model.dates:parse_moment",
+        convention="date-order",
+        aliases=("date-taken",),
+    )
+    accession: str = fact(
+        Section.VISIT,
+        "NUMBER",
+        "The order's accession number.",
+        "model.parsers:short_identifier",
+        aliases=("accession-number",),
+        keyword="AccessionNumber",
+        instance_key="accession",
+        warns_if_overruled=True,
+        is_personal=True,
+        default="",
+    )
+    study_id: str = fact(
+        Section.VISIT,
+        "ID",
+        "The study's short ID.",
+        "model.parsers:short_identifier",
+        keyword="StudyID",
+        instance_key="study_id",
+        default="",
+    )
+    study_uid: str = fact(
+        Section.VISIT,
+        "UID",
+        "Add to this existing study.",
+        "model.text:uid",
+        aliases=("study-instance-uid",),
+        keyword="StudyInstanceUID",
+        warns_if_overruled=True,
+        default="",
+    )
+    study_date: date | None = fact(
+        Section.VISIT,
+        "DATE",
+        "When the study began (else the day taken).",
+        "model.parsers:parse_study_date",
+        convention="date-order",
+        keyword="StudyDate",
+    )
+    study_time: time | None = fact(
+        Section.VISIT,
+        "TIME",
+        "At what time it began (else 00:00).",
+        "model.dates:parse_clock",
+        keyword="StudyTime",
+    )
+    study_description: str = fact(
+        Section.VISIT,
+        "TEXT",
+        "What the study is.",
+        TEXT_PARSER,
+        keyword="StudyDescription",
+        instance_key="study_description",
+        default="",
+    )
+    physician: str = fact(
+        Section.VISIT,
+        "NAME",
+        "Who took the picture.",
+        NAME_PARSER,
+        keyword="PerformingPhysicianName",
+        series_key="physician",
+        default="",
+    )
+    referring_physician: str = fact(
+        Section.VISIT,
+        "NAME",
+        "Who ordered it.",
+        NAME_PARSER,
+        keyword="ReferringPhysicianName",
+        instance_key="referring_physician",
+        default="",
+    )
+    date_order: DateOrder | None = fact(
+        Section.VISIT,
+        "dmy|mdy",
+        "How to read 03/04/2015.",
+        "model.parsers:parse_date_order",
+        is_content=False,
+    )
+
+    # The place in the mouth
+    tooth: tuple[Tooth, ...] = fact(
+        Section.COMMON,
+        "LIST",
+        "The teeth shown, such as 46,47 or 14-17.",
+        "model.teeth:parse_teeth",
+        convention="notation",
+        aliases=("teeth", "tooth-number"),
+        is_list=True,
+        repeatable=True,
+        missing="the teeth (--tooth, or --view, or --region with --side)",
+        question=Question(
+            "Teeth shown in {}",
+            hint="Give teeth such as 46,47 or 14-17, or a view such as right-molar-bitewing.",
+        ),
+        default=(),
+    )
+    notation: Notation | None = fact(
+        Section.COMMON,
+        "fdi|universal",
+        "How teeth are numbered.",
+        "model.parsers:parse_notation",
+        aliases=("tooth-notation",),
+        question=Question(
+            "Notation (fdi/universal)",
+            Asked.FOR_ALL,
+            hint="These numbers name different teeth in FDI and Universal notation.",
+        ),
+        is_content=False,
+    )
+    view: View | None = fact(
+        Section.COMMON,
+        "NAME",
+        "Instead of teeth: right-molar-bitewing, fmx, ...",
+        "model.anatomy:parse_view",
+        completions="model.anatomy:VIEW_NAMES",
+    )
+    region: Region | None = fact(
+        Section.WHAT,
+        "NAME",
+        "With --side: canine, first-molar, ...",
+        "model.anatomy:parse_region",
+        completions="model.anatomy:REGIONS",
+    )
+    side: Side | None = fact(
+        Section.WHAT,
+        "right|left|both",
+        "The patient's side.",
+        "model.parsers:parse_side",
+        aliases=("laterality", "image-laterality"),
+        missing="the side of the region (--side)",
+        question=Question("The patient's side in {} (right/left/both)"),
+    )
+    jaw: Jaw | None = fact(
+        Section.WHAT, "upper|lower|both", "The jaw of a region.", "model.parsers:parse_jaw"
+    )
+
+    # Which way up the picture lies
+    source_orientation: Orientation | None = fact(
+        Section.ORIENTATION,
+        "X,Y",
+        "Where the right and bottom edges point: H,A.",
+        "model.orientation:parse_orientation",
+        is_list=True,
+        missing="the orientation of this occlusal picture (--source-orientation)",
+        question=Question(
+            "Orientation of {}",
+            hint="Occlusal, with the patient's right on the left: front teeth down is L,A; up is L,P.",
+        ),
+        keyword="PatientOrientation",
+        warns_if_overruled=True,
+    )
+    upright: bool = fact(
+        Section.ORIENTATION,
+        "",
+        "Turn from there to standard mounting.",
+        SWITCH_PARSER,
+        is_content=False,
+        default=False,
+    )
+    ignore_exif_orientation: bool = fact(
+        Section.ORIENTATION, "", "Take the pixels as stored.", SWITCH_PARSER, is_content=False, default=False
+    )
+
+    # The picture and its device
+    pixel_spacing: Spacing | Literal["file"] | None = fact(
+        Section.COMMON,
+        "MM",
+        "Pixel size, or V,H, or 'file' to trust its dpi.",
+        "model.parsers:parse_pixel_spacing",
+        aliases=("pixel-size", "imager-pixel-spacing"),
+        is_list=True,
+        missing="the pixel size in millimetres (--pixel-spacing, or a <Sensor> in PACS.xml)",
+        question=Question(
+            "Pixel size of {} in mm",
+            Asked.FOR_EACH_SIZE,
+            hint="The sensor's data sheet gives its pixel size, such as 0.019.",
+        ),
+        warns_if_overruled=True,
+    )
+    kind: Kind | None = fact(
+        Section.WHAT,
+        _KINDS,
+        "A capture needs neither teeth nor pixel size.",
+        "model.parsers:parse_kind",
+        is_content=False,
+    )
+    sensor: str = fact(
+        Section.WHAT,
+        "NAME",
+        "The sensor or camera in PACS.xml.",
+        TEXT_PARSER,
+        warns_if_overruled=True,
+        default="",
+    )
+    page: int | None = fact(
+        Section.WHAT,
+        "NUMBER",
+        "Only this page of a multi-page file.",
+        "model.parsers:parse_page",
+        is_content=False,
+    )
+    burned_in: bool = fact(
+        Section.WHAT,
+        "",
+        "The pixels show the patient's name and the date.",
+        SWITCH_PARSER,
+        keyword="BurnedInAnnotation",
+        instance_key="burned_in",
+        default=False,
+    )
+
+    # Edits
+    crop: Crop | None = fact(
+        Section.EDITS,
+        "X,Y,W,H",
+        "Keep this part, in pixels.",
+        "model.edits:parse_crop",
+        is_list=True,
+        warns_if_overruled=True,
+    )
+    scale: float | None = fact(
+        Section.EDITS, "FACTOR", "Resize; measurements stay true.", "model.edits:parse_scale"
+    )
+    rotate: tuple[Turn, ...] = fact(
+        Section.EDITS,
+        "90|180|270",
+        "Turn clockwise.",
+        "model.edits:parse_rotations",
+        is_list=True,
+        repeatable=True,
+        warns_if_overruled=True,
+        default=(),
+    )
+    flip: tuple[Turn, ...] = fact(
+        Section.EDITS,
+        "horizontal|vertical",
+        "Mirror.",
+        "model.edits:parse_flips",
+        aliases=("mirror",),
+        is_list=True,
+        repeatable=True,
+        warns_if_overruled=True,
+        default=(),
+    )
+    invert: bool = fact(Section.EDITS, "", "Swap black and white.", SWITCH_PARSER, default=False)
+    window: Window | None = fact(
+        Section.EDITS,
+        "C,W",
+        "Brightness and contrast, as centre and width.",
+        "model.picture:parse_window",
+        is_list=True,
+    )
+
+    # Objects that go with the image
+    with_source: bool = fact(
+        Section.COMPANIONS,
+        "",
+        "Also send the unedited picture.",
+        SWITCH_PARSER,
+        is_content=False,
+        default=False,
+    )
+    marks: Path | None = fact(
+        Section.COMPANIONS,
+        "FILE",
+        "Also send these marks, as Spatial Fiducials.",
+        "model.parsers:parse_path",
+        is_content=False,
+    )
+
+    def __getitem__(self, name: str) -> Any:
+        return getattr(self, field_of(name))
 
 
-class Fault(NamedTuple):
-    """One thing that is wrong with, or missing from, the facts of a picture."""
-
-    where: str
-    message: str
-    lacking: str = ""  # the fact that would settle it, if a question can
-    unfinished: bool = False  # a file that is still being written would explain it
-
-    def __str__(self) -> str:
-        return f"{self.where}: {self.message}"
+def field_of(name: str) -> str:
+    """The field of `Facts` that holds the fact of this name."""
+    return name.replace("-", "_")
 
 
-class FactsError(InputError):
-    """Facts are wrong or missing. `faults` lists every one."""
-
-    def __init__(self, faults: list[Fault]) -> None:
-        super().__init__("\n".join(dict.fromkeys(map(str, faults))))
-        self.faults = faults
-
-
-def _identifier(value: str) -> str:
-    """Refuses what spreadsheets and databases make of an ID: different people would become one patient."""
-    if re.fullmatch(r"\d([.,]\d+)?E\+\d\d?", value, re.IGNORECASE):
-        problem = (
-            "is a long number that a spreadsheet has rounded; format the column as text and enter it again"
-        )
-    elif re.fullmatch(r"[0-9]+[.,]0", value):
-        problem = "has been turned into a decimal number; export the column as text"
-    elif value.lower() in ("null", "nan", "none", "n/a", "<na>", "undefined", "true", "false", "-", "?"):
-        problem = "stands for no value; give the real one"
-    else:
-        return value
-    raise InputError(f"{text.quoted(value)} {problem}")
-
-
-def parse_notation(value: str) -> Notation:
-    return text.choice(value, {item.value: item for item in Notation}, {"iso": "fdi", "ada": "universal"})
-
-
-def parse_date_order(value: str) -> DateOrder:
-    return text.choice(value, {item.value: item for item in DateOrder})
-
-
-def parse_kind(value: str) -> Kind:
-    return text.choice(value, {item.value: item for item in Kind})
-
-
-_SEXES = {"M": "M", "F": "F", "O": "O", "unknown": ""}
-_SIDES = {side.name.lower(): side for side in Side}
-_JAWS = {jaw.value: jaw for jaw in Jaw}
-_PARSERS: dict[str, Callable[[str], object]] = {
-    "patient-id": lambda v: text.long_string(_identifier(v)),
-    "patient-name": text.person_name,
-    "sex": lambda v: text.choice(v, _SEXES, {"male": "m", "female": "f", "other": "o", "u": "unknown"}),
-    "patient-comments": text.long_text,
-    "issuer": text.long_string,
-    "accession": lambda v: text.short_string(_identifier(v)),
-    "study-id": lambda v: text.short_string(_identifier(v)),
-    "study-uid": text.uid,
-    "study-time": dates.parse_clock,
-    "study-description": text.long_string,
-    "physician": text.person_name,
-    "referring-physician": text.person_name,
-    "date-order": parse_date_order,
-    "notation": parse_notation,
-    "region": anatomy.parse_region,
-    "side": lambda v: text.choice(v, _SIDES, {"r": "right", "l": "left", "b": "both", "midline": "both"}),
-    "jaw": lambda v: text.choice(v, _JAWS, {"maxilla": "upper", "mandible": "lower"}),
-    "view": anatomy.parse_view,
-    "kind": parse_kind,
-    "page": lambda v: whole_number(v, 1, picture.MAX_PAGES),
-    "sensor": text.long_string,
-    "pixel-spacing": lambda v: "file" if v.lower() == "file" else picture.parse_spacing(v),
-    "crop": edits.parse_crop,
-    "scale": edits.parse_scale,
-    "rotate": edits.parse_rotations,
-    "flip": edits.parse_flips,
-    "window": picture.parse_window,
-    "source-orientation": parse_orientation,
-    "marks": text.long_text,
-    **dict.fromkeys(
-        ("burned-in", "invert", "upright", "ignore-exif-orientation", "with-source"), text.boolean
-    ),
-}
-_DATE_PARSERS: dict[str, Callable[[str, DateOrder | None], object]] = {
-    "birth-date": dates.parse_birth_date,
-    "taken": dates.parse_moment,
-    "study-date": lambda value, order: dates.parse_moment(value, order).day,
-}
-DATE_FACTS = frozenset(_DATE_PARSERS)
-LIST_FACTS = frozenset(("tooth", "pixel-spacing", "crop", "rotate", "flip", "window", "source-orientation"))
-FACT_NAMES = tuple(name.replace("_", "-") for name in Facts._fields)
-_BY_KEY = {text.key_of(name): name for name in FACT_NAMES} | {
-    "teeth": "tooth",
-    "toothnumber": "tooth",
-    "laterality": "side",
-    "imagelaterality": "side",
-    "pixelsize": "pixel-spacing",
-    "imagerpixelspacing": "pixel-spacing",
-    "mirror": "flip",
-    "gender": "sex",
-    "toothnotation": "notation",
-    "dob": "birth-date",
-    "dateofbirth": "birth-date",
-    "patientbirthdate": "birth-date",
-    "patientsex": "sex",
-    "patientsname": "patient-name",
-    "datetaken": "taken",
-    "accessionnumber": "accession",
-    "studyinstanceuid": "study-uid",
-}
-_MISSPELT = 0.8
-
-
-def fact_named(name: str) -> str | None:
-    """The fact that a key or a column heading stands for."""
-    return _BY_KEY.get(text.key_of(name))
-
-
-def fact_misspelt(name: str) -> str | None:
-    """The fact that an unknown name is much like."""
-    initial = text.key_of(name)[:1]
-    alike = text.nearest(name, (key for key in _BY_KEY if key[0] == initial), _MISSPELT)
-    return alike and _BY_KEY[alike]
-
-
-def parse_fact(
-    fact: str, value: str, notation: Notation | None = None, date_order: DateOrder | None = None
-) -> object:
-    return _parse(fact, value, notation, date_order, date.today() if fact in _DATE_PARSERS else None)
-
-
-@lru_cache(maxsize=4096)  # a manifest repeats most of its values; a date's meaning lasts for a day
-def _parse(
-    fact: str, value: str, notation: Notation | None, date_order: DateOrder | None, today: date | None
-) -> object:
-    if re.fullmatch(r"#(N/A|REF!|VALUE!|NAME\?|NUM!|DIV/0!|NULL!|NV|#+)", value):
-        raise InputError(f"{text.quoted(value)} is a spreadsheet's error, not a value")
-    if fact == "tooth":
-        return parse_teeth(value, notation)
-    if fact in _DATE_PARSERS:
-        return _DATE_PARSERS[fact](value, date_order)
-    return _PARSERS[fact](value)
+FACTS: dict[str, Fact] = {field.name.replace("_", "-"): field.metadata["row"] for field in fields(Facts)}

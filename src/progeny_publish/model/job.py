@@ -9,20 +9,25 @@ from typing import NamedTuple
 from progeny_publish.model.anatomy import Anatomy
 from progeny_publish.model.dates import Moment
 from progeny_publish.model.edits import Edits
+from progeny_publish.model.facts import Facts
+from progeny_publish.model.kinds import Kind
 from progeny_publish.model.marks import Mark
+from progeny_publish.model.names import display_name
+from progeny_publish.model.notes import Note
 from progeny_publish.model.orientation import Orientation, Turn
 from progeny_publish.model.picture import Spacing
 from progeny_publish.model.teeth import Notation
-from progeny_publish.model.text import display_name
 
 DETECTOR_TYPES = ("DIRECT", "SCINTILLATOR", "STORAGE", "FILM")
 POSITIONERS = ("NONE", "CEPHALOSTAT", "RIGID")
 
 
-class Kind(StrEnum):
-    XRAY = "xray"
-    PHOTO = "photo"
-    CAPTURE = "capture"
+class Role(StrEnum):
+    """Which of a job's objects is meant, in the order of sending."""
+
+    SOURCE = "source"
+    IMAGE = "image"
+    MARKS = "marks"
 
 
 class Patient(NamedTuple):
@@ -92,7 +97,7 @@ class Original(NamedTuple):
     intensity_sign: int  # once the pixels are MONOCHROME2
     calibration: Calibration | None
     request: Request | None
-    complete: bool  # a valid Intra-oral For Presentation object
+    valid_as: Kind | None  # As this kind, the file may be sent as it is.
 
 
 class Stamp(NamedTuple):
@@ -114,13 +119,14 @@ class Job:
     page: int  # from 0
     pages: int  # in its file
     exif_turn: Turn  # applied while reading: the source is the picture as a viewer shows it
+    facts: Facts  # The fields below hold what follows from them, and from the file and PACS.xml.
     kind: Kind
     patient: Patient
     study: Study
     taken: Moment
     taken_is_file_time: bool
-    physician: str
     request: Request | None
+    scheduled_day: date | None  # It is set if the job answers a worklist entry.
     anatomy: Anatomy | None
     notation: Notation
     equipment: Equipment
@@ -128,12 +134,10 @@ class Job:
     source_spacing: Spacing | None
     source_orientation: Orientation | None
     edits: Edits
-    burned_in: bool
-    with_source: bool
     marks: tuple[Mark, ...]  # on the edited picture
     original: Original | None
     as_is: bool  # the original needs no change, and is sent itself
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def page_label(self) -> str:
@@ -145,9 +149,14 @@ class Job:
         return self.original if self.original and self.original.sop_instance_uid else None
 
     @property
-    def roles(self) -> list[str]:
-        """Its objects in the order of sending; "" is the image."""
-        return ["source"] * (self.with_source and not self.as_is) + [""] + ["marks"] * bool(self.marks)
+    def roles(self) -> list[Role]:
+        """Its objects, in the order of sending."""
+        roles = [Role.IMAGE]
+        if self.facts.with_source and not self.as_is:
+            roles.insert(0, Role.SOURCE)
+        if self.marks:
+            roles.append(Role.MARKS)
+        return roles
 
     @property
     def spacing(self) -> Spacing | None:

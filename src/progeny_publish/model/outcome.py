@@ -1,13 +1,12 @@
 """What happened to an object."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, StrEnum, auto
 from pathlib import Path
 from typing import NamedTuple
 
 from progeny_publish.model.errors import PictureError, UnfinishedPictureError
-
-WARNING = "warning: "  # starts a note that needs attention
+from progeny_publish.model.notes import Note
 
 
 class Status(StrEnum):
@@ -36,7 +35,7 @@ class Verdict(NamedTuple):
     message: str
     trouble: Trouble | None = None
     dicom_status: str | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +51,7 @@ class Outcome:
     study_instance_uid: str | None = None
     committed: bool | None = None  # None unless commitment was asked for
     role: str = ""  # tells the objects of one file apart: "source", "marks", "page 2"
+    graded_notes: tuple[Note, ...] = field(default=(), kw_only=True, repr=False, compare=False)
 
     @property
     def ok(self) -> bool:
@@ -78,12 +78,3 @@ class Outcome:
 def unreadable(file: Path, error: PictureError, role: str = "") -> Outcome:
     trouble = Trouble.UNFINISHED if isinstance(error, UnfinishedPictureError) else Trouble.OBJECT
     return Outcome(file, Status.FAILED, str(error), trouble, role=role)
-
-
-def repeated_uid(earlier: str) -> Verdict:
-    message = (
-        f"refused: an object with the same SOP Instance UID but other pixels or facts {earlier}, and "
-        "only one could be kept. To make this a new image, add a fact such as --physician, and leave "
-        "out any --with-source"
-    )
-    return Verdict(Status.FAILED, message, Trouble.UID_TAKEN)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from progeny_publish.model.dates import Moment
 from progeny_publish.model.errors import InputError, PictureError
+from progeny_publish.model.notes import Note
 from progeny_publish.model.numbers import number, numbers
 from progeny_publish.model.orientation import Size, Turn
 from progeny_publish.model.text import quoted
@@ -81,7 +82,7 @@ class Picture:
     lossy: tuple[Lossy, ...] = ()
     icc_profile: bytes = b""
     changes: tuple[str, ...] = ()  # what was done on the way from the file, for the object's record
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @property
     def bits_allocated(self) -> int:

@@ -75,7 +75,7 @@ def boolean(text: str) -> bool:
     return _BOOLEANS[text.casefold()]
 
 
-def _checked(text: str, limit: int, *, paragraphs: bool = False) -> str:
+def checked_text(text: str, limit: int, *, paragraphs: bool = False) -> str:
     if len(text) > limit:
         raise InputError(f"{quoted(text)} has {len(text)} characters, and DICOM allows {limit} here")
     if "\\" in text and not paragraphs:
@@ -90,19 +90,19 @@ def _checked(text: str, limit: int, *, paragraphs: bool = False) -> str:
 
 
 def short_string(text: str) -> str:
-    return _checked(text, 16)
+    return checked_text(text, 16)
 
 
 def long_string(text: str) -> str:
-    return _checked(text, 64)
+    return checked_text(text, 64)
 
 
 def short_text(text: str) -> str:
-    return _checked(text.expandtabs(4), 1024, paragraphs=True)
+    return checked_text(text.expandtabs(4), 1024, paragraphs=True)
 
 
 def long_text(text: str) -> str:
-    return _checked(text.expandtabs(4), 10240, paragraphs=True)
+    return checked_text(text.expandtabs(4), 10240, paragraphs=True)
 
 
 def ae_title(text: str) -> str:
@@ -128,50 +128,6 @@ def uid(text: str) -> str:
             "64 characters at most"
         )
     return text
-
-
-def person_name(text: str) -> str:
-    """Read `Doe^Jane`, `Doe, Jane` or `Jane Doe` as a DICOM name."""
-    _checked(text, 3 * 65)
-    if "^" not in text:
-        if "=" in text or text.count(",") > 1:
-            raise InputError(f"cannot tell the parts of {quoted(text)} apart; write Family^Given^Middle")
-        if "," in text:
-            family, _, given = text.partition(",")
-        else:
-            given, _, family = text.rpartition(" ")
-        text = f"{family}^{given}"
-    groups = [[" ".join(part.split()) for part in group.split("^")] for group in text.split("=")]
-    written = ["^".join(parts).rstrip("^") for parts in groups]
-    if len(written) > 3 or any(group.count("^") > 4 for group in written):
-        raise InputError(f"{quoted(text)} has too many parts; write Family^Given^Middle^Prefix^Suffix")
-    if not any(written):
-        raise InputError(f"{quoted(text)} holds no name")
-    # A lone family name keeps its caret, or validators take it for the retired free-text form.
-    if written[0] and "^" not in written[0]:
-        written[0] += "^"
-    return "=".join(long_string(group) for group in written).rstrip("=")
-
-
-def names_agree(first: str, second: str) -> bool:
-    """Whether two DICOM names differ only in letter case, or in parts that one of them leaves out."""
-    pairs = [
-        (one, other)
-        for groups in zip(first.casefold().split("="), second.casefold().split("="), strict=False)
-        for one, other in zip(*(group.split("^") for group in groups), strict=False)
-        if one and other
-    ]
-    return bool(pairs) and all(one == other for one, other in pairs)
-
-
-def display_name(name: str) -> str:
-    """`Doe^Jane` as `Doe, Jane`."""
-    family, *rest = next((group for group in name.split("=") if group), "").split("^")
-    return ", ".join(filter(None, (family, " ".join(filter(None, rest)))))
-
-
-def name_holds(name: str, words: str) -> bool:
-    return all(word in name.casefold() for word in re.split(r"[\s,^]+", tidy(words).casefold()))
 
 
 def fits_latin1(text: str) -> bool:

@@ -21,7 +21,7 @@ from progeny_publish.model.errors import (
     reason,
 )
 from progeny_publish.model.files import decode_text
-from progeny_publish.model.patience import Patience
+from progeny_publish.model.timeout import Timeout
 from progeny_publish.model.version import IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION_NAME
 from progeny_publish.network import explanations, tls
 from progeny_publish.network.internals import MAX_PDU, InlineAssociation
@@ -36,11 +36,11 @@ _USER_NAME, _USER_NAME_AND_PASSWORD = 1, 2
 log = logging.getLogger(__name__)
 
 
-class Caller:
+class CallingAE:
     """This station's way to one server. Making it reads keys and passwords, but connects to nothing."""
 
-    def __init__(self, server: Server, title: str, patience: Patience) -> None:
-        self.server, self.title, self.patience = server, title, patience
+    def __init__(self, server: Server, title: str, timeout: Timeout) -> None:
+        self.server, self.title, self.timeout = server, title, timeout
         self._entity = entity(title)
         self._tls = server.tls and tls.context(server.tls)
         self._identity = server.login and _identity(server.login)
@@ -54,7 +54,7 @@ class Caller:
             yield association
 
     def connect(self, handlers: Handlers | None = None) -> InlineAssociation:
-        return prepare(self._entity, "requestor", Link.connect(self.server, self.patience), handlers or {})
+        return prepare(self._entity, "requestor", Link.connect(self.server, self.timeout), handlers or {})
 
     def secure(self, association: InlineAssociation) -> None:
         try:

@@ -14,14 +14,15 @@ from pynetdicom.sop_class import (  # type: ignore[attr-defined]
 )
 
 from progeny_publish.model.errors import NetworkError, reason
-from progeny_publish.model.patience import TICK
+from progeny_publish.model.timeout import TICK
 from progeny_publish.network import tls
-from progeny_publish.network.association import TRANSFER_SYNTAXES, Caller, Handlers, release
+from progeny_publish.network.association import TRANSFER_SYNTAXES, CallingAE, Handlers, release
 from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import InlineAssociation
 from progeny_publish.network.link import LinkError
 from progeny_publish.network.listener import Listener
-from progeny_publish.objects.elements import item, reference, require_whole, values_of
+from progeny_publish.objects.elements import item, reference
+from progeny_publish.pictures.dicom.attributes import require_whole, values_of
 
 _REQUEST, _ALL_HELD = 1, 1  # an action type and an event type
 _OTHER_CLASS = 0x0119
@@ -40,7 +41,7 @@ _FAILURES = {
 class Transaction:
     """One request for commitment. `reported` maps each instance heard of to "", or to why it failed."""
 
-    def __init__(self, caller: Caller, port: int, classes_by_instance: Mapping[str, str]) -> None:
+    def __init__(self, caller: CallingAE, port: int, classes_by_instance: Mapping[str, str]) -> None:
         self.reported: dict[str, str] = {}
         self._caller, self._port, self._asked = caller, port, classes_by_instance
         self._uid = generate_uid(prefix=None)
@@ -51,8 +52,8 @@ class Transaction:
         )
 
     def run(self, wait: float) -> None:
-        """Returns once every instance is reported, and raises NetworkError or StoppedError if not."""
-        patience = self._caller.patience
+        """Returns once every instance is reported, and raises NetworkError or InterruptError if not."""
+        timeout = self._caller.timeout
         with ExitStack() as stack:
             association = stack.enter_context(
                 self._caller.associate(StorageCommitmentPushModel, handlers=self._handlers)
@@ -64,8 +65,8 @@ class Transaction:
             deadline = time.monotonic() + wait
             self._hold(association, min(_HOLD_SECONDS, wait / 2) if listener else wait)
             while listener and not self._complete and time.monotonic() < deadline:
-                patience.check()
-                patience.pause(TICK / 5)
+                timeout.raise_if_interrupted()
+                timeout.sleep(TICK / 5)
         if not self._complete:
             raise NetworkError(
                 f"no commitment report came from {self._caller.server} within {wait:g} s: {self._advice}"
@@ -118,7 +119,7 @@ class Transaction:
         deadline = time.monotonic() + seconds
         with suppress(LinkError):
             while association.is_established and not self._complete and time.monotonic() < deadline:
-                self._caller.patience.check()
+                self._caller.timeout.raise_if_interrupted()
                 if association.link.readable(TICK / 5):
                     association.link.expect()
                     association.serve_next()

@@ -11,18 +11,18 @@ from pydicom import uid
 from pynetdicom.sop_class import StorageCommitmentPushModel, Verification  # type: ignore[attr-defined]
 
 from progeny_publish.model.errors import NetworkError, RefusedClassError
+from progeny_publish.model.kinds import DEFAULT_KIND, Kind
 from progeny_publish.network import worklist
-from progeny_publish.network.association import Caller, release
+from progeny_publish.network.association import CallingAE, release
 from progeny_publish.network.commitment import Transaction
 from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import InlineAssociation
 from progeny_publish.network.link import LinkError, resolve
 
-_XRAY = uid.DigitalIntraOralXRayImageStorageForPresentation
+_XRAY = uid.UID(DEFAULT_KIND.spec.sop_class)
 _OPTIONAL = {
     uid.DigitalIntraOralXRayImageStorageForProcessing: "--with-source",
-    uid.VLPhotographicImageStorage: "--kind photo",
-    uid.SecondaryCaptureImageStorage: "--kind capture",
+    **{uid.UID(kind.spec.sop_class): f"--kind {kind}" for kind in Kind if kind is not DEFAULT_KIND},
     uid.SpatialFiducialsStorage: "--marks",
     StorageCommitmentPushModel: "--commit",
 }
@@ -34,76 +34,78 @@ class Grade(StrEnum):
     FAILED = "FAILED"
 
 
-class Finding(NamedTuple):
+class StepResult(NamedTuple):
     grade: Grade
     step: str
     detail: str
 
 
-def examine_archive(caller: Caller) -> Iterator[Finding]:
+def examine_archive(caller: CallingAE) -> Iterator[StepResult]:
     step = "name"
     try:
-        addresses = resolve(caller.server, caller.patience)
-        yield Finding(Grade.OK, step, f"{caller.server.host} is {addresses[0][1][0]}")
+        addresses = resolve(caller.server, caller.timeout)
+        yield StepResult(Grade.OK, step, f"{caller.server.host} is {addresses[0][1][0]}")
         step = "TCP"
         with closing(caller.connect()) as association:
-            yield Finding(Grade.OK, step, f"port {caller.server.port} is open")
+            yield StepResult(Grade.OK, step, f"port {caller.server.port} is open")
             step = "TLS"
             caller.secure(association)
             if isinstance(secured := association.link.socket, ssl.SSLSocket):
-                yield Finding(Grade.OK, step, f"{secured.version()}; certificate and name verified")
+                yield StepResult(Grade.OK, step, f"{secured.version()}; certificate and name verified")
             step = "association"
             caller.negotiate(association, [_XRAY, Verification, *_OPTIONAL])
             user = f" as user {caller.server.login.user}" if caller.server.login else ""
-            yield Finding(Grade.OK, step, f"{caller.server.title} accepts calls from {caller.title}{user}")
+            yield StepResult(Grade.OK, step, f"{caller.server.title} accepts calls from {caller.title}{user}")
             yield from _services(association)
             release(association)
     except NetworkError as error:
-        yield Finding(Grade.FAILED, "SOP class" if isinstance(error, RefusedClassError) else step, str(error))
+        yield StepResult(
+            Grade.FAILED, "SOP class" if isinstance(error, RefusedClassError) else step, str(error)
+        )
 
 
-def _services(association: InlineAssociation) -> Iterator[Finding]:
+def _services(association: InlineAssociation) -> Iterator[StepResult]:
     accepted = {
         context.abstract_syntax: context.transfer_syntax[0]
         for context in reversed(association.accepted_contexts)
     }
     if _XRAY in accepted:
-        yield Finding(Grade.OK, "SOP class", f"intra-oral X-rays are accepted in {accepted[_XRAY].name}")
+        yield StepResult(Grade.OK, "SOP class", f"intra-oral X-rays are accepted in {accepted[_XRAY].name}")
     else:
-        yield Finding(
+        yield StepResult(
             Grade.FAILED, "SOP class", f"{_XRAY.name} is refused: ask the administrator to enable it"
         )
     for sop_class, option in _OPTIONAL.items():
         if sop_class not in accepted:
-            yield Finding(Grade.NOTE, "SOP class", f"{option} will not work: {sop_class.name} is refused")
+            yield StepResult(Grade.NOTE, "SOP class", f"{option} will not work: {sop_class.name} is refused")
     if Verification not in accepted:
-        yield Finding(Grade.NOTE, "C-ECHO", "not offered by this PACS; sending does not need it")
+        yield StepResult(Grade.NOTE, "C-ECHO", "not offered by this PACS; sending does not need it")
         return
     try:
         answer = association.send_c_echo()
     except LinkError as error:
-        yield Finding(Grade.FAILED, "C-ECHO", f"the PACS {error}")
+        yield StepResult(Grade.FAILED, "C-ECHO", f"the PACS {error}")
         association.close()
     else:
         yield (
-            Finding(Grade.FAILED, "C-ECHO", status_words(answer))
+            StepResult(Grade.FAILED, "C-ECHO", status_words(answer))
             if answer.Status
-            else Finding(Grade.OK, "C-ECHO", "answered")
+            else StepResult(Grade.OK, "C-ECHO", "answered")
         )
 
 
-def examine_commitment(caller: Caller, port: int) -> Finding:
+def examine_commitment(caller: CallingAE, port: int) -> StepResult:
     """Ask about an object that does not exist: the report of its absence proves the way back."""
     try:
-        Transaction(caller, port, {uid.generate_uid(prefix=None): _XRAY}).run(caller.patience.timeout)
+        Transaction(caller, port, {uid.generate_uid(prefix=None): _XRAY}).run(caller.timeout.seconds)
     except NetworkError as error:
-        return Finding(Grade.FAILED, "commitment", str(error))
-    return Finding(Grade.OK, "commitment", "a test request was answered with a report")
+        return StepResult(Grade.FAILED, "commitment", str(error))
+    return StepResult(Grade.OK, "commitment", "a test request was answered with a report")
 
 
-def examine_worklist(caller: Caller) -> Finding:
+def examine_worklist(caller: CallingAE) -> StepResult:
     try:
         found = worklist.find(caller, day=date.today())
     except NetworkError as error:
-        return Finding(Grade.FAILED, "worklist", str(error))
-    return Finding(Grade.OK, "worklist", f"{caller.server} lists {len(found)} for today")
+        return StepResult(Grade.FAILED, "worklist", str(error))
+    return StepResult(Grade.OK, "worklist", f"{caller.server} lists {len(found)} for today")

@@ -7,7 +7,7 @@ from progeny_publish.model.text import quoted
 from progeny_publish.network.internals import AbortedError, NotDicomError, RejectedError
 from progeny_publish.network.link import ClosedError, LinkError, SilenceError
 from progeny_publish.network.tls import PERHAPS_TLS
-from progeny_publish.objects.elements import text_of
+from progeny_publish.pictures.dicom.attributes import text_of
 
 _ASK = "ask its administrator"
 _REJECTIONS = {  # by source and reason, PS3.8 table 9-21

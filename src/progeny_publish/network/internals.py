@@ -21,9 +21,9 @@ from pynetdicom.pdu_primitives import A_ASSOCIATE, P_DATA
 from pynetdicom.status import code_to_category
 
 from progeny_publish.model.errors import PublishError
-from progeny_publish.model.patience import TICK
+from progeny_publish.model.timeout import TICK
 from progeny_publish.network.link import Link, LinkError
-from progeny_publish.objects.elements import text_of
+from progeny_publish.pictures.dicom.attributes import text_of
 
 MAX_PDU = 16384
 _LARGEST_RECEIVED = 1024**2  # generous, so that a peer which ignores our maximum is still understood

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from progeny_publish.model.config import Server
 from progeny_publish.model.errors import NetworkError, UnreachableError, reason
-from progeny_publish.model.patience import TICK, Patience
+from progeny_publish.model.timeout import TICK, Timeout
 from progeny_publish.network import tls
 
 T = TypeVar("T")
@@ -39,12 +39,12 @@ class ClosedError(LinkError):
 
 
 class Link:
-    def __init__(self, connection: socket.socket, patience: Patience, server: Server | None = None) -> None:
+    def __init__(self, connection: socket.socket, timeout: Timeout, server: Server | None = None) -> None:
         connection.setblocking(False)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
         self.socket = connection
-        self._patience, self._server = patience, server
+        self._timeout, self._server = timeout, server
         self._unsent: list[bytes | memoryview] = []
         self._unsent_bytes = 0
         self._intact = True  # false once a write has stopped in the middle of a PDU
@@ -52,25 +52,25 @@ class Link:
         self._answer_due = 0.0  # none for an acceptor, to which every byte of an image is progress
 
     @classmethod
-    def connect(cls, server: Server, patience: Patience) -> "Link":
-        addresses = resolve(server, patience)
+    def connect(cls, server: Server, timeout: Timeout) -> "Link":
+        addresses = resolve(server, timeout)
         for number, (family, address) in enumerate(addresses, 1):
-            link = cls(socket.socket(family), patience, server)
+            link = cls(socket.socket(family), timeout, server)
             try:
-                link._connect(address, patience.timeout / len(addresses))
+                link._connect(address, timeout.seconds / len(addresses))
                 return link
             except BaseException as error:
                 link.socket.close()
                 if not isinstance(error, OSError | SilenceError):
                     raise
                 if number == len(addresses):
-                    raise UnreachableError(_cannot_connect(server, error, patience.timeout)) from error
+                    raise UnreachableError(_cannot_connect(server, error, timeout.seconds)) from error
         raise AssertionError("a name that resolves has an address")
 
-    def _connect(self, address: Any, timeout: float) -> None:
+    def _connect(self, address: Any, seconds: float) -> None:
         with suppress(BlockingIOError):
             self.socket.connect(address)
-        self._wait(selectors.EVENT_WRITE, time.monotonic() + timeout)
+        self._wait(selectors.EVENT_WRITE, time.monotonic() + seconds)
         if code := self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
             raise OSError(code, os.strerror(code))
 
@@ -84,8 +84,8 @@ class Link:
             do_handshake_on_connect=False,
         )
         try:
-            self.socket = secured = self._retry(wrap, selectors.EVENT_READ, self._patience.timeout)
-            self._retry(secured.do_handshake, selectors.EVENT_READ, self._patience.timeout)
+            self.socket = secured = self._retry(wrap, selectors.EVENT_READ, self._timeout.seconds)
+            self._retry(secured.do_handshake, selectors.EVENT_READ, self._timeout.seconds)
         except (SilenceError, ClosedError) as error:
             raise LinkError(f"{error} during the TLS handshake: {tls.PERHAPS_PLAIN}") from error
 
@@ -99,12 +99,12 @@ class Link:
     def flush(self) -> None:
         rest = memoryview(b"".join(self._unsent))
         self._unsent, self._unsent_bytes = [], 0
-        self._patience.check()
+        self._timeout.raise_if_interrupted()
         started, self._intact = time.monotonic(), False
         self._burst_bytes += len(rest)
         while rest:
             rest = rest[
-                self._retry(self.socket.send, selectors.EVENT_WRITE, self._patience.timeout, rest[:_BATCH]) :
+                self._retry(self.socket.send, selectors.EVENT_WRITE, self._timeout.seconds, rest[:_BATCH]) :
             ]
         self._burst_seconds += time.monotonic() - started
         self._intact = True
@@ -114,12 +114,12 @@ class Link:
         # On a slow link the end of an image is still travelling, and that is.
         travel = self._burst_seconds * min(1, _IN_FLIGHT / max(self._burst_bytes, 1))
         self._burst_bytes, self._burst_seconds = 0, 0.0
-        self._answer_due = time.monotonic() + (seconds or self._patience.timeout + travel)
+        self._answer_due = time.monotonic() + (seconds or self._timeout.seconds + travel)
 
     def read(self, count: int) -> bytes:
         data = bytearray()
         while len(data) < count:
-            left = self._answer_due - time.monotonic() if self._answer_due else self._patience.timeout
+            left = self._answer_due - time.monotonic() if self._answer_due else self._timeout.seconds
             if left < -TICK:
                 raise self._silence(selectors.EVENT_READ)
             self._acknowledge_at_once()
@@ -149,8 +149,8 @@ class Link:
             with suppress(OSError):
                 self.socket.setsockopt(socket.IPPROTO_TCP, option, 1)
 
-    def _retry(self, call: Callable[..., T], event: int, timeout: float, *arguments: object) -> T:
-        deadline = time.monotonic() + timeout
+    def _retry(self, call: Callable[..., T], event: int, seconds: float, *arguments: object) -> T:
+        deadline = time.monotonic() + seconds
         while True:
             try:
                 return call(*arguments)
@@ -169,13 +169,13 @@ class Link:
 
     def _wait(self, event: int, deadline: float) -> None:
         while not self._ready(event, TICK):
-            self._patience.check()
+            self._timeout.raise_if_interrupted()
             if time.monotonic() >= deadline:
                 raise self._silence(event)
 
     def _silence(self, event: int) -> SilenceError:
         what = "took no data" if event == selectors.EVENT_WRITE else "did not answer"
-        return SilenceError(f"{what} for {self._patience.timeout:g} s")
+        return SilenceError(f"{what} for {self._timeout.seconds:g} s")
 
     def _ready(self, event: int, seconds: float) -> bool:
         with _Selector() as selector:
@@ -183,7 +183,7 @@ class Link:
             return bool(selector.select(seconds))
 
 
-def resolve(server: Server, patience: Patience) -> list[tuple[int, Any]]:
+def resolve(server: Server, timeout: Timeout) -> list[tuple[int, Any]]:
     """The server's addresses, IPv4 first. The system's look-up has no time limit, so it gets a thread."""
     found: list[Any] = []
 
@@ -197,10 +197,10 @@ def resolve(server: Server, patience: Patience) -> list[tuple[int, Any]]:
     if not found:
         thread = threading.Thread(target=look_up, daemon=True)
         thread.start()
-        deadline = time.monotonic() + patience.timeout
+        deadline = time.monotonic() + timeout.seconds
         while thread.is_alive() and time.monotonic() < deadline:
             thread.join(TICK)
-            patience.check()
+            timeout.raise_if_interrupted()
     if not found:
         raise UnreachableError(
             f"cannot find a computer named {server.host}: check the spelling and this computer's network"
@@ -208,8 +208,8 @@ def resolve(server: Server, patience: Patience) -> list[tuple[int, Any]]:
     return sorted(((entry[0], entry[4]) for entry in found), key=lambda entry: entry[0] != socket.AF_INET)
 
 
-def _cannot_connect(server: Server, error: BaseException, timeout: float) -> str:
+def _cannot_connect(server: Server, error: BaseException, seconds: float) -> str:
     if isinstance(error, ConnectionRefusedError):
         return f"{server} refused the connection: check that the PACS is running, and that the port is right"
-    cause = f"no answer within {timeout:g} s" if isinstance(error, SilenceError) else reason(error)
+    cause = f"no answer within {seconds:g} s" if isinstance(error, SilenceError) else reason(error)
     return f"cannot connect to {server} ({cause}): check the address, the network and any firewall"

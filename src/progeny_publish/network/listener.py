@@ -11,7 +11,7 @@ from typing import Self
 from pynetdicom.presentation import PresentationContext
 
 from progeny_publish.model.errors import PublishError, reason
-from progeny_publish.model.patience import TICK, Patience
+from progeny_publish.model.timeout import TICK, Timeout
 from progeny_publish.network.association import Handlers, entity, prepare
 from progeny_publish.network.link import Link
 
@@ -35,7 +35,7 @@ class Listener:
         self._socket.settimeout(TICK)
         self.port: int = self._socket.getsockname()[1]
         self._entity, self._contexts, self._handlers, self._secure = entity(title), contexts, handlers, secure
-        self._open, self._patience = True, Patience()
+        self._open, self._timeout = True, Timeout()
         self._doorman = threading.Thread(target=self._take_calls)
         self._callers: list[threading.Thread] = []
 
@@ -49,7 +49,7 @@ class Listener:
         deadline = time.monotonic() + _FAREWELL_SECONDS
         for caller in self._callers:
             caller.join(max(0, deadline - time.monotonic()))
-        self._patience.stopped = True
+        self._timeout.interrupted = True
         for caller in self._callers:
             caller.join()
 
@@ -68,7 +68,7 @@ class Listener:
     def _serve(self, connection: socket.socket) -> None:
         """A caller's faults are its own, and end only its association."""
         try:
-            link = Link(connection, self._patience)
+            link = Link(connection, self._timeout)
             with closing(prepare(self._entity, "acceptor", link, self._handlers)) as association:
                 association.acceptor.supported_contexts = self._contexts
                 if self._secure:

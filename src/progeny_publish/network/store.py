@@ -4,9 +4,10 @@ import logging
 
 from pydicom import Dataset
 
-from progeny_publish.model.errors import RefusedClassError, StoppedError, UnreachableError
+from progeny_publish.model.errors import InterruptError, RefusedClassError, UnreachableError
+from progeny_publish.model.notes import remark
 from progeny_publish.model.outcome import Status, Trouble, Verdict
-from progeny_publish.network.association import Caller, release
+from progeny_publish.network.association import CallingAE, release
 from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import InlineAssociation
 from progeny_publish.network.link import LinkError
@@ -15,7 +16,7 @@ _GENERAL_WARNINGS = (0x0001, 0x0107, 0x0116)  # PS3.7 annex C; the others are Bx
 log = logging.getLogger(__name__)
 
 
-def store(caller: Caller, dataset: Dataset) -> Verdict:
+def store(caller: CallingAE, dataset: Dataset) -> Verdict:
     try:
         with caller.associate(dataset.SOPClassUID) as association:
             return _exchange(caller, association, dataset)
@@ -23,15 +24,15 @@ def store(caller: Caller, dataset: Dataset) -> Verdict:
         return Verdict(Status.FAILED, str(error), Trouble.UNREACHABLE)
     except RefusedClassError as error:
         return Verdict(Status.FAILED, str(error), Trouble.OBJECT)
-    except StoppedError:
+    except InterruptError:
         return Verdict(Status.FAILED, "not sent: interrupted", Trouble.NOT_TRIED)
 
 
-def _exchange(caller: Caller, association: InlineAssociation, dataset: Dataset) -> Verdict:
+def _exchange(caller: CallingAE, association: InlineAssociation, dataset: Dataset) -> Verdict:
     server = caller.server
     try:
         answer = association.send_c_store(dataset, priority=0)
-    except (LinkError, StoppedError) as error:
+    except (LinkError, InterruptError) as error:
         cause = f"{server} {error}" if isinstance(error, LinkError) else "interrupted"
         if association.request_sent:
             words = "after the object had left here, so it may or may not be stored. Sending it again is safe"
@@ -53,4 +54,6 @@ def _exchange(caller: Caller, association: InlineAssociation, dataset: Dataset) 
         )
     if verdict.trouble or release(association):
         return verdict
-    return verdict._replace(notes=("the association was not released cleanly; the PACS's answer stands",))
+    return verdict._replace(
+        notes=(remark("the association was not released cleanly; the PACS's answer stands"),)
+    )

@@ -6,25 +6,22 @@ from pydicom import Dataset
 from pynetdicom.sop_class import ModalityWorklistInformationFind  # type: ignore[attr-defined]
 
 from progeny_publish.model.errors import NetworkError
-from progeny_publish.model.outcome import WARNING
-from progeny_publish.model.schedule import Appointment
-from progeny_publish.network.association import Caller, release
+from progeny_publish.model.notes import Note, warning
+from progeny_publish.model.worklist import WorklistEntry
+from progeny_publish.network.association import CallingAE, release
 from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import keep_queries_out_of_logs
 from progeny_publish.network.link import LinkError
-from progeny_publish.objects.charsets import (
-    UnknownCharacterSetError,
-    settle_character_set,
-    smallest_character_set,
-)
-from progeny_publish.objects.elements import item, name_of, require_whole, text_of, values_of
-from progeny_publish.objects.original import request_of, stated_facts
+from progeny_publish.objects.elements import item, smallest_character_set
+from progeny_publish.pictures.dicom.attributes import name_of, require_whole, text_of, values_of
+from progeny_publish.pictures.dicom.charsets import UnknownCharacterSetError, declare_character_set
+from progeny_publish.pictures.dicom.header import request_of, stated_facts
 
 _PENDING = (0xFF00, 0xFF01)
 _MOST_ANSWERS = 5000
 _DAMAGED = "the worklist server sent a damaged answer; tell its administrator"
-_GUESSED = (
-    f"{WARNING}a worklist entry declares no character set and was read as Latin-1; check the names, or set "
+_GUESSED = warning(
+    "a worklist entry declares no character set and was read as Latin-1; check the names, or set "
     "<Worklist CharacterSet>"
 )
 _FACTS = (
@@ -34,19 +31,19 @@ _FACTS = (
 
 
 def find(
-    caller: Caller,
+    caller: CallingAE,
     *,
     day: date | None = None,
     patient_id: str = "",
     accession: str = "",
     modality: str = "",
     station: str = "",
-) -> list[Appointment]:
+) -> list[WorklistEntry]:
     """The scheduled steps that match every given value exactly, in order of time."""
     wanted = {"patient_id": patient_id, "accession": accession, "modality": modality, "station": station}
     query = _query(day, **wanted)
     keep_queries_out_of_logs()
-    found: list[Appointment] = []
+    found: list[WorklistEntry] = []
     with caller.associate(ModalityWorklistInformationFind) as association:
         try:
             for status, answer in association.send_c_find(query, ModalityWorklistInformationFind):
@@ -101,13 +98,13 @@ def _query(day: date | None, *, patient_id: str, accession: str, modality: str, 
     return query
 
 
-def _appointments(answer: Dataset | None, character_set: str) -> list[Appointment]:
+def _appointments(answer: Dataset | None, character_set: str) -> list[WorklistEntry]:
     # Passing over an unreadable answer could turn two matches into a wrong single one.
     if answer is None:
         raise NetworkError(_DAMAGED)
     try:
         require_whole(answer)
-        notes = (_GUESSED,) if settle_character_set(answer, character_set) else ()
+        notes = (_GUESSED,) if declare_character_set(answer, character_set) else ()
         facts = stated_facts(answer)
         return [
             _appointment({name: facts[name] for name in _FACTS}, answer, step, notes)
@@ -122,10 +119,10 @@ def _appointments(answer: Dataset | None, character_set: str) -> list[Appointmen
 
 
 def _appointment(
-    facts: dict[str, str], answer: Dataset, step: Dataset, notes: tuple[str, ...]
-) -> Appointment:
+    facts: dict[str, str], answer: Dataset, step: Dataset, notes: tuple[Note, ...]
+) -> WorklistEntry:
     request = request_of(answer, step)
-    return Appointment(
+    return WorklistEntry(
         facts={
             **facts,
             "study-id": request.procedure_id,

@@ -1,9 +1,8 @@
 """Secondary Capture Image (PS3.3 A.8.1), for pictures whose teeth or pixel size nobody knows."""
 
 from pydicom import Dataset
-from pydicom.uid import SecondaryCaptureImageStorage
 
-from progeny_publish.model.job import Job
+from progeny_publish.model.job import Job, Role
 from progeny_publish.model.picture import Picture
 from progeny_publish.objects import modules, uids
 from progeny_publish.objects.elements import Attributes, decimals, instance
@@ -12,7 +11,7 @@ from progeny_publish.objects.intraoral import dx_anatomy_imaged
 
 def capture(job: Job, picture: Picture) -> Dataset:
     return instance(
-        modules.composite(job, "capture", "IO"),
+        modules.composite(job, Role.IMAGE),
         {"BodyPartExamined": "JAW"},
         sc_equipment(),
         modules.general_image(job, picture),
@@ -21,7 +20,7 @@ def capture(job: Job, picture: Picture) -> Dataset:
         modules.image_pixel(picture),
         sc_image(job),
         modules.voi_lut(picture) if picture.samples == 1 else {},
-        modules.sop_common(SecondaryCaptureImageStorage, uids.image(job, picture)),
+        modules.sop_common(job.kind.spec.sop_class, uids.image(job, picture)),
     )
 
 

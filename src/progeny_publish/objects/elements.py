@@ -1,20 +1,20 @@
-"""Turning plain values into pydicom datasets."""
+"""Turning plain values into pydicom datasets, in the smallest character set that holds them."""
 
 from datetime import date, time
 from typing import Any
 
 from pydicom import Dataset, FileMetaDataset
 from pydicom.datadict import keyword_dict
-from pydicom.dataelem import RawDataElement
 from pydicom.uid import ExplicitVRLittleEndian
+from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR
 
+from progeny_publish.model.config import LATIN_1, UTF_8
 from progeny_publish.model.teeth import Code
+from progeny_publish.model.text import fits_latin1
 from progeny_publish.model.version import IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION_NAME
-from progeny_publish.objects.charsets import smallest_character_set
 
 Attributes = dict[str, Any]
 """Values by DICOM keyword. "" and [] are written empty; None leaves the attribute out."""
-_UNDEFINED_LENGTH = 0xFFFFFFFF
 
 
 def item(attributes: Attributes) -> Dataset:
@@ -79,30 +79,21 @@ def reference(sop_class_uid: str, sop_instance_uid: str) -> Attributes:
     return {"ReferencedSOPClassUID": sop_class_uid, "ReferencedSOPInstanceUID": sop_instance_uid}
 
 
-def values_of(dataset: Dataset, keyword: str) -> list[Any]:
-    """An attribute's values as a list, whether it has none, one or several."""
-    if keyword not in dataset or dataset[keyword].is_empty:
-        return []
-    element = dataset[keyword]
-    return list(element.value) if element.VM > 1 or element.VR == "SQ" else [element.value]
+def smallest_character_set(dataset: Dataset) -> str:
+    texts = (
+        str(value)
+        for element in dataset.iterall()
+        if element.VR in CUSTOMIZABLE_CHARSET_VR
+        for value in (element.value if element.VM > 1 else [element.value])
+    )
+    return LATIN_1 if all(map(fits_latin1, texts)) else UTF_8
 
 
-def text_of(dataset: Dataset, keyword: str) -> str:
-    """An attribute as the file spells it; "" if it is absent."""
-    return "\\".join(map(str, values_of(dataset, keyword))).strip(" \0")
-
-
-def name_of(dataset: Dataset, keyword: str) -> str:
-    """A person's name. The caret keeps a name without parts from being split at its last space."""
-    name = text_of(dataset, keyword)
-    return name + "^" * ("^" not in name) if name.strip("^= ") else ""
-
-
-def require_whole(dataset: Dataset) -> None:
-    """Call before reading a received dataset. pydicom would give the first half of a cut patient ID."""
-    for element in dataset.elements():
-        if isinstance(element, RawDataElement) and element.length not in (
-            len(element.value or b""),
-            _UNDEFINED_LENGTH,
-        ):
-            raise EOFError(f"attribute {element.tag} is cut short")
+def restrict_to_latin1(dataset: Dataset) -> bool:
+    """Declare ISO_IR 100 in place of another character set, if all of the text fits."""
+    if dataset.get("SpecificCharacterSet", LATIN_1) != LATIN_1:
+        dataset.decode()
+        if smallest_character_set(dataset) != LATIN_1:
+            return False
+        dataset.SpecificCharacterSet = LATIN_1
+    return True

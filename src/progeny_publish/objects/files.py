@@ -1,34 +1,14 @@
-"""Reading and writing DICOM files."""
+"""DICOM files: writing one, and passing on another program's as it is."""
 
 from io import BytesIO
 from pathlib import Path
-from typing import BinaryIO
 
 from pydicom import Dataset, dcmread, dcmwrite
-from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
-from progeny_publish.model.errors import PictureError
+from progeny_publish.model.errors import PictureError, PublishError, reason
 from progeny_publish.model.files import whole_file
-from progeny_publish.model.outcome import WARNING
-from progeny_publish.objects.charsets import UnknownCharacterSetError, settle_character_set
-from progeny_publish.objects.elements import require_whole
-
-_GUESSED = f"{WARNING}its text declares no character set and was read as Latin-1; check the names"
-
-
-def read(stream: BinaryIO, *, pixels: bool) -> tuple[Dataset, tuple[str, ...]]:
-    """A dataset, even from a file that lacks its preamble or its SOP Class UID, and any warnings."""
-    dataset = dcmread(stream, stop_before_pixels=not pixels, force=True)
-    require_whole(dataset)
-    meta = dataset.file_meta
-    if "TransferSyntaxUID" not in meta:
-        meta.TransferSyntaxUID = (
-            ImplicitVRLittleEndian if dataset.original_encoding[0] else ExplicitVRLittleEndian
-        )
-    try:
-        return dataset, (_GUESSED,) if settle_character_set(dataset) else ()
-    except UnknownCharacterSetError as error:
-        raise PictureError(f"its header {error}, so its names cannot be read") from error
+from progeny_publish.objects.elements import add_file_meta, padded
+from progeny_publish.pictures.dicom.pixels import decompress, read_dataset
 
 
 def encoded(dataset: Dataset) -> bytes:
@@ -42,3 +22,34 @@ def write(dataset: Dataset, folder: Path) -> Path:
     with whole_file(path) as stream:
         stream.write(encoded(dataset))
     return path
+
+
+def as_it_is(data: bytes) -> Dataset:
+    """The file's own object, uncompressed and in Explicit VR Little Endian. Raises PictureError."""
+    try:
+        return _reencoded(data)
+    except PublishError:
+        raise
+    except Exception as error:  # pydicom parses each attribute only now, and raises many types.
+        raise PictureError(
+            f"the DICOM file holds a damaged attribute ({reason(error).splitlines()[0]})"
+        ) from error
+
+
+def _reencoded(data: bytes) -> Dataset:
+    dataset = read_dataset(data)
+    syntax = dataset.file_meta.TransferSyntaxUID
+    if not syntax.is_little_endian:
+        raise PictureError("a big-endian DICOM file cannot be passed on as it is; leave out --with-source")
+    if syntax.is_compressed:
+        samples, found = decompress(dataset)
+        if dataset.BitsAllocated == 16 and len(samples) < 2 * dataset.Rows * dataset.Columns:
+            samples = bytes(byte for value in samples for byte in (value, 0))
+        dataset.add_new("PixelData", "OW" if dataset.BitsAllocated > 8 else "OB", padded(samples))
+        dataset.PhotometricInterpretation = found["photometric_interpretation"].removesuffix("_422")
+        if dataset.SamplesPerPixel > 1:
+            dataset.PlanarConfiguration = found["planar_configuration"]
+    dataset.SOPClassUID = dataset.get("SOPClassUID") or dataset.file_meta.MediaStorageSOPClassUID
+    add_file_meta(dataset)
+    # Read back, so that no element keeps the encoding it came in: pynetdicom would follow that.
+    return dcmread(BytesIO(encoded(dataset)))

@@ -8,7 +8,7 @@ import json
 
 from pydicom import Dataset
 
-from progeny_publish.objects.elements import text_of, values_of
+from progeny_publish.pictures.dicom.attributes import text_of, values_of
 
 _TEXTS = (
     *("PatientID", "PatientName", "PatientBirthDate", "PatientSex"),

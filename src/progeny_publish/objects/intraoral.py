@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 from pydicom import Dataset
-from pydicom.uid import DigitalIntraOralXRayImageStorageForPresentation as FOR_PRESENTATION
 from pydicom.uid import DigitalIntraOralXRayImageStorageForProcessing as FOR_PROCESSING
 
 from progeny_publish.model.anatomy import JAW_CODES
 from progeny_publish.model.edits import Edits
-from progeny_publish.model.job import Job
+from progeny_publish.model.job import Job, Role
 from progeny_publish.model.picture import Picture
 from progeny_publish.model.teeth import Code
 from progeny_publish.objects import modules, uids
@@ -21,23 +20,23 @@ def for_presentation(job: Job, picture: Picture) -> Dataset:
     if original := job.named_original:
         related = _related_series(original.study_uid, original.series_uid)
     else:
-        related = _related_series(uids.study(job), uids.series(job, "source"))
+        related = _related_series(uids.study(job), uids.series(job, Role.SOURCE))
     return instance(
-        modules.composite(job, "xray", "IO"),
+        modules.composite(job, Role.IMAGE),
         related,
         dx_series("FOR PRESENTATION"),
         _image(job, picture),
         modules.general_reference(job, picture, uids.source(job, picture)),
         modules.voi_lut(picture),
-        modules.sop_common(FOR_PRESENTATION, uids.image(job, picture)),
+        modules.sop_common(job.kind.spec.sop_class, uids.image(job, picture)),
     )
 
 
 def for_processing(job: Job, source: Picture) -> Dataset:
     """The picture as read: the instance that the For Presentation image names as its source."""
     return instance(
-        modules.composite(job, "source", "IO"),
-        _related_series(uids.study(job), uids.series(job, "xray")),
+        modules.composite(job, Role.SOURCE),
+        _related_series(uids.study(job), uids.series(job, Role.IMAGE)),
         dx_series("FOR PROCESSING"),
         _image(replace(job, edits=Edits(source.size)), source),
         modules.general_reference(job, source),
@@ -72,7 +71,7 @@ def dx_series(intent: str) -> Attributes:
 
 
 def dx_anatomy_imaged(job: Job) -> Attributes:
-    assert job.anatomy, "planning demands it of every X-ray"
+    assert job.anatomy, "the table of kinds requires it"
     region = job.anatomy.region
     jaw = {
         **coded(JAW_CODES[job.anatomy.jaw]),
@@ -102,7 +101,7 @@ def dx_image(job: Job, image_type: list[str]) -> Attributes:
 
 
 def dx_detector(job: Job) -> Attributes:
-    assert job.spacing, "planning demands it of every X-ray"
+    assert job.spacing, "the table of kinds requires it"
     return {
         "DetectorType": job.equipment.detector_type,
         "DetectorID": job.equipment.detector_id or None,

@@ -7,7 +7,7 @@ from pydicom import Dataset
 from progeny_publish.model.edits import SpatialLocationsPreserved
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.orientation import Point, Turn, parse_orientation
-from progeny_publish.objects.elements import text_of, values_of
+from progeny_publish.pictures.dicom.attributes import text_of, values_of
 
 
 def map_points(points: Iterable[Point], source: Dataset, derived: Dataset) -> list[Point]:

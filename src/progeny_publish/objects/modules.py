@@ -5,31 +5,29 @@ from pydicom.uid import UID, DigitalIntraOralXRayImageStorageForProcessing
 from progeny_publish.model.anatomy import FMX_ORDER
 from progeny_publish.model.dates import age_at, parse_clock
 from progeny_publish.model.edits import SpatialLocationsPreserved
-from progeny_publish.model.job import Job
+from progeny_publish.model.job import Job, Role
+from progeny_publish.model.kinds import Series
 from progeny_publish.model.picture import Picture
 from progeny_publish.model.teeth import Code
 from progeny_publish.model.version import VERSION
 from progeny_publish.objects import uids
 from progeny_publish.objects.elements import Attributes, coded, decimals, padded, reference
 
-_SERIES = {
-    "xray": (1, "Intra-oral X-rays"),
-    "source": (2, "Intra-oral X-ray sources"),
-    "photo": (3, "Dental photos"),
-    "capture": (4, "Dental captures"),
-    "marks": (5, "Marks"),
+_COMPANION_SERIES = {
+    Role.SOURCE: Series("IO", 2, "Intra-oral X-ray sources"),
+    Role.MARKS: Series("FID", 5, "Marks"),
 }
 _PREDECESSOR = Code("121358", "For Processing predecessor", "DCM")
 _SOURCE_IMAGE = Code("121322", "Source image for image processing operation", "DCM")
 
 
-def composite(job: Job, role: str, modality: str) -> Attributes:
+def composite(job: Job, role: Role) -> Attributes:
     """Everything above the instance."""
     return {
         **patient(job),
         **general_study(job),
         **patient_study(job),
-        **general_series(job, role, modality),
+        **general_series(job, role),
         **general_equipment(job),
     }
 
@@ -63,8 +61,8 @@ def patient_study(job: Job) -> Attributes:
     return {"PatientAge": born and age_at(born, job.study.day)}
 
 
-def general_series(job: Job, role: str, modality: str) -> Attributes:
-    number, description = _SERIES[role]
+def general_series(job: Job, role: Role) -> Attributes:
+    series = job.kind.spec.series if role is Role.IMAGE else _COMPANION_SERIES[role]
     request = job.request and {
         "RequestedProcedureID": job.request.procedure_id or None,
         "RequestedProcedureDescription": job.request.procedure_description or None,
@@ -72,13 +70,13 @@ def general_series(job: Job, role: str, modality: str) -> Attributes:
         "ScheduledProcedureStepDescription": job.request.step_description or None,
     }
     return {
-        "Modality": modality,
+        "Modality": series.modality,
         "SeriesInstanceUID": uids.series(job, role),
-        "SeriesNumber": number,
+        "SeriesNumber": series.number,
         "SeriesDate": job.study.day,
         "SeriesTime": job.study.clock,
-        "SeriesDescription": description,
-        "PerformingPhysicianName": job.physician or None,
+        "SeriesDescription": series.description,
+        "PerformingPhysicianName": job.facts.physician or None,
         "RequestAttributesSequence": [request] if request and any(request.values()) else None,
     }
 
@@ -106,7 +104,7 @@ def general_image(job: Job, picture: Picture) -> Attributes:
         "ImagesInAcquisition": 1,
         "ImageComments": view.name if view else None,
         "ImageLaterality": job.anatomy and job.anatomy.side.value,
-        "BurnedInAnnotation": "YES" if job.burned_in else "NO",
+        "BurnedInAnnotation": "YES" if job.facts.burned_in else "NO",
         "LossyImageCompression": "01" if picture.lossy else "00",
         "LossyImageCompressionRatio": [f"{step.ratio:.4g}" for step in picture.lossy] or None,
         "LossyImageCompressionMethod": methods if methods and all(methods) else None,

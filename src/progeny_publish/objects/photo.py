@@ -1,9 +1,8 @@
 """VL Photographic Image (PS3.3 A.32.4)."""
 
 from pydicom import Dataset
-from pydicom.uid import VLPhotographicImageStorage
 
-from progeny_publish.model.job import Job
+from progeny_publish.model.job import Job, Role
 from progeny_publish.model.picture import Picture
 from progeny_publish.model.teeth import Code
 from progeny_publish.objects import modules, uids
@@ -14,13 +13,13 @@ _MOUTH = Code("123851003", "Mouth")
 
 def photo(job: Job, picture: Picture) -> Dataset:
     return instance(
-        modules.composite(job, "photo", "XC"),
+        modules.composite(job, Role.IMAGE),
         modules.general_image(job, picture),
         modules.general_reference(job, picture),
         modules.image_pixel(picture),
         modules.acquisition_context(),
         vl_image(job),
-        modules.sop_common(VLPhotographicImageStorage, uids.image(job, picture)),
+        modules.sop_common(job.kind.spec.sop_class, uids.image(job, picture)),
     )
 
 

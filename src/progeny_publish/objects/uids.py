@@ -7,7 +7,8 @@ a key, since empty values are left out of it. Nothing that is in a key may chang
 import hashlib
 import json
 
-from progeny_publish.model.job import Job
+from progeny_publish.model.facts import FACTS
+from progeny_publish.model.job import Job, Role
 from progeny_publish.model.picture import Picture
 
 
@@ -26,14 +27,13 @@ def study(job: Job) -> str:
     )
 
 
-def series(job: Job, role: str) -> str:
-    """`role` is the kind of picture, "source" or "marks"."""
+def series(job: Job, role: Role) -> str:
+    """The series of this one of the job's objects."""
     equipment, request = job.equipment, job.request
     return _derive(
         "series",
         study=study(job),
-        role=role,
-        physician=job.physician,
+        role=job.kind.value if role is Role.IMAGE else role.value,
         original=job.original and job.original.series_uid,
         manufacturer=equipment.manufacturer,
         model=equipment.model,
@@ -45,6 +45,7 @@ def series(job: Job, role: str) -> str:
         procedure_description=request and request.procedure_description,
         step_id=request and request.step_id,
         step_description=request and request.step_description,
+        **{row.series_key: job.facts[name] for name, row in FACTS.items() if row.series_key},
     )
 
 
@@ -53,7 +54,7 @@ def source(job: Job, picture: Picture) -> str:
     patient, anatomy = job.patient, job.anatomy
     return _derive(
         "source",
-        series=series(job, job.kind),
+        series=series(job, Role.IMAGE),
         original=job.original and job.original.sop_instance_uid,
         pixels=picture.digest,
         white=picture.white,
@@ -68,10 +69,6 @@ def source(job: Job, picture: Picture) -> str:
         },
         study_day=job.study.day,
         study_clock=job.study.clock,
-        accession=job.study.accession,
-        study_id=job.study.id,
-        study_description=job.study.description,
-        referring_physician=job.study.referring_physician,
         day=job.taken.day,
         # Copying a file changes its time, and must not make it another image.
         clock=None if job.taken_is_file_time else job.taken.clock,
@@ -82,7 +79,7 @@ def source(job: Job, picture: Picture) -> str:
         view=anatomy and anatomy.view and anatomy.view.name,
         spacing=job.source_spacing and [f"{size:.9g}" for size in job.source_spacing],
         orientation=job.source_orientation and [job.source_orientation.right, job.source_orientation.bottom],
-        burned_in=job.burned_in,
+        **{row.instance_key: job.facts[name] for name, row in FACTS.items() if row.instance_key},
     )
 
 

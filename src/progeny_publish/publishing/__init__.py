@@ -1,1 +1,1 @@
-"""The pipeline (plan, prepare ahead, deliver), the journal and the hot folder."""
+"""The flow and its steps: the plan, the sender, destinations, the journal and the hot folder."""

@@ -7,9 +7,10 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from progeny_publish.inputs.locations import state_folder
+from progeny_publish.model.attempt import Attempt, Record
 from progeny_publish.model.errors import PublishError, reason
 from progeny_publish.model.outcome import Status, Verdict
 
@@ -45,37 +46,6 @@ _BUSY_SECONDS = 5
 
 class JournalError(PublishError):
     """The journal cannot be read or written."""
-
-
-class Attempt(NamedTuple):
-    pacs: str
-    file: str
-    patient_id: str
-    patient_name: str
-    birth_date: str  # as 1980-04-25, or empty
-    pixels: str  # their digest
-    fingerprint: str  # of its facts; empty in entries from before version 3
-    sop_class_uid: str
-    sop_instance_uid: str
-    study_instance_uid: str
-
-
-class Record(NamedTuple):
-    """An attempt as `history` shows it."""
-
-    time: str  # local, with its offset
-    status: str
-    patient_id: str
-    patient_name: str
-    file: str
-    pacs: str
-    sop_class_uid: str
-    sop_instance_uid: str
-    study_instance_uid: str
-    dicom_status: str | None
-    message: str
-    committed: bool | None
-    birth_date: str
 
 
 _RECORDS = f"SELECT started, {', '.join(Record._fields[1:])} FROM attempts"
@@ -148,14 +118,12 @@ class Journal:
                 )
 
     def acknowledgement(self, attempt: Attempt, *, warnings_count: bool) -> Record | None:
-        """When that PACS last acknowledged this instance, unless it then failed to commit it."""
         condition = (
             "sop_instance_uid = ? AND (status = 'stored' OR status = 'warning' AND ?) AND committed IS NOT 0"
         )
         return self._latest(attempt, condition, attempt.sop_instance_uid, warnings_count)
 
-    def namesake(self, attempt: Attempt) -> Record | None:
-        """Another picture, or other facts, under the same instance UID, as some DICOM files have."""
+    def other_under_uid(self, attempt: Attempt) -> Record | None:
         condition = "sop_instance_uid = ? AND NOT (pixels = ? AND patient_id = ? AND fingerprint IN ('', ?))"
         values = attempt.sop_instance_uid, attempt.pixels, attempt.patient_id, attempt.fingerprint
         return self._latest(attempt, condition, *values)
@@ -163,11 +131,10 @@ class Journal:
     def last_in_study(self, attempt: Attempt) -> Record | None:
         return self._latest(attempt, "study_instance_uid = ?", attempt.study_instance_uid)
 
-    def last_holder(self, attempt: Attempt) -> Record | None:
+    def last_with_pixels(self, attempt: Attempt) -> Record | None:
         return self._latest(attempt, "pixels = ?", attempt.pixels)
 
     def last_version(self, attempt: Attempt) -> Record | None:
-        """The same kind of object from the same pixels, for the same patient."""
         values = attempt.pixels, attempt.patient_id, attempt.sop_class_uid
         return self._latest(attempt, "pixels = ? AND patient_id = ? AND sop_class_uid = ?", *values)
 

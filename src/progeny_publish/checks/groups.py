@@ -1,0 +1,50 @@
+"""Finding the jobs of a batch that have something in common."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from progeny_publish.inputs.entries import ResolvedEntry
+from progeny_publish.model.errors import PictureError
+from progeny_publish.model.job import Job
+
+Key = Callable[[Job], Hashable]
+
+
+class Member(NamedTuple):
+    """A job of the batch, with the entry that it came from."""
+
+    resolved: ResolvedEntry
+    job: Job
+
+    @property
+    def where(self) -> str:
+        return self.resolved.entry.where
+
+
+def members_of(batch: Sequence[ResolvedEntry]) -> list[Member]:
+    """Every job of the batch, in order."""
+    return [Member(resolved, job) for resolved in batch for job in resolved.jobs]
+
+
+def groups(members: list[Member], key: Key) -> list[list[Member]]:
+    """Each set of two or more members that share a key."""
+    found: defaultdict[Hashable, list[Member]] = defaultdict(list)
+    for member in members:
+        # An unreadable picture is in no group. It fails by itself later.
+        with suppress(OSError, PictureError):
+            found[key(member.job)].append(member)
+    return [group for group in found.values() if len(group) > 1]
+
+
+def repeats(members: list[Member], tests: Sequence[Key], differing: Key) -> list[list[Member]]:
+    """Groups that are alike by every test, yet differ in one key. A test runs only where it can matter."""
+    suspects = [members]
+    for test in tests:
+        suspects = [alike for group in _mixed(suspects, differing) for alike in groups(group, test)]
+    return _mixed(suspects, differing)
+
+
+def _mixed(candidates: list[list[Member]], key: Key) -> list[list[Member]]:
+    return [group for group in candidates if len({key(member.job) for member in group}) > 1]

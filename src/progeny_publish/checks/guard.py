@@ -1,0 +1,77 @@
+"""The wrong-patient guard: a picture or a study that one patient has must not go to another.
+
+`first_other_patient` is the rule. It is applied three times, each time to those who are known by then to hold
+the picture: the other entries of the batch, the objects that the batch has sent, and the journal.
+"""
+
+from collections.abc import Iterable, Iterator
+from operator import attrgetter
+from typing import NamedTuple
+
+from progeny_publish.checks.groups import Member, repeats
+from progeny_publish.model.attempt import Attempt, History
+from progeny_publish.model.config import Server
+from progeny_publish.model.names import display_name
+from progeny_publish.model.outcome import Status
+from progeny_publish.model.sources import Fault
+from progeny_publish.model.text import quoted
+from progeny_publish.pictures.likeness import SAME_FILE, SAME_PIXELS
+
+# Up to this many pictures are decoded to compare them. In a larger batch that would take as long as
+# sending, so identical files are found at once, and identical pixels in differing files as they come up.
+MOST_DECODED = 100
+
+
+class Holder(NamedTuple):
+    """A patient who has the picture or the study, and the words that refuse it to anyone else."""
+
+    patient_id: str
+    refusal: str
+
+
+def first_other_patient(patient_id: str, holders: Iterable[Holder]) -> Holder | None:
+    """The first holder who is not this patient."""
+    return next((holder for holder in holders if holder.patient_id != patient_id), None)
+
+
+def listed_for_two_patients(members: list[Member]) -> Iterator[tuple[Member, Fault]]:
+    """Before anything is sent: a fault for each entry whose picture another patient's entry has too."""
+    tests = SAME_PIXELS if len(members) <= MOST_DECODED else SAME_FILE
+    for group in repeats(members, tests, attrgetter("patient.id")):
+        for member in group:
+            if other := first_other_patient(member.job.patient.id, map(_listed, group)):
+                yield member, Fault(member.where, other.refusal)
+
+
+def holder_in_batch(attempt: Attempt) -> Holder:
+    """The patient of an object that has gone earlier in this batch."""
+    words = (
+        f"refused: this batch has the same picture for patient {quoted(attempt.patient_id)}; see --reassign"
+    )
+    return Holder(attempt.patient_id, words)
+
+
+def holders_in_history(attempt: Attempt, history: History, server: Server) -> Iterator[Holder]:
+    """The patients for whom this picture, and this study, last went to this PACS."""
+    for what, record in (
+        ("picture", history.last_with_pixels(attempt)),
+        ("study", history.last_in_study(attempt)),
+    ):
+        if record:
+            name = f" ({display_name(record.patient_name)})" if record.patient_name else ""
+            how = "possibly stored" if record.status == Status.UNKNOWN else "stored"
+            yield Holder(
+                record.patient_id,
+                f"refused: this {what} was {how} in {server} on {record.when} for another patient, "
+                f"{quoted(record.patient_id)}{name}. If that was the mistake, send it with --reassign "
+                "and ask the PACS administrator to remove the first copy",
+            )
+
+
+def _listed(member: Member) -> Holder:
+    patient_id = member.job.patient.id
+    return Holder(
+        patient_id,
+        f"the same picture is listed for patient {quoted(patient_id)} in {member.where}; "
+        "remove the wrong one (--reassign sends both)",
+    )

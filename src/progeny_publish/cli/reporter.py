@@ -1,0 +1,91 @@
+"""Outcomes and faults as lines."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+
+from progeny_publish.cli.terminal import result, say, show
+from progeny_publish.model.notes import Note, warning
+from progeny_publish.model.outcome import Outcome, Status, Trouble
+from progeny_publish.model.sources import Fault
+from progeny_publish.model.text import counted
+
+_INDENT = " " * 9
+_LASTING = (Trouble.OBJECT, Trouble.UID_TAKEN)
+
+
+class Reporter:
+    def __init__(self, *, as_json: bool, quiet: bool) -> None:
+        self.as_json, self.quiet = as_json, quiet
+        self.stdout_gone = False
+
+    def tell(self, note: Note, indent: str = "") -> None:
+        """Show a note. A quiet run shows only warnings."""
+        if note.is_warning or not self.quiet:
+            show(note, indent)
+
+    def report(self, outcome: Outcome, *, final: bool = True) -> None:
+        """A line of JSON waits until its outcome is final."""
+        rest = f": {outcome.message}".removeprefix(f": {outcome.status}")  # "stored a.png in ..."
+        line = f"{outcome.status:<8} {outcome.label}{rest}"
+        if self.as_json and final:
+            self._result(json.dumps(outcome.as_json()))
+        if not outcome.ok or outcome.status is Status.WARNING:
+            say(line, "red" if outcome.status is Status.FAILED else "yellow")
+        elif not (self.as_json or self.quiet):
+            self._result(line, "green")
+        for note in outcome.graded_notes if outcome.status is not Status.SKIPPED else ():
+            if note.is_warning and (self.as_json or self.quiet):
+                # There is no line above the warning to say which file it is about.
+                show(note, ending=f" ({outcome.label})")
+            elif note.is_warning or (outcome.ok and not self.as_json):
+                self.tell(note, _INDENT)
+
+    def report_commitment(self, outcomes: Sequence[Outcome]) -> None:
+        for outcome in outcomes:
+            if self.as_json:
+                self._result(json.dumps(outcome.as_json()))
+            if outcome.trouble is None and not outcome.committed:
+                say(f"{outcome.label}: {outcome.message}", "red")
+
+    def sum_up(self, outcomes: Sequence[Outcome], finishing_command: str) -> None:
+        tally = Counter(map(_state, outcomes))
+        tally.update(
+            "committed" if o.committed else "not committed"
+            for o in outcomes
+            if o.committed is not None and not o.trouble
+        )
+        finished = all(outcome.ok for outcome in outcomes)
+        if (len(outcomes) > 1 or "committed" in tally) and not (self.quiet and finished):
+            states = ", ".join(f"{count} {state}" for state, count in tally.items())
+            say(f"{counted(len(outcomes), 'object')}: {states}.")
+        if finishing_command and not finished and len(outcomes) > 1:
+            mend = "put right what failed and " if any(o.trouble in _LASTING for o in outcomes) else ""
+            say(f"To finish the job, {mend}run {finishing_command}")
+
+    def _result(self, line: str, colour: str | None = None) -> None:
+        if not self.stdout_gone and not result(line, colour):
+            self.stdout_gone = True
+            show(warning("results can no longer be printed; publishing goes on, and 'history' has them"))
+
+
+def _state(outcome: Outcome) -> str:
+    if outcome.trouble is Trouble.NOT_TRIED:
+        return "not sent"
+    return "invalid" if outcome.trouble and outcome.status is Status.SKIPPED else outcome.status.value
+
+
+def fault_lines(faults: Sequence[Fault]) -> list[str]:
+    """Every fault once. Files that lack the same fact share a line."""
+    places: dict[object, list[Fault]] = {}
+    for fault in dict.fromkeys(faults):
+        shared = fault.lacking and ", column " not in fault.where
+        places.setdefault(fault.message if shared else fault, []).append(fault)
+    lines = [f"{_few([fault.where for fault in alike])}: {alike[0].message}" for alike in places.values()]
+    if len(lines) == 1:
+        return lines
+    return [f"{len(lines)} things must be put right; nothing was sent:", *(f"  {line}" for line in lines)]
+
+
+def _few(names: list[str]) -> str:
+    return ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:3])} and {len(names) - 3} more"

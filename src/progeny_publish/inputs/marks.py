@@ -1,0 +1,122 @@
+"""Marks from a JSON file, or from a Spatial Fiducials file that was drawn on the source."""
+
+from dataclasses import replace
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+from progeny_publish.inputs.text_files import MIB, parse_json, read_bytes, to_text
+from progeny_publish.model import text
+from progeny_publish.model.edits import Edits
+from progeny_publish.model.errors import InputError, PublishError, reason
+from progeny_publish.model.job import Job
+from progeny_publish.model.marks import Mark, parse_shape
+from progeny_publish.model.numbers import number
+from progeny_publish.model.orientation import Turn
+from progeny_publish.model.teeth import Code
+from progeny_publish.pictures.reading import read_source
+
+MAX_BYTES = 4 * MIB
+_EXAMPLE = '{"marks": [{"id": "apex", "shape": "POINT", "points": [[412.5, 980.5]]}]}'
+
+
+def read_marks(path: Path, job: Job) -> list[Mark]:
+    data = read_bytes(path, MAX_BYTES)
+    return _from_dicom(data, job) if data[128:132] == b"DICM" else parse_marks(to_text(data, path)[0])
+
+
+def parse_marks(content: str) -> list[Mark]:
+    listed = _fields(parse_json(content), ("marks",))["marks"]
+    if not isinstance(listed, list) or not listed:
+        raise InputError(f"it lists no marks; write them like {_EXAMPLE}")
+    marks = []
+    for position, entry in enumerate(listed, 1):
+        try:
+            marks.append(_mark(entry))
+        except InputError as error:
+            raise InputError(f"mark {position}: {error}") from None
+    return marks
+
+
+def _mark(entry: object) -> Mark:
+    fields = _fields(entry, ("id", "shape", "points"), ("description", "code"))
+    points = fields["points"]
+    if not isinstance(points, list) or not all(
+        isinstance(point, list) and len(point) == 2 for point in points
+    ):
+        raise InputError('"points" must be a list of [x, y] pairs, such as [[412.5, 980.5]]')
+    code = None
+    if "code" in fields:
+        parts = _fields(fields["code"], ("value", "meaning", "scheme"))
+        code = Code(
+            text.short_string(_text(parts["value"])),
+            text.long_string(_text(parts["meaning"])),
+            text.short_string(_text(parts["scheme"])),
+        )
+    return Mark(
+        text.short_string(_text(fields["id"])),
+        parse_shape(_text(fields["shape"])),
+        tuple((number(_text(x)), number(_text(y))) for x, y in points),
+        text.short_text(_text(fields["description"])) if "description" in fields else "",
+        code,
+    )
+
+
+def _fields(content: object, required: tuple[str, ...], optional: tuple[str, ...] = ()) -> dict[str, Any]:
+    if not isinstance(content, dict):
+        raise InputError(f'expected an object with "{required[0]}", as in {_EXAMPLE}')
+    known, fields = (*required, *optional), {}
+    for name, value in content.items():
+        key = text.key_of(name)
+        if key not in known or key in fields:
+            raise InputError(
+                f"{text.quoted(name)} is unknown or repeated; did you mean {text.nearest(name, known)}?"
+            )
+        if value not in (None, ""):
+            fields[key] = value
+    if missing := [name for name in required if name not in fields]:
+        raise InputError(f'"{missing[0]}" is missing')
+    return fields
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str) or not text.tidy(value):
+        raise InputError(f"expected text or a number, not {text.quoted(str(value))}")
+    return text.tidy(value)
+
+
+def _from_dicom(data: bytes, job: Job) -> list[Mark]:
+    from progeny_publish.inputs.fiducials import marks_by_image
+    from progeny_publish.pictures.dicom import files
+
+    try:
+        dataset, _ = files.read(BytesIO(data), pixels=False)
+        drawn, patient_id = marks_by_image(dataset), dataset.get("PatientID")
+    except PublishError:
+        raise
+    except Exception as error:  # pydicom raises many types on damaged files
+        raise InputError(f"it is not a readable Spatial Fiducials file ({reason(error)})") from error
+    if patient_id and patient_id != job.patient.id:
+        raise InputError(f"its marks belong to a different patient, {text.quoted(str(patient_id))}")
+    ours = _source_uids(job)
+    marks = [mark for image, found in drawn.items() if image in ours for mark in found]
+    if not marks:
+        raise InputError("its marks were drawn on another image, not on this picture's unedited source")
+    return marks
+
+
+def _source_uids(job: Job) -> set[str]:
+    """Every UID that these unedited pixels can have, whichever way up they were taken to be."""
+    from progeny_publish.objects import uids
+
+    picture = read_source(job)
+    unedited = [
+        replace(
+            job,
+            edits=Edits(picture.size),
+            source_orientation=job.source_orientation and job.source_orientation.turned(turn),
+        )
+        for turn in Turn
+    ]
+    derived = {derive(variant, picture) for variant in unedited for derive in (uids.source, uids.image)}
+    return derived | {job.original.sop_instance_uid} if job.original else derived

@@ -1,0 +1,114 @@
+"""From an entry to its jobs: collect every source of facts, merge them, and resolve each page."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+from progeny_publish.inputs.entries import Entry, ResolvedEntry
+from progeny_publish.inputs.jobs import resolve_job
+from progeny_publish.inputs.merge import Merged, merge
+from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
+from progeny_publish.model.config import Config
+from progeny_publish.model.errors import InputError, PictureError, UnfinishedInputError
+from progeny_publish.model.notes import Note, remark, warning
+from progeny_publish.model.outcome import unreadable
+from progeny_publish.model.picture import Page
+from progeny_publish.model.sources import FactsError, Fault, Source, dicom_source
+from progeny_publish.model.text import counted, is_uid
+from progeny_publish.model.worklist import WorklistEntry
+from progeny_publish.pictures.reading import inspect_file
+
+FindScheduled = Callable[[str, str], WorklistEntry]
+"""Gives the one worklist entry for a patient ID and an accession number, or raises InputError."""
+
+
+def resolve_entry(entry: Entry, config: Config, find_scheduled: FindScheduled | None) -> ResolvedEntry:
+    """Read the entry's sidecars and header, but no pixels. What is wrong is returned, not raised."""
+    resolved = ResolvedEntry(entry, faults=list(entry.faults))
+    notes: list[Note] = []
+    sources = [*entry.sources, *_read_sidecars(resolved, notes)]
+    try:
+        if not resolved.faults:
+            _resolve_pages(resolved, sources, notes, config, find_scheduled)
+    except FactsError as error:
+        resolved.faults += error.faults
+    except PictureError as error:
+        resolved.unreadable = unreadable(entry.file, error)
+    if not resolved.origins:
+        # The facts were never merged, and their own faults belong on the list too.
+        resolved.faults += merge(sources, config.station).faults
+    return resolved
+
+
+def _resolve_pages(
+    resolved: ResolvedEntry,
+    sources: list[Source],
+    notes: list[Note],
+    config: Config,
+    find_scheduled: FindScheduled | None,
+) -> None:
+    entry = resolved.entry
+    picture_file = inspect_file(entry.file)
+    if picture_file.header:
+        picture_file = picture_file._replace(header=_without_replaced_study_uid(picture_file.header, sources))
+    sources = [*sources, *filter(None, (picture_file.header, entry.answers))]
+    merged = merge(sources, config.station)
+    scheduled = _scheduled(entry, merged, find_scheduled) if find_scheduled else None
+    if scheduled:
+        worklist, left_out = dicom_source(scheduled.facts, f"{entry.where}, the worklist's ")
+        merged = merge([*sources, worklist], config.station)
+        notes = [*notes, *scheduled.notes, *left_out]
+    resolved.facts, resolved.origins = merged.facts, merged.origins
+    resolved.sides = tuple(sorted(picture_file.pages[0].size))
+    for page, page_notes in _wanted_pages(resolved, picture_file.pages):
+        resolved.jobs.append(
+            resolve_job(entry, picture_file, page, merged, config, scheduled, notes + page_notes)
+        )
+
+
+def _read_sidecars(resolved: ResolvedEntry, notes: list[Note]) -> Iterator[Source]:
+    for path in sidecars_of(resolved.entry.file):
+        try:
+            source, names = read_sidecar(path)
+        except InputError as error:
+            unfinished = isinstance(error, UnfinishedInputError)
+            resolved.faults.append(Fault(str(path), str(error), unfinished=unfinished))
+        else:
+            resolved.faults += names.faults
+            notes += names.warnings
+            yield source
+
+
+def _without_replaced_study_uid(header: Source, others: Iterable[Source]) -> Source:
+    """A header without its bad study UID, once another source has given one."""
+    if is_uid(header.values.get("study-uid", "")) or not any("study-uid" in other.values for other in others):
+        return header
+    return replace(
+        header, values={fact: value for fact, value in header.values.items() if fact != "study-uid"}
+    )
+
+
+def _scheduled(entry: Entry, merged: Merged, find_scheduled: FindScheduled) -> WorklistEntry:
+    # The ID or the accession number may itself be at fault, and must not then be looked up.
+    if any(not fault.lacking for fault in merged.faults):
+        raise FactsError(merged.faults)
+    try:
+        return find_scheduled(merged.facts.patient_id, merged.facts.accession)
+    except InputError as error:
+        raise FactsError([Fault(entry.where, str(error))]) from None
+
+
+def _wanted_pages(resolved: ResolvedEntry, pages: list[Page]) -> Iterator[tuple[Page, list[Note]]]:
+    """The pages to publish, each with notes that account for the others."""
+    chosen = resolved.facts.page
+    if chosen and chosen > len(pages):
+        raise FactsError([Fault(resolved.locate("page"), f"the file has only {counted(len(pages), 'page')}")])
+    wanted = [pages[chosen - 1]] if chosen else [page for page in pages if not page.thumbnail] or pages
+    for page in wanted:
+        notes = []
+        if len(pages) > 1:
+            notes.append(remark(f"page {page.position + 1} of {len(pages)}"))
+        if page.thumbnail:
+            notes.append(warning("the file marks this picture as a reduced copy, so check its pixel size"))
+        if not chosen and len(wanted) < len(pages):
+            notes.append(remark(f"{counted(len(pages) - len(wanted), 'thumbnail page')} left out"))
+        yield page, notes

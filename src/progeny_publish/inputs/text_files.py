@@ -1,0 +1,88 @@
+"""The one place that reads files which users write."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from progeny_publish.model.errors import InputError, UnfinishedInputError, reason
+from progeny_publish.model.files import decode_text
+from progeny_publish.model.notes import Note, warning
+from progeny_publish.model.text import quoted
+
+MIB = 1024**2
+# What other encodings look like in Windows-1252: a run of accents, half of a UTF-8 letter, a sign in a word.
+_SIGN = "[\xa1-\xa3\xa5\xaf\xb3\xb6\xb9\xbc-\xbe\xd7\xf7\u0192\u2020\u2021\u2030\ufffd]"
+_NOT_WESTERN = re.compile(f"[^\0-\x7f]{{4,}}|[\xc2-\xc5][\xa1-\xbf]|{_SIGN}[a-z]{{2}}|[a-z]{_SIGN}[a-z]")
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            if path.stat().st_size > limit or len(data := stream.read(limit + 1)) > limit:
+                raise InputError(f"the file is over the limit of {limit // MIB} MiB")
+    except FileNotFoundError:
+        raise UnfinishedInputError("there is no such file") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read the file: {reason(error)}") from error
+    return data
+
+
+def to_text(data: bytes, path: Path) -> tuple[str, tuple[Note, ...]]:
+    """The text, and a warning if its code page had to be assumed."""
+    text, guessed = decode_text(data)
+    if not guessed:
+        return text, ()
+    if odd := _NOT_WESTERN.search(text):
+        line = len(text[: odd.end()].splitlines())
+        raise InputError(
+            f"line {line} is in neither UTF-8 nor Windows-1252 ({quoted(odd[0])}); save the file as UTF-8"
+        )
+    return text, (
+        warning(f"{path.name} is not UTF-8 and was read as Windows-1252; check names with accents"),
+    )
+
+
+def parse_json(text: str) -> Any:
+    """Numbers stay text, so that an ID keeps every digit."""
+    text = text.rstrip("\x1a")  # the end-of-file mark of old Windows tools
+    try:
+        return json.loads(
+            text, parse_int=str, parse_float=_decimal, parse_constant=str, object_pairs_hook=_object
+        )
+    except RecursionError:
+        raise InputError("it is nested too deeply") from None
+    except json.JSONDecodeError as error:
+        kind = InputError if text.rstrip().endswith(("}", "]")) else UnfinishedInputError
+        raise kind(f"not valid JSON at line {error.lineno}, column {error.colno}: {_advice(error)}") from None
+
+
+def _decimal(text: str) -> str:
+    return text.removesuffix(".0")  # some programs write every number with a point
+
+
+def _advice(error: json.JSONDecodeError) -> str:
+    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
+    if not error.doc.strip("\0 \r\n"):
+        return "the file is empty"
+    if error.pos == 0 and after[:1] not in ("/", "#"):
+        return "it must start with {"
+    if "escape" in error.msg:
+        return "write a backslash twice, or use / in a path and a comma in an orientation"
+    if "trailing comma" in error.msg or (before.endswith(",") and after[:1] in ("}", "]")):
+        return "remove the comma after the last item"
+    if after[:1] in ("'", "\u201c", "\u201d", "\u2018"):
+        return 'use straight double quotes (")'
+    if after[:1] in ("/", "#"):
+        return "JSON has no comments"
+    if before.endswith("0") and after[:1].isdigit():
+        return "put a number with leading zeros in double quotes"
+    return error.msg.lower()
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for key, value in pairs:
+        if result.setdefault(key, value) != value:
+            raise InputError(f"{quoted(key)} is given twice, with different values")
+    return result

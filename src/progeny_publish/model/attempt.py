@@ -1,0 +1,67 @@
+"""An attempt to send one object, and the record that the journal keeps of it."""
+
+from typing import NamedTuple, Protocol
+
+
+class Attempt(NamedTuple):
+    pacs: str
+    file: str
+    patient_id: str
+    patient_name: str
+    birth_date: str  # as 1980-04-25, or empty
+    pixels: str  # their digest
+    fingerprint: str  # of its facts; empty in entries from before version 3
+    sop_class_uid: str
+    sop_instance_uid: str
+    study_instance_uid: str
+
+
+class Record(NamedTuple):
+    """An attempt as `history` shows it."""
+
+    time: str  # local, with its offset
+    status: str
+    patient_id: str
+    patient_name: str
+    file: str
+    pacs: str
+    sop_class_uid: str
+    sop_instance_uid: str
+    study_instance_uid: str
+    dicom_status: str | None
+    message: str
+    committed: bool | None
+    birth_date: str
+
+    @property
+    def when(self) -> str:
+        """The time as a message gives it."""
+        return self.time[:16].replace("T", " at ")
+
+
+class History(Protocol):
+    """What earlier attempts can tell about this one.
+
+    Each method gives the latest such attempt that may have left something in the same PACS.
+    """
+
+    def acknowledgement(self, attempt: Attempt, *, warnings_count: bool) -> Record | None:
+        """The PACS acknowledged this instance, and did not then fail to commit it."""
+
+    def other_under_uid(self, attempt: Attempt) -> Record | None:
+        """Another picture, or other facts, went under this instance's UID, as happens with DICOM files."""
+
+    def last_with_pixels(self, attempt: Attempt) -> Record | None:
+        """These pixels went, for any patient."""
+
+    def last_in_study(self, attempt: Attempt) -> Record | None:
+        """An object of this study went, for any patient."""
+
+    def last_version(self, attempt: Attempt) -> Record | None:
+        """These pixels went for this patient, in this SOP class."""
+
+    def last_named(self, attempt: Attempt) -> Record | None:
+        """This patient's ID went with a name."""
+
+    def last_with_birth_date(self, attempt: Attempt) -> Record | None:
+        """This patient's ID went with a birth date."""

@@ -1,0 +1,40 @@
+"""Remarks for the user, each with a level."""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class Level(Enum):
+    """How much attention a note needs. Neither level stops a picture from being sent."""
+
+    NOTE = auto()
+    WARNING = auto()
+
+
+class Note(NamedTuple):
+    """One remark. `str` gives the text that is shown, which is also the released form in JSON."""
+
+    level: Level
+    words: str
+
+    def __str__(self) -> str:
+        return f"warning: {self.words}" if self.is_warning else self.words
+
+    @property
+    def is_warning(self) -> bool:
+        return self.level is Level.WARNING
+
+
+def remark(words: str) -> Note:
+    """A note that only says what was done."""
+    return Note(Level.NOTE, words)
+
+
+def warning(words: str) -> Note:
+    """A note about something that may be wrong."""
+    return Note(Level.WARNING, words)
+
+
+Tell = Callable[[Note], None]
+"""Shows a note to whoever runs the job."""

@@ -1,0 +1,63 @@
+"""Facts as text from one place, and the faults that are found in them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from progeny_publish.model.errors import InputError
+from progeny_publish.model.notes import Note, warning
+from progeny_publish.model.parsers import parse_fact
+from progeny_publish.model.teeth import Notation
+from progeny_publish.model.text import tidy
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """Facts as text, from one place."""
+
+    prefix: str  # put before a fact's name to say where it stands, such as "--"
+    values: Mapping[str, str]
+    folder: Path = Path()  # where its relative paths start
+    spellings: Mapping[str, str] = field(default_factory=dict)
+    notation: Notation | None = None  # binds this source alone
+    is_shared: bool = False  # given once for every picture, as flags are
+    by_position: bool = False  # its view comes from the picture's place in a series
+
+    def locate(self, fact: str) -> str:
+        return self.prefix + self.spellings.get(fact, fact)
+
+
+class Fault(NamedTuple):
+    """One thing that is wrong with, or missing from, the facts of a picture."""
+
+    where: str
+    message: str
+    lacking: str = ""  # the fact that would settle it, if a question can
+    unfinished: bool = False  # a file that is still being written would explain it
+
+    def __str__(self) -> str:
+        return f"{self.where}: {self.message}"
+
+
+class FactsError(InputError):
+    """Facts are wrong or missing. `faults` lists every one."""
+
+    def __init__(self, faults: list[Fault]) -> None:
+        super().__init__("\n".join(dict.fromkeys(map(str, faults))))
+        self.faults = faults
+
+
+def dicom_source(stated: Mapping[str, str], prefix: str) -> tuple[Source, list[Note]]:
+    """The facts in a header or a worklist answer. Users cannot mend those, so a bad one is left out.
+
+    A bad patient ID or study UID stays, to become a fault.
+    """
+    values, warnings = {fact: tidy(value) for fact, value in stated.items() if tidy(value)}, []
+    for fact in [fact for fact in values if fact not in ("patient-id", "study-uid")]:
+        try:
+            parse_fact(fact, values[fact], Notation.FDI)
+        except InputError:
+            del values[fact]
+            warnings.append(warning(f"{prefix}{fact} is not valid, and is left out"))
+    return Source(prefix, values, notation=Notation.FDI), warnings

@@ -1,0 +1,76 @@
+"""An entry of the worklist."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from datetime import date
+from typing import NamedTuple
+
+from progeny_publish.model.dates import parse_clock, parse_day
+from progeny_publish.model.errors import InputError
+from progeny_publish.model.job import Request
+from progeny_publish.model.names import display_name
+from progeny_publish.model.notes import Note
+
+
+class WorklistEntry(NamedTuple):
+    facts: Mapping[str, str]
+    request: Request
+    start: tuple[str, str]  # date and time, as the server wrote them
+    modality: str
+    station: str
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def patient_id(self) -> str:
+        return self.facts["patient-id"]
+
+    @property
+    def accession(self) -> str:
+        return self.facts["accession"]
+
+    @property
+    def day(self) -> date | None:
+        return _day(self.start[0])
+
+    @property
+    def when(self) -> str:
+        with suppress(InputError):
+            return f"{self.day or ''} {parse_clock(self.start[1]):%H:%M}".strip()
+        return str(self.day or "")
+
+    def as_row(self) -> dict[str, str]:
+        return {
+            "scheduled": self.when,
+            "patient_id": self.patient_id,
+            "patient_name": self.facts["patient-name"],
+            "birth_date": str(_day(self.facts["birth-date"]) or ""),
+            "sex": self.facts["sex"],
+            "accession": self.accession,
+            "modality": self.modality,
+            "station": self.station,
+            "description": self.request.step_description or self.request.procedure_description,
+            "study_instance_uid": self.facts["study-uid"],
+        }
+
+    def __str__(self) -> str:
+        row = self.as_row()
+        born = row["birth_date"] and f"born {row['birth_date']}"
+        accession = self.accession and f"accession {self.accession}"
+        parts = (
+            self.when,
+            display_name(row["patient_name"]),
+            f"ID {self.patient_id}",
+            born,
+            accession,
+            row["description"],
+        )
+        return "  ".join(filter(None, parts))
+
+
+Pick = Callable[[Sequence[WorklistEntry]], WorklistEntry]  # lets a person choose
+
+
+def _day(text: str) -> date | None:
+    with suppress(InputError):
+        return parse_day(text)
+    return None

@@ -1,0 +1,60 @@
+"""BMP, including the bit-field layouts that Pillow does not know."""
+
+import struct
+from io import BytesIO
+from typing import IO
+
+from PIL import Image
+
+from progeny_publish.pictures.pages import Header, pillow_header
+from progeny_publish.pictures.raster import Raster, compute, from_bands, from_pillow, open_image
+
+_HEADER = struct.Struct("<10xIIii2xHI20x3I")
+_BIT_FIELDS, _OLDEST_HEADER = 3, 12
+
+
+def read_header(stream: IO[bytes]) -> Header:
+    """The size and resolution. Bit fields are hidden from Pillow, which refuses some layouts."""
+    start = bytearray(stream.read(2048))
+    if _bit_fields(start):
+        start[30] = 0
+    return pillow_header(open_image(BytesIO(start), "BMP"))
+
+
+def decode(data: bytes, page: int) -> Raster:
+    masks = _bit_fields(data)
+    if not masks:
+        return from_pillow(_with_pillow(data))
+    offset, _, width, height, bits, *_ = _HEADER.unpack_from(data)
+    stride, layout = (width * bits + 31) // 32 * 4, "I;32" if bits == 32 else "I;16"
+    words = Image.frombytes(
+        "I", (width, abs(height)), data[offset:], "raw", layout, stride, 1 if height < 0 else -1
+    )
+    white = 2 ** min(max(8, *(mask.bit_count() for mask in masks)), 15) - 1
+    return from_bands([_field(words, mask, white) for mask in masks], 3, white)
+
+
+def _with_pillow(data: bytes) -> Image.Image:
+    image = open_image(BytesIO(data), "BMP")
+    header_size = int.from_bytes(data[14:18], "little")
+    bits = data[24 if header_size == _OLDEST_HEADER else 28]
+    if {"1": 1, "L": 8}.get(image.mode, bits) == bits:
+        return image
+    # Pillow takes a plain grey palette for a change of depth. Tinting its black for a moment prevents that.
+    blue = 14 + header_size
+    image = open_image(BytesIO(data[:blue] + b"\1" + data[blue + 1 :]), "BMP")
+    image.putpalette([0, 0, 0, *(image.getpalette() or [])[3:]])
+    return image
+
+
+def _bit_fields(data: bytes | bytearray) -> list[int]:
+    if len(data) < _HEADER.size:
+        return []
+    _, header_size, _, _, bits, compression, *masks = _HEADER.unpack_from(data)
+    return masks if header_size >= 40 and compression == _BIT_FIELDS and bits in (16, 32) else []
+
+
+def _field(words: Image.Image, mask: int, white: int) -> Image.Image:
+    shift = (mask & -mask).bit_length() - 1
+    highest = mask >> shift
+    return compute(lambda word: (((word >> shift) & highest) * white + highest // 2) / highest, words)

@@ -1,0 +1,134 @@
+"""Recognising a file by its content, within the limits on size."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple
+
+from progeny_publish.model.errors import PictureError, PublishError, UnfinishedPictureError, reason
+from progeny_publish.model.late import load
+from progeny_publish.model.picture import MAX_FILE_BYTES
+
+if TYPE_CHECKING:
+    from progeny_publish.pictures.pages import Header
+    from progeny_publish.pictures.raster import Raster
+
+
+class Format(NamedTuple):
+    """A row in the table of formats.
+
+    Its module has two functions: `read_header`, which decodes no pixel, and `decode`.
+    """
+
+    name: str
+    module: str  # It lies in this package, and is imported when a file of this format is met.
+    signature: bytes  # This regular expression matches the start of the file.
+    suffixes: str
+
+    def read_header(self, stream: BinaryIO) -> "Header":
+        header: Header = load(f"pictures.{self.module}:read_header")(stream)
+        return header
+
+    def decode(self, data: bytes, page: int) -> "Raster":
+        raster: Raster = load(f"pictures.{self.module}:decode")(data, page)
+        return raster
+
+
+_PNG_SIGNATURE = rb"\x89PNG\r\n\x1a\n"
+FORMATS = (
+    # DICOM comes first, since its preamble may hold a TIFF header. Old files have no preamble.
+    Format(
+        "DICOM",
+        "dicom.reader",
+        rb".{128}DICM|\x08\0[\0\x01\x05\x08\x12\x16]\0([A-Z]{2}.\0|.\0\0\0)|\x02\0\0\0UL",
+        ".dcm .dicom",
+    ),
+    Format("PNG", "png", _PNG_SIGNATURE, ".png"),
+    Format("TIFF", "tiff", rb"II[*+]\0|MM\0[*+]", ".tif .tiff"),
+    Format("BMP", "bmp", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", ".bmp"),
+    Format("JPEG", "jpeg", rb"\xff\xd8\xff", ".jpg .jpeg .jpe .jfif .mpo"),
+    Format("JPEG 2000", "jpeg2000", rb"\0\0\0\x0cjP  \r\n\x87\n|\xff\x4f\xff\x51", ".jp2 .j2k .j2c .jpx"),
+    Format("PGM", "pnm", rb"P[1-6]\s+[#0-9]", ".pgm .ppm .pbm .pnm"),
+    Format("WebP", "webp", rb"RIFF.{4}WEBP", ".webp"),
+    Format("GIF", "gif", rb"GIF8[79]a", ".gif"),
+)
+# Phones' formats are not read, but such a file in a folder must be reported and not passed over.
+_SUFFIXES = {".heic", ".heif", ".avif"}.union(*(each.suffixes.split() for each in FORMATS))
+_SIGNATURE_BYTES = 132
+PREVIEW_MARK = ("Software", "progeny-publish preview")  # a preview must never be filed as a picture
+_PREVIEW_CHUNK = "\0".join(PREVIEW_MARK).encode()
+
+
+def looks_like_picture(file: Path) -> bool:
+    """By name or by content, so that a damaged picture in a folder is reported and not passed over."""
+    start = _start_of(file)
+    if start is None:
+        return True
+    return _PREVIEW_CHUNK not in start and (file.suffix.lower() in _SUFFIXES or bool(_format_of(start)))
+
+
+def is_preview(file: Path) -> bool:
+    return _PREVIEW_CHUNK in (_start_of(file) or b"")
+
+
+def _format_of(start: bytes) -> Format | None:
+    return next((each for each in FORMATS if re.match(each.signature, start, re.DOTALL)), None)
+
+
+def _start_of(file: Path) -> bytes | None:
+    try:
+        with file.open("rb", buffering=0) as stream:
+            return stream.read(_SIGNATURE_BYTES)
+    except OSError:
+        return None
+
+
+@contextmanager
+def opened(file: Path) -> Iterator[tuple[BinaryIO, Format]]:
+    """Open a picture file. Whatever a decoder raises inside the block becomes a PictureError."""
+    try:
+        stream = file.open("rb")
+    except OSError as error:
+        raise PictureError(f"cannot open the file: {reason(error)}") from error
+    with stream:
+        try:
+            yield stream, _recognise(stream)
+        except PublishError:
+            raise
+        except MemoryError:
+            raise PictureError("this computer has too little free memory for the picture") from None
+        except Exception as error:  # decoders raise nearly every built-in type on damaged data
+            detail = re.sub(r" <.*>", "", reason(error))
+            raise UnfinishedPictureError(
+                f"the file is damaged, cut short or of a rare variant ({detail}); copy or export it again"
+            ) from error
+
+
+def _recognise(stream: BinaryIO) -> Format:
+    start = stream.read(_SIGNATURE_BYTES)
+    if stream.seek(0, 2) > MAX_FILE_BYTES:
+        raise PictureError(f"the file is over the limit of {MAX_FILE_BYTES // 1024**3} GiB")
+    stream.seek(0)
+    if _PREVIEW_CHUNK in start:
+        raise PictureError("this is a --preview drawing, not a clinical picture")
+    if found := _format_of(start):
+        return found
+    if not start.strip(b"\0"):
+        raise UnfinishedPictureError("the file is empty; copy or export it again")
+    dicom, *others = (each.name for each in FORMATS)
+    raise PictureError(
+        f"the file is not a picture that can be read; export it as {', '.join(others)} or {dicom}"
+    )
+
+
+def has_blank_stretch(data: bytes, share: float) -> bool:
+    """Zeros in a row make up this share of the file. A black margin at its start does not count."""
+    if re.match(_PNG_SIGNATURE, data):  # its checksums tell, and plain areas compress to zeros
+        return False
+    return bytes(max(int(len(data) * share), 64)) in data[len(data) // 10 :]
+
+
+def blank_tail(data: bytes) -> int:
+    """How many zero bytes end a file. A copy that reserved its space first leaves them, and may decode."""
+    return len(data) - len(data.rstrip(b"\0"))

@@ -1,0 +1,85 @@
+"""PNG. Pillow's own loader keeps only the high byte of 16-bit colour, so its decoder is driven from here."""
+
+import struct
+import zlib
+from dataclasses import replace
+from io import BytesIO
+from typing import IO
+
+from PIL import Image
+
+from progeny_publish.model.errors import PictureError
+from progeny_publish.model.orientation import Size
+from progeny_publish.pictures.pages import Header, pillow_header
+from progeny_publish.pictures.raster import Raster, from_bands, from_pillow, open_image, spread_note
+
+_GREY, _RGB, _GREY_ALPHA = 0, 2, 4
+_SAMPLES = {_GREY: 1, _RGB: 3, 3: 1, _GREY_ALPHA: 2, 6: 4}
+# The first column and row of each interlaced pass, and its steps across and down.
+_ADAM7 = ((0, 0, 8, 8), (4, 0, 8, 8), (0, 4, 4, 8), (2, 0, 4, 4), (0, 2, 2, 4), (1, 0, 2, 2), (0, 1, 1, 2))
+
+
+def read_header(stream: IO[bytes]) -> Header:
+    """The size and metadata of each frame."""
+    return pillow_header(open_image(stream, "PNG"))
+
+
+def decode(data: bytes, page: int) -> Raster:
+    header = open_image(BytesIO(data), "PNG")
+    depth, colour_type, interlaced = data[24], data[25], data[28]
+    if page and depth == 16:
+        raise PictureError("the later frames of a 16-bit animated PNG cannot be read exactly")
+    if page:
+        header.seek(page)
+        return from_pillow(header)
+    compressed = _image_data(data)
+
+    def unpacked(mode: str, layout: object) -> Image.Image:
+        # One call decodes it all outside the interpreter lock, and reaches zlib's closing checksum.
+        image = Image.frombytes(mode, header.size, compressed, "zip", layout, interlaced)
+        # It leaves the rows of a stream that ends early at zero. Only then is counting worth its time.
+        last_rows = (image.crop((0, y, image.width, y + 1)).tobytes() for y in range(image.height)[-2:])
+        if not all(map(any, last_rows)):
+            _require_all_rows(compressed, header.size, depth * _SAMPLES[colour_type], interlaced)
+        return image
+
+    if depth < 16 or colour_type == _GREY:
+        image = unpacked(header.mode, header.tile[0].args)
+        image.info = header.info
+        if header.palette:
+            image.putpalette(header.palette)
+        return from_pillow(image).changed(*spread_note(depth if colour_type == _GREY else 8))
+    if colour_type == _GREY_ALPHA:
+        halves = unpacked("RGBA", "RGBA").split()
+        high, low = halves[0::2], halves[1::2]
+    else:
+        mode = "RGB" if colour_type == _RGB else "RGBA"
+        high, low = (unpacked(mode, f"{mode};16{order}").split() for order in "BL")
+    bands = [
+        Image.frombytes("I;16", header.size, Image.merge("LA", pair).tobytes())
+        for pair in zip(low, high, strict=True)
+    ]
+    raster = from_bands(bands, 1 if colour_type == _GREY_ALPHA else 3, 65535)
+    return replace(raster, icc_profile=header.info.get("icc_profile") or b"")
+
+
+def _require_all_rows(compressed: bytes, size: Size, pixel_bits: int, interlaced: int) -> None:
+    expected = 0
+    for left, top, across, down in _ADAM7 if interlaced else [(0, 0, 1, 1)]:
+        if columns := len(range(left, size[0], across)):
+            expected += len(range(top, size[1], down)) * (1 + (columns * pixel_bits + 7) // 8)
+    if len(zlib.decompressobj().decompress(compressed, expected)) < expected:
+        raise EOFError("the PNG lacks its last rows")
+
+
+def _image_data(data: bytes) -> bytes:
+    chunks: list[memoryview] = []
+    position, view = 8, memoryview(data)
+    while position + 8 <= len(data):
+        length, name = struct.unpack_from(">I4s", data, position)
+        if name == b"IEND":
+            return b"".join(chunks)
+        if name == b"IDAT":
+            chunks.append(view[position + 8 : position + 8 + length])
+        position += length + 12
+    raise EOFError("the PNG has no end marker")

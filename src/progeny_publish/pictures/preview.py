@@ -1,0 +1,155 @@
+"""Drawing what the PACS will show, laid out like a dental mount."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from typing import BinaryIO, NamedTuple
+
+from PIL import Image, ImageDraw, ImageFont
+from PIL.PngImagePlugin import PngInfo
+
+from progeny_publish.model.job import Job
+from progeny_publish.model.marks import Mark, Shape
+from progeny_publish.model.mount import mount
+from progeny_publish.model.picture import Picture
+from progeny_publish.model.text import printable
+from progeny_publish.pictures.edits import as_image
+from progeny_publish.pictures.formats import PREVIEW_MARK
+from progeny_publish.pictures.windows import windowed
+
+_BACKGROUND, _TEXT, _FAINT, _LETTERS, _MARKS = "#14171c", "#f2f2f2", "#9aa4b2", "#ffd24a", "#38e0ff"
+_SMALL, _LARGE = 260, 760
+_MARGIN, _CAPTION, _HEADING = 30, 74, 76
+# Pillow's built-in font has few letters beyond ASCII, so a system font comes first.
+_FONTS = ("segoeui.ttf", "DejaVuSans.ttf", "Arial Unicode.ttf", "arial.ttf")
+
+
+class Panel(NamedTuple):
+    job: Job
+    image: Image.Image
+
+
+def panel(job: Job, picture: Picture, *, large: bool) -> Panel:
+    """One picture with its letters, scale, marks and caption."""
+    side = _LARGE if large else _SMALL
+    shown = _fitted(job, picture, side)
+    image = Image.new("RGB", (side + 2 * _MARGIN, side + 2 * _MARGIN + _CAPTION), _BACKGROUND)
+    left, top = _MARGIN + (side - shown.width) // 2, _MARGIN + (side - shown.height) // 2
+    right, bottom = left + shown.width, top + shown.height
+    image.paste(shown, (left, top))
+    draw = ImageDraw.Draw(image)
+    draw.rectangle((left - 1, top - 1, right, bottom), outline="#3a4250")
+    if facing := job.orientation:
+        x, y, gap = (left + right) / 2, (top + bottom) / 2, _MARGIN / 2
+        edges = {
+            (left - gap, y): facing.left,
+            (right + gap, y): facing.right,
+            (x, top - gap): facing.top,
+            (x, bottom + gap): facing.bottom,
+        }
+        for place, letters in edges.items():
+            draw.text(place, letters, _LETTERS, _font(16), "mm")
+    zoom_x, zoom_y = shown.width / picture.size[0], shown.height / picture.size[1]
+    for mark in job.marks:
+        _draw_mark(draw, mark, [(left + x * zoom_x, top + y * zoom_y) for x, y in mark.points])
+    line = bottom + _MARGIN
+    spacing = job.calibration.spacing if job.calibration else job.spacing
+    if spacing:
+        _draw_scale(draw, (_MARGIN, line + 6), zoom_x / spacing.horizontal, side / 2)
+    else:
+        draw.text((_MARGIN, line), "no scale", _FAINT, _font(13))
+    name = f"{job.file.name} {job.page_label}"
+    for number, (words, colour) in enumerate(((job.place or job.kind.value, _TEXT), (name, _FAINT)), 1):
+        _write(draw, (_MARGIN, line + 20 * number), words, colour, 14, side + _MARGIN)
+    return Panel(job, image)
+
+
+def save(panels: Sequence[Panel], stream: BinaryIO) -> None:
+    """One mount for each patient and day."""
+    visits: dict[object, list[Panel]] = {}
+    for each in panels:
+        visits.setdefault((each.job.patient.id, each.job.study.day), []).append(each)
+    sheets = [_sheet(visit) for visit in visits.values()]
+    image = Image.new("RGB", (max(s.width for s in sheets), sum(s.height for s in sheets)), _BACKGROUND)
+    top = 0
+    for sheet in sheets:
+        image.paste(sheet, (0, top))
+        top += sheet.height
+    chunks = PngInfo()
+    chunks.add_text(*PREVIEW_MARK)
+    image.save(stream, "PNG", pnginfo=chunks)
+
+
+def _sheet(panels: list[Panel]) -> Image.Image:
+    rows = mount([each.job.anatomy for each in panels])
+    width, height = panels[0].image.size
+    sheet = Image.new("RGB", (max(len(rows[0]) * width, _LARGE), _HEADING + len(rows) * height), _BACKGROUND)
+    for y, row in enumerate(rows):
+        for x, index in enumerate(row):
+            if index is not None:
+                sheet.paste(panels[index].image, (x * width, _HEADING + y * height))
+    draw, job = ImageDraw.Draw(sheet), panels[0].job
+    _write(
+        draw, (_MARGIN, 14), f"{job.patient}   taken {job.taken.day}", _TEXT, 22, sheet.width - 2 * _MARGIN
+    )
+    if len(panels) > 1 and any(each.job.anatomy for each in panels):
+        draw.text((_MARGIN, 52), "PATIENT'S RIGHT", _LETTERS, _font(16))
+        draw.text((sheet.width - _MARGIN, 52), "PATIENT'S LEFT", _LETTERS, _font(16), "ra")
+    return sheet
+
+
+def _fitted(job: Job, picture: Picture, side: int) -> Image.Image:
+    image = as_image(picture)
+    image = image if picture.samples == 3 else windowed(image, picture.window)
+    tallness = job.spacing.vertical / job.spacing.horizontal if job.spacing else 1
+    zoom = side / max(image.width, image.height * tallness)
+    zoom = int(zoom) or zoom  # enlarge by whole pixels only
+    size = max(1, round(image.width * zoom)), max(1, round(image.height * tallness * zoom))
+    return image.resize(size, Image.Resampling.NEAREST if zoom >= 1 else Image.Resampling.BOX)
+
+
+def _draw_scale(draw: ImageDraw.ImageDraw, start: tuple[int, int], pixels_per_mm: float, room: float) -> None:
+    lengths = (50, 20, 10, 5, 2, 1, 0.5, 0.1, 0.01)
+    millimetres = next((length for length in lengths if length * pixels_per_mm <= room), lengths[-1])
+    x, y = start
+    end = x + round(millimetres * pixels_per_mm)
+    draw.rectangle((x, y, max(x, end - 1), y + 3), _TEXT)
+    draw.text((end + 8, y + 2), f"{millimetres:g} mm", _TEXT, _font(13), "lm")
+
+
+def _draw_mark(draw: ImageDraw.ImageDraw, mark: Mark, points: list[tuple[float, float]]) -> None:
+    if mark.shape is Shape.T_SHAPE:
+        (ax, ay), (bx, by), stem = points
+        draw.line([(ax, ay), (bx, by), ((ax + bx) / 2, (ay + by) / 2), stem], _MARKS)
+    elif mark.shape is not Shape.SURFACE:  # whose points have no order
+        draw.line(points + points[:1] * (mark.shape is Shape.PLANE), _MARKS)
+    for x, y in points:
+        draw.ellipse((x - 4, y - 4, x + 4, y + 4), outline=_MARKS, width=2)
+    draw.text(
+        (points[0][0] + 8, points[0][1] - 8),
+        mark.identifier,
+        _MARKS,
+        _font(14),
+        "lm",
+        stroke_width=2,
+        stroke_fill="black",
+    )
+
+
+def _write(
+    draw: ImageDraw.ImageDraw, place: tuple[int, int], words: str, colour: str, size: int, room: int
+) -> None:
+    """Shrinks long text rather than cutting a name or a tooth off it."""
+    words = printable(words)
+    size = next(
+        (smaller for smaller in range(size, 6, -1) if draw.textlength(words, _font(smaller)) <= room), 6
+    )
+    draw.text(place, words, colour, _font(size))
+
+
+@cache
+def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    for name in _FONTS:
+        with suppress(OSError):
+            return ImageFont.truetype(name, size)
+    return ImageFont.load_default(size)

@@ -1,0 +1,92 @@
+"""Reading a picture file of any format: first its header, and later its pixels."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from PIL import Image
+
+from progeny_publish.model.errors import PictureError, UnfinishedPictureError
+from progeny_publish.model.job import Job, Original, Stamp
+from progeny_publish.model.notes import Note, warning
+from progeny_publish.model.picture import Page, Picture, check_size
+from progeny_publish.model.sources import Source, dicom_source
+from progeny_publish.pictures.conversion import is_plainly_coloured, to_picture
+from progeny_publish.pictures.edits import edited
+from progeny_publish.pictures.formats import blank_tail, opened
+
+
+class PictureFile(NamedTuple):
+    """What is known of a file before any pixel is decoded."""
+
+    stamp: Stamp
+    pages: list[Page]
+    header: Source | None = None  # It holds the facts that the file itself states.
+    original: Original | None = None
+    notes: tuple[Note, ...] = ()
+
+
+class LoadedPicture(NamedTuple):
+    """A job's pixels, before and after its edits."""
+
+    source: Picture
+    edited: Picture
+    dicom_file: bytes  # It is empty unless the job has an original.
+
+
+def inspect_file(file: Path) -> PictureFile:
+    """Read a file's header. Raises PictureError if it is no picture that can be published."""
+    with opened(file) as (stream, file_format):
+        stamp = Stamp.of(file)
+        try:
+            pages, facts, original, notes = file_format.read_header(stream)
+        except Image.DecompressionBombError as error:
+            raise PictureError("the picture is far over the limit on pixels") from error
+    for page in pages:
+        check_size(page.size)
+    if facts is None:
+        return PictureFile(stamp, pages, notes=notes)
+    header, left_out = dicom_source(facts, f"{file}, DICOM header's ")
+    if original and left_out:
+        original = original._replace(valid_as=None)
+    return PictureFile(stamp, pages, header, original, (*notes, *left_out))
+
+
+def load_picture(job: Job) -> LoadedPicture:
+    """Decode and edit a job's picture. Raises PictureError, also if the file changed after its check."""
+    try:
+        source, data = _read(job)
+        return LoadedPicture(source, edited(source, job.edits), data if job.original else b"")
+    except MemoryError:
+        raise PictureError("this computer has too little free memory for the picture") from None
+
+
+def read_source(job: Job) -> Picture:
+    """The job's picture before any edit. Raises PictureError."""
+    return _read(job)[0]
+
+
+def is_colour_photo(file: Path) -> bool:
+    """Whether the first page looks like a photo. An unreadable file does not, and fails when it is sent."""
+    with suppress(PictureError):
+        if inspect_file(file).pages[0].colour:
+            with opened(file) as (stream, file_format):
+                return is_plainly_coloured(file_format.decode(stream.read(), 0))
+    return False
+
+
+def _read(job: Job) -> tuple[Picture, bytes]:
+    with opened(job.file) as (stream, file_format):
+        data = stream.read()
+        if Stamp.of(job.file) != job.stamp:
+            raise UnfinishedPictureError("the file changed after it was checked; run the command again")
+        raster = file_format.decode(data, job.page)
+        # A DICOM file states the length of its pixels, and may be padded after them.
+        if not job.original and len(data) > 4096 and blank_tail(data) > len(data) // 4:
+            blank = warning("over a quarter of the file is blank at its end, as after an unfinished copy")
+            raster = replace(raster, notes=(*raster.notes, blank))
+        picture = to_picture(raster, job.kind.spec.colour, job.exif_turn, job.sensor_bits)
+        if picture.size != job.edits.source_size:
+            raise ValueError("its pixels have another size than its header says")
+        return picture, data

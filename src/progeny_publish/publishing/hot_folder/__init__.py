@@ -1,0 +1,1 @@
+"""The hot folder: watching it, and moving files out of it."""

@@ -1,0 +1,48 @@
+"""Sidecars that lie in a hot folder without their picture.
+
+Such a sidecar would lend its patient to the next picture of that name, and from then on every picture
+would take the sidecar of the one before.
+"""
+
+from collections.abc import Collection
+from contextlib import suppress
+from pathlib import Path
+
+from progeny_publish.inputs.sidecars import read_sidecar
+from progeny_publish.model.errors import InputError
+from progeny_publish.model.job import Stamp
+
+
+class OrphanedSidecars:
+    def __init__(self, settle: float, give_up: float) -> None:
+        self._settle, self._give_up = settle, give_up
+        self._alone_since: dict[Path, float] = {}
+        self._just_used: dict[Path, float] = {}
+
+    def note_moved(self, picture: Path, stamps: dict[Path, Stamp], now: float) -> None:
+        """Where sidecars follow their pictures, one that comes back alone is not for the next picture."""
+        for file, stamp in stamps.items():
+            if file != picture and stamp.modified_ns >= stamps[picture].modified_ns:
+                self._just_used[file] = now
+
+    def due(self, files: Collection[Path], pictures: Collection[Path], now: float) -> list[Path]:
+        """Those that have been alone for too long."""
+        owners = {name for picture in pictures for name in (picture, picture.with_suffix(""))}
+        alone = (
+            file for file in files if file.suffix.lower() == ".json" and file.with_suffix("") not in owners
+        )
+        self._alone_since = {file: self._alone_since.get(file, now) for file in alone}
+        self._just_used = {file: then for file, then in self._just_used.items() if now - then < self._give_up}
+        return [
+            file
+            for file, since in self._alone_since.items()
+            if now - since >= (self._settle if file in self._just_used else self._give_up)
+            and _states_facts(file)
+        ]
+
+
+def _states_facts(file: Path) -> bool:
+    """A marks file does not, and must stay for the sidecars that name it."""
+    with suppress(InputError):
+        return bool(read_sidecar(file)[0].values)
+    return False

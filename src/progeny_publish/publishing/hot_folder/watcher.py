@@ -1,0 +1,181 @@
+"""The hot folder: publish each picture once it is whole, then move it to sent/ or failed/."""
+
+import hashlib
+import math
+import os
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from progeny_publish.inputs.folders import walk
+from progeny_publish.inputs.selection import Selection
+from progeny_publish.inputs.sidecars import sidecars_of
+from progeny_publish.model.errors import InputError, NetworkError, reason
+from progeny_publish.model.job import Stamp
+from progeny_publish.model.notes import Tell, remark, warning
+from progeny_publish.model.outcome import Outcome, Status, Trouble
+from progeny_publish.model.picture import MAX_FILE_BYTES
+from progeny_publish.model.sources import FactsError, Source
+from progeny_publish.pictures.formats import blank_tail, has_blank_stretch, looks_like_picture
+from progeny_publish.publishing.flow import FrontEnd, run_flow
+from progeny_publish.publishing.hot_folder.moves import FAILED, SENT, move_out
+from progeny_publish.publishing.hot_folder.orphans import OrphanedSidecars
+from progeny_publish.publishing.settings import Settings
+
+_MOST_BROKEN_TRANSFERS = 3
+_LONGEST_PAUSE = 30
+_SUSPECT_BLANK_BYTES, _TOO_BLANK_SHARE = 4096, 1 / 20
+_TOO_BLANK = (
+    "part of the file is blank, as after a copy that never finished; if the picture is whole, "
+    "publish it by hand"
+)
+_LEFT_OVER = "this sidecar has no picture, and must not be taken for the next one of that name"
+
+
+@dataclass
+class _Arrival:
+    """A picture and its sidecars since they last changed."""
+
+    stamps: dict[Path, Stamp]
+    content: bytes
+    since: float
+    next_look: float
+    broken_transfers: int = 0
+
+
+@dataclass
+class HotFolder:
+    folder: Path
+    shared: Source  # It holds the facts that were given for every picture.
+    settings: Settings
+    tell: Tell
+    settle: float  # seconds without change before a picture is read
+    give_up: float  # seconds without change before one that looks unfinished fails
+    _arrivals: dict[Path, _Arrival] = field(default_factory=dict)
+    _locked: set[Path] = field(default_factory=set)
+    _paused_until: float = -math.inf
+    _pause: float = 0
+    _last_told: str = ""
+
+    def __post_init__(self) -> None:
+        self._orphans = OrphanedSidecars(self.settle, self.give_up)
+
+    def look(self, clock: Callable[[], float]) -> Iterator[Outcome]:
+        """Look at every file once. Raises InterruptError if the user has asked to stop."""
+        if clock() < self._paused_until:
+            return
+        try:
+            files = list(walk(self.folder, leaving_out=(SENT, FAILED)))
+        except InputError as error:
+            self._wait_for(str(error), clock())
+            return
+        pictures = list(filter(looks_like_picture, files))
+        for sidecar in self._orphans.due(files, pictures, clock()):
+            with suppress(OSError):
+                move_out(self.folder, sidecar, [_LEFT_OVER])
+                yield _failure(sidecar, _LEFT_OVER)
+        self._arrivals = {file: self._arrivals[file] for file in pictures if file in self._arrivals}
+        self._locked &= set(pictures)
+        for picture in pictures:
+            self.settings.timeout.raise_if_interrupted()
+            try:
+                if clock() >= self._paused_until and (arrival := self._settled(picture, clock())):
+                    yield from self._handle(picture, arrival, clock)
+            except FileNotFoundError:
+                continue
+            except OSError as error:  # perhaps locked by its writer: the next round tries again
+                if picture not in self._locked:
+                    self.tell(remark(f"{picture} waits, since it cannot be read: {reason(error)}"))
+                self._locked.add(picture)
+
+    def _settled(self, picture: Path, now: float) -> _Arrival | None:
+        stamps, known = _stamps(picture), self._arrivals.get(picture)
+        if known and known.stamps == stamps and now < known.next_look:
+            return None
+        # A share may report an old size and time for a file that is being written, so compare the bytes.
+        content = _content(stamps)
+        if known and (known.stamps, known.content) == (stamps, content):
+            if os.name == "nt":
+                picture.rename(picture)  # fails while another program has it open
+            return known
+        self._arrivals[picture] = _Arrival(stamps, content, now, now + self.settle)
+        return None
+
+    def _handle(self, picture: Path, arrival: _Arrival, clock: Callable[[], float]) -> list[Outcome]:
+        hopeful = clock() - arrival.since < self.give_up
+        data = picture.read_bytes() if arrival.stamps[picture].size <= MAX_FILE_BYTES else b""
+        too_blank = has_blank_stretch(data, _TOO_BLANK_SHARE)
+        if hopeful and (too_blank or blank_tail(data) >= _SUSPECT_BLANK_BYTES):
+            return self._look_later(arrival, clock())
+        try:
+            outcomes = [_failure(picture, _TOO_BLANK)] if too_blank else self._publish(picture)
+        except NetworkError as error:
+            return self._wait_for(str(error), clock())
+        except FactsError as error:
+            if len(arrival.stamps) == 1 and any(fault.lacking for fault in error.faults):
+                # Failing it would leave a late sidecar behind, for the next picture of that name.
+                self.tell(remark(f"{picture} waits for its sidecar, {picture.stem}.json"))
+                arrival.next_look = math.inf
+                return []
+            if hopeful and any(fault.unfinished for fault in error.faults):
+                return self._look_later(arrival, clock())
+            outcomes = [_failure(picture, "; ".join(str(error).splitlines()))]
+
+        if not all(outcome.ok for outcome in outcomes):
+            self.settings.timeout.raise_if_interrupted()  # an interrupted picture stays for the next start
+        troubles = {outcome.trouble: outcome.message for outcome in outcomes}
+        if Trouble.CONNECTION in troubles:
+            arrival.broken_transfers += 1
+        if Trouble.UNREACHABLE in troubles:
+            return self._wait_for(troubles[Trouble.UNREACHABLE], clock())
+        if Trouble.CONNECTION in troubles and arrival.broken_transfers < _MOST_BROKEN_TRANSFERS:
+            return self._wait_for(troubles[Trouble.CONNECTION], clock())
+        if hopeful and Trouble.UNFINISHED in troubles:
+            return self._look_later(arrival, clock())
+        self._pause, self._last_told = 0, ""
+        self._move_out(picture, arrival, outcomes)
+        self._orphans.note_moved(picture, arrival.stamps, clock())
+        return outcomes
+
+    def _publish(self, picture: Path) -> list[Outcome]:
+        """The front end reports no outcome, since only this class knows whether one is final."""
+        return run_flow(Selection([picture], self.shared), self.settings, FrontEnd(self.tell))
+
+    def _move_out(self, picture: Path, arrival: _Arrival, outcomes: list[Outcome]) -> None:
+        reasons = [f"{outcome.label}: {outcome.message}" for outcome in outcomes if not outcome.ok]
+        arrival.next_look = math.inf
+        try:
+            if _stamps(picture) == arrival.stamps:  # else a new picture has taken its place
+                move_out(self.folder, picture, reasons)
+                del self._arrivals[picture]
+        except OSError as error:
+            self.tell(warning(f"cannot move {picture} to {FAILED if reasons else SENT}/: {reason(error)}"))
+
+    def _look_later(self, arrival: _Arrival, now: float) -> list[Outcome]:
+        arrival.next_look = min(now + self.settle, arrival.since + self.give_up)
+        return []
+
+    def _wait_for(self, obstacle: str, now: float) -> list[Outcome]:
+        self._pause = min(2 * self._pause or 1, _LONGEST_PAUSE)
+        self._paused_until = now + self._pause
+        if obstacle != self._last_told:
+            self.tell(warning(f"{obstacle}. Pictures wait in place"))
+        self._last_told = obstacle
+        return []
+
+
+def _failure(picture: Path, message: str) -> Outcome:
+    return Outcome(picture, Status.FAILED, message, Trouble.OBJECT)
+
+
+def _stamps(picture: Path) -> dict[Path, Stamp]:
+    return {file: Stamp.of(file) for file in (picture, *sidecars_of(picture))}
+
+
+def _content(files: dict[Path, Stamp]) -> bytes:
+    digests = []
+    for file in files:
+        with file.open("rb") as stream:
+            digests.append(hashlib.file_digest(stream, "sha256").digest())
+    return b"".join(digests)

@@ -1,0 +1,40 @@
+"""Drawing a plan instead of sending it."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from progeny_publish.model.errors import InputError, PictureError, reason
+from progeny_publish.model.files import whole_file
+from progeny_publish.pictures import preview
+from progeny_publish.pictures.formats import is_preview
+from progeny_publish.publishing.look_ahead import LookAhead
+from progeny_publish.publishing.plan import Step, jobs_in
+
+MOST_PICTURES = 120
+
+
+def draw_preview(steps: Sequence[Step], target: Path) -> int:
+    """Returns how many were drawn. An unreadable one is left out; a dry run of the plan says why."""
+    jobs = jobs_in(steps)
+    if target.suffix.lower() != ".png":
+        raise InputError(f"--preview draws a PNG, so {target} must end in .png")
+    if os.path.exists(target) and not is_preview(target):
+        raise InputError(
+            f"--preview will not overwrite {target}, which is not an earlier preview; choose another name"
+        )
+    if len(jobs) > MOST_PICTURES:
+        raise InputError(f"--preview draws up to {MOST_PICTURES} pictures, not {len(jobs)}; choose fewer")
+    panels = []
+    with LookAhead(jobs) as pictures:
+        for job in jobs:
+            with suppress(PictureError):
+                panels.append(preview.panel(job, next(pictures).edited, large=len(jobs) <= 2))
+    if panels:
+        try:
+            with whole_file(target) as stream:
+                preview.save(panels, stream)
+        except OSError as error:
+            raise InputError(f"cannot write {target}: {reason(error)}") from error
+    return len(panels)

@@ -1,0 +1,64 @@
+"""How a batch is to be published."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from progeny_publish.model.config import Config, Server
+from progeny_publish.model.errors import InputError
+from progeny_publish.model.timeout import Timeout
+from progeny_publish.publishing.destinations import Destination
+
+if TYPE_CHECKING:
+    from progeny_publish.network.association import CallingAE
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of a run. Making it raises InputError if they contradict each other or PACS.xml."""
+
+    config: Config
+    destination: Destination
+    to: str | None = None
+    dry_run: bool = False
+    preview: Path | None = None
+    skip_invalid: bool = False
+    resume: bool = False
+    reassign: bool = False
+    worklist: bool = False
+    commit: bool = False
+    commit_wait: float | None = None  # None waits as long as the timeout.
+    journal: Path | None = None
+    timeout: Timeout = field(default_factory=Timeout)
+
+    def __post_init__(self) -> None:
+        if not self.timeout.seconds > 0:
+            raise InputError("the timeout must be more than 0 seconds")
+        if not self.destination.is_pacs and (self.commit or self.resume):
+            raise InputError(
+                f"{self.destination.option} sends nothing, so there is nothing to --commit or --resume"
+            )
+        if self.server and self.sends:
+            self.config.require_permission()
+
+    @property
+    def sends(self) -> bool:
+        """Whether objects really go to a PACS."""
+        return self.destination.is_pacs and not self.dry_run
+
+    @property
+    def commits(self) -> bool:
+        return self.commit and self.sends
+
+    @cached_property
+    def server(self) -> Server | None:
+        """A run that sends nothing needs no server, but heeds the settings of one that is there."""
+        return self.config.server(self.to) if self.sends or self.to or self.config.servers else None
+
+    def calling_ae(self) -> "CallingAE":
+        """This station's way to the server. Raises ConfigError if a key or a password cannot be read."""
+        from progeny_publish.network.association import CallingAE
+
+        assert self.server
+        return CallingAE(self.server, self.config.station.title, self.timeout)

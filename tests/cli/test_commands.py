@@ -1,0 +1,176 @@
+"""Help, completion, the demo, the receiver and the installed package."""
+
+import os
+import signal
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pydicom
+import pytest
+
+import progeny_publish
+
+from support.pictures import FACTS, flags, picture
+from support.programs import COMMAND, assert_valid, call, complaints
+
+PROJECT = Path(__file__).parents[2]
+
+
+def test_the_first_screen_of_help_holds_the_common_case(cli):
+    done = cli("--help")
+    first_screen = "\n".join(done.out.splitlines()[:24])
+    assert all(
+        words in first_screen
+        for words in ("progeny-publish image.png", "--patient-id", "--tooth", "--preview", "init", "receive")
+    )
+    assert "Examples:" in done.out
+    assert max(map(len, done.out.splitlines())) <= 80
+
+
+@pytest.mark.parametrize(
+    "command", ["publish", "init", "check", "demo", "history", "worklist", "watch", "receive"]
+)
+def test_every_command_has_help(cli, command):
+    assert f"Usage: progeny-publish {command}" in cli(command, "--help").out
+
+
+def test_help_loads_no_heavy_library():
+    log = subprocess.run(
+        [sys.executable, "-X", "importtime", *COMMAND[1:], "--help"], capture_output=True, text=True
+    ).stderr
+    assert " click" in log
+    assert not [name for name in ("pydicom", "pynetdicom", "PIL", "lxml", "sqlite3") if f" {name}" in log]
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("hi", "plain,history"),
+        ("--patient-i", "plain,--patient-id"),
+        ("a.png --view upper-i", "plain,upper-incisor"),
+        ("a.png --notation u", "plain,universal"),
+        ("sca", "file,sca"),
+        ("history --cs", "plain,--csv"),
+    ],
+)
+def test_shell_completion(typed, offered):
+    request = {
+        "_PROGENY_PUBLISH_COMPLETE": "bash_complete",
+        "COMP_WORDS": f"progeny-publish {typed}",
+        "COMP_CWORD": str(len(typed.split())),
+    }
+    assert subprocess.run(
+        COMMAND, env={**os.environ, **request}, capture_output=True, text=True
+    ).stdout.split() == [offered]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ([], "Usage"),
+        (["--dry-run"], "Name a picture"),
+        (["histroy"], "progeny-publish history"),
+        (["a.png", "--toth", "1"], "--tooth"),
+        (["a.png", "--timeout", "nan"], "seconds"),
+    ],
+)
+def test_usage_errors(cli, arguments, words):
+    done = cli(*arguments)
+    assert (done.code, done.out) == (2, "")
+    assert words in done.err
+
+
+def test_the_json_line(cli):
+    done = cli(picture(), flags(), "--dry-run", "--json")
+    assert list(done.line) == [
+        "file",
+        "status",
+        "sop_class_uid",
+        "sop_instance_uid",
+        "study_instance_uid",
+        "dicom_status",
+        "message",
+        "notes",
+        "committed",
+    ]
+    assert (done.line["status"], done.line["dicom_status"], done.err) == ("checked", None, "")
+    assert not Path(os.environ["PROGENY_STATE_DIR"]).exists()
+    assert cli(picture(), flags(taken=None), "--dry-run", "-q") == (0, "", "")
+
+
+def test_the_python_api(pacs):
+    (outcome,) = progeny_publish.publish(picture(), FACTS, to=pacs.to)
+    assert (outcome.ok, outcome.status) == (True, progeny_publish.Status.STORED)
+    assert (
+        pacs.dataset(outcome.sop_instance_uid).PixelData
+        == progeny_publish.build_dataset("a.png", FACTS).PixelData
+    )
+    with pytest.raises(progeny_publish.FactsError) as caught:
+        progeny_publish.publish(picture(), to=pacs.to)
+    assert len(caught.value.faults) == 3
+    assert all(getattr(progeny_publish, name) for name in progeny_publish.__all__)
+
+
+def test_the_demo(cli):
+    Path("PACS.xml").write_text("not even read")
+    done = cli("demo", "--output", "demo")
+    received = list(Path("demo/received").iterdir())
+    assert (done.code, len(received), Path("demo/mount.png").exists()) == (0, 18, True)
+    assert "demo/received" in done.out
+    assert_valid(*received)
+    assert complaints("dcentvfy", *received) == []
+    assert cli("history", "--json").lines == []
+    Path("PACS.xml").unlink()
+    assert cli(done.out.rsplit("progeny-publish ", 1)[1].split()).code == 0
+    assert cli("demo", "--output", "demo").code == 2
+
+
+def test_receive_takes_objects_from_dcmtk_and_from_us(cli, build):
+    process = subprocess.Popen(
+        [*COMMAND, "receive", "--port", "0", "--output", "in"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    try:
+        to = next(word for word in process.stderr.readline().split() if "@" in word)
+        host, port = to.split("@")[1].split(":")
+        build(picture()).save_as("a.dcm", enforce_file_format=True)
+        call("echoscu", host, port)
+        call("storescu", "-R", host, port, "a.dcm", "a.dcm")
+        assert pydicom.dcmread(*Path("in").iterdir()) == pydicom.dcmread("a.dcm")
+        assert cli(picture(seed=1), flags(), "--to", to).code == 0
+        assert cli("receive", "--port", port).code == 2
+    finally:
+        process.send_signal(signal.SIGINT)
+        out, _ = process.communicate()
+    assert (host, process.returncode, out.count("received")) == ("127.0.0.1", 0, 3)
+
+
+def test_the_wheel_runs_outside_the_checkout_without_numpy(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
+        cwd=PROJECT,
+        check=True,
+        capture_output=True,
+    )
+    with zipfile.ZipFile(*tmp_path.glob("*.whl")) as wheel:
+        wheel.extractall(tmp_path / "site")
+    program = (
+        "import sys; sys.modules['numpy'] = None; import progeny_publish as p; print(p.__file__);"
+        "import progeny_publish.__main__"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program, "demo", "--output", "demo"],
+        env={**os.environ, "PYTHONPATH": str(tmp_path / "site")},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stdout.startswith(str(tmp_path / "site"))) == (0, True)
+
+
+def test_a_usage_error_points_to_the_help_of_its_command(cli):
+    assert "See 'progeny-publish history --help'" in cli("history", "--since", "3/4/2026").err
+    assert "See 'progeny-publish --help'" in cli("a.png", "--colour").err

@@ -1,0 +1,33 @@
+"""The tables name their functions as text, which neither mypy nor an import checks."""
+
+import pytest
+from pydicom.datadict import keyword_dict
+from pydicom.uid import UID
+
+from progeny_publish.model.facts import FACTS
+from progeny_publish.model.kinds import Kind
+from progeny_publish.model.late import load
+from progeny_publish.model.parsers import fact_named
+from progeny_publish.pictures.formats import FORMATS
+
+
+@pytest.mark.parametrize(("name", "row"), FACTS.items(), ids=FACTS)
+def test_a_fact_names_what_exists(name, row):
+    assert callable(load(row.parser))
+    assert not row.completions or len(load(row.completions))
+    assert not row.keyword or row.keyword in keyword_dict
+    assert {fact_named(spelling) for spelling in (name, *row.aliases)} == {name}
+
+
+@pytest.mark.parametrize("kind", Kind)
+def test_a_kind_names_what_exists(kind):
+    spec = kind.spec
+    assert all(callable(load(name)) for name in (spec.builder, spec.source_builder, spec.validator) if name)
+    assert UID(spec.sop_class).type == "SOP Class"
+    assert [fact for fact in spec.requires if not FACTS[fact].missing] == []
+    assert [other for other in Kind if other.spec.series.number == spec.series.number] == [kind]
+
+
+@pytest.mark.parametrize("row", FORMATS, ids=lambda row: row.name)
+def test_a_format_names_what_exists(row):
+    assert all(callable(load(f"pictures.{row.module}:{name}")) for name in ("read_header", "decode"))
