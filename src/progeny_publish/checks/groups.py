@@ -20,6 +20,7 @@ class Member(NamedTuple):
 
     @property
     def where(self) -> str:
+        """How a message names the job's entry."""
         return self.resolved.entry.where
 
 

@@ -33,6 +33,7 @@ def check(config_file: Path | None, to: str | None, commit: bool, timeout: float
 
 
 def run_check(config: Config, to: str | None, timeout: Timeout, *, commit: bool = False) -> int:
+    """Print the result of each step, and give the exit code."""
     grades = set()
     for grade, step, detail in _step_results(config, to, timeout, commit):
         result(f"{grade:<7} {step:<12} {detail}", _COLOURS[grade])

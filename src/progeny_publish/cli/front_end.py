@@ -83,7 +83,7 @@ class _Progress:
     close = hide
 
     def _draw(self, line: str) -> None:
-        with suppress(OSError):  # spaces, not escape codes, so that any Windows console obeys
+        with suppress(OSError):  # Spaces erase the line, since an old Windows console knows no escape codes.
             sys.stderr.write(f"\r{' ' * self._drawn}\r{line}")
             sys.stderr.flush()
         self._drawn = len(line)

@@ -99,7 +99,7 @@ def _print_csv(records: Sequence[Record]) -> None:
         [Record._fields, *([_inert(cell) for cell in record] for record in records)]
     )
     text = content.getvalue()
-    try:  # Excel needs the byte-order mark to read UTF-8; plain ASCII spares scripts from it
+    try:  # Excel needs a byte-order mark to read UTF-8. Plain ASCII spares scripts that mark.
         click.echo(text.encode("ascii" if text.isascii() else "utf-8-sig"), nl=False)
     except OSError:
         silence(sys.stdout)

@@ -35,7 +35,7 @@ from progeny_publish.pictures.reading import inspect_file
 def _picture_size(answer: str) -> Size:
     if sides := re.fullmatch(r"([0-9]+) ?[x\u00d7,] ?([0-9]+)", answer, re.IGNORECASE):
         return whole_number(sides[1], 1, MAX_SIDE), whole_number(sides[2], 1, MAX_SIDE)
-    file = Path(answer.strip("\"'"))  # a terminal quotes a file that is dropped on it
+    file = Path(answer.strip("\"'"))  # A terminal quotes a file that is dropped on it.
     try:
         return inspect_file(file).pages[0].size
     except PictureError as error:
@@ -44,7 +44,7 @@ def _picture_size(answer: str) -> Size:
 
 class _Setting(NamedTuple):
     section: str
-    attribute: str  # empty for the picture size, which takes two
+    attribute: str  # It is empty for the picture size, which takes two attributes.
     metavar: str
     question: str
     check: Callable[[str], object]

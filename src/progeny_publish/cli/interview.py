@@ -23,7 +23,7 @@ from progeny_publish.model.text import counted
 from progeny_publish.pictures.reading import is_colour_photo
 from progeny_publish.publishing.plan import Planner
 
-_MOST_LOOKED_AT = 40  # pictures that are decoded to see whether they are photos
+_MOST_LOOKED_AT = 40  # In a larger batch, pictures are not decoded to see whether they are photos.
 _QUESTIONS = {name: row.question for name, row in FACTS.items() if row.question}
 
 
@@ -35,12 +35,13 @@ class Interview:
         self._answers: dict[Path, dict[str, str]] = {}
 
     def complete(self, entries: Sequence[Entry]) -> list[ResolvedEntry]:
+        """The checked batch, once no question can help any more."""
         self._answers = {entry.file: {} for entry in entries}
         batch = self._planner.check(entries)
         if len(entries) <= _MOST_LOOKED_AT and not _hopeless(batch):
             self._ask_about_colour(batch)
         while True:
-            if any(self._answers.values()):  # else the first check stands
+            if any(self._answers.values()):  # With no answers yet, the first check still stands.
                 batch = self._planner.check(
                     entry._replace(answers=Source("the answer for ", self._answers[entry.file]))
                     for entry in entries
@@ -104,7 +105,7 @@ class Interview:
             if any(len(word) > 2 and word.isalpha() for word in answer.replace("-", " ").split()):
                 locate((), None, parse_view(answer), known.side, known.jaw)
                 return "view"
-            with suppress(AmbiguousTeethError):  # the notation is the next question
+            with suppress(AmbiguousTeethError):  # The notation is then the next question.
                 place = locate(parse_teeth(answer, known.notation), None, None, known.side, known.jaw)
                 if place and not place.mounting and not known.source_orientation:
                     raise InputError(

@@ -79,23 +79,25 @@ class _Program(click.Group):
 @click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(VERSION, message="progeny-publish %(version)s")
 def program() -> None:
-    pass
+    """The command group. `_Program` writes its help."""
 
 
 def main() -> NoReturn:
+    """The entry point: set up the process, run the command, and exit with its code."""
     # Nearly all objects are made while libraries load and live to the end, so sweeps for cycles find little.
     gc.set_threshold(30_000)
-    warnings.simplefilter("ignore")  # the libraries' own can quote a patient's name
+    warnings.simplefilter("ignore")  # The libraries' warnings can quote a patient's name.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     code = run(sys.argv[1:])
-    gc.freeze()  # spares a last sweep
+    gc.freeze()  # This spares the garbage collection at exit.
     sys.exit(code)
 
 
 def run(arguments: list[str]) -> int:
+    """Run one command line and give its exit code. Every error becomes a message here."""
     try:
         # Left to find the arguments itself, click on Windows would expand a * in a patient's name.
         return program.main(arguments, "progeny-publish", standalone_mode=False, obj=arguments) or DONE

@@ -20,7 +20,7 @@ PATH = click.Path(path_type=Path, readable=False)
 class Seconds(click.FloatRange):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         seconds: float = super().convert(value, param, ctx)
-        if not seconds < 1e6:  # also true of "nan"
+        if not seconds < 1e6:  # This form also refuses "nan".
             self.fail(f"{value} is not a usable number of seconds.", param, ctx)
         return seconds
 
@@ -50,11 +50,14 @@ class SectionOption(click.Option):
 
 
 class SectionedCommand(click.Command):
+    """A command whose help lists its options under the headings of `Section`."""
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for section in Section:
             self.format_section(ctx, formatter, section)
 
     def format_section(self, ctx: click.Context, formatter: click.HelpFormatter, section: Section) -> None:
+        """Write one heading with its options, if it has any."""
         members = (
             param
             for param in self.get_params(ctx)
@@ -66,10 +69,13 @@ class SectionedCommand(click.Command):
 
 
 def option(section: Section, *names: str, **settings: Any) -> Decorator:
+    """Like `click.option`, with the section of the help that lists it."""
     return click.option(*names, cls=SectionOption, section=section, **settings)
 
 
 def all_of(*decorators: Decorator) -> Decorator:
+    """One decorator that applies these, as if they were stacked in this order."""
+
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         for decorator in reversed(decorators):
             command = decorator(command)

@@ -12,7 +12,7 @@ from progeny_publish.model.worklist import WorklistEntry
 
 
 def ask(question: str, check: Callable[[str], object], default: str | None = None) -> str:
-    """A default of "" makes the question optional."""
+    """Ask until `check` raises no InputError for the answer. A default of "" makes the question optional."""
     while True:
         answer = tidy(
             click.prompt(printable(question), default, show_default=bool(default), err=True, type=str)
@@ -27,6 +27,8 @@ def ask(question: str, check: Callable[[str], object], default: str | None = Non
 
 
 def agree(question: str, *, default: bool) -> bool:
+    """Ask a question that takes yes or no. Enter gives the default."""
+
     def check(answer: str) -> bool:
         return choice(answer, {"yes": True, "no": False}, {"y": "yes", "n": "no"})
 
@@ -35,6 +37,7 @@ def agree(question: str, *, default: bool) -> bool:
 
 
 def pick_worklist_entry(appointments: Sequence[WorklistEntry]) -> WorklistEntry:
+    """List the entries and let the user choose one."""
     say("Scheduled patients:")
     for number, appointment in enumerate(appointments, 1):
         say(f"{number:>4}  {appointment}")

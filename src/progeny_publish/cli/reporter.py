@@ -15,6 +15,8 @@ _LASTING = (Trouble.OBJECT, Trouble.UID_TAKEN)
 
 
 class Reporter:
+    """Prints results on stdout, as text or JSON, and all else on stderr."""
+
     def __init__(self, *, as_json: bool, quiet: bool) -> None:
         self.as_json, self.quiet = as_json, quiet
         self.stdout_gone = False
@@ -25,8 +27,9 @@ class Reporter:
             show(note, indent)
 
     def report(self, outcome: Outcome, *, final: bool = True) -> None:
-        """A line of JSON waits until its outcome is final."""
-        rest = f": {outcome.message}".removeprefix(f": {outcome.status}")  # "stored a.png in ..."
+        """Print an outcome and its notes. Its line of JSON waits until it is final."""
+        # The status starts the line already.
+        rest = f": {outcome.message}".removeprefix(f": {outcome.status}")
         line = f"{outcome.status:<8} {outcome.label}{rest}"
         if self.as_json and final:
             self._result(json.dumps(outcome.as_json()))
@@ -42,6 +45,7 @@ class Reporter:
                 self.tell(note, _INDENT)
 
     def report_commitment(self, outcomes: Sequence[Outcome]) -> None:
+        """Print the lines of JSON that waited, and each object that was not committed."""
         for outcome in outcomes:
             if self.as_json:
                 self._result(json.dumps(outcome.as_json()))
@@ -49,6 +53,7 @@ class Reporter:
                 say(f"{outcome.label}: {outcome.message}", "red")
 
     def sum_up(self, outcomes: Sequence[Outcome], finishing_command: str) -> None:
+        """Print the totals and, if work is left, the command that would finish it."""
         tally = Counter(map(_state, outcomes))
         tally.update(
             "committed" if o.committed else "not committed"

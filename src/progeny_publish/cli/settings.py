@@ -51,6 +51,7 @@ def settings_of(ctx: click.Context, destination: Destination, **more: Any) -> Se
 
 
 def flags_of(ctx: click.Context) -> Source:
+    """The facts that the options give for every picture."""
     values = {fact: tidy(value) for fact, value in given_facts(ctx).items()}
     # A script's unset variable must not quietly hand the choice of patient or PACS to something else.
     if values.get("patient-id") == "" or ctx.params["to"] == "":

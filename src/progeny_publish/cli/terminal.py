@@ -1,4 +1,4 @@
-"""Writing lines. Results go to stdout, all else to stderr, and users' text never acts as a control."""
+"""The terminal: lines and signals. Results go to stdout, and users' text never acts as a control."""
 
 import os
 import signal
@@ -15,6 +15,7 @@ from progeny_publish.model.timeout import Timeout
 
 
 def say(line: str = "", colour: str | None = None) -> None:
+    """Write a line to stderr."""
     _write(sys.stderr, line, colour)
 
 
@@ -24,27 +25,31 @@ def show(note: Note, indent: str = "", ending: str = "") -> None:
 
 
 def result(line: str, colour: str | None = None) -> bool:
-    """False if stdout is gone. Work goes on all the same: half a batch helps nobody."""
+    """Write a line to stdout. False if stdout is gone, which is no reason to leave a batch half sent."""
     return _write(sys.stdout, line, colour)
 
 
 def results(lines: Iterable[str]) -> None:
+    """Write lines to stdout, for as long as it takes them."""
     for line in lines:
         if not result(line):
             return
 
 
 def is_interactive() -> bool:
+    """Whether a person is there to answer questions."""
     return all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
 
 
 def table(rows: Iterable[Sequence[str]]) -> list[str]:
+    """Lines in which the cells of each column are aligned."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
 def quoted_command(words: Sequence[str]) -> str:
+    """A command line that this system's shell reads back as these words."""
     if os.name == "nt":
         return " ".join(f'"{word}"' if set(word) & set(" ^&|<>(),;%'") else word for word in words)
     import shlex
@@ -79,7 +84,7 @@ def stopping(timeout: Timeout) -> Iterator[None]:
     """In this block a signal asks the work to stop, so that every outcome is still known and reported."""
 
     def stop(*signal_and_frame: object) -> None:
-        if timeout.interrupted:  # asked twice
+        if timeout.interrupted:  # A second signal stops the program at once.
             raise KeyboardInterrupt
         timeout.interrupted = True
 

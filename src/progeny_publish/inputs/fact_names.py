@@ -12,7 +12,9 @@ from progeny_publish.model.text import nearest, printable, tidy
 
 
 class RecognisedNames(NamedTuple):
-    spellings: dict[str, str]  # by fact
+    """Which fact each key or heading stands for, and what is wrong with the others."""
+
+    spellings: dict[str, str]  # It gives the user's own spelling of each fact.
     faults: list[Fault]
     warnings: list[Note]
 
@@ -39,6 +41,7 @@ def recognise(names: Iterable[str], prefix: str) -> RecognisedNames:
 def source_of(
     given: Mapping[str, object], prefix: str, folder: Path = Path()
 ) -> tuple[Source, RecognisedNames]:
+    """The facts in a sidecar or a caller's mapping, as text. `prefix` says in messages where they stand."""
     names = recognise(given, prefix)
     values = {fact: _as_text(given[name], FACTS[fact].is_list) for fact, name in names.spellings.items()}
     for fact in [fact for fact, value in values.items() if value is None]:

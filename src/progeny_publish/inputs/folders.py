@@ -21,6 +21,7 @@ _TEMPORARY = (".part", ".partial", ".filepart", ".crdownload", ".tmp", "~")
 
 
 def list_pictures(paths: Iterable[str | Path]) -> Listing:
+    """An entry for each picture that the paths name, once each. Raises FactsError for a missing path."""
     files: dict[str, Path] = {}
     missing, others = [], []
     for given in map(str, paths):
@@ -59,7 +60,7 @@ def walk(folder: Path, leaving_out: Collection[str] = ()) -> Iterator[Path]:
             if _is_litter(child.name) or child.name.lower() in skipped:
                 continue
             if not os.path.isdir(child):
-                if os.path.isfile(child) or not os.path.exists(child):  # a broken link is reported later
+                if os.path.isfile(child) or not os.path.exists(child):  # A broken link is reported later.
                     yield child
             elif os.path.realpath(child) not in visited:
                 yield from visit(child, ())

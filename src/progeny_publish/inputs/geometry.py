@@ -1,4 +1,4 @@
-"""Settling where a picture lies in the mouth, which way up, and how it is edited."""
+"""Where a picture lies in the mouth, which way up, and how it is edited."""
 
 from dataclasses import replace
 
@@ -12,6 +12,7 @@ from progeny_publish.model.picture import check_size
 
 
 def resolve_anatomy(facts: Facts, problems: Problems, *, required: bool) -> Anatomy | None:
+    """The place in the mouth, or None if it is not stated or has a fault."""
     if (required or facts.upright) and problems.accounted_for.isdisjoint(("region", "view")):
         problems.require("tooth")
     if facts.region and not (facts.tooth or facts.view):
@@ -22,6 +23,7 @@ def resolve_anatomy(facts: Facts, problems: Problems, *, required: bool) -> Anat
 
 
 def resolve_edits(facts: Facts, problems: Problems, size: Size, anatomy: Anatomy | None) -> Edits:
+    """The edits of a picture of this size, with the turn that `upright` asks for."""
     scale = None if facts.scale == 1 else facts.scale
     edits = Edits(size, facts.crop, scale, facts.rotate + facts.flip, facts.invert, facts.window)
     if (crop := edits.crop) and (crop.x + crop.width > size[0] or crop.y + crop.height > size[1]):
@@ -37,7 +39,7 @@ def resolve_edits(facts: Facts, problems: Problems, size: Size, anatomy: Anatomy
         problems.fault("upright", "it chooses the turn itself, so leave out --rotate and --flip")
     elif not known:
         problems.fault("upright", "it needs to know how the picture lies now; add --source-orientation")
-    elif not anatomy:  # which has a fault of its own
+    elif not anatomy:  # The missing place has a fault of its own.
         return edits
     elif not mounting or not (turn := known.turn_towards(mounting)):
         problems.fault("upright", f"no turn brings {known} to a standard mounting for these teeth")
@@ -49,7 +51,7 @@ def resolve_edits(facts: Facts, problems: Problems, size: Size, anatomy: Anatomy
 def resolve_source_orientation(
     facts: Facts, problems: Problems, kind: Kind, anatomy: Anatomy | None, turn: Turn
 ) -> Orientation | None:
-    """As stated, or else backwards from an X-ray that is published in standard mounting."""
+    """How the unedited picture lies: as stated, or such that its edits lead to standard mounting."""
     known = facts.source_orientation
     if not kind.spec.is_mounted or not (anatomy and (anatomy.teeth or anatomy.region)):
         return known

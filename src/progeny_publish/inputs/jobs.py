@@ -24,7 +24,7 @@ from progeny_publish.pictures.reading import PictureFile
 
 # A view or region can stand in for the teeth, and a sensor can give the pixel size.
 _FOUND_IN_OTHER_WAYS = ("tooth", "pixel-spacing")
-_EARLIEST_FILE_TIME = 86400  # Windows cannot place an earlier one in its time zone
+_EARLIEST_FILE_TIME = 86400  # Windows cannot place an earlier time in its zone.
 
 
 def resolve_job(

@@ -12,16 +12,19 @@ _CONFIG_NAME = "PACS.xml"
 
 
 def user_config_file() -> Path:
+    """Where `init` writes this user's PACS.xml."""
     return platformdirs.user_config_path(_APPLICATION, appauthor=False, roaming=True) / _CONFIG_NAME
 
 
 def state_folder() -> Path:
+    """The folder of the journal."""
     return Path(
         os.environ.get("PROGENY_STATE_DIR") or platformdirs.user_state_dir(_APPLICATION, appauthor=False)
     )
 
 
 def find_config(file: str | Path | None = None) -> Path | None:
+    """The named file, or else the first PACS.xml in the usual places."""
     if chosen := file or os.environ.get("PROGENY_PACS_XML"):
         return Path(chosen)
     machine = platformdirs.site_config_path(_APPLICATION, appauthor=False)

@@ -23,6 +23,7 @@ _FILE_HEADINGS = ("file", "filename", "filepath")
 
 
 def read_manifest(path: Path) -> Listing:
+    """An entry for each row, with that row's faults. Raises InputError if the file or its header is bad."""
     try:
         table = _read_table(path)
     except InputError as error:

@@ -21,6 +21,7 @@ _EXAMPLE = '{"marks": [{"id": "apex", "shape": "POINT", "points": [[412.5, 980.5
 
 
 def read_marks(path: Path, job: Job) -> list[Mark]:
+    """The marks in a file, on the job's unedited picture. Raises InputError."""
     data = read_bytes(path, MAX_BYTES)
     return _from_dicom(data, job) if data[128:132] == b"DICM" else parse_marks(to_text(data, path)[0])
 
@@ -94,7 +95,7 @@ def _from_dicom(data: bytes, job: Job) -> list[Mark]:
         drawn, patient_id = marks_by_image(dataset), dataset.get("PatientID")
     except PublishError:
         raise
-    except Exception as error:  # pydicom raises many types on damaged files
+    except Exception as error:  # pydicom raises many types of error on damaged files.
         raise InputError(f"it is not a readable Spatial Fiducials file ({reason(error)})") from error
     if patient_id and patient_id != job.patient.id:
         raise InputError(f"its marks belong to a different patient, {text.quoted(str(patient_id))}")

@@ -21,13 +21,16 @@ Parsed = tuple[Source, dict[str, Any]]
 
 
 class Merged(NamedTuple):
+    """The winning facts of a picture, and where each came from."""
+
     facts: Facts
-    origins: dict[str, Source]  # also of facts whose value is faulty
+    origins: dict[str, Source]  # A fact with a faulty value has an origin too.
     faults: list[Fault]
-    stated: list[Parsed]  # by every source, winning or not
+    stated: list[Parsed]  # It holds every source's facts, whether or not they won.
 
 
 def merge(sources: Sequence[Source], station: Station) -> Merged:
+    """Parse the sources and merge them. The first that states a fact wins, and faults are returned."""
     faults: list[Fault] = []
     conventions = [_parse(source, _CONVENTIONS, {}, faults) for source in sources]
     shared: dict[str, Any] = {"notation": station.notation, "date-order": station.date_order}

@@ -48,10 +48,12 @@ VOCABULARY = {section: (*settings, "ViewPublish") for section, settings in _SETT
 
 
 def read_config(file: Path) -> Config:
+    """The settings in this file. Raises ConfigError with the line of the first mistake."""
     reader = XmlReader(file, VOCABULARY)
     try:
         return _config(file, reader)
-    except ConfigError as error:  # a misspelt name often explains a missing one
+    except ConfigError as error:
+        # A misspelt name often explains a missing one, so the warnings go with the error.
         raise ConfigError("\n".join([str(error), *map(str, reader.warnings)])) from None
 
 

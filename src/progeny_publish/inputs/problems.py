@@ -24,15 +24,18 @@ class Problems:
         self._entry, self._origins, self._faults = entry, merged.origins, list(merged.faults)
 
     def remark(self, words: str) -> None:
+        """Add a note to the job."""
         self.notes.append(remark(words))
 
     def warn(self, words: str) -> None:
+        """Add a warning to the job."""
         self.notes.append(warning(words))
 
     def fault(self, fact: str, message: str, *, unfinished: bool = False) -> None:
+        """Record a fault, at the place where this fact was given."""
         source = self._origins.get(fact)
         where = source.locate(fact) if source else self._entry.where
-        if source and source.is_shared:  # a flag is right or wrong only for a given picture
+        if source and source.is_shared:  # An option serves every picture, so say which one it fails.
             where = f"{self._entry.where}, {where}"
         self._faults.append(Fault(where, message, unfinished=unfinished))
 
@@ -52,11 +55,13 @@ class Problems:
             self.fault(fact, f"{prefix}{error}", unfinished=isinstance(error, UnfinishedInputError))
 
     def raise_faults(self) -> None:
+        """Raise FactsError if there is any fault so far."""
         if self._faults:
             raise FactsError(self._faults)
 
 
 def report_overruled(merged: Merged, problems: Problems, anatomy: Anatomy | None) -> None:
+    """Warn where a losing source states another side, tooth, scale or record than the winning one."""
     winner = merged.origins.get("view")
     for source, stated in merged.stated:
         for fact, value in stated.items():

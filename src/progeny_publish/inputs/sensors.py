@@ -1,4 +1,4 @@
-"""Settling which sensor took a picture, and so how large its pixels are."""
+"""Which sensor took a picture, and so how large its pixels are."""
 
 from collections.abc import Sequence
 
@@ -16,15 +16,17 @@ from progeny_publish.pictures.reading import PictureFile
 
 
 def resolve_sensor(facts: Facts, problems: Problems, sensors: Sequence[Sensor], page: Page) -> Sensor | None:
+    """The sensor that is named, or else the one in PACS.xml that fits the picture."""
     with problems.blaming("sensor"):
         return _named(sensors, facts.sensor) if facts.sensor else _fitting(sensors, facts, page)
-    problems.accounted_for.add("pixel-spacing")  # the sensor's fault explains its absence
+    problems.accounted_for.add("pixel-spacing")  # The sensor's fault explains why it is missing.
     return None
 
 
 def resolve_spacing(
     facts: Facts, problems: Problems, kind: Kind, sensor: Sensor | None, page: Page, exif_turn: Turn
 ) -> Spacing | None:
+    """The pixel size of the unedited picture as a viewer shows it, or None if it has no scale."""
     given, from_dpi = facts.pixel_spacing, page.spacing and page.spacing.turned(exif_turn)
     if not kind.spec.has_scale:
         if given:

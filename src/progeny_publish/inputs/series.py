@@ -27,7 +27,7 @@ def assign_views(entries: Sequence[Entry], views: Sequence[View]) -> list[tuple[
     """Each picture with its view, unless its file is named for the other side or jaw."""
     mounted = list(zip(entries, views, strict=True))
     words = [words_of(entry.file.stem) for entry in entries]
-    in_every_name = set.intersection(*words)  # the patient's, perhaps
+    in_every_name = set.intersection(*words)  # Such a word may be the patient's name.
     faults = []
     for (entry, view), found in zip(mounted, words, strict=True):
         said = found - in_every_name
@@ -40,7 +40,7 @@ def assign_views(entries: Sequence[Entry], views: Sequence[View]) -> list[tuple[
 
 
 def _wildcard_among(entries: Sequence[Entry]) -> str | None:
-    """Where one of several ends cannot be told. Two names prove nothing: counting down gives 10, 9."""
+    """The doubt, if a shell seems to have sorted some of the names. It takes three: 10, 9 may count down."""
     for trio in zip(entries, entries[1:], entries[2:], strict=False):
         if _in_shell_order(trio) and list(trio) != _by_number(trio):
             return (
@@ -56,7 +56,7 @@ def _retake_among(entries: Sequence[Entry]) -> str | None:
     steps = [_step(*pair) for pair in pairs]
     is_count = steps.count(1) >= len(steps) * 2 / 3 and not any(step and step < 0 for step in steps)
     for (first, second), step in zip(pairs, steps, strict=True):
-        if is_count and step in (0, 2, 3):  # a wider gap starts a new row of the mount, as in 7, 11
+        if is_count and step in (0, 2, 3):  # A wider gap, as in 7, 11, starts a new row of the mount.
             return (
                 f"{second.name} follows {first.name}, so a retake may be out of place. "
                 "Number the files without gaps or repeats"

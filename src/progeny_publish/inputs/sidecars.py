@@ -20,6 +20,7 @@ def sidecars_of(picture: Path) -> list[Path]:
 
 
 def read_sidecar(path: Path) -> tuple[Source, RecognisedNames]:
+    """The facts in a sidecar, and what is wrong with its keys. Raises InputError if it is unreadable."""
     text, warnings = to_text(read_bytes(path, MAX_BYTES), path)
     content = parse_json(text)
     if not isinstance(content, dict):

@@ -11,7 +11,7 @@ MAX_ROWS = 500_000
 HEADER_WITHIN = 50
 
 IsHeader = Callable[[list[str]], bool]
-Row = tuple[int, list[str]]  # its number in the spreadsheet, and its cells
+Row = tuple[int, list[str]]  # A row is its number in the spreadsheet, and its cells.
 
 
 class DateCell(str):
@@ -19,6 +19,8 @@ class DateCell(str):
 
 
 class Table(NamedTuple):
+    """A header, and the rows beneath it that are not empty."""
+
     header: Row
     rows: list[Row]
     warnings: tuple[Note, ...]
@@ -27,6 +29,7 @@ class Table(NamedTuple):
 def find_table(
     cells: Iterable[list[str]], is_header: IsHeader, warnings: tuple[Note, ...] = ()
 ) -> Table | None:
+    """The table that starts at the first header, or None if the first rows hold none."""
     numbered = enumerate(cells, 1)
     header = next((row for row in islice(numbered, HEADER_WITHIN) if is_header(row[1])), None)
     if header is None:

@@ -17,6 +17,7 @@ _NOT_WESTERN = re.compile(f"[^\0-\x7f]{{4,}}|[\xc2-\xc5][\xa1-\xbf]|{_SIGN}[a-z]
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """A whole file of at most `limit` bytes. Raises InputError."""
     try:
         with path.open("rb") as stream:
             if path.stat().st_size > limit or len(data := stream.read(limit + 1)) > limit:
@@ -45,7 +46,7 @@ def to_text(data: bytes, path: Path) -> tuple[str, tuple[Note, ...]]:
 
 def parse_json(text: str) -> Any:
     """Numbers stay text, so that an ID keeps every digit."""
-    text = text.rstrip("\x1a")  # the end-of-file mark of old Windows tools
+    text = text.rstrip("\x1a")  # Old Windows tools end a file with this mark.
     try:
         return json.loads(
             text, parse_int=str, parse_float=_decimal, parse_constant=str, object_pairs_hook=_object
@@ -58,7 +59,7 @@ def parse_json(text: str) -> Any:
 
 
 def _decimal(text: str) -> str:
-    return text.removesuffix(".0")  # some programs write every number with a point
+    return text.removesuffix(".0")  # Some programs write every number with a point.
 
 
 def _advice(error: json.JSONDecodeError) -> str:

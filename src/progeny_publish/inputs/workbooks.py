@@ -25,6 +25,7 @@ _MASK_PART = re.compile(r'"([^"]*)"|\\(.)|([-0#/ ()])')
 
 
 def read_workbook(data: bytes, is_header: IsHeader) -> Table | None:
+    """The table on the one visible sheet that has a header, or None. Raises InputError."""
     try:
         warnings = _check_archive(data)
         sheets: list[Any] = list(load_workbook(BytesIO(data), read_only=True, data_only=True).worksheets)
@@ -35,7 +36,7 @@ def read_workbook(data: bytes, is_header: IsHeader) -> Table | None:
         }
     except PublishError:
         raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise.
         raise InputError(f"it is not a readable .xlsx workbook ({reason(error)}); save it again") from error
     found = {title: table for title, table in tables.items() if table}
     if len(found) > 1:
@@ -62,7 +63,7 @@ def _check_archive(data: bytes) -> tuple[Note, ...]:
 
 
 def _sheet_rows(sheet: Any) -> Iterator[list[str]]:
-    sheet.reset_dimensions()  # some programs state a wrong extent, which would hide rows
+    sheet.reset_dimensions()  # Some programs state a wrong extent, which would hide rows.
     return ([_cell_text(cell) for cell in row[:_MAX_COLUMNS]] for row in sheet.iter_rows())
 
 
@@ -72,7 +73,7 @@ def _cell_text(cell: Any) -> str:
         return DateCell(value.date() if value.time() == time() else value.isoformat(" ", "seconds"))
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else tidy(str(value))
-    if abs(value) >= 1e15:  # Excel has kept only 15 digits of it
+    if abs(value) >= 1e15:  # Excel has kept only 15 digits of it.
         return f"{value:E}"
     if value % 1:
         return f"{value:.15g}"

@@ -37,12 +37,14 @@ class XmlSection:
         return setting in self.values
 
     def get(self, setting: str, parse: Callable[[str], T]) -> T | None:
+        """A setting's parsed value, or None if it is absent. Raises ConfigError for a bad one."""
         try:
             return parse(self.values[setting][0]) if setting in self else None
         except InputError as error:
             raise self.error(f"{setting}: {error}", setting) from None
 
     def require(self, setting: str, parse: Callable[[str], T]) -> T:
+        """Like `get`, but an absent setting is an error too."""
         value = self.get(setting, parse)
         if value is None:
             raise self.error(f'<{self.name}> needs {setting}="..."')
@@ -53,6 +55,7 @@ class XmlSection:
         return self.get(setting, lambda text: self.file.parent / text.replace("\\", "/"))
 
     def error(self, message: str, setting: str = "") -> ConfigError:
+        """An error that names the line of the setting, or else of the element."""
         line = self.values[setting][1] if setting in self else self.line
         return _error(self.file, line, message)
 

@@ -1,1 +1,1 @@
-"""Frozen records and pure rules."""
+"""Records, tables and pure rules. Nothing here imports a DICOM or imaging library."""

@@ -9,7 +9,7 @@ from progeny_publish.model.orientation import Orientation
 from progeny_publish.model.teeth import Code, Jaw, Notation, Side, Tooth
 from progeny_publish.model.text import choice, key_of, nearest, quoted
 
-JAW_CODES = {  # CID 4016
+JAW_CODES = {  # These are the codes of CID 4016.
     Jaw.UPPER: Code("70925003", "Maxilla"),
     Jaw.LOWER: Code("91609006", "Mandible"),
     Jaw.BOTH: Code("661005", "Jaw region"),
@@ -30,14 +30,17 @@ class Region(Enum):
 
     @property
     def position(self) -> int:
+        """1 for the central incisors, up to 8 for the third molars."""
         return self.value[0]
 
     @property
     def label(self) -> str:
+        """The name that users type."""
         return self.name.lower().replace("_", "-")
 
     @property
     def code(self) -> Code:
+        """The region's code in CID 4017."""
         return Code(self.value[1], f"{self.label.replace('-', ' ').capitalize()} region")
 
 
@@ -89,6 +92,7 @@ _REGION_ALIASES = {"incisor": "centralincisor", "premolar": "firstpremolar", "mo
 
 
 def parse_view(text: str) -> View:
+    """The view of this name. The error for another name suggests the nearest."""
     key = key_of(text).removesuffix("s")
     if key == FMX:
         raise InputError("fmx stands for 18 pictures, so it works only as --view fmx; name each view here")
@@ -98,6 +102,7 @@ def parse_view(text: str) -> View:
 
 
 def parse_region(text: str) -> Region:
+    """The region of this name, with or without the word "region"."""
     return choice(text.lower().removesuffix("region").removesuffix("s"), REGIONS, _REGION_ALIASES)
 
 
@@ -141,6 +146,7 @@ class Anatomy:
         return len({tooth.side for tooth in self.teeth if tooth.position > 3}) == 2
 
     def describe(self, notation: Notation) -> str:
+        """The place in words, with any teeth in this notation."""
         side = "both sides" if self.side is Side.BOTH else f"patient's {self.side.name.lower()}"
         place = self.view.name if self.view else side if self.jaw is Jaw.BOTH else f"{side}, {self.jaw} jaw"
         if self.teeth:

@@ -4,13 +4,15 @@ from typing import NamedTuple, Protocol
 
 
 class Attempt(NamedTuple):
+    """One object on its way to a PACS. The fields are columns of the journal."""
+
     pacs: str
     file: str
     patient_id: str
     patient_name: str
-    birth_date: str  # as 1980-04-25, or empty
-    pixels: str  # their digest
-    fingerprint: str  # of its facts; empty in entries from before version 3
+    birth_date: str  # It is written as 1980-04-25, or is empty.
+    pixels: str  # It is the digest of the pixels.
+    fingerprint: str  # It is the digest of the facts. Journals of versions 1 and 2 have none.
     sop_class_uid: str
     sop_instance_uid: str
     study_instance_uid: str
@@ -19,7 +21,7 @@ class Attempt(NamedTuple):
 class Record(NamedTuple):
     """An attempt as `history` shows it."""
 
-    time: str  # local, with its offset
+    time: str  # It is local time, with its offset.
     status: str
     patient_id: str
     patient_name: str

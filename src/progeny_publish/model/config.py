@@ -26,7 +26,9 @@ DEFAULT_REPORT_PORT = 2001
 
 
 class Tls(NamedTuple):
-    ca: Path | None = None  # None trusts the system's authorities
+    """The files that secure the connection to a server."""
+
+    ca: Path | None = None  # Without it, the system's authorities are trusted.
     certificate: Path | None = None
     key: Path | None = None
 
@@ -41,6 +43,8 @@ class Login(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Server:
+    """A PACS or a worklist server, and how to talk to it."""
+
     title: str
     host: str
     port: int
@@ -55,6 +59,7 @@ class Server:
 
     @property
     def endpoint(self) -> str:
+        """Host and port, as people write them."""
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
     @property
@@ -65,6 +70,8 @@ class Server:
 
 
 class Station(NamedTuple):
+    """This computer, and the clinic's conventions."""
+
     title: str = "PROGENYIMAGING"
     institution: str = ""
     issuer: str = ""
@@ -75,6 +82,8 @@ class Station(NamedTuple):
 
 
 class Sensor(NamedTuple):
+    """A sensor, plate scanner or camera."""
+
     name: str = ""
     kind: Kind = DEFAULT_KIND
     equipment: Equipment = Equipment()
@@ -121,15 +130,18 @@ class Config:
         )
 
     def require_permission(self) -> None:
+        """Raise ConfigError unless `ViewPublish` allows sending."""
         if not self.view_publish:
             raise ConfigError(f'{self.file}: publishing is switched off; set ViewPublish="true" to allow it')
 
 
 def parse_port(text: str) -> int:
+    """A TCP port."""
     return whole_number(text, 1, 65535)
 
 
 def parse_host(text: str) -> str:
+    """An IP address or a host name."""
     host = text.removeprefix("[").removesuffix("]")
     with suppress(ValueError):
         if not (address := ipaddress.ip_address(host)).is_unspecified:
@@ -144,6 +156,7 @@ def parse_host(text: str) -> str:
 
 
 def parse_address(text: str) -> Server:
+    """The server at `TITLE@HOST:PORT`. Raises ConfigError."""
     title, _, endpoint = text.rpartition("@")
     host, colon, port = endpoint.rpartition(":")
     try:

@@ -11,6 +11,8 @@ from progeny_publish.model.text import quoted
 
 
 class DateOrder(StrEnum):
+    """Whether the day or the month comes first in a date such as 03/04/2015."""
+
     DMY = "dmy"
     MDY = "mdy"
 
@@ -46,6 +48,7 @@ def parse_moment(text: str, order: DateOrder | None = None) -> Moment:
 
 
 def parse_birth_date(text: str, order: DateOrder | None = None) -> date:
+    """A day in the past. A two-digit year is refused if both centuries are possible."""
     return _read(text, order, birth=True).day
 
 
@@ -55,6 +58,7 @@ def parse_day(text: str, order: DateOrder | None = None) -> date:
 
 
 def parse_clock(text: str) -> time:
+    """A time of day, such as 14:30, 2:30 pm or 143000."""
     match = re.fullmatch(_CLOCK, text.lower(), re.ASCII) or re.fullmatch(_COMPACT_CLOCK, text, re.ASCII)
     if not match:
         raise InputError(f"{quoted(text)} is not a time; write it like 14:30")
@@ -63,7 +67,9 @@ def parse_clock(text: str) -> time:
 
 def age_at(birth: date, day: date) -> str:
     """An age as a DICOM age string."""
-    months = (day.year - birth.year) * 12 + day.month - birth.month - (day.day < birth.day)
+    months = (day.year - birth.year) * 12 + day.month - birth.month
+    if day.day < birth.day:
+        months -= 1
     if months >= 24:
         return f"{months // 12:03}Y"
     return f"{months:03}M" if months else f"{(day - birth).days:03}D"
@@ -76,7 +82,7 @@ def _read(text: str, order: DateOrder | None, *, birth: bool) -> Moment:
         moment = Moment(_day(text, match["day"], order, birth=birth), _clock(text, match))
     else:
         moment = Moment(_day(text, plain, order, birth=birth))
-    if moment.day > date.today() + timedelta(days=1):  # a day of grace for other time zones
+    if moment.day > date.today() + timedelta(days=1):  # Another time zone may be a day ahead.
         raise InputError(f"{quoted(text)} is in the future")
     return moment
 
@@ -87,7 +93,7 @@ def _clock(text: str, match: re.Match[str]) -> time:
         if not half:
             return time(hour, int(match["m"] or 0), int(match["s"] or 0))
         if hour <= 12:
-            return time(hour % 12 + 12 * (half == "p"), int(match["m"] or 0), int(match["s"] or 0))
+            return time(hour % 12 + (12 if half == "p" else 0), int(match["m"] or 0), int(match["s"] or 0))
     raise InputError(f"{quoted(text)} holds a time of day that does not exist")
 
 

@@ -34,7 +34,7 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
 
 class Decoded(NamedTuple):
     text: str
-    guessed: bool = False  # nothing marked the encoding, and it is not UTF-8
+    guessed: bool = False  # Nothing marked the encoding, and it is not UTF-8.
 
 
 def decode_text(data: bytes) -> Decoded:

@@ -1,4 +1,4 @@
-"""A job: one picture with every fact about it settled and checked."""
+"""A job: one picture with every fact about it resolved."""
 
 from dataclasses import dataclass
 from datetime import date, time
@@ -31,6 +31,8 @@ class Role(StrEnum):
 
 
 class Patient(NamedTuple):
+    """Who the picture is of. An ID is unique only together with its issuer."""
+
     id: str
     name: str = ""
     birth_date: date | None = None
@@ -44,11 +46,13 @@ class Patient(NamedTuple):
 
 
 class Study(NamedTuple):
+    """The visit that a picture belongs to."""
+
     day: date
-    clock: time = time()  # midnight unless given: every run of the visit must write the same value
+    clock: time = time()  # It is midnight unless given, since every run must write the same value.
     accession: str = ""
     id: str = ""
-    uid: str = ""  # derived unless given
+    uid: str = ""  # It is derived unless given.
     description: str = ""
     referring_physician: str = ""
     clinic: str = ""
@@ -64,6 +68,8 @@ class Request(NamedTuple):
 
 
 class Equipment(NamedTuple):
+    """The device that took a picture, and where it stands."""
+
     manufacturer: str = ""
     model: str = ""
     detector_id: str = ""
@@ -91,10 +97,10 @@ class Original(NamedTuple):
     sop_instance_uid: str
     series_uid: str
     study_uid: str
-    study_time: str  # as spelt there, so that a new image in that study can match it
+    study_time: str  # It is spelt as in the file, so that a new image in that study can match it.
     equipment: Equipment
     intensity_relationship: str
-    intensity_sign: int  # once the pixels are MONOCHROME2
+    intensity_sign: int  # It holds for the pixels once they are MONOCHROME2.
     calibration: Calibration | None
     request: Request | None
     valid_as: Kind | None  # As this kind, the file may be sent as it is.
@@ -108,17 +114,20 @@ class Stamp(NamedTuple):
 
     @classmethod
     def of(cls, file: Path) -> "Stamp":
+        """The file's stamp as it is now."""
         status = file.stat()
         return cls(status.st_size, status.st_mtime_ns)
 
 
 @dataclass(frozen=True, slots=True)
 class Job:
+    """One picture, ready to be built. Resolving makes a job only from valid facts."""
+
     file: Path
     stamp: Stamp
-    page: int  # from 0
-    pages: int  # in its file
-    exif_turn: Turn  # applied while reading: the source is the picture as a viewer shows it
+    page: int  # Pages count from 0.
+    pages: int  # The file has this many.
+    exif_turn: Turn  # Reading applies it, so the source is the picture as a viewer shows it.
     facts: Facts  # The fields below hold what follows from them, and from the file and PACS.xml.
     kind: Kind
     patient: Patient
@@ -134,18 +143,19 @@ class Job:
     source_spacing: Spacing | None
     source_orientation: Orientation | None
     edits: Edits
-    marks: tuple[Mark, ...]  # on the edited picture
+    marks: tuple[Mark, ...]  # They lie on the edited picture.
     original: Original | None
-    as_is: bool  # the original needs no change, and is sent itself
+    as_is: bool  # The original needs no change, and is sent itself.
     notes: tuple[Note, ...]
 
     @property
     def page_label(self) -> str:
+        """Such as "page 2", or "" for a file with one page."""
         return f"page {self.page + 1}" if self.pages > 1 else ""
 
     @property
     def named_original(self) -> Original | None:
-        """A DICOM file without UIDs cannot be referenced, so it gets a source as a picture file does."""
+        """The original, if it has a UID by which an image can reference it."""
         return self.original if self.original and self.original.sop_instance_uid else None
 
     @property
@@ -160,15 +170,18 @@ class Job:
 
     @property
     def spacing(self) -> Spacing | None:
+        """The pixel size of the edited picture."""
         return self.source_spacing and self.edits.spacing(self.source_spacing)
 
     @property
     def calibration(self) -> Calibration | None:
+        """The original's calibrated pixel size, carried through the edits."""
         known = self.original and self.original.calibration
         return known._replace(spacing=self.edits.spacing(known.spacing)) if known else None
 
     @property
     def orientation(self) -> Orientation | None:
+        """How the edited picture lies."""
         return self.source_orientation and self.source_orientation.turned(self.edits.turn)
 
     @property

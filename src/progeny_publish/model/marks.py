@@ -11,10 +11,12 @@ from progeny_publish.model.picture import Spacing
 from progeny_publish.model.teeth import Code
 from progeny_publish.model.text import choice, quoted
 
-MAX_POINTS = 8000  # Graphic Data has a 16-bit length in Explicit VR
+MAX_POINTS = 8000  # Graphic Data has a 16-bit length in Explicit VR.
 
 
 class Shape(StrEnum):
+    """The Shape Type of a fiducial."""
+
     POINT = "POINT"
     LINE = "LINE"
     PLANE = "PLANE"
@@ -26,6 +28,8 @@ class Shape(StrEnum):
 
 
 class Mark(NamedTuple):
+    """A fiducial: named points on a picture."""
+
     identifier: str
     shape: Shape
     points: tuple[Point, ...]
@@ -49,6 +53,7 @@ _ANGLE_SLACK = 0.035
 
 
 def parse_shape(text: str) -> Shape:
+    """A shape, with a hyphen or an underscore in its name."""
     return choice(text, Shape.__members__)
 
 

@@ -6,7 +6,7 @@ from progeny_publish.model.anatomy import Anatomy
 from progeny_publish.model.teeth import Jaw, Side
 
 Row = list[int | None]
-_MOST = {Side.RIGHT: 4, Side.BOTH: 3, Side.LEFT: 4}  # in one row; more start another
+_MOST = {Side.RIGHT: 4, Side.BOTH: 3, Side.LEFT: 4}  # Further pictures start another row.
 
 
 def mount(places: Sequence[Anatomy | None]) -> list[Row]:

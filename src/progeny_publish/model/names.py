@@ -47,4 +47,5 @@ def display_name(name: str) -> str:
 
 
 def name_holds(name: str, words: str) -> bool:
+    """Whether every one of the words is part of the name, in any letter case."""
     return all(word in name.casefold() for word in re.split(r"[\s,^]+", tidy(words).casefold()))

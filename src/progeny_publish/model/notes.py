@@ -23,6 +23,7 @@ class Note(NamedTuple):
 
     @property
     def is_warning(self) -> bool:
+        """Whether it is shown even in a quiet run."""
         return self.level is Level.WARNING
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.text import quoted
 
-Point = tuple[float, float]  # x, y; 0, 0 is the outer corner of the first pixel
-Size = tuple[int, int]  # width, height
+Point = tuple[float, float]  # A point is x, y from the outer corner of the first pixel.
+Size = tuple[int, int]  # A size is width, height.
 
 _OPPOSITE = str.maketrans("APRLHF", "PALRFH")
 _AXIS = str.maketrans("PLF", "ARH")
@@ -27,24 +27,29 @@ class Turn(Enum):
     TRANSVERSE = (0, -1, -1, 0)
 
     def then(self, later: "Turn") -> "Turn":
+        """The one turn that does this one and then the later one."""
         a, b, c, d = later.value
         e, f, g, h = self.value
         return Turn((a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h))
 
     @property
     def inverse(self) -> "Turn":
+        """The turn that undoes this one."""
         a, b, c, d = self.value
         return Turn((a, c, b, d))
 
     @property
     def swaps_axes(self) -> bool:
+        """Whether rows become columns."""
         return not self.value[0]
 
     @property
     def description(self) -> str:
+        """The turn in words, as in "the picture was ..."."""
         return _DESCRIPTIONS[self]
 
     def size(self, size: Size) -> Size:
+        """The size of a picture after the turn."""
         return (size[1], size[0]) if self.swaps_axes else size
 
     def point(self, point: Point, size: Size) -> Point:
@@ -78,13 +83,16 @@ class Orientation(NamedTuple):
 
     @property
     def left(self) -> str:
+        """The body direction towards the left edge."""
         return self.right.translate(_OPPOSITE)
 
     @property
     def top(self) -> str:
+        """The body direction towards the top edge."""
         return self.bottom.translate(_OPPOSITE)
 
     def turned(self, turn: Turn) -> "Orientation":
+        """The orientation of the picture after this turn."""
         towards = {(1, 0): self.right, (-1, 0): self.left, (0, 1): self.bottom, (0, -1): self.top}
         return Orientation(towards[turn.value[:2]], towards[turn.value[2:]])
 
@@ -96,11 +104,12 @@ class Orientation(NamedTuple):
 
     def _likeness(self, other: "Orientation") -> int:
         """0 unless each edge shares a direction with the other's; main directions count double."""
-        shared = [len(set(a) & set(b)) + (a[0] == b[0]) for a, b in zip(self, other, strict=True)]
+        shared = [len(set(a) & set(b)) + (1 if a[0] == b[0] else 0) for a, b in zip(self, other, strict=True)]
         return shared[0] * shared[1]
 
 
 def parse_orientation(text: str) -> Orientation:
+    """An orientation from two directions, such as H,A."""
     match = re.fullmatch(r"([APRLHF]{1,3})\s*(?:\\+|[,;/ ])\s*([APRLHF]{1,3})", text.upper())
     if not match:
         raise InputError(

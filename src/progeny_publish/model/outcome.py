@@ -10,6 +10,8 @@ from progeny_publish.model.notes import Note
 
 
 class Status(StrEnum):
+    """What became of an object. The values are those of the JSON key `status`."""
+
     STORED = "stored"
     WARNING = "warning"
     FAILED = "failed"
@@ -22,15 +24,17 @@ class Status(StrEnum):
 class Trouble(Enum):
     """What stood in the way, for callers that decide whether to go on."""
 
-    OBJECT = auto()  # this picture, or the PACS's view of it
-    UID_TAKEN = auto()  # a PACS would keep another object under this one's UID
-    UNFINISHED = auto()  # its file may still be being written
-    CONNECTION = auto()  # broke off during this object
-    UNREACHABLE = auto()  # no object can be sent now
-    NOT_TRIED = auto()  # the batch had ended
+    OBJECT = auto()  # The picture is at fault, or the PACS refuses it.
+    UID_TAKEN = auto()  # A PACS would keep another object under this one's UID.
+    UNFINISHED = auto()  # Its file may not be whole yet.
+    CONNECTION = auto()  # The connection broke during this object.
+    UNREACHABLE = auto()  # No object can be sent now.
+    NOT_TRIED = auto()  # The batch had ended before its turn.
 
 
 class Verdict(NamedTuple):
+    """What a destination or a check says of one object. The sender makes an outcome of it."""
+
     status: Status
     message: str
     trouble: Trouble | None = None
@@ -40,6 +44,8 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
+    """What happened to one object. `notes` holds `graded_notes` as text."""
+
     file: Path
     status: Status
     message: str
@@ -49,19 +55,22 @@ class Outcome:
     sop_class_uid: str | None = None
     sop_instance_uid: str | None = None
     study_instance_uid: str | None = None
-    committed: bool | None = None  # None unless commitment was asked for
-    role: str = ""  # tells the objects of one file apart: "source", "marks", "page 2"
+    committed: bool | None = None  # It is None unless commitment was asked for.
+    role: str = ""  # It tells a file's objects apart, such as "source", "marks" or "page 2".
     graded_notes: tuple[Note, ...] = field(default=(), kw_only=True, repr=False, compare=False)
 
     @property
     def ok(self) -> bool:
+        """Whether nothing is left to do for this object."""
         return self.trouble is None and self.committed is not False
 
     @property
     def label(self) -> str:
+        """The file, with the object's role if it has one."""
         return f"{self.file} ({self.role})" if self.role else str(self.file)
 
     def as_json(self) -> dict[str, object]:
+        """The line that `--json` prints."""
         return {
             "file": str(self.file),
             "status": self.status.value,
@@ -76,5 +85,6 @@ class Outcome:
 
 
 def unreadable(file: Path, error: PictureError, role: str = "") -> Outcome:
+    """The outcome of a picture that cannot be read."""
     trouble = Trouble.UNFINISHED if isinstance(error, UnfinishedPictureError) else Trouble.OBJECT
     return Outcome(file, Status.FAILED, str(error), trouble, role=role)

@@ -16,15 +16,16 @@ from progeny_publish.model.text import tidy
 class Source:
     """Facts as text, from one place."""
 
-    prefix: str  # put before a fact's name to say where it stands, such as "--"
+    prefix: str  # It goes before a fact's name to say where that stands, such as "--".
     values: Mapping[str, str]
-    folder: Path = Path()  # where its relative paths start
+    folder: Path = Path()  # Its relative paths start here.
     spellings: Mapping[str, str] = field(default_factory=dict)
-    notation: Notation | None = None  # binds this source alone
-    is_shared: bool = False  # given once for every picture, as flags are
-    by_position: bool = False  # its view comes from the picture's place in a series
+    notation: Notation | None = None  # Its own teeth are in this notation, whatever other sources state.
+    is_shared: bool = False  # It is given once for every picture, as options are.
+    by_position: bool = False  # Its view comes from the picture's place in a series.
 
     def locate(self, fact: str) -> str:
+        """Where this fact stands, in the user's own spelling."""
         return self.prefix + self.spellings.get(fact, fact)
 
 
@@ -33,8 +34,8 @@ class Fault(NamedTuple):
 
     where: str
     message: str
-    lacking: str = ""  # the fact that would settle it, if a question can
-    unfinished: bool = False  # a file that is still being written would explain it
+    lacking: str = ""  # An answer for this fact would mend it.
+    unfinished: bool = False  # A file that is still being written would explain it.
 
     def __str__(self) -> str:
         return f"{self.where}: {self.message}"

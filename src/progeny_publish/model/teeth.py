@@ -11,11 +11,14 @@ from progeny_publish.model.text import quoted
 
 
 class Notation(StrEnum):
+    """A way to number teeth."""
+
     FDI = "fdi"
     UNIVERSAL = "universal"
 
     @property
     def label(self) -> str:
+        """Its name in a message."""
         return "FDI" if self is Notation.FDI else "Universal"
 
 
@@ -28,28 +31,36 @@ class Side(StrEnum):
 
 
 class Jaw(StrEnum):
+    """The jaw or jaws that a picture shows."""
+
     UPPER = "upper"
     LOWER = "lower"
     BOTH = "both"
 
 
 class Code(NamedTuple):
+    """A coded concept."""
+
     value: str
     meaning: str
     scheme: str = "SCT"
 
 
 class Tooth(NamedTuple):
+    """One tooth, with its numbers and its code in CID 4018 or CID 4019."""
+
     fdi: int
     universal: str
     code: Code
 
     @property
     def side(self) -> Side:
+        """The patient's side on which it stands."""
         return Side.RIGHT if self.fdi // 10 in (1, 4, 5, 8) else Side.LEFT
 
     @property
     def jaw(self) -> Jaw:
+        """The jaw in which it stands."""
         return Jaw.UPPER if self.fdi // 10 in (1, 2, 5, 6) else Jaw.LOWER
 
     @property
@@ -62,6 +73,7 @@ class Tooth(NamedTuple):
         return self.fdi > 50
 
     def name(self, notation: Notation) -> str:
+        """Its number or letter in this notation."""
         return str(self.fdi) if notation is Notation.FDI else self.universal
 
 
@@ -89,6 +101,7 @@ def parse_teeth(text: str, notation: Notation | None = None) -> tuple[Tooth, ...
 
 @lru_cache(maxsize=1024)
 def only_notation(text: str) -> Notation:
+    """The one notation in which the list reads. Raises AmbiguousTeethError if there are two."""
     readable, problems = [], []
     for notation in Notation:
         try:

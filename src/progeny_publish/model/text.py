@@ -10,7 +10,7 @@ from progeny_publish.model.errors import InputError
 T = TypeVar("T")
 
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060"
-_JOINERS = "\u200c\u200d"  # part of ordinary spelling in Persian and in Indic scripts
+_JOINERS = "\u200c\u200d"  # They are part of ordinary spelling in Persian and in Indic scripts.
 _PLAIN_SPACES = str.maketrans("\u00a0\u202f\u2009\u3000", "    ")
 _UID = re.compile(r"[012](\.(0|[1-9][0-9]*))+")
 _BOOLEANS = {
@@ -34,10 +34,12 @@ def printable(text: str) -> str:
 
 
 def quoted(text: str) -> str:
+    """A user's text for a message: in quotes, printable and not too long."""
     return "'" + printable(text if len(text) <= 80 else text[:77] + "...") + "'"
 
 
 def counted(number: int, noun: str) -> str:
+    """Such as "1 picture" or "2 pictures"."""
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
@@ -61,6 +63,7 @@ def nearest(name: str, known: Iterable[str], likeness: float = 0.0) -> str | Non
 
 
 def choice(text: str, options: Mapping[str, T], aliases: Mapping[str, str] | None = None) -> T:
+    """The option that the text names, in any letter case. `aliases` are spelt as `key_of` gives them."""
     wanted = key_of(text)
     wanted = (aliases or {}).get(wanted, wanted)
     for name, value in options.items():
@@ -70,12 +73,14 @@ def choice(text: str, options: Mapping[str, T], aliases: Mapping[str, str] | Non
 
 
 def boolean(text: str) -> bool:
+    """True or false, also as a spreadsheet in another language writes it."""
     if text.casefold() not in _BOOLEANS:
         raise InputError(f"{quoted(text)} is neither true nor false")
     return _BOOLEANS[text.casefold()]
 
 
 def checked_text(text: str, limit: int, *, paragraphs: bool = False) -> str:
+    """The text, if a DICOM value of at most `limit` characters can hold it. Raises InputError if not."""
     if len(text) > limit:
         raise InputError(f"{quoted(text)} has {len(text)} characters, and DICOM allows {limit} here")
     if "\\" in text and not paragraphs:
@@ -90,38 +95,46 @@ def checked_text(text: str, limit: int, *, paragraphs: bool = False) -> str:
 
 
 def short_string(text: str) -> str:
+    """A value for the VR SH."""
     return checked_text(text, 16)
 
 
 def long_string(text: str) -> str:
+    """A value for the VR LO."""
     return checked_text(text, 64)
 
 
 def short_text(text: str) -> str:
+    """A value for the VR ST."""
     return checked_text(text.expandtabs(4), 1024, paragraphs=True)
 
 
 def long_text(text: str) -> str:
+    """A value for the VR LT."""
     return checked_text(text.expandtabs(4), 10240, paragraphs=True)
 
 
 def ae_title(text: str) -> str:
+    """A value for the VR AE."""
     if not text or not text.isascii():
         raise InputError(f"{quoted(text)} is not an AE title, which has 1 to 16 plain ASCII characters")
     return short_string(text)
 
 
 def code_string(text: str) -> str:
+    """A value for the VR CS."""
     if not re.fullmatch("[A-Z0-9_ ]{0,16}", text):
         raise InputError(f"{quoted(text)} is not a DICOM code, such as IO")
     return text
 
 
 def is_uid(text: str) -> bool:
+    """Whether the text is a valid UID."""
     return len(text) <= 64 and _UID.fullmatch(text) is not None
 
 
 def uid(text: str) -> str:
+    """A value for the VR UI."""
     if not is_uid(text):
         raise InputError(
             f"{quoted(text)} is not a UID: numbers without leading zeros, joined by dots, "
@@ -131,4 +144,5 @@ def uid(text: str) -> str:
 
 
 def fits_latin1(text: str) -> bool:
+    """Whether ISO_IR 100 can hold the text."""
     return text.isascii() or max(text) <= "\xff"

@@ -1,1 +1,1 @@
-"""DICOM datasets, read and built with pydicom."""
+"""Writing DICOM datasets: a function for each module, a file for each SOP class, and the UIDs."""

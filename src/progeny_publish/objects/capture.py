@@ -10,6 +10,7 @@ from progeny_publish.objects.intraoral import dx_anatomy_imaged
 
 
 def capture(job: Job, picture: Picture) -> Dataset:
+    """The job's image as a Secondary Capture."""
     return instance(
         modules.composite(job, Role.IMAGE),
         {"BodyPartExamined": "JAW"},

@@ -18,9 +18,10 @@ Attributes = dict[str, Any]
 
 
 def item(attributes: Attributes) -> Dataset:
+    """A dataset from attributes. A sequence's value is a list of attributes."""
     dataset = Dataset()
     for keyword, value in attributes.items():
-        if keyword not in keyword_dict:  # pydicom would only warn
+        if keyword not in keyword_dict:  # pydicom would only warn of a misspelt keyword.
             raise KeyError(keyword)
         if value is not None:
             setattr(dataset, keyword, _written(keyword, value))
@@ -38,6 +39,7 @@ def instance(*modules: Attributes) -> Dataset:
 
 
 def add_file_meta(dataset: Dataset) -> None:
+    """Give the dataset our file meta information, for Explicit VR Little Endian."""
     dataset.file_meta = FileMetaDataset(
         item(
             {
@@ -72,14 +74,17 @@ def padded(data: bytes) -> bytes:
 
 
 def coded(code: Code) -> Attributes:
+    """The Code Sequence Macro (PS3.3 table 8.8-1)."""
     return {"CodeValue": code.value, "CodingSchemeDesignator": code.scheme, "CodeMeaning": code.meaning}
 
 
 def reference(sop_class_uid: str, sop_instance_uid: str) -> Attributes:
+    """The SOP Instance Reference Macro (PS3.3 table 10-11)."""
     return {"ReferencedSOPClassUID": sop_class_uid, "ReferencedSOPInstanceUID": sop_instance_uid}
 
 
 def smallest_character_set(dataset: Dataset) -> str:
+    """ISO_IR 100 if all of the dataset's text fits it, and otherwise ISO_IR 192."""
     texts = (
         str(value)
         for element in dataset.iterall()

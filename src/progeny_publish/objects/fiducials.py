@@ -12,6 +12,7 @@ from progeny_publish.objects.elements import Attributes, coded, instance, refere
 
 
 def fiducials(job: Job, image: Dataset) -> Dataset:
+    """The job's marks as an object that references its image."""
     target = [reference(image.SOPClassUID, image.SOPInstanceUID)]
     return instance(
         modules.composite(job, Role.MARKS),

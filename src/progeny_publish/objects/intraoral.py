@@ -17,6 +17,7 @@ _OCCLUSAL = Code("260499007", "Occlusal projection")
 
 
 def for_presentation(job: Job, picture: Picture) -> Dataset:
+    """The job's image. It names its source whether or not that is sent."""
     if original := job.named_original:
         related = _related_series(original.study_uid, original.series_uid)
     else:
@@ -67,10 +68,12 @@ def _related_series(study_uid: str, series_uid: str) -> Attributes:
 
 
 def dx_series(intent: str) -> Attributes:
+    """The DX Series module (PS3.3 C.8.11.1)."""
     return {"PresentationIntentType": intent}
 
 
 def dx_anatomy_imaged(job: Job) -> Attributes:
+    """The DX Anatomy Imaged module (PS3.3 C.8.11.2), with teeth or else a region."""
     assert job.anatomy, "the table of kinds requires it"
     region = job.anatomy.region
     jaw = {
@@ -85,6 +88,7 @@ def dx_anatomy_imaged(job: Job) -> Attributes:
 
 
 def dx_image(job: Job, image_type: list[str]) -> Attributes:
+    """The DX Image module (PS3.3 C.8.11.3)."""
     # A picture file cannot say how it relates to dose. It is taken to be ready for display, enamel white.
     relationship, sign = "LOG", -1
     if job.original:
@@ -101,6 +105,7 @@ def dx_image(job: Job, image_type: list[str]) -> Attributes:
 
 
 def dx_detector(job: Job) -> Attributes:
+    """The DX Detector module (PS3.3 C.8.11.4)."""
     assert job.spacing, "the table of kinds requires it"
     return {
         "DetectorType": job.equipment.detector_type,
@@ -111,6 +116,7 @@ def dx_detector(job: Job) -> Attributes:
 
 
 def intra_oral_image(job: Job) -> Attributes:
+    """The Intra-oral Image module (PS3.3 C.8.11.9), with the view of DX Positioning."""
     view = job.anatomy and job.anatomy.view
     return {
         "PositionerType": job.equipment.positioner,

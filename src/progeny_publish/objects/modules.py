@@ -22,7 +22,7 @@ _SOURCE_IMAGE = Code("121322", "Source image for image processing operation", "D
 
 
 def composite(job: Job, role: Role) -> Attributes:
-    """Everything above the instance."""
+    """The modules above the instance: patient, study, series and equipment."""
     return {
         **patient(job),
         **general_study(job),
@@ -33,6 +33,7 @@ def composite(job: Job, role: Role) -> Attributes:
 
 
 def patient(job: Job) -> Attributes:
+    """The Patient module (PS3.3 C.7.1.1)."""
     return {
         "PatientName": job.patient.name,
         "PatientID": job.patient.id,
@@ -44,6 +45,7 @@ def patient(job: Job) -> Attributes:
 
 
 def general_study(job: Job) -> Attributes:
+    """The General Study module (PS3.3 C.7.2.1)."""
     spelt = job.original.study_time if job.original else ""
     return {
         "StudyInstanceUID": uids.study(job),
@@ -57,11 +59,13 @@ def general_study(job: Job) -> Attributes:
 
 
 def patient_study(job: Job) -> Attributes:
+    """The Patient Study module (PS3.3 C.7.2.2)."""
     born = job.patient.birth_date
     return {"PatientAge": born and age_at(born, job.study.day)}
 
 
 def general_series(job: Job, role: Role) -> Attributes:
+    """The General Series module (PS3.3 C.7.3.1)."""
     series = job.kind.spec.series if role is Role.IMAGE else _COMPANION_SERIES[role]
     request = job.request and {
         "RequestedProcedureID": job.request.procedure_id or None,
@@ -82,6 +86,7 @@ def general_series(job: Job, role: Role) -> Attributes:
 
 
 def general_equipment(job: Job) -> Attributes:
+    """The General Equipment module (PS3.3 C.7.5.1)."""
     return {
         "Manufacturer": job.equipment.manufacturer,
         "ManufacturerModelName": job.equipment.model or None,
@@ -91,6 +96,7 @@ def general_equipment(job: Job) -> Attributes:
 
 
 def general_image(job: Job, picture: Picture) -> Attributes:
+    """The General Image module (PS3.3 C.7.6.1)."""
     view = job.anatomy and job.anatomy.view
     methods = [step.method for step in picture.lossy]
     return {
@@ -119,7 +125,10 @@ def instance_number(job: Job) -> int:
 
 
 def general_reference(job: Job, picture: Picture, source_uid: str | None = None) -> Attributes:
-    """`source_uid` is the For Processing instance that stands for a picture file."""
+    """The General Reference module (PS3.3 C.12.4).
+
+    The source is the job's DICOM file if that has a UID, or else the For Processing instance `source_uid`.
+    """
     derivation = "; ".join(picture.changes) or ("attributes completed or corrected" if job.original else None)
     if original := job.named_original:
         sop_class, source_uid = original.sop_class_uid, original.sop_instance_uid
@@ -142,6 +151,7 @@ def general_reference(job: Job, picture: Picture, source_uid: str | None = None)
 
 
 def image_pixel(picture: Picture) -> Attributes:
+    """The Image Pixel module (PS3.3 C.7.6.3), with the ICC profile."""
     colour = picture.samples == 3
     return {
         "SamplesPerPixel": picture.samples,
@@ -159,6 +169,7 @@ def image_pixel(picture: Picture) -> Attributes:
 
 
 def pixel_spacing_calibration(job: Job) -> Attributes:
+    """The Basic Pixel Spacing Calibration Macro (PS3.3 10.7), if the source was calibrated."""
     if not (calibration := job.calibration):
         return {}
     return {
@@ -171,12 +182,15 @@ def pixel_spacing_calibration(job: Job) -> Attributes:
 
 
 def voi_lut(picture: Picture) -> Attributes:
+    """The VOI LUT module (PS3.3 C.11.2)."""
     return {"WindowCenter": decimals(picture.window.centre), "WindowWidth": decimals(picture.window.width)}
 
 
 def acquisition_context() -> Attributes:
+    """The Acquisition Context module (PS3.3 C.7.6.14)."""
     return {"AcquisitionContextSequence": []}
 
 
 def sop_common(sop_class_uid: str, sop_instance_uid: str) -> Attributes:
+    """The SOP Common module (PS3.3 C.12.1). `instance` adds the character set."""
     return {"SOPClassUID": sop_class_uid, "SOPInstanceUID": sop_instance_uid}

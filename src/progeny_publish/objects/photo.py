@@ -12,6 +12,7 @@ _MOUTH = Code("123851003", "Mouth")
 
 
 def photo(job: Job, picture: Picture) -> Dataset:
+    """The job's image as a photograph."""
     return instance(
         modules.composite(job, Role.IMAGE),
         modules.general_image(job, picture),
@@ -24,10 +25,11 @@ def photo(job: Job, picture: Picture) -> Dataset:
 
 
 def vl_image(job: Job) -> Attributes:
+    """The VL Image module (PS3.3 C.8.12.1)."""
     teeth, region = (job.anatomy.teeth, job.anatomy.region) if job.anatomy else ((), None)
     mouth = {**coded(_MOUTH), "AnatomicRegionModifierSequence": region and [coded(region.code)]}
     return {
-        "ContentTime": job.taken.clock,  # here it may be absent, but not empty
+        "ContentTime": job.taken.clock,  # In this module it may be absent, but not empty.
         "BodyPartExamined": "MOUTH",
         "AnatomicRegionSequence": [mouth],
         "PrimaryAnatomicStructureSequence": [coded(tooth.code) for tooth in teeth] or None,

@@ -13,6 +13,7 @@ from progeny_publish.model.picture import Picture
 
 
 def study(job: Job) -> str:
+    """The study UID that was given, or else that of the patient's visit."""
     patient, visit = job.patient, job.study
     clinic = (patient.issuer or visit.clinic).casefold()
     return visit.uid or _derive(
@@ -84,6 +85,7 @@ def source(job: Job, picture: Picture) -> str:
 
 
 def image(job: Job, picture: Picture) -> str:
+    """The image's UID: the file's own if it goes as it is, and otherwise one from its source and edits."""
     if job.original and job.as_is:
         return job.original.sop_instance_uid
     edits = job.edits
@@ -99,6 +101,7 @@ def image(job: Job, picture: Picture) -> str:
 
 
 def marks(job: Job, image_uid: str) -> str:
+    """The UID of the Spatial Fiducials object for this image."""
     drawn = [
         (
             mark.identifier,

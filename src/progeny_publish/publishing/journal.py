@@ -52,15 +52,18 @@ _RECORDS = f"SELECT started, {', '.join(Record._fields[1:])} FROM attempts"
 
 
 def journal_file() -> Path:
+    """Where this user's journal is."""
     return state_folder() / "journal.sqlite3"
 
 
 class Journal:
+    """An open journal, made or migrated if need be. It is a `History`. Any method may raise JournalError."""
+
     def __init__(self, file: Path) -> None:
         self._file = file
         with self._translating_errors():
             file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if not file.exists():  # SQLite gives its side files the same mode
+            if not file.exists():  # SQLite gives its side files the same mode.
                 os.close(os.open(file, os.O_CREAT | os.O_RDWR, 0o600))
             self._database = sqlite3.connect(file, timeout=_BUSY_SECONDS, isolation_level=None)
             try:
@@ -70,6 +73,7 @@ class Journal:
                 raise
 
     def close(self) -> None:
+        """Close the database."""
         self._database.close()
 
     @contextmanager
@@ -96,6 +100,7 @@ class Journal:
         return cursor.lastrowid or 0
 
     def finish(self, number: int, verdict: Verdict) -> None:
+        """Record how the attempt of this number has ended."""
         self._rows(
             "UPDATE attempts SET status = ?, dicom_status = ?, message = ? WHERE id = ?",
             verdict.status.value,
@@ -159,8 +164,9 @@ class Journal:
         return [record for record in records if not statuses or record.status in statuses]
 
     def prune(self, before: date) -> int:
+        """Delete the attempts from before this day, and give their count."""
         with self._translating_errors():
-            self._database.execute("PRAGMA secure_delete = ON")  # the rows hold patients' names
+            self._database.execute("PRAGMA secure_delete = ON")  # The rows hold patients' names.
             return self._database.execute(
                 "DELETE FROM attempts WHERE started < ?", [_midnight(before)]
             ).rowcount
@@ -190,7 +196,7 @@ class Journal:
         if self._version() == len(MIGRATIONS):
             return
         deadline = time.monotonic() + _BUSY_SECONDS
-        while True:  # SQLite does not wait its turn for this one statement
+        while True:  # SQLite does not wait its turn for this one statement.
             try:
                 self._database.execute("PRAGMA journal_mode = WAL")
                 break

@@ -9,7 +9,7 @@ from typing import Self
 from progeny_publish.model.job import Job
 from progeny_publish.pictures.reading import LoadedPicture, load_picture
 
-_PIXELS_AHEAD = 24_000_000  # about ten radiographs: enough to fill the time that pynetdicom takes to load
+_PIXELS_AHEAD = 24_000_000  # Ten radiographs fill the time that pynetdicom takes to load.
 _MOST_AHEAD = 16
 _MOST_THREADS = 3
 

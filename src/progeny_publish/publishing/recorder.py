@@ -26,6 +26,7 @@ class Recorder:
                 self._journal = Journal(settings.journal)
 
     def close(self) -> None:
+        """Close the journal. Later calls do nothing."""
         if self._journal:
             self._journal.close()
         self._journal = None

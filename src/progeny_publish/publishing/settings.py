@@ -49,6 +49,7 @@ class Settings:
 
     @property
     def commits(self) -> bool:
+        """Whether storage commitment will be asked for."""
         return self.commit and self.sends
 
     @cached_property
