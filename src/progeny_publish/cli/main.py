@@ -53,12 +53,10 @@ class _Program(click.Group):
         assert isinstance(publish, options.SectionedCommand)
         formatter.write_usage(ctx.command_path, "IMAGE_OR_FOLDER... [OPTIONS]  |  COMMAND [OPTIONS]")
         publish.format_help_text(ctx, formatter)
-        publish.format_section(ctx, formatter, Section.COMMON)
+        publish.format_sections(ctx, formatter, [Section.COMMON])
         with formatter.section("Commands"):
             formatter.write_dl(list(_COMMANDS.items()))
-        for section in Section:
-            if section is not Section.COMMON:
-                publish.format_section(ctx, formatter, section)
+        publish.format_sections(ctx, formatter, [each for each in Section if each is not Section.COMMON])
         publish.format_epilog(ctx, formatter)
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list["CompletionItem"]:
@@ -84,8 +82,6 @@ def program() -> None:
 
 def main() -> NoReturn:
     """The entry point: set up the process, run the command, and exit with its code."""
-    # Nearly all objects are made while libraries load and live to the end, so sweeps for cycles find little.
-    gc.set_threshold(30_000)
     warnings.simplefilter("ignore")  # The libraries' warnings can quote a patient's name.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

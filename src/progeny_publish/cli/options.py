@@ -53,19 +53,18 @@ class SectionedCommand(click.Command):
     """A command whose help lists its options under the headings of `Section`."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for section in Section:
-            self.format_section(ctx, formatter, section)
+        self.format_sections(ctx, formatter, list(Section))
 
-    def format_section(self, ctx: click.Context, formatter: click.HelpFormatter, section: Section) -> None:
-        """Write one heading with its options, if it has any."""
-        members = (
-            param
-            for param in self.get_params(ctx)
-            if isinstance(param, click.Option) and getattr(param, "section", Section.RUNNING) is section
-        )
-        if records := [record for param in members if (record := param.get_help_record(ctx))]:
-            with formatter.section(section.value):
-                formatter.write_dl(records, col_max=27)
+    def format_sections(
+        self, ctx: click.Context, formatter: click.HelpFormatter, sections: list[Section]
+    ) -> None:
+        """Write each of these headings with its options, if it has any."""
+        declared = [param for param in self.get_params(ctx) if isinstance(param, click.Option)]
+        for section in sections:
+            members = (param for param in declared if getattr(param, "section", Section.RUNNING) is section)
+            if records := [record for param in members if (record := param.get_help_record(ctx))]:
+                with formatter.section(section.value):
+                    formatter.write_dl(records, col_max=27)
 
 
 def option(section: Section, *names: str, **settings: Any) -> Decorator:

@@ -10,7 +10,7 @@ from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.model.sources import Fault, Source
 
-_NO_FACTS = Facts()
+_NO_FACTS = Facts({})
 
 
 class Entry(NamedTuple):

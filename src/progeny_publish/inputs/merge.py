@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from progeny_publish.model.config import Station
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.facts import Facts, field_of
+from progeny_publish.model.facts import Facts
 from progeny_publish.model.parsers import parse_fact, values_agree
 from progeny_publish.model.sources import Fault, Source
 from progeny_publish.model.teeth import AmbiguousTeethError
@@ -50,8 +50,8 @@ def merge(sources: Sequence[Source], station: Station) -> Merged:
     for source, found in reversed(parsed):
         origins.update(dict.fromkeys(found, source))
         values.update(found)
-    known = {field_of(fact): value for fact, value in values.items() if value is not None}
-    return Merged(Facts(**known), origins, faults, stated)
+    known = {fact: value for fact, value in values.items() if value is not None}
+    return Merged(Facts(known), origins, faults, stated)
 
 
 def _parse(

@@ -1,6 +1,5 @@
 """What a row in the table of facts can say."""
 
-from dataclasses import field
 from enum import Enum, auto
 from typing import Any, Literal, NamedTuple
 
@@ -44,6 +43,7 @@ class Fact(NamedTuple):
     metavar: str  # It is empty for a switch. Choices are written `a|b`, and are completed by the shell.
     help: str
     parser: str  # `late.load` loads it. It takes the text, and the convention if there is one.
+    default: object = None  # It is the value of a fact that nobody gave.
     convention: Literal["notation", "date-order", ""] = ""  # This other fact says how to read the text.
     aliases: tuple[str, ...] = ()  # Sidecars and manifests may use these names too.
     completions: str = ""  # `late.load` loads the words that the shell offers.
@@ -58,9 +58,11 @@ class Fact(NamedTuple):
     warns_if_overruled: bool = False
     is_personal: bool = False  # It must stay out of logs.
 
+    def __get__(self, facts: object, owner: type) -> object:
+        """Makes the default the value of this field in any `Facts` that was not given another."""
+        return self.default
 
-def fact(
-    section: Section, metavar: str, help: str, parser: str, default: object = None, **columns: Any
-) -> Any:
-    """A field of `Facts` with its row. The default stands for a fact that nobody gave."""
-    return field(default=default, metadata={"row": Fact(section, metavar, help, parser, **columns)})
+
+def fact(section: Section, metavar: str, help: str, parser: str, **columns: Any) -> Any:
+    """A row, typed so that it can stand for the fact's value in `Facts`."""
+    return Fact(section, metavar, help, parser, **columns)

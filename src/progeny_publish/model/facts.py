@@ -5,13 +5,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal
 
 from progeny_publish.model.fact_row import Asked, Fact, Question, Section, fact
 from progeny_publish.model.kinds import Kind
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
     from datetime import date, time
     from pathlib import Path
 
@@ -28,7 +28,6 @@ SWITCH_PARSER = "model.text:boolean"
 _KINDS = "|".join(Kind)
 
 
-@dataclass(frozen=True, slots=True, repr=False)
 class Facts:
     """All that can be said about a picture, once parsed. Questions are asked in the order of the rows."""
 
@@ -375,6 +374,10 @@ class Facts:
         is_content=False,
     )
 
+    def __init__(self, values: Mapping[str, object]) -> None:
+        """`values` holds the facts that were given, by name."""
+        vars(self).update({field_of(name): value for name, value in values.items()})
+
     def __getitem__(self, name: str) -> Any:
         return getattr(self, field_of(name))
 
@@ -384,4 +387,6 @@ def field_of(name: str) -> str:
     return name.replace("-", "_")
 
 
-FACTS: dict[str, Fact] = {field.name.replace("_", "-"): field.metadata["row"] for field in fields(Facts)}
+FACTS: dict[str, Fact] = {
+    field.replace("_", "-"): row for field, row in vars(Facts).items() if isinstance(row, Fact)
+}
