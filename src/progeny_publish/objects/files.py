@@ -12,12 +12,14 @@ from progeny_publish.pictures.dicom.pixels import decompress, read_dataset
 
 
 def encoded(dataset: Dataset) -> bytes:
+    """The bytes of the dataset as a DICOM file."""
     buffer = BytesIO()
     dcmwrite(buffer, dataset, enforce_file_format=True)
     return buffer.getvalue()
 
 
 def write(dataset: Dataset, folder: Path) -> Path:
+    """Write the dataset into the folder, whole or not at all, named by its SOP Instance UID."""
     path = folder / f"{dataset.SOPInstanceUID}.dcm"
     with whole_file(path) as stream:
         stream.write(encoded(dataset))

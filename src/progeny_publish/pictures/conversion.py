@@ -22,6 +22,7 @@ _USUAL_DEPTHS = (12, 14, 16)
 
 
 def to_picture(raster: Raster, colour: Colour, turn: Turn, sensor_bits: int | None) -> Picture:
+    """The raster in the colour model that its kind needs, turned as its EXIF asks, with a window."""
     planes = [band.tobytes() for band in raster.bands]
     if all(plane == planes[0] for plane in planes[1:]):
         raster, planes = replace(raster, bands=raster.bands[:1]), planes[:1]
@@ -46,7 +47,7 @@ def to_picture(raster: Raster, colour: Colour, turn: Turn, sensor_bits: int | No
             notes += (
                 warning(f"values reach {highest}, above the sensor's {sensor_bits} bits; all are kept"),
             )
-        if white == 65535 and not raster.window:  # a 16-bit file seldom says how many bits it uses
+        if white == 65535 and not raster.window:  # A 16-bit file seldom says how many bits it uses.
             depths = (max(sensor_bits or 0, 9), *_USUAL_DEPTHS) if sensor_bits else _USUAL_DEPTHS
             white = next(2**bits - 1 for bits in depths if highest < 2**bits)
     return Picture(

@@ -31,6 +31,7 @@ def read_header(stream: IO[bytes]) -> Header:
 
 
 def decode(data: bytes, page: int) -> Raster:
+    """The picture with the file's own values. Raises PictureError if they need over 16 bits."""
     codestream = data[data.index(_CODESTREAM) :]
     components, depth = int.from_bytes(codestream[40:42]), codestream[42]
     bits, signed = (depth & 0x7F) + 1, depth > 0x7F
@@ -39,12 +40,13 @@ def decode(data: bytes, page: int) -> Raster:
     if components > 1 and bits != 8:
         raster = _deep_colour(data, components, bits)
     elif components == 1 and (signed or bits not in (8, 16)):
-        shift, bias = -bits % 8, signed << (bits - 1)
+        shift = -bits % 8
+        bias = 2 ** (bits - 1) if signed else 0
         image = open_image(BytesIO(codestream), "JPEG2000")
         raster, _ = from_integers(compute(lambda value: (value >> shift) - bias, image), bits)
     else:
         image = open_image(BytesIO(data), "JPEG2000")
-        # Pillow's reading of the JP2 box takes some deep grey files for 8-bit; the codestream is sure.
+        # Pillow misreads the depth in some JP2 boxes, so a 16-bit picture is read from its codestream.
         raster = from_pillow(open_image(BytesIO(codestream), "JPEG2000") if bits == 16 else image)
         raster = replace(raster, icc_profile=_profile(data[: -len(codestream)]))
     return lossy_step(raster, len(codestream), _METHOD) if _is_lossy(codestream, raster) else raster
@@ -70,7 +72,7 @@ def _is_lossy(codestream: bytes, raster: Raster) -> bool:
     position = 2
     while codestream[position : position + 2] != _CODING_STYLE and position < len(codestream):
         position += 2 + int.from_bytes(codestream[position + 2 : position + 4])
-    if codestream[position + 13] == 0:  # the irreversible wavelet
+    if codestream[position + 13] == 0:  # Zero names the irreversible wavelet.
         return True
     # No header says whether a reversible stream was cut to a rate, but it is then far below lossless size.
     lossless = BytesIO()

@@ -10,7 +10,7 @@ _SAMPLE_SIDE = 40
 
 
 def fitting_window(band: Image.Image, lowest: int, highest: int) -> Window:
-    """Span all of the data, unless a few stray values would leave the rest nearly black."""
+    """A window over all values of a 16-bit band, unless a few strays would leave the rest nearly flat."""
     sample = band.resize((_SAMPLE_SIDE, _SAMPLE_SIDE), Image.Resampling.NEAREST).tobytes()
     values = sorted(struct.unpack(f"<{_SAMPLE_SIDE**2}H", sample))
     low, high = values[len(values) // 20], values[-len(values) // 20]
@@ -22,7 +22,7 @@ def fitting_window(band: Image.Image, lowest: int, highest: int) -> Window:
 
 
 def windowed(band: Image.Image, window: Window) -> Image.Image:
-    """The linear VOI function of PS3.3 C.11.2.1.2, to 8 bits."""
+    """The band as 8 bits, through the linear VOI function of PS3.3 C.11.2.1.2."""
     middle, span = window.centre - 0.5, max(window.width - 1, 1e-6)
     inputs = range(256 if band.mode == "L" else 65536)
     table = [min(255, max(0, round(((value - middle) / span + 0.5) * 255))) for value in inputs]

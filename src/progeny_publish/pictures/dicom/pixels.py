@@ -30,6 +30,7 @@ _OVERLAY_BIT_POSITIONS = [(group, 0x0102) for group in range(0x6000, 0x6020, 2)]
 
 
 def decode(data: bytes, page: int) -> Raster:
+    """The file's picture, with 0 for black. Raises PictureError if it cannot be read exactly."""
     dataset = read_dataset(data)
     samples, found = decompress(dataset)
     photometric = found["photometric_interpretation"]
@@ -46,7 +47,7 @@ def decode(data: bytes, page: int) -> Raster:
         bits_allocated=bits_allocated,
         bits_stored=bits_stored,
         high_bit=bits_stored - 1 + max((dataset.get("HighBit") or 0) + 1 - dataset.BitsStored, 0),
-        coded=dataset.file_meta.TransferSyntaxUID.is_compressed,
+        decompressed=dataset.file_meta.TransferSyntaxUID.is_compressed,
         signed=found["pixel_representation"] == 1,
         holds_overlay=any(tag in dataset and dataset[tag].value for tag in _OVERLAY_BIT_POSITIONS),
     )
@@ -57,11 +58,13 @@ def decode(data: bytes, page: int) -> Raster:
         window=_window(dataset, offset),
     )
     tables = values_of(dataset, "ModalityLUTSequence")[:1]
-    tables += values_of(dataset, "VOILUTSequence")[:1] if raster.window is None else []
+    if raster.window is None:
+        tables += values_of(dataset, "VOILUTSequence")[:1]
     if tables or text_of(dataset, "VOILUTFunction") == "SIGMOID":
         note = warning("its contrast curve is not carried into a new image; a plain window takes its place")
         raster = replace(raster, window=None if tables else raster.window, notes=(note,))
-    if (shows_inverted(dataset) + sum(map(_descends, tables))) % 2:
+    reversals = [shows_inverted(dataset), *map(_descends, tables)]
+    if reversals.count(True) % 2:
         return raster.inverted("values inverted, since the source shows its lowest as white")
     return raster
 
@@ -72,13 +75,14 @@ def _descends(table: Dataset) -> bool:
 
 
 def shows_inverted(dataset: Dataset) -> bool:
+    """Whether the header asks a viewer to show the lowest value as white."""
     return text_of(dataset, "PhotometricInterpretation") == "MONOCHROME1" or (
         text_of(dataset, "PresentationLUTShape") == "INVERSE"
     )
 
 
 def read_dataset(data: bytes) -> Dataset:
-    """Without idle padding after its pixels. pydicom would drop any excess, and so shear or cut a picture."""
+    """The whole dataset, without padding after its pixels. Raises PictureError if the excess is picture."""
     dataset, _ = files.read(BytesIO(data), pixels=True)
     if dataset.file_meta.TransferSyntaxUID.is_compressed:
         return dataset
@@ -95,6 +99,7 @@ def read_dataset(data: bytes) -> Dataset:
 
 
 def decompress(dataset: Dataset) -> tuple[bytes, dict[str, Any]]:
+    """The little-endian samples, and pydicom's description of their layout."""
     syntax = dataset.file_meta.TransferSyntaxUID
     try:
         decoder = get_decoder(syntax)

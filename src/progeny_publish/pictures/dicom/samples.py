@@ -11,6 +11,8 @@ from progeny_publish.pictures.unsigned import from_integers
 
 
 class SampleLayout(NamedTuple):
+    """How the samples lie in their bytes."""
+
     size: Size
     samples: int
     planar: bool
@@ -18,9 +20,9 @@ class SampleLayout(NamedTuple):
     bits_allocated: int
     bits_stored: int
     high_bit: int
-    coded: bool  # decompressed, by a codec that may have kept the whole cell or only the stored bits
+    decompressed: bool  # A codec may have kept the whole cell, or only the stored bits.
     signed: bool
-    holds_overlay: bool  # in bits that the picture does not use
+    holds_overlay: bool  # It lies in bits that the picture does not use.
 
 
 def from_samples(data: bytes, layout: SampleLayout) -> tuple[Raster, int]:
@@ -34,7 +36,7 @@ def from_samples(data: bytes, layout: SampleLayout) -> tuple[Raster, int]:
     bands = [Image.frombytes("L" if sample_bytes == 1 else "I;16", layout.size, plane) for plane in planes]
     if layout.luma_chroma:
         return from_pillow(Image.merge("YCbCr", bands)), 0
-    if layout.coded and extremes(bands[0])[1] < 2**bits:
+    if layout.decompressed and extremes(bands[0])[1] < 2**bits:
         layout = layout._replace(high_bit=bits - 1)
     white, shift = 2**bits - 1, layout.high_bit + 1 - bits
     changes: tuple[str, ...] = ()
@@ -50,12 +52,16 @@ def from_samples(data: bytes, layout: SampleLayout) -> tuple[Raster, int]:
 
 
 def _account_for_upper_bits(band: Image.Image, layout: SampleLayout) -> tuple[str, ...]:
-    """They mean nothing, says the standard. But where the very next one varies, the header is wrong."""
-    upper = compute(lambda value: value >> layout.high_bit, band)  # with the highest stored bit
-    sign_extension = 2 ** (layout.bits_allocated - layout.high_bit) - 1 if layout.signed else 0
-    upper = compute(lambda value: (value >> 1) * (value != sign_extension), upper)
+    """The change to record if bits above High Bit are set. Raises PictureError if they hold picture."""
+    upper = compute(lambda value: value >> (layout.high_bit + 1), band)
+    if layout.signed:
+        # A negative value may repeat its sign in all the upper bits. A mask of 0 clears those.
+        all_ones = 2 ** (layout.bits_allocated - layout.high_bit) - 1
+        mask = compute(lambda value: -((value >> layout.high_bit) != all_ones), band)
+        upper = compute(lambda value, kept: value & kept, upper, mask)
     if not extremes(upper)[1]:
         return ()
+    # The standard gives these bits no meaning. But if the lowest of them varies, the header is wrong.
     if extremes(compute(lambda value: value & 1, upper)) == (0, 1) and not layout.holds_overlay:
         raise PictureError(
             f"its values need more than the {layout.bits_stored} bits that its header states, and would "

@@ -37,7 +37,7 @@ _POLARITIES = (("MONOCHROME2", "IDENTITY"), ("MONOCHROME1", "INVERSE"))
 
 
 def is_valid_for_presentation(dataset: Dataset) -> bool:
-    """Checks the IOD's mandatory attributes. Optional ones are the file's own affair."""
+    """Whether the IOD's mandatory attributes are present and valid. Optional ones are not checked."""
     syntax = dataset.file_meta.TransferSyntaxUID
     image_type = values_of(dataset, "ImageType")
     regions = values_of(dataset, "AnatomicRegionSequence")
