@@ -13,32 +13,39 @@ from progeny_publish.model.notes import Note
 
 
 class WorklistEntry(NamedTuple):
+    """One scheduled procedure step, with its patient and order as facts. `str` describes it in a line."""
+
     facts: Mapping[str, str]
     request: Request
-    start: tuple[str, str]  # date and time, as the server wrote them
+    start: tuple[str, str]  # These are the date and the time, as the server wrote them.
     modality: str
     station: str
     notes: tuple[Note, ...] = ()
 
     @property
     def patient_id(self) -> str:
+        """The patient ID, as the server wrote it."""
         return self.facts["patient-id"]
 
     @property
     def accession(self) -> str:
+        """The accession number, as the server wrote it."""
         return self.facts["accession"]
 
     @property
     def day(self) -> date | None:
+        """The scheduled day, or None if the server gave no valid one."""
         return _day(self.start[0])
 
     @property
     def when(self) -> str:
+        """The scheduled day and time for display, as far as they are valid."""
         with suppress(InputError):
             return f"{self.day or ''} {parse_clock(self.start[1]):%H:%M}".strip()
         return str(self.day or "")
 
     def as_row(self) -> dict[str, str]:
+        """The entry under the released JSON keys of the `worklist` command."""
         return {
             "scheduled": self.when,
             "patient_id": self.patient_id,
@@ -67,7 +74,8 @@ class WorklistEntry(NamedTuple):
         return "  ".join(filter(None, parts))
 
 
-Pick = Callable[[Sequence[WorklistEntry]], WorklistEntry]  # lets a person choose
+Pick = Callable[[Sequence[WorklistEntry]], WorklistEntry]
+"""Lets a person choose one of several entries."""
 
 
 def _day(text: str) -> date | None:

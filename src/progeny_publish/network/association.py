@@ -37,26 +37,36 @@ log = logging.getLogger(__name__)
 
 
 class CallingAE:
-    """This station's way to one server. Making it reads keys and passwords, but connects to nothing."""
+    """This station as it calls one server.
+
+    Making it reads keys and passwords, and raises ConfigError if it cannot. It connects to nothing.
+    """
 
     def __init__(self, server: Server, title: str, timeout: Timeout) -> None:
         self.server, self.title, self.timeout = server, title, timeout
-        self._entity = entity(title)
+        self._entity = application_entity(title)
         self._tls = server.tls and tls.context(server.tls)
         self._identity = server.login and _identity(server.login)
 
     @contextmanager
     def associate(self, sop_class: str, handlers: Handlers | None = None) -> Iterator[InlineAssociation]:
-        """An association on which this class works. It is aborted unless released."""
+        """Open an association that accepts this SOP class. It is aborted at the end unless released.
+
+        Raises UnreachableError, RefusedClassError or InterruptError.
+        """
         with closing(self.connect(handlers)) as association:
             self.secure(association)
             self.negotiate(association, [sop_class])
             yield association
 
     def connect(self, handlers: Handlers | None = None) -> InlineAssociation:
-        return prepare(self._entity, "requestor", Link.connect(self.server, self.timeout), handlers or {})
+        """Make the TCP connection, or raise UnreachableError. The caller closes the association."""
+        return new_association(
+            self._entity, "requestor", Link.connect(self.server, self.timeout), handlers or {}
+        )
 
     def secure(self, association: InlineAssociation) -> None:
+        """Run the TLS handshake if the server is set up for TLS, or raise UnreachableError."""
         try:
             if self._tls:
                 association.link.secure(self._tls)
@@ -64,6 +74,7 @@ class CallingAE:
             raise UnreachableError(f"{self.server} {error}") from error
 
     def negotiate(self, association: InlineAssociation, sop_classes: Sequence[str]) -> None:
+        """Propose these SOP classes. Raises UnreachableError, or RefusedClassError if none is accepted."""
         # Explicit VR gets a context of its own, so that the peer cannot prefer Implicit.
         contexts = [build_context(name, syntax) for name in sop_classes for syntax in TRANSFER_SYNTAXES]
         for number, context in enumerate(contexts):
@@ -82,9 +93,9 @@ class CallingAE:
         )
         if not accepted or accepted - set(TRANSFER_SYNTAXES):
             results = {context.result for context in association.rejected_contexts}
-            how = " in an uncompressed Little Endian transfer syntax" * bool(
-                accepted or _SYNTAXES_NOT_SUPPORTED in results
-            )
+            how = ""
+            if accepted or _SYNTAXES_NOT_SUPPORTED in results:
+                how = " in an uncompressed Little Endian transfer syntax"
             raise RefusedClassError(
                 f"{self.server} does not accept {UID(sop_classes[0]).name}{how}: "
                 "ask its administrator to enable it"
@@ -92,20 +103,22 @@ class CallingAE:
 
 
 def release(association: InlineAssociation) -> bool:
-    """Ask for release. A failure changes nothing about what the peer has already answered."""
+    """Ask for release, and say whether it was granted. A failure changes no earlier answer."""
     with suppress(PublishError):
         association.release()
     return association.is_released
 
 
-def entity(title: str) -> AE:
+def application_entity(title: str) -> AE:
+    """A pynetdicom AE with this title and our implementation's UID and version name."""
     ae = AE(title)
     ae.implementation_class_uid = IMPLEMENTATION_CLASS_UID
     ae.implementation_version_name = IMPLEMENTATION_VERSION_NAME
     return ae
 
 
-def prepare(ae: AE, mode: str, link: Link, handlers: Handlers) -> InlineAssociation:
+def new_association(ae: AE, mode: str, link: Link, handlers: Handlers) -> InlineAssociation:
+    """An association on this link, not yet negotiated. `mode` is "requestor" or "acceptor"."""
     association = InlineAssociation(ae, mode, link)
     ours = association.requestor if association.is_requestor else association.acceptor
     ours.ae_title, ours.maximum_length = ae.ae_title, MAX_PDU

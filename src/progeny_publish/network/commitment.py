@@ -24,10 +24,11 @@ from progeny_publish.network.listener import Listener
 from progeny_publish.objects.elements import item, reference
 from progeny_publish.pictures.dicom.attributes import require_whole, values_of
 
-_REQUEST, _ALL_HELD = 1, 1  # an action type and an event type
+_REQUEST_ACTION_TYPE = 1
+_SUCCESS_EVENT_TYPE = 1
 _OTHER_CLASS = 0x0119
 _SUCCESS, _INVALID_ARGUMENT = 0x0000, 0x0115
-_HOLD_SECONDS = 2  # some archives report only once the requesting association has ended
+_HOLD_SECONDS = 2  # Some archives report only once the requesting association has ended.
 _FAILURES = {
     0x0110: "the PACS failed while checking it",
     0x0112: "the PACS does not hold it",
@@ -41,45 +42,48 @@ _FAILURES = {
 class Transaction:
     """One request for commitment. `reported` maps each instance heard of to "", or to why it failed."""
 
-    def __init__(self, caller: CallingAE, port: int, classes_by_instance: Mapping[str, str]) -> None:
+    def __init__(self, calling_ae: CallingAE, port: int, classes_by_instance: Mapping[str, str]) -> None:
         self.reported: dict[str, str] = {}
-        self._caller, self._port, self._asked = caller, port, classes_by_instance
+        self._calling_ae, self._port, self._asked = calling_ae, port, classes_by_instance
         self._uid = generate_uid(prefix=None)
         self._handlers: Handlers = {evt.EVT_N_EVENT_REPORT: self._take_report}
         self._advice = (
-            f"ask its administrator whether it sends reports to {caller.title} at port {port} of this "
+            f"ask its administrator whether it sends reports to {calling_ae.title} at port {port} of this "
             "computer, and check the firewall"
         )
 
     def run(self, wait: float) -> None:
-        """Returns once every instance is reported, and raises NetworkError or InterruptError if not."""
-        timeout = self._caller.timeout
+        """Send the request, and wait up to `wait` seconds until every instance is reported.
+
+        Raises NetworkError or InterruptError otherwise. `reported` keeps what was heard until then.
+        """
+        timeout = self._calling_ae.timeout
         with ExitStack() as stack:
             association = stack.enter_context(
-                self._caller.associate(StorageCommitmentPushModel, handlers=self._handlers)
+                self._calling_ae.associate(StorageCommitmentPushModel, handlers=self._handlers)
             )
-            listener = self._listener(association)
+            listener = self._open_listener(association)
             if listener:
                 stack.enter_context(listener)
-            self._ask(association)
+            self._send_request(association)
             deadline = time.monotonic() + wait
-            self._hold(association, min(_HOLD_SECONDS, wait / 2) if listener else wait)
+            self._await_report_and_release(association, min(_HOLD_SECONDS, wait / 2) if listener else wait)
             while listener and not self._complete and time.monotonic() < deadline:
                 timeout.raise_if_interrupted()
                 timeout.sleep(TICK / 5)
         if not self._complete:
             raise NetworkError(
-                f"no commitment report came from {self._caller.server} within {wait:g} s: {self._advice}"
+                f"no commitment report came from {self._calling_ae.server} within {wait:g} s: {self._advice}"
             )
 
     @property
     def _complete(self) -> bool:
         return len(self.reported) == len(self._asked)
 
-    def _listener(self, association: InlineAssociation) -> Listener | None:
-        """Listens only on the address that faces the PACS, and under TLS if the PACS uses it."""
-        secure = self._caller.server.tls
-        if secure and not secure.certificate:
+    def _open_listener(self, association: InlineAssociation) -> Listener | None:
+        """Listen on the address that faces the PACS, under TLS if it uses TLS. None if we cannot."""
+        tls_settings = self._calling_ae.server.tls
+        if tls_settings and not tls_settings.certificate:
             self._advice = "to take reports on a new TLS association, set Certificate and Key in PACS.xml"
             return None
         report = build_context(StorageCommitmentPushModel, list(TRANSFER_SYNTAXES))
@@ -87,10 +91,10 @@ class Transaction:
         try:
             return Listener(
                 (association.link.socket.getsockname()[0], self._port),
-                self._caller.title,
+                self._calling_ae.title,
                 [report, build_context(Verification)],
                 self._handlers,
-                secure and tls.context(secure, listening=True),
+                tls_settings and tls.context(tls_settings, listening=True),
             )
         except OSError as error:
             self._advice = (
@@ -98,28 +102,28 @@ class Transaction:
             )
             return None
 
-    def _ask(self, association: InlineAssociation) -> None:
+    def _send_request(self, association: InlineAssociation) -> None:
         objects = [reference(sop_class, instance) for instance, sop_class in self._asked.items()]
         request = item({"TransactionUID": self._uid, "ReferencedSOPSequence": objects})
-        server = self._caller.server
+        server = self._calling_ae.server
         try:
             status, _ = association.send_n_action(
-                request, _REQUEST, StorageCommitmentPushModel, StorageCommitmentPushModelInstance
+                request, _REQUEST_ACTION_TYPE, StorageCommitmentPushModel, StorageCommitmentPushModelInstance
             )
         except LinkError as error:
             raise NetworkError(
                 f"{server} {error} when asked for commitment: ask its administrator to register the "
-                f"calling title {self._caller.title} with port {self._port}"
+                f"calling title {self._calling_ae.title} with port {self._port}"
             ) from error
         if status.Status != _SUCCESS:
             raise NetworkError(f"{server} refused the commitment request with {status_words(status)}")
 
-    def _hold(self, association: InlineAssociation, seconds: float) -> None:
+    def _await_report_and_release(self, association: InlineAssociation, seconds: float) -> None:
         """Keep the requesting association open for a report, then let it go."""
         deadline = time.monotonic() + seconds
         with suppress(LinkError):
             while association.is_established and not self._complete and time.monotonic() < deadline:
-                self._caller.timeout.raise_if_interrupted()
+                self._calling_ae.timeout.raise_if_interrupted()
                 if association.link.readable(TICK / 5):
                     association.link.expect()
                     association.serve_next()
@@ -133,7 +137,7 @@ class Transaction:
             return _INVALID_ARGUMENT, None
         self._advice = "one came, but does not vouch for this object; ask its administrator"
         failures = values_of(report, "FailedSOPSequence")
-        if event.event_type != _ALL_HELD and not failures:
+        if event.event_type != _SUCCESS_EVENT_TYPE and not failures:
             return _INVALID_ARGUMENT, None
         heard = {}
         for held in values_of(report, "ReferencedSOPSequence"):

@@ -20,7 +20,7 @@ from progeny_publish.network.internals import InlineAssociation
 from progeny_publish.network.link import LinkError, resolve
 
 _XRAY = uid.UID(DEFAULT_KIND.spec.sop_class)
-_OPTIONAL = {
+_OPTIONS_BY_SOP_CLASS = {
     uid.DigitalIntraOralXRayImageStorageForProcessing: "--with-source",
     **{uid.UID(kind.spec.sop_class): f"--kind {kind}" for kind in Kind if kind is not DEFAULT_KIND},
     uid.SpatialFiducialsStorage: "--marks",
@@ -29,33 +29,40 @@ _OPTIONAL = {
 
 
 class Grade(StrEnum):
+    """How a step went. The value is the word that is shown."""
+
     OK = "ok"
     NOTE = "note"
     FAILED = "FAILED"
 
 
 class StepResult(NamedTuple):
+    """One line of the `check` command's report."""
+
     grade: Grade
     step: str
     detail: str
 
 
-def examine_archive(caller: CallingAE) -> Iterator[StepResult]:
+def examine_archive(calling_ae: CallingAE) -> Iterator[StepResult]:
+    """Try the name, TCP, TLS, the association, the SOP classes and C-ECHO, as far as they work."""
     step = "name"
     try:
-        addresses = resolve(caller.server, caller.timeout)
-        yield StepResult(Grade.OK, step, f"{caller.server.host} is {addresses[0][1][0]}")
+        addresses = resolve(calling_ae.server, calling_ae.timeout)
+        yield StepResult(Grade.OK, step, f"{calling_ae.server.host} is {addresses[0][1][0]}")
         step = "TCP"
-        with closing(caller.connect()) as association:
-            yield StepResult(Grade.OK, step, f"port {caller.server.port} is open")
+        with closing(calling_ae.connect()) as association:
+            yield StepResult(Grade.OK, step, f"port {calling_ae.server.port} is open")
             step = "TLS"
-            caller.secure(association)
+            calling_ae.secure(association)
             if isinstance(secured := association.link.socket, ssl.SSLSocket):
                 yield StepResult(Grade.OK, step, f"{secured.version()}; certificate and name verified")
             step = "association"
-            caller.negotiate(association, [_XRAY, Verification, *_OPTIONAL])
-            user = f" as user {caller.server.login.user}" if caller.server.login else ""
-            yield StepResult(Grade.OK, step, f"{caller.server.title} accepts calls from {caller.title}{user}")
+            calling_ae.negotiate(association, [_XRAY, Verification, *_OPTIONS_BY_SOP_CLASS])
+            user = f" as user {calling_ae.server.login.user}" if calling_ae.server.login else ""
+            yield StepResult(
+                Grade.OK, step, f"{calling_ae.server.title} accepts calls from {calling_ae.title}{user}"
+            )
             yield from _services(association)
             release(association)
     except NetworkError as error:
@@ -75,7 +82,7 @@ def _services(association: InlineAssociation) -> Iterator[StepResult]:
         yield StepResult(
             Grade.FAILED, "SOP class", f"{_XRAY.name} is refused: ask the administrator to enable it"
         )
-    for sop_class, option in _OPTIONAL.items():
+    for sop_class, option in _OPTIONS_BY_SOP_CLASS.items():
         if sop_class not in accepted:
             yield StepResult(Grade.NOTE, "SOP class", f"{option} will not work: {sop_class.name} is refused")
     if Verification not in accepted:
@@ -87,25 +94,25 @@ def _services(association: InlineAssociation) -> Iterator[StepResult]:
         yield StepResult(Grade.FAILED, "C-ECHO", f"the PACS {error}")
         association.close()
     else:
-        yield (
-            StepResult(Grade.FAILED, "C-ECHO", status_words(answer))
-            if answer.Status
-            else StepResult(Grade.OK, "C-ECHO", "answered")
-        )
+        if answer.Status:
+            yield StepResult(Grade.FAILED, "C-ECHO", status_words(answer))
+        else:
+            yield StepResult(Grade.OK, "C-ECHO", "answered")
 
 
-def examine_commitment(caller: CallingAE, port: int) -> StepResult:
-    """Ask about an object that does not exist: the report of its absence proves the way back."""
+def examine_commitment(calling_ae: CallingAE, port: int) -> StepResult:
+    """Ask about an object that does not exist. A report of its absence proves that reports reach us."""
     try:
-        Transaction(caller, port, {uid.generate_uid(prefix=None): _XRAY}).run(caller.timeout.seconds)
+        Transaction(calling_ae, port, {uid.generate_uid(prefix=None): _XRAY}).run(calling_ae.timeout.seconds)
     except NetworkError as error:
         return StepResult(Grade.FAILED, "commitment", str(error))
     return StepResult(Grade.OK, "commitment", "a test request was answered with a report")
 
 
-def examine_worklist(caller: CallingAE) -> StepResult:
+def examine_worklist(calling_ae: CallingAE) -> StepResult:
+    """Query today's worklist, and say how many entries it has."""
     try:
-        found = worklist.find(caller, day=date.today())
+        found = worklist.find(calling_ae, day=date.today())
     except NetworkError as error:
         return StepResult(Grade.FAILED, "worklist", str(error))
-    return StepResult(Grade.OK, "worklist", f"{caller.server} lists {len(found)} for today")
+    return StepResult(Grade.OK, "worklist", f"{calling_ae.server} lists {len(found)} for today")

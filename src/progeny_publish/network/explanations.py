@@ -10,7 +10,8 @@ from progeny_publish.network.tls import PERHAPS_TLS
 from progeny_publish.pictures.dicom.attributes import text_of
 
 _ASK = "ask its administrator"
-_REJECTIONS = {  # by source and reason, PS3.8 table 9-21
+# The keys are the source and the reason of PS3.8 table 9-21.
+_REJECTIONS = {
     (1, 1): f"it gave no reason; {_ASK} whether the calling title {{calling}} is allowed",
     (1, 2): f"it does not support the standard DICOM application context; {_ASK}",
     (1, 3): f"the PACS does not know the calling title {{calling}}; {_ASK} to add it",
@@ -20,8 +21,12 @@ _REJECTIONS = {  # by source and reason, PS3.8 table 9-21
     (3, 1): "it is too busy (temporary congestion); try again later",
     (3, 2): "it has reached its limit on connections; try again later",
 }
+_TLS_RECORD_STARTS = (b"\x15\x03", b"\x16\x03")  # These begin an alert and a handshake.
 _TRANSIENT = 2
-_STATUSES = {  # by the leading hexadecimal digits, PS3.4 table B.2-1 and PS3.7 annex C
+_NO_REASON_GIVEN = 1
+_PRESENTATION_LAYER = 3
+# The keys are the leading hexadecimal digits of the statuses in PS3.4 table B.2-1 and PS3.7 annex C.
+_STATUSES = {
     "A7": f"it is out of resources, or has trouble of its own; {_ASK} to check its disk and log",
     "A8": f"it does not support this kind of object; {_ASK} to enable it",
     "A9": f"it finds that the object does not match its SOP class; {_ASK} to look at its log",
@@ -41,11 +46,12 @@ _STATUSES = {  # by the leading hexadecimal digits, PS3.4 table B.2-1 and PS3.7 
 
 
 def failed_association(error: LinkError, server: Server, calling: str) -> str:
+    """Why no association came about, and what to do. `calling` is this station's AE title."""
     hint = "" if server.tls else f"; {PERHAPS_TLS}"
     if isinstance(error, RejectedError):
         return f"{server} rejected the association: {_rejection(error, server, calling)}"
     if isinstance(error, NotDicomError):
-        if error.start[:2] in (b"\x15\x03", b"\x16\x03"):
+        if error.start[:2] in _TLS_RECORD_STARTS:
             return f'{server} expects TLS, but was called in plain DICOM: set TLS="true" in PACS.xml'
         speaks = "HTTP (it is a web server)" if error.start.startswith(b"HTTP") else "something else"
         return f"{server} does not speak DICOM but {speaks}: {_ASK} for the DICOM port"
@@ -67,12 +73,17 @@ def _rejection(error: RejectedError, server: Server, calling: str) -> str:
             f"it gave the unknown reason {error.reason} from source {error.source}; {_ASK} to look at its log"
         )
     words = known.format(calling=calling, called=server.title)
-    if server.login and error.reason == 1 and error.source != 3:
+    if error.source == _PRESENTATION_LAYER:  # These reasons already advise trying later.
+        return words
+    if server.login and error.reason == _NO_REASON_GIVEN:
         return f"{words}, and check the password of user {server.login.user}"
-    return words + ", or try again later" * (error.result == _TRANSIENT and error.source != 3)
+    if error.result == _TRANSIENT:
+        return f"{words}, or try again later"
+    return words
 
 
 def status_words(answer: Dataset) -> str:
+    """An answer's status code, its meaning, the next step and any comment from the peer."""
     code = f"{answer.Status:04X}"
     meanings = (words for start, words in _STATUSES.items() if code.startswith(start))
     words = f"status {code}: {next(meanings, f'{_ASK} what this status means')}"

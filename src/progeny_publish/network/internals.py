@@ -26,7 +26,7 @@ from progeny_publish.network.link import Link, LinkError
 from progeny_publish.pictures.dicom.attributes import text_of
 
 MAX_PDU = 16384
-_LARGEST_RECEIVED = 1024**2  # generous, so that a peer which ignores our maximum is still understood
+_LARGEST_RECEIVED = 1024**2  # This is generous, so that a peer may ignore our maximum.
 _PDU_HEADER = struct.Struct(">BxI")
 _P_DATA_HEADER = struct.Struct(">BxIIB")
 _ASSOCIATE_AC, _ASSOCIATE_RJ, _P_DATA_TF, _ABORT = 2, 3, 4, 7
@@ -34,6 +34,8 @@ _SHORTEST_ACCEPTANCE = 68
 
 
 class RejectedError(LinkError):
+    """The peer sent A-ASSOCIATE-RJ, with these fields of PS3.8 table 9-21."""
+
     def __init__(self, result: int, source: int, reason: int) -> None:
         super().__init__("rejected the association")
         self.result, self.source, self.reason = result, source, reason
@@ -44,6 +46,8 @@ class AbortedError(LinkError):
 
 
 class NotDicomError(LinkError):
+    """The peer sent bytes that begin no PDU. `start` holds the first of them."""
+
     def __init__(self, start: bytes) -> None:
         super().__init__("sent something that is not DICOM")
         self.start = start
@@ -60,7 +64,7 @@ class _Transport:
         self._ready.set()
 
     def connect(self, primitive: Any) -> None:
-        primitive.result = "Evt2"  # the link is open already
+        primitive.result = "Evt2"  # The link is open already.
         self._layer.to_provider_queue.put(primitive)
 
     def send(self, pdu: bytes) -> None:
@@ -74,6 +78,8 @@ class _Transport:
 
 
 class _UpperLayer(DULServiceProvider):
+    """The upper layer's state machine, driven by calls in place of its own thread."""
+
     def __init__(self, association: Association, link: Link) -> None:
         super().__init__(association)
         self.link = link
@@ -81,7 +87,8 @@ class _UpperLayer(DULServiceProvider):
         self.socket = transport
 
     def send_pdu(self, primitive: Any) -> None:
-        if isinstance(primitive, P_DATA):  # hundreds an image, and none changes the state
+        # An image takes hundreds of P-DATA PDUs. None changes the state, so they bypass the state machine.
+        if isinstance(primitive, P_DATA):
             for context_id, value in primitive.presentation_data_value_list:
                 self.link.write(
                     _P_DATA_HEADER.pack(_P_DATA_TF, len(value) + 5, len(value) + 1, context_id), value
@@ -105,7 +112,7 @@ class _UpperLayer(DULServiceProvider):
         if not 1 <= kind <= _ABORT or not 4 <= length <= _LARGEST_RECEIVED:
             raise NotDicomError(header)
         body = self.link.read(length)
-        if kind == _ASSOCIATE_RJ:  # read here, since pynetdicom fails on reasons that it does not know
+        if kind == _ASSOCIATE_RJ:  # pynetdicom would fail on a reason that it does not know.
             self.state_machine.transition("Sta1")
             raise RejectedError(*body[1:4])
         if kind == _ABORT:
@@ -126,13 +133,13 @@ class _UpperLayer(DULServiceProvider):
 
 
 class _Messages(DIMSEServiceProvider):
-    """Adds what pynetdicom leaves unchecked: that an answer belongs to our request."""
+    """The DIMSE layer. Unlike pynetdicom's own, it checks that an answer belongs to our request."""
 
-    request: Any = None  # the last one that went out whole, or was refused on its way
+    request: Any = None  # This is the last request that went out whole, or was refused on its way.
 
     @property
     def maximum_pdu_size(self) -> int:
-        offered = super().maximum_pdu_size or MAX_PDU  # 0 and absence mean no limit
+        offered = super().maximum_pdu_size or MAX_PDU  # A maximum of 0, or none, means no limit.
         if offered < 8:
             raise LinkError(f"takes PDUs of only {offered} bytes")
         return min(offered, MAX_PDU) & ~1
@@ -148,7 +155,10 @@ class _Messages(DIMSEServiceProvider):
             self.request = primitive
 
     def _refused_early(self, request: Any) -> bool:
-        """Some archives say why and stop reading. Nothing but a failure is believed before the end."""
+        """Whether the peer refused the request before it stopped reading, as some archives do.
+
+        Only a failure counts, since the peer cannot have stored an object that it has not received in full.
+        """
         self._layer.link.expect(TICK)
         with suppress(LinkError):
             context_id, message = self.next_message()
@@ -162,7 +172,7 @@ class _Messages(DIMSEServiceProvider):
         if message.decode_msg(primitive, self.assoc):
             self.message = None
             received: Any = message.message_to_primitive()
-            if "ErrorComment" in message.command_set:  # which pynetdicom cuts at a backslash
+            if "ErrorComment" in message.command_set:  # pynetdicom cuts it at a backslash.
                 received.ErrorComment = text_of(message.command_set, "ErrorComment")
             self.msg_queue.put((message.context_id or 0, received))
 
@@ -195,6 +205,8 @@ class _Messages(DIMSEServiceProvider):
 
 
 class InlineAssociation(Association):
+    """An association without threads. Its calls raise LinkError or InterruptError when they fail."""
+
     dul: _UpperLayer
     dimse: _Messages
 
@@ -205,7 +217,7 @@ class InlineAssociation(Association):
 
     @property
     def _is_paused(self) -> bool:
-        """Always: there is no reactor thread for a request to wait for."""
+        """This is always true, since there is no reactor thread for a request to wait for."""
         return True
 
     @_is_paused.setter
@@ -213,15 +225,17 @@ class InlineAssociation(Association):
         pass
 
     def _bind_defaults(self) -> None:
-        """Leaves out the logging handlers, which would write out any password."""
+        """Leave out the logging handlers, which would write out any password."""
         for event in evt._INTERVENTION_EVENTS:
             self.bind(event, evt.get_default_handler(event))
 
     @property
     def request_sent(self) -> bool:
+        """Whether a whole request has left, so that the peer may have acted on it."""
         return self.dimse.request is not None
 
     def negotiate(self) -> None:
+        """Request the association, or answer the peer's request for it."""
         if self.is_acceptor:
             self.dul.state_machine.do_action("Evt5")
             request = self.dul.receive_pdu(wait=True)
@@ -231,7 +245,7 @@ class InlineAssociation(Association):
             self.acse.negotiate_association()
         except PublishError:
             raise
-        except Exception as error:  # pynetdicom trusts the items that a peer sends
+        except Exception as error:  # pynetdicom trusts the items that a peer sends.
             raise LinkError("sent negotiation items that make no sense") from error
 
     def serve_next(self) -> None:
@@ -244,7 +258,7 @@ class InlineAssociation(Association):
             self.is_established = False
 
     def _abort_blocking(self, block: bool = True) -> None:
-        """Ends the conversation. `close` sends the A-ABORT."""
+        """End the conversation. `close` sends the A-ABORT."""
         self.is_established = False
 
     def close(self) -> None:
@@ -253,7 +267,8 @@ class InlineAssociation(Association):
         pdu.source = pdu.reason_diagnostic = 0
         ended = self.dul.state_machine.current_state in ("Sta1", "Sta13")
         self.is_established = False
-        self.dimse.request = None  # its pixels must not wait in this object's cycles for the collector
+        # This object is in reference cycles, so the pixels would stay in memory until a garbage collection.
+        self.dimse.request = None
         self.link.close(b"" if ended else pdu.encode())
 
 
@@ -268,5 +283,8 @@ def _answers(answer: Any, request: Any) -> bool:
 
 
 def keep_queries_out_of_logs() -> None:
-    """pynetdicom logs C-FIND identifiers, names included, and decodes their text too early to do so."""
+    """Stop pynetdicom from logging C-FIND identifiers.
+
+    They hold names, and logging would decode their text before we have settled its character set.
+    """
     _config.LOG_REQUEST_IDENTIFIERS = _config.LOG_RESPONSE_IDENTIFIERS = False

@@ -20,14 +20,14 @@ T = TypeVar("T")
 
 # Progress shows only when the system takes more bytes from us, so its buffer is kept small.
 _SEND_BUFFER = 128 * 1024
-_IN_FLIGHT = 8 * _SEND_BUFFER  # what may still lie in buffers on the way when our last write returns
+_IN_FLIGHT = 8 * _SEND_BUFFER  # So much may still be in buffers when our last write returns.
 _BATCH = 256 * 1024
 _LINGER = 0.3
-_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)  # one system call a wait
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)  # Both wait in one system call.
 
 
 class LinkError(NetworkError):
-    """Its message is the rest of a sentence that starts with the peer."""
+    """The exchange broke down. The message is the rest of a sentence that starts with the peer."""
 
 
 class SilenceError(LinkError):
@@ -39,6 +39,8 @@ class ClosedError(LinkError):
 
 
 class Link:
+    """One connection. Reading and writing raise LinkError, or InterruptError once the user stops the run."""
+
     def __init__(self, connection: socket.socket, timeout: Timeout, server: Server | None = None) -> None:
         connection.setblocking(False)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -47,12 +49,13 @@ class Link:
         self._timeout, self._server = timeout, server
         self._unsent: list[bytes | memoryview] = []
         self._unsent_bytes = 0
-        self._intact = True  # false once a write has stopped in the middle of a PDU
+        self._intact = True  # It turns false if a write stops in the middle of a PDU.
         self._burst_bytes, self._burst_seconds = 0, 0.0
-        self._answer_due = 0.0  # none for an acceptor, to which every byte of an image is progress
+        self._answer_due = 0.0  # An acceptor sets no deadline, since each byte of an image is progress.
 
     @classmethod
     def connect(cls, server: Server, timeout: Timeout) -> "Link":
+        """Connect to the first of the server's addresses that answers, or raise UnreachableError."""
         addresses = resolve(server, timeout)
         for number, (family, address) in enumerate(addresses, 1):
             link = cls(socket.socket(family), timeout, server)
@@ -97,26 +100,27 @@ class Link:
             self.flush()
 
     def flush(self) -> None:
+        """Send everything that is queued."""
         rest = memoryview(b"".join(self._unsent))
         self._unsent, self._unsent_bytes = [], 0
         self._timeout.raise_if_interrupted()
         started, self._intact = time.monotonic(), False
         self._burst_bytes += len(rest)
         while rest:
-            rest = rest[
-                self._retry(self.socket.send, selectors.EVENT_WRITE, self._timeout.seconds, rest[:_BATCH]) :
-            ]
+            sent = self._retry(self.socket.send, selectors.EVENT_WRITE, self._timeout.seconds, rest[:_BATCH])
+            rest = rest[sent:]
         self._burst_seconds += time.monotonic() - started
         self._intact = True
 
     def expect(self, seconds: float | None = None) -> None:
-        """Start the clock for an answer, which must be whole in time: a trickle is not progress."""
-        # On a slow link the end of an image is still travelling, and that is.
-        travel = self._burst_seconds * min(1, _IN_FLIGHT / max(self._burst_bytes, 1))
+        """Start the clock for an answer. It must arrive whole in time, so that a trickle cannot hold us."""
+        # The end of an image may still be in buffers on a slow link, so allow time for them to drain.
+        drain_seconds = self._burst_seconds * min(1, _IN_FLIGHT / max(self._burst_bytes, 1))
         self._burst_bytes, self._burst_seconds = 0, 0.0
-        self._answer_due = time.monotonic() + (seconds or self._timeout.seconds + travel)
+        self._answer_due = time.monotonic() + (seconds or self._timeout.seconds + drain_seconds)
 
     def read(self, count: int) -> bytes:
+        """Read exactly this many bytes."""
         data = bytearray()
         while len(data) < count:
             left = self._answer_due - time.monotonic() if self._answer_due else self._timeout.seconds
@@ -130,18 +134,20 @@ class Link:
         return bytes(data)
 
     def readable(self, seconds: float) -> bool:
+        """Whether something arrives, or the peer closes, within this time."""
         if isinstance(self.socket, ssl.SSLSocket) and self.socket.pending():
             return True
         return self._ready(selectors.EVENT_READ, seconds)
 
-    def close(self, farewell: bytes = b"") -> None:
+    def close(self, last_pdu: bytes = b"") -> None:
         """Close, after a last PDU if the stream can still carry one. Never raises, and hardly waits."""
         self._unsent.clear()
         with closing(self.socket), suppress(OSError):
-            if farewell and self._intact:
+            if last_pdu and self._intact:
                 self.socket.settimeout(_LINGER)
-                self.socket.sendall(farewell)
-                self.socket.recv(_BATCH)  # the peer closes first, so that it never has two of us at once
+                self.socket.sendall(last_pdu)
+                # Let the peer close first, so that our next connection never overlaps this one.
+                self.socket.recv(_BATCH)
 
     def _acknowledge_at_once(self) -> None:
         """Peers that write a PDU in pieces otherwise wait 40 ms for our delayed acknowledgement."""
@@ -184,7 +190,10 @@ class Link:
 
 
 def resolve(server: Server, timeout: Timeout) -> list[tuple[int, Any]]:
-    """The server's addresses, IPv4 first. The system's look-up has no time limit, so it gets a thread."""
+    """The server's address families and addresses, IPv4 first. Raises UnreachableError if it has none.
+
+    The system's look-up has no time limit, so it runs on a thread.
+    """
     found: list[Any] = []
 
     def look_up(flags: int = 0) -> None:

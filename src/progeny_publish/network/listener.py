@@ -1,4 +1,4 @@
-"""Taking calls in the background, for the length of a `with` block."""
+"""Accepting associations in the background, for the length of a `with` block."""
 
 import logging
 import socket
@@ -12,67 +12,70 @@ from pynetdicom.presentation import PresentationContext
 
 from progeny_publish.model.errors import PublishError, reason
 from progeny_publish.model.timeout import TICK, Timeout
-from progeny_publish.network.association import Handlers, entity, prepare
+from progeny_publish.network.association import Handlers, application_entity, new_association
 from progeny_publish.network.link import Link
 
-_MOST_CALLERS = 32
-_FAREWELL_SECONDS = 1  # lets a caller that has just been answered ask for release
+_MOST_ASSOCIATIONS = 32
+_RELEASE_SECONDS = 1  # A peer that has just been answered gets this long to ask for release.
 log = logging.getLogger(__name__)
 
 
 class Listener:
+    """Serves each association on a thread of its own. Making it binds the port, or raises OSError."""
+
     def __init__(
         self,
         address: tuple[str, int],
         title: str,
         contexts: list[PresentationContext],
         handlers: Handlers,
-        secure: ssl.SSLContext | None = None,
+        tls_context: ssl.SSLContext | None = None,
     ) -> None:
         self._socket = socket.create_server(
             address, family=socket.AF_INET6 if ":" in address[0] else socket.AF_INET
         )
         self._socket.settimeout(TICK)
         self.port: int = self._socket.getsockname()[1]
-        self._entity, self._contexts, self._handlers, self._secure = entity(title), contexts, handlers, secure
+        self._entity = application_entity(title)
+        self._contexts, self._handlers, self._tls_context = contexts, handlers, tls_context
         self._open, self._timeout = True, Timeout()
-        self._doorman = threading.Thread(target=self._take_calls)
-        self._callers: list[threading.Thread] = []
+        self._accepting_thread = threading.Thread(target=self._accept_connections)
+        self._serving_threads: list[threading.Thread] = []
 
     def __enter__(self) -> Self:
-        self._doorman.start()
+        self._accepting_thread.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
         self._open = False
-        self._doorman.join()
-        deadline = time.monotonic() + _FAREWELL_SECONDS
-        for caller in self._callers:
-            caller.join(max(0, deadline - time.monotonic()))
+        self._accepting_thread.join()
+        deadline = time.monotonic() + _RELEASE_SECONDS
+        for thread in self._serving_threads:
+            thread.join(max(0, deadline - time.monotonic()))
         self._timeout.interrupted = True
-        for caller in self._callers:
-            caller.join()
+        for thread in self._serving_threads:
+            thread.join()
 
-    def _take_calls(self) -> None:
+    def _accept_connections(self) -> None:
         with self._socket:
             while self._open:
                 with suppress(OSError):
                     connection, _ = self._socket.accept()
-                    self._callers = [caller for caller in self._callers if caller.is_alive()]
-                    if len(self._callers) == _MOST_CALLERS:
+                    self._serving_threads = [thread for thread in self._serving_threads if thread.is_alive()]
+                    if len(self._serving_threads) == _MOST_ASSOCIATIONS:
                         connection.close()
                         continue
-                    self._callers.append(threading.Thread(target=self._serve, args=[connection]))
-                    self._callers[-1].start()
+                    self._serving_threads.append(threading.Thread(target=self._serve, args=[connection]))
+                    self._serving_threads[-1].start()
 
     def _serve(self, connection: socket.socket) -> None:
-        """A caller's faults are its own, and end only its association."""
+        """Serve one association. A fault of its peer ends that association alone."""
         try:
             link = Link(connection, self._timeout)
-            with closing(prepare(self._entity, "acceptor", link, self._handlers)) as association:
+            with closing(new_association(self._entity, "acceptor", link, self._handlers)) as association:
                 association.acceptor.supported_contexts = self._contexts
-                if self._secure:
-                    link.secure(self._secure)
+                if self._tls_context:
+                    link.secure(self._tls_context)
                 association.negotiate()
                 while association.is_established:
                     association.serve_next()

@@ -21,11 +21,15 @@ _SUCCESS, _INVALID_INSTANCE, _OUT_OF_RESOURCES = 0x0000, 0x0117, 0xA700
 def receiving(
     address: Server, folder: Path, report: Callable[[Path, OSError | None], None]
 ) -> Iterator[Server]:
-    """Yields the address, with its real port if that was 0. `report` hears of each file, written or not."""
+    """Store what arrives in the folder, for the length of a `with` block.
+
+    Yields the address, with its real port if that was 0. `report` is called for each file, with the error if
+    it could not be written. Raises InputError if the port is taken.
+    """
 
     def keep(event: Event) -> int:
         uid = str(event.file_meta.MediaStorageSOPInstanceUID)
-        if not is_uid(uid):  # it becomes a file name
+        if not is_uid(uid):  # The UID becomes a file name.
             return _INVALID_INSTANCE
         path = folder / f"{uid}.dcm"
         try:

@@ -12,14 +12,15 @@ from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import InlineAssociation
 from progeny_publish.network.link import LinkError
 
-_GENERAL_WARNINGS = (0x0001, 0x0107, 0x0116)  # PS3.7 annex C; the others are Bxxx
+_GENERAL_WARNINGS = (0x0001, 0x0107, 0x0116)  # See PS3.7 annex C. All other warnings are Bxxx.
 log = logging.getLogger(__name__)
 
 
-def store(caller: CallingAE, dataset: Dataset) -> Verdict:
+def store(calling_ae: CallingAE, dataset: Dataset) -> Verdict:
+    """Send one object, and say what became of it. Network faults and interruptions are verdicts too."""
     try:
-        with caller.associate(dataset.SOPClassUID) as association:
-            return _exchange(caller, association, dataset)
+        with calling_ae.associate(dataset.SOPClassUID) as association:
+            return _exchange(calling_ae, association, dataset)
     except UnreachableError as error:
         return Verdict(Status.FAILED, str(error), Trouble.UNREACHABLE)
     except RefusedClassError as error:
@@ -28,8 +29,8 @@ def store(caller: CallingAE, dataset: Dataset) -> Verdict:
         return Verdict(Status.FAILED, "not sent: interrupted", Trouble.NOT_TRIED)
 
 
-def _exchange(caller: CallingAE, association: InlineAssociation, dataset: Dataset) -> Verdict:
-    server = caller.server
+def _exchange(calling_ae: CallingAE, association: InlineAssociation, dataset: Dataset) -> Verdict:
+    server = calling_ae.server
     try:
         answer = association.send_c_store(dataset, priority=0)
     except (LinkError, InterruptError) as error:

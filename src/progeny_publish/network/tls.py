@@ -7,7 +7,7 @@ from typing import NoReturn
 from progeny_publish.model.config import Server, Tls
 from progeny_publish.model.errors import ConfigError, reason
 
-# OpenSSL's X509_V_ERR_ codes
+# These are OpenSSL's X509_V_ERR_ codes.
 _NOT_YET_VALID, _EXPIRED = 9, 10
 _WRONG_NAME = (62, 64)
 _UNTRUSTED = (2, 18, 19, 20, 21, 27)
@@ -16,6 +16,7 @@ PERHAPS_TLS = 'if its port expects TLS, set TLS="true" in PACS.xml'
 
 
 def context(settings: Tls, *, listening: bool = False) -> ssl.SSLContext:
+    """A context for TLS 1.2 or later that verifies the peer. Raises ConfigError for unusable files."""
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER if listening else ssl.PROTOCOL_TLS_CLIENT)
     tls.minimum_version = ssl.TLSVersion.TLSv1_2
     tls.verify_mode = ssl.CERT_REQUIRED
@@ -39,12 +40,12 @@ def _trust(tls: ssl.SSLContext, ca: Path | None) -> None:
         tls.load_default_certs()
     elif b"-----BEGIN" in (content := ca.read_bytes()):
         tls.load_verify_locations(cadata=content.decode("ascii", "ignore"))
-    else:  # DER, as Windows exports it
+    else:  # Windows exports certificates in DER form.
         tls.load_verify_locations(cadata=content)
 
 
 def _no_passphrase() -> NoReturn:
-    """Without this, OpenSSL would wait at a prompt of its own."""
+    """Refuse a locked key, for which OpenSSL would wait at a prompt of its own."""
     raise ConfigError(
         "the TLS key is locked with a passphrase; store it unlocked, readable by this user alone"
     )

@@ -31,7 +31,7 @@ _FACTS = (
 
 
 def find(
-    caller: CallingAE,
+    calling_ae: CallingAE,
     *,
     day: date | None = None,
     patient_id: str = "",
@@ -39,36 +39,39 @@ def find(
     modality: str = "",
     station: str = "",
 ) -> list[WorklistEntry]:
-    """The scheduled steps that match every given value exactly, in order of time."""
+    """The scheduled steps that match every given value exactly, in order of time.
+
+    Raises NetworkError if the server cannot be asked, or if any of its answers cannot be read.
+    """
     wanted = {"patient_id": patient_id, "accession": accession, "modality": modality, "station": station}
     query = _query(day, **wanted)
     keep_queries_out_of_logs()
     found: list[WorklistEntry] = []
-    with caller.associate(ModalityWorklistInformationFind) as association:
+    with calling_ae.associate(ModalityWorklistInformationFind) as association:
         try:
             for status, answer in association.send_c_find(query, ModalityWorklistInformationFind):
                 if status.Status in _PENDING:
-                    found += _appointments(answer, caller.server.character_set)
+                    found += _entries(answer, calling_ae.server.character_set)
                 elif status.Status:
                     raise NetworkError(
-                        f"{caller.server} refused the worklist query with {status_words(status)}"
+                        f"{calling_ae.server} refused the worklist query with {status_words(status)}"
                     )
                 if len(found) > _MOST_ANSWERS:
                     raise NetworkError(f"the worklist has over {_MOST_ANSWERS} matches; narrow the search")
         except LinkError as error:
             raise NetworkError(
-                f"{caller.server} {error} during the worklist query: ask its administrator whether the "
-                f"calling title {caller.title} may read the worklist"
+                f"{calling_ae.server} {error} during the worklist query: ask its administrator whether the "
+                f"calling title {calling_ae.title} may read the worklist"
             ) from error
         release(association)
     # DICOM cannot escape a * or a ?, and servers ignore letter case and optional keys as they please.
     exact = [
-        appointment
-        for appointment in found
-        if day in (None, appointment.day)
-        and all(value in ("", *getattr(appointment, name).split("\\")) for name, value in wanted.items())
+        entry
+        for entry in found
+        if day in (None, entry.day)
+        and all(value in ("", *getattr(entry, name).split("\\")) for name, value in wanted.items())
     ]
-    return sorted(exact, key=lambda appointment: (appointment.start, appointment.patient_id))
+    return sorted(exact, key=lambda entry: (entry.start, entry.patient_id))
 
 
 def _query(day: date | None, *, patient_id: str, accession: str, modality: str, station: str) -> Dataset:
@@ -98,7 +101,7 @@ def _query(day: date | None, *, patient_id: str, accession: str, modality: str, 
     return query
 
 
-def _appointments(answer: Dataset | None, character_set: str) -> list[WorklistEntry]:
+def _entries(answer: Dataset | None, character_set: str) -> list[WorklistEntry]:
     # Passing over an unreadable answer could turn two matches into a wrong single one.
     if answer is None:
         raise NetworkError(_DAMAGED)
@@ -107,20 +110,18 @@ def _appointments(answer: Dataset | None, character_set: str) -> list[WorklistEn
         notes = (_GUESSED,) if declare_character_set(answer, character_set) else ()
         facts = stated_facts(answer)
         return [
-            _appointment({name: facts[name] for name in _FACTS}, answer, step, notes)
+            _entry({name: facts[name] for name in _FACTS}, answer, step, notes)
             for step in values_of(answer, "ScheduledProcedureStepSequence") or [Dataset()]
         ]
     except UnknownCharacterSetError as error:
         raise NetworkError(
             f"a worklist answer {error}; name the real one in <Worklist CharacterSet>"
         ) from error
-    except Exception as error:  # pydicom parses values only now, and raises many types
+    except Exception as error:  # pydicom parses values only now, and raises many types.
         raise NetworkError(_DAMAGED) from error
 
 
-def _appointment(
-    facts: dict[str, str], answer: Dataset, step: Dataset, notes: tuple[Note, ...]
-) -> WorklistEntry:
+def _entry(facts: dict[str, str], answer: Dataset, step: Dataset, notes: tuple[Note, ...]) -> WorklistEntry:
     request = request_of(answer, step)
     return WorklistEntry(
         facts={

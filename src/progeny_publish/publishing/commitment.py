@@ -12,13 +12,13 @@ from progeny_publish.network.commitment import Transaction
 from progeny_publish.publishing.recorder import Recorder
 from progeny_publish.publishing.settings import Settings
 
-_PER_REQUEST = 500
+_INSTANCES_PER_REQUEST = 500
 
 
 def request_commitment(outcomes: Sequence[Outcome], settings: Settings, tell: Tell) -> list[Outcome]:
     """Ask about every object that was stored, and give the outcomes again with `committed` set."""
     station, calling_ae = settings.config.station, settings.calling_ae()
-    held = list(
+    stored = list(
         {
             outcome.sop_instance_uid: outcome.sop_class_uid
             for outcome in outcomes
@@ -27,9 +27,11 @@ def request_commitment(outcomes: Sequence[Outcome], settings: Settings, tell: Te
     )
     reported: dict[str, str] = {}
     no_report = ""
-    for start in range(0, len(held), _PER_REQUEST):
+    for start in range(0, len(stored), _INSTANCES_PER_REQUEST):
         transaction = Transaction(
-            calling_ae, station.port or DEFAULT_REPORT_PORT, dict(held[start : start + _PER_REQUEST])
+            calling_ae,
+            station.port or DEFAULT_REPORT_PORT,
+            dict(stored[start : start + _INSTANCES_PER_REQUEST]),
         )
         try:
             transaction.run(settings.commit_wait or settings.timeout.seconds)
@@ -38,7 +40,7 @@ def request_commitment(outcomes: Sequence[Outcome], settings: Settings, tell: Te
         reported.update(transaction.reported)
         if no_report:
             break
-    failures = {uid: reported.get(uid, no_report) for uid, _ in held}
+    failures = {uid: reported.get(uid, no_report) for uid, _ in stored}
     with closing(Recorder(settings, calling_ae.server, tell)) as recorder:
         recorder.record_commitment(
             {uid: not why for uid, why in failures.items()}, {uid for uid, why in reported.items() if why}

@@ -11,10 +11,12 @@ from progeny_publish.model.worklist import Pick, WorklistEntry
 from progeny_publish.network import worklist
 from progeny_publish.network.association import CallingAE
 
-_DENTAL = {"", "IO", "XC", "DX", "CR", "PX", "RG", "OT"}  # what schedules call such a visit
+# Schedules list a dental visit under any of these modalities.
+_DENTAL = {"", "IO", "XC", "DX", "CR", "PX", "RG", "OT"}
 
 
 def worklist_calling_ae(config: Config, timeout: Timeout) -> CallingAE:
+    """This station as it calls the worklist server. Raises ConfigError if PACS.xml names none."""
     if config.worklist is None:
         file = config.file or "PACS.xml"
         raise ConfigError(f'no worklist is set up: add <Worklist Title="..." IP="..." Port="..."/> to {file}')
@@ -22,19 +24,23 @@ def worklist_calling_ae(config: Config, timeout: Timeout) -> CallingAE:
 
 
 class Worklist:
-    """Asks the server once for each patient. `pick` lets a person choose; without it there is no guessing."""
+    """Finds entries, and asks the server only once for each patient ID and accession number.
+
+    `pick` lets a person choose among several entries. Without it, none is guessed.
+    """
 
     def __init__(self, config: Config, timeout: Timeout, pick: Pick | None = None) -> None:
         self._calling_ae, self._pick = worklist_calling_ae(config, timeout), pick
         self._matches: dict[tuple[str, str], list[WorklistEntry]] = {}
 
     def find(self, patient_id: str, accession: str) -> WorklistEntry:
+        """The one entry that matches. Raises InputError for none or several, and NetworkError."""
         key = patient_id, accession
         if key not in self._matches:
             self._matches[key] = self._search(patient_id, accession)
         matches = self._matches[key]
         if len(matches) == 1:
-            return _dental(matches[0], named=bool(accession))
+            return _require_dental(matches[0], named=bool(accession))
         wanted = " and ".join(
             f"{name} {quoted(value)}"
             for name, value in zip(("patient ID", "accession"), key, strict=True)
@@ -63,11 +69,11 @@ class Worklist:
         return matches
 
 
-def _dental(scheduled: WorklistEntry, *, named: bool) -> WorklistEntry:
-    """A patient's only entry may be another department's. Its accession number shows that it is meant."""
-    if _DENTAL.intersection(scheduled.modality.upper().split("\\")):
-        return scheduled
-    doubt = f"the worklist entry is for the modality {quoted(scheduled.modality)}"
+def _require_dental(entry: WorklistEntry, *, named: bool) -> WorklistEntry:
+    """Refuse another department's order, unless the user named it by its accession number."""
+    if _DENTAL.intersection(entry.modality.upper().split("\\")):
+        return entry
+    doubt = f"the worklist entry is for the modality {quoted(entry.modality)}"
     if not named:
         raise InputError(f"{doubt}; if the picture belongs to that order, name it with --accession")
-    return scheduled._replace(notes=(*scheduled.notes, warning(doubt)))
+    return entry._replace(notes=(*entry.notes, warning(doubt)))
