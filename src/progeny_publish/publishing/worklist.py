@@ -33,7 +33,7 @@ class Worklist:
         self._calling_ae, self._pick = worklist_calling_ae(config, timeout), pick
         self._matches: dict[tuple[str, str], list[WorklistEntry]] = {}
 
-    def find(self, patient_id: str, accession: str) -> WorklistEntry:
+    def find(self, patient_id: str, accession: str, modality: str = "") -> WorklistEntry:
         """The one entry that matches. Raises InputError for none or several, and NetworkError."""
         key = patient_id, accession
         if key not in self._matches:
