@@ -1,6 +1,7 @@
 """Checks of one job. To add one, write its function and list it at the end of this file."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 from progeny_publish.model.config import LATIN_1, Server
 from progeny_publish.model.facts import FACTS
@@ -53,9 +54,10 @@ def _text_outside_character_set(job: Job, server: Server | None) -> Iterator[str
     if not server or server.character_set != LATIN_1:
         return
     stated = (job.facts[name] for name, row in FACTS.items() if row.keyword)
+    codes = (*job.request.procedure_codes, *job.request.protocol_codes) if job.request else ()
     marks = (part for mark in job.marks for part in (*mark, *(mark.code or ())))
     for value in dict.fromkeys(
-        (*job.patient, *job.study, *stated, *job.equipment, *(job.request or ()), *marks)
+        (*job.patient, *job.study, *stated, *job.equipment, *(job.request or ()), *chain(*codes), *marks)
     ):
         if isinstance(value, str) and not fits_latin1(value):
             yield (

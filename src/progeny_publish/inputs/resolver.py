@@ -6,9 +6,11 @@ from dataclasses import replace
 from progeny_publish.inputs.entries import Entry, ResolvedEntry
 from progeny_publish.inputs.jobs import resolve_job
 from progeny_publish.inputs.merge import Merged, merge
+from progeny_publish.inputs.sensors import likely_kind
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
 from progeny_publish.model.config import Config
 from progeny_publish.model.errors import InputError, PictureError, UnfinishedInputError
+from progeny_publish.model.kinds import Kind
 from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.outcome import unreadable
 from progeny_publish.model.picture import Page
@@ -17,8 +19,8 @@ from progeny_publish.model.text import counted, is_uid
 from progeny_publish.model.worklist import WorklistEntry
 from progeny_publish.pictures.reading import inspect_file
 
-FindScheduled = Callable[[str, str], WorklistEntry]
-"""Gives the one worklist entry for a patient ID and an accession number, or raises InputError."""
+FindScheduled = Callable[[str, str, str], WorklistEntry]
+"""Gives the one worklist entry for a patient ID, an accession number and a modality, or raises InputError."""
 
 
 def resolve_entry(entry: Entry, config: Config, find_scheduled: FindScheduled | None) -> ResolvedEntry:
@@ -52,8 +54,10 @@ def _resolve_pages(
         picture_file = picture_file._replace(header=_without_replaced_study_uid(picture_file.header, sources))
     sources = [*sources, *filter(None, (picture_file.header, entry.answers))]
     merged = merge(sources, config.station)
-    scheduled = _scheduled(entry, merged, find_scheduled) if find_scheduled else None
-    if scheduled:
+    scheduled = None
+    if find_scheduled:
+        kind = likely_kind(merged.facts, config.sensors, picture_file.pages[0])
+        scheduled = _scheduled(entry, merged, kind, find_scheduled)
         worklist, left_out = dicom_source(scheduled.facts, f"{entry.where}, the worklist's ")
         merged = merge([*sources, worklist], config.station)
         notes = [*notes, *scheduled.notes, *left_out]
@@ -87,12 +91,12 @@ def _without_replaced_study_uid(header: Source, others: Iterable[Source]) -> Sou
     )
 
 
-def _scheduled(entry: Entry, merged: Merged, find_scheduled: FindScheduled) -> WorklistEntry:
+def _scheduled(entry: Entry, merged: Merged, kind: Kind, find_scheduled: FindScheduled) -> WorklistEntry:
     # The ID or the accession number may itself be at fault, and must not then be looked up.
     if any(not fault.lacking for fault in merged.faults):
         raise FactsError(merged.faults)
     try:
-        return find_scheduled(merged.facts.patient_id, merged.facts.accession)
+        return find_scheduled(merged.facts.patient_id, merged.facts.accession, kind.spec.series.modality)
     except InputError as error:
         raise FactsError([Fault(entry.where, str(error))]) from None
 

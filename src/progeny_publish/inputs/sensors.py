@@ -1,6 +1,7 @@
 """Which sensor took a picture, and so how large its pixels are."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from progeny_publish.inputs.merge import Merged
 from progeny_publish.inputs.problems import Problems
@@ -21,6 +22,14 @@ def resolve_sensor(facts: Facts, problems: Problems, sensors: Sequence[Sensor], 
         return _named(sensors, facts.sensor) if facts.sensor else _fitting(sensors, facts, page)
     problems.accounted_for.add("pixel-spacing")  # The sensor's fault explains why it is missing.
     return None
+
+
+def likely_kind(facts: Facts, sensors: Sequence[Sensor], page: Page) -> Kind:
+    """The kind that is stated, or else the sensor's. Any fault in choosing that sensor is reported later."""
+    sensor = None
+    with suppress(InputError):
+        sensor = _named(sensors, facts.sensor) if facts.sensor else _fitting(sensors, facts, page)
+    return facts.kind or (sensor.kind if sensor else DEFAULT_KIND)
 
 
 def resolve_spacing(

@@ -1,19 +1,16 @@
 """The one place that reads files which users write."""
 
 import json
-import re
 from pathlib import Path
 from typing import Any
 
+from progeny_publish.model.encodings import find_non_western
 from progeny_publish.model.errors import InputError, UnfinishedInputError, reason
 from progeny_publish.model.files import decode_text
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.text import quoted
 
 MIB = 1024**2
-# What other encodings look like in Windows-1252: a run of accents, half of a UTF-8 letter, a sign in a word.
-_SIGN = "[\xa1-\xa3\xa5\xaf\xb3\xb6\xb9\xbc-\xbe\xd7\xf7\u0192\u2020\u2021\u2030\ufffd]"
-_NOT_WESTERN = re.compile(f"[^\0-\x7f]{{4,}}|[\xc2-\xc5][\xa1-\xbf]|{_SIGN}[a-z]{{2}}|[a-z]{_SIGN}[a-z]")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -34,7 +31,7 @@ def to_text(data: bytes, path: Path) -> tuple[str, tuple[Note, ...]]:
     text, guessed = decode_text(data)
     if not guessed:
         return text, ()
-    if odd := _NOT_WESTERN.search(text):
+    if odd := find_non_western(text):
         line = len(text[: odd.end()].splitlines())
         raise InputError(
             f"line {line} is in neither UTF-8 nor Windows-1252 ({quoted(odd[0])}); save the file as UTF-8"

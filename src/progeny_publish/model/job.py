@@ -16,7 +16,7 @@ from progeny_publish.model.names import display_name
 from progeny_publish.model.notes import Note
 from progeny_publish.model.orientation import Orientation, Turn
 from progeny_publish.model.picture import Spacing
-from progeny_publish.model.teeth import Notation
+from progeny_publish.model.teeth import Code, Notation
 
 DETECTOR_TYPES = ("DIRECT", "SCINTILLATOR", "STORAGE", "FILM")
 POSITIONERS = ("NONE", "CEPHALOSTAT", "RIGID")
@@ -65,6 +65,8 @@ class Request(NamedTuple):
     procedure_description: str = ""
     step_id: str = ""
     step_description: str = ""
+    procedure_codes: tuple[Code, ...] = ()
+    protocol_codes: tuple[Code, ...] = ()
 
 
 class Equipment(NamedTuple):

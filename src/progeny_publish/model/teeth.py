@@ -52,6 +52,7 @@ class Tooth(NamedTuple):
     fdi: int
     universal: str
     code: Code
+    former_codes: tuple[str, ...]  # Earlier editions of the standard had these, in SNOMED-RT or SNOMED CT.
 
     @property
     def side(self) -> Side:
@@ -84,7 +85,10 @@ class AmbiguousTeethError(InputError):
 def _load() -> tuple[Tooth, ...]:
     lines = Path(__file__).with_name("teeth.csv").read_text("ascii").splitlines()[1:]
     rows = (line.split(",") for line in lines)
-    return tuple(Tooth(int(fdi), universal, Code(code, meaning)) for fdi, universal, code, meaning in rows)
+    return tuple(
+        Tooth(int(fdi), universal, Code(code, meaning), tuple(former.split()))
+        for fdi, universal, code, meaning, former in rows
+    )
 
 
 TEETH = _load()

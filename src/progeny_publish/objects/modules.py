@@ -1,5 +1,7 @@
 """The PS3.3 modules that all of our objects share, one function each."""
 
+from collections.abc import Sequence
+
 from pydicom.uid import UID, DigitalIntraOralXRayImageStorageForProcessing
 
 from progeny_publish.model.anatomy import FMX_ORDER
@@ -55,6 +57,7 @@ def general_study(job: Job) -> Attributes:
         "StudyID": job.study.id or job.study.accession or f"{job.study.day:%Y%m%d}",
         "AccessionNumber": job.study.accession,
         "StudyDescription": job.study.description or None,
+        "ProcedureCodeSequence": job.request and _coded_items(job.request.procedure_codes),
     }
 
 
@@ -72,6 +75,8 @@ def general_series(job: Job, role: Role) -> Attributes:
         "RequestedProcedureDescription": job.request.procedure_description or None,
         "ScheduledProcedureStepID": job.request.step_id or None,
         "ScheduledProcedureStepDescription": job.request.step_description or None,
+        "RequestedProcedureCodeSequence": _coded_items(job.request.procedure_codes[:1]),
+        "ScheduledProtocolCodeSequence": _coded_items(job.request.protocol_codes),
     }
     return {
         "Modality": series.modality,
@@ -81,6 +86,7 @@ def general_series(job: Job, role: Role) -> Attributes:
         "SeriesTime": job.study.clock,
         "SeriesDescription": series.description,
         "PerformingPhysicianName": job.facts.physician or None,
+        "PerformedProtocolCodeSequence": job.request and _coded_items(job.request.protocol_codes),
         "RequestAttributesSequence": [request] if request and any(request.values()) else None,
     }
 
@@ -194,3 +200,7 @@ def acquisition_context() -> Attributes:
 def sop_common(sop_class_uid: str, sop_instance_uid: str) -> Attributes:
     """The SOP Common module (PS3.3 C.12.1). `instance` adds the character set."""
     return {"SOPClassUID": sop_class_uid, "SOPInstanceUID": sop_instance_uid}
+
+
+def _coded_items(codes: Sequence[Code]) -> list[Attributes] | None:
+    return [coded(code) for code in codes] or None

@@ -1,44 +1,150 @@
-"""Finding the character set of text that others leave undeclared."""
+"""Finding the character set that another program's text is really in, whatever it declares."""
 
+import re
 from collections.abc import Iterator
+from enum import Enum, auto
 
 from pydicom import Dataset
 from pydicom.charset import convert_encodings, python_encoding
-from pydicom.datadict import dictionary_has_tag, dictionary_VR
+from pydicom.dataelem import RawDataElement
 from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR
 
 from progeny_publish.model.config import LATIN_1, UTF_8
+from progeny_publish.model.encodings import find_non_western
 from progeny_publish.model.text import key_of, quoted
+from progeny_publish.pictures.dicom.attributes import items_within, raw_elements, vr_of
 
 _TERMS = {key_of(term): term for term in python_encoding}
+_ASCII = {"", "ISO_IR 6", "ISO 2022 IR 6"}
+_LATIN_1 = {LATIN_1, "ISO 2022 IR 100"}
+_ESCAPE = b"\x1b"
 
 
 class UnknownCharacterSetError(ValueError):
     """pydicom would fall back to Latin-1, and so turn a name into gibberish."""
 
 
+class TextReading(Enum):
+    """How a dataset's text came to be read."""
+
+    AS_DECLARED = auto()
+    UNDECLARED = auto()  # It lacks a usable declaration, but its bytes or the caller leave no doubt.
+    OVERRULED = auto()  # Its bytes or the caller contradict its declaration.
+    DOUBTFUL = auto()  # It was read as Latin-1 or as declared, and may be garbled.
+
+
 def declare_character_set(dataset: Dataset, assumed: str = "") -> bool:
-    """Call before reading any text of a received dataset. True if Latin-1 is a mere guess."""
+    """Like `choose_character_set`, for a worklist answer. True if the text may be garbled."""
+    return choose_character_set(dataset, assumed=assumed) is TextReading.DOUBTFUL
+
+
+def choose_character_set(dataset: Dataset, *, assumed: str = "", encoding: str = "") -> TextReading:
+    """Make the dataset and its sequences read rightly. Call it before reading any of their text.
+
+    `assumed` is a value of Specific Character Set, for a dataset that declares none. `encoding` is a Python
+    codec that overrules the declaration. Raises UnknownCharacterSetError if the text cannot be read.
+    """
+    foreign = [value for value in _raw_texts(dataset) if not value.isascii() or _ESCAPE in value]
+    if not foreign:
+        return TextReading.AS_DECLARED
     declared = dataset.get("SpecificCharacterSet") or []
     terms = [declared] if isinstance(declared, str) else list(declared)
-    if terms and all(term in python_encoding for term in terms):
-        return False
-    foreign = b" ".join(value for value in _raw_texts(dataset) if not value.isascii() or b"\x1b" in value)
-    if not foreign:
-        return False
-    is_utf8 = b"\x1b" not in foreign and "\ufffd" not in foreign.decode(errors="replace")
-    spelt_right = [_TERMS.get(key_of(term)) for term in terms]
-    if terms and None in spelt_right and not (assumed or is_utf8):
+    known = [_TERMS.get(key_of(term)) for term in terms]
+    is_usable = None not in known and not _ASCII.issuperset(known)
+    has_escapes = any(_ESCAPE in value for value in foreign)
+    is_utf8 = not has_escapes and _decodes(foreign, "utf-8")
+
+    if is_usable and (has_escapes or (is_utf8 and known == [UTF_8])):
+        return _as_declared(dataset, terms, known)
+    if encoding and not is_utf8:
+        _transcode(dataset, encoding)
+        return TextReading.OVERRULED if is_usable else TextReading.UNDECLARED
+    if is_usable:
+        return _judge_declaration(dataset, terms, known, foreign, is_utf8=is_utf8)
+    if assumed or is_utf8:
+        _declare(dataset, assumed.split("\\") if assumed else [UTF_8])
+        return TextReading.UNDECLARED
+    if None in known:
         raise UnknownCharacterSetError(f"declares the unknown character set {quoted(' '.join(terms))}")
-    known = assumed.split("\\") if assumed else [UTF_8] if is_utf8 else [term or "" for term in spelt_right]
-    implicit, little_endian = dataset.original_encoding
-    dataset.set_original_encoding(implicit, little_endian, convert_encodings(known or [LATIN_1]))
-    dataset.SpecificCharacterSet = known or LATIN_1  # or pydicom would write the text back as question marks
-    return not known
+    _declare(dataset, [LATIN_1])
+    return TextReading.DOUBTFUL
+
+
+def _judge_declaration(
+    dataset: Dataset, terms: list[str], known: list[str | None], foreign: list[bytes], *, is_utf8: bool
+) -> TextReading:
+    """Programs often declare a character set that is not the one they write."""
+    is_latin1 = _LATIN_1.issuperset(known)
+    # No text in Latin-1 is valid UTF-8 by chance, while a short one in a two-byte character set can be.
+    if is_utf8 and (is_latin1 or not _decodes(foreign, python_encoding[known[-1] or ""])):
+        _declare(dataset, [UTF_8])
+        return TextReading.OVERRULED
+    if known == [UTF_8]:
+        _declare(dataset, [LATIN_1])
+        return TextReading.DOUBTFUL
+    reading = _as_declared(dataset, terms, known)
+    if is_latin1:
+        is_odd = any(find_non_western(value.decode("cp1252", "replace")) for value in foreign)
+    else:
+        is_odd = is_utf8 or not any(_reads_plausibly(foreign, python_encoding[term or ""]) for term in known)
+    return TextReading.DOUBTFUL if is_odd else reading
+
+
+def _reads_plausibly(values: list[bytes], codec: str) -> bool:
+    """Another single-byte code page gives control characters, or words that change letter case on the way."""
+    if not _decodes(values, codec):
+        return False
+    text = b" ".join(values).decode(codec)
+    names = [word for word in re.findall(r"[^\W\d_]+(?=\^)", text) if not word.isascii()]
+    has_odd_case = any(word[0].islower() and not word.islower() for word in names)
+    return not has_odd_case and not re.search("[\x80-\x9f]", text)
+
+
+def _as_declared(dataset: Dataset, terms: list[str], known: list[str | None]) -> TextReading:
+    if terms == known:
+        return TextReading.AS_DECLARED
+    _declare(dataset, [term or "" for term in known])
+    return TextReading.UNDECLARED
+
+
+def _decodes(values: list[bytes], codec: str) -> bool:
+    try:
+        b" ".join(values).decode(codec)
+    except UnicodeError:
+        return False
+    return True
+
+
+def _declare(dataset: Dataset, terms: list[str]) -> None:
+    for each in _sharing_character_set(dataset):
+        implicit, little_endian = each.original_encoding
+        each.set_original_encoding(implicit, little_endian, convert_encodings(terms))
+    # Without the declaration, pydicom would write the text back as question marks.
+    dataset.SpecificCharacterSet = terms
+
+
+def _transcode(dataset: Dataset, encoding: str) -> None:
+    """DICOM has no term for most code pages, so the text becomes UTF-8."""
+    for each in _sharing_character_set(dataset):
+        for element in _text_elements(each):
+            value = (element.value or b"").rstrip(b" \0").decode(encoding, "replace").encode()
+            value += b" " * (len(value) % 2)
+            each[element.tag] = element._replace(value=value, length=len(value))
+    _declare(dataset, [UTF_8])
 
 
 def _raw_texts(dataset: Dataset) -> Iterator[bytes]:
-    for element in dataset.elements():
-        is_text = dictionary_has_tag(element.tag) and dictionary_VR(element.tag) in CUSTOMIZABLE_CHARSET_VR
-        if is_text and isinstance(element.value, bytes):
-            yield element.value
+    for each in _sharing_character_set(dataset):
+        yield from (element.value or b"" for element in _text_elements(each))
+
+
+def _text_elements(dataset: Dataset) -> list[RawDataElement]:
+    return [element for element in raw_elements(dataset) if vr_of(element) in CUSTOMIZABLE_CHARSET_VR]
+
+
+def _sharing_character_set(dataset: Dataset) -> Iterator[Dataset]:
+    """The dataset, and each item within it that declares no character set of its own."""
+    yield dataset
+    for item in items_within(dataset):
+        if "SpecificCharacterSet" not in item:
+            yield from _sharing_character_set(item)

@@ -1,7 +1,7 @@
 """A DICOM file as input: the facts in its header."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import BinaryIO
 
@@ -19,7 +19,7 @@ from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.picture import Page, check_size, parse_spacing
 from progeny_publish.model.teeth import TEETH, Code
 from progeny_publish.pictures.dicom import files
-from progeny_publish.pictures.dicom.attributes import name_of, text_of, values_of
+from progeny_publish.pictures.dicom.attributes import name_of, text_of, valid_codes, valid_text, values_of
 from progeny_publish.pictures.dicom.pixels import shows_inverted
 from progeny_publish.pictures.pages import Header
 
@@ -101,10 +101,12 @@ def _valid_as(dataset: Dataset) -> Kind | None:
 
 def request_of(procedure: Dataset, step: Dataset) -> Request:
     return Request(
-        _if_valid(procedure, "RequestedProcedureID", text.short_string),
-        _if_valid(procedure, "RequestedProcedureDescription", text.long_string),
-        _if_valid(step, "ScheduledProcedureStepID", text.short_string),
-        _if_valid(step, "ScheduledProcedureStepDescription", text.long_string),
+        valid_text(procedure, "RequestedProcedureID", text.short_string),
+        valid_text(procedure, "RequestedProcedureDescription", text.long_string),
+        valid_text(step, "ScheduledProcedureStepID", text.short_string),
+        valid_text(step, "ScheduledProcedureStepDescription", text.long_string),
+        valid_codes(procedure, "RequestedProcedureCodeSequence"),
+        valid_codes(step, "ScheduledProtocolCodeSequence"),
     )
 
 
@@ -158,17 +160,17 @@ def _original(dataset: Dataset, sop_class: str) -> Original:
     requests = values_of(dataset, "RequestAttributesSequence")
     return Original(
         sop_class_uid=sop_class,
-        sop_instance_uid=sop_class and _if_valid(dataset, "SOPInstanceUID", text.uid),
-        series_uid=_if_valid(dataset, "SeriesInstanceUID", text.uid),
-        study_uid=_if_valid(dataset, "StudyInstanceUID", text.uid),
+        sop_instance_uid=sop_class and valid_text(dataset, "SOPInstanceUID", text.uid),
+        series_uid=valid_text(dataset, "SeriesInstanceUID", text.uid),
+        study_uid=valid_text(dataset, "StudyInstanceUID", text.uid),
         study_time=_clock(dataset, "StudyTime"),
         equipment=Equipment(
-            _if_valid(dataset, "Manufacturer", text.long_string),
-            _if_valid(dataset, "ManufacturerModelName", text.long_string),
-            _if_valid(dataset, "DetectorID", text.short_string),
+            valid_text(dataset, "Manufacturer", text.long_string),
+            valid_text(dataset, "ManufacturerModelName", text.long_string),
+            valid_text(dataset, "DetectorID", text.short_string),
             detector if detector in DETECTOR_TYPES else "",
             positioner if positioner in POSITIONERS else "NONE",
-            _if_valid(dataset, "InstitutionName", text.long_string),
+            valid_text(dataset, "InstitutionName", text.long_string),
         ),
         intensity_relationship="LIN" if dataset.get("PixelIntensityRelationship") == "LIN" else "LOG",
         intensity_sign=(-sign if shows_inverted(dataset) else sign) if sign in (1, -1) else -1,
@@ -184,14 +186,6 @@ def _calibration(dataset: Dataset) -> Calibration | None:
         return Calibration(
             parse_spacing(text_of(dataset, "PixelSpacing")),
             kind if kind in ("GEOMETRY", "FIDUCIAL") else "",
-            _if_valid(dataset, "PixelSpacingCalibrationDescription", text.long_string),
+            valid_text(dataset, "PixelSpacingCalibrationDescription", text.long_string),
         )
     return None
-
-
-def _if_valid(dataset: Dataset, keyword: str, check: Callable[[str], str]) -> str:
-    """A descriptive value that breaks its VR is left behind."""
-    try:
-        return check(text.tidy(text_of(dataset, keyword)))
-    except InputError:
-        return ""
