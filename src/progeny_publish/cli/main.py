@@ -53,12 +53,10 @@ class _Program(click.Group):
         assert isinstance(publish, options.SectionedCommand)
         formatter.write_usage(ctx.command_path, "IMAGE_OR_FOLDER... [OPTIONS]  |  COMMAND [OPTIONS]")
         publish.format_help_text(ctx, formatter)
-        publish.format_section(ctx, formatter, Section.COMMON)
+        publish.format_sections(ctx, formatter, [Section.COMMON])
         with formatter.section("Commands"):
             formatter.write_dl(list(_COMMANDS.items()))
-        for section in Section:
-            if section is not Section.COMMON:
-                publish.format_section(ctx, formatter, section)
+        publish.format_sections(ctx, formatter, [each for each in Section if each is not Section.COMMON])
         publish.format_epilog(ctx, formatter)
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list["CompletionItem"]:
@@ -79,23 +77,23 @@ class _Program(click.Group):
 @click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(VERSION, message="progeny-publish %(version)s")
 def program() -> None:
-    pass
+    """The command group. `_Program` writes its help."""
 
 
 def main() -> NoReturn:
-    # Nearly all objects are made while libraries load and live to the end, so sweeps for cycles find little.
-    gc.set_threshold(30_000)
-    warnings.simplefilter("ignore")  # the libraries' own can quote a patient's name
+    """The entry point: set up the process, run the command, and exit with its code."""
+    warnings.simplefilter("ignore")  # The libraries' warnings can quote a patient's name.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     code = run(sys.argv[1:])
-    gc.freeze()  # spares a last sweep
+    gc.freeze()  # This spares the garbage collection at exit.
     sys.exit(code)
 
 
 def run(arguments: list[str]) -> int:
+    """Run one command line and give its exit code. Every error becomes a message here."""
     try:
         # Left to find the arguments itself, click on Windows would expand a * in a patient's name.
         return program.main(arguments, "progeny-publish", standalone_mode=False, obj=arguments) or DONE
