@@ -5,7 +5,6 @@ from collections.abc import Hashable, Iterator
 from operator import attrgetter
 
 from progeny_publish.checks.groups import Key, Member, groups, repeats
-from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.parsers import values_agree
 from progeny_publish.model.sources import Fault
@@ -47,11 +46,8 @@ def _contradictory_patients(members: list[Member]) -> Iterator[tuple[Member, Fau
 
 
 def _contradictory_studies(members: list[Member]) -> Iterator[tuple[Member, Fault]]:
-    def study_of(job: Job) -> Hashable:
-        return job.study.uid or (job.patient.issuer, job.patient.id, job.study.day, job.study.accession)
-
     # A file that goes as it is keeps its own header, which we do not answer for.
-    for group in groups([member for member in members if not member.job.as_is], study_of):
+    for group in groups([member for member in members if not member.job.as_is], attrgetter("study_key")):
         yield from _contradictions(group, _OF_A_STUDY, "the same study")
 
 

@@ -7,6 +7,8 @@ from progeny_publish.model.config import LATIN_1, Server
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Note, remark, warning
+from progeny_publish.model.orientation import Turn
+from progeny_publish.model.pixel_sizes import is_far_from_square
 from progeny_publish.model.sources import Fault
 from progeny_publish.model.text import fits_latin1, quoted
 
@@ -31,11 +33,35 @@ def _assumed_pixel_size(job: Job) -> Iterator[Note]:
         )
 
 
+def _oblong_pixels(job: Job) -> Iterator[Note]:
+    calibration = job.original and job.original.calibration
+    for spacing in (job.source_spacing, calibration.spacing if calibration else None):
+        if spacing and is_far_from_square(*spacing):
+            yield warning(
+                f"pixels of {spacing} are far from square, which no sensor's are; check the pixel size"
+            )
+
+
 def _unusual_orientation(job: Job) -> Iterator[Note]:
-    stated = job.facts.source_orientation
+    stated = job.source_orientation
     mounting = job.anatomy.mounting if job.anatomy and job.kind.spec.is_mounted else None
-    if stated and mounting and stated.turn_towards(mounting) is not job.edits.turn:
-        yield remark(f"its orientation {job.orientation} is not the standard mounting, {mounting}")
+    if not (stated and mounting) or stated.turn_towards(mounting) is job.edits.turn:
+        return
+    words = f"its orientation {job.orientation} is not the standard mounting, {mounting}"
+    if "source-orientation" in job.from_header and job.edits.turn is not Turn.NONE:
+        yield warning(
+            f"{words}, if its header is right. Sensors' headers are often wrong: if the turn has put the "
+            "picture the right way up, add --as-mounted"
+        )
+    else:
+        yield remark(words)
+
+
+def _lost_letters(job: Job) -> Iterator[Note]:
+    if "?" in job.patient.name and "patient-name" in job.from_header:
+        yield warning(
+            f"the name in its header, {quoted(job.patient.name)}, has lost letters; give --patient-name"
+        )
 
 
 def _unstated_time(job: Job) -> Iterator[Note]:
@@ -53,7 +79,7 @@ def _scheduled_for_another_day(job: Job) -> Iterator[Note]:
 def _text_outside_character_set(job: Job, server: Server | None) -> Iterator[str]:
     if not server or server.character_set != LATIN_1:
         return
-    stated = (job.facts[name] for name, row in FACTS.items() if row.keyword)
+    stated = (job.facts[name] for name, row in FACTS.items() if row.is_content and name != "sensor")
     codes = (*job.request.procedure_codes, *job.request.protocol_codes) if job.request else ()
     marks = (part for mark in job.marks for part in (*mark, *(mark.code or ())))
     for value in dict.fromkeys(
@@ -69,7 +95,9 @@ def _text_outside_character_set(job: Job, server: Server | None) -> Iterator[str
 _CHECKS = (
     _unusual_pixel_size,
     _assumed_pixel_size,
+    _oblong_pixels,
     _unusual_orientation,
+    _lost_letters,
     _unstated_time,
     _scheduled_for_another_day,
 )

@@ -27,7 +27,8 @@ from progeny_publish.model.notes import warning
 from progeny_publish.model.numbers import whole_number
 from progeny_publish.model.orientation import Size
 from progeny_publish.model.parsers import parse_date_order, parse_notation
-from progeny_publish.model.picture import MAX_SIDE, parse_spacing
+from progeny_publish.model.picture import MAX_SIDE
+from progeny_publish.model.pixel_sizes import read_pixel_size
 from progeny_publish.model.timeout import Timeout
 from progeny_publish.pictures.reading import inspect_file
 
@@ -68,13 +69,17 @@ _SETTINGS = {
         "Station", "Institution", "NAME", "The clinic's name, the same on every computer", text.long_string
     ),
     "notation": _Setting(
-        "Station", "ToothNotation", "fdi|universal", "Tooth numbers: fdi or universal", parse_notation
+        "Station",
+        "ToothNotation",
+        "fdi|universal|palmer",
+        "Tooth numbers: fdi, universal or palmer",
+        parse_notation,
     ),
     "date-order": _Setting(
         "Station", "DateOrder", "dmy|mdy", "Dates: dmy (day first) or mdy", parse_date_order
     ),
     "pixel-spacing": _Setting(
-        "Sensor", "PixelSpacing", "MM", "The sensor's pixel size in mm, if you have just one", parse_spacing
+        "Sensor", "PixelSpacing", "MM", "The sensor's pixel size in mm, if you have just one", read_pixel_size
     ),
     "picture-size": _Setting(
         "Sensor",

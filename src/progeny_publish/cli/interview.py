@@ -10,7 +10,7 @@ from progeny_publish.cli.prompts import agree, ask
 from progeny_publish.cli.terminal import say
 from progeny_publish.inputs.entries import Entry, ResolvedEntry
 from progeny_publish.inputs.series import assign_views, in_series_order
-from progeny_publish.model.anatomy import locate, parse_view
+from progeny_publish.model.anatomy import locate
 from progeny_publish.model.dates import DateOrder
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.fact_row import Asked
@@ -20,6 +20,7 @@ from progeny_publish.model.parsers import parse_fact
 from progeny_publish.model.sources import Source
 from progeny_publish.model.teeth import AmbiguousTeethError, parse_teeth
 from progeny_publish.model.text import counted
+from progeny_publish.model.view_names import parse_view
 from progeny_publish.pictures.reading import is_colour_photo
 from progeny_publish.publishing.plan import Planner
 
@@ -102,7 +103,7 @@ class Interview:
         known = resolved.facts
 
         def fact_of(answer: str) -> str:
-            if any(len(word) > 2 and word.isalpha() for word in answer.replace("-", " ").split()):
+            if _names_a_view(answer):
                 locate((), None, parse_view(answer), known.side, known.jaw)
                 return "view"
             with suppress(AmbiguousTeethError):  # The notation is then the next question.
@@ -135,6 +136,12 @@ class Interview:
                 self._answers[resolved.entry.file]["kind"] = (
                     "photo" if agree(question, default=True) else DEFAULT_KIND.value
                 )
+
+
+def _names_a_view(answer: str) -> bool:
+    """Teeth are numbers, single letters, or Palmer's quadrants with a letter. Any other word is a view's."""
+    words = re.findall(r"\w+", answer.upper())
+    return any(word.isalpha() and not re.fullmatch("[A-Z]|[UL][RL][A-E]*", word) for word in words)
 
 
 def _check_answer(fact: str, answer: str, date_order: DateOrder | None = None) -> None:

@@ -15,9 +15,9 @@ _DELIMITERS = ",;\t|"
 _FILE_NAME = re.compile(r"\w\.[A-Za-z]\w{2,3}\b")
 
 
-def read_csv(data: bytes, path: Path, is_header: IsHeader) -> Table | None:
+def read_csv(data: bytes, path: Path, is_header: IsHeader, encoding: str) -> Table | None:
     """The table in a file, or None if no row is a header. Raises InputError for unreadable text."""
-    text, warnings = to_text(data, path)
+    text, warnings = to_text(data, path, encoding)
     return find_table(_rows(text, _delimiter(text, is_header)), is_header, warnings)
 
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
+from progeny_publish.inputs.dicomdir import is_dicomdir, list_dicomdir
 from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.notes import remark
@@ -23,7 +24,7 @@ _TEMPORARY = (".part", ".partial", ".filepart", ".crdownload", ".tmp", "~")
 def list_pictures(paths: Iterable[str | Path]) -> Listing:
     """An entry for each picture that the paths name, once each. Raises FactsError for a missing path."""
     files: dict[str, Path] = {}
-    missing, others = [], []
+    missing, others, notes = [], [], []
     for given in map(str, paths):
         named = os.path.exists(given)
         matches = [Path(given)] if named else _wildcard(given)
@@ -31,19 +32,30 @@ def list_pictures(paths: Iterable[str | Path]) -> Listing:
             hint = "; write a list of teeth without spaces" if given.strip(",").isdigit() else ""
             missing.append(Fault(given, f"there is no such file or folder{hint}"))
         for match in matches:
+            if named and match.is_file() and is_dicomdir(match):
+                images, directory_notes = list_dicomdir(match)
+                notes += directory_notes
+                for file in images:
+                    files.setdefault(_identity(file), file)
+                continue
             for file in walk(match) if match.is_dir() else [match]:
                 # A shell expands `folder/*` to sidecars too.
                 if file.suffix.lower() == ".json" and not looks_like_picture(file):
                     continue
                 if (named and file is match) or looks_like_picture(file):
-                    files.setdefault(os.path.normcase(os.path.realpath(file)), file)
+                    files.setdefault(_identity(file), file)
                 else:
                     others.append(file.name)
     if missing:
         raise FactsError(missing)
     examples = ", ".join([*others[:3], "..."] if len(others) > 3 else others)
-    notes = [remark(f"skipped {counted(len(others), 'file')} with no picture: {examples}")] if others else []
+    if others:
+        notes.append(remark(f"skipped {counted(len(others), 'file')} with no picture: {examples}"))
     return Listing([Entry(file) for file in files.values()], notes)
+
+
+def _identity(file: Path) -> str:
+    return os.path.normcase(os.path.realpath(file))
 
 
 def walk(folder: Path, leaving_out: Collection[str] = ()) -> Iterator[Path]:

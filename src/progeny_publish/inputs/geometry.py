@@ -60,3 +60,29 @@ def resolve_source_orientation(
     elif known is None:
         return mounting.turned(turn.inverse)
     return known
+
+
+def orientation_as_mounted(
+    facts: Facts, problems: Problems, kind: Kind, anatomy: Anatomy | None, turn: Turn, *, from_header: bool
+) -> Orientation | None:
+    """How the unedited picture lies, given that its edits lead to standard mounting.
+
+    A stated orientation stays if it agrees. If it does not, a header's gives way and a user's is a fault.
+    """
+    stated = facts.source_orientation
+    mounting = anatomy.mounting if anatomy and (kind.spec.is_mounted or stated) else None
+    if facts.upright:
+        problems.fault("as-mounted", "it says that the picture needs no further turn, so leave out --upright")
+    if mounting is None:
+        if stated and from_header and kind.spec.is_mounted and anatomy:
+            problems.fault(
+                "as-mounted", "an occlusal picture has no standard mounting; give --source-orientation"
+            )
+        return None if from_header and turn is not Turn.NONE else stated
+    if stated and stated.turn_towards(mounting) is turn:
+        return stated
+    if stated and from_header:
+        problems.remark(f"its header's orientation, {stated}, is not used")
+    elif stated:
+        problems.fault("as-mounted", f"it contradicts --source-orientation {stated}; leave out one of them")
+    return mounting.turned(turn.inverse)

@@ -3,10 +3,16 @@
 from dataclasses import replace
 from datetime import date, datetime, time
 
+from progeny_publish.inputs.corrections import read_otherwise_before
 from progeny_publish.inputs.entries import Entry
-from progeny_publish.inputs.geometry import resolve_anatomy, resolve_edits, resolve_source_orientation
+from progeny_publish.inputs.geometry import (
+    orientation_as_mounted,
+    resolve_anatomy,
+    resolve_edits,
+    resolve_source_orientation,
+)
 from progeny_publish.inputs.merge import Merged, merge
-from progeny_publish.inputs.problems import Problems, report_overruled
+from progeny_publish.inputs.problems import Problems, report_overruled, report_second_readings
 from progeny_publish.inputs.sensors import resolve_calibration, resolve_sensor, resolve_spacing
 from progeny_publish.model.config import Config, Sensor, Station
 from progeny_publish.model.dates import Moment
@@ -24,6 +30,7 @@ from progeny_publish.pictures.reading import PictureFile
 
 # A view or region can stand in for the teeth, and a sensor can give the pixel size.
 _FOUND_IN_OTHER_WAYS = ("tooth", "pixel-spacing")
+_NONE_FROM_HEADER: frozenset[str] = frozenset()  # The jobs of a large batch share it.
 _EARLIEST_FILE_TIME = 86400  # Windows cannot place an earlier time in its zone.
 
 
@@ -47,11 +54,17 @@ def resolve_job(
     unchanged = _header_says_it_all(facts, kind, picture_file)
     anatomy = resolve_anatomy(facts, problems, required="tooth" in kind.spec.requires and not unchanged)
     report_overruled(merged, problems, anatomy)
+    report_second_readings(merged, problems)
     spacing = resolve_spacing(facts, problems, kind, sensor, page, exif_turn)
     if original:
         original = original._replace(calibration=resolve_calibration(merged, problems, picture_file, spacing))
     edits = resolve_edits(facts, problems, exif_turn.size(page.size), anatomy)
+    from_header = frozenset(fact for fact, source in merged.origins.items() if source is picture_file.header)
     orientation = resolve_source_orientation(facts, problems, kind, anatomy, edits.turn)
+    if facts.as_mounted:
+        orientation = orientation_as_mounted(
+            facts, problems, kind, anatomy, edits.turn, from_header="source-orientation" in from_header
+        )
     taken = _taken(facts, problems, page, picture_file.stamp)
     for fact in kind.spec.requires:
         if fact not in _FOUND_IN_OTHER_WAYS:
@@ -62,6 +75,7 @@ def resolve_job(
         problems.fault("with-source", problem)
     problems.raise_faults()
 
+    request = scheduled.request if scheduled else original and original.request
     job = Job(
         file=entry.file,
         stamp=picture_file.stamp,
@@ -74,7 +88,7 @@ def resolve_job(
         study=_study(facts, taken.day, station),
         taken=taken,
         taken_is_file_time=not (facts.taken or page.taken),
-        request=scheduled.request if scheduled else original and original.request,
+        request=request,
         scheduled_day=scheduled.day if scheduled else None,
         anatomy=anatomy,
         notation=facts.notation or _notation_used(merged.origins.get("tooth")),
@@ -85,7 +99,9 @@ def resolve_job(
         edits=edits,
         marks=(),
         original=original,
-        as_is=unchanged and not edits,
+        as_is=unchanged and not edits and orientation == facts.source_orientation,
+        from_header=from_header or _NONE_FROM_HEADER,
+        reread=read_otherwise_before(merged, picture_file, sensor, request),
         notes=tuple(dict.fromkeys(problems.notes)),
     )
     if facts.marks:

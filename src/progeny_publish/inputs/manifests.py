@@ -1,14 +1,11 @@
 """Manifests: a `file` column, and any facts beside it."""
 
-import os
-import unicodedata
-from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 from progeny_publish.inputs.csv_tables import read_csv
 from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.inputs.fact_names import recognise
+from progeny_publish.inputs.file_finder import FileFinder
 from progeny_publish.inputs.tables import DateCell, Table
 from progeny_publish.inputs.text_files import MIB, read_bytes
 from progeny_publish.model.errors import InputError
@@ -22,10 +19,10 @@ _OLD_EXCEL, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\3\4"
 _FILE_HEADINGS = ("file", "filename", "filepath")
 
 
-def read_manifest(path: Path) -> Listing:
+def read_manifest(path: Path, encoding: str = "") -> Listing:
     """An entry for each row, with that row's faults. Raises InputError if the file or its header is bad."""
     try:
-        table = _read_table(path)
+        table = _read_table(path, encoding)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if table is None:
@@ -40,7 +37,7 @@ def read_manifest(path: Path) -> Listing:
         raise FactsError(names.faults)
 
     columns = {fact: headings.index(heading) for fact, heading in names.spellings.items()}
-    finder, notes, entries = _Finder(path.parent), [*table.warnings, *names.warnings], []
+    finder, notes, entries = FileFinder(path.parent), [*table.warnings, *names.warnings], []
     for number, cells in table.rows:
         row = f"{path} row {number}"
         # A comma too many shifts every later fact into the wrong column.
@@ -79,12 +76,12 @@ def _became_a_date(fact: str, cell: str) -> bool:
     return isinstance(cell, DateCell) and FACTS[fact].convention != "date-order"
 
 
-def _read_table(path: Path) -> Table | None:
+def _read_table(path: Path, encoding: str) -> Table | None:
     data = read_bytes(path, MAX_BYTES)
     if data.startswith(_OLD_EXCEL):
         raise InputError("it is an old or password-protected Excel file; save it as plain .xlsx or CSV")
     if not data.startswith(_ZIP):
-        return read_csv(data, path, _is_header)
+        return read_csv(data, path, _is_header, encoding)
     from progeny_publish.inputs.workbooks import read_workbook
 
     return read_workbook(data, _is_header)
@@ -92,33 +89,3 @@ def _read_table(path: Path) -> Table | None:
 
 def _is_header(cells: list[str]) -> bool:
     return any(key_of(cell) in _FILE_HEADINGS for cell in cells)
-
-
-class _Finder:
-    """Finds a path as Windows would, whatever its slashes and letter case, unless two files fit."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self._names_in = cache(_names_in)
-
-    def find(self, name: str) -> Path | None:
-        relative = name.strip('"').replace("\\", "/")
-        if os.path.isfile(path := self.folder / relative):
-            return path
-        path = self.folder
-        for part in Path(relative).parts:
-            fitting = self._names_in(path).get(_folded(part), [])
-            path /= fitting[0] if len(fitting) == 1 else part
-        return path if os.path.isfile(path) else None
-
-
-def _names_in(folder: Path) -> dict[str, list[str]]:
-    names: dict[str, list[str]] = {}
-    with suppress(OSError, ValueError):
-        for child in folder.iterdir():
-            names.setdefault(_folded(child.name), []).append(child.name)
-    return names
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()

@@ -23,7 +23,11 @@ _EXAMPLE = '{"marks": [{"id": "apex", "shape": "POINT", "points": [[412.5, 980.5
 def read_marks(path: Path, job: Job) -> list[Mark]:
     """The marks in a file, on the job's unedited picture. Raises InputError."""
     data = read_bytes(path, MAX_BYTES)
-    return _from_dicom(data, job) if data[128:132] == b"DICM" else parse_marks(to_text(data, path)[0])
+    return (
+        _from_dicom(data, job)
+        if data[128:132] == b"DICM"
+        else parse_marks(to_text(data, path, job.facts.encoding)[0])
+    )
 
 
 def parse_marks(content: str) -> list[Mark]:

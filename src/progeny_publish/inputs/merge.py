@@ -1,15 +1,16 @@
 """Merging a picture's sources of facts: the first wins, but different patients never merge."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from progeny_publish.model.config import Station
+from progeny_publish.model.encodings import parse_encoding
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import Facts
 from progeny_publish.model.parsers import parse_fact, values_agree
-from progeny_publish.model.sources import Fault, Source
+from progeny_publish.model.sources import FactsError, Fault, Source
 from progeny_publish.model.teeth import AmbiguousTeethError
 from progeny_publish.model.text import quoted
 
@@ -96,3 +97,14 @@ def _keep_first_place(parsed: list[Parsed]) -> None:
         welcome = () if "tooth" in first else ("tooth",) if "view" in first else ("side", "jaw")
         for fact in {*_PLACES, "side", "jaw"}.difference(welcome):
             found.pop(fact, None)
+
+
+def stated_encoding(sources: Iterable[Source]) -> str:
+    """The fact `encoding`, which is needed before the other sources can be read. Raises FactsError."""
+    for source in sources:
+        if name := source.values.get("encoding"):
+            try:
+                return parse_encoding(name)
+            except InputError as error:
+                raise FactsError([Fault(source.locate("encoding"), str(error))]) from None
+    return ""

@@ -9,7 +9,7 @@ from lxml import etree
 
 from progeny_publish.inputs.xml_sections import ROOT, XmlReader, XmlSection
 from progeny_publish.model import text
-from progeny_publish.model.anatomy import FMX_ORDER, View, parse_view
+from progeny_publish.model.anatomy import FMX_ORDER, View
 from progeny_publish.model.config import (
     LATIN_1,
     UTF_8,
@@ -28,7 +28,9 @@ from progeny_publish.model.kinds import DEFAULT_KIND
 from progeny_publish.model.notes import warning
 from progeny_publish.model.numbers import whole_number
 from progeny_publish.model.parsers import parse_date_order, parse_kind, parse_notation
-from progeny_publish.model.picture import MAX_SIDE, parse_spacing
+from progeny_publish.model.picture import MAX_SIDE
+from progeny_publish.model.pixel_sizes import pixel_size_doubt, read_pixel_size
+from progeny_publish.model.view_names import parse_view
 
 _ADDRESS = ("Title", "IP", "Port")
 _TLS_FILES = ("CA", "Certificate", "Key")
@@ -74,8 +76,10 @@ def _config(file: Path, reader: XmlReader) -> Config:
     worklist = _worklist(found["Worklist"][0], servers) if found["Worklist"] else None
     gates = [section.get("ViewPublish", text.boolean) for section in reader.sections]
     exposed = [peer for peer in (*servers, worklist) if peer and peer.login and not peer.tls]
+    doubts = [section.get("PixelSpacing", pixel_size_doubt) for section in found["Sensor"]]
     warnings = (
         *reader.warnings,
+        *(warning(f"{file}: {doubt}") for doubt in doubts if doubt),
         *(
             warning(f"{file}: without TLS, the login for {peer} crosses the network readable")
             for peer in exposed
@@ -196,7 +200,8 @@ def _sensor(section: XmlSection) -> Sensor:
             detector_type=section.get("DetectorType", partial(_term, DETECTOR_TYPES)) or "",
             positioner=section.get("Positioner", partial(_term, POSITIONERS)) or "NONE",
         ),
-        spacing=section.get("PixelSpacing", parse_spacing),
+        spacing=section.get("PixelSpacing", read_pixel_size),
+        spacing_text=section.get("PixelSpacing", str) or "",
         bits_stored=section.get("BitsStored", partial(whole_number, lowest=6, highest=16)),
         size=(section.require("Width", side), section.require("Height", side)) if sized else None,
     )

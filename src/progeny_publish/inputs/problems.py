@@ -10,6 +10,7 @@ from progeny_publish.model.anatomy import Anatomy
 from progeny_publish.model.errors import InputError, PictureError, UnfinishedInputError
 from progeny_publish.model.facts import FACTS, Facts
 from progeny_publish.model.notes import Note, remark, warning
+from progeny_publish.model.parsers import doubt_about
 from progeny_publish.model.sources import FactsError, Fault
 from progeny_publish.model.teeth import Jaw, Side
 from progeny_publish.model.text import quoted
@@ -100,3 +101,10 @@ def _differs(fact: str, value: Any, facts: Facts, anatomy: Anatomy | None) -> bo
         case "view":
             return _differs("side", value.side, facts, anatomy) or _differs("jaw", value.jaw, facts, anatomy)
     return False
+
+
+def report_second_readings(merged: Merged, problems: Problems) -> None:
+    """Warn of each winning value that could be meant otherwise than it was read."""
+    for fact, source in merged.origins.items():
+        if merged.facts[fact] and (doubt := doubt_about(fact, source.values[fact])):
+            problems.warn(f"{source.locate(fact)}: {doubt}")

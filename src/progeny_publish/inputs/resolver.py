@@ -1,11 +1,11 @@
 """From an entry to its jobs: collect every source of facts, merge them, and resolve each page."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 
 from progeny_publish.inputs.entries import Entry, ResolvedEntry
+from progeny_publish.inputs.headers import read_picture_file
 from progeny_publish.inputs.jobs import resolve_job
-from progeny_publish.inputs.merge import Merged, merge
+from progeny_publish.inputs.merge import Merged, merge, stated_encoding
 from progeny_publish.inputs.sensors import likely_kind
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
 from progeny_publish.model.config import Config
@@ -15,9 +15,8 @@ from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.outcome import unreadable
 from progeny_publish.model.picture import Page
 from progeny_publish.model.sources import FactsError, Fault, Source, dicom_source
-from progeny_publish.model.text import counted, is_uid
+from progeny_publish.model.text import counted
 from progeny_publish.model.worklist import WorklistEntry
-from progeny_publish.pictures.reading import inspect_file
 
 FindScheduled = Callable[[str, str, str], WorklistEntry]
 """Gives the one worklist entry for a patient ID, an accession number and a modality, or raises InputError."""
@@ -49,9 +48,7 @@ def _resolve_pages(
     find_scheduled: FindScheduled | None,
 ) -> None:
     entry = resolved.entry
-    picture_file = inspect_file(entry.file)
-    if picture_file.header:
-        picture_file = picture_file._replace(header=_without_replaced_study_uid(picture_file.header, sources))
+    picture_file = read_picture_file(entry.file, sources)
     sources = [*sources, *filter(None, (picture_file.header, entry.answers))]
     merged = merge(sources, config.station)
     scheduled = None
@@ -72,7 +69,9 @@ def _resolve_pages(
 def _read_sidecars(resolved: ResolvedEntry, notes: list[Note]) -> Iterator[Source]:
     for path in sidecars_of(resolved.entry.file):
         try:
-            source, names = read_sidecar(path)
+            source, names = read_sidecar(path, stated_encoding(resolved.entry.sources))
+        except FactsError as error:
+            resolved.faults += error.faults
         except InputError as error:
             unfinished = isinstance(error, UnfinishedInputError)
             resolved.faults.append(Fault(str(path), str(error), unfinished=unfinished))
@@ -80,15 +79,6 @@ def _read_sidecars(resolved: ResolvedEntry, notes: list[Note]) -> Iterator[Sourc
             resolved.faults += names.faults
             notes += names.warnings
             yield source
-
-
-def _without_replaced_study_uid(header: Source, others: Iterable[Source]) -> Source:
-    """A header without its bad study UID, once another source has given one."""
-    if is_uid(header.values.get("study-uid", "")) or not any("study-uid" in other.values for other in others):
-        return header
-    return replace(
-        header, values={fact: value for fact, value in header.values.items() if fact != "study-uid"}
-    )
 
 
 def _scheduled(entry: Entry, merged: Merged, kind: Kind, find_scheduled: FindScheduled) -> WorklistEntry:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.inputs.folders import list_pictures
+from progeny_publish.inputs.merge import stated_encoding
 from progeny_publish.inputs.series import assign_views, in_series_order
 from progeny_publish.model.anatomy import FMX
 from progeny_publish.model.config import Station
@@ -31,7 +32,7 @@ def gather(selection: Selection, station: Station) -> Listing:
     if manifest:
         from progeny_publish.inputs.manifests import read_manifest
 
-        listed = read_manifest(manifest)
+        listed = read_manifest(manifest, stated_encoding([shared]))
         rows, notes = listed.entries, notes + listed.notes
     entries = named + rows
     if not entries:

@@ -19,9 +19,9 @@ def sidecars_of(picture: Path) -> list[Path]:
     return [Path(name) for name in found if name and name != whole]
 
 
-def read_sidecar(path: Path) -> tuple[Source, RecognisedNames]:
+def read_sidecar(path: Path, encoding: str = "") -> tuple[Source, RecognisedNames]:
     """The facts in a sidecar, and what is wrong with its keys. Raises InputError if it is unreadable."""
-    text, warnings = to_text(read_bytes(path, MAX_BYTES), path)
+    text, warnings = to_text(read_bytes(path, MAX_BYTES), path, encoding)
     content = parse_json(text)
     if not isinstance(content, dict):
         raise InputError('a sidecar holds one JSON object, such as {"patient-id": "1001"}')

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from progeny_publish.model.encodings import find_non_western
+from progeny_publish.model.encodings import ENCODING_ADVICE, find_non_western
 from progeny_publish.model.errors import InputError, UnfinishedInputError, reason
 from progeny_publish.model.files import decode_text
 from progeny_publish.model.notes import Note, warning
@@ -26,18 +26,30 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def to_text(data: bytes, path: Path) -> tuple[str, tuple[Note, ...]]:
-    """The text, and a warning if its code page had to be assumed."""
+def to_text(data: bytes, path: Path, encoding: str | None = "") -> tuple[str, tuple[Note, ...]]:
+    """The text, and a warning if its encoding is in doubt.
+
+    `encoding` is the one that the user named for files that are not Unicode. It is None for a file that
+    `--encoding` does not apply to.
+    """
     text, guessed = decode_text(data)
     if not guessed:
         return text, ()
+    if encoding:
+        try:
+            return data.decode(encoding), ()
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line} is not in the encoding {encoding}; check --encoding") from None
+    remedy = "" if encoding is None else f", or {ENCODING_ADVICE}"
     if odd := find_non_western(text):
         line = len(text[: odd.end()].splitlines())
         raise InputError(
-            f"line {line} is in neither UTF-8 nor Windows-1252 ({quoted(odd[0])}); save the file as UTF-8"
+            f"line {line} is in neither UTF-8 nor Windows-1252 ({quoted(odd[0])}); "
+            f"save the file as UTF-8{remedy}"
         )
     return text, (
-        warning(f"{path.name} is not UTF-8 and was read as Windows-1252; check names with accents"),
+        warning(f"{path.name} is not UTF-8 and was read as Windows-1252; check names with accents{remedy}"),
     )
 
 

@@ -76,7 +76,7 @@ class XmlReader:
     def _text(self) -> str:
         try:
             data = read_bytes(self._file, MAX_BYTES)
-            text, warnings = _as_declared(data) or to_text(data, self._file)
+            text, warnings = _as_declared(data) or to_text(data, self._file, encoding=None)
         except InputError as error:
             raise ConfigError(f"{self._file}: {error}") from None
         self.warnings += warnings

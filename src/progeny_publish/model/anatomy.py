@@ -7,7 +7,7 @@ from typing import NamedTuple
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.orientation import Orientation
 from progeny_publish.model.teeth import Code, Jaw, Notation, Side, Tooth
-from progeny_publish.model.text import choice, key_of, nearest, quoted
+from progeny_publish.model.text import choice
 
 JAW_CODES = {  # These are the codes of CID 4016.
     Jaw.UPPER: Code("70925003", "Maxilla"),
@@ -86,19 +86,8 @@ VIEWS = {
     )
 }
 VIEW_NAMES = (FMX, *VIEWS)
-_VIEWS_BY_KEY = {key_of(name): view for name, view in VIEWS.items()}
 REGIONS = {region.label: region for region in Region}
 _REGION_ALIASES = {"incisor": "centralincisor", "premolar": "firstpremolar", "molar": "firstmolar"}
-
-
-def parse_view(text: str) -> View:
-    """The view of this name. The error for another name suggests the nearest."""
-    key = key_of(text).removesuffix("s")
-    if key == FMX:
-        raise InputError("fmx stands for 18 pictures, so it works only as --view fmx; name each view here")
-    if key not in _VIEWS_BY_KEY:
-        raise InputError(f"{quoted(text)} is not a view; the nearest is {nearest(text, VIEWS)}")
-    return _VIEWS_BY_KEY[key]
 
 
 def parse_region(text: str) -> Region:

@@ -90,6 +90,7 @@ class Sensor(NamedTuple):
     spacing: Spacing | None = None
     bits_stored: int | None = None
     size: Size | None = None
+    spacing_text: str = ""  # It is the pixel size as PACS.xml spells it.
 
 
 @dataclass(frozen=True, slots=True)

@@ -45,6 +45,7 @@ class Fact(NamedTuple):
     parser: str  # `late.load` loads it. It takes the text, and the convention if there is one.
     default: object = None  # It is the value of a fact that nobody gave.
     convention: Literal["notation", "date-order", ""] = ""  # This other fact says how to read the text.
+    doubt: str = ""  # It takes the text, and gives the words of a warning if that has a second reading.
     aliases: tuple[str, ...] = ()  # Sidecars and manifests may use these names too.
     completions: str = ""  # `late.load` loads the words that the shell offers.
     is_list: bool = False  # A sidecar may give it as a JSON list.

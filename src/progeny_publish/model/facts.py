@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from progeny_publish.model.teeth import Jaw, Notation, Side, Tooth
 
 NAME_PARSER = "model.names:person_name"
+NAME_DOUBT = "model.names:name_doubt"
 TEXT_PARSER = "model.text:long_string"
 SWITCH_PARSER = "model.text:boolean"
 _KINDS = "|".join(Kind)
@@ -48,6 +49,7 @@ class Facts:
         "NAME",
         '"Doe, Jane" or Doe^Jane.',
         NAME_PARSER,
+        doubt=NAME_DOUBT,
         aliases=("patients-name",),
         question=Question("Name (Family, Given; Enter to skip)", Asked.WITH_PATIENT_ID),
         keyword="PatientName",
@@ -162,6 +164,7 @@ class Facts:
         "NAME",
         "Who took the picture.",
         NAME_PARSER,
+        doubt=NAME_DOUBT,
         keyword="PerformingPhysicianName",
         series_key="physician",
         default="",
@@ -171,6 +174,7 @@ class Facts:
         "NAME",
         "Who ordered it.",
         NAME_PARSER,
+        doubt=NAME_DOUBT,
         keyword="ReferringPhysicianName",
         instance_key="referring_physician",
         default="",
@@ -202,7 +206,7 @@ class Facts:
     )
     notation: Notation | None = fact(
         Section.COMMON,
-        "fdi|universal",
+        "fdi|universal|palmer",
         "How teeth are numbered.",
         "model.parsers:parse_notation",
         aliases=("tooth-notation",),
@@ -217,7 +221,7 @@ class Facts:
         Section.COMMON,
         "NAME",
         "Instead of teeth: right-molar-bitewing, fmx, ...",
-        "model.anatomy:parse_view",
+        "model.view_names:parse_view",
         completions="model.anatomy:VIEW_NAMES",
     )
     region: Region | None = fact(
@@ -255,6 +259,14 @@ class Facts:
         keyword="PatientOrientation",
         warns_if_overruled=True,
     )
+    as_mounted: bool = fact(
+        Section.ORIENTATION,
+        "",
+        "Standard mounting, whatever a header says.",
+        SWITCH_PARSER,
+        is_content=False,
+        default=False,
+    )
     upright: bool = fact(
         Section.ORIENTATION,
         "",
@@ -273,6 +285,7 @@ class Facts:
         "MM",
         "Pixel size, or V,H, or 'file' to trust its dpi.",
         "model.parsers:parse_pixel_spacing",
+        doubt="model.pixel_sizes:pixel_size_doubt",
         aliases=("pixel-size", "imager-pixel-spacing"),
         is_list=True,
         missing="the pixel size in millimetres (--pixel-spacing, or a <Sensor> in PACS.xml)",
@@ -304,6 +317,14 @@ class Facts:
         "Only this page of a multi-page file.",
         "model.parsers:parse_page",
         is_content=False,
+    )
+    encoding: str = fact(
+        Section.WHAT,
+        "NAME",
+        "Of a manifest or header, such as windows-1251.",
+        "model.encodings:parse_encoding",
+        is_content=False,
+        default="",
     )
     burned_in: bool = fact(
         Section.WHAT,

@@ -1,5 +1,6 @@
 """A job: one picture with every fact about it resolved."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from datetime import date, time
 from enum import StrEnum
@@ -105,6 +106,10 @@ class Original(NamedTuple):
     intensity_sign: int  # It holds for the pixels once they are MONOCHROME2.
     calibration: Calibration | None
     request: Request | None
+    kept: Mapping[str, object]  # A new image keeps these attributes, by keyword. They are in no UID's key.
+    region: Code | None  # It is the anatomic region, in today's code.
+    name_bytes: bytes  # They are the patient's name as stored, if that is not plain ASCII.
+    is_repaired: bool  # Reading it took a repair that version 1.0.0 did not make.
     valid_as: Kind | None  # As this kind, the file may be sent as it is.
 
 
@@ -148,12 +153,19 @@ class Job:
     marks: tuple[Mark, ...]  # They lie on the edited picture.
     original: Original | None
     as_is: bool  # The original needs no change, and is sent itself.
+    from_header: frozenset[str]  # These facts come from the file's own header.
+    reread: str  # It names what version 1.0.0 read otherwise, if that gave the picture other UIDs.
     notes: tuple[Note, ...]
 
     @property
     def page_label(self) -> str:
         """Such as "page 2", or "" for a file with one page."""
         return f"page {self.page + 1}" if self.pages > 1 else ""
+
+    @property
+    def study_key(self) -> Hashable:
+        """Jobs with equal keys belong to one study."""
+        return self.study.uid or (self.patient.issuer, self.patient.id, self.study.day, self.study.accession)
 
     @property
     def named_original(self) -> Original | None:

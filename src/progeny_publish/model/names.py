@@ -1,23 +1,43 @@
 """People's names, as typed and as DICOM writes them."""
 
 import re
+import unicodedata
+from typing import NamedTuple
 
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.text import checked_text, long_string, quoted, tidy
+from progeny_publish.model.text import checked_text, key_of, long_string, quoted, tidy
+
+_PREFIXES = frozenset(
+    {"dr", "dra", "drs", "prof", "professor", "doctor", "mr", "mrs", "ms", "miss", "mx", "rev", "sir"}
+    | {"herr", "frau", "med", "dent", "mme", "mlle", "dott"}
+)
+_GENERATIONS = frozenset({"jr", "sr", "jnr", "snr"})
+_SUFFIXES = _GENERATIONS | {"ii", "iii", "iv", "dds", "dmd", "bds", "md", "phd", "msc", "rdh", "esq"}
+_PARTICLES = frozenset(
+    {"van", "von", "vom", "zu", "zur", "der", "den", "ten", "ter", "te", "op", "af", "av", "de", "du", "des"}
+    | {"del", "della", "di", "da", "das", "do", "dos", "la", "le", "al", "el"}
+)
+# Chinese, Japanese and Korean names have the family name first.
+_FAMILY_FIRST = re.compile(
+    "[\u3005-\u3007\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af\uf900-\ufaff\ufe00-\ufe0f\uff66-\uff9f"
+    "\U00020000-\U0003ffff]+"
+)
+_KATAKANA = re.compile("[\u30a0-\u30ff\uff66-\uff9f]")
+
+
+class _Parts(NamedTuple):
+    family: str
+    given: str
+    middle: str
+    prefix: str
+    suffix: str
 
 
 def person_name(text: str) -> str:
-    """Read `Doe^Jane`, `Doe, Jane` or `Jane Doe` as a DICOM name."""
+    """Read `Doe^Jane`, `Doe, Jane` or `Dr. Jane van Doe Jr.` as a DICOM name."""
     checked_text(text, 3 * 65)
-    if "^" not in text:
-        if "=" in text or text.count(",") > 1:
-            raise InputError(f"cannot tell the parts of {quoted(text)} apart; write Family^Given^Middle")
-        if "," in text:
-            family, _, given = text.partition(",")
-        else:
-            given, _, family = text.rpartition(" ")
-        text = f"{family}^{given}"
-    groups = [[" ".join(part.split()) for part in group.split("^")] for group in text.split("=")]
+    spelt = text if "^" in text else "^".join(_split(text))
+    groups = [[" ".join(part.split()) for part in group.split("^")] for group in spelt.split("=")]
     written = ["^".join(parts).rstrip("^") for parts in groups]
     if len(written) > 3 or any(group.count("^") > 4 for group in written):
         raise InputError(f"{quoted(text)} has too many parts; write Family^Given^Middle^Prefix^Suffix")
@@ -29,11 +49,81 @@ def person_name(text: str) -> str:
     return "=".join(long_string(group) for group in written).rstrip("=")
 
 
+def name_doubt(text: str) -> str:
+    """What a reader should know about a name whose family name cannot be told for certain, or else ""."""
+    if "^" in text or not _family_is_a_guess(text):
+        return ""
+    parts = _split(text)
+    return (
+        f"{quoted(text)} was read with the family name {quoted(parts.family)}, as {person_name(text)}; "
+        "if that is wrong, write it as Family, Given"
+    )
+
+
+def _split(text: str) -> _Parts:
+    sections, prefix, suffix = _without_titles(text)
+    if "=" in text or len(sections) > 2:
+        raise InputError(f"cannot tell the parts of {quoted(text)} apart; write Family^Given^Middle")
+    words = sections[0]
+    if len(sections) == 2:
+        family, given = sections
+    elif _FAMILY_FIRST.fullmatch("".join(words)):
+        family, given = words[:1], words[1:]
+    else:
+        start = _start_of_family_name(words)
+        family, given = words[start:], words[:start]
+    return _Parts(" ".join(family), " ".join(given), "", " ".join(prefix), " ".join(suffix))
+
+
+def _without_titles(text: str) -> tuple[list[list[str]], list[str], list[str]]:
+    """The words between the commas, the titles before them, and the suffixes after them."""
+    sections = [section.split() for section in text.split(",")]
+    prefix: list[str] = []
+    suffix: list[str] = []
+    # In "Smith, Md" the second word may be a given name, so two words of the name must remain.
+    while len(sections) > 1 and _are_all(sections[-1], _SUFFIXES) and sum(map(len, sections[:-1])) > 1:
+        suffix = sections.pop() + suffix
+    for words in sections:
+        while len(words) > 1 and _are_all(words[:1], _PREFIXES):
+            prefix.append(words.pop(0))
+    for words in reversed(sections):
+        fewest = 1 if len(sections) > 1 or prefix else 2
+        while _are_all(words[-1:], _SUFFIXES) and len(words) > (
+            1 if key_of(words[-1]) in _GENERATIONS else fewest
+        ):
+            suffix.insert(0, words.pop())
+    return sections, prefix, suffix
+
+
+def _are_all(words: list[str], known: frozenset[str]) -> bool:
+    return bool(words) and all(key_of(word) in known for word in words)
+
+
+def _start_of_family_name(words: list[str]) -> int:
+    """At a particle, or else at the last word. A capital makes it more often a name, as in Nguyen Van An."""
+    particles = (index for index, word in enumerate(words[:-1]) if word in _PARTICLES)
+    return next(particles, max(len(words) - 1, 0))
+
+
+def _family_is_a_guess(text: str) -> bool:
+    sections = _without_titles(text)[0]
+    words = sections[0]
+    if len(sections) > 1 or len(words) < 2:
+        return False
+    if _FAMILY_FIRST.fullmatch("".join(words)):
+        # Foreign names are written in katakana, mostly with the given name first.
+        return len(words) > 2 or bool(_KATAKANA.match(words[0]))
+    # Some countries put the family name first, and mark it with capitals.
+    shouts_first = len(words[0].strip(".")) > 2 and words[0].isupper() and not words[-1].isupper()
+    middle = [word for word in words[1 : _start_of_family_name(words)] if len(word.strip(".")) > 1]
+    return shouts_first or bool(middle) or len(words[-1].strip(".")) == 1
+
+
 def names_agree(first: str, second: str) -> bool:
     """Whether two DICOM names differ only in letter case, or in parts that one of them leaves out."""
     pairs = [
         (one, other)
-        for groups in zip(first.casefold().split("="), second.casefold().split("="), strict=False)
+        for groups in zip(_folded(first).split("="), _folded(second).split("="), strict=False)
         for one, other in zip(*(group.split("^") for group in groups), strict=False)
         if one and other
     ]
@@ -41,11 +131,16 @@ def names_agree(first: str, second: str) -> bool:
 
 
 def display_name(name: str) -> str:
-    """`Doe^Jane` as `Doe, Jane`."""
-    family, *rest = next((group for group in name.split("=") if group), "").split("^")
-    return ", ".join(filter(None, (family, " ".join(filter(None, rest)))))
+    """`Doe^Jane` as `Doe, Jane`, and `Doe^Jane^^Dr.^Jr.` as `Doe, Dr. Jane Jr.`."""
+    group = next((group for group in name.split("=") if group), "")
+    family, given, middle, prefix, *suffix = [*group.split("^"), "", "", ""]
+    return ", ".join(filter(None, (family, " ".join(filter(None, (prefix, given, middle, *suffix))))))
 
 
 def name_holds(name: str, words: str) -> bool:
     """Whether every one of the words is part of the name, in any letter case."""
     return all(word in name.casefold() for word in re.split(r"[\s,^]+", tidy(words).casefold()))
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()

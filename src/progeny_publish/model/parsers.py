@@ -14,10 +14,17 @@ from progeny_publish.model.kinds import Kind
 from progeny_publish.model.late import load
 from progeny_publish.model.names import names_agree
 from progeny_publish.model.numbers import whole_number
-from progeny_publish.model.picture import MAX_PAGES, Spacing, parse_spacing
+from progeny_publish.model.picture import MAX_PAGES, Spacing
+from progeny_publish.model.pixel_sizes import read_pixel_size
 from progeny_publish.model.teeth import Jaw, Notation, Side
 
 _SEXES = {"M": "M", "F": "F", "O": "O", "unknown": ""}
+_SEX_ALIASES = {
+    **dict.fromkeys(("male", "man", "männlich", "masculin", "masculino", "homme"), "m"),
+    **dict.fromkeys(("female", "w", "woman", "weiblich", "féminin", "femenino", "feminino", "femme"), "f"),
+    **dict.fromkeys(("other", "d", "divers"), "o"),
+    "u": "unknown",
+}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|NUM!|DIV/0!|NULL!|NV|#+)")
 _FACTS_BY_KEY = {
     text.key_of(spelling): name for name, row in FACTS.items() for spelling in (name, *row.aliases)
@@ -57,6 +64,13 @@ def _parse(fact: str, value: str, convention: tuple[object, ...], today: date | 
     return load(FACTS[fact].parser)(value, *convention)
 
 
+@lru_cache(maxsize=4096)
+def doubt_about(fact: str, value: str) -> str:
+    """Words for a warning if this valid text could be meant otherwise than it is read, or else ""."""
+    doubt = FACTS[fact].doubt
+    return str(load(doubt)(value)) if doubt else ""
+
+
 def long_identifier(value: str) -> str:
     """An ID of up to 64 characters."""
     return text.long_string(_identifier(value))
@@ -84,12 +98,16 @@ def _identifier(value: str) -> str:
 
 def parse_sex(value: str) -> str:
     """Patient's Sex, which is empty for "unknown"."""
-    return text.choice(value, _SEXES, {"male": "m", "female": "f", "other": "o", "u": "unknown"})
+    return text.choice(value, _SEXES, _SEX_ALIASES)
 
 
 def parse_notation(value: str) -> Notation:
     """A tooth notation, by its own name or that of the body that defines it."""
-    return text.choice(value, {item.value: item for item in Notation}, {"iso": "fdi", "ada": "universal"})
+    return text.choice(
+        value,
+        {item.value: item for item in Notation},
+        {"iso": "fdi", "ada": "universal", "zsigmondy": "palmer"},
+    )
 
 
 def parse_date_order(value: str) -> DateOrder:
@@ -125,7 +143,7 @@ def parse_page(value: str) -> int:
 
 def parse_pixel_spacing(value: str) -> Spacing | Literal["file"]:
     """A pixel size, or "file" to trust the resolution that the file states."""
-    return "file" if value.lower() == "file" else parse_spacing(value)
+    return "file" if value.lower() == "file" else read_pixel_size(value)
 
 
 def parse_path(value: str) -> Path:

@@ -9,7 +9,7 @@ from progeny_publish.model.errors import InputError
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.parsers import parse_fact
 from progeny_publish.model.teeth import Notation
-from progeny_publish.model.text import tidy
+from progeny_publish.model.text import quoted, tidy
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +59,7 @@ def dicom_source(stated: Mapping[str, str], prefix: str) -> tuple[Source, list[N
         try:
             parse_fact(fact, values[fact], Notation.FDI)
         except InputError:
-            del values[fact]
-            warnings.append(warning(f"{prefix}{fact} is not valid, and is left out"))
+            warnings.append(
+                warning(f"{prefix}{fact} is not valid, and is left out: {quoted(values.pop(fact))}")
+            )
     return Source(prefix, values, notation=Notation.FDI), warnings

@@ -1,6 +1,7 @@
-"""The 52 teeth, and tooth lists in FDI and Universal notation."""
+"""The 52 teeth, and tooth lists in FDI, Universal and Palmer notation."""
 
 import re
+from collections.abc import Iterator
 from enum import StrEnum
 from functools import lru_cache
 from pathlib import Path
@@ -15,11 +16,12 @@ class Notation(StrEnum):
 
     FDI = "fdi"
     UNIVERSAL = "universal"
+    PALMER = "palmer"
 
     @property
     def label(self) -> str:
         """Its name in a message."""
-        return "FDI" if self is Notation.FDI else "Universal"
+        return "FDI" if self is Notation.FDI else self.value.title()
 
 
 class Side(StrEnum):
@@ -75,6 +77,9 @@ class Tooth(NamedTuple):
 
     def name(self, notation: Notation) -> str:
         """Its number or letter in this notation."""
+        if notation is Notation.PALMER:
+            quadrant = ("U" if self.jaw is Jaw.UPPER else "L") + self.side.value
+            return quadrant + ("ABCDE"[self.position - 1] if self.deciduous else str(self.position))
         return str(self.fdi) if notation is Notation.FDI else self.universal
 
 
@@ -96,18 +101,29 @@ _BY_NAME = {notation: {tooth.name(notation): tooth for tooth in TEETH} for notat
 # Universal numbering runs round the mouth, so neighbours in this order are neighbours in the arch.
 _ROUND_THE_MOUTH = sorted(TEETH, key=lambda tooth: (tooth.deciduous, tooth.universal.zfill(2)))
 _LONGEST = 400
+_QUADRANT = re.compile(r"\b([UL][RL]) ?(?=[1-8A-E]+\b)")
+_KNOWN_TEETH = {
+    Notation.FDI: "11-18 to 41-48, 51-55 to 81-85",
+    Notation.UNIVERSAL: "1-32, A-T",
+    Notation.PALMER: "UR, UL, LR or LL, then 1-8 or A-E",
+}
 
 
 def parse_teeth(text: str, notation: Notation | None = None) -> tuple[Tooth, ...]:
-    """Read a list such as `14-17, 46`. With no notation it must read in one of them alone."""
-    return _read(text, notation or only_notation(text))
+    """Read a list such as `14-17, 46`. With no notation it must read in one of them alone.
+
+    Palmer's quadrants cannot be mistaken, so `UR6` reads under any notation.
+    """
+    return _read(text, Notation.PALMER if _is_palmer(text) else notation or only_notation(text))
 
 
 @lru_cache(maxsize=1024)
 def only_notation(text: str) -> Notation:
     """The one notation in which the list reads. Raises AmbiguousTeethError if there are two."""
+    if _is_palmer(text):
+        return Notation.PALMER
     readable, problems = [], []
-    for notation in Notation:
+    for notation in (Notation.FDI, Notation.UNIVERSAL):
         try:
             _read(text, notation)
             readable.append(notation)
@@ -115,7 +131,8 @@ def only_notation(text: str) -> Notation:
             problems.append(str(error))
     if not readable:
         raise InputError("; ".join(dict.fromkeys(problems)))
-    if len(readable) > 1:
+    # 4/6 reads only as two Universal numbers, but may well be meant as FDI 46.
+    if len(readable) > 1 or re.search(r"\b\d ?/ ?\d\b", text):
         raise AmbiguousTeethError(
             f"{quoted(text)} names different teeth in FDI and in Universal notation; "
             "add --notation fdi or --notation universal, or set ToothNotation in PACS.xml"
@@ -127,8 +144,10 @@ def _read(text: str, notation: Notation) -> tuple[Tooth, ...]:
     if len(text) > _LONGEST:
         raise InputError(f"{quoted(text)} is too long for a list of teeth")
     plain = re.sub(r"\s*[-\u2010-\u2015]\s*", "-", text.upper().replace("#", " "))
+    # A slash counts only between teeth. At an end, it is the midline of Palmer's grid.
+    items = re.findall(r"[^\s,;]+", re.sub(r"(?<=\w) ?/ ?(?=\w)", ",", _QUADRANT.sub(r"\1", plain)))
     teeth: set[Tooth] = set()
-    for item in re.findall(r"[^\s,;]+", plain):
+    for item in _with_quadrants(items) if notation is Notation.PALMER else items:
         first, dash, last = item.partition("-")
         start = _tooth(first, notation)
         teeth.update(_range(start, _tooth(last, notation), notation) if dash else [start])
@@ -137,16 +156,39 @@ def _read(text: str, notation: Notation) -> tuple[Tooth, ...]:
     return tuple(sorted(teeth))
 
 
+def _is_palmer(text: str) -> bool:
+    return bool(_QUADRANT.search(text[:_LONGEST].upper()))
+
+
+def _with_quadrants(items: list[str]) -> Iterator[str]:
+    """Spell out Palmer's short forms: UR4-7 is UR4-UR7, and both UR6,7 and UR67 are UR6 and UR7."""
+    quadrant = ""
+    for item in items:
+        if run := re.fullmatch("([UL][RL])([1-8A-E]+)", item):
+            quadrant = run[1]
+            yield from (quadrant + position for position in run[2])
+            continue
+        ends = []
+        for end in item.split("-"):
+            quadrant = end[:2] if len(end) > 2 else quadrant
+            ends.append(quadrant + end if len(end) == 1 else end)
+        yield "-".join(ends)
+
+
 def _tooth(name: str, notation: Notation) -> Tooth:
-    tooth = _BY_NAME[notation].get(name.lstrip("0").removesuffix(".0"))
+    plain = name.lstrip("0").removesuffix(".0")
+    if notation is Notation.FDI:
+        plain = re.sub(r"^(\d)\.(\d)$", r"\1\2", plain)  # Many countries write 4.6 for 46.
+    tooth = _BY_NAME[notation].get(plain)
     if tooth is None:
-        known = "11-18 to 41-48, 51-55 to 81-85" if notation is Notation.FDI else "1-32, A-T"
-        raise InputError(f"{quoted(name)} is not a tooth in {notation.label} notation ({known})")
+        raise InputError(
+            f"{quoted(name)} is not a tooth in {notation.label} notation ({_KNOWN_TEETH[notation]})"
+        )
     return tooth
 
 
 def _range(first: Tooth, last: Tooth, notation: Notation) -> list[Tooth]:
-    if first.deciduous != last.deciduous or (notation is Notation.FDI and first.jaw != last.jaw):
+    if first.deciduous != last.deciduous or (notation is not Notation.UNIVERSAL and first.jaw != last.jaw):
         raise InputError(
             f"{first.name(notation)}-{last.name(notation)} is not a row of neighbouring teeth in "
             f"{notation.label} notation; list each row by itself"

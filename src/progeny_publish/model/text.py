@@ -12,6 +12,8 @@ T = TypeVar("T")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060"
 _JOINERS = "\u200c\u200d"  # They are part of ordinary spelling in Persian and in Indic scripts.
 _PLAIN_SPACES = str.maketrans("\u00a0\u202f\u2009\u3000", "    ")
+# Normalising would replace the CJK compatibility ideographs, with which many names are officially written.
+_COMPOSABLE = re.compile("[^\uf900-\ufaff\U0002f800-\U0002fa1f]+")
 _UID = re.compile(r"[012](\.(0|[1-9][0-9]*))+")
 _BOOLEANS = {
     **dict.fromkeys(("true", "yes", "y", "1", "on", "x", "wahr", "vrai", "verdadero"), True),
@@ -23,7 +25,8 @@ def tidy(text: str) -> str:
     """Compose accents and drop the padding that copy and paste leaves around a value."""
     if text.isascii():
         return text.strip()
-    return unicodedata.normalize("NFC", text).translate(_PLAIN_SPACES).strip().strip(_INVISIBLE).strip()
+    composed = _COMPOSABLE.sub(lambda run: unicodedata.normalize("NFC", run[0]), text)
+    return composed.translate(_PLAIN_SPACES).strip().strip(_INVISIBLE).strip()
 
 
 def printable(text: str) -> str:

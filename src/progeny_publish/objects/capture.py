@@ -5,7 +5,7 @@ from pydicom import Dataset
 from progeny_publish.model.job import Job, Role
 from progeny_publish.model.picture import Picture
 from progeny_publish.objects import modules, uids
-from progeny_publish.objects.elements import Attributes, decimals, instance
+from progeny_publish.objects.elements import Attributes, coded, decimals, instance
 from progeny_publish.objects.intraoral import dx_anatomy_imaged
 
 
@@ -16,13 +16,19 @@ def capture(job: Job, picture: Picture) -> Dataset:
         {"BodyPartExamined": "JAW"},
         sc_equipment(),
         modules.general_image(job, picture),
-        dx_anatomy_imaged(job) if job.anatomy else {},
+        dx_anatomy_imaged(job) if job.anatomy else general_anatomy(job),
         modules.general_reference(job, picture),
         modules.image_pixel(picture),
         sc_image(job),
         modules.voi_lut(picture) if picture.samples == 1 else {},
         modules.sop_common(job.kind.spec.sop_class, uids.image(job, picture)),
     )
+
+
+def general_anatomy(job: Job) -> Attributes:
+    """The General Anatomy Optional Macro (PS3.3 table 10-7), for a picture whose side is not known."""
+    region = modules.source_region(job)
+    return {"AnatomicRegionSequence": [coded(region)] if region else None}
 
 
 def sc_equipment() -> Attributes:

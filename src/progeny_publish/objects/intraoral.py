@@ -8,11 +8,13 @@ from pydicom.uid import DigitalIntraOralXRayImageStorageForProcessing as FOR_PRO
 from progeny_publish.model.anatomy import JAW_CODES
 from progeny_publish.model.edits import Edits
 from progeny_publish.model.job import Job, Role
+from progeny_publish.model.kept import KEPT_IN_DETECTOR, KEPT_IN_DOSE, KEPT_IN_DX_IMAGE
 from progeny_publish.model.picture import Picture
 from progeny_publish.model.teeth import Code
 from progeny_publish.objects import modules, uids
 from progeny_publish.objects.elements import Attributes, coded, decimals, instance
 
+_CID_4016 = {"28035005", *(code.value for code in JAW_CODES.values())}
 _OCCLUSAL = Code("260499007", "Occlusal projection")
 
 
@@ -53,6 +55,7 @@ def _image(job: Job, picture: Picture) -> Attributes:
         **dx_anatomy_imaged(job),
         **dx_image(job, general["ImageType"]),
         **dx_detector(job),
+        **x_ray_acquisition_dose(job),
         **intra_oral_image(job),
         **modules.acquisition_context(),
     }
@@ -75,9 +78,9 @@ def dx_series(intent: str) -> Attributes:
 def dx_anatomy_imaged(job: Job) -> Attributes:
     """The DX Anatomy Imaged module (PS3.3 C.8.11.2), with teeth or else a region."""
     assert job.anatomy, "the table of kinds requires it"
-    region = job.anatomy.region
+    region, stated = job.anatomy.region, modules.source_region(job)
     jaw = {
-        **coded(JAW_CODES[job.anatomy.jaw]),
+        **coded(stated if stated and stated.value in _CID_4016 else JAW_CODES[job.anatomy.jaw]),
         "AnatomicRegionModifierSequence": region and [coded(region.code)],
     }
     return {
@@ -101,6 +104,7 @@ def dx_image(job: Job, image_type: list[str]) -> Attributes:
         "RescaleSlope": "1",
         "RescaleType": "US",
         "PresentationLUTShape": "IDENTITY",
+        **modules.kept(job, KEPT_IN_DX_IMAGE),
     }
 
 
@@ -112,7 +116,13 @@ def dx_detector(job: Job) -> Attributes:
         "DetectorID": job.equipment.detector_id or None,
         "ImagerPixelSpacing": decimals(*job.spacing),
         **modules.pixel_spacing_calibration(job),
+        **modules.kept(job, KEPT_IN_DETECTOR),
     }
+
+
+def x_ray_acquisition_dose(job: Job) -> Attributes:
+    """The X-Ray Acquisition Dose module (PS3.3 C.8.7.8)."""
+    return modules.kept(job, KEPT_IN_DOSE)
 
 
 def intra_oral_image(job: Job) -> Attributes:

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 from pydicom.uid import UID, DigitalIntraOralXRayImageStorageForProcessing
 
-from progeny_publish.model.anatomy import FMX_ORDER
+from progeny_publish.model.anatomy import FMX_ORDER, JAW_CODES, VIEWS
 from progeny_publish.model.dates import age_at, parse_clock
 from progeny_publish.model.edits import SpatialLocationsPreserved
 from progeny_publish.model.job import Job, Role
+from progeny_publish.model.kept import KEPT_IN_EQUIPMENT, KEPT_IN_IMAGE, KEPT_IN_SERIES
 from progeny_publish.model.kinds import Series
 from progeny_publish.model.picture import Picture
-from progeny_publish.model.teeth import Code
+from progeny_publish.model.teeth import Code, Jaw
 from progeny_publish.model.version import VERSION
 from progeny_publish.objects import uids
 from progeny_publish.objects.elements import Attributes, coded, decimals, padded, reference
@@ -88,6 +89,7 @@ def general_series(job: Job, role: Role) -> Attributes:
         "PerformingPhysicianName": job.facts.physician or None,
         "PerformedProtocolCodeSequence": job.request and _coded_items(job.request.protocol_codes),
         "RequestAttributesSequence": [request] if request and any(request.values()) else None,
+        **(kept(job, KEPT_IN_SERIES) if role is Role.IMAGE else {}),
     }
 
 
@@ -98,12 +100,12 @@ def general_equipment(job: Job) -> Attributes:
         "ManufacturerModelName": job.equipment.model or None,
         "InstitutionName": job.equipment.institution or None,
         "SoftwareVersions": f"progeny-publish {VERSION}",
+        **kept(job, KEPT_IN_EQUIPMENT),
     }
 
 
 def general_image(job: Job, picture: Picture) -> Attributes:
     """The General Image module (PS3.3 C.7.6.1)."""
-    view = job.anatomy and job.anatomy.view
     methods = [step.method for step in picture.lossy]
     return {
         "InstanceNumber": instance_number(job),
@@ -114,13 +116,21 @@ def general_image(job: Job, picture: Picture) -> Attributes:
         "AcquisitionDate": job.taken.day,
         "AcquisitionTime": job.taken.clock,
         "ImagesInAcquisition": 1,
-        "ImageComments": view.name if view else None,
+        "ImageComments": _image_comments(job),
         "ImageLaterality": job.anatomy and job.anatomy.side.value,
         "BurnedInAnnotation": "YES" if job.facts.burned_in else "NO",
         "LossyImageCompression": "01" if picture.lossy else "00",
         "LossyImageCompressionRatio": [f"{step.ratio:.4g}" for step in picture.lossy] or None,
         "LossyImageCompressionMethod": methods if methods and all(methods) else None,
     }
+
+
+def _image_comments(job: Job) -> str | None:
+    """The view's name is the first line, from which it is read again. The source's comments follow."""
+    view = job.anatomy and job.anatomy.view
+    lines = str(kept(job, KEPT_IN_IMAGE).get("ImageComments", "")).splitlines()
+    comments = lines[1:] if lines and lines[0] in VIEWS else lines
+    return "\r\n".join([view.name, *comments] if view else comments)[:10240] or None
 
 
 def instance_number(job: Job) -> int:
@@ -200,6 +210,22 @@ def acquisition_context() -> Attributes:
 def sop_common(sop_class_uid: str, sop_instance_uid: str) -> Attributes:
     """The SOP Common module (PS3.3 C.12.1). `instance` adds the character set."""
     return {"SOPClassUID": sop_class_uid, "SOPInstanceUID": sop_instance_uid}
+
+
+def kept(job: Job, keywords: Sequence[str]) -> Attributes:
+    """Those of these attributes that the job's DICOM file has."""
+    stated = job.original.kept if job.original else {}
+    return {keyword: stated[keyword] for keyword in keywords if keyword in stated}
+
+
+def source_region(job: Job) -> Code | None:
+    """The anatomic region of the job's DICOM file, unless the place that is published contradicts it."""
+    region = job.original and job.original.region
+    if region in (JAW_CODES[Jaw.UPPER], JAW_CODES[Jaw.LOWER]) and job.anatomy:
+        return region if region == JAW_CODES[job.anatomy.jaw] else None
+    # A jaw or a view that the user gives is a correction.
+    corrected = any(job.facts[fact] and fact not in job.from_header for fact in ("jaw", "view"))
+    return None if corrected else region
 
 
 def _coded_items(codes: Sequence[Code]) -> list[Attributes] | None:

@@ -27,7 +27,10 @@ def photo(job: Job, picture: Picture) -> Dataset:
 def vl_image(job: Job) -> Attributes:
     """The VL Image module (PS3.3 C.8.12.1)."""
     teeth, region = (job.anatomy.teeth, job.anatomy.region) if job.anatomy else ((), None)
-    mouth = {**coded(_MOUTH), "AnatomicRegionModifierSequence": region and [coded(region.code)]}
+    mouth = {
+        **coded(modules.source_region(job) or _MOUTH),
+        "AnatomicRegionModifierSequence": region and [coded(region.code)],
+    }
     return {
         "ContentTime": job.taken.clock,  # In this module it may be absent, but not empty.
         "BodyPartExamined": "MOUTH",

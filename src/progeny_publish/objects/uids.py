@@ -1,11 +1,13 @@
 """UIDs, derived from content and facts.
 
-This is a stored format: a change would duplicate every image that is sent again. A new fact may join
-a key, since empty values are left out of it. Nothing that is in a key may change.
+This is a stored format: a change would duplicate every image that is sent again. Nothing that is in a key
+may change. A new fact may join a key, since empty values are left out, but only if no input that is already
+in use states it: a new key must not be filled from a DICOM header.
 """
 
 import hashlib
 import json
+from datetime import time
 
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import Job, Role
@@ -69,7 +71,8 @@ def source(job: Job, picture: Picture) -> str:
             "issuer": patient.issuer,
         },
         study_day=job.study.day,
-        study_clock=job.study.clock,
+        # The time that is written may be shared with other files of the study, and must not decide the UID.
+        study_clock=job.facts.study_time or time(),
         day=job.taken.day,
         # Copying a file changes its time, and must not make it another image.
         clock=None if job.taken_is_file_time else job.taken.clock,

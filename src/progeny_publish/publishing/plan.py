@@ -9,6 +9,7 @@ from progeny_publish.checks.guard import listed_for_two_patients
 from progeny_publish.checks.jobs import check_job
 from progeny_publish.inputs.entries import Entry, ResolvedEntry
 from progeny_publish.inputs.resolver import FindScheduled, resolve_entry
+from progeny_publish.inputs.studies import share_study_values
 from progeny_publish.model.job import Job
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.sources import FactsError
@@ -33,6 +34,7 @@ class Planner:
     def check(self, entries: Iterable[Entry]) -> list[ResolvedEntry]:
         """Each entry with its jobs and every fault. Raises NetworkError if the worklist cannot be asked."""
         batch = [self._check_entry(entry) for entry in entries]
+        share_study_values(batch)
         members = members_of(batch)
         faults = list(batch_faults(members))
         if not self.settings.reassign:

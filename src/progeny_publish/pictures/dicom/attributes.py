@@ -25,7 +25,12 @@ def values_of(dataset: Dataset, keyword: str) -> list[Any]:
 
 def text_of(dataset: Dataset, keyword: str) -> str:
     """An attribute as the file spells it; "" if it is absent."""
-    return "\\".join(map(str, values_of(dataset, keyword))).strip(" \0")
+    try:
+        values = values_of(dataset, keyword)
+    except ValueError:
+        # pydicom cannot convert a number that is none. Whoever parses the text will say so.
+        values = [(dataset.get_item(keyword).value or b"").decode("latin-1")]
+    return "\\".join(map(str, values)).strip(" \0")
 
 
 def name_of(dataset: Dataset, keyword: str) -> str:

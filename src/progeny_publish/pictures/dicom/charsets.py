@@ -91,13 +91,15 @@ def _judge_declaration(
 
 
 def _reads_plausibly(values: list[bytes], codec: str) -> bool:
-    """Another single-byte code page gives control characters, or words that change letter case on the way."""
+    """Another single-byte code page gives control characters, signs within a name, or a small initial."""
     if not _decodes(values, codec):
         return False
-    text = b" ".join(values).decode(codec)
-    names = [word for word in re.findall(r"[^\W\d_]+(?=\^)", text) if not word.isascii()]
-    has_odd_case = any(word[0].islower() and not word.islower() for word in names)
-    return not has_odd_case and not re.search("[\x80-\x9f]", text)
+    texts = [value.decode(codec) for value in values]
+    names = [text for text in texts if "^" in text]
+    has_odd_name = any(
+        (name[0].islower() and not name[0].isascii()) or re.search("[\u2116\xa7]", name) for name in names
+    )
+    return not has_odd_name and not re.search("[\x80-\x9f]", "".join(texts))
 
 
 def _as_declared(dataset: Dataset, terms: list[str], known: list[str | None]) -> TextReading:

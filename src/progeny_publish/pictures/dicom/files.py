@@ -1,28 +1,80 @@
-"""Opening a DICOM file."""
+"""Opening a DICOM file, with the repairs that real devices' files need."""
 
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from pydicom import Dataset, dcmread
+from pydicom.datadict import dictionary_description
 from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
+from progeny_publish.model.encodings import ENCODING_ADVICE
 from progeny_publish.model.errors import PictureError
-from progeny_publish.model.notes import Note, warning
-from progeny_publish.pictures.dicom.attributes import require_whole
-from progeny_publish.pictures.dicom.charsets import UnknownCharacterSetError, declare_character_set
+from progeny_publish.model.notes import Note, remark, warning
+from progeny_publish.pictures.dicom.attributes import items_within, raw_elements, require_whole, vr_of
+from progeny_publish.pictures.dicom.charsets import (
+    TextReading,
+    UnknownCharacterSetError,
+    choose_character_set,
+)
 
-_GUESSED = warning("its text declares no character set and was read as Latin-1; check the names")
+_TEXT_NOTES = {
+    TextReading.OVERRULED: warning("its text is not in the character set that it declares; check the names"),
+    TextReading.DOUBTFUL: warning(
+        "its text may be garbled, as it declares no character set or a wrong one; if so, give the right "
+        f"--patient-name, or {ENCODING_ADVICE}"
+    ),
+}
 
 
-def read(stream: BinaryIO, *, pixels: bool) -> tuple[Dataset, tuple[Note, ...]]:
-    """A dataset, even from a file that lacks its preamble or its SOP Class UID, and any warnings."""
+class DicomFile(NamedTuple):
+    """A file's dataset, and what it took to read it."""
+
+    dataset: Dataset
+    notes: tuple[Note, ...]
+    name_bytes: bytes  # They are the patient's name as stored.
+    text_is_changed: bool  # Its text reads otherwise than it declares.
+
+
+def read(stream: BinaryIO, *, pixels: bool, encoding: str = "") -> tuple[Dataset, tuple[Note, ...]]:
+    """The dataset and notes of `open_dicom`."""
+    return open_dicom(stream, pixels=pixels, encoding=encoding)[:2]
+
+
+def open_dicom(stream: BinaryIO, *, pixels: bool, encoding: str = "") -> DicomFile:
+    """Read a file, even without its preamble or meta information. `encoding` overrules its character set."""
     dataset = dcmread(stream, stop_before_pixels=not pixels, force=True)
+    # pydicom reads zeros after the last attribute as the attribute (0000,0000).
+    dataset.pop(0, None)
     require_whole(dataset)
     meta = dataset.file_meta
     if "TransferSyntaxUID" not in meta:
         meta.TransferSyntaxUID = (
             ImplicitVRLittleEndian if dataset.original_encoding[0] else ExplicitVRLittleEndian
         )
+    name = dataset.get_item("PatientName")
+    name_bytes = name.value if name and isinstance(name.value, bytes) else b""
     try:
-        return dataset, (_GUESSED,) if declare_character_set(dataset) else ()
+        reading = choose_character_set(dataset, encoding=encoding)
     except UnknownCharacterSetError as error:
-        raise PictureError(f"its header {error}, so its names cannot be read") from error
+        raise PictureError(f"its header {error}, so its names cannot be read; {ENCODING_ADVICE}") from error
+    notes = [_TEXT_NOTES[reading]] if reading in _TEXT_NOTES else []
+    if repaired := _repair_decimal_commas(dataset):
+        notes.append(remark(f"the decimal commas in its {', '.join(repaired)} were read as points"))
+    is_changed = reading is TextReading.OVERRULED or (bool(encoding) and reading is TextReading.UNDECLARED)
+    return DicomFile(dataset, tuple(notes), name_bytes, is_changed)
+
+
+def _repair_decimal_commas(dataset: Dataset) -> list[str]:
+    """Programs in a German locale write 127,5. Gives the names of the attributes that were repaired."""
+    repaired = []
+    for element in raw_elements(dataset):
+        if (vr_of(element) or element.VR) == "DS" and b"," in (value := element.value or b""):
+            dataset[element.tag] = element._replace(value=_with_decimal_points(value))
+            repaired.append(dictionary_description(element.tag) if vr_of(element) else str(element.tag))
+    for item in items_within(dataset):
+        repaired += _repair_decimal_commas(item)
+    return list(dict.fromkeys(repaired))
+
+
+def _with_decimal_points(value: bytes) -> bytes:
+    """Beside a decimal point, as in 0.02,0.02, a comma can only part two values."""
+    return b"\\".join(part.replace(b",", b"\\" if b"." in part else b".") for part in value.split(b"\\"))

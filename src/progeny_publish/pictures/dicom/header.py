@@ -9,17 +9,19 @@ from pydicom import Dataset, uid
 from pydicom.datadict import dictionary_VR
 
 from progeny_publish.model import text
-from progeny_publish.model.anatomy import JAW_CODES, VIEWS, Region
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import DETECTOR_TYPES, POSITIONERS, Calibration, Equipment, Original, Request
 from progeny_publish.model.kinds import Kind
 from progeny_publish.model.late import load
 from progeny_publish.model.notes import Note, remark, warning
-from progeny_publish.model.picture import Page, check_size, parse_spacing
-from progeny_publish.model.teeth import TEETH, Code
-from progeny_publish.pictures.dicom import files
+from progeny_publish.model.picture import Page, check_size
+from progeny_publish.model.pixel_sizes import read_pixel_size
+from progeny_publish.pictures.dicom.anatomy import read_anatomy
 from progeny_publish.pictures.dicom.attributes import name_of, text_of, valid_codes, valid_text, values_of
+from progeny_publish.pictures.dicom.dates import read_dates, valid_time
+from progeny_publish.pictures.dicom.files import open_dicom
+from progeny_publish.pictures.dicom.kept import read_kept
 from progeny_publish.pictures.dicom.pixels import shows_inverted
 from progeny_publish.pictures.pages import Header
 
@@ -32,38 +34,90 @@ _READABLE = (
     uid.SecondaryCaptureImageStorage,
     uid.VLPhotographicImageStorage,
 )
+_DCMTK_PLACEHOLDER = "1.2.276.0.7230010.3.1.0.1"
 _SPACINGS = ("ImagerPixelSpacing", "PixelSpacing", "NominalScannedPixelSpacing")
 _NEAR_TEETH = re.compile("JAW|MOUTH|TEETH|TOOTH|DENT|ORAL|MAXILLA|MANDIB|HEAD|SKULL|FACE", re.IGNORECASE)
-_TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d{1,6})?)?)?", re.ASCII)
 
 
-def read_header(stream: BinaryIO) -> Header:
-    dataset, notes = files.read(stream, pixels=False)
-    sop_class = uid.UID(
-        text_of(dataset, "SOPClassUID") or text_of(dataset.file_meta, "MediaStorageSOPClassUID")
-    )
-    if sop_class and sop_class not in _READABLE:
-        raise PictureError(
-            f"it is a DICOM file of another kind ({sop_class.name}); only single intra-oral, DX, CR, "
-            "Secondary Capture and VL Photographic images are read"
-        )
+def read_header(stream: BinaryIO, encoding: str = "") -> Header:
+    """The size, the facts and the original. Raises PictureError unless it is a single image that we read."""
+    dataset, notes, name_bytes, text_is_changed = open_dicom(stream, pixels=False, encoding=encoding)
+    sop_class = _sop_class(dataset)
     if int(dataset.get("NumberOfFrames") or 1) > 1:
         raise PictureError("it is a multi-frame DICOM file; export its frames one by one")
+    pixel_data_start = stream.tell()
     if not stream.read(4) and not dataset.file_meta.TransferSyntaxUID.is_deflated:
         raise EOFError("it holds no pixels")
+    stream.seek(pixel_data_start)
     page = Page(0, (dataset.Columns, dataset.Rows), colour=dataset.get("SamplesPerPixel") == 3)
     check_size(page.size)
-    anatomy, anatomy_notes = _anatomy(dataset)
+
+    anatomy, dates = read_anatomy(dataset), read_dates(dataset)
+    spacing, spacing_notes = _pixel_spacing(dataset)
+    kept, kept_notes = read_kept(dataset)
     facts = {
         **stated_facts(dataset),
-        **anatomy,
-        "taken": _taken(dataset),
-        "pixel-spacing": next(filter(None, (text_of(dataset, keyword) for keyword in _SPACINGS)), ""),
+        **anatomy.facts,
+        **dates.facts,
+        "pixel-spacing": spacing,
         "kind": _kind(sop_class),
     }
-    original = _original(dataset, sop_class)
-    notes += tuple(_remarks(dataset, original, has_spacing=bool(facts["pixel-spacing"])))
-    return Header([page], facts, original, notes + anatomy_notes)
+    if dates.placeholders:
+        notes += (remark(f"it has no real {' or '.join(dates.placeholders)}, only a placeholder"),)
+    # What is wrong with these is read rightly here, but would be passed on if the file went as it is.
+    misleads = text_is_changed or facts["sex"] not in ("", "M", "F", "O") or "birth-date" in dates.facts
+    requests = values_of(dataset, "RequestAttributesSequence")
+    original = Original(
+        sop_class_uid=sop_class,
+        sop_instance_uid=sop_class and valid_text(dataset, "SOPInstanceUID", text.uid),
+        series_uid=valid_text(dataset, "SeriesInstanceUID", text.uid),
+        study_uid=valid_text(dataset, "StudyInstanceUID", text.uid),
+        study_time=valid_time(dataset, "StudyTime"),
+        equipment=_equipment(dataset),
+        intensity_relationship="LIN" if dataset.get("PixelIntensityRelationship") == "LIN" else "LOG",
+        intensity_sign=_intensity_sign(dataset),
+        calibration=_calibration(dataset),
+        request=request_of(requests[0], requests[0]) if requests else None,
+        kept=kept,
+        region=anatomy.region,
+        name_bytes=b"" if name_bytes.isascii() and b"\x1b" not in name_bytes else name_bytes,
+        is_repaired=misleads or anatomy.has_former_codes or bool(dates.placeholders or notes),
+        valid_as=None if misleads else _valid_as(dataset),
+    )
+    notes += (
+        *_remarks(dataset, original, has_spacing=bool(spacing)),
+        *anatomy.notes,
+        *spacing_notes,
+        *kept_notes,
+    )
+    return Header([page], facts, original, notes)
+
+
+def _sop_class(dataset: Dataset) -> str:
+    """It is "" for a file that has none, or only a toolkit's placeholder in its meta information."""
+    stated = text_of(dataset, "SOPClassUID")
+    sop_class = uid.UID(stated or text_of(dataset.file_meta, "MediaStorageSOPClassUID"))
+    if sop_class in _READABLE:
+        return sop_class
+    if sop_class.type != "SOP Class" and (not text.is_uid(stated) or stated == _DCMTK_PLACEHOLDER):
+        return ""
+    raise PictureError(
+        f"it is a DICOM file of another kind ({sop_class.name}); only single intra-oral, DX, CR, "
+        "Secondary Capture and VL Photographic images are read"
+    )
+
+
+def _pixel_spacing(dataset: Dataset) -> tuple[str, tuple[Note, ...]]:
+    """The first pixel size that is valid. Failing that the first one stated, so that it is reported."""
+    stated = {keyword: value for keyword in _SPACINGS if (value := text_of(dataset, keyword))}
+    for keyword, value in stated.items():
+        with suppress(InputError):
+            spacing = read_pixel_size(value)
+            if keyword != "PixelSpacing":
+                return value, ()
+            words = f"it states no pixel size at the detector, so its Pixel Spacing of {spacing} stands in"
+            return value, (remark(f"{words}; that may be a calibrated size"),)
+    return next(iter(stated.values()), ""), ()
 
 
 def _remarks(dataset: Dataset, original: Original, *, has_spacing: bool) -> Iterator[Note]:
@@ -100,6 +154,7 @@ def _valid_as(dataset: Dataset) -> Kind | None:
 
 
 def request_of(procedure: Dataset, step: Dataset) -> Request:
+    """The request in a worklist answer and one of its steps, or in an item of Request Attributes Sequence."""
     return Request(
         valid_text(procedure, "RequestedProcedureID", text.short_string),
         valid_text(procedure, "RequestedProcedureDescription", text.long_string),
@@ -110,81 +165,31 @@ def request_of(procedure: Dataset, step: Dataset) -> Request:
     )
 
 
-def _taken(dataset: Dataset) -> str:
-    for level in ("Acquisition", "Content", "Series", "Study"):
-        if day := text_of(dataset, f"{level}Date"):
-            return f"{day} {_clock(dataset, f'{level}Time')}"
-        if level == "Acquisition" and (moment := text_of(dataset, "AcquisitionDateTime")):
-            return moment
-    return ""
-
-
-def _clock(dataset: Dataset, keyword: str) -> str:
-    """A bad time must not take its date with it."""
-    clock = text_of(dataset, keyword).replace(":", "")
-    return clock if _TIME.fullmatch(clock) else ""
-
-
-def _anatomy(dataset: Dataset) -> tuple[dict[str, str], tuple[Note, ...]]:
-    structures = values_of(dataset, "PrimaryAnatomicStructureSequence")
-    teeth = [str(tooth.fdi) for item in structures for tooth in TEETH if _is(item, tooth.code)]
-    jaws = values_of(dataset, "AnatomicRegionSequence")
-    modifiers = [item for jaw in jaws for item in values_of(jaw, "AnatomicRegionModifierSequence")]
-    regions = (region.label for item in modifiers for region in Region if _is(item, region.code))
-    side = text_of(dataset, "ImageLaterality") or text_of(dataset, "Laterality")
-    facts = {
-        "tooth": ",".join(teeth) if len(teeth) == len(structures) else "",
-        "region": "" if structures else next(regions, ""),
-        "jaw": next((jaw.value for item in jaws for jaw, code in JAW_CODES.items() if _is(item, code)), ""),
-        "side": "" if side == "U" else side,
-        "view": comment if (comment := text_of(dataset, "ImageComments")) in VIEWS else "",
-    }
-    if len(teeth) == len(structures):
-        return facts, ()
-    unknown = "its header holds tooth codes that are not in the current standard, so they are not read"
-    return facts, (remark(unknown),)
-
-
-def _is(item: Dataset, code: Code) -> bool:
-    value, scheme = text_of(item, "CodeValue"), text_of(item, "CodingSchemeDesignator")
-    if scheme not in ("SRT", "SNM3"):
-        return (value, scheme) == (code.value, code.scheme)
-    from pydicom.sr.coding import Code as Concept  # slow to import, but knows the retired SNOMED-RT codes
-
-    return bool(Concept(value, "SRT", "") == Concept(code.value, code.scheme, ""))
-
-
-def _original(dataset: Dataset, sop_class: str) -> Original:
+def _equipment(dataset: Dataset) -> Equipment:
     detector, positioner = text_of(dataset, "DetectorType"), text_of(dataset, "PositionerType")
-    sign = dataset.get("PixelIntensityRelationshipSign")
-    requests = values_of(dataset, "RequestAttributesSequence")
-    return Original(
-        sop_class_uid=sop_class,
-        sop_instance_uid=sop_class and valid_text(dataset, "SOPInstanceUID", text.uid),
-        series_uid=valid_text(dataset, "SeriesInstanceUID", text.uid),
-        study_uid=valid_text(dataset, "StudyInstanceUID", text.uid),
-        study_time=_clock(dataset, "StudyTime"),
-        equipment=Equipment(
-            valid_text(dataset, "Manufacturer", text.long_string),
-            valid_text(dataset, "ManufacturerModelName", text.long_string),
-            valid_text(dataset, "DetectorID", text.short_string),
-            detector if detector in DETECTOR_TYPES else "",
-            positioner if positioner in POSITIONERS else "NONE",
-            valid_text(dataset, "InstitutionName", text.long_string),
-        ),
-        intensity_relationship="LIN" if dataset.get("PixelIntensityRelationship") == "LIN" else "LOG",
-        intensity_sign=(-sign if shows_inverted(dataset) else sign) if sign in (1, -1) else -1,
-        calibration=_calibration(dataset),
-        request=request_of(requests[0], requests[0]) if requests else None,
-        valid_as=_valid_as(dataset),
+    return Equipment(
+        valid_text(dataset, "Manufacturer", text.long_string),
+        valid_text(dataset, "ManufacturerModelName", text.long_string),
+        valid_text(dataset, "DetectorID", text.short_string),
+        detector if detector in DETECTOR_TYPES else "",
+        positioner if positioner in POSITIONERS else "NONE",
+        valid_text(dataset, "InstitutionName", text.long_string),
     )
+
+
+def _intensity_sign(dataset: Dataset) -> int:
+    """The sign that holds once the pixels are MONOCHROME2."""
+    sign = dataset.get("PixelIntensityRelationshipSign")
+    if sign not in (1, -1):
+        return -1
+    return int(-sign if shows_inverted(dataset) else sign)
 
 
 def _calibration(dataset: Dataset) -> Calibration | None:
     kind = text_of(dataset, "PixelSpacingCalibrationType")
     with suppress(InputError):
         return Calibration(
-            parse_spacing(text_of(dataset, "PixelSpacing")),
+            read_pixel_size(text_of(dataset, "PixelSpacing")),
             kind if kind in ("GEOMETRY", "FIDUCIAL") else "",
             valid_text(dataset, "PixelSpacingCalibrationDescription", text.long_string),
         )
