@@ -146,3 +146,89 @@ def test_an_inconsistent_report_commits_nothing(cli, port, fault, words):
         done = cli(picture(), flags(), "--commit", "--commit-wait", 1, "--json")
     assert (done.code, done.line["committed"]) == (1, False)
     assert words in done.line["message"]
+
+
+def report(call, request, event=1, held=(), failed=()):
+    """Send a report on the request. `held` and `failed` are the contents of sequence items."""
+    lists = ((0x1198, failed), (0x1199, held))
+    call.send_message(
+        {0x0002: PUSH_MODEL, 0x0100: 0x0100, 0x0110: 7, 0x1000: WELL_KNOWN_INSTANCE, 0x1002: event},
+        element(8, 0x1195, request[8, 0x1195])
+        + b"".join(peer.sequence(8, number, *items) for number, items in lists if items),
+    )
+
+
+def hear_request(call):
+    call.accept(syntaxes=[peer.IMPLICIT])
+    call.hear_message()
+    request = dict(peer.elements(call.dataset))
+    return request, [content for _, content in peer.elements(request[8, 0x1199])]
+
+
+def commit_two(cli, port, script, wait=1):
+    with Peer(storing(), storing(), script) as scripted:
+        write_config(server(scripted.port), f'<Station Port="{port}"/>')
+        done = cli(picture(), picture("b.png", 1), flags(), "--commit", "--commit-wait", wait, "--json")
+    return done, scripted.calls[2]
+
+
+NOT_HELD = element(8, 0x1197, 0x0112)
+
+
+@pytest.mark.parametrize("port_is_taken", [False, True])
+@pytest.mark.parametrize("ending", [peer.RELEASE_RP, peer.ABORT, None])
+def test_a_report_that_crosses_our_release_counts(cli, stack, port, ending, port_is_taken):
+    def script(call):
+        request, (first, second) = hear_request(call)
+        call.answer()
+        call.read()
+        report(call, request, 2, held=[first], failed=[second + NOT_HELD])
+        if ending:
+            call.send(ending)
+            call.read()
+
+    if port_is_taken:
+        stack.enter_context(socket.create_server(("127.0.0.1", port)))
+    done, call = commit_two(cli, port, script)
+    assert committed(done) == [True, False]
+    assert "does not hold it" in done.lines[1]["message"]
+    assert peer.DATA not in call.kinds[call.kinds.index(peer.RELEASE_RQ) :]
+
+
+def test_a_report_in_the_same_pdu_as_the_answer_is_answered(cli, port):
+    def script(call):
+        request, both = hear_request(call)
+        with call.in_one_pdu():
+            call.answer()
+            report(call, request, held=both)
+        call.hear_message(with_dataset=False)
+        call.finish()
+
+    done, call = commit_two(cli, port, script, 30)
+    assert (committed(done), call.command[0x0900]) == ([True, True], b"\0\0")
+
+
+@pytest.mark.parametrize(
+    ("reports", "expected"),
+    [
+        (lambda a, b: [{"held": [a], "failed": [b + NOT_HELD]}], [True, False]),
+        (lambda a, b: [{"held": [a, b], "failed": [b + NOT_HELD]}], [True, False]),
+        (lambda a, b: [{"held": [a, b], "failed": [b]}], [True, False]),
+        (lambda a, b: [{"held": [a, b + NOT_HELD]}], [True, False]),
+        (lambda a, b: [{"failed": [b + NOT_HELD]}, {"held": [a, b]}], [True, False]),
+        (lambda a, b: [{"held": [b]}, {"held": [a], "failed": [b + NOT_HELD]}], [True, False]),
+        (lambda a, b: [{"held": [a, b], "failed": [b.replace(b"2.25.", b"2.26.")]}], [False, False]),
+        (lambda a, b: [{"held": [a, b], "failed": [NOT_HELD]}], [False, False]),
+    ],
+)
+def test_a_failure_counts_even_in_a_report_of_success(cli, port, reports, expected):
+    def script(call):
+        request, both = hear_request(call)
+        call.answer()
+        for lists in reports(*both):
+            report(call, request, 1, **lists)
+            call.hear_message(with_dataset=False)
+        call.finish()
+
+    done, _ = commit_two(cli, port, script)
+    assert (done.code, committed(done)) == (1, expected)

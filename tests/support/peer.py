@@ -4,7 +4,7 @@ import select
 import socket
 import struct
 import threading
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 ASSOCIATE_RQ, ASSOCIATE_AC, ASSOCIATE_RJ, DATA, RELEASE_RQ, RELEASE_RP, ABORT = range(1, 8)
 EXPLICIT, IMPLICIT = "1.2.840.10008.1.2.1", "1.2.840.10008.1.2"
@@ -25,6 +25,11 @@ def element(group, number, value):
     """Implicit VR Little Endian."""
     value = struct.pack("<H", value) if isinstance(value, int) else value + b"\0" * (len(value) % 2)
     return struct.pack("<HHI", group, number, len(value)) + value
+
+
+def sequence(group, number, *contents):
+    """Implicit VR Little Endian, with defined lengths."""
+    return element(group, number, b"".join(element(0xFFFE, 0xE000, content) for content in contents))
 
 
 def elements(data):
@@ -104,6 +109,17 @@ class Call:
                 self.command = {number: value for (_, number), value in elements(command)}
                 self.dataset = b"".join(parts)
                 return
+
+    @contextmanager
+    def in_one_pdu(self):
+        """Gather the messages that are sent in this block into a single P-DATA-TF."""
+        values = []
+        self.send = lambda kind, body: values.append(body)
+        try:
+            yield
+        finally:
+            del self.send
+        self.send(DATA, b"".join(values))
 
     def send_message(self, fields, dataset=b""):
         fields = {**fields, 0x0800: 0 if dataset else 0x0101}

@@ -1,9 +1,11 @@
 """Storage Commitment Push Model (PS3.4 annex J)."""
 
+import threading
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 
+from pydicom import Dataset
 from pydicom.uid import generate_uid
 from pynetdicom import build_context, evt
 from pynetdicom.events import Event
@@ -45,6 +47,7 @@ class Transaction:
     def __init__(self, calling_ae: CallingAE, port: int, classes_by_instance: Mapping[str, str]) -> None:
         self.reported: dict[str, str] = {}
         self._calling_ae, self._port, self._asked = calling_ae, port, classes_by_instance
+        self._lock = threading.Lock()  # Reports can arrive on several associations at once.
         self._uid = generate_uid(prefix=None)
         self._handlers: Handlers = {evt.EVT_N_EVENT_REPORT: self._take_report}
         self._advice = (
@@ -124,7 +127,7 @@ class Transaction:
         with suppress(LinkError):
             while association.is_established and not self._complete and time.monotonic() < deadline:
                 self._calling_ae.timeout.raise_if_interrupted()
-                if association.link.readable(TICK / 5):
+                if association.has_input(TICK / 5):
                     association.link.expect()
                     association.serve_next()
             release(association)
@@ -139,12 +142,33 @@ class Transaction:
         failures = values_of(report, "FailedSOPSequence")
         if event.event_type != _SUCCESS_EVENT_TYPE and not failures:
             return _INVALID_ARGUMENT, None
-        heard = {}
-        for held in values_of(report, "ReferencedSOPSequence"):
-            as_asked = held.ReferencedSOPClassUID == self._asked.get(held.ReferencedSOPInstanceUID)
-            heard[held.ReferencedSOPInstanceUID] = "" if as_asked else _FAILURES[_OTHER_CLASS]
-        for failed in failures:
-            code = failed.get("FailureReason") or 0
-            heard[failed.ReferencedSOPInstanceUID] = _FAILURES.get(code, f"the PACS gave reason {code:04X}")
-        self.reported.update({instance: why for instance, why in heard.items() if instance in self._asked})
+        if event.event_type == _SUCCESS_EVENT_TYPE and any(
+            entry.ReferencedSOPInstanceUID not in self._asked for entry in failures
+        ):
+            return _INVALID_ARGUMENT, None  # It contradicts itself, and we cannot tell about which object.
+        successes = values_of(report, "ReferencedSOPSequence")
+        heard = [
+            *((entry.ReferencedSOPInstanceUID, _failure(entry)) for entry in failures),
+            *((entry.ReferencedSOPInstanceUID, self._doubt(entry)) for entry in successes),
+        ]
+        # A failure stands, whatever the event type, the other list or another report may say.
+        with self._lock:
+            for instance, why in heard:
+                if instance in self._asked and not self.reported.get(instance):
+                    self.reported[instance] = why
         return _SUCCESS, None
+
+    def _doubt(self, entry: Dataset) -> str:
+        """Why an instance that is listed as committed is not, or "" if it is."""
+        if entry.get("FailureReason"):
+            return _failure(entry)
+        if entry.ReferencedSOPClassUID != self._asked.get(entry.ReferencedSOPInstanceUID):
+            return _FAILURES[_OTHER_CLASS]
+        return ""
+
+
+def _failure(entry: Dataset) -> str:
+    code = entry.get("FailureReason")
+    if not code:
+        return "the PACS lists it as failed, and gives no reason"
+    return _FAILURES.get(code, f"the PACS gave reason {code:04X}")

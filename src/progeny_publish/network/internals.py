@@ -15,6 +15,7 @@ from pynetdicom import AE, _config, evt
 from pynetdicom.association import Association
 from pynetdicom.dimse import DIMSEServiceProvider
 from pynetdicom.dimse_messages import DIMSEMessage
+from pynetdicom.dimse_primitives import N_EVENT_REPORT
 from pynetdicom.dul import DULServiceProvider
 from pynetdicom.pdu import A_ABORT_RQ
 from pynetdicom.pdu_primitives import A_ASSOCIATE, P_DATA
@@ -23,14 +24,15 @@ from pynetdicom.status import code_to_category
 from progeny_publish.model.errors import PublishError
 from progeny_publish.model.timeout import TICK
 from progeny_publish.network.link import Link, LinkError
+from progeny_publish.network.negotiation import reduced_acceptance, reduced_request
 from progeny_publish.pictures.dicom.attributes import text_of
 
 MAX_PDU = 16384
 _LARGEST_RECEIVED = 1024**2  # This is generous, so that a peer may ignore our maximum.
 _PDU_HEADER = struct.Struct(">BxI")
 _P_DATA_HEADER = struct.Struct(">BxIIB")
-_ASSOCIATE_AC, _ASSOCIATE_RJ, _P_DATA_TF, _ABORT = 2, 3, 4, 7
-_SHORTEST_ACCEPTANCE = 68
+_ASSOCIATE_RQ, _ASSOCIATE_AC, _ASSOCIATE_RJ, _P_DATA_TF, _ABORT = 1, 2, 3, 4, 7
+_COMMAND_BIT = 1  # This bit of a fragment's first byte is clear in a fragment of a data set.
 
 
 class RejectedError(LinkError):
@@ -119,9 +121,11 @@ class _UpperLayer(DULServiceProvider):
             self.state_machine.transition("Sta1")
             raise AbortedError("aborted the association")
         try:
-            if kind == _ASSOCIATE_AC and length < _SHORTEST_ACCEPTANCE:
-                raise ValueError(length)
-            pdu, event = self._decode_pdu(bytearray(header + body))
+            if kind == _ASSOCIATE_RQ:
+                body = reduced_request(body)
+            elif kind == _ASSOCIATE_AC:
+                body = reduced_acceptance(body)
+            pdu, event = self._decode_pdu(bytearray(_PDU_HEADER.pack(kind, len(body)) + body))
             self._recv_pdu.put(pdu)
             self.state_machine.do_action(event)
         except PublishError:
@@ -168,6 +172,16 @@ class _Messages(DIMSEServiceProvider):
         return False
 
     def receive_primitive(self, primitive: P_DATA) -> None:
+        """Take the fragments one by one, since pynetdicom drops all that follow the end of a message."""
+        for context_id, fragment in primitive.presentation_data_value_list:
+            is_empty_data_set = len(fragment) == 1 and not fragment[0] & _COMMAND_BIT
+            if is_empty_data_set and self.message is None:
+                continue  # It trails a command that announced no data set.
+            single = P_DATA()
+            single.presentation_data_value_list.append((context_id, fragment))
+            self._receive_fragment(single)
+
+    def _receive_fragment(self, primitive: P_DATA) -> None:
         message = self.message = self.message or DIMSEMessage()
         if message.decode_msg(primitive, self.assoc):
             self.message = None
@@ -248,6 +262,10 @@ class InlineAssociation(Association):
         except Exception as error:  # pynetdicom trusts the items that a peer sends.
             raise LinkError("sent negotiation items that make no sense") from error
 
+    def has_input(self, seconds: float) -> bool:
+        """Whether there is something for `serve_next`, now or within this time."""
+        return not self.dimse.msg_queue.empty() or self.link.readable(seconds)
+
     def serve_next(self) -> None:
         """Answer the peer's next request, or its wish to release."""
         context_id, message = self.dimse.next_message()
@@ -256,6 +274,23 @@ class InlineAssociation(Association):
         elif self.acse.is_release_requested():
             self.acse.send_release(is_response=True)
             self.is_established = False
+
+    def release(self) -> None:
+        """Ask for release. An event report that crosses the request still reaches its handler."""
+        try:
+            super().release()
+        finally:
+            self._deliver_unanswered_reports()
+
+    def _deliver_unanswered_reports(self) -> None:
+        """After A-RELEASE-RQ we may still receive data, but may send none (PS3.8 table 9-10, Sta7)."""
+        contexts = {context.context_id: context for context in self.accepted_contexts}
+        while not self.dimse.msg_queue.empty():
+            context_id, message = self.dimse.msg_queue.get_nowait()
+            if isinstance(message, N_EVENT_REPORT) and message.is_valid_request and context_id in contexts:
+                attributes = {"request": message, "context": contexts[context_id].as_tuple}
+                with suppress(Exception):  # A damaged report is passed over, as it is at any other time.
+                    evt.trigger(self, evt.EVT_N_EVENT_REPORT, attributes)
 
     def _abort_blocking(self, block: bool = True) -> None:
         """End the conversation. `close` sends the A-ABORT."""
