@@ -56,7 +56,7 @@ def examine_archive(calling_ae: CallingAE) -> Iterator[StepResult]:
             step = "TLS"
             calling_ae.secure(association)
             if isinstance(secured := association.link.socket, ssl.SSLSocket):
-                yield StepResult(Grade.OK, step, f"{secured.version()}; certificate and name verified")
+                yield StepResult(Grade.OK, step, f"{secured.version()}; the server's certificate is verified")
             step = "association"
             calling_ae.negotiate(association, [_XRAY, Verification, *_OPTIONS_BY_SOP_CLASS])
             user = f" as user {calling_ae.server.login.user}" if calling_ae.server.login else ""

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from progeny_publish.model.config import Server
 from progeny_publish.model.errors import NetworkError, UnreachableError, reason
 from progeny_publish.model.timeout import TICK, Timeout
-from progeny_publish.network import tls
+from progeny_publish.network import certificates, tls
 
 T = TypeVar("T")
 
@@ -78,7 +78,10 @@ class Link:
             raise OSError(code, os.strerror(code))
 
     def secure(self, context: ssl.SSLContext) -> None:
-        """Run the TLS handshake: as the client if we made the connection, else as the server."""
+        """Run the TLS handshake: as the client if we made the connection, else as the server.
+
+        A client also checks that the certificate is that of the server which it called.
+        """
         wrap = partial(
             context.wrap_socket,
             self.socket,
@@ -91,6 +94,8 @@ class Link:
             self._retry(secured.do_handshake, selectors.EVENT_READ, self._timeout.seconds)
         except (SilenceError, ClosedError) as error:
             raise LinkError(f"{error} during the TLS handshake: {tls.PERHAPS_PLAIN}") from error
+        if self._server and (mismatch := certificates.name_mismatch(secured, self._server)):
+            raise LinkError(mismatch)
 
     def write(self, *parts: bytes | memoryview) -> None:
         """Queue one whole PDU. Many go out in one system call."""

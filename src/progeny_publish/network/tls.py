@@ -9,17 +9,24 @@ from progeny_publish.model.errors import ConfigError, reason
 
 # These are OpenSSL's X509_V_ERR_ codes.
 _NOT_YET_VALID, _EXPIRED = 9, 10
-_WRONG_NAME = (62, 64)
-_UNTRUSTED = (2, 18, 19, 20, 21, 27)
+_SELF_SIGNED = 18
+_UNTRUSTED = (2, 19, 20, 21, 27)
 PERHAPS_PLAIN = 'its port seems to speak plain DICOM; ask for the TLS port, or set TLS="false"'
 PERHAPS_TLS = 'if its port expects TLS, set TLS="true" in PACS.xml'
 
 
 def context(settings: Tls, *, listening: bool = False) -> ssl.SSLContext:
-    """A context for TLS 1.2 or later that verifies the peer. Raises ConfigError for unusable files."""
+    """A context for TLS 1.2 or later, for `Link.secure`. It verifies the peer's chain of certificates.
+
+    Raises ConfigError for a file that cannot be used.
+    """
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER if listening else ssl.PROTOCOL_TLS_CLIENT)
     tls.minimum_version = ssl.TLSVersion.TLSv1_2
     tls.verify_mode = ssl.CERT_REQUIRED
+    tls.check_hostname = False  # Link.secure checks the name.
+    if settings.ca:
+        # Each certificate in the file is trusted in its own right, also that of an intermediate authority.
+        tls.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
     try:
         _trust(tls, settings.ca)
     except (OSError, ValueError) as error:
@@ -58,28 +65,40 @@ def _trouble(error: Exception, expected: str) -> str:
 def explain(error: ssl.SSLError, server: Server | None) -> str:
     """What went wrong, as the rest of a sentence that starts with the peer."""
     if isinstance(error, ssl.SSLCertVerificationError):
-        if error.verify_code == _EXPIRED:
-            return "has a TLS certificate that has expired: ask its administrator to renew it"
-        if error.verify_code == _NOT_YET_VALID:
-            return "has a TLS certificate that is not valid yet: check this computer's clock"
-        if error.verify_code in _WRONG_NAME and server:
-            return (
-                f"has a TLS certificate for another name than {server.host}: "
-                "set IP in PACS.xml to the name on the certificate"
-            )
-        if error.verify_code in _UNTRUSTED:
-            return "has a TLS certificate that is not trusted: set CA in PACS.xml to its issuer's certificate"
-        return (
-            f"has a TLS certificate that cannot be verified ({error.verify_message}): tell its administrator"
-        )
+        return _unverified(error, server.tls.ca if server and server.tls else None)
     cause = error.reason or ""
     if "CERTIFICATE" in cause or "UNKNOWN_CA" in cause or "HANDSHAKE_FAILURE" in cause:
         return (
             "refused this station's side of the TLS handshake: set Certificate and Key in PACS.xml to a "
-            "current certificate that it trusts"
+            "current certificate that it trusts, followed in the same file by those of any intermediate "
+            "authorities"
         )
     if "PROTOCOL_VERSION" in cause or "UNSUPPORTED_PROTOCOL" in cause:
         return "offers only TLS older than 1.2: ask its administrator to enable TLS 1.2"
     if "WRONG_VERSION" in cause or "RECORD_LAYER" in cause or "PACKET_LENGTH" in cause:
         return f"does not speak TLS: {PERHAPS_PLAIN}"
     return f"broke off the TLS connection ({cause.lower().replace('_', ' ') or 'no reason given'})"
+
+
+def _unverified(error: ssl.SSLCertVerificationError, ca: Path | None) -> str:
+    if error.verify_code == _EXPIRED:
+        return (
+            "has a TLS certificate that has expired, or whose authority's has: ask its administrator to "
+            "renew it, or for the authority's current certificate"
+        )
+    if error.verify_code == _NOT_YET_VALID:
+        return "has a TLS certificate that is not valid yet: check this computer's clock"
+    if error.verify_code == _SELF_SIGNED:
+        return (
+            "has a self-signed TLS certificate that is not trusted: ask its administrator for a copy of it, "
+            "and set CA in PACS.xml to that file"
+        )
+    if error.verify_code in _UNTRUSTED and ca:
+        return (
+            f"has a TLS certificate that is not trusted, since its issuer is not in CA={ca}: ask its "
+            "administrator for the certificate that signed it, which may be an intermediate authority's, "
+            "and add that to the file"
+        )
+    if error.verify_code in _UNTRUSTED:
+        return "has a TLS certificate that is not trusted: set CA in PACS.xml to its issuer's certificate"
+    return f"has a TLS certificate that cannot be verified ({error.verify_message}): tell its administrator"
