@@ -65,8 +65,8 @@ def worklist(
         station=station and ae_title(tidy(station)),
     )
     rows = [entry.as_row() for entry in found if name_holds(entry.facts["patient-name"], patient_name)]
-    if any(entry.notes for entry in found):
-        show(next(entry.notes[0] for entry in found if entry.notes))
+    for note in dict.fromkeys(note for entry in found for note in entry.notes):
+        show(note)
     if as_json:
         lines = [json.dumps(row) for row in rows]
     elif rows:

@@ -9,7 +9,7 @@ from progeny_publish.model.dates import parse_clock, parse_day
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Request
 from progeny_publish.model.names import display_name
-from progeny_publish.model.notes import Note
+from progeny_publish.model.notes import Note, warning
 
 
 class WorklistEntry(NamedTuple):
@@ -20,7 +20,8 @@ class WorklistEntry(NamedTuple):
     start: tuple[str, str]  # These are the date and the time, as the server wrote them.
     modality: str
     station: str
-    notes: tuple[Note, ...] = ()
+    notes: tuple[Note, ...] = ()  # These say how the entry was read.
+    omissions: tuple[Note, ...] = ()  # These name the values that no valid image can carry.
 
     @property
     def patient_id(self) -> str:
@@ -69,6 +70,7 @@ class WorklistEntry(NamedTuple):
             f"ID {self.patient_id}",
             born,
             accession,
+            self.modality,
             row["description"],
         )
         return "  ".join(filter(None, parts))
@@ -76,6 +78,12 @@ class WorklistEntry(NamedTuple):
 
 Pick = Callable[[Sequence[WorklistEntry]], WorklistEntry]
 """Lets a person choose one of several entries."""
+
+
+def omission(name: str, problem: str) -> Note:
+    """The warning for a value of the worklist that is left out of the image. `problem` quotes the value."""
+    problem = problem.removesuffix("; retype it")  # Nobody typed it here.
+    return warning(f"the worklist's {name} is left out: {problem}; tell the worklist's administrator")
 
 
 def _day(text: str) -> date | None:

@@ -1,18 +1,21 @@
 """Modality Worklist queries."""
 
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 
 from pydicom import Dataset
+from pydicom.charset import custom_encoders, default_encoding, python_encoding
 from pynetdicom.sop_class import ModalityWorklistInformationFind  # type: ignore[attr-defined]
 
-from progeny_publish.model.errors import NetworkError
+from progeny_publish.model.errors import InputError, NetworkError
 from progeny_publish.model.notes import Note, warning
-from progeny_publish.model.worklist import WorklistEntry
+from progeny_publish.model.text import long_string, short_string, tidy
+from progeny_publish.model.worklist import WorklistEntry, omission
 from progeny_publish.network.association import CallingAE, release
 from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import keep_queries_out_of_logs
 from progeny_publish.network.link import LinkError
-from progeny_publish.objects.elements import item, smallest_character_set
+from progeny_publish.objects.elements import Attributes, item, smallest_character_set
 from progeny_publish.pictures.dicom.attributes import name_of, require_whole, text_of, values_of
 from progeny_publish.pictures.dicom.charsets import UnknownCharacterSetError, declare_character_set
 from progeny_publish.pictures.dicom.header import request_of, stated_facts
@@ -24,6 +27,14 @@ _GUESSED = warning(
     "a worklist entry declares no character set and was read as Latin-1; check the names, or set "
     "<Worklist CharacterSet>"
 )
+_ORDER_TEXTS = {
+    "RequestedProcedureID": ("requested procedure ID", short_string),
+    "RequestedProcedureDescription": ("requested procedure description", long_string),
+}
+_STEP_TEXTS = {
+    "ScheduledProcedureStepID": ("step ID", short_string),
+    "ScheduledProcedureStepDescription": ("step description", long_string),
+}
 _FACTS = (
     *("patient-id", "issuer", "patient-name", "birth-date", "sex"),
     *("accession", "study-uid", "referring-physician"),
@@ -45,6 +56,8 @@ def find(
     """
     wanted = {"patient_id": patient_id, "accession": accession, "modality": modality, "station": station}
     query = _query(day, **wanted)
+    if character_set := _query_character_set(query, patient_id + accession, calling_ae.server.character_set):
+        query.SpecificCharacterSet = character_set
     keep_queries_out_of_logs()
     found: list[WorklistEntry] = []
     with calling_ae.associate(ModalityWorklistInformationFind) as association:
@@ -75,30 +88,51 @@ def find(
 
 
 def _query(day: date | None, *, patient_id: str, accession: str, modality: str, station: str) -> Dataset:
-    step = {
+    step: Attributes = {
         "Modality": modality,
         "ScheduledStationAETitle": station,
         "ScheduledProcedureStepStartDate": day or "",
         "ScheduledProcedureStepStartTime": "",
         "ScheduledPerformingPhysicianName": "",
         "ScheduledProcedureStepDescription": "",
+        "ScheduledProtocolCodeSequence": [],  # An empty sequence asks for all of it (PS3.4 C.2.2.2.6).
         "ScheduledProcedureStepID": "",
     }
     returned = (
         *("PatientName", "IssuerOfPatientID", "PatientBirthDate", "PatientSex", "StudyInstanceUID"),
         *("ReferringPhysicianName", "RequestedProcedureID", "RequestedProcedureDescription"),
     )
-    query = item(
+    return item(
         {
             **dict.fromkeys(returned, ""),
             "PatientID": patient_id,
             "AccessionNumber": accession,
+            "RequestedProcedureCodeSequence": [],
             "ScheduledProcedureStepSequence": [step],
         }
     )
-    if not (patient_id + accession).isascii():
-        query.SpecificCharacterSet = smallest_character_set(query)
-    return query
+
+
+def _query_character_set(query: Dataset, text: str, configured: str) -> str:
+    """The server's own character set if the text fits it, else the smallest that does. "" means ASCII."""
+    # pydicom reads the default repertoire as Latin-1, but it holds only ASCII.
+    encodings = {python_encoding[term] for term in configured.split("\\")} - {default_encoding}
+    foreign = [character for character in text if not character.isascii()]
+    # pydicom would write a character that does not fit as a question mark, which is a wildcard.
+    if encodings and all(any(_fits(character, encoding) for encoding in encodings) for character in foreign):
+        return configured
+    return smallest_character_set(query) if foreign else ""
+
+
+def _fits(character: str, encoding: str) -> bool:
+    try:
+        if encoding in custom_encoders:
+            custom_encoders[encoding](character)
+        else:
+            character.encode(encoding)
+    except UnicodeError:
+        return False
+    return True
 
 
 def _entries(answer: Dataset | None, character_set: str) -> list[WorklistEntry]:
@@ -138,4 +172,14 @@ def _entry(facts: dict[str, str], answer: Dataset, step: Dataset, notes: tuple[N
         modality=text_of(step, "Modality"),
         station=text_of(step, "ScheduledStationAETitle"),
         notes=notes,
+        omissions=(*_omitted_texts(answer, _ORDER_TEXTS), *_omitted_texts(step, _STEP_TEXTS)),
     )
+
+
+def _omitted_texts(dataset: Dataset, texts: Mapping[str, tuple[str, Callable[[str], str]]]) -> Iterator[Note]:
+    """A warning for each value that breaks its VR. None is cut, since a cut ID could be another order's."""
+    for keyword, (name, check) in texts.items():
+        try:
+            check(tidy(text_of(dataset, keyword)))
+        except InputError as error:
+            yield omission(name, str(error))
