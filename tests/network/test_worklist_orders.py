@@ -8,7 +8,7 @@ import pydicom
 import pytest
 from pydicom.filereader import read_dataset
 
-from progeny_publish.inputs.pacs_xml import load_config
+from progeny_publish.inputs.pacs_xml import read_config
 from progeny_publish.model.timeout import Timeout
 from progeny_publish.publishing.worklist import Worklist
 
@@ -30,7 +30,7 @@ def dataset(**attributes):
 
 
 def code(value, meaning="Test code"):
-    return dataset(CodeValue=value, CodingSchemeDesignator="99TEST", CodeMeaning=meaning)
+    return dataset(CodeValue=value, CodingSchemeDesignator="DCM", CodeMeaning=meaning)
 
 
 def order(modality="IO", step_id="S1", step=None, **changes):
@@ -145,7 +145,7 @@ def test_a_person_is_asked_once_and_only_among_the_fitting_steps(schedule):
         return max(entries, key=lambda entry: entry.request.step_id)
 
     schedule(order("IO", "S1"), order("IO", "S2"), order("XC", "S3"))
-    offers, worklist = [], Worklist(load_config(Path("PACS.xml")), Timeout(), pick)
+    offers, worklist = [], Worklist(read_config(Path("PACS.xml")), Timeout(), pick)
     steps = [worklist.find("", "A1", modality).request.step_id for modality in ("IO", "XC", "IO")]
     assert (steps, offers) == (["S2", "S3", "S2"], [["S1", "S2"]])
 

@@ -9,14 +9,14 @@ from pynetdicom.sop_class import ModalityWorklistInformationFind  # type: ignore
 
 from progeny_publish.model.errors import InputError, NetworkError
 from progeny_publish.model.notes import Note, warning
-from progeny_publish.model.text import long_string, short_string, tidy
+from progeny_publish.model.text import long_string, quoted, short_string, tidy
 from progeny_publish.model.worklist import WorklistEntry, omission
 from progeny_publish.network.association import CallingAE, release
 from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import keep_queries_out_of_logs
 from progeny_publish.network.link import LinkError
 from progeny_publish.objects.elements import Attributes, item, smallest_character_set
-from progeny_publish.pictures.dicom.attributes import name_of, require_whole, text_of, values_of
+from progeny_publish.pictures.dicom.attributes import name_of, require_whole, text_of, valid_codes, values_of
 from progeny_publish.pictures.dicom.charsets import UnknownCharacterSetError, declare_character_set
 from progeny_publish.pictures.dicom.header import request_of, stated_facts
 
@@ -27,6 +27,11 @@ _GUESSED = warning(
     "a worklist entry declares no character set and was read as Latin-1; check the names, or set "
     "<Worklist CharacterSet>"
 )
+_CONTRADICTED = warning(
+    "a worklist entry's text does not look like the character set that it declares; check the names, and "
+    "tell the worklist's administrator"
+)
+_CODE_PARTS = ("CodeValue", "LongCodeValue", "URNCodeValue", "CodingSchemeDesignator", "CodeMeaning")
 _ORDER_TEXTS = {
     "RequestedProcedureID": ("requested procedure ID", short_string),
     "RequestedProcedureDescription": ("requested procedure description", long_string),
@@ -141,7 +146,8 @@ def _entries(answer: Dataset | None, character_set: str) -> list[WorklistEntry]:
         raise NetworkError(_DAMAGED)
     try:
         require_whole(answer)
-        notes = (_GUESSED,) if declare_character_set(answer, character_set) else ()
+        doubt = _CONTRADICTED if text_of(answer, "SpecificCharacterSet") else _GUESSED
+        notes = (doubt,) if declare_character_set(answer, character_set) else ()
         facts = stated_facts(answer)
         return [
             _entry({name: facts[name] for name in _FACTS}, answer, step, notes)
@@ -172,7 +178,12 @@ def _entry(facts: dict[str, str], answer: Dataset, step: Dataset, notes: tuple[N
         modality=text_of(step, "Modality"),
         station=text_of(step, "ScheduledStationAETitle"),
         notes=notes,
-        omissions=(*_omitted_texts(answer, _ORDER_TEXTS), *_omitted_texts(step, _STEP_TEXTS)),
+        omissions=(
+            *_omitted_texts(answer, _ORDER_TEXTS),
+            *_omitted_texts(step, _STEP_TEXTS),
+            *_omitted_codes(answer, "RequestedProcedureCodeSequence", "procedure code"),
+            *_omitted_codes(step, "ScheduledProtocolCodeSequence", "protocol code"),
+        ),
     )
 
 
@@ -183,3 +194,14 @@ def _omitted_texts(dataset: Dataset, texts: Mapping[str, tuple[str, Callable[[st
             check(tidy(text_of(dataset, keyword)))
         except InputError as error:
             yield omission(name, str(error))
+
+
+def _omitted_codes(dataset: Dataset, keyword: str, name: str) -> Iterator[Note]:
+    """A warning for each code that is not valid. Some servers send an empty item for no code."""
+    for code in values_of(dataset, keyword):
+        alone = Dataset()
+        setattr(alone, keyword, [code])
+        parts = [quoted(text) for part in _CODE_PARTS if (text := text_of(code, part))]
+        if parts and not valid_codes(alone, keyword):
+            needs = "a value and a scheme of up to 16 characters each, and a meaning of up to 64"
+            yield omission(name, f"{', '.join(parts)} should have {needs}")
