@@ -49,6 +49,11 @@ def write_journal(script):
         database.executescript(script)
 
 
+def columns_after(database, name):
+    names = [column[1] for column in database.execute("PRAGMA table_info(attempts)")]
+    return names[names.index(name) + 1 :]
+
+
 def statuses(done):
     return [line["status"] for line in done.lines]
 
@@ -284,7 +289,12 @@ def test_an_entry_without_a_fingerprint_is_still_resumed(cli, pacs):
     batch = [picture(), *flags(), "--to", pacs.to, "--resume", "--json"]
     cli(batch)
     with closing(sqlite3.connect(journal())) as database:
-        database.executescript("ALTER TABLE attempts DROP COLUMN fingerprint; PRAGMA user_version = 2;")
+        database.executescript(
+            ";".join(
+                f"ALTER TABLE attempts DROP COLUMN {name}" for name in columns_after(database, "birth_date")
+            )
+            + "; PRAGMA user_version = 2;"
+        )
     assert statuses(cli(batch)) == ["skipped"]
 
 

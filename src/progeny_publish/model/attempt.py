@@ -16,6 +16,7 @@ class Attempt(NamedTuple):
     sop_class_uid: str
     sop_instance_uid: str
     study_instance_uid: str
+    issuer: str  # It is empty if unknown, as in every journal before version 4.
 
 
 class Record(NamedTuple):
@@ -34,6 +35,7 @@ class Record(NamedTuple):
     message: str
     committed: bool | None
     birth_date: str
+    issuer: str
 
     @property
     def when(self) -> str:
@@ -67,3 +69,6 @@ class History(Protocol):
 
     def last_with_birth_date(self, attempt: Attempt) -> Record | None:
         """This patient's ID went with a birth date."""
+
+    def sent_by_first_release(self, attempt: Attempt, *, same_pixels: bool) -> list[Record]:
+        """What version 1.0.0 sent for this patient: from these pixels, or from this file in this study."""

@@ -144,3 +144,8 @@ def name_holds(name: str, words: str) -> bool:
 
 def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
+
+
+def issuers_agree(first: str, second: str) -> bool:
+    """Whether equal patient IDs from these issuers mean one patient. An unknown issuer may be any."""
+    return not first or not second or _folded(first) == _folded(second)

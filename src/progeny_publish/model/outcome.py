@@ -5,6 +5,7 @@ from enum import Enum, StrEnum, auto
 from pathlib import Path
 from typing import NamedTuple
 
+from progeny_publish.model.attempt import Record
 from progeny_publish.model.errors import PictureError, UnfinishedPictureError
 from progeny_publish.model.notes import Note
 
@@ -40,11 +41,14 @@ class Verdict(NamedTuple):
     trouble: Trouble | None = None
     dicom_status: str | None = None
     notes: tuple[Note, ...] = ()
+    stands_in: Record | None = (
+        None  # The PACS holds this earlier object in place of the one that was skipped.
+    )
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """What happened to one object. `notes` holds `graded_notes` as text."""
+    """What happened to one object. `notes` holds every note as text, and `graded_notes` those to show."""
 
     file: Path
     status: Status

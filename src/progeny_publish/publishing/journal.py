@@ -3,6 +3,7 @@
 import os
 import sqlite3
 import time
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
@@ -12,7 +13,9 @@ from typing import Any
 from progeny_publish.inputs.locations import state_folder
 from progeny_publish.model.attempt import Attempt, Record
 from progeny_publish.model.errors import PublishError, reason
+from progeny_publish.model.names import issuers_agree
 from progeny_publish.model.outcome import Status, Verdict
+from progeny_publish.model.version import VERSION
 
 # A stored format. To change it, append a migration: a journal's user_version counts those it has had.
 MIGRATIONS = (
@@ -40,6 +43,10 @@ MIGRATIONS = (
     ),
     ("ALTER TABLE attempts ADD COLUMN birth_date TEXT NOT NULL DEFAULT ''",),
     ("ALTER TABLE attempts ADD COLUMN fingerprint TEXT NOT NULL DEFAULT ''",),
+    (
+        "ALTER TABLE attempts ADD COLUMN issuer TEXT NOT NULL DEFAULT ''",
+        "ALTER TABLE attempts ADD COLUMN written_by TEXT NOT NULL DEFAULT ''",
+    ),
 )
 _BUSY_SECONDS = 5
 
@@ -67,6 +74,7 @@ class Journal:
                 os.close(os.open(file, os.O_CREAT | os.O_RDWR, 0o600))
             self._database = sqlite3.connect(file, timeout=_BUSY_SECONDS, isolation_level=None)
             try:
+                self._database.create_function("same_issuer", 2, issuers_agree, deterministic=True)
                 self._upgrade()
             except BaseException:
                 self.close()
@@ -90,9 +98,10 @@ class Journal:
             _stamp(datetime.now()),
             Status.UNKNOWN.value,
             "the program ended before the PACS answered",
+            VERSION,
             *attempt,
         )
-        columns = ", ".join(("started", "status", "message", *attempt._fields))
+        columns = ", ".join(("started", "status", "message", "written_by", *attempt._fields))
         with self._translating_errors():
             cursor = self._database.execute(
                 f"INSERT INTO attempts ({columns}) VALUES (?{', ?' * (len(row) - 1)})", row
@@ -140,14 +149,27 @@ class Journal:
         return self._latest(attempt, "pixels = ?", attempt.pixels)
 
     def last_version(self, attempt: Attempt) -> Record | None:
-        values = attempt.pixels, attempt.patient_id, attempt.sop_class_uid
-        return self._latest(attempt, "pixels = ? AND patient_id = ? AND sop_class_uid = ?", *values)
+        return self._latest_of_patient(
+            attempt, "pixels = ? AND sop_class_uid = ?", attempt.pixels, attempt.sop_class_uid
+        )
 
     def last_named(self, attempt: Attempt) -> Record | None:
-        return self._latest(attempt, "patient_id = ? AND patient_name != ''", attempt.patient_id)
+        return self._latest_of_patient(attempt, "patient_name != ''")
 
     def last_with_birth_date(self, attempt: Attempt) -> Record | None:
-        return self._latest(attempt, "patient_id = ? AND birth_date != ''", attempt.patient_id)
+        return self._latest_of_patient(attempt, "birth_date != ''")
+
+    def sent_by_first_release(self, attempt: Attempt, *, same_pixels: bool) -> list[Record]:
+        # Each is found through an index. That release composed a patient ID's characters in full.
+        match = "pixels = ?" if same_pixels else "study_instance_uid = ? AND file = ?"
+        values = [attempt.pixels] if same_pixels else [attempt.study_instance_uid, attempt.file]
+        condition = (
+            f"WHERE {match} AND +patient_id = ? AND pacs = ? AND written_by = '' AND status != 'failed'"
+        )
+        patient_id = unicodedata.normalize("NFC", attempt.patient_id)
+        return self._records(
+            f"{condition} AND committed IS NOT 0 ORDER BY id DESC", *values, patient_id, attempt.pacs
+        )
 
     def search(
         self, since: date | None, until: date | None, patient_id: str | None, statuses: Collection[str]
@@ -170,6 +192,12 @@ class Journal:
             return self._database.execute(
                 "DELETE FROM attempts WHERE started < ?", [_midnight(before)]
             ).rowcount
+
+    def _latest_of_patient(self, attempt: Attempt, condition: str, *values: object) -> Record | None:
+        same_patient = "patient_id = ? AND same_issuer(issuer, ?)"
+        return self._latest(
+            attempt, f"{same_patient} AND {condition}", attempt.patient_id, attempt.issuer, *values
+        )
 
     def _latest(self, attempt: Attempt, condition: str, *values: object) -> Record | None:
         """Among the attempts that may have left something in that PACS."""

@@ -81,7 +81,7 @@ class _Sender:
             self._obstacle = self._settings.destination.obstacle
         elif verdict.status is not Status.FAILED:
             self._sent.add(attempt, uid_may_repeat=job.original is not None)
-        return _outcome(job, role, verdict._replace(notes=(*notes, *verdict.notes)), attempt)
+        return _outcome(job, role, verdict, attempt, notes)
 
     def _batch_ended(self) -> Verdict | None:
         cause = "interrupted" if self._settings.timeout.interrupted else self._obstacle
@@ -95,6 +95,7 @@ class _Sender:
             pacs=str(server.normalised) if server else "",
             file=printable(str(job.file.absolute())),
             patient_id=job.patient.id,
+            issuer=job.patient.issuer,
             patient_name=job.patient.name,
             birth_date=str(job.patient.birth_date or ""),
             pixels=pixels,
@@ -105,8 +106,11 @@ class _Sender:
         )
 
 
-def _outcome(job: Job, role: Role, verdict: Verdict, attempt: Attempt | None = None) -> Outcome:
+def _outcome(
+    job: Job, role: Role, verdict: Verdict, attempt: Attempt | None = None, notes: tuple[Note, ...] = ()
+) -> Outcome:
     """Without an attempt, the object was never built and has no UIDs."""
+    sent = verdict.stands_in or attempt
     labels = (job.page_label, "" if role is Role.IMAGE else role.value)
     return Outcome(
         job.file,
@@ -114,10 +118,11 @@ def _outcome(job: Job, role: Role, verdict: Verdict, attempt: Attempt | None = N
         verdict.message,
         verdict.trouble,
         verdict.dicom_status,
-        notes=tuple(map(str, verdict.notes)),
-        graded_notes=verdict.notes,
-        sop_class_uid=attempt.sop_class_uid if attempt else None,
-        sop_instance_uid=attempt.sop_instance_uid if attempt else None,
-        study_instance_uid=attempt.study_instance_uid if attempt else None,
+        notes=tuple(map(str, (*notes, *verdict.notes))),
+        # What was done to a picture is of no interest if it is not sent again.
+        graded_notes=verdict.notes if verdict.status is Status.SKIPPED else (*notes, *verdict.notes),
+        sop_class_uid=sent.sop_class_uid if sent else None,
+        sop_instance_uid=sent.sop_instance_uid if sent else None,
+        study_instance_uid=sent.study_instance_uid if sent else None,
         role=", ".join(filter(None, labels)),
     )
