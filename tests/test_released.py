@@ -18,6 +18,7 @@ import progeny_publish
 from progeny_publish.cli.main import program
 
 from support import servers
+from support.misread import misread_commands
 from support.pictures import FACTS, flags, picture
 from support.released import RELEASED, publish_all, worklist_server
 from support.settings import server, write_config
@@ -53,9 +54,7 @@ def test_uids_and_fingerprints_are_as_released(cli, pacs, worklist_port):
 
 
 def test_a_released_journal_resumes_everything(cli, pacs, worklist_port):
-    script = (RELEASED / "journal-3.sql").read_text("utf-8")
-    with open_journal() as journal:
-        journal.executescript(script.replace("127.0.0.1:104", f"127.0.0.1:{pacs.port}"))
+    script = load_journal("journal-3.sql", pacs)
     lines = publish_all(cli, pacs, worklist_port, "--resume")
     assert {line["status"] for case in lines.values() for line in case} == {"skipped"}
     assert pacs.files == []
@@ -173,3 +172,31 @@ def test_released_exit_codes(cli, pacs, monkeypatch):
 
     monkeypatch.setattr(program, "invoke", interrupt)
     assert cli("a.png").code == 130
+
+
+def load_journal(name, pacs):
+    script = (RELEASED / name).read_text("utf-8").replace("'/pictures/", f"'{Path.cwd()}/")
+    with open_journal() as journal:
+        journal.executescript(script.replace("127.0.0.1:104", f"127.0.0.1:{pacs.port}"))
+    return script
+
+
+def test_resume_sends_no_second_copy_of_what_was_misread(cli, pacs):
+    script = load_journal("journal-3-misread.sql", pacs)
+    commands = misread_commands()
+    for name, arguments in commands.items():
+        done = cli(arguments, "--to", pacs.to, "--resume", "--json")
+        assert (done.code, {line["status"] for line in done.lines}) == (0, {"skipped"}), name
+        assert all(line["sop_instance_uid"] in script for line in done.lines), name
+        assert "an earlier version of this program sent this picture" in done.err or name == "a panoramic", (
+            name
+        )
+    assert pacs.files == []
+    assert cli(commands["a name"], "--to", pacs.to, "--json").line["status"] == "stored"
+
+
+def test_resume_still_sends_a_users_own_correction(cli, pacs):
+    load_journal("journal-3-misread.sql", pacs)
+    file = misread_commands()["the pixel size"][0]
+    done = cli(file, flags(tooth=47), "--to", pacs.to, "--resume", "--json")
+    assert (done.line["status"], "the PACS keeps both" in done.err) == ("stored", True)

@@ -60,3 +60,18 @@ def test_names_agree_by_one_rule_within_a_picture_and_across_a_batch(cli):
     assert (done.code, "have every part of the name" in done.err) == (0, True)
     done = run("One^", "One^Pat", "One^Sam")
     assert (done.code, done.err.count("column patient-name: ")) == (2, 2)
+
+
+def test_one_id_from_two_issuers_is_two_patients(cli, pacs):
+    listed = manifest("file,issuer", f"{picture()},North", f"{picture('copy.png')},South")
+    done = cli(listed, flags(), "--to", pacs.to)
+    assert (done.code, "patient 'T1' of 'North'" in done.err, pacs.files) == (2, True, [])
+    runs = [cli("a.png", flags(issuer=issuer), "--to", pacs.to) for issuer in ("North", "South", "NORTH")]
+    assert [done.code for done in runs] == [0, 1, 0]
+    assert "for another patient, 'T1' of 'North'" in runs[1].err
+
+
+def test_namesakes_of_two_issuers_get_no_warning(cli, pacs):
+    for seed, (issuer, name) in enumerate([("North", "One^Pat"), ("South", "Two^Pat")]):
+        done = cli(picture(seed=seed), flags(issuer=issuer, patient_name=name), "--to", pacs.to)
+        assert (done.code, done.err) == (0, "")

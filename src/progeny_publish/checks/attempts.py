@@ -1,15 +1,19 @@
 """Checks of an object that is about to be sent, against what has gone before it."""
 
 from collections.abc import Iterable, Iterator
+from datetime import datetime
 
 from progeny_publish.checks.guard import Holder, first_other_patient, holder_in_batch, holders_in_history
-from progeny_publish.model.attempt import Attempt, History
+from progeny_publish.model.attempt import Attempt, History, Record
 from progeny_publish.model.config import Server
 from progeny_publish.model.job import Job
 from progeny_publish.model.names import display_name, names_agree
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Status, Trouble, Verdict
 from progeny_publish.model.text import quoted
+
+# These are Digital Intra-oral X-Ray For Processing and Spatial Fiducials.
+_CLASSES_OF_COMPANIONS = ("1.2.840.10008.5.1.4.1.1.1.3.1", "1.2.840.10008.5.1.4.1.1.66.2")
 
 
 class SentInBatch:
@@ -39,12 +43,16 @@ def objection_from_history(
     attempt: Attempt, job: Job, history: History, server: Server, *, resume: bool, reassign: bool
 ) -> Verdict | None:
     """The reason not to send this object: a refusal, or that `resume` finds it stored already."""
-    if other := history.other_under_uid(attempt):
+    # A UID that we derive follows from the content, so only one from a DICOM file can be taken.
+    has_uid_of_file = job.original and job.original.sop_instance_uid == attempt.sop_instance_uid
+    if has_uid_of_file and (other := history.other_under_uid(attempt)):
         return _uid_taken(f"was sent on {other.when}")
     if resume and (earlier := history.acknowledgement(attempt, warnings_count=server.accept_warnings)):
         return Verdict(Status.SKIPPED, f"already stored in {server} on {earlier.when}")
-    if resume and (refusal := _redated_by_copying(attempt, job, history)):
-        return refusal
+    if resume and (
+        verdict := _misread_before(attempt, job, history) or _redated_by_copying(attempt, job, history)
+    ):
+        return verdict
     return None if reassign else _wrong_patient(attempt, holders_in_history(attempt, history, server))
 
 
@@ -68,7 +76,7 @@ def warnings_from_history(attempt: Attempt, history: History) -> Iterator[Note]:
 
 
 def _wrong_patient(attempt: Attempt, holders: Iterable[Holder]) -> Verdict | None:
-    other = first_other_patient(attempt.patient_id, holders)
+    other = first_other_patient(attempt.patient_id, attempt.issuer, holders)
     return Verdict(Status.FAILED, other.refusal, Trouble.OBJECT) if other else None
 
 
@@ -79,6 +87,39 @@ def _uid_taken(earlier: str) -> Verdict:
         "out any --with-source"
     )
     return Verdict(Status.FAILED, message, Trouble.UID_TAKEN)
+
+
+def _misread_before(attempt: Attempt, job: Job, history: History) -> Verdict | None:
+    """Skips a picture that the PACS holds under the UID of a reading that has since been corrected."""
+    what, earlier = job.reread, history.sent_by_first_release(attempt, same_pixels=True)
+    if job.original and not earlier:
+        # Other pixels from a file that has not changed since can only come from another decoding.
+        modified = job.stamp.modified_ns // 10**9
+        from_file = history.sent_by_first_release(attempt, same_pixels=False)
+        what = "its pixels"
+        earlier = [
+            record for record in from_file if datetime.fromisoformat(record.time).timestamp() >= modified
+        ]
+    images = [record for record in earlier if _is_image_of(record, job)]
+    if (
+        not what
+        or not images
+        or any(record.sop_instance_uid == attempt.sop_instance_uid for record in earlier)
+    ):
+        return None
+    words = (
+        f"an earlier version of this program sent this picture on {images[0].when}, and read {what} "
+        "otherwise. To send the corrected picture too, leave out --resume, and have the first copy removed"
+    )
+    message = f"not sent a second time: {words}"
+    return Verdict(Status.SKIPPED, message, notes=(warning(words),), stands_in=images[0])
+
+
+def _is_image_of(record: Record, job: Job) -> bool:
+    """Whether the record is of the job's image, and not of its source or its marks."""
+    if job.facts.with_source and job.original and record.sop_instance_uid == job.original.sop_instance_uid:
+        return False
+    return record.sop_class_uid not in _CLASSES_OF_COMPANIONS
 
 
 def _redated_by_copying(attempt: Attempt, job: Job, history: History) -> Verdict | None:

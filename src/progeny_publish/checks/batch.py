@@ -20,6 +20,7 @@ _OF_A_PATIENT: dict[str, Key] = {
 }
 _OF_A_STUDY: dict[str, Key] = {
     "patient-id": attrgetter("patient.id"),
+    "issuer": attrgetter("patient.issuer"),
     "accession": attrgetter("study.accession"),
     "study-id": attrgetter("study.id"),
     "study-date": attrgetter("study.day"),

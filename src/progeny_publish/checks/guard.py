@@ -11,7 +11,7 @@ from typing import NamedTuple
 from progeny_publish.checks.groups import Member, repeats
 from progeny_publish.model.attempt import Attempt, History
 from progeny_publish.model.config import Server
-from progeny_publish.model.names import display_name
+from progeny_publish.model.names import display_name, issuers_agree
 from progeny_publish.model.outcome import Status
 from progeny_publish.model.sources import Fault
 from progeny_publish.model.text import quoted
@@ -26,29 +26,34 @@ class Holder(NamedTuple):
     """A patient who has the picture or the study, and the words that refuse it to anyone else."""
 
     patient_id: str
+    issuer: str
     refusal: str
 
 
-def first_other_patient(patient_id: str, holders: Iterable[Holder]) -> Holder | None:
-    """The first holder who is not this patient."""
-    return next((holder for holder in holders if holder.patient_id != patient_id), None)
+def first_other_patient(patient_id: str, issuer: str, holders: Iterable[Holder]) -> Holder | None:
+    """The first holder who is not this patient. Two issuers can give one ID to two people."""
+    for holder in holders:
+        if holder.patient_id != patient_id or not issuers_agree(holder.issuer, issuer):
+            return holder
+    return None
 
 
 def listed_for_two_patients(members: list[Member]) -> Iterator[tuple[Member, Fault]]:
     """Before anything is sent: a fault for each entry whose picture another patient's entry has too."""
     tests = SAME_PIXELS if len(members) <= MOST_DECODED else SAME_FILE
-    for group in repeats(members, tests, attrgetter("patient.id")):
+    for group in repeats(members, tests, attrgetter("patient.id", "patient.issuer")):
         for member in group:
-            if other := first_other_patient(member.job.patient.id, map(_listed, group)):
+            if other := first_other_patient(
+                member.job.patient.id, member.job.patient.issuer, map(_listed, group)
+            ):
                 yield member, Fault(member.where, other.refusal)
 
 
 def holder_in_batch(attempt: Attempt) -> Holder:
     """The patient of an object that has gone earlier in this batch."""
-    words = (
-        f"refused: this batch has the same picture for patient {quoted(attempt.patient_id)}; see --reassign"
-    )
-    return Holder(attempt.patient_id, words)
+    who = _who(attempt.patient_id, attempt.issuer)
+    words = f"refused: this batch has the same picture for patient {who}; see --reassign"
+    return Holder(attempt.patient_id, attempt.issuer, words)
 
 
 def holders_in_history(attempt: Attempt, history: History, server: Server) -> Iterator[Holder]:
@@ -62,16 +67,22 @@ def holders_in_history(attempt: Attempt, history: History, server: Server) -> It
             how = "possibly stored" if record.status == Status.UNKNOWN else "stored"
             yield Holder(
                 record.patient_id,
+                record.issuer,
                 f"refused: this {what} was {how} in {server} on {record.when} for another patient, "
-                f"{quoted(record.patient_id)}{name}. If that was the mistake, send it with --reassign "
-                "and ask the PACS administrator to remove the first copy",
+                f"{_who(record.patient_id, record.issuer)}{name}. If that was the mistake, send it with "
+                "--reassign and ask the PACS administrator to remove the first copy",
             )
 
 
 def _listed(member: Member) -> Holder:
-    patient_id = member.job.patient.id
+    patient = member.job.patient
     return Holder(
-        patient_id,
-        f"the same picture is listed for patient {quoted(patient_id)} in {member.where}; "
+        patient.id,
+        patient.issuer,
+        f"the same picture is listed for patient {_who(patient.id, patient.issuer)} in {member.where}; "
         "remove the wrong one (--reassign sends both)",
     )
+
+
+def _who(patient_id: str, issuer: str) -> str:
+    return f"{quoted(patient_id)} of {quoted(issuer)}" if issuer else quoted(patient_id)

@@ -37,7 +37,7 @@ class Reporter:
             say(line, "red" if outcome.status is Status.FAILED else "yellow")
         elif not (self.as_json or self.quiet):
             self._result(line, "green")
-        for note in outcome.graded_notes if outcome.status is not Status.SKIPPED else ():
+        for note in outcome.graded_notes:
             if note.is_warning and (self.as_json or self.quiet):
                 # There is no line above the warning to say which file it is about.
                 show(note, ending=f" ({outcome.label})")

@@ -12,7 +12,7 @@ from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import FACTS, NAME_PARSER
 from progeny_publish.model.kinds import Kind
 from progeny_publish.model.late import load
-from progeny_publish.model.names import names_agree
+from progeny_publish.model.names import issuers_agree, names_agree
 from progeny_publish.model.numbers import whole_number
 from progeny_publish.model.picture import MAX_PAGES, Spacing
 from progeny_publish.model.pixel_sizes import read_pixel_size
@@ -155,4 +155,4 @@ def values_agree(fact: str, one: object, other: object) -> bool:
     """Whether two parsed values of a fact can both be true. Names need not be spelt alike."""
     if FACTS[fact].parser == NAME_PARSER:
         return names_agree(str(one), str(other))
-    return one == other
+    return issuers_agree(str(one), str(other)) if fact == "issuer" else one == other
