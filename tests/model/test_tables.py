@@ -5,15 +5,17 @@ from pydicom.datadict import keyword_dict
 from pydicom.uid import UID
 
 from progeny_publish.model.facts import FACTS
-from progeny_publish.model.kinds import Kind
+from progeny_publish.model.kinds import MARKS_SERIES, MOUNT_SERIES, Kind
 from progeny_publish.model.late import load
 from progeny_publish.model.parsers import fact_named
+from progeny_publish.model.projections import PROJECTIONS
 from progeny_publish.pictures.formats import FORMATS
 
 
 @pytest.mark.parametrize(("name", "row"), FACTS.items(), ids=FACTS)
 def test_a_fact_names_what_exists(name, row):
     assert callable(load(row.parser))
+    assert not row.doubt or callable(load(row.doubt))
     assert not row.completions or len(load(row.completions))
     assert not row.keyword or row.keyword in keyword_dict
     assert {fact_named(spelling) for spelling in (name, *row.aliases)} == {name}
@@ -22,10 +24,23 @@ def test_a_fact_names_what_exists(name, row):
 @pytest.mark.parametrize("kind", Kind)
 def test_a_kind_names_what_exists(kind):
     spec = kind.spec
-    assert all(callable(load(name)) for name in (spec.builder, spec.source_builder, spec.validator) if name)
+    assert all(
+        callable(load(name))
+        for name in (spec.builder, spec.source and spec.source.builder, spec.validator, spec.recogniser)
+        if name
+    )
     assert UID(spec.sop_class).type == "SOP Class"
     assert [fact for fact in spec.requires if not FACTS[fact].missing] == []
-    assert [other for other in Kind if other.spec.series.number == spec.series.number] == [kind]
+    assert set(spec.projections) <= set(PROJECTIONS)
+
+
+def test_no_series_number_repeats():
+    sources = [kind.spec.source.series for kind in Kind if kind.spec.source]
+    numbers = [
+        series.number
+        for series in (*(kind.spec.series for kind in Kind), *sources, MARKS_SERIES, MOUNT_SERIES)
+    ]
+    assert len(set(numbers)) == len(numbers)
 
 
 @pytest.mark.parametrize("row", FORMATS, ids=lambda row: row.name)

@@ -7,13 +7,13 @@ from progeny_publish.checks.guard import Holder, first_other_patient, holder_in_
 from progeny_publish.model.attempt import Attempt, History, Record
 from progeny_publish.model.config import Server
 from progeny_publish.model.job import Job
+from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS, Kind
 from progeny_publish.model.names import display_name, names_agree
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Status, Trouble, Verdict
 from progeny_publish.model.text import quoted
 
-# These are Digital Intra-oral X-Ray For Processing and Spatial Fiducials.
-_CLASSES_OF_COMPANIONS = ("1.2.840.10008.5.1.4.1.1.1.3.1", "1.2.840.10008.5.1.4.1.1.66.2")
+_CLASSES_OF_COMPANIONS = {FIDUCIALS_CLASS, *(kind.spec.source.sop_class for kind in Kind if kind.spec.source)}
 
 
 class SentInBatch:
@@ -91,6 +91,8 @@ def _uid_taken(earlier: str) -> Verdict:
 
 def _misread_before(attempt: Attempt, job: Job, history: History) -> Verdict | None:
     """Skips a picture that the PACS holds under the UID of a reading that has since been corrected."""
+    if attempt.sop_class_uid == MOUNT_CLASS:
+        return None
     what, earlier = job.reread, history.sent_by_first_release(attempt, same_pixels=True)
     if job.original and not earlier:
         # Other pixels from a file that has not changed since can only come from another decoding.

@@ -73,7 +73,7 @@ def _contradictions(
 
 def _one_place_for_many_pictures(members: list[Member]) -> Iterator[str]:
     places: Counter[str] = Counter()
-    for resolved, _ in members:
+    for resolved in (member.resolved for member in members if not member.job.projection):
         if fact := next((fact for fact in ("tooth", "view", "region") if fact in resolved.origins), None):
             source = resolved.origins[fact]
             places[f"{source.locate(fact)} {source.values[fact]}"] += 1

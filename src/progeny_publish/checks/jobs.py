@@ -6,9 +6,10 @@ from itertools import chain
 from progeny_publish.model.config import LATIN_1, Server
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import Job
+from progeny_publish.model.kinds import Kind
 from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.orientation import Turn
-from progeny_publish.model.pixel_sizes import is_far_from_square
+from progeny_publish.model.pixel_sizes import is_far_from_square, is_too_large, is_usual_pixel_size
 from progeny_publish.model.sources import Fault
 from progeny_publish.model.text import fits_latin1, quoted
 
@@ -22,8 +23,31 @@ def check_job(job: Job, where: str, server: Server | None) -> tuple[list[Note], 
 
 
 def _unusual_pixel_size(job: Job) -> Iterator[Note]:
-    if job.source_spacing and not job.source_spacing.typical:
+    # Other kinds are often exported at a reduced size, and are judged by their size as a whole.
+    if job.source_spacing and not job.projection and not is_usual_pixel_size(job.source_spacing, job.kind):
         yield warning(f"pixels of {job.source_spacing} are unusual for an intra-oral X-ray")
+
+
+def _impossible_size(job: Job) -> Iterator[Note]:
+    if job.millimetres and is_too_large(job.millimetres, job.kind):
+        yield warning(size_doubt(job.millimetres, job.kind))
+
+
+def size_doubt(millimetres: tuple[float, float], kind: Kind) -> str:
+    """Words for a picture that is too large for its kind, which name the two likely causes."""
+    receptor = f"{kind} receptor" if kind.spec.projections else "intra-oral receptor"
+    others = " or ".join(f"--kind {other}" for other in Kind if other.spec.projections and other is not kind)
+    return (
+        f"it measures {millimetres[0]:.0f} x {millimetres[1]:.0f} mm, which fits no {receptor}: either it is "
+        f"another kind of picture ({others}), or its pixel size is wrong (--pixel-spacing)"
+    )
+
+
+def _exposure_without_a_place(job: Job) -> Iterator[Note]:
+    facts = job.facts
+    given = facts.kvp or facts.tube_current or facts.exposure_time or facts.dose_area_product
+    if given and not job.kind.spec.has_exposure:
+        yield remark(f"a {job.kind} has no place for exposure values, so they are left out")
 
 
 def _assumed_pixel_size(job: Job) -> Iterator[Note]:
@@ -44,7 +68,7 @@ def _oblong_pixels(job: Job) -> Iterator[Note]:
 
 def _unusual_orientation(job: Job) -> Iterator[Note]:
     stated = job.source_orientation
-    mounting = job.anatomy.mounting if job.anatomy and job.kind.spec.is_mounted else None
+    mounting = job.mounting if job.kind.spec.is_mounted else None
     if not (stated and mounting) or stated.turn_towards(mounting) is job.edits.turn:
         return
     words = f"its orientation {job.orientation} is not the standard mounting, {mounting}"
@@ -94,6 +118,8 @@ def _text_outside_character_set(job: Job, server: Server | None) -> Iterator[str
 # A check yields notes, which are shown in this order. A refusal yields the words of a fault.
 _CHECKS = (
     _unusual_pixel_size,
+    _impossible_size,
+    _exposure_without_a_place,
     _assumed_pixel_size,
     _oblong_pixels,
     _unusual_orientation,

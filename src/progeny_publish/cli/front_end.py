@@ -39,7 +39,7 @@ class TerminalFrontEnd(FrontEnd):
 
     @contextmanager
     def delivering(self, steps: Sequence[Step], settings: Settings) -> Iterator[None]:
-        self._progress = _Progress(object_count(steps), shown=not self._reporter.quiet)
+        self._progress = _Progress(object_count(steps, settings), shown=not self._reporter.quiet)
         with stopping(settings.timeout), closing(self._progress):
             yield
 

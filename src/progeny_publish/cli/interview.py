@@ -6,17 +6,21 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from progeny_publish.checks.jobs import size_doubt
 from progeny_publish.cli.prompts import agree, ask
-from progeny_publish.cli.terminal import say
+from progeny_publish.cli.terminal import say, show
 from progeny_publish.inputs.entries import Entry, ResolvedEntry
 from progeny_publish.inputs.series import assign_views, in_series_order
-from progeny_publish.model.anatomy import locate
+from progeny_publish.model.anatomy import View, locate
 from progeny_publish.model.dates import DateOrder
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.fact_row import Asked
 from progeny_publish.model.facts import FACTS
-from progeny_publish.model.kinds import DEFAULT_KIND
+from progeny_publish.model.kinds import DEFAULT_KIND, Kind
+from progeny_publish.model.notes import warning
 from progeny_publish.model.parsers import parse_fact
+from progeny_publish.model.picture import Spacing
+from progeny_publish.model.pixel_sizes import is_too_large
 from progeny_publish.model.sources import Source
 from progeny_publish.model.teeth import AmbiguousTeethError, parse_teeth
 from progeny_publish.model.text import counted
@@ -34,6 +38,7 @@ class Interview:
     def __init__(self, planner: Planner) -> None:
         self._planner, self._fmx_order = planner, planner.settings.config.station.fmx_order
         self._answers: dict[Path, dict[str, str]] = {}
+        self._corrections: dict[Path, dict[str, str]] = {}
 
     def complete(self, entries: Sequence[Entry]) -> list[ResolvedEntry]:
         """The checked batch, once no question can help any more."""
@@ -42,19 +47,43 @@ class Interview:
         if len(entries) <= _MOST_LOOKED_AT and not _hopeless(batch):
             self._ask_about_colour(batch)
         while True:
-            if any(self._answers.values()):  # With no answers yet, the first check still stands.
-                batch = self._planner.check(
-                    entry._replace(answers=Source("the answer for ", self._answers[entry.file]))
-                    for entry in entries
-                )
+            if any(self._answers.values()) or any(self._corrections.values()):
+                batch = self._planner.check(map(self._with_answers, entries))
+            if _hopeless(batch):
+                return batch
+            if self._ask_about_size(batch):
+                continue
             lacking = {
                 fact: [each for each in batch if any(fault.lacking == fact for fault in each.faults)]
                 for fact in _QUESTIONS
             }
             fact = next((fact for fact, concerned in lacking.items() if concerned), None)
-            if fact is None or _hopeless(batch):
+            if fact is None:
                 return batch
             self._ask_for(fact, lacking[fact], len(batch))
+
+    def _with_answers(self, entry: Entry) -> Entry:
+        """An answer only fills a gap, while a correction outranks every other source."""
+        correction = Source("the answer for ", self._corrections.get(entry.file, {}))
+        answers = Source("the answer for ", self._answers[entry.file])
+        return entry._replace(sources=(correction, *entry.sources), answers=answers)
+
+    def _ask_about_size(self, batch: list[ResolvedEntry]) -> bool:
+        """Ask once about each size of picture that is too large for its kind. True if there was one."""
+        doubts: dict[str, list[Path]] = {}
+        for resolved in batch:
+            if resolved.entry.file not in self._corrections and (doubt := _size_doubt(resolved)):
+                doubts.setdefault(doubt, []).append(resolved.entry.file)
+        for doubt, files in doubts.items():
+            show(warning(f"{_names(files)}: {doubt}"))
+            kinds = ", ".join(kind for kind in Kind if kind.spec.projections)
+            answer = ask(f"Type {kinds}, the true pixel size in mm, or 'keep' if all is right", _correction)
+            for file in files:
+                self._corrections[file] = _correction(answer)
+                # Teeth that were typed before the size was known do not belong to another kind.
+                for fact in ("tooth", "view") if "kind" in _correction(answer) else ():
+                    self._answers[file].pop(fact, None)
+        return bool(doubts)
 
     def _ask_for(self, fact: str, concerned: list[ResolvedEntry], total: int) -> None:
         question = _QUESTIONS[fact]
@@ -70,15 +99,13 @@ class Interview:
             groups = [concerned]
         elif question.asked is Asked.FOR_EACH_SIZE:
             groups = [
-                [each for each in concerned if each.sides == sides]
-                for sides in dict.fromkeys(each.sides for each in concerned)
+                [each for each in concerned if sorted(each.size) == list(sides)]
+                for sides in dict.fromkeys(tuple(sorted(each.size)) for each in concerned)
             ]
         else:
             groups = [[resolved] for resolved in concerned]
         for group in groups:
-            files = group[0].entry.file.name
-            if len(group) > 1:
-                files += f" and {len(group) - 1} more"
+            files = _names([resolved.entry.file for resolved in group])
             if fact == "patient-id" and total > 1:
                 say(f"The patient of {counted(len(group), 'picture')}: {files}")
             if fact == "tooth":
@@ -104,7 +131,8 @@ class Interview:
 
         def fact_of(answer: str) -> str:
             if _names_a_view(answer):
-                locate((), None, parse_view(answer), known.side, known.jaw)
+                if isinstance(view := parse_view(answer), View):
+                    locate((), None, view, known.side, known.jaw)
                 return "view"
             with suppress(AmbiguousTeethError):  # The notation is then the next question.
                 place = locate(parse_teeth(answer, known.notation), None, None, known.side, known.jaw)
@@ -136,6 +164,34 @@ class Interview:
                 self._answers[resolved.entry.file]["kind"] = (
                     "photo" if agree(question, default=True) else DEFAULT_KIND.value
                 )
+
+
+def _names(files: list[Path]) -> str:
+    return files[0].name if len(files) == 1 else f"{files[0].name} and {len(files) - 1} more"
+
+
+def _size_doubt(resolved: ResolvedEntry) -> str:
+    """The size is often known before the teeth are, and then spares a question that would make no sense."""
+    facts = resolved.facts
+    if resolved.jobs:
+        millimetres, kind = resolved.jobs[0].millimetres, resolved.jobs[0].kind
+    elif isinstance(facts.pixel_spacing, Spacing) and not (facts.crop or facts.sensor):
+        millimetres = (
+            resolved.size[0] * facts.pixel_spacing.horizontal,
+            resolved.size[1] * facts.pixel_spacing.vertical,
+        )
+        kind = resolved.kind
+    else:
+        return ""
+    return size_doubt(millimetres, kind) if millimetres and is_too_large(millimetres, kind) else ""
+
+
+def _correction(answer: str) -> dict[str, str]:
+    if answer.lower() == "keep":
+        return {}
+    fact = "kind" if answer[:1].isalpha() else "pixel-spacing"
+    parse_fact(fact, answer)
+    return {fact: answer}
 
 
 def _names_a_view(answer: str) -> bool:

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from progeny_publish.cli.prompts import agree
 from progeny_publish.cli.terminal import say, show, table
-from progeny_publish.model.job import Job, Role
-from progeny_publish.model.kinds import DEFAULT_KIND
+from progeny_publish.model.exposure import describe_exposure
+from progeny_publish.model.job import Job
+from progeny_publish.model.kinds import Role
 from progeny_publish.model.orientation import Turn
 from progeny_publish.model.text import counted
 from progeny_publish.publishing.plan import Step, jobs_in
@@ -28,7 +29,9 @@ def confirm_summary(steps: Sequence[Step], settings: Settings) -> bool:
         patients = counted(len({job.patient.id for job in jobs}), "patient")
         say(f"... and {len(jobs) - _MOST_LISTED} more; {patients} in all")
     # A rehearsal finds what only the pixels and the journal can tell, while there is still time to say no.
-    rehearsal = list(deliver(steps[:_MOST_LISTED], replace(settings, dry_run=True), lambda note: None))
+    rehearsal = list(
+        deliver(steps[:_MOST_LISTED], replace(settings, dry_run=True, with_mount=False), lambda note: None)
+    )
     for outcome in rehearsal:
         if not outcome.ok:
             say(f"{outcome.label} will not be sent: {outcome.message}", "red")
@@ -57,7 +60,7 @@ def _describe(visit: list[Job]) -> None:
         (
             f"{job.file.name} {job.page_label}",
             job.place,
-            str(job.spacing if job.kind is DEFAULT_KIND else job.kind),
+            str(job.spacing if "pixel-spacing" in job.kind.spec.requires else job.kind),
         )
         for job in visit
     )
@@ -72,6 +75,7 @@ def _extras(job: Job) -> list[str]:
     if job.exif_turn is not Turn.NONE:
         extras.append(f"{job.exif_turn.description} by its EXIF")
     extras += job.edits.describe()
-    if job.orientation and job.anatomy and job.orientation != job.anatomy.mounting:
+    if job.orientation and job.place and job.orientation != job.mounting:
         extras.append(f"orientation {job.orientation}")
+    extras += describe_exposure(job.facts)
     return extras + [f"with its {role}" for role in job.roles if role is not Role.IMAGE]

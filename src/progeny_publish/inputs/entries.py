@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 from progeny_publish.model.facts import Facts
 from progeny_publish.model.job import Job
+from progeny_publish.model.kinds import DEFAULT_KIND, Kind
 from progeny_publish.model.notes import Note
+from progeny_publish.model.orientation import Size
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.model.sources import Fault, Source
 
@@ -45,7 +47,8 @@ class ResolvedEntry:
     unreadable: Outcome | None = None
     origins: dict[str, Source] = field(default_factory=dict)  # They are the winning source of each fact.
     facts: Facts = _NO_FACTS
-    sides: tuple[int, ...] = ()  # They are the first page's width and height, the shorter first.
+    size: Size = (0, 0)  # It is the first page's, as stored.
+    kind: Kind = DEFAULT_KIND  # It is the likely one, even where faults leave no job.
 
     def locate(self, fact: str) -> str:
         """Where a person must go to correct this fact for this entry alone."""

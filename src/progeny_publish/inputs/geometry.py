@@ -1,6 +1,8 @@
 """Where a picture lies in the mouth, which way up, and how it is edited."""
 
+from collections.abc import Collection
 from dataclasses import replace
+from functools import reduce
 
 from progeny_publish.inputs.problems import Problems
 from progeny_publish.model.anatomy import Anatomy, locate
@@ -9,10 +11,16 @@ from progeny_publish.model.facts import Facts
 from progeny_publish.model.kinds import Kind
 from progeny_publish.model.orientation import Orientation, Size, Turn
 from progeny_publish.model.picture import check_size
+from progeny_publish.model.projections import PROJECTIONS, Projection, kind_of_view, projection_shown
 
 
-def resolve_anatomy(facts: Facts, problems: Problems, *, required: bool) -> Anatomy | None:
+def resolve_anatomy(facts: Facts, problems: Problems, kind: Kind, *, required: bool) -> Anatomy | None:
     """The place in the mouth, or None if it is not stated or has a fault."""
+    if isinstance(facts.view, Projection):
+        problems.fault(
+            "view", f"{facts.view.name} is a view for --kind {kind_of_view(facts.view)}, not {kind}"
+        )
+        return None
     if (required or facts.upright) and problems.accounted_for.isdisjoint(("region", "view")):
         problems.require("tooth")
     if facts.region and not (facts.tooth or facts.view):
@@ -22,7 +30,32 @@ def resolve_anatomy(facts: Facts, problems: Problems, *, required: bool) -> Anat
     return None
 
 
-def resolve_edits(facts: Facts, problems: Problems, size: Size, anatomy: Anatomy | None) -> Edits:
+def resolve_projection(
+    facts: Facts, problems: Problems, kind: Kind, from_header: Collection[str]
+) -> Projection | None:
+    """The kind's only projection, or the one that the view or the orientation states. It is never guessed."""
+    if any(facts[fact] and fact not in from_header for fact in ("tooth", "region", "side")):
+        problems.warn(
+            f"it is a {kind} picture, which shows no particular teeth or side, so those are left out"
+        )
+    candidates = [PROJECTIONS[name] for name in kind.spec.projections]
+    if isinstance(facts.view, Projection) and facts.view in candidates:
+        return facts.view
+    if facts.view and "view" not in from_header:
+        problems.fault("view", f"{facts.view.name} is no view of a {kind} picture")
+        return None
+    if len(candidates) == 1:
+        return candidates[0]
+    # With --as-mounted, the user has said not to trust a header's orientation.
+    if facts.source_orientation and not facts.as_mounted:
+        turn = reduce(Turn.then, facts.rotate + facts.flip, Turn.NONE)
+        if shown := projection_shown(facts.source_orientation.turned(turn), candidates):
+            return shown
+    problems.require("view")
+    return None
+
+
+def resolve_edits(facts: Facts, problems: Problems, size: Size, place: Anatomy | Projection | None) -> Edits:
     """The edits of a picture of this size, with the turn that `upright` asks for."""
     scale = None if facts.scale == 1 else facts.scale
     edits = Edits(size, facts.crop, scale, facts.rotate + facts.flip, facts.invert, facts.window)
@@ -34,12 +67,12 @@ def resolve_edits(facts: Facts, problems: Problems, size: Size, anatomy: Anatomy
     if not facts.upright:
         return edits
 
-    known, mounting = facts.source_orientation, anatomy and anatomy.mounting
+    known, mounting = facts.source_orientation, place and place.mounting
     if edits.turns:
         problems.fault("upright", "it chooses the turn itself, so leave out --rotate and --flip")
     elif not known:
         problems.fault("upright", "it needs to know how the picture lies now; add --source-orientation")
-    elif not anatomy:  # The missing place has a fault of its own.
+    elif not place:  # The missing place has a fault of its own.
         return edits
     elif not mounting or not (turn := known.turn_towards(mounting)):
         problems.fault("upright", f"no turn brings {known} to a standard mounting for these teeth")
@@ -49,40 +82,61 @@ def resolve_edits(facts: Facts, problems: Problems, size: Size, anatomy: Anatomy
 
 
 def resolve_source_orientation(
-    facts: Facts, problems: Problems, kind: Kind, anatomy: Anatomy | None, turn: Turn
+    facts: Facts,
+    problems: Problems,
+    kind: Kind,
+    place: Anatomy | Projection | None,
+    turn: Turn,
+    *,
+    from_header: bool,
 ) -> Orientation | None:
     """How the unedited picture lies: as stated, or such that its edits lead to standard mounting."""
     known = facts.source_orientation
-    if not kind.spec.is_mounted or not (anatomy and (anatomy.teeth or anatomy.region)):
+    # Of several projections, the one that is named says itself which way the published picture faces.
+    names_facing = len(kind.spec.projections) > 1 and facts.view and not facts.upright
+    if facts.as_mounted or names_facing:
+        return _orientation_as_mounted(facts, problems, kind, place, turn, from_header=from_header)
+    if not kind.spec.is_mounted or place is None or _is_a_side_alone(place):
         return known
-    if (mounting := anatomy.mounting) is None:
+    if place.mounting is None:
         problems.require("source-orientation")
     elif known is None:
-        return mounting.turned(turn.inverse)
+        return place.mounting.turned(turn.inverse)
     return known
 
 
-def orientation_as_mounted(
-    facts: Facts, problems: Problems, kind: Kind, anatomy: Anatomy | None, turn: Turn, *, from_header: bool
-) -> Orientation | None:
-    """How the unedited picture lies, given that its edits lead to standard mounting.
+def _is_a_side_alone(place: Anatomy | Projection) -> bool:
+    return isinstance(place, Anatomy) and not (place.teeth or place.region)
 
-    A stated orientation stays if it agrees. If it does not, a header's gives way and a user's is a fault.
-    """
-    stated = facts.source_orientation
-    mounting = anatomy.mounting if anatomy and (kind.spec.is_mounted or stated) else None
+
+def _orientation_as_mounted(
+    facts: Facts,
+    problems: Problems,
+    kind: Kind,
+    place: Anatomy | Projection | None,
+    turn: Turn,
+    *,
+    from_header: bool,
+) -> Orientation | None:
+    """A stated orientation stays if it agrees. Otherwise a header's gives way, and a user's is a fault."""
+    stated, claim = facts.source_orientation, "as-mounted" if facts.as_mounted else "view"
     if facts.upright:
-        problems.fault("as-mounted", "it says that the picture needs no further turn, so leave out --upright")
+        problems.fault(claim, "it says that the picture needs no further turn, so leave out --upright")
+    mounting = place.mounting if place and (kind.spec.is_mounted or stated) else None
     if mounting is None:
-        if stated and from_header and kind.spec.is_mounted and anatomy:
-            problems.fault(
-                "as-mounted", "an occlusal picture has no standard mounting; give --source-orientation"
-            )
+        if kind.spec.is_mounted and place and not _is_a_side_alone(place):
+            problems.require("source-orientation")
+            if from_header:
+                problems.fault(
+                    claim, "an occlusal picture has no standard mounting; give --source-orientation"
+                )
         return None if from_header and turn is not Turn.NONE else stated
     if stated and stated.turn_towards(mounting) is turn:
         return stated
-    if stated and from_header:
+    if stated and not from_header:
+        problems.fault(claim, f"it contradicts --source-orientation {stated}; leave out one of them")
+    elif stated and facts.as_mounted:
         problems.remark(f"its header's orientation, {stated}, is not used")
     elif stated:
-        problems.fault("as-mounted", f"it contradicts --source-orientation {stated}; leave out one of them")
+        problems.warn(f"its header's orientation, {stated}, contradicts the view, and is overruled")
     return mounting.turned(turn.inverse)

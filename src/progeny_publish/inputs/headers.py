@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
-from progeny_publish.inputs.merge import stated_encoding
+from progeny_publish.inputs.merge import stated_encoding, with_whole_name
 from progeny_publish.model.encodings import ENCODING_ADVICE, encoding_of_name
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Stamp
@@ -55,7 +56,7 @@ def _inspect(file: Path, encoding: str) -> PictureFile:
 
 
 def _stated_name(given: Sequence[Source]) -> str:
-    for source in given:
+    for source in chain.from_iterable(map(with_whole_name, given)):
         if typed := source.values.get("patient-name"):
             with suppress(InputError):  # Merging reports a bad name.
                 return person_name(typed)

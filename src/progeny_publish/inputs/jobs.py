@@ -6,19 +6,19 @@ from datetime import date, datetime, time
 from progeny_publish.inputs.corrections import read_otherwise_before
 from progeny_publish.inputs.entries import Entry
 from progeny_publish.inputs.geometry import (
-    orientation_as_mounted,
     resolve_anatomy,
     resolve_edits,
+    resolve_projection,
     resolve_source_orientation,
 )
 from progeny_publish.inputs.merge import Merged, merge
 from progeny_publish.inputs.problems import Problems, report_overruled, report_second_readings
-from progeny_publish.inputs.sensors import resolve_calibration, resolve_sensor, resolve_spacing
+from progeny_publish.inputs.sensors import kind_of, resolve_calibration, resolve_sensor, resolve_spacing
 from progeny_publish.model.config import Config, Sensor, Station
 from progeny_publish.model.dates import Moment
 from progeny_publish.model.facts import FACTS, Facts
 from progeny_publish.model.job import Equipment, Job, Original, Patient, Stamp, Study
-from progeny_publish.model.kinds import DEFAULT_KIND, Colour, Kind
+from progeny_publish.model.kinds import Colour, Kind
 from progeny_publish.model.marks import carry
 from progeny_publish.model.notes import Note
 from progeny_publish.model.orientation import Turn
@@ -50,21 +50,26 @@ def resolve_job(
     exif_turn = _exif_turn(facts, problems, page)
     knows_its_device = original and facts.pixel_spacing and not facts.sensor
     sensor = None if knows_its_device else resolve_sensor(facts, problems, config.sensors, page)
-    kind = facts.kind or (sensor.kind if sensor else DEFAULT_KIND)
+    kind = kind_of(facts, sensor)
     unchanged = _header_says_it_all(facts, kind, picture_file)
-    anatomy = resolve_anatomy(facts, problems, required="tooth" in kind.spec.requires and not unchanged)
+    from_header = frozenset(fact for fact, source in merged.origins.items() if source is picture_file.header)
+    anatomy = projection = None
+    if kind.spec.projections:
+        projection = resolve_projection(facts, problems, kind, from_header)
+    else:
+        anatomy = resolve_anatomy(
+            facts, problems, kind, required="tooth" in kind.spec.requires and not unchanged
+        )
+    place = projection or anatomy
     report_overruled(merged, problems, anatomy)
     report_second_readings(merged, problems)
     spacing = resolve_spacing(facts, problems, kind, sensor, page, exif_turn)
     if original:
         original = original._replace(calibration=resolve_calibration(merged, problems, picture_file, spacing))
-    edits = resolve_edits(facts, problems, exif_turn.size(page.size), anatomy)
-    from_header = frozenset(fact for fact, source in merged.origins.items() if source is picture_file.header)
-    orientation = resolve_source_orientation(facts, problems, kind, anatomy, edits.turn)
-    if facts.as_mounted:
-        orientation = orientation_as_mounted(
-            facts, problems, kind, anatomy, edits.turn, from_header="source-orientation" in from_header
-        )
+    edits = resolve_edits(facts, problems, exif_turn.size(page.size), place)
+    orientation = resolve_source_orientation(
+        facts, problems, kind, place, edits.turn, from_header="source-orientation" in from_header
+    )
     taken = _taken(facts, problems, page, picture_file.stamp)
     for fact in kind.spec.requires:
         if fact not in _FOUND_IN_OTHER_WAYS:
@@ -91,6 +96,7 @@ def resolve_job(
         request=request,
         scheduled_day=scheduled.day if scheduled else None,
         anatomy=anatomy,
+        projection=projection,
         notation=facts.notation or _notation_used(merged.origins.get("tooth")),
         equipment=_equipment(original, sensor, station),
         sensor_bits=sensor.bits_stored if sensor and not original else None,
@@ -145,7 +151,7 @@ def _taken(facts: Facts, problems: Problems, page: Page, stamp: Stamp) -> Moment
 def _why_no_source(kind: Kind, picture_file: PictureFile) -> str:
     original = picture_file.original
     if not (original and original.sop_instance_uid):
-        return "" if kind.spec.source_builder else "only an X-ray has a For Processing source"
+        return "" if kind.spec.source else "only an X-ray has a For Processing source"
     if original.series_uid and original.study_uid and _names_patient(picture_file):
         return ""
     return "the DICOM file lacks its patient ID or a UID, so it cannot be sent itself"

@@ -1,6 +1,7 @@
 """Merging a picture's sources of facts: the first wins, but different patients never merge."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,6 +34,7 @@ class Merged(NamedTuple):
 def merge(sources: Sequence[Source], station: Station) -> Merged:
     """Parse the sources and merge them. The first that states a fact wins, and faults are returned."""
     faults: list[Fault] = []
+    sources = [each for source in sources for each in with_whole_name(source)]
     conventions = [_parse(source, _CONVENTIONS, {}, faults) for source in sources]
     shared: dict[str, Any] = {"notation": station.notation, "date-order": station.date_order}
     for own in reversed(conventions):
@@ -97,6 +99,15 @@ def _keep_first_place(parsed: list[Parsed]) -> None:
         welcome = () if "tooth" in first else ("tooth",) if "view" in first else ("side", "jaw")
         for fact in {*_PLACES, "side", "jaw"}.difference(welcome):
             found.pop(fact, None)
+
+
+def with_whole_name(source: Source) -> list[Source]:
+    """The source, and after it one that gives its family and given names as the patient's name."""
+    family, given = (source.values.get(part, "") for part in ("family-name", "given-name"))
+    if not (family or given):
+        return [source]
+    spellings = {"patient-name": source.spellings.get("family-name", "family-name")}
+    return [source, replace(source, values={"patient-name": f"{family}^{given}"}, spellings=spellings)]
 
 
 def stated_encoding(sources: Iterable[Source]) -> str:

@@ -1,6 +1,7 @@
 """What the settings in PACS.xml mean."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -30,7 +31,7 @@ from progeny_publish.model.numbers import whole_number
 from progeny_publish.model.parsers import parse_date_order, parse_kind, parse_notation
 from progeny_publish.model.picture import MAX_SIDE
 from progeny_publish.model.pixel_sizes import pixel_size_doubt, read_pixel_size
-from progeny_publish.model.view_names import parse_view
+from progeny_publish.model.view_names import parse_intraoral_view, parse_view
 
 _ADDRESS = ("Title", "IP", "Port")
 _TLS_FILES = ("CA", "Certificate", "Key")
@@ -41,6 +42,7 @@ _SETTINGS = {
     "Server": _SERVER,
     "Worklist": _PEER,
     "Station": ("Title", "Institution", "Issuer", "ToothNotation", "DateOrder", "Port", "FmxOrder"),
+    "Series": ("Name", "Views"),
     "Sensor": (
         *("Name", "Kind", "Manufacturer", "Model", "DetectorID", "DetectorType", "Positioner"),
         *("PixelSpacing", "BitsStored", "Width", "Height"),
@@ -69,11 +71,12 @@ def _config(file: Path, reader: XmlReader) -> Config:
     for name in ("Station", "Worklist"):
         if len(found[name]) > 1:
             raise found[name][1].error(f"there can be only one <{name}>")
-    for name in ("Server", "Sensor"):
+    for name in ("Server", "Sensor", "Series"):
         _require_distinct_names(found[name])
 
     servers = tuple(_server(section) for section in found["Server"])
     worklist = _worklist(found["Worklist"][0], servers) if found["Worklist"] else None
+    station = _station(found["Station"][0]) if found["Station"] else Station()
     gates = [section.get("ViewPublish", text.boolean) for section in reader.sections]
     exposed = [peer for peer in (*servers, worklist) if peer and peer.login and not peer.tls]
     doubts = [section.get("PixelSpacing", pixel_size_doubt) for section in found["Sensor"]]
@@ -90,7 +93,7 @@ def _config(file: Path, reader: XmlReader) -> Config:
         view_publish=True in gates and False not in gates,
         servers=servers,
         worklist=worklist,
-        station=_station(found["Station"][0]) if found["Station"] else Station(),
+        station=station._replace(series=tuple(map(_series, found["Series"]))),
         sensors=tuple(_sensor(section) for section in found["Sensor"]),
         warnings=tuple(map(str, warnings)),
         graded_warnings=warnings,
@@ -181,10 +184,40 @@ def _station(section: XmlSection) -> Station:
 
 
 def _fmx_order(value: str) -> tuple[View, ...]:
-    views = tuple(map(parse_view, re.findall(r"[^\s,;]+", value)))
+    views = _views(value)
     if len(views) != len(FMX_ORDER):
         raise InputError(f"it lists {len(views)} views, and a full-mouth series has {len(FMX_ORDER)}")
     return views
+
+
+def _series(section: XmlSection) -> tuple[str, tuple[View, ...]]:
+    return section.require("Name", _series_name), section.require("Views", _views)
+
+
+def _series_name(name: str) -> str:
+    if _is_view(name):
+        raise InputError(
+            f"{text.quoted(name)} already means the view {parse_view(name).name}; choose another name"
+        )
+    return text.long_string(name)
+
+
+def _views(value: str) -> tuple[View, ...]:
+    """Commas part the views, so that each may have spaces in it. Failing that, spaces do."""
+    views: list[View] = []
+    for item in filter(str.strip, re.split("[,;\n]", value)):
+        words = item.split()
+        names = words if any(map(_is_view, words)) and not _is_view(item) else [item]
+        views += map(parse_intraoral_view, names)
+    if not views:
+        raise InputError("it lists no view")
+    return tuple(views)
+
+
+def _is_view(name: str) -> bool:
+    with suppress(InputError):
+        return bool(parse_view(name))
+    return False
 
 
 def _sensor(section: XmlSection) -> Sensor:

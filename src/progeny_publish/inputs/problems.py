@@ -11,6 +11,7 @@ from progeny_publish.model.errors import InputError, PictureError, UnfinishedInp
 from progeny_publish.model.facts import FACTS, Facts
 from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.parsers import doubt_about
+from progeny_publish.model.projections import Projection
 from progeny_publish.model.sources import FactsError, Fault
 from progeny_publish.model.teeth import Jaw, Side
 from progeny_publish.model.text import quoted
@@ -96,7 +97,7 @@ def _differs(fact: str, value: Any, facts: Facts, anatomy: Anatomy | None) -> bo
             return Jaw.BOTH not in (value, anatomy.jaw) and value is not anatomy.jaw
         case "region":
             return bool(abs(value.position - abs(anatomy.centre)) > 2)
-        case "view" if anatomy.view:
+        case "view" if anatomy.view or isinstance(value, Projection):
             return bool(value != anatomy.view)
         case "view":
             return _differs("side", value.side, facts, anatomy) or _differs("jaw", value.jaw, facts, anatomy)

@@ -51,15 +51,15 @@ def _resolve_pages(
     picture_file = read_picture_file(entry.file, sources)
     sources = [*sources, *filter(None, (picture_file.header, entry.answers))]
     merged = merge(sources, config.station)
+    resolved.kind = likely_kind(merged.facts, config.sensors, picture_file.pages[0])
     scheduled = None
     if find_scheduled:
-        kind = likely_kind(merged.facts, config.sensors, picture_file.pages[0])
-        scheduled = _scheduled(entry, merged, kind, find_scheduled)
+        scheduled = _scheduled(entry, merged, resolved.kind, find_scheduled)
         worklist, left_out = dicom_source(scheduled.facts, f"{entry.where}, the worklist's ")
         merged = merge([*sources, worklist], config.station)
         notes = [*notes, *scheduled.notes, *left_out]
     resolved.facts, resolved.origins = merged.facts, merged.origins
-    resolved.sides = tuple(sorted(picture_file.pages[0].size))
+    resolved.size = picture_file.pages[0].size
     for page, page_notes in _wanted_pages(resolved, picture_file.pages):
         resolved.jobs.append(
             resolve_job(entry, picture_file, page, merged, config, scheduled, notes + page_notes)

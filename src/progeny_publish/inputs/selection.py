@@ -9,7 +9,6 @@ from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.inputs.folders import list_pictures
 from progeny_publish.inputs.merge import stated_encoding
 from progeny_publish.inputs.series import assign_views, in_series_order
-from progeny_publish.model.anatomy import FMX
 from progeny_publish.model.config import Station
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.sources import Source
@@ -37,12 +36,14 @@ def gather(selection: Selection, station: Station) -> Listing:
     entries = named + rows
     if not entries:
         raise InputError("; ".join(["no pictures were found there", *map(str, notes)]))
-    if shared.values.get("view", "").lower() != FMX:
+    name = shared.values.get("view", "")
+    views = station.series_named(name) if name else None
+    if views is None:
         return Listing([entry._replace(sources=(shared, *entry.sources)) for entry in entries], notes)
 
-    if len(entries) != len(station.fmx_order):
+    if len(entries) != len(views):
         raise InputError(
-            f"{shared.locate('view')} fmx takes exactly {len(station.fmx_order)} pictures, and got "
+            f"{shared.locate('view')} {name} takes exactly {len(views)} pictures, and got "
             f"{counted(len(entries), 'picture')}; name other series view by view in a manifest"
         )
     mounted = [
@@ -52,6 +53,6 @@ def gather(selection: Selection, station: Station) -> Listing:
                 *entry.sources,
             )
         )
-        for entry, view in assign_views(in_series_order(named) + rows, station.fmx_order)
+        for entry, view in assign_views(in_series_order(named) + rows, views)
     ]
     return Listing(mounted, notes)

@@ -9,9 +9,11 @@ from progeny_publish.model.config import Sensor
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import Facts
 from progeny_publish.model.job import Calibration
-from progeny_publish.model.kinds import DEFAULT_KIND, Kind
+from progeny_publish.model.kinds import DEFAULT_KIND, Colour, Kind
 from progeny_publish.model.orientation import Size, Turn
 from progeny_publish.model.picture import Page, Spacing
+from progeny_publish.model.pixel_sizes import is_usual_pixel_size
+from progeny_publish.model.projections import kind_of_view
 from progeny_publish.model.text import quoted
 from progeny_publish.pictures.reading import PictureFile
 
@@ -29,7 +31,12 @@ def likely_kind(facts: Facts, sensors: Sequence[Sensor], page: Page) -> Kind:
     sensor = None
     with suppress(InputError):
         sensor = _named(sensors, facts.sensor) if facts.sensor else _fitting(sensors, facts, page)
-    return facts.kind or (sensor.kind if sensor else DEFAULT_KIND)
+    return kind_of(facts, sensor)
+
+
+def kind_of(facts: Facts, sensor: Sensor | None) -> Kind:
+    """The kind that is stated or that the view implies, or else the sensor's."""
+    return facts.kind or kind_of_view(facts.view) or (sensor.kind if sensor else DEFAULT_KIND)
 
 
 def resolve_spacing(
@@ -42,7 +49,7 @@ def resolve_spacing(
             problems.remark(f"a {kind} has no true scale, so the pixel size is left out")
         return None
     if given == "file":
-        if not (from_dpi and from_dpi.typical):
+        if not (from_dpi and is_usual_pixel_size(from_dpi, kind)):
             stated = f"gives pixels of {from_dpi}, which no sensor has" if from_dpi else "is not stated"
             problems.fault("pixel-spacing", f"the file's resolution {stated}; give the size in millimetres")
         return from_dpi
@@ -51,7 +58,7 @@ def resolve_spacing(
     spacing = given or (sensor and _spacing_of(sensor, problems, exif_turn.size(page.size), exif_turn))
     if "pixel-spacing" in kind.spec.requires and not spacing:
         hint = "" if sensor else f"; no sensor was found for {page.size[0]} x {page.size[1]} pixels"
-        if from_dpi and from_dpi.typical:
+        if from_dpi and is_usual_pixel_size(from_dpi, kind):
             hint += f"; the file's resolution says {from_dpi}: if that is true, use --pixel-spacing file"
         problems.require("pixel-spacing", hint)
     return spacing
@@ -90,8 +97,12 @@ def _named(sensors: Sequence[Sensor], name: str) -> Sensor:
 def _fitting(sensors: Sequence[Sensor], facts: Facts, page: Page) -> Sensor | None:
     """The sensor of the picture's size, either way round, or else the only one, if it states no size."""
     size = page.size
-    kind = facts.kind or (None if page.colour else DEFAULT_KIND)  # A camera takes no grey pictures.
-    suitable = [sensor for sensor in sensors if kind in (None, sensor.kind)]
+    kind = facts.kind or kind_of_view(facts.view)
+    if kind:
+        suitable = [sensor for sensor in sensors if sensor.kind is kind]
+    else:
+        # A camera is never chosen automatically for a grey picture.
+        suitable = [sensor for sensor in sensors if page.colour or sensor.kind.spec.colour is Colour.GREY]
     fitting = [sensor for sensor in suitable if sensor.size in (size, size[::-1])]
     if len(fitting) > 1 and not facts.pixel_spacing:
         names = " and ".join(sensor.name or "an unnamed sensor" for sensor in fitting)
@@ -99,6 +110,9 @@ def _fitting(sensors: Sequence[Sensor], facts: Facts, page: Page) -> Sensor | No
     if fitting:
         return fitting[0] if len(fitting) == 1 else None
     usual = [sensor for sensor in suitable if sensor.kind is DEFAULT_KIND]
+    if not kind:
+        # Only its size or a request makes a picture a panoramic or a cephalogram.
+        suitable = [sensor for sensor in suitable if not sensor.kind.spec.projections]
     rivals = usual if usual or (facts.pixel_spacing and not kind) else suitable
     return rivals[0] if len(rivals) == 1 and rivals[0].size is None else None
 

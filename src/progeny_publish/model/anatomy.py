@@ -69,11 +69,11 @@ def _periapicals(jaw: Jaw) -> list[View]:
 
 
 _POSTERIOR = {"molar": Region.FIRST_MOLAR, "premolar": Region.FIRST_PREMOLAR}
-FMX = "fmx"
+BITEWINGS = tuple(_row(Jaw.BOTH, "{}-{}-bitewing", _POSTERIOR, []))
 FMX_ORDER = (
     *_periapicals(Jaw.UPPER),
     *_periapicals(Jaw.LOWER),
-    *_row(Jaw.BOTH, "{}-{}-bitewing", _POSTERIOR, []),
+    *BITEWINGS,
 )
 VIEWS = {
     view.name: view
@@ -85,7 +85,6 @@ VIEWS = {
         View("lower-occlusal", Jaw.LOWER, Side.BOTH, Region.CENTRAL_INCISOR, occlusal=True),
     )
 }
-VIEW_NAMES = (FMX, *VIEWS)
 REGIONS = {region.label: region for region in Region}
 _REGION_ALIASES = {"incisor": "centralincisor", "premolar": "firstpremolar", "molar": "firstmolar"}
 

@@ -18,7 +18,8 @@ from progeny_publish.model.numbers import whole_number
 from progeny_publish.model.orientation import Size
 from progeny_publish.model.picture import Spacing
 from progeny_publish.model.teeth import Notation
-from progeny_publish.model.text import ae_title, quoted
+from progeny_publish.model.text import ae_title, key_of, quoted
+from progeny_publish.model.view_names import BUILT_IN_SERIES
 
 LATIN_1 = "ISO_IR 100"
 UTF_8 = "ISO_IR 192"
@@ -79,6 +80,12 @@ class Station(NamedTuple):
     date_order: DateOrder | None = None
     port: int | None = None
     fmx_order: tuple[View, ...] = FMX_ORDER
+    series: tuple[tuple[str, tuple[View, ...]], ...] = ()  # The clinic has named these.
+
+    def series_named(self, name: str) -> tuple[View, ...] | None:
+        """The views of the clinic's or a built-in series, in any spelling of its name."""
+        known = {**BUILT_IN_SERIES, "fmx": self.fmx_order, **dict(self.series)}
+        return next((views for each, views in reversed(known.items()) if key_of(each) == key_of(name)), None)
 
 
 class Sensor(NamedTuple):

@@ -13,6 +13,7 @@ class Section(Enum):
     WHO = "Who"
     VISIT = "Visit"
     WHAT = "What"
+    EXPOSURE = "Exposure"
     EDITS = "Edits, applied in this order"
     ORIENTATION = "Orientation"
     COMPANIONS = "Companions"

@@ -20,13 +20,13 @@ if TYPE_CHECKING:
     from progeny_publish.model.edits import Crop
     from progeny_publish.model.orientation import Orientation, Turn
     from progeny_publish.model.picture import Spacing, Window
+    from progeny_publish.model.projections import Projection
     from progeny_publish.model.teeth import Jaw, Notation, Side, Tooth
 
 NAME_PARSER = "model.names:person_name"
 NAME_DOUBT = "model.names:name_doubt"
 TEXT_PARSER = "model.text:long_string"
 SWITCH_PARSER = "model.text:boolean"
-_KINDS = "|".join(Kind)
 
 
 class Facts:
@@ -53,6 +53,24 @@ class Facts:
         aliases=("patients-name",),
         question=Question("Name (Family, Given; Enter to skip)", Asked.WITH_PATIENT_ID),
         keyword="PatientName",
+        is_personal=True,
+        default="",
+    )
+    family_name: str = fact(
+        Section.WHO,
+        "NAME",
+        "With --given-name, in place of --patient-name.",
+        "model.names:name_part",
+        is_content=False,
+        is_personal=True,
+        default="",
+    )
+    given_name: str = fact(
+        Section.WHO,
+        "NAME",
+        "The patient's given name.",
+        "model.names:name_part",
+        is_content=False,
         is_personal=True,
         default="",
     )
@@ -162,7 +180,7 @@ class Facts:
     physician: str = fact(
         Section.VISIT,
         "NAME",
-        "Who took the picture.",
+        "The dentist in charge.",
         NAME_PARSER,
         doubt=NAME_DOUBT,
         keyword="PerformingPhysicianName",
@@ -217,12 +235,17 @@ class Facts:
         ),
         is_content=False,
     )
-    view: View | None = fact(
+    view: View | Projection | None = fact(
         Section.COMMON,
         "NAME",
         "Instead of teeth: right-molar-bitewing, fmx, ...",
         "model.view_names:parse_view",
-        completions="model.anatomy:VIEW_NAMES",
+        completions="model.view_names:VIEW_NAMES",
+        missing="the view (--view lateral-facing-right, lateral-facing-left or frontal)",
+        question=Question(
+            "View of {}",
+            hint="A cephalogram is lateral-facing-right, lateral-facing-left or frontal.",
+        ),
     )
     region: Region | None = fact(
         Section.WHAT,
@@ -298,9 +321,11 @@ class Facts:
     )
     kind: Kind | None = fact(
         Section.WHAT,
-        _KINDS,
-        "A capture needs neither teeth nor pixel size.",
+        "KIND",
+        f"One of {', '.join(Kind)}.",
         "model.parsers:parse_kind",
+        completions="model.kinds:Kind",
+        warns_if_overruled=True,
         is_content=False,
     )
     sensor: str = fact(
@@ -334,6 +359,49 @@ class Facts:
         keyword="BurnedInAnnotation",
         instance_key="burned_in",
         default=False,
+    )
+
+    # The exposure. A header's values are kept apart from these facts, so that they stay out of the UIDs.
+    kvp: float | None = fact(
+        Section.EXPOSURE,
+        "KV",
+        "Tube voltage, such as 70 or 70kV.",
+        "model.exposure:parse_kvp",
+        aliases=("kv", "tube-voltage"),
+        instance_key="kvp",
+    )
+    tube_current: float | None = fact(
+        Section.EXPOSURE,
+        "MA",
+        "Such as 7 or 7mA.",
+        "model.exposure:parse_tube_current",
+        aliases=("x-ray-tube-current",),
+        instance_key="tube_current",
+    )
+    exposure_time: float | None = fact(
+        Section.EXPOSURE,
+        "TIME",
+        "With its unit, such as 0.12s or 120ms.",
+        "model.exposure:parse_exposure_time",
+        instance_key="exposure_time",
+    )
+    dose_area_product: float | None = fact(
+        Section.EXPOSURE,
+        "DOSE",
+        "With its unit, such as 35mGycm2.",
+        "model.exposure:parse_dose_area_product",
+        aliases=("dap",),
+        instance_key="dose_area_product",
+    )
+    operator: str = fact(
+        Section.EXPOSURE,
+        "NAME",
+        "Who made the exposure.",
+        NAME_PARSER,
+        doubt=NAME_DOUBT,
+        aliases=("operators-name",),
+        series_key="operator",
+        default="",
     )
 
     # Edits

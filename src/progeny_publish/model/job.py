@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from datetime import date, time
-from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,24 +10,17 @@ from progeny_publish.model.anatomy import Anatomy
 from progeny_publish.model.dates import Moment
 from progeny_publish.model.edits import Edits
 from progeny_publish.model.facts import Facts
-from progeny_publish.model.kinds import Kind
+from progeny_publish.model.kinds import Kind, Role
 from progeny_publish.model.marks import Mark
 from progeny_publish.model.names import display_name
 from progeny_publish.model.notes import Note
 from progeny_publish.model.orientation import Orientation, Turn
 from progeny_publish.model.picture import Spacing
+from progeny_publish.model.projections import Projection
 from progeny_publish.model.teeth import Code, Notation
 
 DETECTOR_TYPES = ("DIRECT", "SCINTILLATOR", "STORAGE", "FILM")
 POSITIONERS = ("NONE", "CEPHALOSTAT", "RIGID")
-
-
-class Role(StrEnum):
-    """Which of a job's objects is meant, in the order of sending."""
-
-    SOURCE = "source"
-    IMAGE = "image"
-    MARKS = "marks"
 
 
 class Patient(NamedTuple):
@@ -107,6 +99,7 @@ class Original(NamedTuple):
     calibration: Calibration | None
     request: Request | None
     kept: Mapping[str, object]  # A new image keeps these attributes, by keyword. They are in no UID's key.
+    is_antero_posterior: bool  # A frontal cephalogram is usually taken from behind, but this one was not.
     region: Code | None  # It is the anatomic region, in today's code.
     name_bytes: bytes  # They are the patient's name as stored, if that is not plain ASCII.
     is_repaired: bool  # Reading it took a repair that version 1.0.0 did not make.
@@ -144,6 +137,7 @@ class Job:
     request: Request | None
     scheduled_day: date | None  # It is set if the job answers a worklist entry.
     anatomy: Anatomy | None
+    projection: Projection | None  # A kind with projections has one, and no anatomy.
     notation: Notation
     equipment: Equipment
     sensor_bits: int | None
@@ -199,6 +193,25 @@ class Job:
         return self.source_orientation and self.source_orientation.turned(self.edits.turn)
 
     @property
+    def mounting(self) -> Orientation | None:
+        """The standard mounting for its place, if there is one."""
+        place = self.projection or self.anatomy
+        return place.mounting if place else None
+
+    @property
+    def millimetres(self) -> tuple[float, float] | None:
+        """The width and height of the edited picture at the receptor, if it has a scale."""
+        (width, height), spacing = self.edits.size, self.spacing
+        return (width * spacing.horizontal, height * spacing.vertical) if spacing else None
+
+    @property
+    def visit_key(self) -> Hashable:
+        """Jobs with equal keys hang in one mount."""
+        return self.patient.issuer, self.patient.id, self.study.day
+
+    @property
     def place(self) -> str:
         """Where the picture was taken, in the clinic's own notation."""
+        if self.projection:
+            return self.projection.description
         return self.anatomy.describe(self.notation) if self.anatomy else ""

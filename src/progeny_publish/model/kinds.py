@@ -23,6 +23,14 @@ class Series(NamedTuple):
     description: str
 
 
+class SourceSpec(NamedTuple):
+    """The For Processing object that stands for a picture file, and that `--with-source` sends."""
+
+    sop_class: str
+    series: Series
+    builder: str
+
+
 class KindSpec(NamedTuple):
     """A kind's SOP class, what it requires and how it is built. `late.load` loads the functions."""
 
@@ -32,9 +40,15 @@ class KindSpec(NamedTuple):
     builder: str  # It makes the dataset from a job and its picture.
     requires: tuple[str, ...] = ()  # These facts must be known, besides the patient ID.
     has_scale: bool = True
-    is_mounted: bool = False  # Its orientation follows from its place in the mouth.
-    source_builder: str = ""  # It makes the For Processing object for --with-source.
-    recognised_by_class: bool = False  # A DICOM file of its SOP class is of this kind.
+    is_mounted: bool = False  # Its orientation follows from its place in the mouth, or its projection.
+    source: SourceSpec | None = None
+    recogniser: str = ""  # It says whether a DICOM header states this kind. The first kind that fits wins.
+    projections: tuple[str, ...] = ()  # These views of the whole head stand in place of teeth.
+    positioner: str = ""  # It is the Positioner Type of every such picture.
+    largest: tuple[int, int] | None = None  # No receptor is larger, in millimetres, the shorter side first.
+    largest_pixel: float = 0.1  # No receptor has larger pixels, in millimetres.
+    has_exposure: bool = False
+    cells: tuple[int, int] = (1, 1)  # It takes this many columns and rows of a mount.
     validator: str = ""  # It says whether a DICOM file may be sent as it is.
 
 
@@ -57,7 +71,13 @@ class Kind(StrEnum):
             builder="objects.intraoral:for_presentation",
             requires=("tooth", "pixel-spacing"),
             is_mounted=True,
-            source_builder="objects.intraoral:for_processing",
+            largest=(57, 76),
+            has_exposure=True,
+            source=SourceSpec(
+                "1.2.840.10008.5.1.4.1.1.1.3.1",
+                Series("IO", 2, "Intra-oral X-ray sources"),
+                "objects.intraoral:for_processing",
+            ),
             validator="pictures.dicom.validity:is_valid_for_presentation",
         ),
     )
@@ -69,7 +89,7 @@ class Kind(StrEnum):
             colour=Colour.RGB,
             builder="objects.photo:photo",
             has_scale=False,
-            recognised_by_class=True,
+            recogniser="pictures.dicom.recognition:is_photo",
         ),
     )
     CAPTURE = (
@@ -81,6 +101,67 @@ class Kind(StrEnum):
             builder="objects.capture:capture",
         ),
     )
+    PANORAMIC = (
+        "panoramic",
+        KindSpec(
+            sop_class="1.2.840.10008.5.1.4.1.1.1.1",
+            series=Series("PX", 6, "Panoramic X-rays"),
+            colour=Colour.GREY,
+            builder="objects.digital_xray:for_presentation",
+            requires=("pixel-spacing",),
+            is_mounted=True,
+            source=SourceSpec(
+                "1.2.840.10008.5.1.4.1.1.1.1.1",
+                Series("PX", 9, "Panoramic X-ray sources"),
+                "objects.digital_xray:for_processing",
+            ),
+            recogniser="pictures.dicom.recognition:is_panoramic",
+            projections=("panoramic",),
+            positioner="PANORAMIC",
+            largest=(240, 400),
+            largest_pixel=0.2,
+            has_exposure=True,
+            cells=(4, 2),
+        ),
+    )
+    CEPHALOMETRIC = (
+        "cephalometric",
+        KindSpec(
+            sop_class="1.2.840.10008.5.1.4.1.1.1.1",
+            series=Series("DX", 7, "Cephalograms"),
+            colour=Colour.GREY,
+            builder="objects.digital_xray:for_presentation",
+            requires=("pixel-spacing",),
+            is_mounted=True,
+            source=SourceSpec(
+                "1.2.840.10008.5.1.4.1.1.1.1.1",
+                Series("DX", 10, "Cephalogram sources"),
+                "objects.digital_xray:for_processing",
+            ),
+            recogniser="pictures.dicom.recognition:is_cephalometric",
+            projections=("lateral-facing-right", "lateral-facing-left", "frontal"),
+            positioner="CEPHALOSTAT",
+            largest=(430, 430),
+            largest_pixel=0.2,
+            has_exposure=True,
+            cells=(2, 2),
+        ),
+    )
 
 
 DEFAULT_KIND = Kind.XRAY
+
+
+class Role(StrEnum):
+    """What an object is to its picture, in the order of sending. A mount belongs to a whole visit."""
+
+    SOURCE = "source"
+    IMAGE = "image"
+    MARKS = "marks"
+    MOUNT = "mount"
+
+
+MARKS_SERIES = Series("FID", 5, "Marks")
+MOUNT_SERIES = Series("PR", 8, "Mount")
+FIDUCIALS_CLASS = "1.2.840.10008.5.1.4.1.1.66.2"
+MOUNT_CLASS = "1.2.840.10008.5.1.4.1.1.131"

@@ -49,6 +49,13 @@ def person_name(text: str) -> str:
     return "=".join(long_string(group) for group in written).rstrip("=")
 
 
+def name_part(text: str) -> str:
+    """A family or a given name by itself, which is taken exactly as it is."""
+    if re.search("[=^]", text):
+        raise InputError(f"{quoted(text)} is more than one part of a name; give it as patient-name")
+    return long_string(text)
+
+
 def name_doubt(text: str) -> str:
     """What a reader should know about a name whose family name cannot be told for certain, or else ""."""
     if "^" in text or not _family_is_a_guess(text):

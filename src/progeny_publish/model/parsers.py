@@ -25,6 +25,12 @@ _SEX_ALIASES = {
     **dict.fromkeys(("other", "d", "divers"), "o"),
     "u": "unknown",
 }
+_KIND_ALIASES = {
+    "pano": "panoramic",
+    "opg": "panoramic",
+    "ceph": "cephalometric",
+    "cephalogram": "cephalometric",
+}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|NUM!|DIV/0!|NULL!|NV|#+)")
 _FACTS_BY_KEY = {
     text.key_of(spelling): name for name, row in FACTS.items() for spelling in (name, *row.aliases)
@@ -117,7 +123,7 @@ def parse_date_order(value: str) -> DateOrder:
 
 def parse_kind(value: str) -> Kind:
     """A kind of picture, by its name in the table of kinds."""
-    return text.choice(value, {item.value: item for item in Kind})
+    return text.choice(value, {item.value: item for item in Kind}, _KIND_ALIASES)
 
 
 def parse_side(value: str) -> Side:

@@ -3,6 +3,7 @@
 import re
 
 from progeny_publish.model.errors import InputError
+from progeny_publish.model.kinds import Kind
 from progeny_publish.model.numbers import number, numbers
 from progeny_publish.model.picture import Spacing
 from progeny_publish.model.text import quoted
@@ -75,3 +76,16 @@ def _has_decimal_comma(plain: str) -> bool:
 def is_far_from_square(height: float, width: float) -> bool:
     """Whether one side of a pixel is over half as long again as the other."""
     return max(height, width) > 1.5 * min(height, width) * (1 + 1e-9)
+
+
+def is_usual_pixel_size(spacing: Spacing, kind: Kind) -> bool:
+    """Whether a sensor, a plate or a film scan of this kind could have it."""
+    return all(0.005 <= size <= kind.spec.largest_pixel for size in spacing)
+
+
+def is_too_large(millimetres: tuple[float, float], kind: Kind) -> bool:
+    """Whether no receptor of this kind has that width and height. A scan may add a tenth as its margin."""
+    largest = kind.spec.largest
+    return largest is not None and any(
+        side > 1.1 * limit for side, limit in zip(sorted(millimetres), largest, strict=True)
+    )

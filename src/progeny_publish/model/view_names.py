@@ -2,13 +2,17 @@
 
 import re
 
-from progeny_publish.model.anatomy import FMX, VIEWS, View
+from progeny_publish.model.anatomy import BITEWINGS, FMX_ORDER, VIEWS, View
 from progeny_publish.model.errors import InputError
+from progeny_publish.model.projections import PROJECTIONS, Projection
 from progeny_publish.model.text import key_of, nearest, quoted
 
-_WORDS_OF_VIEWS = {name: frozenset(name.split("-")) for name in VIEWS}
-_VIEWS_BY_WORDS = {words: VIEWS[name] for name, words in _WORDS_OF_VIEWS.items()}
-_VIEWS_BY_KEY = {key_of(name): view for name, view in VIEWS.items()}
+BUILT_IN_SERIES = {"fmx": FMX_ORDER, "bitewings": BITEWINGS}
+_ALL_VIEWS: dict[str, View | Projection] = {**VIEWS, **PROJECTIONS}
+VIEW_NAMES = (*BUILT_IN_SERIES, *_ALL_VIEWS)
+_WORDS_OF_VIEWS = {name: frozenset(name.split("-")) for name in _ALL_VIEWS}
+_VIEWS_BY_WORDS = {words: _ALL_VIEWS[name] for name, words in _WORDS_OF_VIEWS.items()}
+_VIEWS_BY_KEY = {key_of(name): view for name, view in _ALL_VIEWS.items()}
 _VOCABULARY = frozenset().union(*_WORDS_OF_VIEWS.values())
 _MOST_SUGGESTIONS = 4
 _ABBREVIATIONS = {
@@ -20,6 +24,10 @@ _ABBREVIATIONS = {
     **dict.fromkeys(("bw", "bwx"), "bitewing"),
     **dict.fromkeys(("pm", "bicuspid"), "premolar"),
     "cuspid": "canine",
+    **dict.fromkeys(("face", "looking"), "facing"),
+    **dict.fromkeys(("pano", "opg"), "panoramic"),
+    # These add nothing to the other words of a view.
+    **dict.fromkeys(("to", "the", "ceph", "cephalogram", "cephalometric"), ""),
     "ur": "upper right",
     "ul": "upper left",
     "lr": "lower right",
@@ -32,17 +40,28 @@ _ABBREVIATIONS = {
 _PERIAPICAL = {"pa", "periapical"}
 
 
-def parse_view(text: str) -> View:
+def parse_view(text: str) -> View | Projection:
     """The view that the text names. An error suggests only views of the side and jaw that it states."""
+    if series := BUILT_IN_SERIES.get(name := key_of(text)):
+        raise InputError(
+            f"{name} stands for {len(series)} pictures, so it works only as --view {name}; "
+            "name each view here"
+        )
     key = key_of(text).removesuffix("s")
-    if key == FMX:
-        raise InputError("fmx stands for 18 pictures, so it works only as --view fmx; name each view here")
     words = _words_in(text)
     if words.isdisjoint(("bitewing", "occlusal")):
         words -= _PERIAPICAL
     if view := _VIEWS_BY_KEY.get(key) or _VIEWS_BY_WORDS.get(frozenset(words)):
         return view
     raise InputError(f"{quoted(text)} is not a view; {_suggestion(words)}")
+
+
+def parse_intraoral_view(text: str) -> View:
+    """Like `parse_view`, where only a place in the mouth makes sense."""
+    view = parse_view(text)
+    if not isinstance(view, View):
+        raise InputError(f"{quoted(text)} is not an intra-oral view")
+    return view
 
 
 def _words_in(text: str) -> set[str]:
@@ -57,6 +76,9 @@ def _suggestion(words: set[str]) -> str:
     stated = words & _VOCABULARY
     misspelt = {nearest(word, _VOCABULARY, 0.7) for word in words - stated}
     meant = stated | {word for word in misspelt if word} - {"right", "left", "upper", "lower"}
+    # In "right lateral" the side is the patient's, which says nothing of the way that the face points.
+    if "lateral" in meant and "facing" not in meant:
+        meant -= {"right", "left"}
     fitting = [name for name, own in _WORDS_OF_VIEWS.items() if meant <= own]
     fewest = min((len(_WORDS_OF_VIEWS[name]) for name in fitting), default=0)
     closest = [name for name in fitting if len(_WORDS_OF_VIEWS[name]) == fewest]

@@ -22,7 +22,11 @@ from progeny_publish.network.link import LinkError, resolve
 _XRAY = uid.UID(DEFAULT_KIND.spec.sop_class)
 _OPTIONS_BY_SOP_CLASS = {
     uid.DigitalIntraOralXRayImageStorageForProcessing: "--with-source",
-    **{uid.UID(kind.spec.sop_class): f"--kind {kind}" for kind in Kind if kind is not DEFAULT_KIND},
+    **{
+        uid.UID(sop_class): "--kind " + " or ".join(kind for kind in Kind if kind.spec.sop_class == sop_class)
+        for sop_class in (kind.spec.sop_class for kind in Kind if kind is not DEFAULT_KIND)
+    },
+    uid.BasicStructuredDisplayStorage: "--with-mount",
     uid.SpatialFiducialsStorage: "--marks",
     StorageCommitmentPushModel: "--commit",
 }

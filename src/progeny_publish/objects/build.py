@@ -2,7 +2,8 @@
 
 from pydicom import Dataset
 
-from progeny_publish.model.job import Job, Role
+from progeny_publish.model.job import Job
+from progeny_publish.model.kinds import Role
 from progeny_publish.model.late import load
 from progeny_publish.model.notes import Note, remark
 from progeny_publish.objects.fiducials import fiducials
@@ -17,8 +18,8 @@ def build_objects(job: Job, loaded: LoadedPicture) -> dict[Role, Dataset]:
     objects = {Role.IMAGE: image}
     if Role.SOURCE in job.roles and job.named_original:
         objects[Role.SOURCE] = as_it_is(loaded.dicom_file)
-    elif Role.SOURCE in job.roles:
-        objects[Role.SOURCE] = load(spec.source_builder)(job, loaded.source)
+    elif Role.SOURCE in job.roles and spec.source:
+        objects[Role.SOURCE] = load(spec.source.builder)(job, loaded.source)
     if Role.MARKS in job.roles:
         objects[Role.MARKS] = fiducials(job, image)
     return objects

@@ -3,10 +3,11 @@
 from datetime import time
 
 from pydicom import Dataset
-from pydicom.uid import SpatialFiducialsStorage
 
-from progeny_publish.model.job import Job, Role
+from progeny_publish.model.job import Job
+from progeny_publish.model.kinds import FIDUCIALS_CLASS, Role
 from progeny_publish.model.marks import Mark
+from progeny_publish.model.mount import instance_number
 from progeny_publish.objects import modules, uids
 from progeny_publish.objects.elements import Attributes, coded, instance, reference
 
@@ -19,14 +20,14 @@ def fiducials(job: Job, image: Dataset) -> Dataset:
         {"BodyPartExamined": "JAW"},
         spatial_fiducials(job, target),
         common_instance_reference(image.SeriesInstanceUID, target),
-        modules.sop_common(SpatialFiducialsStorage, uids.marks(job, image.SOPInstanceUID)),
+        modules.sop_common(FIDUCIALS_CLASS, uids.marks(job, image.SOPInstanceUID)),
     )
 
 
 def spatial_fiducials(job: Job, target: list[Attributes]) -> Attributes:
     drawn = [_fiducial(mark, target) for mark in job.marks]
     return {
-        "InstanceNumber": modules.instance_number(job),
+        "InstanceNumber": instance_number(job),
         "ContentDate": job.taken.day,
         "ContentTime": job.taken.clock or time(),
         "ContentLabel": "MARKS",

@@ -2,24 +2,21 @@
 
 from collections.abc import Sequence
 
-from pydicom.uid import UID, DigitalIntraOralXRayImageStorageForProcessing
+from pydicom.uid import UID
 
-from progeny_publish.model.anatomy import FMX_ORDER, JAW_CODES, VIEWS
+from progeny_publish.model.anatomy import JAW_CODES, VIEWS
 from progeny_publish.model.dates import age_at, parse_clock
 from progeny_publish.model.edits import SpatialLocationsPreserved
-from progeny_publish.model.job import Job, Role
+from progeny_publish.model.job import Job
 from progeny_publish.model.kept import KEPT_IN_EQUIPMENT, KEPT_IN_IMAGE, KEPT_IN_SERIES
-from progeny_publish.model.kinds import Series
+from progeny_publish.model.kinds import MARKS_SERIES, MOUNT_SERIES, Kind, Role, Series
+from progeny_publish.model.mount import instance_number
 from progeny_publish.model.picture import Picture
 from progeny_publish.model.teeth import Code, Jaw
 from progeny_publish.model.version import VERSION
 from progeny_publish.objects import uids
 from progeny_publish.objects.elements import Attributes, coded, decimals, padded, reference
 
-_COMPANION_SERIES = {
-    Role.SOURCE: Series("IO", 2, "Intra-oral X-ray sources"),
-    Role.MARKS: Series("FID", 5, "Marks"),
-}
 _PREDECESSOR = Code("121358", "For Processing predecessor", "DCM")
 _SOURCE_IMAGE = Code("121322", "Source image for image processing operation", "DCM")
 
@@ -70,7 +67,7 @@ def patient_study(job: Job) -> Attributes:
 
 def general_series(job: Job, role: Role) -> Attributes:
     """The General Series module (PS3.3 C.7.3.1)."""
-    series = job.kind.spec.series if role is Role.IMAGE else _COMPANION_SERIES[role]
+    series = _series_of(job.kind, role)
     request = job.request and {
         "RequestedProcedureID": job.request.procedure_id or None,
         "RequestedProcedureDescription": job.request.procedure_description or None,
@@ -90,7 +87,15 @@ def general_series(job: Job, role: Role) -> Attributes:
         "PerformedProtocolCodeSequence": job.request and _coded_items(job.request.protocol_codes),
         "RequestAttributesSequence": [request] if request and any(request.values()) else None,
         **(kept(job, KEPT_IN_SERIES) if role is Role.IMAGE else {}),
+        **({"OperatorsName": job.facts.operator} if job.facts.operator else {}),
     }
+
+
+def _series_of(kind: Kind, role: Role) -> Series:
+    if role is Role.SOURCE:
+        assert kind.spec.source
+        return kind.spec.source.series
+    return {Role.IMAGE: kind.spec.series, Role.MARKS: MARKS_SERIES, Role.MOUNT: MOUNT_SERIES}[role]
 
 
 def general_equipment(job: Job) -> Attributes:
@@ -133,23 +138,15 @@ def _image_comments(job: Job) -> str | None:
     return "\r\n".join([view.name, *comments] if view else comments)[:10240] or None
 
 
-def instance_number(job: Job) -> int:
-    """Sorts a visit without knowing its other pictures: by place in a mount, else by time as HHMMSS."""
-    if job.anatomy and job.anatomy.view in FMX_ORDER:
-        return FMX_ORDER.index(job.anatomy.view) + 1
-    return max(1, int(f"{job.taken.clock:%H%M%S}")) if job.taken.clock else 1
-
-
 def general_reference(job: Job, picture: Picture, source_uid: str | None = None) -> Attributes:
     """The General Reference module (PS3.3 C.12.4).
 
     The source is the job's DICOM file if that has a UID, or else the For Processing instance `source_uid`.
     """
     derivation = "; ".join(picture.changes) or ("attributes completed or corrected" if job.original else None)
+    sop_class = job.kind.spec.source.sop_class if job.kind.spec.source else ""
     if original := job.named_original:
         sop_class, source_uid = original.sop_class_uid, original.sop_instance_uid
-    else:
-        sop_class = DigitalIntraOralXRayImageStorageForProcessing
     if not source_uid:
         return {"DerivationDescription": derivation}
     preserved, orientation = job.edits.preserved, None
@@ -224,7 +221,9 @@ def source_region(job: Job) -> Code | None:
     if region in (JAW_CODES[Jaw.UPPER], JAW_CODES[Jaw.LOWER]) and job.anatomy:
         return region if region == JAW_CODES[job.anatomy.jaw] else None
     # A jaw or a view that the user gives is a correction.
-    corrected = any(job.facts[fact] and fact not in job.from_header for fact in ("jaw", "view"))
+    corrected = any(
+        job.facts[fact] and fact not in job.from_header for fact in ("jaw", "view") if not job.projection
+    )
     return None if corrected else region
 
 

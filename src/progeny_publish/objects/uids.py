@@ -7,10 +7,12 @@ in use states it: a new key must not be filled from a DICOM header.
 
 import hashlib
 import json
+from collections.abc import Sequence
 from datetime import time
 
 from progeny_publish.model.facts import FACTS
-from progeny_publish.model.job import Job, Role
+from progeny_publish.model.job import Job
+from progeny_publish.model.kinds import Role
 from progeny_publish.model.picture import Picture
 
 
@@ -37,6 +39,8 @@ def series(job: Job, role: Role) -> str:
         "series",
         study=study(job),
         role=job.kind.value if role is Role.IMAGE else role.value,
+        # A series has one modality, so the sources of the kinds that came later each have their own.
+        source_of=job.kind.value if role is Role.SOURCE and job.projection else None,
         original=job.original and job.original.series_uid,
         manufacturer=equipment.manufacturer,
         model=equipment.model,
@@ -116,6 +120,12 @@ def marks(job: Job, image_uid: str) -> str:
         for mark in job.marks
     ]
     return _derive("marks", image=image_uid, marks=drawn)
+
+
+def mount(job: Job, boxes: Sequence[tuple[str, Sequence[float]]]) -> str:
+    """The UID of a Structured Display that shows each of these images at its position."""
+    shown = [[image_uid, [f"{edge:.6f}" for edge in position]] for image_uid, position in boxes]
+    return _derive("mount", series=series(job, Role.MOUNT), boxes=shown)
 
 
 def _derive(purpose: str, **key: object) -> str:

@@ -12,7 +12,7 @@ from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.config import Config
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.facts import FACTS
-from progeny_publish.model.job import Role
+from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.model.parsers import fact_named

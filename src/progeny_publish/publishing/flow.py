@@ -19,7 +19,7 @@ from progeny_publish.model.notes import Tell, remark
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.model.text import counted
 from progeny_publish.model.worklist import Pick
-from progeny_publish.publishing.plan import Planner, Step, steps_of
+from progeny_publish.publishing.plan import Planner, Step, jobs_in, steps_of
 from progeny_publish.publishing.sender import deliver
 from progeny_publish.publishing.settings import Settings
 
@@ -82,6 +82,7 @@ def run_flow(selection: Selection, settings: Settings, front_end: FrontEnd) -> l
     steps = steps_of(batch, skip_invalid=settings.skip_invalid)
     for note in batch_warnings(members_of(batch)):
         front_end.tell(note)
+    getattr(settings.destination, "check", len)(jobs_in(steps))
 
     # Let a person confirm the plan, or look at it.
     if not front_end.confirm(steps, settings):

@@ -76,6 +76,7 @@ def jobs_in(steps: Sequence[Step]) -> list[Job]:
     return [step for step in steps if isinstance(step, Job)]
 
 
-def object_count(steps: Sequence[Step]) -> int:
+def object_count(steps: Sequence[Step], settings: Settings) -> int:
     """How many outcomes the plan gives if every picture can be read."""
-    return sum(len(step.roles) if isinstance(step, Job) else 1 for step in steps)
+    mounts = len({job.visit_key for job in jobs_in(steps)}) if settings.with_mount else 0
+    return mounts + sum(len(step.roles) if isinstance(step, Job) else 1 for step in steps)

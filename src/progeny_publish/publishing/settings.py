@@ -23,6 +23,7 @@ class Settings:
     to: str | None = None
     dry_run: bool = False
     preview: Path | None = None
+    with_mount: bool = False
     skip_invalid: bool = False
     resume: bool = False
     reassign: bool = False

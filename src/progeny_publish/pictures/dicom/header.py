@@ -12,7 +12,7 @@ from progeny_publish.model import text
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import DETECTOR_TYPES, POSITIONERS, Calibration, Equipment, Original, Request
-from progeny_publish.model.kinds import Kind
+from progeny_publish.model.kinds import DEFAULT_KIND, Kind
 from progeny_publish.model.late import load
 from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.picture import Page, check_size
@@ -52,6 +52,7 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     page = Page(0, (dataset.Columns, dataset.Rows), colour=dataset.get("SamplesPerPixel") == 3)
     check_size(page.size)
 
+    kind = _kind(dataset)
     anatomy, dates = read_anatomy(dataset), read_dates(dataset)
     spacing, spacing_notes = _pixel_spacing(dataset)
     kept, kept_notes = read_kept(dataset)
@@ -60,12 +61,15 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         **anatomy.facts,
         **dates.facts,
         "pixel-spacing": spacing,
-        "kind": _kind(sop_class),
+        "kind": kind or "",
     }
     if dates.placeholders:
         notes += (remark(f"it has no real {' or '.join(dates.placeholders)}, only a placeholder"),)
     # What is wrong with these is read rightly here, but would be passed on if the file went as it is.
     misleads = text_is_changed or facts["sex"] not in ("", "M", "F", "O") or "birth-date" in dates.facts
+    is_extra_oral = kind is not None and bool(kind.spec.projections)
+    if is_extra_oral and not facts["source-orientation"] and text_of(dataset, "ViewPosition") in ("PA", "AP"):
+        facts["view"] = "frontal" if kind and "frontal" in kind.spec.projections else ""
     requests = values_of(dataset, "RequestAttributesSequence")
     original = Original(
         sop_class_uid=sop_class,
@@ -79,10 +83,13 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         calibration=_calibration(dataset),
         request=request_of(requests[0], requests[0]) if requests else None,
         kept=kept,
+        is_antero_posterior=_is_antero_posterior(dataset),
         region=anatomy.region,
         name_bytes=b"" if name_bytes.isascii() and b"\x1b" not in name_bytes else name_bytes,
-        is_repaired=misleads or anatomy.has_former_codes or bool(dates.placeholders or notes),
-        valid_as=None if misleads else _valid_as(dataset),
+        is_repaired=misleads
+        or anatomy.has_former_codes
+        or bool(dates.placeholders or notes or is_extra_oral),
+        valid_as=None if misleads else _valid_as(dataset, kind or DEFAULT_KIND),
     )
     notes += (
         *_remarks(dataset, original, has_spacing=bool(spacing)),
@@ -129,8 +136,6 @@ def _remarks(dataset: Dataset, original: Original, *, has_spacing: bool) -> Iter
         yield warning("its pixels are not square; without --pixel-spacing V,H it will look stretched")
     if {text_of(dataset, "ImageLaterality"), text_of(dataset, "Laterality")} == {"R", "L"}:
         yield warning("its header states both sides; Image Laterality counts, not the series'")
-    if text_of(dataset, "Modality") == "PX":
-        yield warning("its header says that it is a panoramic, not an intra-oral picture")
     if (part := text_of(dataset, "BodyPartExamined")) and not _NEAR_TEETH.search(part):
         yield warning(f"its header says that it shows {text.quoted(part)}, not teeth")
 
@@ -144,13 +149,12 @@ def stated_facts(dataset: Dataset) -> dict[str, str]:
     }
 
 
-def _kind(sop_class: str) -> str:
-    recognisable = (kind for kind in Kind if kind.spec.recognised_by_class)
-    return next((kind.value for kind in recognisable if kind.spec.sop_class == sop_class), "")
+def _kind(dataset: Dataset) -> Kind | None:
+    return next((kind for kind in Kind if kind.spec.recogniser and load(kind.spec.recogniser)(dataset)), None)
 
 
-def _valid_as(dataset: Dataset) -> Kind | None:
-    return next((kind for kind in Kind if kind.spec.validator and load(kind.spec.validator)(dataset)), None)
+def _valid_as(dataset: Dataset, kind: Kind) -> Kind | None:
+    return kind if kind.spec.validator and load(kind.spec.validator)(dataset) else None
 
 
 def request_of(procedure: Dataset, step: Dataset) -> Request:
@@ -163,6 +167,11 @@ def request_of(procedure: Dataset, step: Dataset) -> Request:
         valid_codes(procedure, "RequestedProcedureCodeSequence"),
         valid_codes(step, "ScheduledProtocolCodeSequence"),
     )
+
+
+def _is_antero_posterior(dataset: Dataset) -> bool:
+    codes = {code.value for code in valid_codes(dataset, "ViewCodeSequence")}
+    return text_of(dataset, "ViewPosition") == "AP" or not codes.isdisjoint(("399348003", "R-10206"))
 
 
 def _equipment(dataset: Dataset) -> Equipment:
