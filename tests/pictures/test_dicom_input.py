@@ -191,16 +191,17 @@ def test_colour_capture(recode):
     assert np.abs(dataset.pixel_array.astype(int) - values).max() <= (5 if "+eb" in recode else 0)
 
 
-def test_without_the_extra_the_error_names_it():
-    call("dcmcjpeg", foreign(), "coded.dcm")
+def test_compressed_files_need_no_extra():
+    call("dcmcjpeg", foreign(SOPInstanceUID="1.2.3.9", values=VALUES[::-1]), "coded.dcm")
+    foreign()
     hidden = "import sys; sys.modules.update(numpy=None, pylibjpeg=None); import progeny_publish.__main__"
     done = subprocess.run(
         [sys.executable, "-c", hidden, "coded.dcm", "in.dcm", "--tooth", "46", "--dry-run"],
         capture_output=True,
         text=True,
     )
-    assert done.returncode == 1
-    assert "codecs extra" in done.stderr
+    assert done.returncode == 0
+    assert "checked  coded.dcm" in done.stdout
     assert "checked  in.dcm" in done.stdout
 
 

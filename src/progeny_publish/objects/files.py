@@ -7,8 +7,8 @@ from pydicom import Dataset, dcmread, dcmwrite
 
 from progeny_publish.model.errors import PictureError, PublishError, reason
 from progeny_publish.model.files import whole_file
-from progeny_publish.objects.elements import add_file_meta, padded
-from progeny_publish.pictures.dicom.pixels import decompress, read_dataset
+from progeny_publish.objects.elements import add_file_meta
+from progeny_publish.pictures.dicom.uncompressed import read_uncompressed
 
 
 def encoded(dataset: Dataset) -> bytes:
@@ -39,18 +39,7 @@ def as_it_is(data: bytes) -> Dataset:
 
 
 def _reencoded(data: bytes) -> Dataset:
-    dataset = read_dataset(data)
-    syntax = dataset.file_meta.TransferSyntaxUID
-    if not syntax.is_little_endian:
-        raise PictureError("a big-endian DICOM file cannot be passed on as it is; leave out --with-source")
-    if syntax.is_compressed:
-        samples, found = decompress(dataset)
-        if dataset.BitsAllocated == 16 and len(samples) < 2 * dataset.Rows * dataset.Columns:
-            samples = bytes(byte for value in samples for byte in (value, 0))
-        dataset.add_new("PixelData", "OW" if dataset.BitsAllocated > 8 else "OB", padded(samples))
-        dataset.PhotometricInterpretation = found["photometric_interpretation"].removesuffix("_422")
-        if dataset.SamplesPerPixel > 1:
-            dataset.PlanarConfiguration = found["planar_configuration"]
+    dataset = read_uncompressed(data)
     dataset.SOPClassUID = dataset.get("SOPClassUID") or dataset.file_meta.MediaStorageSOPClassUID
     add_file_meta(dataset)
     # Read back, so that no element keeps the encoding it came in: pynetdicom would follow that.

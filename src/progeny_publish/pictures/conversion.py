@@ -16,7 +16,7 @@ from progeny_publish.pictures.raster import (
     narrowed,
     turned,
 )
-from progeny_publish.pictures.windows import fitting_window, windowed
+from progeny_publish.pictures.windows import FittedWindow, fitting_window, windowed
 
 _USUAL_DEPTHS = (12, 14, 16)
 
@@ -47,7 +47,8 @@ def to_picture(raster: Raster, colour: Colour, turn: Turn, sensor_bits: int | No
             notes += (
                 warning(f"values reach {highest}, above the sensor's {sensor_bits} bits; all are kept"),
             )
-        if white == 65535 and not raster.window:  # A 16-bit file seldom says how many bits it uses.
+        # A 16-bit file seldom says how many bits it uses, unless it states a window.
+        if white == 65535 and (raster.window is None or isinstance(raster.window, FittedWindow)):
             depths = (max(sensor_bits or 0, 9), *_USUAL_DEPTHS) if sensor_bits else _USUAL_DEPTHS
             white = next(2**bits - 1 for bits in depths if highest < 2**bits)
     return Picture(

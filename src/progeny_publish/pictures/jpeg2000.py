@@ -7,7 +7,9 @@ from typing import IO
 from PIL import Image
 
 from progeny_publish.model.errors import PictureError
-from progeny_publish.model.picture import CODECS_ADVICE
+from progeny_publish.pictures.codecs.colours import to_rgb
+from progeny_publish.pictures.codecs.headers import StreamHeader, codestream_of, read_stream_header
+from progeny_publish.pictures.codecs.streams import decode_stream
 from progeny_publish.pictures.pages import Header, pillow_header
 from progeny_publish.pictures.raster import (
     Raster,
@@ -20,10 +22,6 @@ from progeny_publish.pictures.raster import (
 )
 from progeny_publish.pictures.unsigned import from_integers
 
-_METHOD = "ISO_15444_1"
-_CODESTREAM = b"\xff\x4f\xff\x51"
-_CODING_STYLE = b"\xff\x52"
-
 
 def read_header(stream: IO[bytes]) -> Header:
     """The picture's size and metadata."""
@@ -32,13 +30,12 @@ def read_header(stream: IO[bytes]) -> Header:
 
 def decode(data: bytes, page: int) -> Raster:
     """The picture with the file's own values. Raises PictureError if they need over 16 bits."""
-    codestream = data[data.index(_CODESTREAM) :]
-    components, depth = int.from_bytes(codestream[40:42]), codestream[42]
-    bits, signed = (depth & 0x7F) + 1, depth > 0x7F
+    codestream, header = codestream_of(data), read_stream_header(data)
+    components, bits, signed = header.samples, header.precision, header.signed
     if bits > 16 or (signed and components > 1):
         raise PictureError("its samples do not fit 16 unsigned bits; export it as 16-bit")
     if components > 1 and bits != 8:
-        raster = _deep_colour(data, components, bits)
+        raster = _deep_colour(data, header)
     elif components == 1 and (signed or bits not in (8, 16)):
         shift = -bits % 8
         bias = 2 ** (bits - 1) if signed else 0
@@ -49,18 +46,17 @@ def decode(data: bytes, page: int) -> Raster:
         # Pillow misreads the depth in some JP2 boxes, so a 16-bit picture is read from its codestream.
         raster = from_pillow(open_image(BytesIO(codestream), "JPEG2000") if bits == 16 else image)
         raster = replace(raster, icc_profile=_profile(data[: -len(codestream)]))
-    return lossy_step(raster, len(codestream), _METHOD) if _is_lossy(codestream, raster) else raster
+    if header.lossy or _is_cut_to_a_rate(codestream, raster):
+        return lossy_step(raster, len(codestream), header.codec.value)
+    return raster
 
 
-def _deep_colour(data: bytes, components: int, bits: int) -> Raster:
-    try:
-        import openjpeg
-    except ImportError:
-        raise PictureError(f"to read {bits}-bit colour JPEG 2000 exactly, {CODECS_ADVICE}") from None
-    values = openjpeg.decode(data).astype("<u2")
-    size = values.shape[1], values.shape[0]
-    bands = [Image.frombytes("I;16", size, plane) for plane in deinterleave(values.tobytes(), components, 2)]
-    return from_bands(bands, 3 if components > 2 else 1, 2**bits - 1)
+def _deep_colour(data: bytes, header: StreamHeader) -> Raster:
+    samples, luma_chroma, _ = decode_stream(data, header, luma_chroma=bool(header.luma_chroma))
+    mode, white = "L" if header.bits_allocated == 8 else "I;16", 2**header.precision - 1
+    planes = deinterleave(samples, header.samples, header.bits_allocated // 8)
+    bands = [Image.frombytes(mode, header.size, plane) for plane in planes]
+    return from_bands(to_rgb(bands, white) if luma_chroma else bands, 3 if header.samples > 2 else 1, white)
 
 
 def _profile(boxes: bytes) -> bytes:
@@ -68,12 +64,7 @@ def _profile(boxes: bytes) -> bytes:
     return boxes[start + 7 : start - 4 + int.from_bytes(boxes[start - 4 : start])] if start > 0 else b""
 
 
-def _is_lossy(codestream: bytes, raster: Raster) -> bool:
-    position = 2
-    while codestream[position : position + 2] != _CODING_STYLE and position < len(codestream):
-        position += 2 + int.from_bytes(codestream[position + 2 : position + 4])
-    if codestream[position + 13] == 0:  # Zero names the irreversible wavelet.
-        return True
+def _is_cut_to_a_rate(codestream: bytes, raster: Raster) -> bool:
     # No header says whether a reversible stream was cut to a rate, but it is then far below lossless size.
     lossless = BytesIO()
     bands = raster.bands

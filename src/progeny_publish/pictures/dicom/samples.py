@@ -1,13 +1,21 @@
 """A raster from the uncompressed little-endian samples of a DICOM image."""
 
+from array import array
 from typing import NamedTuple
 
 from PIL import Image
+from pydicom import Dataset
 
 from progeny_publish.model.errors import PictureError
+from progeny_publish.model.notes import Note
 from progeny_publish.model.orientation import Size
-from progeny_publish.pictures.raster import Raster, compute, deinterleave, extremes, from_bands, from_pillow
+from progeny_publish.pictures.codecs.colours import to_rgb
+from progeny_publish.pictures.dicom.attributes import text_of
+from progeny_publish.pictures.raster import Raster, compute, deinterleave, extremes, from_bands
 from progeny_publish.pictures.unsigned import from_integers
+
+_OVERLAY_BIT_POSITIONS = [(group, 0x0102) for group in range(0x6000, 0x6020, 2)]
+_MODES = {8: "L", 16: "I;16", 32: "I"}
 
 
 class SampleLayout(NamedTuple):
@@ -20,22 +28,57 @@ class SampleLayout(NamedTuple):
     bits_allocated: int
     bits_stored: int
     high_bit: int
-    decompressed: bool  # A codec may have kept the whole cell, or only the stored bits.
     signed: bool
     holds_overlay: bool  # It lies in bits that the picture does not use.
+    decompressed: bool = False  # A codec may have kept the whole cell, or only the stored bits.
+
+
+class Samples(NamedTuple):
+    """An image's uncompressed little-endian samples, and what was learnt in getting them."""
+
+    data: bytes
+    layout: SampleLayout
+    lossy_method: str = ""  # It is empty unless the file's own compression lost something.
+    notes: tuple[Note, ...] = ()
+
+
+def stated_layout(dataset: Dataset, *, size: Size | None = None, samples: int = 0) -> SampleLayout:
+    """The layout by the attributes, except for what is given. Raises PictureError if it cannot be read."""
+    photometric = text_of(dataset, "PhotometricInterpretation")
+    if not photometric:
+        raise PictureError("its header does not say whether 0 is black or white; export it again")
+    samples = samples or dataset.get("SamplesPerPixel") or 1
+    allocated, signed = dataset.BitsAllocated, dataset.get("PixelRepresentation") == 1
+    depths = (1, 8, 16, 32) if samples == 1 else (8, 16, 32)
+    if samples not in (1, 3) or allocated not in depths or (photometric == "HSV" and samples == 3):
+        raise PictureError(
+            f"its pixel layout ({photometric}, {samples} x {allocated} bits) is not supported; "
+            "export it as PNG"
+        )
+    stored = min(dataset.get("BitsStored") or allocated, allocated)
+    return SampleLayout(
+        size=size or (dataset.Columns, dataset.Rows),
+        samples=samples,
+        planar=dataset.get("PlanarConfiguration") == 1,
+        luma_chroma=samples == 3 and photometric.startswith(("YBR_FULL", "YBR_PARTIAL")),
+        bits_allocated=allocated,
+        bits_stored=stored,
+        high_bit=min(max(dataset.get("HighBit") or 0, stored - 1), allocated - 1),
+        signed=signed and samples == 1,  # Colour is never signed, whatever the attribute says.
+        holds_overlay=any(tag in dataset and dataset[tag].value for tag in _OVERLAY_BIT_POSITIONS),
+    )
 
 
 def from_samples(data: bytes, layout: SampleLayout) -> tuple[Raster, int]:
     """The raster, and what was added to its values to make them unsigned."""
-    sample_bytes, bits = layout.bits_allocated // 8, layout.bits_stored
-    length = layout.size[0] * layout.size[1] * sample_bytes
-    if layout.planar:
-        planes = [data[n * length : (n + 1) * length] for n in range(layout.samples)]
-    else:
-        planes = deinterleave(data[: length * layout.samples], layout.samples, sample_bytes)
-    bands = [Image.frombytes("L" if sample_bytes == 1 else "I;16", layout.size, plane) for plane in planes]
-    if layout.luma_chroma:
-        return from_pillow(Image.merge("YCbCr", bands)), 0
+    if layout.bits_allocated == 1:
+        return _from_bits(data, layout.size), 0
+    if layout.bits_allocated == 32 and _repeats_16_bits(data, layout):
+        halved = layout._replace(bits_allocated=16, bits_stored=16, high_bit=15)
+        raster, _ = from_samples(array("H", data)[::2].tobytes(), halved)
+        return raster.changed("32-bit values divided by 65537, which leaves no remainder"), 0
+
+    bands, bits = _bands(data, layout), layout.bits_stored
     if layout.decompressed and extremes(bands[0])[1] < 2**bits:
         layout = layout._replace(high_bit=bits - 1)
     white, shift = 2**bits - 1, layout.high_bit + 1 - bits
@@ -45,10 +88,55 @@ def from_samples(data: bytes, layout: SampleLayout) -> tuple[Raster, int]:
         bands = [compute(lambda value: (value >> shift) & white, band) for band in bands]
     if layout.signed:
         sign = 2 ** (bits - 1)
-        raster, offset = from_integers(compute(lambda value: (value ^ sign) - sign, bands[0]), bits)
+        signed = bands[0] if bits == 32 else compute(lambda value: (value ^ sign) - sign, bands[0])
+        raster, offset = from_integers(signed, bits)
+    elif bits > 16:
+        raster, offset = _from_deep(bands)
     else:
+        bands = to_rgb(bands, white) if layout.luma_chroma else bands
         raster, offset = from_bands(bands, layout.samples, white), 0
     return raster.changed(*changes), offset
+
+
+def interleaved(bands: tuple[Image.Image, ...]) -> bytes:
+    """The samples of bands in mode L or I;16, pixel by pixel."""
+    planes = [array("B" if band.mode == "L" else "H", band.tobytes()) for band in bands]
+    samples = planes[0] * len(planes)
+    for first, plane in enumerate(planes):
+        samples[first :: len(planes)] = plane
+    return samples.tobytes()
+
+
+def _bands(data: bytes, layout: SampleLayout) -> list[Image.Image]:
+    sample_bytes = layout.bits_allocated // 8
+    length = layout.size[0] * layout.size[1] * sample_bytes
+    if layout.planar:
+        planes = [data[n * length : (n + 1) * length] for n in range(layout.samples)]
+    else:
+        planes = deinterleave(data[: length * layout.samples], layout.samples, sample_bytes)
+    return [Image.frombytes(_MODES[layout.bits_allocated], layout.size, plane) for plane in planes]
+
+
+def _from_bits(data: bytes, size: Size) -> Raster:
+    """DICOM packs the first pixel into the lowest bit, and does not pad rows."""
+    row = Image.frombytes("1", (size[0] * size[1], 1), data, "raw", "1;R")
+    band = Image.frombytes("L", size, row.convert("L").tobytes())
+    return Raster((band.point(lambda value: value // 255),), 1)
+
+
+def _repeats_16_bits(data: bytes, layout: SampleLayout) -> bool:
+    """Whether 16-bit values were stretched over 32 bits, which repeats each of them."""
+    halves = array("H", data)
+    return layout.bits_stored == 32 and not layout.signed and any(halves) and halves[::2] == halves[1::2]
+
+
+def _from_deep(bands: list[Image.Image]) -> tuple[Raster, int]:
+    """Unsigned samples of over 16 bits. Pillow takes the upper half of 32 bits for negative."""
+    lowest = min(extremes(band)[0] for band in bands)
+    highest = max(extremes(band)[1] for band in bands)
+    if lowest < 0 or (len(bands) > 1 and highest > 65535):
+        raise PictureError("its values need more than 16 bits; export it as 16-bit")
+    return (from_bands(bands, 3, 65535), 0) if len(bands) > 1 else from_integers(bands[0], 32)
 
 
 def _account_for_upper_bits(band: Image.Image, layout: SampleLayout) -> tuple[str, ...]:

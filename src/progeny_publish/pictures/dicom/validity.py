@@ -6,7 +6,7 @@ from pydicom.uid import DigitalIntraOralXRayImageStorageForPresentation
 from progeny_publish.model.job import POSITIONERS
 from progeny_publish.model.text import is_uid
 from progeny_publish.pictures.dicom.attributes import text_of, values_of
-from progeny_publish.pictures.dicom.pixels import LOSSY_METHODS
+from progeny_publish.pictures.dicom.compression import LOSSY_METHODS
 
 _UIDS = ("SOPInstanceUID", "SeriesInstanceUID", "StudyInstanceUID")
 _FILLED = ("PatientID", "PatientOrientation", "ImagerPixelSpacing", "AnatomicRegionSequence")

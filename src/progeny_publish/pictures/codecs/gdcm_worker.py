@@ -1,0 +1,50 @@
+"""A program that decodes one stream with GDCM, from standard input to standard output.
+
+Its arguments are the transfer syntax, the width, the height, the samples in a pixel and the bits allocated
+to each. It imports nothing from this package, so that it starts quickly.
+"""
+
+import os
+import sys
+
+
+def main() -> None:
+    """Write the interleaved samples, with no colour conversion. The exit code is 0 only on success."""
+    syntax = sys.argv[1]
+    width, height, samples, bits = map(int, sys.argv[2:])
+    # Whatever the C libraries print must not get in among the samples.
+    output = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    if sys.platform != "win32":
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # A crash must not leave a patient's picture behind.
+    # GDCM looks for Python 2's module `dl`, and fails if a folder of that name is on the path.
+    sys.modules["dl"] = None  # type: ignore[assignment]
+    import gdcm
+
+    fragment = gdcm.Fragment()
+    fragment.SetByteStringValue(sys.stdin.buffer.read())
+    fragments = gdcm.SequenceOfFragments.New()
+    fragments.AddFragment(fragment)
+    element = gdcm.DataElement(gdcm.Tag(0x7FE0, 0x0010))
+    element.SetValue(fragments.__ref__())
+
+    # GDCM converts no colours if it is asked for YBR_FULL, and clears no bits if all of them are stored.
+    colours = gdcm.PhotometricInterpretation
+    image = gdcm.Image()
+    image.SetNumberOfDimensions(2)
+    image.SetDimensions((width, height, 1))
+    image.SetDataElement(element)
+    image.SetPhotometricInterpretation(colours(colours.YBR_FULL if samples > 1 else colours.MONOCHROME2))
+    image.SetTransferSyntax(gdcm.TransferSyntax(gdcm.TransferSyntax.GetTSType(syntax)))
+    image.SetPixelFormat(gdcm.PixelFormat(samples, bits, bits, bits - 1, 0))
+    decoded = image.GetBuffer()
+    if decoded is None:
+        sys.exit(1)
+    with output:
+        output.write(decoded.encode("utf-8", "surrogateescape"))  # The binding gives bytes as text.
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,123 @@
+"""The samples of a JPEG, JPEG-LS or JPEG 2000 stream.
+
+Decoders of lossy streams round differently, and UIDs are derived from pixels. So each kind of stream has
+one decoder, whatever else is installed: Pillow where it is exact, and GDCM for the rest.
+"""
+
+import re
+from contextlib import suppress
+from io import BytesIO
+from typing import NamedTuple
+
+from PIL import Image
+
+from progeny_publish.model.errors import PictureError
+from progeny_publish.model.notes import Note, warning
+from progeny_publish.pictures.codecs.gdcm_process import run_gdcm
+from progeny_publish.pictures.codecs.headers import Codec, StreamHeader, codestream_of
+from progeny_publish.pictures.raster import compute, narrowed, open_image
+
+PERHAPS_DAMAGED = warning("its compressed pixels leave bytes unused, as after damage; look at the picture")
+_END = b"\xff\xd9"
+# libjpeg fills in what it cannot decode, and only prints these complaints.
+_LOST_DATA = re.compile(r"premature end|bad Huffman|bad arithmetic|instead of RST", re.IGNORECASE)
+_UNUSED_BYTES = re.compile(r"(\d+) extraneous bytes before marker 0xd[0-79]")
+_MOST_UNUSED_BYTES = 2
+
+
+class Decoded(NamedTuple):
+    """Interleaved little-endian samples of the header's `bits_allocated`, signed as the stream is."""
+
+    data: bytes
+    luma_chroma: bool
+    notes: tuple[Note, ...] = ()
+
+
+def decode_stream(stream: bytes, header: StreamHeader, *, luma_chroma: bool) -> Decoded:
+    """Decode a stream whose colours are YCbCr or not, as stated. Raises ValueError if it is damaged."""
+    if header.precision > 16:
+        raise PictureError("its samples do not fit 16 bits; export it as 16-bit")
+    if _END not in stream[stream.rfind(b"\xff\xda") + 1 :] and header.codec is not Codec.JPEG_2000:
+        stream += _END  # The decoder then tells whether any more than this marker is missing.
+    if header.codec is Codec.JPEG_2000:
+        return Decoded(_jpeg_2000(codestream_of(stream), header), luma_chroma)
+    if header.codec is Codec.JPEG and header.precision == 8:
+        return _eight_bit_jpeg(stream, header, luma_chroma=luma_chroma)
+    try:
+        data, notes = _with_gdcm(stream, header)
+    except ValueError:
+        unpadded = _without_padding(stream)
+        if unpadded is None:
+            raise
+        data, notes = _with_gdcm(unpadded, header)
+    return Decoded(data, luma_chroma, notes)
+
+
+def _with_gdcm(stream: bytes, header: StreamHeader) -> tuple[bytes, tuple[Note, ...]]:
+    data, printed = run_gdcm(stream, header)
+    unused = _unused_bytes(printed)
+    if data is None or unused > _MOST_UNUSED_BYTES:
+        raise ValueError("its compressed pixels cannot be decoded")
+    return data, (PERHAPS_DAMAGED,) if unused else ()
+
+
+def _unused_bytes(printed: str) -> int:
+    """How many bytes libjpeg had left after the last pixel. Raises ValueError if it had too few."""
+    if _LOST_DATA.search(printed):
+        raise ValueError("a part of its compressed pixels is missing")
+    return sum(map(int, _UNUSED_BYTES.findall(printed)))
+
+
+def _without_padding(stream: bytes) -> bytes | None:
+    """The stream without the zeros that some encoders put before its end marker, if it has any."""
+    body = stream[: stream.rfind(_END)]
+    unpadded = body.rstrip(b"\0")
+    if unpadded.endswith(b"\xff"):  # The zero after this byte belongs to the data.
+        unpadded += b"\0"
+    return unpadded + _END if len(unpadded) < len(body) else None
+
+
+def _eight_bit_jpeg(stream: bytes, header: StreamHeader, *, luma_chroma: bool) -> Decoded:
+    # Pillow hides libjpeg's complaints, so GDCM is asked for them. Many cameras leave bytes unused.
+    unused = _unused_bytes(run_gdcm(stream, header)[1])
+    if unused and (unpadded := _without_padding(stream)):
+        unused = _unused_bytes(run_gdcm(unpadded, header)[1])
+    stored = mode = "L"
+    if header.samples == 3:
+        stored = "YCbCr" if luma_chroma else "RGB"
+        # Who converts to RGB decides the rounding, and so the UIDs. For Adobe's streams it is libjpeg.
+        mode = "RGB" if header.adobe else stored
+    image = Image.frombytes(mode, header.size, stream, "jpeg", mode, stored)
+    return Decoded(image.tobytes(), mode == "YCbCr", (PERHAPS_DAMAGED,) if unused else ())
+
+
+def _jpeg_2000(codestream: bytes, header: StreamHeader) -> bytes:
+    if header.signed and header.samples > 1:
+        raise PictureError("its colour samples are signed, which is not supported; export it as PNG")
+    # Pillow decodes deep colour too, though only to 8 bits, since it notices a cut and GDCM does not.
+    image = _whole_jpeg_2000(codestream)
+    if header.samples > 1 and header.precision > 8:
+        return _with_gdcm(codestream, header)[0]
+    shift = header.bits_allocated - header.precision
+    if not shift and not header.signed:
+        return image.tobytes()
+    # Pillow makes samples unsigned, and shifts them to the top of their cells.
+    bias = 2 ** (header.precision - 1) if header.signed else 0
+    cell = 2**header.bits_allocated - 1
+    bands = [
+        narrowed(compute(lambda value: ((value >> shift) - bias) & cell, band), cell)
+        for band in image.split()
+    ]
+    return (Image.merge(image.mode, bands) if len(bands) > 1 else bands[0]).tobytes()
+
+
+def _whole_jpeg_2000(codestream: bytes) -> Image.Image:
+    """Some encoders leave out the end marker. Each tile states its length, so a cut is still noticed."""
+    for candidate in (codestream, codestream + _END, codestream.removesuffix(b"\0") + _END):
+        with suppress(OSError):
+            image = open_image(BytesIO(candidate), "JPEG2000")
+            image.load()
+            return image
+        if _END in codestream[-4:]:
+            break
+    raise ValueError("its compressed pixels cannot be decoded")

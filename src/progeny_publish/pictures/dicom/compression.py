@@ -1,0 +1,164 @@
+"""Compressed Pixel Data. Where the stream contradicts the attributes, the stream counts."""
+
+import struct
+from contextlib import suppress
+from typing import BinaryIO
+
+from pydicom import Dataset, uid
+from pydicom.encaps import generate_fragments
+
+from progeny_publish.model.errors import PictureError
+from progeny_publish.model.notes import Note, warning
+from progeny_publish.model.orientation import Size
+from progeny_publish.model.picture import check_size
+from progeny_publish.pictures.codecs.headers import (
+    Codec,
+    StreamHeader,
+    is_stream,
+    read_stream_header,
+    with_height,
+)
+from progeny_publish.pictures.codecs.rle import decode_rle
+from progeny_publish.pictures.codecs.streams import decode_stream
+from progeny_publish.pictures.dicom.attributes import text_of
+from progeny_publish.pictures.dicom.samples import SampleLayout, Samples, stated_layout
+
+LOSSY_METHODS = {
+    uid.JPEGBaseline8Bit: "ISO_10918_1",
+    uid.JPEGExtended12Bit: "ISO_10918_1",
+    uid.JPEGLSNearLossless: "ISO_14495_1",
+}
+# These two syntaxes hold lossless data as well, so the attributes have a say.
+_PERHAPS_LOSSY_METHODS = {uid.JPEG2000: "ISO_15444_1", uid.HTJ2K: "ISO_15444_15"}
+_ITEM_TAG = b"\xfe\xff\x00\xe0"
+_ITEM = struct.Struct("<4sL")
+_ELEMENT_HEADER_BYTES = 12
+# A stream's header is short, unless a colour profile or a thumbnail comes first.
+_LOOKS_AHEAD = (4096, 2**17, 2**22)
+
+
+def stored_size(dataset: Dataset, stream: BinaryIO) -> tuple[Size, tuple[Note, ...]]:
+    """The picture's true size, and a warning for each attribute that its compressed stream contradicts.
+
+    The dataset was read without pixels. The stream stands at Pixel Data, and is left there. Damage is not
+    reported until the pixels are decoded.
+    """
+    header = _peek_at_header(stream) if dataset.file_meta.TransferSyntaxUID.is_compressed else None
+    if header is None:
+        return (dataset.Columns, dataset.Rows), ()
+    notes = (
+        warning(f"its header says {stated}, but its compressed pixels are {found}; the pixels count")
+        for stated, found in _contradictions(dataset, header)
+    )
+    return _size(dataset, header), tuple(notes)
+
+
+def is_encapsulated(dataset: Dataset, syntax: uid.UID) -> bool:
+    """Whether an image's or an icon's Pixel Data is compressed. Either may differ from the file's syntax."""
+    element = dataset["PixelData"]
+    return element.is_undefined_length or (syntax.is_compressed and element.value.startswith(_ITEM_TAG))
+
+
+def decompress(dataset: Dataset, syntax: uid.UID) -> Samples:
+    """The samples of encapsulated Pixel Data. Raises PictureError, or ValueError if they are damaged."""
+    _offset_table, *fragments = generate_fragments(dataset.PixelData)
+    if fragments and any(is_stream(later) and later[:8] == fragments[0][:8] for later in fragments[1:]):
+        raise PictureError("it is a multi-frame DICOM file; export its frames one by one")
+    stream = b"".join(fragments)
+    if is_stream(stream):
+        return _from_stream(dataset, stream, syntax)
+    if syntax == uid.RLELossless:
+        layout = stated_layout(dataset)._replace(planar=False, decompressed=True)
+        check_size(layout.size)
+        data, _, notes = decode_rle(
+            stream, layout.size, layout.samples, layout.bits_allocated // 8, luma_chroma=layout.luma_chroma
+        )
+        return Samples(data, layout, notes=notes)
+    if syntax in (*uid.JPEGTransferSyntaxes, *uid.JPEGLSTransferSyntaxes, *uid.JPEG2000TransferSyntaxes):
+        raise ValueError("its compressed pixels do not begin as their format requires")
+    raise PictureError(f"its compression ({syntax.name}) is not supported; export it uncompressed")
+
+
+def _from_stream(dataset: Dataset, stream: bytes, syntax: uid.UID) -> Samples:
+    header = read_stream_header(stream)
+    size = _size(dataset, header)
+    check_size(size)
+    if size != header.size:
+        stream, header = with_height(stream, size[1]), header._replace(size=size)
+    layout = _layout(dataset, header)
+    data, luma_chroma, notes = decode_stream(stream, header, luma_chroma=layout.luma_chroma)
+    layout = layout._replace(luma_chroma=luma_chroma)
+    return Samples(data, layout, _lossy_method(dataset, header, syntax), notes)
+
+
+def _layout(dataset: Dataset, header: StreamHeader) -> SampleLayout:
+    stated = stated_layout(dataset, size=header.size, samples=header.samples)
+    layout = stated._replace(
+        planar=False,
+        luma_chroma=stated.luma_chroma if header.luma_chroma is None else header.luma_chroma,
+        bits_allocated=header.bits_allocated,
+        decompressed=True,
+    )
+    if header.precision > stated.bits_allocated:
+        return layout._replace(bits_stored=header.precision, high_bit=header.precision - 1)
+    if stated.high_bit >= header.bits_allocated:
+        bits = min(stated.bits_stored, header.bits_allocated)
+        return layout._replace(bits_stored=bits, high_bit=bits - 1)
+    return layout
+
+
+def _lossy_method(dataset: Dataset, header: StreamHeader, syntax: uid.UID) -> str:
+    if header.lossy:
+        return _PERHAPS_LOSSY_METHODS.get(syntax, header.codec.value)
+    if header.codec is Codec.JPEG_2000 and dataset.get("LossyImageCompression") != "00":
+        return _PERHAPS_LOSSY_METHODS.get(syntax, "")
+    return LOSSY_METHODS.get(syntax, "")
+
+
+def _size(dataset: Dataset, header: StreamHeader) -> Size:
+    width, height = header.size
+    if height == 0 and header.codec is not Codec.JPEG_2000:
+        return width, dataset.get("Rows") or 0
+    return width, height
+
+
+def _contradictions(dataset: Dataset, header: StreamHeader) -> list[tuple[str, str]]:
+    """What the attributes state and what the stream holds, in words, wherever the two differ."""
+    found = []
+    stated_size, size = (dataset.get("Columns") or 0, dataset.get("Rows") or 0), _size(dataset, header)
+    if stated_size != size:
+        found.append(("{} x {} pixels".format(*stated_size), "{} x {}".format(*size)))
+    if header.precision > (allocated := dataset.get("BitsAllocated") or 0):
+        found.append((f"{allocated} bits", f"{header.precision}-bit"))
+    photometric = text_of(dataset, "PhotometricInterpretation")
+    if header.samples != (samples := dataset.get("SamplesPerPixel")):
+        found.append((f"Samples per Pixel {samples}", "grey" if header.samples == 1 else "in colour"))
+    elif header.luma_chroma not in (None, photometric.startswith(("YBR_FULL", "YBR_PARTIAL"))):
+        found.append((photometric, "YCbCr" if header.luma_chroma else "RGB"))
+    return found
+
+
+def _peek_at_header(stream: BinaryIO) -> StreamHeader | None:
+    position = stream.tell()
+    for length in _LOOKS_AHEAD:
+        start = _fragments_in(stream.read(length))
+        stream.seek(position)
+        if not is_stream(start):
+            break
+        with suppress(ValueError):
+            return read_stream_header(start)
+    return None
+
+
+def _fragments_in(element: bytes) -> bytes:
+    """As much of the stream as the first bytes of an encapsulated element hold."""
+    # The items begin sooner in a file that wrongly has implicit VRs.
+    position, items = element.find(_ITEM_TAG, 0, _ELEMENT_HEADER_BYTES + len(_ITEM_TAG)), []
+    while 0 <= position <= len(element) - _ITEM.size:
+        tag, length = _ITEM.unpack_from(element, position)
+        if tag != _ITEM_TAG:
+            break
+        position += _ITEM.size
+        items.append(element[position : position + length])
+        position += length
+    return b"".join(items[1:])  # The first item is the offset table.
