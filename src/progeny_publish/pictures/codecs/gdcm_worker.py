@@ -32,11 +32,12 @@ def main() -> None:
 
     # GDCM converts no colours if it is asked for YBR_FULL, and clears no bits if all of them are stored.
     colours = gdcm.PhotometricInterpretation
+    models = {3: colours.YBR_FULL, 4: colours.ARGB}
     image = gdcm.Image()
     image.SetNumberOfDimensions(2)
     image.SetDimensions((width, height, 1))
     image.SetDataElement(element)
-    image.SetPhotometricInterpretation(colours(colours.YBR_FULL if samples > 1 else colours.MONOCHROME2))
+    image.SetPhotometricInterpretation(colours(models.get(samples, colours.MONOCHROME2)))
     image.SetTransferSyntax(gdcm.TransferSyntax(gdcm.TransferSyntax.GetTSType(syntax)))
     image.SetPixelFormat(gdcm.PixelFormat(samples, bits, bits, bits - 1, 0))
     decoded = image.GetBuffer()

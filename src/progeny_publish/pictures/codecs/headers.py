@@ -73,6 +73,12 @@ def codestream_of(data: bytes) -> bytes:
     return data[start:]
 
 
+def first_tile_position(codestream: bytes) -> int:
+    """Where the main header ends, in a JPEG 2000 codestream whose header has been read."""
+    *_, (_, content_position, _) = _segments(codestream, _START_OF_TILE)
+    return content_position - 4
+
+
 def with_height(data: bytes, height: int) -> bytes:
     """A JPEG stream whose frame header states this height."""
     start = next(start for marker, start, _ in _segments(data, _START_OF_SCAN) if marker in _FRAME_MARKERS)

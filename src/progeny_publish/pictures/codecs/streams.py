@@ -5,7 +5,6 @@ one decoder, whatever else is installed: Pillow where it is exact, and GDCM for 
 """
 
 import re
-from contextlib import suppress
 from io import BytesIO
 from typing import NamedTuple
 
@@ -13,12 +12,14 @@ from PIL import Image
 
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note, warning
+from progeny_publish.model.picture import CODECS_ADVICE
 from progeny_publish.pictures.codecs.gdcm_process import run_gdcm
 from progeny_publish.pictures.codecs.headers import Codec, StreamHeader, codestream_of
+from progeny_publish.pictures.codecs.tiles import whole_codestream
 from progeny_publish.pictures.raster import compute, narrowed, open_image
 
 PERHAPS_DAMAGED = warning("its compressed pixels leave bytes unused, as after damage; look at the picture")
-_END = b"\xff\xd9"
+_START_OF_SCAN, _END = b"\xff\xda", b"\xff\xd9"
 # libjpeg fills in what it cannot decode, and only prints these complaints.
 _LOST_DATA = re.compile(r"premature end|bad Huffman|bad arithmetic|instead of RST", re.IGNORECASE)
 _UNUSED_BYTES = re.compile(r"(\d+) extraneous bytes before marker 0xd[0-79]")
@@ -37,10 +38,10 @@ def decode_stream(stream: bytes, header: StreamHeader, *, luma_chroma: bool) -> 
     """Decode a stream whose colours are YCbCr or not, as stated. Raises ValueError if it is damaged."""
     if header.precision > 16:
         raise PictureError("its samples do not fit 16 bits; export it as 16-bit")
-    if _END not in stream[stream.rfind(b"\xff\xda") + 1 :] and header.codec is not Codec.JPEG_2000:
-        stream += _END  # The decoder then tells whether any more than this marker is missing.
     if header.codec is Codec.JPEG_2000:
-        return Decoded(_jpeg_2000(codestream_of(stream), header), luma_chroma)
+        return Decoded(_jpeg_2000(whole_codestream(codestream_of(stream)), header), luma_chroma)
+    if _END not in stream[stream.rfind(_START_OF_SCAN) :]:
+        stream += _END  # The decoder then tells whether any more than this marker is missing.
     if header.codec is Codec.JPEG and header.precision == 8:
         return _eight_bit_jpeg(stream, header, luma_chroma=luma_chroma)
     try:
@@ -94,8 +95,11 @@ def _eight_bit_jpeg(stream: bytes, header: StreamHeader, *, luma_chroma: bool) -
 def _jpeg_2000(codestream: bytes, header: StreamHeader) -> bytes:
     if header.signed and header.samples > 1:
         raise PictureError("its colour samples are signed, which is not supported; export it as PNG")
-    # Pillow decodes deep colour too, though only to 8 bits, since it notices a cut and GDCM does not.
-    image = _whole_jpeg_2000(codestream)
+    if header.samples == 2 and header.precision > 8:
+        return _with_openjpeg(codestream)
+    # Pillow decodes deep colour only to 8 bits, but it notices more kinds of damage than GDCM does.
+    image = open_image(BytesIO(codestream), "JPEG2000")
+    image.load()
     if header.samples > 1 and header.precision > 8:
         return _with_gdcm(codestream, header)[0]
     shift = header.bits_allocated - header.precision
@@ -111,13 +115,10 @@ def _jpeg_2000(codestream: bytes, header: StreamHeader) -> bytes:
     return (Image.merge(image.mode, bands) if len(bands) > 1 else bands[0]).tobytes()
 
 
-def _whole_jpeg_2000(codestream: bytes) -> Image.Image:
-    """Some encoders leave out the end marker. Each tile states its length, so a cut is still noticed."""
-    for candidate in (codestream, codestream + _END, codestream.removesuffix(b"\0") + _END):
-        with suppress(OSError):
-            image = open_image(BytesIO(candidate), "JPEG2000")
-            image.load()
-            return image
-        if _END in codestream[-4:]:
-            break
-    raise ValueError("its compressed pixels cannot be decoded")
+def _with_openjpeg(codestream: bytes) -> bytes:
+    """Neither Pillow nor GDCM decodes deep grey with transparency exactly."""
+    try:
+        import openjpeg
+    except ImportError:
+        raise PictureError(f"to read deep grey JPEG 2000 with transparency, {CODECS_ADVICE}") from None
+    return bytes(openjpeg.decode(codestream).astype("<u2").tobytes())

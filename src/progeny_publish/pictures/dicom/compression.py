@@ -1,6 +1,7 @@
 """Compressed Pixel Data. Where the stream contradicts the attributes, the stream counts."""
 
 import struct
+from array import array
 from contextlib import suppress
 from typing import BinaryIO
 
@@ -8,7 +9,7 @@ from pydicom import Dataset, uid
 from pydicom.encaps import generate_fragments
 
 from progeny_publish.model.errors import PictureError
-from progeny_publish.model.notes import Note, warning
+from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.orientation import Size
 from progeny_publish.model.picture import check_size
 from progeny_publish.pictures.codecs.headers import (
@@ -88,7 +89,26 @@ def _from_stream(dataset: Dataset, stream: bytes, syntax: uid.UID) -> Samples:
     layout = _layout(dataset, header)
     data, luma_chroma, notes = decode_stream(stream, header, luma_chroma=layout.luma_chroma)
     layout = layout._replace(luma_chroma=luma_chroma)
-    return Samples(data, layout, _lossy_method(dataset, header, syntax), notes)
+    samples = Samples(data, layout, _lossy_method(dataset, header, syntax), notes)
+    if samples.lossy_method and layout.high_bit + 1 == layout.bits_stored < header.precision:
+        return _without_overshoot(samples)
+    return samples
+
+
+def _without_overshoot(samples: Samples) -> Samples:
+    """Lossy coding in a deeper stream rings past the ends of the stated range, and would wrap round."""
+    layout = samples.layout
+    steps = 2**layout.bits_stored
+    least = -steps // 2 if layout.signed else 0
+    most = least + steps - 1
+    code = "B" if layout.bits_allocated == 8 else "H"
+    values = array(code.lower() if layout.signed else code, samples.data)
+    overshoot = max(least - min(values), max(values) - most)
+    if not 0 < overshoot < steps // 8:
+        return samples
+    limited = array(values.typecode, (min(max(value, least), most) for value in values))
+    note = remark(f"values that lossy compression pushed past {layout.bits_stored} bits are limited to them")
+    return samples._replace(data=limited.tobytes(), notes=(*samples.notes, note))
 
 
 def _layout(dataset: Dataset, header: StreamHeader) -> SampleLayout:
