@@ -121,7 +121,7 @@ def test_unused_bytes_get_a_warning_in_a_file_that_goes_as_it_is(cli, complete):
     stream = jpeg(noise(40, 34))[:-2] + b"unused bytes, unused bytes\xff\xd9"
     lossy = {"LossyImageCompression": "01", "LossyImageCompressionRatio": "2"}
     done = cli(holding(stream, complete, uid.JPEGBaseline8Bit, **lossy), "--dry-run")
-    assert (done.code, "as it is" in done.err, "leave bytes unused" in done.err) == (0, True, True)
+    assert (done.code, "as it is" in done.err, "as after damage" in done.err) == (0, True, True)
 
 
 def test_a_decoder_that_crashes_fails_only_its_file(cli, monkeypatch):
@@ -330,6 +330,17 @@ def test_a_descending_voi_lut_looks_as_dcmtk_shows_it(photometric, syntax, table
     assert np.abs(rendered(file, "+Wl", 1) - rendered("checked.dcm", "+Wi", 1)).max() <= 2
 
 
+@pytest.mark.parametrize(
+    ("entries", "descends"), [(bytes(range(255)), False), (bytes([0, *range(255, 1, -1)]), True)]
+)
+def test_neither_padding_nor_one_odd_entry_turns_a_curve_round(entries, descends):
+    table = curve(8, "packed", 0, 255)
+    table.LUTData = entries + b"\0"
+    values = noise(40, 34)
+    shown = pixels(foreign(values=values, VOILUTSequence=[table]))
+    assert np.array_equal(shown, 255 - values if descends else values)
+
+
 def test_a_window_counts_before_a_descending_voi_lut(cli):
     file = foreign(VOILUTSequence=[curve(16, "OW")], WindowCenter=2048, WindowWidth=4096)
     assert np.array_equal(pixels(file), VALUES)
@@ -370,7 +381,7 @@ def test_an_irreversible_jpeg_2000_is_lossy_whatever_its_flag_says(complete):
 
 
 def test_lossy_overshoot_does_not_wrap_round():
-    values = np.where(noise(40, 34, 1), 4095, 0).astype("u2")
+    values = VALUES.clip(0, 3000) + 1095
     stream = openjpeg.encode(values, bits_stored=16, compression_ratios=[3])
     decoded, held = openjpeg.decode(stream), holding(stream, foreign(), uid.JPEG2000)
     assert decoded.max() > 4095
@@ -392,7 +403,7 @@ def test_the_images_that_pydicom_ships(name):
     file, dataset = SHIPPED / name, pydicom.dcmread(SHIPPED / name)
     syntax, tolerance = dataset.file_meta.TransferSyntaxUID, 0
     if name == "JPEG2000-embedded-sequence-delimiter.dcm":  # The delimiter overwrites the stream's width.
-        with pytest.raises(PictureError, match="over the limit"):
+        with pytest.raises(PictureError, match="damaged"):
             build_dataset(file, {"patient-id": dataset.PatientID, "kind": "photo"})
         return
     if syntax in uid.JPEG2000TransferSyntaxes:

@@ -18,7 +18,7 @@ from progeny_publish.pictures.codecs.headers import Codec, StreamHeader, codestr
 from progeny_publish.pictures.codecs.tiles import whole_codestream
 from progeny_publish.pictures.raster import compute, narrowed, open_image
 
-PERHAPS_DAMAGED = warning("its compressed pixels leave bytes unused, as after damage; look at the picture")
+PERHAPS_DAMAGED = warning("its compressed pixels do not end as they should, as after damage; look at it")
 _START_OF_SCAN, _END = b"\xff\xda", b"\xff\xd9"
 # libjpeg fills in what it cannot decode, and only prints these complaints.
 _LOST_DATA = re.compile(r"premature end|bad Huffman|bad arithmetic|instead of RST", re.IGNORECASE)
@@ -40,8 +40,13 @@ def decode_stream(stream: bytes, header: StreamHeader, *, luma_chroma: bool) -> 
         raise PictureError("its samples do not fit 16 bits; export it as 16-bit")
     if header.codec is Codec.JPEG_2000:
         return Decoded(_jpeg_2000(whole_codestream(codestream_of(stream)), header), luma_chroma)
-    if _END not in stream[stream.rfind(_START_OF_SCAN) :]:
-        stream += _END  # The decoder then tells whether any more than this marker is missing.
+    if _END in stream[stream.rfind(_START_OF_SCAN) :]:
+        return _jpeg(stream, header, luma_chroma=luma_chroma)
+    # The decoder tells if more than the end marker is missing, unless an earlier complaint silenced it.
+    return _jpeg(stream + _END, header, luma_chroma=luma_chroma)._replace(notes=(PERHAPS_DAMAGED,))
+
+
+def _jpeg(stream: bytes, header: StreamHeader, *, luma_chroma: bool) -> Decoded:
     if header.codec is Codec.JPEG and header.precision == 8:
         return _eight_bit_jpeg(stream, header, luma_chroma=luma_chroma)
     try:

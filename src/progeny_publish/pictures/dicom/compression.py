@@ -11,7 +11,7 @@ from pydicom.encaps import generate_fragments
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.orientation import Size
-from progeny_publish.model.picture import check_size
+from progeny_publish.model.picture import MAX_SIDE, check_size
 from progeny_publish.pictures.codecs.headers import (
     Codec,
     StreamHeader,
@@ -45,7 +45,7 @@ def stored_size(dataset: Dataset, stream: BinaryIO) -> tuple[Size, tuple[Note, .
     reported until the pixels are decoded.
     """
     header = _peek_at_header(stream) if dataset.file_meta.TransferSyntaxUID.is_compressed else None
-    if header is None:
+    if header is None or max(header.size) > MAX_SIDE:
         return (dataset.Columns, dataset.Rows), ()
     notes = (
         warning(f"its header says {stated}, but its compressed pixels are {found}; the pixels count")
@@ -82,6 +82,8 @@ def decompress(dataset: Dataset, syntax: uid.UID) -> Samples:
 
 def _from_stream(dataset: Dataset, stream: bytes, syntax: uid.UID) -> Samples:
     header = read_stream_header(stream)
+    if max(header.size) > MAX_SIDE:
+        raise ValueError("its compressed pixels state a size that no DICOM image can have")
     size = _size(dataset, header)
     check_size(size)
     if size != header.size:

@@ -23,13 +23,14 @@ class Table(NamedTuple):
 
     @property
     def descends(self) -> bool:
-        """Whether higher inputs give lower outputs."""
-        return self.entries[0] > self.entries[-1]
+        """Whether higher inputs give lower outputs, on the whole. An end entry may be set apart."""
+        half = len(self.entries) // 2
+        return sum(self.entries[:half]) > sum(self.entries[len(self.entries) - half :])
 
     def window(self) -> Window | None:
         """The inputs over which a straight line would rise or fall as this curve does, if it does."""
         first, last = self.entries[0], self.entries[-1]
-        if first == last:
+        if first == last or (first > last) != self.descends:
             return None
         shares = [(entry - first) / (last - first) for entry in self.entries]
         start = next(index for index, share in enumerate(shares) if share > _TOE) - 1
