@@ -12,7 +12,7 @@ from progeny_publish.model.text import quoted
 
 MAX_FILE_BYTES = 1024**3
 MAX_PIXELS = 150_000_000
-MAX_SIDE = 65535  # Rows and Columns are 16-bit numbers
+MAX_SIDE = 65535  # Rows and Columns are 16-bit numbers.
 MAX_PAGES = 1000
 CODECS_ADVICE = 'install the codecs extra (pip install ".[codecs]" in the progeny-publish folder)'
 
@@ -33,10 +33,13 @@ class Spacing(NamedTuple):
         return all(0.005 <= size <= 0.1 for size in self)
 
     def turned(self, turn: Turn) -> "Spacing":
+        """The spacing of the picture after this turn."""
         return Spacing(self.horizontal, self.vertical) if turn.swaps_axes else self
 
 
 class Window(NamedTuple):
+    """The range of values that a viewer spreads from black to white."""
+
     centre: float
     width: float
 
@@ -46,6 +49,7 @@ class Window(NamedTuple):
         return cls((black + white + 1) / 2, white - black + 1)
 
     def inverted(self, white: int) -> "Window":
+        """The window that shows the same tissue once each value is subtracted from `white`."""
         return Window(white + 1 - self.centre, self.width)
 
 
@@ -59,12 +63,12 @@ class Lossy(NamedTuple):
 class Page(NamedTuple):
     """What a file's header says of one picture in it."""
 
-    position: int  # from 0
-    size: Size  # as stored
+    position: int  # Pages are counted from 0.
+    size: Size  # This is the size as stored, before any turn.
     colour: bool = False
     exif_turn: Turn = Turn.NONE
     taken: Moment | None = None
-    spacing: Spacing | None = None  # from its dpi
+    spacing: Spacing | None = None  # It comes from the file's resolution.
     thumbnail: bool = False
 
 
@@ -78,18 +82,20 @@ class Picture:
     bits_stored: int
     white: int
     window: Window
-    digest: str  # of the pixels as the file holds them, before any turn or edit
+    digest: str  # It covers the pixels as the file holds them, before any turn or edit.
     lossy: tuple[Lossy, ...] = ()
     icc_profile: bytes = b""
-    changes: tuple[str, ...] = ()  # what was done on the way from the file, for the object's record
+    changes: tuple[str, ...] = ()  # The object records these steps on the way from the file.
     notes: tuple[Note, ...] = ()
 
     @property
     def bits_allocated(self) -> int:
+        """How many bits a sample takes in `data`: 8 or 16."""
         return 8 if self.bits_stored <= 8 else 16
 
 
 def check_size(size: Size) -> None:
+    """Raise PictureError if a picture of this size is empty or over the limits."""
     width, height = size
     if min(size) < 1:
         raise PictureError("the picture has no pixels")
@@ -118,6 +124,7 @@ def parse_spacing(text: str) -> Spacing:
 
 
 def parse_window(text: str) -> Window:
+    """Read a window that is typed as centre,width. Raises InputError."""
     values = numbers(text)
     if len(values) != 2 or values[1] < 1 or max(map(abs, values)) > 1e6:
         raise InputError(f"{quoted(text)} is not a window; give centre,width with a width of 1 or more")

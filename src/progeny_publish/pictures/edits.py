@@ -11,11 +11,17 @@ from progeny_publish.pictures.raster import inverted, turned
 
 
 def as_image(picture: Picture) -> Image.Image:
-    mode = "RGB" if picture.samples == 3 else "L" if picture.bits_allocated == 8 else "I;16"
+    """The picture as a Pillow image that shares its bytes."""
+    grey_mode = "L" if picture.bits_allocated == 8 else "I;16"
+    mode = "RGB" if picture.samples == 3 else grey_mode
     return Image.frombuffer(mode, picture.size, picture.data, "raw", mode, 0, 1)
 
 
 def edited(source: Picture, edits: Edits) -> Picture:
+    """The picture cropped, scaled, turned and inverted, in that order, with those changes recorded.
+
+    Raises PictureError if a colour picture is given a window.
+    """
     if not edits:
         return source
     if edits.window and source.samples > 1:

@@ -27,10 +27,12 @@ class Format(NamedTuple):
     suffixes: str
 
     def read_header(self, stream: BinaryIO) -> "Header":
+        """What the file says of its pictures. No pixel is decoded."""
         header: Header = load(f"pictures.{self.module}:read_header")(stream)
         return header
 
     def decode(self, data: bytes, page: int) -> "Raster":
+        """The pixels of one page, counted from 0, as they are stored."""
         raster: Raster = load(f"pictures.{self.module}:decode")(data, page)
         return raster
 
@@ -56,12 +58,16 @@ FORMATS = (
 # Phones' formats are not read, but such a file in a folder must be reported and not passed over.
 _SUFFIXES = {".heic", ".heif", ".avif"}.union(*(each.suffixes.split() for each in FORMATS))
 _SIGNATURE_BYTES = 132
-PREVIEW_MARK = ("Software", "progeny-publish preview")  # a preview must never be filed as a picture
+# A preview carries this PNG text chunk, so that it is never published as a picture.
+PREVIEW_MARK = ("Software", "progeny-publish preview")
 _PREVIEW_CHUNK = "\0".join(PREVIEW_MARK).encode()
 
 
 def looks_like_picture(file: Path) -> bool:
-    """By name or by content, so that a damaged picture in a folder is reported and not passed over."""
+    """Whether the file's name or content is a picture's, and it is no preview.
+
+    A damaged or unreadable file counts, so that in a folder it is reported and not passed over.
+    """
     start = _start_of(file)
     if start is None:
         return True
@@ -69,6 +75,7 @@ def looks_like_picture(file: Path) -> bool:
 
 
 def is_preview(file: Path) -> bool:
+    """Whether the file is a drawing that --preview made."""
     return _PREVIEW_CHUNK in (_start_of(file) or b"")
 
 
@@ -98,7 +105,7 @@ def opened(file: Path) -> Iterator[tuple[BinaryIO, Format]]:
             raise
         except MemoryError:
             raise PictureError("this computer has too little free memory for the picture") from None
-        except Exception as error:  # decoders raise nearly every built-in type on damaged data
+        except Exception as error:  # Decoders raise nearly every built-in type on damaged data.
             detail = re.sub(r" <.*>", "", reason(error))
             raise UnfinishedPictureError(
                 f"the file is damaged, cut short or of a rare variant ({detail}); copy or export it again"
@@ -123,12 +130,12 @@ def _recognise(stream: BinaryIO) -> Format:
 
 
 def has_blank_stretch(data: bytes, share: float) -> bool:
-    """Zeros in a row make up this share of the file. A black margin at its start does not count."""
-    if re.match(_PNG_SIGNATURE, data):  # its checksums tell, and plain areas compress to zeros
+    """Whether a run of zeros makes up this share of the file. The file's first tenth is not searched."""
+    if re.match(_PNG_SIGNATURE, data):  # A PNG has checksums, and its plain areas compress to zeros.
         return False
     return bytes(max(int(len(data) * share), 64)) in data[len(data) // 10 :]
 
 
 def blank_tail(data: bytes) -> int:
-    """How many zero bytes end a file. A copy that reserved its space first leaves them, and may decode."""
+    """How many zero bytes end a file. An unfinished copy that reserved its space leaves such zeros."""
     return len(data) - len(data.rstrip(b"\0"))

@@ -1,4 +1,4 @@
-"""Tests for whether jobs have the same picture. Two jobs are alike by a test if it gives them one value."""
+"""Keys that tell whether two jobs have the same picture: they do if all the keys of a list agree."""
 
 import hashlib
 from collections.abc import Callable, Hashable
@@ -23,7 +23,7 @@ def _file_digest(job: Job) -> bytes:
     return hashlib.sha256(job.file.read_bytes()).digest()
 
 
-# The cheap tests come first, so that most files are never read whole.
+# The cheap keys come first, so that most files are never read whole.
 SAME_PIXELS: tuple[Callable[[Job], Hashable], ...] = (
     lambda job: frozenset(job.edits.source_size),
     _pixel_digest,

@@ -45,7 +45,7 @@ def pillow_header(image: Image.Image, *, has_pages: bool = True) -> Header:
 
 
 def spacing_of(resolution: Sequence[float] | None, unit_mm: float) -> Spacing | None:
-    """The pixel size for a horizontal and vertical count of dots in a unit, unless that is a placeholder."""
+    """The pixel size for a horizontal and a vertical count of dots in a unit, or None for a placeholder."""
     if not (unit_mm and resolution and all(dots > 1 for dots in resolution)):
         return None
     return Spacing(unit_mm / float(resolution[1]), unit_mm / float(resolution[0]))
@@ -63,17 +63,18 @@ _TURNS = {
 
 
 def exif_turn(tags: Mapping[int, Any]) -> Turn:
+    """The turn that the Orientation tag asks for. A missing or unknown value asks for none."""
     return _TURNS.get(tags.get(Tag.Orientation, 1), Turn.NONE)
 
 
 def exif_times(exif: Image.Exif) -> list[object]:
-    """Best first."""
+    """The values that may say when the picture was taken, the most reliable first."""
     details = exif.get_ifd(IFD.Exif)
     return [details.get(Tag.DateTimeOriginal), details.get(Tag.DateTimeDigitized), exif.get(Tag.DateTime)]
 
 
 def first_moment(candidates: Iterable[object]) -> Moment | None:
-    """Cameras with an unset clock write blanks or zeros, which are passed over."""
+    """The first value that is a date. A camera with an unset clock writes blanks or zeros, which are not."""
     for text in filter(None, candidates):
         with suppress(InputError):
             return parse_moment(str(text).strip("\0 "))

@@ -12,14 +12,15 @@ from progeny_publish.model.orientation import Point
 from progeny_publish.model.teeth import Jaw, Side
 from progeny_publish.pictures.raster import compute
 
-SPACING = 0.05  # millimetres a pixel
-_STRIP = (144, 72)  # millimetres; the midline and the biting plane cross at its middle
+SPACING = 0.05  # A pixel is this many millimetres wide.
+# Sizes are in millimetres. The midline and the biting plane cross at the middle of the strip.
+_STRIP = (144, 72)
 _SENSOR = (36, 27)
 _AIR, _BONE, _LAMINA, _LIGAMENT, _PULP, _DENTINE, _ENAMEL, _METAL = 22, 92, 128, 58, 84, 150, 204, 252
 
 
 class _Form(NamedTuple):
-    """A tooth, in millimetres."""
+    """The shape of a tooth. Its sizes are in millimetres."""
 
     width: float
     crown: float
@@ -54,10 +55,13 @@ _LOWER = [
         (9.8, 6.8, 18, 2, 2),
     )
 ]
-_FILLED = {(1, Jaw.UPPER, 5), (-1, Jaw.LOWER, 6), (-1, Jaw.UPPER, 7)}  # unequal sides, so that a flip shows
+# The two sides have different fillings, so that a flipped picture can be recognised.
+_FILLED = {(1, Jaw.UPPER, 5), (-1, Jaw.LOWER, 6), (-1, Jaw.UPPER, 7)}
 
 
 class Phantom:
+    """An invented mouth, the same in every run, from which any standard view can be taken."""
+
     def __init__(self) -> None:
         self._random = random.Random(1)
         size = (round(_STRIP[0] / SPACING), round(_STRIP[1] / SPACING))
@@ -75,14 +79,14 @@ class Phantom:
         self._strip = self._strip.filter(ImageFilter.GaussianBlur(2.4))
 
     def expose(self, view: View, file: Path) -> None:
-        """Save the view as sensors do: 12 bits in a 16-bit PNG."""
+        """Write the view to a file as sensors do, with 12 bits in a 16-bit PNG."""
         width, height = _SENSOR if view.region.position > 3 else _SENSOR[::-1]
         x = {1: 0, 3: 18, 4: 29, 6: 49}[view.region.position] * (-1 if view.side is Side.RIGHT else 1)
         y = {Jaw.UPPER: -1, Jaw.BOTH: 0, Jaw.LOWER: 1}[view.jaw] * (
             height / 2 - (0.4 if width > height else 3)
         )
         strip = self._strip.copy()
-        if view.jaw is not Jaw.BOTH:  # the other jaw is off the sensor
+        if view.jaw is not Jaw.BOTH:  # The other jaw is off the sensor.
             strip.paste(
                 _AIR, (0, strip.height // 2, *strip.size) if y < 0 else (0, 0, strip.width, strip.height // 2)
             )
@@ -108,7 +112,7 @@ class Phantom:
 
 
 class _Tooth:
-    """Draws in its own millimetres: x from its axis, depth from its biting edge."""
+    """Draws one tooth. Its coordinates are millimetres: x from its axis, and depth from its biting edge."""
 
     def __init__(self, draw: ImageDraw.ImageDraw, form: _Form, centre: float, jaw: Jaw) -> None:
         self._draw, self._form, self._centre, self._down = draw, form, centre, -1 if jaw is Jaw.UPPER else 1
@@ -159,10 +163,12 @@ class _Tooth:
     def _roots(self, level: int, share: float, margin: float, start: float) -> None:
         form = self._form
         neck = form.width * 0.37
+        apex = form.length + margin
+        end = apex - 1 if share < 1 else apex  # The pulp stops short of the apex.
         for lean in (0,) if form.roots == 1 else (-1, 1):
             flanks: tuple[list[Point], list[Point]] = ([], [])
-            for depth in _steps(start, form.length + margin - (share < 1)):
-                t = max(0, (depth - form.crown) / (form.length + margin - form.crown))
+            for depth in _steps(start, end):
+                t = max(0, (depth - form.crown) / (apex - form.crown))
                 axis = (
                     lean * neck * (0.34 + 0.62 * math.sin(t * 2.2)) + math.copysign(1.1, self._centre) * t**3
                 )

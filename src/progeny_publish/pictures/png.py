@@ -15,7 +15,7 @@ from progeny_publish.pictures.raster import Raster, from_bands, from_pillow, ope
 
 _GREY, _RGB, _GREY_ALPHA = 0, 2, 4
 _SAMPLES = {_GREY: 1, _RGB: 3, 3: 1, _GREY_ALPHA: 2, 6: 4}
-# The first column and row of each interlaced pass, and its steps across and down.
+# Each interlaced pass has a first column, a first row, a step across and a step down.
 _ADAM7 = ((0, 0, 8, 8), (4, 0, 8, 8), (0, 4, 4, 8), (2, 0, 4, 4), (0, 2, 2, 4), (1, 0, 2, 2), (0, 1, 1, 2))
 
 
@@ -25,6 +25,7 @@ def read_header(stream: IO[bytes]) -> Header:
 
 
 def decode(data: bytes, page: int) -> Raster:
+    """The pixels of one frame, with all their bits. Raises EOFError if the file is cut short."""
     header = open_image(BytesIO(data), "PNG")
     depth, colour_type, interlaced = data[24], data[25], data[28]
     if page and depth == 16:
@@ -37,7 +38,7 @@ def decode(data: bytes, page: int) -> Raster:
     def unpacked(mode: str, layout: object) -> Image.Image:
         # One call decodes it all outside the interpreter lock, and reaches zlib's closing checksum.
         image = Image.frombytes(mode, header.size, compressed, "zip", layout, interlaced)
-        # It leaves the rows of a stream that ends early at zero. Only then is counting worth its time.
+        # A stream that ends early leaves black rows. Counting rows is slow, so it is done only then.
         last_rows = (image.crop((0, y, image.width, y + 1)).tobytes() for y in range(image.height)[-2:])
         if not all(map(any, last_rows)):
             _require_all_rows(compressed, header.size, depth * _SAMPLES[colour_type], interlaced)
@@ -73,6 +74,7 @@ def _require_all_rows(compressed: bytes, size: Size, pixel_bits: int, interlaced
 
 
 def _image_data(data: bytes) -> bytes:
+    """The compressed pixels of the first frame."""
     chunks: list[memoryview] = []
     position, view = 8, memoryview(data)
     while position + 8 <= len(data):

@@ -20,6 +20,7 @@ from progeny_publish.pictures.raster import (
 )
 
 _HEADER = re.compile(rb"P([2356])" + rb"(?:\s|#[^\r\n]*[\r\n])+(\d+)" * 3 + rb"\s")
+_TEXT_VARIANTS, _COLOUR_VARIANTS = (2, 3), (3, 6)
 
 
 def read_header(stream: IO[bytes]) -> Header:
@@ -28,21 +29,23 @@ def read_header(stream: IO[bytes]) -> Header:
 
 
 def decode(data: bytes, page: int) -> Raster:
+    """The pixels with the file's own values. Raises EOFError if their number is not the header's."""
     header = _HEADER.match(data)
     if not header:
         return from_pillow(open_image(BytesIO(data), "PPM")).changed(*spread_note(1))
     variant, width, height, white = map(int, header.groups())
-    samples, sample_bytes = 3 if variant in (3, 6) else 1, 1 if white < 256 else 2
+    samples = 3 if variant in _COLOUR_VARIANTS else 1
+    sample_bytes = 1 if white < 256 else 2
     body, layout = data[header.end() :], "I;16B"
-    if variant in (2, 3):
+    if variant in _TEXT_VARIANTS:
         words = re.sub(rb"#[^\r\n]*", b"", body).split()
         body = array("B" if sample_bytes == 1 else "H", map(int, words)).tobytes()
         layout = "I;16" if sys.byteorder == "little" else "I;16B"
     expected = width * height * samples * sample_bytes
     # A header ended by CR LF, or a second picture, would otherwise shift or lose samples unnoticed.
-    if len(body) != expected and not (
-        data[header.end() - 1 : header.end() + 1] != b"\r\n" and body[expected:].isspace()
-    ):
+    ends_in_cr_lf = data[header.end() - 1 : header.end() + 1] == b"\r\n"
+    only_padded = body[expected:].isspace() and not ends_in_cr_lf
+    if len(body) != expected and not only_padded:
         raise EOFError(f"it holds {len(body)} bytes of pixels where its header promises {expected}")
     mode, layout = ("L", "L") if sample_bytes == 1 else ("I;16", layout)
     planes = deinterleave(body[:expected], samples, sample_bytes)

@@ -25,12 +25,14 @@ _FONTS = ("segoeui.ttf", "DejaVuSans.ttf", "Arial Unicode.ttf", "arial.ttf")
 
 
 class Panel(NamedTuple):
+    """The drawing of one job, ready to be placed in a mount."""
+
     job: Job
     image: Image.Image
 
 
 def panel(job: Job, picture: Picture, *, large: bool) -> Panel:
-    """One picture with its letters, scale, marks and caption."""
+    """Draw one picture with its orientation letters, scale, marks and caption."""
     side = _LARGE if large else _SMALL
     shown = _fitted(job, picture, side)
     image = Image.new("RGB", (side + 2 * _MARGIN, side + 2 * _MARGIN + _CAPTION), _BACKGROUND)
@@ -65,7 +67,7 @@ def panel(job: Job, picture: Picture, *, large: bool) -> Panel:
 
 
 def save(panels: Sequence[Panel], stream: BinaryIO) -> None:
-    """One mount for each patient and day."""
+    """Write the panels as a PNG, with one mount for each patient and day."""
     visits: dict[object, list[Panel]] = {}
     for each in panels:
         visits.setdefault((each.job.patient.id, each.job.study.day), []).append(each)
@@ -103,7 +105,8 @@ def _fitted(job: Job, picture: Picture, side: int) -> Image.Image:
     image = image if picture.samples == 3 else windowed(image, picture.window)
     tallness = job.spacing.vertical / job.spacing.horizontal if job.spacing else 1
     zoom = side / max(image.width, image.height * tallness)
-    zoom = int(zoom) or zoom  # enlarge by whole pixels only
+    if zoom >= 1:
+        zoom = int(zoom)  # A whole factor shows every pixel at the same size.
     size = max(1, round(image.width * zoom)), max(1, round(image.height * tallness * zoom))
     return image.resize(size, Image.Resampling.NEAREST if zoom >= 1 else Image.Resampling.BOX)
 
@@ -121,8 +124,10 @@ def _draw_mark(draw: ImageDraw.ImageDraw, mark: Mark, points: list[tuple[float, 
     if mark.shape is Shape.T_SHAPE:
         (ax, ay), (bx, by), stem = points
         draw.line([(ax, ay), (bx, by), ((ax + bx) / 2, (ay + by) / 2), stem], _MARKS)
-    elif mark.shape is not Shape.SURFACE:  # whose points have no order
-        draw.line(points + points[:1] * (mark.shape is Shape.PLANE), _MARKS)
+    elif mark.shape is Shape.PLANE:
+        draw.line([*points, points[0]], _MARKS)
+    elif mark.shape is not Shape.SURFACE:  # The points of a surface have no order.
+        draw.line(points, _MARKS)
     for x, y in points:
         draw.ellipse((x - 4, y - 4, x + 4, y + 4), outline=_MARKS, width=2)
     draw.text(
@@ -139,7 +144,7 @@ def _draw_mark(draw: ImageDraw.ImageDraw, mark: Mark, points: list[tuple[float, 
 def _write(
     draw: ImageDraw.ImageDraw, place: tuple[int, int], words: str, colour: str, size: int, room: int
 ) -> None:
-    """Shrinks long text rather than cutting a name or a tooth off it."""
+    """Write a line of text. Long text is made smaller, since cutting it could lose a name or a tooth."""
     words = printable(words)
     size = next(
         (smaller for smaller in range(size, 6, -1) if draw.textlength(words, _font(smaller)) <= room), 6

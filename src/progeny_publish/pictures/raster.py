@@ -23,15 +23,18 @@ _TRANSPOSES = {
     Turn.TRANSVERSE: Image.Transpose.TRANSVERSE,
 }
 
-# Our own limit is checked before decoding. Pillow's must clear it, also for a TIFF viewed as bytes.
+# Our own limit is checked before decoding. Pillow's must lie well above it, because some TIFFs are
+# decoded with each byte as a pixel.
 if Image.MAX_IMAGE_PIXELS:
     Image.MAX_IMAGE_PIXELS = max(Image.MAX_IMAGE_PIXELS, 8 * MAX_PIXELS)
 
 
 @dataclass(frozen=True, slots=True)
 class Raster:
-    bands: tuple[Image.Image, ...]  # in mode L or I;16
-    white: int  # the highest value that the file's depth allows
+    """The pixels of one page as they are stored, and what the reader learned while decoding them."""
+
+    bands: tuple[Image.Image, ...]  # Their mode is L or I;16.
+    white: int  # This is the highest value that the file's depth allows.
     lossy: tuple[Lossy, ...] = ()
     icc_profile: bytes = b""
     window: Window | None = None
@@ -39,28 +42,33 @@ class Raster:
     notes: tuple[Note, ...] = ()
 
     def changed(self, *changes: str) -> "Raster":
+        """A copy with these changes added to its record."""
         return replace(self, changes=(*self.changes, *changes))
 
     def inverted(self, why: str) -> "Raster":
+        """A copy with black and white exchanged, in its window too. `why` is recorded as the change."""
         bands = tuple(inverted(band, self.white) for band in self.bands)
-        return replace(self, bands=bands, window=self.window and self.window.inverted(self.white)).changed(
-            why
-        )
+        window = self.window.inverted(self.white) if self.window else None
+        return replace(self, bands=bands, window=window).changed(why)
 
 
 def open_image(stream: IO[bytes], pillow_format: str) -> ImageFile.ImageFile:
+    """Open a stream as this one format of Pillow's. Only the header is read."""
     return Image.open(stream, formats=[pillow_format])
 
 
 def turned(image: Image.Image, turn: Turn) -> Image.Image:
+    """The image turned or flipped. No value changes."""
     return image if turn is Turn.NONE else image.transpose(_TRANSPOSES[turn])
 
 
 def inverted(image: Image.Image, white: int) -> Image.Image:
+    """The image with each value subtracted from `white`."""
     return image.point(lambda value: white - value)
 
 
 def extremes(band: Image.Image) -> tuple[int, int]:
+    """The lowest and the highest value in a band."""
     bounds: Any = band.getextrema()
     return bounds[0], bounds[1]
 
@@ -83,13 +91,14 @@ def narrowed(band: Image.Image, white: int) -> Image.Image:
 
 
 def from_bands(bands: list[Image.Image], colours: int, white: int) -> Raster:
-    """The first `colours` bands are the picture, and any after them are alpha."""
+    """A raster of the first `colours` bands. Any band after them is alpha, and is dropped."""
     transparent = any(extremes(alpha)[0] < white for alpha in bands[colours:])
     kept = tuple(narrowed(band, white) for band in bands[:colours])
-    return Raster(kept, white, changes=(ALPHA_DROPPED,) * transparent)
+    return Raster(kept, white, changes=(ALPHA_DROPPED,) if transparent else ())
 
 
 def deinterleave(data: bytes, samples: int, sample_bytes: int) -> list[bytes]:
+    """Split pixels of several samples into one plane for each sample."""
     if samples == 1:
         return [data]
     values = array({1: "B", 2: "H", 4: "I"}[sample_bytes], data)
@@ -97,18 +106,19 @@ def deinterleave(data: bytes, samples: int, sample_bytes: int) -> list[bytes]:
 
 
 def from_pillow(image: Image.Image) -> Raster:
-    """For the modes that Pillow decodes exactly."""
+    """The raster of an image that Pillow decodes exactly. Raises PictureError for a rare colour model."""
     profile = image.info.get("icc_profile") or b""
-    changes = (ALPHA_DROPPED,) * ("transparency" in image.info)
-    if image.mode == "I;16B":  # convert("I;16") would clip at 255
+    changes = [ALPHA_DROPPED] if "transparency" in image.info else []
+    if image.mode == "I;16B":  # Pillow's own conversion to I;16 would clip at 255.
         image = Image.frombytes("I;16", image.size, image.tobytes(), "raw", "I;16B")
     elif image.mode == "1" or (image.mode == "P" and _has_grey_palette(image)):
         image.info.pop("transparency", None)
         image = image.convert("L")
     elif image.mode in ("P", "PA"):
-        image, changes = image.convert("RGBA"), ()
+        image, changes = image.convert("RGBA"), []
     elif image.mode in ("CMYK", "YCbCr", "RGBX"):
-        changes += ("converted from CMYK to RGB without a colour profile",) * (image.mode == "CMYK")
+        if image.mode == "CMYK":
+            changes.append("converted from CMYK to RGB without a colour profile")
         image = image.convert("RGB")
     if image.mode not in ("L", "LA", "I;16", "RGB", "RGBA"):
         raise PictureError(f"its colour model ({image.mode}) is not supported; export it as grey or RGB")
@@ -124,11 +134,15 @@ def _has_grey_palette(image: Image.Image) -> bool:
 
 
 def spread_note(bits: int) -> tuple[str, ...]:
-    """Pillow spreads 1, 2 and 4 bits evenly over 8, which loses nothing. DICOM X-rays need 6 or more."""
-    return (f"{bits}-bit values spread over 8 bits",) * (bits < 8)
+    """The change to record for a file of fewer than 8 bits, whose values Pillow spreads evenly over 8.
+
+    That loses nothing, and DICOM X-rays need 6 bits or more.
+    """
+    return (f"{bits}-bit values spread over 8 bits",) if bits < 8 else ()
 
 
 def lossy_step(raster: Raster, compressed_bytes: int, method: str = "") -> Raster:
+    """The raster with one more lossy compression in its history. `method` is DICOM's term for it, if any."""
     width, height = raster.bands[0].size
     plain_bytes = width * height * len(raster.bands) * (1 if raster.white <= 255 else 2)
     return replace(raster, lossy=(*raster.lossy, Lossy(plain_bytes / max(compressed_bytes, 1), method)))

@@ -25,6 +25,7 @@ _LOSSY_METHODS = {6: JPEG_METHOD, 7: JPEG_METHOD, 50001: ""}
 
 
 def directories(stream: IO[bytes]) -> list[ImageFileDirectory_v2]:
+    """The tags of each page. Raises EOFError if a page is missing."""
     stream.seek(0)
     header = stream.read(16)
     if header.startswith(b"MM\0+"):
@@ -68,6 +69,7 @@ def read_header(stream: IO[bytes]) -> Header:
 
 
 def decode(data: bytes, page: int) -> Raster:
+    """The pixels of one page, with all their bits and with 0 for black."""
     tags = directories(BytesIO(data))[page]
     layout = Layout.of(tags)
     if any(start + count > len(data) for start, count in zip(layout.offsets, layout.counts, strict=False)):
@@ -111,19 +113,18 @@ def _with_pillow(data: bytes, tags: ImageFileDirectory_v2) -> Raster:
 
 
 def _unpacked(data: bytes, tags: ImageFileDirectory_v2, layout: Layout) -> Raster:
-    whole = layout.sample_format == UNSIGNED and layout.bits <= 16
+    fits_16_bits = layout.sample_format == UNSIGNED and layout.bits <= 16
     photometric = tags.get(Tag.PhotometricInterpretation, _RGB if layout.samples > 2 else _BLACK_IS_ZERO)
     colours = 3 if photometric == _RGB else 1
-    if not (
-        whole or (colours == 1 and layout.bits in ((32,) if layout.sample_format == FLOAT else (8, 16, 32)))
-    ):
+    mappable_depths = (32,) if layout.sample_format == FLOAT else (8, 16, 32)
+    if not fits_16_bits and (colours > 1 or layout.bits not in mappable_depths):
         raise PictureError(f"its {layout.bits}-bit samples cannot be kept exactly; export it as 16-bit")
     bands = tiff_samples.bands(data, tags, layout)
-    if whole:
+    if fits_16_bits:
         return from_bands(bands, colours, 2**layout.bits - 1)
     if layout.sample_format == FLOAT:
         return from_floats(bands[0])
     raster, offset = from_integers(bands[0], layout.bits)
-    if layout.sample_format == UNSIGNED and offset > 0:  # values from 2**31 up look negative in mode I
+    if layout.sample_format == UNSIGNED and offset > 0:  # Values from 2**31 up look negative in mode I.
         raise PictureError("its values are larger than 16 bits can hold; export it as 16-bit")
     return raster

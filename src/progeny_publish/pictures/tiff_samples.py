@@ -24,6 +24,8 @@ _LONG = 4
 
 
 class Layout(NamedTuple):
+    """How the samples of one page are stored."""
+
     width: int
     height: int
     samples: int
@@ -32,13 +34,14 @@ class Layout(NamedTuple):
     planes: int
     compression: int
     predictor: int
-    tile_width: int  # 0 for strips
+    tile_width: int  # It is 0 for a page in strips.
     offsets: tuple[int, ...]
     counts: tuple[int, ...]
     big_endian: bool
 
     @classmethod
     def of(cls, tags: ImageFileDirectory_v2) -> "Layout":
+        """The layout that a page's tags state. Raises PictureError if its channels differ or are too many."""
         samples, compression = tags.get(Tag.SamplesPerPixel, 1), tags.get(Tag.Compression, _UNCOMPRESSED)
         bits = tags.get(Tag.BitsPerSample, (1,))
         if len(set(bits)) > 1 or samples > 4:
@@ -62,9 +65,11 @@ class Layout(NamedTuple):
 
     @property
     def interleaved(self) -> int:
+        """How many samples of a pixel lie side by side in one plane."""
         return self.samples // self.planes
 
     def row_bytes(self, pixels: int) -> int:
+        """How many bytes a row of this many pixels takes in one plane."""
         return (pixels * self.interleaved * self.bits + 7) // 8
 
 
@@ -78,6 +83,7 @@ def starting_at(data: bytes, tags: ImageFileDirectory_v2) -> bytes:
 
 
 def bands(data: bytes, tags: ImageFileDirectory_v2, layout: Layout) -> list[Image.Image]:
+    """One band for each sample of a pixel, in mode I or F, holding the stored values."""
     planes = (
         TiffImageFile(BytesIO(_as_bytes(data, tags, layout, n))).tobytes() for n in range(layout.planes)
     )
@@ -85,6 +91,7 @@ def bands(data: bytes, tags: ImageFileDirectory_v2, layout: Layout) -> list[Imag
 
 
 def _as_bytes(data: bytes, tags: ImageFileDirectory_v2, layout: Layout, plane: int) -> bytes:
+    """A TIFF that describes one plane of the page as 8-bit grey."""
     per_plane = len(layout.offsets) // layout.planes
     offsets, counts = (part[plane * per_plane :][:per_plane] for part in (layout.offsets, layout.counts))
     view: dict[int, Any] = {
@@ -139,8 +146,9 @@ def _unpack(plane: bytes, layout: Layout) -> list[Image.Image]:
     if layout.sample_format == FLOAT:
         mode, raw_mode = "F", "F"
     else:
-        signed = "S" * (layout.sample_format == SIGNED)
-        mode, raw_mode = "I", f"I;{layout.bits}{'N' * (sample_bytes > 1)}{signed}"
+        native_order = "N" if sample_bytes > 1 else ""
+        signed = "S" if layout.sample_format == SIGNED else ""
+        mode, raw_mode = "I", f"I;{layout.bits}{native_order}{signed}"
     parts = deinterleave(values.tobytes(), layout.interleaved, sample_bytes)
     return [Image.frombytes(mode, size, part, "raw", raw_mode) for part in parts]
 

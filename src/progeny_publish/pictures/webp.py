@@ -14,11 +14,14 @@ def read_header(stream: IO[bytes]) -> Header:
 
 
 def decode(data: bytes, page: int) -> Raster:
+    """One frame, with its compression ratio if the file is lossy."""
     image = open_image(BytesIO(data), "WEBP")
     image.seek(page)
     raster, lossy_bytes, position = from_pillow(image), 0, 12
     while position + 8 <= len(data):
         name, length = struct.unpack_from("<4sI", data, position)
-        lossy_bytes += length * (name == b"VP8 ")
-        position += 8 + (16 if name == b"ANMF" else length + length % 2)  # a frame holds chunks of its own
+        if name == b"VP8 ":
+            lossy_bytes += length
+        # The frame of an animation holds chunks of its own, after a header of 16 bytes.
+        position += 8 + (16 if name == b"ANMF" else length + length % 2)
     return lossy_step(raster, lossy_bytes // getattr(image, "n_frames", 1)) if lossy_bytes else raster

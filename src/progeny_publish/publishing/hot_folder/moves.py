@@ -15,6 +15,10 @@ _REASON = ".reason.txt"
 
 
 def move_out(folder: Path, picture: Path, reasons: list[str]) -> None:
+    """Move a picture with its sidecars and marks to sent/, or to failed/ if there are reasons.
+
+    The reasons are written beside it. Raises OSError.
+    """
     target = folder / (FAILED if reasons else SENT) / picture.parent.relative_to(folder)
     target.mkdir(parents=True, exist_ok=True)
     sidecars = sidecars_of(picture)
@@ -42,7 +46,7 @@ def move_out(folder: Path, picture: Path, reasons: list[str]) -> None:
 
 
 def _marks_beside(picture: Path, sidecars: list[Path]) -> set[Path]:
-    """Left behind, they would be drawn on the next picture whose sidecar uses that name."""
+    """The marks files that the sidecars name. Left behind, they would be drawn on a later picture."""
     named = set()
     for sidecar in sidecars:
         with suppress(InputError):

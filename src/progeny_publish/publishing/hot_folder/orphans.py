@@ -14,19 +14,24 @@ from progeny_publish.model.job import Stamp
 
 
 class OrphanedSidecars:
+    """Keeps track of how long each sidecar has been without a picture."""
+
     def __init__(self, settle: float, give_up: float) -> None:
         self._settle, self._give_up = settle, give_up
         self._alone_since: dict[Path, float] = {}
         self._just_used: dict[Path, float] = {}
 
     def note_moved(self, picture: Path, stamps: dict[Path, Stamp], now: float) -> None:
-        """Where sidecars follow their pictures, one that comes back alone is not for the next picture."""
+        """Remember the sidecars that were written after this picture, which has just left with them.
+
+        Their exporter writes the picture first, so one that comes back alone is not for the next picture.
+        """
         for file, stamp in stamps.items():
             if file != picture and stamp.modified_ns >= stamps[picture].modified_ns:
                 self._just_used[file] = now
 
     def due(self, files: Collection[Path], pictures: Collection[Path], now: float) -> list[Path]:
-        """Those that have been alone for too long."""
+        """The sidecars among `files` that have been without a picture for too long."""
         owners = {name for picture in pictures for name in (picture, picture.with_suffix(""))}
         alone = (
             file for file in files if file.suffix.lower() == ".json" and file.with_suffix("") not in owners
@@ -42,7 +47,7 @@ class OrphanedSidecars:
 
 
 def _states_facts(file: Path) -> bool:
-    """A marks file does not, and must stay for the sidecars that name it."""
+    """Whether the file is a sidecar with facts. A marks file is not, and stays for those that name it."""
     with suppress(InputError):
         return bool(read_sidecar(file)[0].values)
     return False

@@ -46,12 +46,14 @@ class _Arrival:
 
 @dataclass
 class HotFolder:
+    """A watched folder. Call `look` again and again; it remembers what it has seen between calls."""
+
     folder: Path
     shared: Source  # It holds the facts that were given for every picture.
     settings: Settings
     tell: Tell
-    settle: float  # seconds without change before a picture is read
-    give_up: float  # seconds without change before one that looks unfinished fails
+    settle: float  # A picture is read after this many seconds without a change.
+    give_up: float  # One that looks unfinished fails after this many seconds without a change.
     _arrivals: dict[Path, _Arrival] = field(default_factory=dict)
     _locked: set[Path] = field(default_factory=set)
     _paused_until: float = -math.inf
@@ -62,7 +64,10 @@ class HotFolder:
         self._orphans = OrphanedSidecars(self.settle, self.give_up)
 
     def look(self, clock: Callable[[], float]) -> Iterator[Outcome]:
-        """Look at every file once. Raises InterruptError if the user has asked to stop."""
+        """Look at every file once, and yield each final outcome.
+
+        Raises InterruptError if the user has asked to stop.
+        """
         if clock() < self._paused_until:
             return
         try:
@@ -84,12 +89,13 @@ class HotFolder:
                     yield from self._handle(picture, arrival, clock)
             except FileNotFoundError:
                 continue
-            except OSError as error:  # perhaps locked by its writer: the next round tries again
+            except OSError as error:  # Its writer may have locked it, so the next look tries again.
                 if picture not in self._locked:
                     self.tell(remark(f"{picture} waits, since it cannot be read: {reason(error)}"))
                 self._locked.add(picture)
 
     def _settled(self, picture: Path, now: float) -> _Arrival | None:
+        """The picture's arrival if it is due to be handled and has not changed since the last look."""
         stamps, known = _stamps(picture), self._arrivals.get(picture)
         if known and known.stamps == stamps and now < known.next_look:
             return None
@@ -97,16 +103,16 @@ class HotFolder:
         content = _content(stamps)
         if known and (known.stamps, known.content) == (stamps, content):
             if os.name == "nt":
-                picture.rename(picture)  # fails while another program has it open
+                picture.rename(picture)  # This fails while another program has the file open.
             return known
         self._arrivals[picture] = _Arrival(stamps, content, now, now + self.settle)
         return None
 
     def _handle(self, picture: Path, arrival: _Arrival, clock: Callable[[], float]) -> list[Outcome]:
-        hopeful = clock() - arrival.since < self.give_up
+        may_still_arrive = clock() - arrival.since < self.give_up
         data = picture.read_bytes() if arrival.stamps[picture].size <= MAX_FILE_BYTES else b""
         too_blank = has_blank_stretch(data, _TOO_BLANK_SHARE)
-        if hopeful and (too_blank or blank_tail(data) >= _SUSPECT_BLANK_BYTES):
+        if may_still_arrive and (too_blank or blank_tail(data) >= _SUSPECT_BLANK_BYTES):
             return self._look_later(arrival, clock())
         try:
             outcomes = [_failure(picture, _TOO_BLANK)] if too_blank else self._publish(picture)
@@ -118,12 +124,12 @@ class HotFolder:
                 self.tell(remark(f"{picture} waits for its sidecar, {picture.stem}.json"))
                 arrival.next_look = math.inf
                 return []
-            if hopeful and any(fault.unfinished for fault in error.faults):
+            if may_still_arrive and any(fault.unfinished for fault in error.faults):
                 return self._look_later(arrival, clock())
             outcomes = [_failure(picture, "; ".join(str(error).splitlines()))]
 
         if not all(outcome.ok for outcome in outcomes):
-            self.settings.timeout.raise_if_interrupted()  # an interrupted picture stays for the next start
+            self.settings.timeout.raise_if_interrupted()  # An interrupted picture stays for the next start.
         troubles = {outcome.trouble: outcome.message for outcome in outcomes}
         if Trouble.CONNECTION in troubles:
             arrival.broken_transfers += 1
@@ -131,7 +137,7 @@ class HotFolder:
             return self._wait_for(troubles[Trouble.UNREACHABLE], clock())
         if Trouble.CONNECTION in troubles and arrival.broken_transfers < _MOST_BROKEN_TRANSFERS:
             return self._wait_for(troubles[Trouble.CONNECTION], clock())
-        if hopeful and Trouble.UNFINISHED in troubles:
+        if may_still_arrive and Trouble.UNFINISHED in troubles:
             return self._look_later(arrival, clock())
         self._pause, self._last_told = 0, ""
         self._move_out(picture, arrival, outcomes)
@@ -139,14 +145,14 @@ class HotFolder:
         return outcomes
 
     def _publish(self, picture: Path) -> list[Outcome]:
-        """The front end reports no outcome, since only this class knows whether one is final."""
+        """Run the flow without reporting outcomes, since only this class knows whether one is final."""
         return run_flow(Selection([picture], self.shared), self.settings, FrontEnd(self.tell))
 
     def _move_out(self, picture: Path, arrival: _Arrival, outcomes: list[Outcome]) -> None:
         reasons = [f"{outcome.label}: {outcome.message}" for outcome in outcomes if not outcome.ok]
         arrival.next_look = math.inf
         try:
-            if _stamps(picture) == arrival.stamps:  # else a new picture has taken its place
+            if _stamps(picture) == arrival.stamps:  # Otherwise a new picture has taken its place.
                 move_out(self.folder, picture, reasons)
                 del self._arrivals[picture]
         except OSError as error:
@@ -157,6 +163,7 @@ class HotFolder:
         return []
 
     def _wait_for(self, obstacle: str, now: float) -> list[Outcome]:
+        """Pause the whole folder, for longer each time, and name the obstacle once."""
         self._pause = min(2 * self._pause or 1, _LONGEST_PAUSE)
         self._paused_until = now + self._pause
         if obstacle != self._last_told:
