@@ -9,15 +9,18 @@ from pathlib import Path
 
 import openpyxl
 import pytest
-from PIL import Image
+from PIL import Image, ImageCms
 
 from progeny_publish import PublishError, build_dataset, load_config, publish
 from progeny_publish.model.dates import DateOrder, parse_moment
 from progeny_publish.model.facts import FACTS as TABLE_OF_FACTS
 from progeny_publish.model.teeth import TEETH, Notation, parse_teeth
 from progeny_publish.objects.files import encoded
+from progeny_publish.pictures.blanks import looks_half_written
 
+from support.exiftool import exiftool
 from support.pictures import FACTS, noise, picture
+from support.programs import call
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 SPICE = [
@@ -158,6 +161,41 @@ def test_binary_files(kind):
             publish(facts=FACTS, manifest="file", dry_run=True)
         else:
             encoded(build_dataset("file", {**FACTS, "page": 1, "invert": chance.random() < 0.5}))
+
+    survive(attempt, range(300))
+
+
+def with_metadata(kind):
+    """A small picture that has every kind of metadata."""
+    exif = Image.Exif()
+    exif[274] = 6
+    exif.get_ifd(0x8769)[36867] = "2019:05:06 07:08:09"
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    file, written = Path(f"good.{kind}"), "jpg" if kind in ("heic", "avif") else kind
+    settings = {"exif": exif.tobytes(), "icc_profile": profile, "xmp": b"<x/>", "dpi": (300, 300)}
+    Image.fromarray(noise(16, 16, samples=3)).save(f"good.{written}", **settings)
+    if kind == "heic":
+        call("heif-enc", "good.jpg", "-o", file)
+    elif kind == "avif":
+        call("avifenc", "--lossless", "--irot", 1, "good.jpg", file)
+    elif kind == "tif":
+        exiftool("-DNGVersion=1.4.0.0", file)
+    return file.read_bytes()
+
+
+@pytest.mark.parametrize("kind", ["heic", "avif", "jpg", "png", "tif", "webp"])
+def test_headers_and_metadata(kind):
+    chance, good = random.Random(7), with_metadata(kind)
+
+    def attempt(_):
+        data = bytearray(good)
+        for _ in range(chance.randint(1, 3)):
+            start = chance.randrange(chance.choice([400, len(data)]))
+            junk = chance.choice([chance.randbytes(1), b"\0" * 4, b"\xff" * 4, b"\0" * 300])
+            data[start : start + len(junk)] = junk
+        Path("file").write_bytes(data)
+        looks_half_written(bytes(data))
+        encoded(build_dataset("file", {**FACTS, "page": 1, "kind": "photo"}))
 
     survive(attempt, range(300))
 

@@ -6,11 +6,12 @@ from typing import IO
 
 from PIL import Image
 
-from progeny_publish.pictures.pages import Header, pillow_header
+from progeny_publish.pictures.pages import Header, Rows, pillow_header
 from progeny_publish.pictures.raster import Raster, compute, from_bands, from_pillow, open_image
 
 _HEADER = struct.Struct("<10xIIii2xHI20x3I")
-_BIT_FIELDS, _OLDEST_HEADER = 3, 12
+_UNCOMPRESSED, _BIT_FIELDS = 0, 3
+_OLDEST_HEADER = 12
 _COMPRESSION_OFFSET = 30
 
 
@@ -28,12 +29,26 @@ def decode(data: bytes, page: int) -> Raster:
     if not masks:
         return from_pillow(_with_pillow(data))
     offset, _, width, height, bits, *_ = _HEADER.unpack_from(data)
-    stride = (width * bits + 31) // 32 * 4
+    stride = _stride(width, bits)
     layout = "I;32" if bits == 32 else "I;16"
     row_order = 1 if height < 0 else -1  # The bottom row comes first unless the height is negative.
     words = Image.frombytes("I", (width, abs(height)), data[offset:], "raw", layout, stride, row_order)
     white = 2 ** min(max(8, *(mask.bit_count() for mask in masks)), 15) - 1
     return from_bands([_field(words, mask, white) for mask in masks], 3, white)
+
+
+def rows(data: bytes) -> list[Rows]:
+    """Where the rows lie, unless they are compressed."""
+    offset, header_size, width, height, bits, compression, *_ = _HEADER.unpack_from(data)
+    if header_size == _OLDEST_HEADER:
+        width, height, _, bits = struct.unpack_from("<4H", data, 18)
+    elif compression not in (_UNCOMPRESSED, _BIT_FIELDS):
+        return []
+    return [Rows(offset, _stride(width, bits), abs(height))]
+
+
+def _stride(width: int, bits: int) -> int:
+    return (width * bits + 31) // 32 * 4
 
 
 def _with_pillow(data: bytes) -> Image.Image:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 from progeny_publish.model.errors import PictureError, PublishError, UnfinishedPictureError, reason
 from progeny_publish.model.late import load
 from progeny_publish.model.picture import MAX_FILE_BYTES
+from progeny_publish.pictures.camera_raw import RAW_SUFFIXES, raw_format_of, raw_refusal
 
 if TYPE_CHECKING:
     from progeny_publish.pictures.pages import Header
@@ -25,6 +26,7 @@ class Format(NamedTuple):
     module: str  # It lies in this package, and is imported when a file of this format is met.
     signature: bytes  # This regular expression matches the start of the file.
     suffixes: str
+    rows: str = ""  # This function finds the uncompressed rows in a file, if the format can have them.
 
     def read_header(self, stream: BinaryIO) -> "Header":
         """What the file says of its pictures. No pixel is decoded."""
@@ -37,7 +39,6 @@ class Format(NamedTuple):
         return raster
 
 
-_PNG_SIGNATURE = rb"\x89PNG\r\n\x1a\n"
 FORMATS = (
     # DICOM comes first, since its preamble may hold a TIFF header. Old files have no preamble.
     Format(
@@ -45,18 +46,22 @@ FORMATS = (
         "dicom.reader",
         rb".{128}DICM|\x08\0[\0\x01\x05\x08\x12\x16]\0([A-Z]{2}.\0|.\0\0\0)|\x02\0\0\0UL",
         ".dcm .dicom",
+        "pictures.blanks:dicom_rows",
     ),
-    Format("PNG", "png", _PNG_SIGNATURE, ".png"),
-    Format("TIFF", "tiff", rb"II[*+]\0|MM\0[*+]", ".tif .tiff"),
-    Format("BMP", "bmp", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", ".bmp"),
+    Format("PNG", "png", rb"\x89PNG\r\n\x1a\n", ".png"),
+    Format("TIFF", "tiff", rb"II[*+]\0|MM\0[*+]", ".tif .tiff", "pictures.tiff:rows"),
+    Format("BMP", "bmp", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", ".bmp", "pictures.bmp:rows"),
     Format("JPEG", "jpeg", rb"\xff\xd8\xff", ".jpg .jpeg .jpe .jfif .mpo"),
     Format("JPEG 2000", "jpeg2000", rb"\0\0\0\x0cjP  \r\n\x87\n|\xff\x4f\xff\x51", ".jp2 .j2k .j2c .jpx"),
-    Format("PGM", "pnm", rb"P[1-6]\s+[#0-9]", ".pgm .ppm .pbm .pnm"),
+    Format("PGM", "pnm", rb"P[1-6]\s+[#0-9]", ".pgm .ppm .pbm .pnm", "pictures.pnm:rows"),
     Format("WebP", "webp", rb"RIFF.{4}WEBP", ".webp"),
     Format("GIF", "gif", rb"GIF8[79]a", ".gif"),
+    # AVIF comes before HEIC, since both may start with a brand that names no codec.
+    Format("AVIF", "avif", rb".{4}ftyp((mif1|msf1|miaf)(.{4}){1,8})?avi[fs]", ".avif"),
+    Format("HEIC", "heic", rb".{4}ftyp(he[iv][cxms]|mif1|msf1|miaf)", ".heic .heif .hif"),
 )
-# Phones' formats are not read, but such a file in a folder must be reported and not passed over.
-_SUFFIXES = {".heic", ".heif", ".avif"}.union(*(each.suffixes.split() for each in FORMATS))
+# Raw files are not read, but such a file in a folder must be reported and not passed over.
+_SUFFIXES = RAW_SUFFIXES.union(*(each.suffixes.split() for each in FORMATS))
 _SIGNATURE_BYTES = 132
 # A preview carries this PNG text chunk, so that it is never published as a picture.
 PREVIEW_MARK = ("Software", "progeny-publish preview")
@@ -71,7 +76,9 @@ def looks_like_picture(file: Path) -> bool:
     start = _start_of(file)
     if start is None:
         return True
-    return _PREVIEW_CHUNK not in start and (file.suffix.lower() in _SUFFIXES or bool(_format_of(start)))
+    if _PREVIEW_CHUNK in start:
+        return False
+    return file.suffix.lower() in _SUFFIXES or bool(format_of(start) or raw_format_of(start))
 
 
 def is_preview(file: Path) -> bool:
@@ -79,7 +86,8 @@ def is_preview(file: Path) -> bool:
     return _PREVIEW_CHUNK in (_start_of(file) or b"")
 
 
-def _format_of(start: bytes) -> Format | None:
+def format_of(start: bytes) -> Format | None:
+    """The format whose signature starts these bytes."""
     return next((each for each in FORMATS if re.match(each.signature, start, re.DOTALL)), None)
 
 
@@ -100,7 +108,7 @@ def opened(file: Path) -> Iterator[tuple[BinaryIO, Format]]:
         raise PictureError(f"cannot open the file: {reason(error)}") from error
     with stream:
         try:
-            yield stream, _recognise(stream)
+            yield stream, _recognise(stream, file.suffix.lower())
         except PublishError:
             raise
         except MemoryError:
@@ -112,30 +120,26 @@ def opened(file: Path) -> Iterator[tuple[BinaryIO, Format]]:
             ) from error
 
 
-def _recognise(stream: BinaryIO) -> Format:
+def _recognise(stream: BinaryIO, suffix: str) -> Format:
     start = stream.read(_SIGNATURE_BYTES)
     if stream.seek(0, 2) > MAX_FILE_BYTES:
         raise PictureError(f"the file is over the limit of {MAX_FILE_BYTES // 1024**3} GiB")
     stream.seek(0)
     if _PREVIEW_CHUNK in start:
         raise PictureError("this is a --preview drawing, not a clinical picture")
-    if found := _format_of(start):
+    found = format_of(start)
+    if found and found.name != "TIFF":
         return found
     if not start.strip(b"\0"):
         raise UnfinishedPictureError("the file is empty; copy or export it again")
+    # Many raw files pass for a TIFF of their thumbnail, and not all of them say what else they hold.
+    if suffix in RAW_SUFFIXES:
+        raise raw_refusal(suffix[1:].upper())
+    if raw_format := raw_format_of(start):
+        raise raw_refusal(raw_format)
+    if found:
+        return found
     dicom, *others = (each.name for each in FORMATS)
     raise PictureError(
         f"the file is not a picture that can be read; export it as {', '.join(others)} or {dicom}"
     )
-
-
-def has_blank_stretch(data: bytes, share: float) -> bool:
-    """Whether a run of zeros makes up this share of the file. The file's first tenth is not searched."""
-    if re.match(_PNG_SIGNATURE, data):  # A PNG has checksums, and its plain areas compress to zeros.
-        return False
-    return bytes(max(int(len(data) * share), 64)) in data[len(data) // 10 :]
-
-
-def blank_tail(data: bytes) -> int:
-    """How many zero bytes end a file. An unfinished copy that reserved its space leaves such zeros."""
-    return len(data) - len(data.rstrip(b"\0"))

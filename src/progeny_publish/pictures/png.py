@@ -1,6 +1,5 @@
 """PNG. Pillow's own loader keeps only the high byte of 16-bit colour, so its decoder is driven from here."""
 
-import struct
 import zlib
 from dataclasses import replace
 from io import BytesIO
@@ -11,29 +10,37 @@ from PIL import Image
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.orientation import Size
 from progeny_publish.pictures.pages import Header, pillow_header
+from progeny_publish.pictures.png_chunks import Chunks
 from progeny_publish.pictures.raster import Raster, from_bands, from_pillow, open_image, spread_note
 
-_GREY, _RGB, _GREY_ALPHA = 0, 2, 4
-_SAMPLES = {_GREY: 1, _RGB: 3, 3: 1, _GREY_ALPHA: 2, 6: 4}
+_GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGB_ALPHA = 0, 2, 3, 4, 6
+_SAMPLES = {_GREY: 1, _RGB: 3, _PALETTE: 1, _GREY_ALPHA: 2, _RGB_ALPHA: 4}
 # Each interlaced pass has a first column, a first row, a step across and a step down.
 _ADAM7 = ((0, 0, 8, 8), (4, 0, 8, 8), (0, 4, 4, 8), (2, 0, 4, 4), (0, 2, 2, 4), (1, 0, 2, 2), (0, 1, 1, 2))
 
 
 def read_header(stream: IO[bytes]) -> Header:
     """The size and metadata of each frame."""
-    return pillow_header(open_image(stream, "PNG"))
+    chunks = Chunks(stream, with_pixels=False)
+    return pillow_header(open_image(BytesIO(chunks.plain_file(header_only=True)), "PNG"), chunks.metadata)
 
 
 def decode(data: bytes, page: int) -> Raster:
     """The pixels of one frame, with all their bits. Raises EOFError if the file is cut short."""
-    header = open_image(BytesIO(data), "PNG")
+    chunks = Chunks(BytesIO(data), with_pixels=True)
+    header = open_image(BytesIO(chunks.plain_file(header_only=not page)), "PNG")
     depth, colour_type, interlaced = data[24], data[25], data[28]
+    if colour_type == _PALETTE and not header.palette:
+        raise ValueError("the PNG has no palette")
     if page and depth == 16:
         raise PictureError("the later frames of a 16-bit animated PNG cannot be read exactly")
+    header.info["icc_profile"] = chunks.icc_profile
     if page:
         header.seek(page)
         return from_pillow(header)
-    compressed = _image_data(data)
+    if chunks.for_pixels[-1][0] != b"IEND":
+        raise EOFError("the PNG has no end marker")
+    compressed = b"".join(memoryview(chunk)[8:-4] for name, chunk in chunks.for_pixels if name == b"IDAT")
 
     def unpacked(mode: str, layout: object) -> Image.Image:
         # One call decodes it all outside the interpreter lock, and reaches zlib's closing checksum.
@@ -61,7 +68,7 @@ def decode(data: bytes, page: int) -> Raster:
         for pair in zip(low, high, strict=True)
     ]
     raster = from_bands(bands, 1 if colour_type == _GREY_ALPHA else 3, 65535)
-    return replace(raster, icc_profile=header.info.get("icc_profile") or b"")
+    return replace(raster, icc_profile=chunks.icc_profile)
 
 
 def _require_all_rows(compressed: bytes, size: Size, pixel_bits: int, interlaced: int) -> None:
@@ -71,17 +78,3 @@ def _require_all_rows(compressed: bytes, size: Size, pixel_bits: int, interlaced
             expected += len(range(top, size[1], down)) * (1 + (columns * pixel_bits + 7) // 8)
     if len(zlib.decompressobj().decompress(compressed, expected)) < expected:
         raise EOFError("the PNG lacks its last rows")
-
-
-def _image_data(data: bytes) -> bytes:
-    """The compressed pixels of the first frame."""
-    chunks: list[memoryview] = []
-    position, view = 8, memoryview(data)
-    while position + 8 <= len(data):
-        length, name = struct.unpack_from(">I4s", data, position)
-        if name == b"IEND":
-            return b"".join(chunks)
-        if name == b"IDAT":
-            chunks.append(view[position + 8 : position + 8 + length])
-        position += length + 12
-    raise EOFError("the PNG has no end marker")

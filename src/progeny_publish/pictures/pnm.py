@@ -8,7 +8,7 @@ from typing import IO
 
 from PIL import Image
 
-from progeny_publish.pictures.pages import Header, pillow_header
+from progeny_publish.pictures.pages import Header, Rows, pillow_header
 from progeny_publish.pictures.raster import (
     Raster,
     deinterleave,
@@ -53,3 +53,12 @@ def decode(data: bytes, page: int) -> Raster:
     if any(extremes(band)[1] > white for band in bands):
         raise ValueError(f"it holds values above its stated maximum of {white}")
     return from_bands(bands, samples, white)
+
+
+def rows(data: bytes) -> list[Rows]:
+    """Where the rows of a binary PGM or PPM lie."""
+    header = _HEADER.match(data)
+    if not header:
+        return []
+    height = int(header[3])
+    return [Rows(header.end(), (len(data) - header.end()) // height, height)]

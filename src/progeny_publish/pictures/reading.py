@@ -12,9 +12,11 @@ from progeny_publish.model.job import Job, Original, Stamp
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import Page, Picture, check_size
 from progeny_publish.model.sources import Source, dicom_source
+from progeny_publish.pictures.blanks import blank_tail
 from progeny_publish.pictures.conversion import is_plainly_coloured, to_picture
 from progeny_publish.pictures.edits import edited
-from progeny_publish.pictures.formats import blank_tail, opened
+from progeny_publish.pictures.formats import opened
+from progeny_publish.pictures.metadata import without_broken_profile
 
 
 class PictureFile(NamedTuple):
@@ -82,6 +84,8 @@ def _read(job: Job) -> tuple[Picture, bytes]:
         if Stamp.of(job.file) != job.stamp:
             raise UnfinishedPictureError("the file changed after it was checked; run the command again")
         raster = file_format.decode(data, job.page)
+        if not job.original:
+            raster = without_broken_profile(raster)
         # A DICOM file states the length of its pixels, and may be padded after them.
         if not job.original and len(data) > 4096 and blank_tail(data) > len(data) // 4:
             blank = warning("over a quarter of the file is blank at its end, as after an unfinished copy")

@@ -4,79 +4,123 @@ from dataclasses import replace
 from io import BytesIO
 from typing import IO
 
-from PIL import Image
 from PIL.ExifTags import Base as Tag
 from PIL.TiffImagePlugin import ImageFileDirectory_v2, TiffImageFile
 
 from progeny_publish.model.errors import PictureError
-from progeny_publish.model.notes import warning
+from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import MAX_PAGES, Page
 from progeny_publish.pictures import tiff_samples
+from progeny_publish.pictures.camera_raw import refuse_raw_tiff
 from progeny_publish.pictures.jpeg import JPEG_METHOD
-from progeny_publish.pictures.pages import Header, exif_times, exif_turn, first_moment, spacing_of
-from progeny_publish.pictures.raster import Raster, from_bands, from_pillow, lossy_step, spread_note, turned
+from progeny_publish.pictures.metadata import INCH_MM, Metadata
+from progeny_publish.pictures.pages import Header, Rows
+from progeny_publish.pictures.raster import Raster, from_bands, from_pillow, lossy_step, spread_note
+from progeny_publish.pictures.tags import Directory, TagFile
 from progeny_publish.pictures.tiff_samples import FLOAT, UNSIGNED, Layout
 from progeny_publish.pictures.unsigned import from_floats, from_integers
 
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE = 0, 1, 2, 3
 _INCH, _CENTIMETRE = 2, 3
+_UNCOMPRESSED = 1
 _REDUCED_OR_MASK = 0b101
 _LOSSY_METHODS = {6: JPEG_METHOD, 7: JPEG_METHOD, 50001: ""}
+# These tags say how the pixels are stored (TIFF 6.0 and its supplements). All others are metadata.
+_PIXEL_TAGS = {256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 284, 292, 293, 317, 320, *range(322, 326)}
+_PIXEL_TAGS |= {332, 338, 339, 347, *range(512, 522), *range(529, 533), *range(32995, 32999)}
 
 
-def directories(stream: IO[bytes]) -> list[ImageFileDirectory_v2]:
-    """The tags of each page. Raises EOFError if a page is missing."""
-    stream.seek(0)
-    header = stream.read(16)
-    if header.startswith(b"MM\0+"):
-        raise PictureError("big-endian BigTIFF is not supported; export it as ordinary TIFF")
-    header = header if header.startswith(b"II+") else header[:8]
-    pages: dict[int, ImageFileDirectory_v2] = {}
-    position = ImageFileDirectory_v2(header).next
-    while position and position not in pages:
+def read_header(stream: IO[bytes]) -> Header:
+    """Each page of the file, from its directories. Raises PictureError for a camera's raw file."""
+    directories = _directories(stream)
+    pages: list[Page] = []
+    notes: list[Note] = []
+    for position, tags in enumerate(directories):
+        metadata = Metadata()
+        metadata.read_tags(tags)
+        metadata.check_xmp(tags.content(Tag.XMLPacket))
+        unit = {_INCH: INCH_MM, _CENTIMETRE: 10}.get(tags.integer(Tag.ResolutionUnit, _INCH), 0)
+        metadata.read_resolution(
+            [(tags.numbers(tag) or [0])[0] for tag in (Tag.XResolution, Tag.YResolution)], unit
+        )
+        notes += metadata.notes
+        pages.append(
+            Page(
+                position,
+                (tags.integer(Tag.ImageWidth), tags.integer(Tag.ImageLength)),
+                colour=tags.integer(Tag.PhotometricInterpretation) > _BLACK_IS_ZERO,
+                exif_turn=metadata.turn,
+                taken=metadata.taken,
+                spacing=metadata.spacing,
+                thumbnail=bool(tags.integer(Tag.NewSubfileType) & _REDUCED_OR_MASK),
+            )
+        )
+    refuse_raw_tiff(directories, only_thumbnails=all(page.thumbnail for page in pages))
+    return Header(pages, notes=tuple(dict.fromkeys(notes)))
+
+
+def rows(data: bytes) -> list[Rows]:
+    """Where the rows of each page and plane lie, if they are in uncompressed strips."""
+    return [area for tags in _directories(BytesIO(data)) for area in _rows_of(tags)]
+
+
+def _rows_of(tags: Directory) -> list[Rows]:
+    offsets = tags.integers(Tag.StripOffsets)
+    if tags.integer(Tag.Compression, _UNCOMPRESSED) != _UNCOMPRESSED or not offsets:
+        return []
+    samples, height = tags.integer(Tag.SamplesPerPixel, 1), tags.integer(Tag.ImageLength)
+    planes = samples if tags.integer(Tag.PlanarConfiguration) == 2 else 1
+    row_bits = tags.integer(Tag.ImageWidth) * tags.integer(Tag.BitsPerSample, 1) * samples // planes
+    return [Rows(start, (row_bits + 7) // 8, height) for start in offsets[:: len(offsets) // planes]]
+
+
+def _directories(stream: IO[bytes]) -> list[Directory]:
+    file = TagFile(stream)
+    pages: dict[int, Directory] = {}
+    position = file.first
+    while position not in pages and (position or not pages):
         if len(pages) == MAX_PAGES:
             raise PictureError(f"the file is over the limit of {MAX_PAGES} pages")
-        tags = pages[position] = ImageFileDirectory_v2(header)
-        stream.seek(position)
-        tags.load(stream)
-        if Tag.ImageWidth not in tags:
+        tags = pages[position] = Directory(file, position)
+        if not {Tag.ImageWidth, Tag.ImageLength} <= tags.entries.keys():
             raise EOFError(f"page {len(pages)} is missing")
         position = tags.next
     return list(pages.values())
 
 
-def read_header(stream: IO[bytes]) -> Header:
-    """Each page of the file, from its directories."""
-    pages = []
-    for position, tags in enumerate(directories(stream)):
-        exif = Image.Exif()
-        stream.seek(0)
-        exif.bigtiff, exif.endian = b"+" in stream.read(4), ">" if tags.prefix == b"MM" else "<"
-        exif.load_from_fp(stream, tags.offset)
-        unit = {_INCH: 25.4, _CENTIMETRE: 10}.get(tags.get(Tag.ResolutionUnit, _INCH), 0)
-        pages.append(
-            Page(
-                position,
-                (tags[Tag.ImageWidth], tags[Tag.ImageLength]),
-                colour=tags.get(Tag.PhotometricInterpretation, 1) > 1,
-                exif_turn=exif_turn(tags),
-                taken=first_moment(exif_times(exif)),
-                spacing=spacing_of((tags.get(Tag.XResolution, 0), tags.get(Tag.YResolution, 0)), unit),
-                thumbnail=bool(tags.get(Tag.NewSubfileType, 0) & _REDUCED_OR_MASK),
-            )
-        )
-    return Header(pages)
+def _bare_page(data: bytes, page: Directory) -> tuple[bytes, ImageFileDirectory_v2]:
+    """The file with this page as its only one and with no metadata, and that page's tags.
+
+    Pillow can then neither fail on broken metadata nor apply the orientation.
+    """
+    if page.broken & _PIXEL_TAGS:
+        raise EOFError("the tags that describe its pixels are broken")
+    file = page.file
+    entries = [entry.stored for tag, entry in page.entries.items() if tag in _PIXEL_TAGS]
+    end = len(data) + len(data) % 2
+    header = data[: file.offset.size] + file.offset.pack(end)
+    directory = [file.count.pack(len(entries)), *entries, file.offset.pack(0)]
+    bare = b"".join([header, memoryview(data)[len(header) :], bytes(end - len(data)), *directory])
+    tags, stream = ImageFileDirectory_v2(header), BytesIO(bare)
+    stream.seek(end)
+    tags.load(stream)
+    return bare, tags
 
 
 def decode(data: bytes, page: int) -> Raster:
     """The pixels of one page, with all their bits and with 0 for black."""
-    tags = directories(BytesIO(data))[page]
+    directory = _directories(BytesIO(data))[page]
+    bare, tags = _bare_page(data, directory)
     layout = Layout.of(tags)
-    if any(start + count > len(data) for start, count in zip(layout.offsets, layout.counts, strict=False)):
+    ends = [start + count for start, count in zip(layout.offsets, layout.counts, strict=False)]
+    # The stated lengths may be missing or too small, so uncompressed rows are measured as well.
+    ends += [area.end for area in _rows_of(directory) if list(layout.offsets) == sorted(set(layout.offsets))]
+    if max(ends, default=0) > len(data):
         raise EOFError("its pixels run past the end of the file")
     photometric = tags.get(Tag.PhotometricInterpretation)
     if _pillow_is_exact(layout, photometric):
-        raster = _with_pillow(data, tags).changed(*spread_note(8 if photometric == _PALETTE else layout.bits))
+        raster = from_pillow(TiffImageFile(BytesIO(bare)))
+        raster = raster.changed(*spread_note(8 if photometric == _PALETTE else layout.bits))
     else:
         raster = _unpacked(data, tags, layout)
         if photometric == _WHITE_IS_ZERO:
@@ -87,7 +131,7 @@ def decode(data: bytes, page: int) -> Raster:
         )
     if layout.compression in _LOSSY_METHODS:
         raster = lossy_step(raster, sum(layout.counts) or len(data), _LOSSY_METHODS[layout.compression])
-    return replace(raster, icc_profile=bytes(tags.get(Tag.InterColorProfile, b"")))
+    return replace(raster, icc_profile=directory.content(Tag.InterColorProfile))
 
 
 def _pillow_is_exact(layout: Layout, photometric: int | None) -> bool:
@@ -102,14 +146,6 @@ def _pillow_is_exact(layout: Layout, photometric: int | None) -> bool:
     if photometric == _RGB:
         return layout.bits == 8
     return photometric == _BLACK_IS_ZERO and layout.samples == 1 and layout.bits in (2, 4, 8, 16)
-
-
-def _with_pillow(data: bytes, tags: ImageFileDirectory_v2) -> Raster:
-    image = TiffImageFile(BytesIO(tiff_samples.starting_at(data, tags)))
-    # Pillow applies the orientation as it loads. Undo that, so that it is applied once, in one place.
-    applied = exif_turn(image.getexif())
-    image.load()
-    return from_pillow(turned(image, applied.inverse))
 
 
 def _unpacked(data: bytes, tags: ImageFileDirectory_v2, layout: Layout) -> Raster:

@@ -73,15 +73,6 @@ class Layout(NamedTuple):
         return (pixels * self.interleaved * self.bits + 7) // 8
 
 
-def starting_at(data: bytes, tags: ImageFileDirectory_v2) -> bytes:
-    """The file with this page first, so that Pillow need not understand the pages before it."""
-    start, length = (8, 8) if data.startswith(b"II+") else (4, 4)
-    position = (tags.offset or 0).to_bytes(length, "big" if tags.prefix == b"MM" else "little")
-    return (
-        data if data[start : start + length] == position else data[:start] + position + data[start + length :]
-    )
-
-
 def bands(data: bytes, tags: ImageFileDirectory_v2, layout: Layout) -> list[Image.Image]:
     """One band for each sample of a pixel, in mode I or F, holding the stored values."""
     planes = (

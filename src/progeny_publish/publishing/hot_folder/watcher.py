@@ -17,15 +17,16 @@ from progeny_publish.model.notes import Tell, remark, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.picture import MAX_FILE_BYTES
 from progeny_publish.model.sources import FactsError, Source
-from progeny_publish.pictures.formats import blank_tail, has_blank_stretch, looks_like_picture
+from progeny_publish.pictures.blanks import blank_tail, looks_half_written
+from progeny_publish.pictures.formats import looks_like_picture
 from progeny_publish.publishing.flow import FrontEnd, run_flow
-from progeny_publish.publishing.hot_folder.moves import FAILED, SENT, move_out
+from progeny_publish.publishing.hot_folder.moves import FAILED, SENT, move_out, undo_unfinished_move
 from progeny_publish.publishing.hot_folder.orphans import OrphanedSidecars
 from progeny_publish.publishing.settings import Settings
 
 _MOST_BROKEN_TRANSFERS = 3
 _LONGEST_PAUSE = 30
-_SUSPECT_BLANK_BYTES, _TOO_BLANK_SHARE = 4096, 1 / 20
+_SUSPECT_BLANK_BYTES = 4096
 _TOO_BLANK = (
     "part of the file is blank, as after a copy that never finished; if the picture is whole, "
     "publish it by hand"
@@ -42,6 +43,7 @@ class _Arrival:
     since: float
     next_look: float
     broken_transfers: int = 0
+    reasons: list[str] | None = None  # They are set once its outcome is final, and only the move remains.
 
 
 @dataclass
@@ -71,9 +73,13 @@ class HotFolder:
         if clock() < self._paused_until:
             return
         try:
+            undo_unfinished_move(self.folder)
             files = list(walk(self.folder, leaving_out=(SENT, FAILED)))
         except InputError as error:
             self._wait_for(str(error), clock())
+            return
+        except OSError as error:
+            self._wait_for(f"cannot undo an unfinished move in {self.folder}: {reason(error)}", clock())
             return
         pictures = list(filter(looks_like_picture, files))
         for sidecar in self._orphans.due(files, pictures, clock()):
@@ -109,10 +115,16 @@ class HotFolder:
         return None
 
     def _handle(self, picture: Path, arrival: _Arrival, clock: Callable[[], float]) -> list[Outcome]:
+        if arrival.reasons is not None:
+            with suppress(OSError):  # The user was told when the move first failed.
+                self._move_out(picture, arrival, clock())
+            return []
         may_still_arrive = clock() - arrival.since < self.give_up
         data = picture.read_bytes() if arrival.stamps[picture].size <= MAX_FILE_BYTES else b""
-        too_blank = has_blank_stretch(data, _TOO_BLANK_SHARE)
-        if may_still_arrive and (too_blank or blank_tail(data) >= _SUSPECT_BLANK_BYTES):
+        too_blank = looks_half_written(data)
+        # A black band at the end of a file may yet be filled in, so such a picture is given time.
+        ends_blank = blank_tail(data) >= min(_SUSPECT_BLANK_BYTES, max(len(data) // 20, 64))
+        if may_still_arrive and (too_blank or ends_blank):
             return self._look_later(arrival, clock())
         try:
             outcomes = [_failure(picture, _TOO_BLANK)] if too_blank else self._publish(picture)
@@ -140,23 +152,25 @@ class HotFolder:
         if may_still_arrive and Trouble.UNFINISHED in troubles:
             return self._look_later(arrival, clock())
         self._pause, self._last_told = 0, ""
-        self._move_out(picture, arrival, outcomes)
-        self._orphans.note_moved(picture, arrival.stamps, clock())
+        arrival.reasons = [f"{outcome.label}: {outcome.message}" for outcome in outcomes if not outcome.ok]
+        try:
+            self._move_out(picture, arrival, clock())
+        except OSError as error:
+            target = FAILED if arrival.reasons else SENT
+            self.tell(warning(f"cannot move {picture} to {target}/: {reason(error)}. It will be tried again"))
         return outcomes
 
     def _publish(self, picture: Path) -> list[Outcome]:
         """Run the flow without reporting outcomes, since only this class knows whether one is final."""
         return run_flow(Selection([picture], self.shared), self.settings, FrontEnd(self.tell))
 
-    def _move_out(self, picture: Path, arrival: _Arrival, outcomes: list[Outcome]) -> None:
-        reasons = [f"{outcome.label}: {outcome.message}" for outcome in outcomes if not outcome.ok]
-        arrival.next_look = math.inf
-        try:
-            if _stamps(picture) == arrival.stamps:  # Otherwise a new picture has taken its place.
-                move_out(self.folder, picture, reasons)
-                del self._arrivals[picture]
-        except OSError as error:
-            self.tell(warning(f"cannot move {picture} to {FAILED if reasons else SENT}/: {reason(error)}"))
+    def _move_out(self, picture: Path, arrival: _Arrival, now: float) -> None:
+        """Raises OSError, and then the move is due again later, without sending the picture again."""
+        arrival.next_look = now + self.settle
+        if _stamps(picture) == arrival.stamps:  # Otherwise a new picture has taken its place.
+            move_out(self.folder, picture, arrival.reasons or [])
+            del self._arrivals[picture]
+            self._orphans.note_moved(picture, arrival.stamps, now)
 
     def _look_later(self, arrival: _Arrival, now: float) -> list[Outcome]:
         arrival.next_look = min(now + self.settle, arrival.since + self.give_up)

@@ -1,0 +1,151 @@
+"""The chunks of a PNG: those that the pixels need, and the metadata, which may stand anywhere."""
+
+import re
+import struct
+import zlib
+from bisect import bisect_left
+from collections.abc import Iterator
+from typing import IO
+
+from progeny_publish.pictures.metadata import EXIF, OTHER, PROFILE, RESOLUTION, Metadata, first_moment
+
+_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_HEAD = struct.Struct(">I4s")
+_FRAME_BYTES = 12  # A chunk's length, name and checksum take this much.
+_COLOUR_TYPE_OFFSET = 25
+_FOR_PIXELS = (b"IHDR", b"PLTE", b"IDAT", b"acTL", b"fcTL", b"fdAT", b"IEND")
+_TEXTS = (b"tEXt", b"zTXt", b"iTXt")
+_PIECES = {b"eXIf": EXIF, b"iCCP": PROFILE, b"pHYs": RESOLUTION} | dict.fromkeys(_TEXTS, "text")
+_KNOWN_NAME = re.compile(b"|".join((*_FOR_PIXELS, *_PIECES, b"tRNS")))
+_LENGTHS = {b"pHYs": 9, b"gAMA": 4, b"cHRM": 32, b"sRGB": 1, b"tIME": 7}
+_MOST_BROKEN_CHUNKS = 100
+_MOST_INFLATED_BYTES = 8 * 1024**2
+
+
+class Chunks:
+    """A PNG, sorted. Without `with_pixels`, the compressed pixels are passed over unread.
+
+    Broken metadata is left out, and named in `metadata.damaged`.
+    """
+
+    def __init__(self, stream: IO[bytes], *, with_pixels: bool) -> None:
+        self.metadata = Metadata()
+        self.icc_profile = b""
+        self.for_pixels: list[tuple[bytes, bytes]] = []  # Each is a name and the whole chunk.
+        self._stream, self._size = stream, stream.seek(0, 2)
+        self._exif = self._exif_from_text = b""
+        self._past_header = False
+        for name, chunk in self._walk(with_pixels):
+            if name in _FOR_PIXELS:
+                self.for_pixels.append((name, chunk))
+                self._past_header = self._past_header or name == b"IDAT"
+                continue
+            try:
+                self._read_metadata(name, chunk[8:-4])
+            except (ValueError, IndexError, zlib.error):
+                self.metadata.damaged.add(_PIECES.get(name, OTHER))
+        self.metadata.read_exif(self._exif or self._exif_from_text)
+
+    def plain_file(self, *, header_only: bool) -> bytes:
+        """The PNG without its metadata. Its header ends with the name of the first chunk of pixels."""
+        parts = [_SIGNATURE]
+        for name, chunk in self.for_pixels:
+            if header_only and name == b"IDAT":
+                return b"".join([*parts, chunk[:8]])
+            parts.append(chunk)
+        return b"".join(parts)
+
+    def _walk(self, with_pixels: bool) -> Iterator[tuple[bytes, bytes]]:
+        position, name, broken_count = len(_SIGNATURE), b"", 0
+        while name != b"IEND" and position + _HEAD.size <= self._size:
+            head = self._read(position, _HEAD.size)
+            length, name = _HEAD.unpack(head)
+            if name in (b"IDAT", b"fdAT") and not with_pixels:
+                yield name, head
+                position = self._after_equal_chunks(position, head)
+                continue
+            chunk = self._read(position, length + _FRAME_BYTES)
+            if name in _FOR_PIXELS or zlib.crc32(chunk[4:-4]).to_bytes(4) == chunk[-4:]:
+                yield name, chunk
+                position += len(chunk)
+            elif broken_count == _MOST_BROKEN_CHUNKS:
+                raise ValueError("too many of its chunks are broken")
+            else:
+                broken_count += 1
+                self.metadata.damaged.add(_PIECES.get(name, OTHER))
+                position = self._after_broken_chunk(position, len(chunk))
+
+    def _after_equal_chunks(self, position: int, head: bytes) -> int:
+        """Writers cut the pixels into hundreds of equal chunks, so their end is found by bisection."""
+        stride: int = _HEAD.unpack(head)[0] + _FRAME_BYTES
+        if self._read(position + stride, _HEAD.size) != head:
+            return position + stride
+        starts = range(position, self._size + stride, stride)
+        return starts[bisect_left(starts, True, key=lambda start: self._read(start, _HEAD.size) != head)]
+
+    def _after_broken_chunk(self, position: int, length: int) -> int:
+        """The chunk's length may be what is broken. The next name that is known then shows where to go on."""
+        if _KNOWN_NAME.fullmatch(self._read(position + length + 4, 4)):
+            return position + length
+        found = _KNOWN_NAME.search(self._read(position + _HEAD.size, _MOST_INFLATED_BYTES))
+        return position + _HEAD.size + found.start() - 4 if found else self._size
+
+    def _read(self, position: int, length: int) -> bytes:
+        self._stream.seek(position)
+        return self._stream.read(max(0, min(length, self._size - position)))
+
+    def _read_metadata(self, name: bytes, content: bytes) -> None:
+        if len(content) != _LENGTHS.get(name, len(content)):
+            raise ValueError("the chunk has the wrong length")
+        if name == b"eXIf":
+            self._exif = self._exif or content
+        elif name == b"tRNS":
+            self._keep_transparency(content)
+        elif name == b"iCCP":
+            self.icc_profile = _inflated(content.partition(b"\0")[2][1:])
+        elif name == b"pHYs":
+            across, down, in_metres = struct.unpack(">IIB", content)
+            if in_metres == 1:
+                self.metadata.read_resolution((across * 0.0254, down * 0.0254))
+        elif name in _TEXTS:
+            self._read_text(*_keyword_and_text(name, content))
+
+    def _keep_transparency(self, content: bytes) -> None:
+        """Pillow needs it to lay the frames of an animation on one another, but fails on a short one."""
+        colour_type = self._read(_COLOUR_TYPE_OFFSET, 1)
+        if len(content) < {b"\0": 2, b"\2": 6}.get(colour_type, 0) or len(content) > 256:
+            raise ValueError("the chunk has the wrong length")
+        named = b"tRNS" + content
+        self.for_pixels.append((b"tRNS", len(content).to_bytes(4) + named + zlib.crc32(named).to_bytes(4)))
+
+    def _read_text(self, keyword: bytes, text: bytes) -> None:
+        if keyword == b"Creation Time" and not self._past_header:
+            self.metadata.taken = first_moment([text.decode(errors="replace")])
+        elif keyword == b"XML:com.adobe.xmp":
+            self.metadata.check_xmp(text)
+        elif keyword == b"exif":
+            self._exif_from_text = text
+        elif keyword in (b"Raw profile type exif", b"Raw profile type APP1"):
+            # ImageMagick and GIMP write a name, a length and then hexadecimal digits.
+            block = bytes.fromhex(b"".join(text.split()[2:]).decode())
+            if not block.startswith(b"http"):  # An APP1 segment may hold XMP data instead.
+                self._exif_from_text = block
+
+
+def _keyword_and_text(name: bytes, content: bytes) -> tuple[bytes, bytes]:
+    keyword, rest = content.split(b"\0", 1)
+    if name == b"tEXt":
+        return keyword, rest
+    if name == b"zTXt":
+        return keyword, _inflated(rest[1:])
+    _language, _translated_keyword, text = rest[2:].split(b"\0", 2)
+    is_compressed = rest[0]
+    return keyword, _inflated(text) if is_compressed else text
+
+
+def _inflated(compressed: bytes) -> bytes:
+    inflater = zlib.decompressobj()
+    content = inflater.decompress(compressed, _MOST_INFLATED_BYTES)
+    if not inflater.eof:
+        raise ValueError("the chunk is cut short or too large")
+    return content
