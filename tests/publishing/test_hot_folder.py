@@ -4,10 +4,13 @@ import json
 import os
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
+import numpy as np
 import pydicom
 import pytest
+import tifffile
 from PIL import Image
 
 from progeny_publish.model.config import Config
@@ -19,7 +22,7 @@ from progeny_publish.publishing.settings import Settings
 from support import servers
 from support.peer import Peer, storing
 from support.pictures import FACTS, noise, picture
-from support.programs import COMMAND
+from support.programs import COMMAND, call
 
 
 class Watcher:
@@ -181,3 +184,130 @@ def test_marks_leave_with_their_picture(pacs):
     picture("in/a.png", **FACTS, marks="m.json")
     Path("in/m.json").write_text('{"marks": [{"id": "m", "shape": "POINT", "points": [[1, 1]]}]}')
     assert Watcher(pacs.to).run_for(4) == ["sent/a.json", "sent/a.png", "sent/m.json"]
+
+
+def collimated(shape):
+    values, (y, x) = noise(200, 150) | 1, np.mgrid[:150, :200]
+    outside = {
+        "top": y < 11,
+        "bottom": y >= 139,
+        "wide": (y < 45) | (y >= 105),
+        "frame": (y < 20) | (y >= 130) | (x < 15) | (x >= 185),
+        "tilted": (y < 15 + x / 30) | (y > 125 + x / 30),
+        "round": np.hypot(x - 100, y - 75) > 58,
+    }
+    return np.where(outside[shape], 0, values).astype("u1")
+
+
+@pytest.mark.parametrize("shape", ["top", "bottom", "wide", "frame", "tilted", "round"])
+def test_a_finished_picture_with_black_bands_is_published(pacs, shape):
+    watcher, values = Watcher(pacs.to), collimated(shape)
+    Image.fromarray(values).save("in/a.bmp")
+    Image.fromarray(values).save("in/b.pgm")
+    tifffile.imwrite("in/c.tif", values)
+    call("convert", "in/a.bmp", "-type", "truecolor", "in/d.bmp")
+    call("convert", "in/a.bmp", "-compress", "none", "-interlace", "plane", "-type", "truecolor", "in/e.tif")
+    for name in "abcde":
+        Path(f"in/{name}.json").write_text(json.dumps(FACTS))
+    assert [name for name in watcher.run_for(65) if not name.startswith("sent/")] == []
+    assert pydicom.dcmread(pacs.files[0]).pixel_array.tolist() == values.tolist()
+
+
+@pytest.mark.parametrize(("written", "folder"), [(1, "sent"), (0.8, "failed")])
+def test_black_bands_in_a_dicom_file(pacs, build, written, folder):
+    watcher = Watcher(pacs.to)
+    Image.fromarray(collimated("frame")).save("a.png")
+    build("a.png").save_as("a.dcm", enforce_file_format=True)
+    data = Path("a.dcm").read_bytes()
+    Path("in/a.dcm").write_bytes(
+        data[: int(len(data) * written) // 4096 * 4096 if written < 1 else None].ljust(len(data), b"\0")
+    )
+    assert f"{folder}/a.dcm" in watcher.run_for(65)
+
+
+@pytest.mark.parametrize("suffix", ["bmp", "tif"])
+@pytest.mark.parametrize("written", [4096, 20480, 21111, 24576, 26000])
+def test_a_copy_that_stopped_near_its_end_is_no_black_band(pacs, suffix, written):
+    watcher, file = Watcher(pacs.to), Path(f"in/a.{suffix}")
+    Image.fromarray(collimated("top")).save(file)
+    whole = file.read_bytes()
+    file.write_bytes(whole[:written].ljust(len(whole), b"\0"))
+    Path("in/a.json").write_text(json.dumps(FACTS))
+    assert f"failed/{file.name}" in watcher.run_for(65)
+    assert pacs.files == []
+
+
+GROUP = ["a.json", "a.png", "a.png.json", "m.json"]
+
+
+def arrive_with_sidecars_and_marks():
+    picture("in/a.png", **FACTS, marks="m.json")
+    Path("in/a.png.json").write_text('{"tooth": 47}')
+    Path("in/m.json").write_text('{"marks": [{"id": "m", "shape": "POINT", "points": [[1, 1]]}]}')
+
+
+@pytest.mark.parametrize("locked", GROUP)
+def test_when_one_file_cannot_move_all_stay_and_nothing_is_sent_again(pacs, monkeypatch, locked):
+    arrive_with_sidecars_and_marks()
+    watcher, rename = Watcher(pacs.to), Path.rename
+
+    def refusing(file, target):
+        if file.name == locked:
+            raise PermissionError(13, "Permission denied")
+        return rename(file, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "rename", refusing)
+        assert watcher.run_for(100) == GROUP
+    assert sum("cannot move" in note for note in watcher.told) == 1
+    sent = sorted(pacs.files)
+    assert watcher.run_for(4) == [f"sent/{name}" for name in GROUP]
+    assert sorted(pacs.files) == sent
+
+
+KILLED_MOVE = """
+import os, sys
+from pathlib import Path
+from progeny_publish.publishing.hot_folder.moves import move_out
+
+steps = []
+def die_before_a_step(event, arguments):
+    if event in ("os.rename", "os.remove"):
+        steps.append(event)
+        if len(steps) == int(sys.argv[1]):
+            os._exit(9)
+
+sys.addaudithook(die_before_a_step)
+move_out(Path("in"), Path("in/a.png"), sys.argv[2:])
+"""
+
+
+def killed_move(step, *reasons):
+    assert subprocess.run([sys.executable, "-c", KILLED_MOVE, str(step), *reasons]).returncode == 9
+
+
+def visible(names):
+    return [name for name in names if not name.endswith(".part")]
+
+
+@pytest.mark.parametrize("step", range(1, 8))
+def test_a_kill_at_any_step_of_a_move_never_parts_a_picture_from_its_facts(pacs, step):
+    arrive_with_sidecars_and_marks()
+    killed_move(step)
+    watcher, sent = Watcher(pacs.to), [f"sent/{name}" for name in GROUP]
+    assert visible(watcher.run_for(0)) == (sent if step == 7 else GROUP)
+    assert visible(watcher.run_for(5)) == sent
+
+
+def test_a_killed_move_to_failed_leaves_no_reason_behind(pacs):
+    arrive_with_sidecars_and_marks()
+    killed_move(5, "a reason")
+    assert Watcher(pacs.to).run_for(0) == GROUP
+
+
+def test_a_new_picture_does_not_get_the_sidecars_of_a_killed_move(pacs):
+    arrive_with_sidecars_and_marks()
+    killed_move(6)
+    picture("in/a.png", 1)
+    assert Watcher(pacs.to).run_for(100) == ["a.png", "sent/a.json", "sent/a.png.json", "sent/m.json"]
+    assert pacs.files == []
