@@ -27,7 +27,8 @@ from progeny_publish.model.notes import warning
 from progeny_publish.model.numbers import whole_number
 from progeny_publish.model.orientation import Size
 from progeny_publish.model.parsers import parse_date_order, parse_notation
-from progeny_publish.model.picture import MAX_SIDE, parse_spacing
+from progeny_publish.model.picture import MAX_SIDE
+from progeny_publish.model.pixel_sizes import read_pixel_size
 from progeny_publish.model.timeout import Timeout
 from progeny_publish.pictures.reading import inspect_file
 
@@ -35,7 +36,7 @@ from progeny_publish.pictures.reading import inspect_file
 def _picture_size(answer: str) -> Size:
     if sides := re.fullmatch(r"([0-9]+) ?[x\u00d7,] ?([0-9]+)", answer, re.IGNORECASE):
         return whole_number(sides[1], 1, MAX_SIDE), whole_number(sides[2], 1, MAX_SIDE)
-    file = Path(answer.strip("\"'"))  # a terminal quotes a file that is dropped on it
+    file = Path(answer.strip("\"'"))  # A terminal quotes a file that is dropped on it.
     try:
         return inspect_file(file).pages[0].size
     except PictureError as error:
@@ -44,7 +45,7 @@ def _picture_size(answer: str) -> Size:
 
 class _Setting(NamedTuple):
     section: str
-    attribute: str  # empty for the picture size, which takes two
+    attribute: str  # It is empty for the picture size, which takes two attributes.
     metavar: str
     question: str
     check: Callable[[str], object]
@@ -68,13 +69,17 @@ _SETTINGS = {
         "Station", "Institution", "NAME", "The clinic's name, the same on every computer", text.long_string
     ),
     "notation": _Setting(
-        "Station", "ToothNotation", "fdi|universal", "Tooth numbers: fdi or universal", parse_notation
+        "Station",
+        "ToothNotation",
+        "fdi|universal|palmer",
+        "Tooth numbers: fdi, universal or palmer",
+        parse_notation,
     ),
     "date-order": _Setting(
         "Station", "DateOrder", "dmy|mdy", "Dates: dmy (day first) or mdy", parse_date_order
     ),
     "pixel-spacing": _Setting(
-        "Sensor", "PixelSpacing", "MM", "The sensor's pixel size in mm, if you have just one", parse_spacing
+        "Sensor", "PixelSpacing", "MM", "The sensor's pixel size in mm, if you have just one", read_pixel_size
     ),
     "picture-size": _Setting(
         "Sensor",

@@ -20,7 +20,7 @@ PATH = click.Path(path_type=Path, readable=False)
 class Seconds(click.FloatRange):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         seconds: float = super().convert(value, param, ctx)
-        if not seconds < 1e6:  # also true of "nan"
+        if not seconds < 1e6:  # This form also refuses "nan".
             self.fail(f"{value} is not a usable number of seconds.", param, ctx)
         return seconds
 
@@ -50,26 +50,31 @@ class SectionOption(click.Option):
 
 
 class SectionedCommand(click.Command):
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for section in Section:
-            self.format_section(ctx, formatter, section)
+    """A command whose help lists its options under the headings of `Section`."""
 
-    def format_section(self, ctx: click.Context, formatter: click.HelpFormatter, section: Section) -> None:
-        members = (
-            param
-            for param in self.get_params(ctx)
-            if isinstance(param, click.Option) and getattr(param, "section", Section.RUNNING) is section
-        )
-        if records := [record for param in members if (record := param.get_help_record(ctx))]:
-            with formatter.section(section.value):
-                formatter.write_dl(records, col_max=27)
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        self.format_sections(ctx, formatter, list(Section))
+
+    def format_sections(
+        self, ctx: click.Context, formatter: click.HelpFormatter, sections: list[Section]
+    ) -> None:
+        """Write each of these headings with its options, if it has any."""
+        declared = [param for param in self.get_params(ctx) if isinstance(param, click.Option)]
+        for section in sections:
+            members = (param for param in declared if getattr(param, "section", Section.RUNNING) is section)
+            if records := [record for param in members if (record := param.get_help_record(ctx))]:
+                with formatter.section(section.value):
+                    formatter.write_dl(records, col_max=27)
 
 
 def option(section: Section, *names: str, **settings: Any) -> Decorator:
+    """Like `click.option`, with the section of the help that lists it."""
     return click.option(*names, cls=SectionOption, section=section, **settings)
 
 
 def all_of(*decorators: Decorator) -> Decorator:
+    """One decorator that applies these, as if they were stacked in this order."""
+
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         for decorator in reversed(decorators):
             command = decorator(command)

@@ -1,15 +1,16 @@
 """Merging a picture's sources of facts: the first wins, but different patients never merge."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from progeny_publish.model.config import Station
+from progeny_publish.model.encodings import parse_encoding
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.facts import Facts, field_of
+from progeny_publish.model.facts import Facts
 from progeny_publish.model.parsers import parse_fact, values_agree
-from progeny_publish.model.sources import Fault, Source
+from progeny_publish.model.sources import FactsError, Fault, Source
 from progeny_publish.model.teeth import AmbiguousTeethError
 from progeny_publish.model.text import quoted
 
@@ -21,13 +22,16 @@ Parsed = tuple[Source, dict[str, Any]]
 
 
 class Merged(NamedTuple):
+    """The winning facts of a picture, and where each came from."""
+
     facts: Facts
-    origins: dict[str, Source]  # also of facts whose value is faulty
+    origins: dict[str, Source]  # A fact with a faulty value has an origin too.
     faults: list[Fault]
-    stated: list[Parsed]  # by every source, winning or not
+    stated: list[Parsed]  # It holds every source's facts, whether or not they won.
 
 
 def merge(sources: Sequence[Source], station: Station) -> Merged:
+    """Parse the sources and merge them. The first that states a fact wins, and faults are returned."""
     faults: list[Fault] = []
     conventions = [_parse(source, _CONVENTIONS, {}, faults) for source in sources]
     shared: dict[str, Any] = {"notation": station.notation, "date-order": station.date_order}
@@ -47,8 +51,8 @@ def merge(sources: Sequence[Source], station: Station) -> Merged:
     for source, found in reversed(parsed):
         origins.update(dict.fromkeys(found, source))
         values.update(found)
-    known = {field_of(fact): value for fact, value in values.items() if value is not None}
-    return Merged(Facts(**known), origins, faults, stated)
+    known = {fact: value for fact, value in values.items() if value is not None}
+    return Merged(Facts(known), origins, faults, stated)
 
 
 def _parse(
@@ -93,3 +97,14 @@ def _keep_first_place(parsed: list[Parsed]) -> None:
         welcome = () if "tooth" in first else ("tooth",) if "view" in first else ("side", "jaw")
         for fact in {*_PLACES, "side", "jaw"}.difference(welcome):
             found.pop(fact, None)
+
+
+def stated_encoding(sources: Iterable[Source]) -> str:
+    """The fact `encoding`, which is needed before the other sources can be read. Raises FactsError."""
+    for source in sources:
+        if name := source.values.get("encoding"):
+            try:
+                return parse_encoding(name)
+            except InputError as error:
+                raise FactsError([Fault(source.locate("encoding"), str(error))]) from None
+    return ""

@@ -10,6 +10,7 @@ from progeny_publish.model.anatomy import Anatomy
 from progeny_publish.model.errors import InputError, PictureError, UnfinishedInputError
 from progeny_publish.model.facts import FACTS, Facts
 from progeny_publish.model.notes import Note, remark, warning
+from progeny_publish.model.parsers import doubt_about
 from progeny_publish.model.sources import FactsError, Fault
 from progeny_publish.model.teeth import Jaw, Side
 from progeny_publish.model.text import quoted
@@ -24,15 +25,18 @@ class Problems:
         self._entry, self._origins, self._faults = entry, merged.origins, list(merged.faults)
 
     def remark(self, words: str) -> None:
+        """Add a note to the job."""
         self.notes.append(remark(words))
 
     def warn(self, words: str) -> None:
+        """Add a warning to the job."""
         self.notes.append(warning(words))
 
     def fault(self, fact: str, message: str, *, unfinished: bool = False) -> None:
+        """Record a fault, at the place where this fact was given."""
         source = self._origins.get(fact)
         where = source.locate(fact) if source else self._entry.where
-        if source and source.is_shared:  # a flag is right or wrong only for a given picture
+        if source and source.is_shared:  # An option serves every picture, so say which one it fails.
             where = f"{self._entry.where}, {where}"
         self._faults.append(Fault(where, message, unfinished=unfinished))
 
@@ -52,11 +56,13 @@ class Problems:
             self.fault(fact, f"{prefix}{error}", unfinished=isinstance(error, UnfinishedInputError))
 
     def raise_faults(self) -> None:
+        """Raise FactsError if there is any fault so far."""
         if self._faults:
             raise FactsError(self._faults)
 
 
 def report_overruled(merged: Merged, problems: Problems, anatomy: Anatomy | None) -> None:
+    """Warn where a losing source states another side, tooth, scale or record than the winning one."""
     winner = merged.origins.get("view")
     for source, stated in merged.stated:
         for fact, value in stated.items():
@@ -95,3 +101,10 @@ def _differs(fact: str, value: Any, facts: Facts, anatomy: Anatomy | None) -> bo
         case "view":
             return _differs("side", value.side, facts, anatomy) or _differs("jaw", value.jaw, facts, anatomy)
     return False
+
+
+def report_second_readings(merged: Merged, problems: Problems) -> None:
+    """Warn of each winning value that could be meant otherwise than it was read."""
+    for fact, source in merged.origins.items():
+        if merged.facts[fact] and (doubt := doubt_about(fact, source.values[fact])):
+            problems.warn(f"{source.locate(fact)}: {doubt}")

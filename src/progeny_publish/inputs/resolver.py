@@ -1,24 +1,25 @@
 """From an entry to its jobs: collect every source of facts, merge them, and resolve each page."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 
 from progeny_publish.inputs.entries import Entry, ResolvedEntry
+from progeny_publish.inputs.headers import read_picture_file
 from progeny_publish.inputs.jobs import resolve_job
-from progeny_publish.inputs.merge import Merged, merge
+from progeny_publish.inputs.merge import Merged, merge, stated_encoding
+from progeny_publish.inputs.sensors import likely_kind
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
 from progeny_publish.model.config import Config
 from progeny_publish.model.errors import InputError, PictureError, UnfinishedInputError
+from progeny_publish.model.kinds import Kind
 from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.outcome import unreadable
 from progeny_publish.model.picture import Page
 from progeny_publish.model.sources import FactsError, Fault, Source, dicom_source
-from progeny_publish.model.text import counted, is_uid
+from progeny_publish.model.text import counted
 from progeny_publish.model.worklist import WorklistEntry
-from progeny_publish.pictures.reading import inspect_file
 
-FindScheduled = Callable[[str, str], WorklistEntry]
-"""Gives the one worklist entry for a patient ID and an accession number, or raises InputError."""
+FindScheduled = Callable[[str, str, str], WorklistEntry]
+"""Gives the one worklist entry for a patient ID, an accession number and a modality, or raises InputError."""
 
 
 def resolve_entry(entry: Entry, config: Config, find_scheduled: FindScheduled | None) -> ResolvedEntry:
@@ -47,13 +48,13 @@ def _resolve_pages(
     find_scheduled: FindScheduled | None,
 ) -> None:
     entry = resolved.entry
-    picture_file = inspect_file(entry.file)
-    if picture_file.header:
-        picture_file = picture_file._replace(header=_without_replaced_study_uid(picture_file.header, sources))
+    picture_file = read_picture_file(entry.file, sources)
     sources = [*sources, *filter(None, (picture_file.header, entry.answers))]
     merged = merge(sources, config.station)
-    scheduled = _scheduled(entry, merged, find_scheduled) if find_scheduled else None
-    if scheduled:
+    scheduled = None
+    if find_scheduled:
+        kind = likely_kind(merged.facts, config.sensors, picture_file.pages[0])
+        scheduled = _scheduled(entry, merged, kind, find_scheduled)
         worklist, left_out = dicom_source(scheduled.facts, f"{entry.where}, the worklist's ")
         merged = merge([*sources, worklist], config.station)
         notes = [*notes, *scheduled.notes, *left_out]
@@ -68,7 +69,9 @@ def _resolve_pages(
 def _read_sidecars(resolved: ResolvedEntry, notes: list[Note]) -> Iterator[Source]:
     for path in sidecars_of(resolved.entry.file):
         try:
-            source, names = read_sidecar(path)
+            source, names = read_sidecar(path, stated_encoding(resolved.entry.sources))
+        except FactsError as error:
+            resolved.faults += error.faults
         except InputError as error:
             unfinished = isinstance(error, UnfinishedInputError)
             resolved.faults.append(Fault(str(path), str(error), unfinished=unfinished))
@@ -78,21 +81,12 @@ def _read_sidecars(resolved: ResolvedEntry, notes: list[Note]) -> Iterator[Sourc
             yield source
 
 
-def _without_replaced_study_uid(header: Source, others: Iterable[Source]) -> Source:
-    """A header without its bad study UID, once another source has given one."""
-    if is_uid(header.values.get("study-uid", "")) or not any("study-uid" in other.values for other in others):
-        return header
-    return replace(
-        header, values={fact: value for fact, value in header.values.items() if fact != "study-uid"}
-    )
-
-
-def _scheduled(entry: Entry, merged: Merged, find_scheduled: FindScheduled) -> WorklistEntry:
+def _scheduled(entry: Entry, merged: Merged, kind: Kind, find_scheduled: FindScheduled) -> WorklistEntry:
     # The ID or the accession number may itself be at fault, and must not then be looked up.
     if any(not fault.lacking for fault in merged.faults):
         raise FactsError(merged.faults)
     try:
-        return find_scheduled(merged.facts.patient_id, merged.facts.accession)
+        return find_scheduled(merged.facts.patient_id, merged.facts.accession, kind.spec.series.modality)
     except InputError as error:
         raise FactsError([Fault(entry.where, str(error))]) from None
 

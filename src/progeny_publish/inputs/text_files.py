@@ -1,22 +1,20 @@
 """The one place that reads files which users write."""
 
 import json
-import re
 from pathlib import Path
 from typing import Any
 
+from progeny_publish.model.encodings import ENCODING_ADVICE, find_non_western
 from progeny_publish.model.errors import InputError, UnfinishedInputError, reason
 from progeny_publish.model.files import decode_text
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.text import quoted
 
 MIB = 1024**2
-# What other encodings look like in Windows-1252: a run of accents, half of a UTF-8 letter, a sign in a word.
-_SIGN = "[\xa1-\xa3\xa5\xaf\xb3\xb6\xb9\xbc-\xbe\xd7\xf7\u0192\u2020\u2021\u2030\ufffd]"
-_NOT_WESTERN = re.compile(f"[^\0-\x7f]{{4,}}|[\xc2-\xc5][\xa1-\xbf]|{_SIGN}[a-z]{{2}}|[a-z]{_SIGN}[a-z]")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """A whole file of at most `limit` bytes. Raises InputError."""
     try:
         with path.open("rb") as stream:
             if path.stat().st_size > limit or len(data := stream.read(limit + 1)) > limit:
@@ -28,24 +26,36 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def to_text(data: bytes, path: Path) -> tuple[str, tuple[Note, ...]]:
-    """The text, and a warning if its code page had to be assumed."""
+def to_text(data: bytes, path: Path, encoding: str | None = "") -> tuple[str, tuple[Note, ...]]:
+    """The text, and a warning if its encoding is in doubt.
+
+    `encoding` is the one that the user named for files that are not Unicode. It is None for a file that
+    `--encoding` does not apply to.
+    """
     text, guessed = decode_text(data)
     if not guessed:
         return text, ()
-    if odd := _NOT_WESTERN.search(text):
+    if encoding:
+        try:
+            return data.decode(encoding), ()
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line} is not in the encoding {encoding}; check --encoding") from None
+    remedy = "" if encoding is None else f", or {ENCODING_ADVICE}"
+    if odd := find_non_western(text):
         line = len(text[: odd.end()].splitlines())
         raise InputError(
-            f"line {line} is in neither UTF-8 nor Windows-1252 ({quoted(odd[0])}); save the file as UTF-8"
+            f"line {line} is in neither UTF-8 nor Windows-1252 ({quoted(odd[0])}); "
+            f"save the file as UTF-8{remedy}"
         )
     return text, (
-        warning(f"{path.name} is not UTF-8 and was read as Windows-1252; check names with accents"),
+        warning(f"{path.name} is not UTF-8 and was read as Windows-1252; check names with accents{remedy}"),
     )
 
 
 def parse_json(text: str) -> Any:
     """Numbers stay text, so that an ID keeps every digit."""
-    text = text.rstrip("\x1a")  # the end-of-file mark of old Windows tools
+    text = text.rstrip("\x1a")  # Old Windows tools end a file with this mark.
     try:
         return json.loads(
             text, parse_int=str, parse_float=_decimal, parse_constant=str, object_pairs_hook=_object
@@ -58,7 +68,7 @@ def parse_json(text: str) -> Any:
 
 
 def _decimal(text: str) -> str:
-    return text.removesuffix(".0")  # some programs write every number with a point
+    return text.removesuffix(".0")  # Some programs write every number with a point.
 
 
 def _advice(error: json.JSONDecodeError) -> str:

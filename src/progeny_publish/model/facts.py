@@ -5,13 +5,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal
 
 from progeny_publish.model.fact_row import Asked, Fact, Question, Section, fact
 from progeny_publish.model.kinds import Kind
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
     from datetime import date, time
     from pathlib import Path
 
@@ -23,12 +23,12 @@ if TYPE_CHECKING:
     from progeny_publish.model.teeth import Jaw, Notation, Side, Tooth
 
 NAME_PARSER = "model.names:person_name"
+NAME_DOUBT = "model.names:name_doubt"
 TEXT_PARSER = "model.text:long_string"
 SWITCH_PARSER = "model.text:boolean"
 _KINDS = "|".join(Kind)
 
 
-@dataclass(frozen=True, slots=True, repr=False)
 class Facts:
     """All that can be said about a picture, once parsed. Questions are asked in the order of the rows."""
 
@@ -49,6 +49,7 @@ class Facts:
         "NAME",
         '"Doe, Jane" or Doe^Jane.',
         NAME_PARSER,
+        doubt=NAME_DOUBT,
         aliases=("patients-name",),
         question=Question("Name (Family, Given; Enter to skip)", Asked.WITH_PATIENT_ID),
         keyword="PatientName",
@@ -163,6 +164,7 @@ class Facts:
         "NAME",
         "Who took the picture.",
         NAME_PARSER,
+        doubt=NAME_DOUBT,
         keyword="PerformingPhysicianName",
         series_key="physician",
         default="",
@@ -172,6 +174,7 @@ class Facts:
         "NAME",
         "Who ordered it.",
         NAME_PARSER,
+        doubt=NAME_DOUBT,
         keyword="ReferringPhysicianName",
         instance_key="referring_physician",
         default="",
@@ -203,7 +206,7 @@ class Facts:
     )
     notation: Notation | None = fact(
         Section.COMMON,
-        "fdi|universal",
+        "fdi|universal|palmer",
         "How teeth are numbered.",
         "model.parsers:parse_notation",
         aliases=("tooth-notation",),
@@ -218,7 +221,7 @@ class Facts:
         Section.COMMON,
         "NAME",
         "Instead of teeth: right-molar-bitewing, fmx, ...",
-        "model.anatomy:parse_view",
+        "model.view_names:parse_view",
         completions="model.anatomy:VIEW_NAMES",
     )
     region: Region | None = fact(
@@ -256,6 +259,14 @@ class Facts:
         keyword="PatientOrientation",
         warns_if_overruled=True,
     )
+    as_mounted: bool = fact(
+        Section.ORIENTATION,
+        "",
+        "Standard mounting, whatever a header says.",
+        SWITCH_PARSER,
+        is_content=False,
+        default=False,
+    )
     upright: bool = fact(
         Section.ORIENTATION,
         "",
@@ -274,6 +285,7 @@ class Facts:
         "MM",
         "Pixel size, or V,H, or 'file' to trust its dpi.",
         "model.parsers:parse_pixel_spacing",
+        doubt="model.pixel_sizes:pixel_size_doubt",
         aliases=("pixel-size", "imager-pixel-spacing"),
         is_list=True,
         missing="the pixel size in millimetres (--pixel-spacing, or a <Sensor> in PACS.xml)",
@@ -305,6 +317,14 @@ class Facts:
         "Only this page of a multi-page file.",
         "model.parsers:parse_page",
         is_content=False,
+    )
+    encoding: str = fact(
+        Section.WHAT,
+        "NAME",
+        "Of a manifest or header, such as windows-1251.",
+        "model.encodings:parse_encoding",
+        is_content=False,
+        default="",
     )
     burned_in: bool = fact(
         Section.WHAT,
@@ -375,6 +395,10 @@ class Facts:
         is_content=False,
     )
 
+    def __init__(self, values: Mapping[str, object]) -> None:
+        """`values` holds the facts that were given, by name."""
+        vars(self).update({field_of(name): value for name, value in values.items()})
+
     def __getitem__(self, name: str) -> Any:
         return getattr(self, field_of(name))
 
@@ -384,4 +408,6 @@ def field_of(name: str) -> str:
     return name.replace("-", "_")
 
 
-FACTS: dict[str, Fact] = {field.name.replace("_", "-"): field.metadata["row"] for field in fields(Facts)}
+FACTS: dict[str, Fact] = {
+    field.replace("_", "-"): row for field, row in vars(Facts).items() if isinstance(row, Fact)
+}

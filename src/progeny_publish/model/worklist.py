@@ -9,36 +9,44 @@ from progeny_publish.model.dates import parse_clock, parse_day
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Request
 from progeny_publish.model.names import display_name
-from progeny_publish.model.notes import Note
+from progeny_publish.model.notes import Note, warning
 
 
 class WorklistEntry(NamedTuple):
+    """One scheduled procedure step, with its patient and order as facts. `str` describes it in a line."""
+
     facts: Mapping[str, str]
     request: Request
-    start: tuple[str, str]  # date and time, as the server wrote them
+    start: tuple[str, str]  # These are the date and the time, as the server wrote them.
     modality: str
     station: str
-    notes: tuple[Note, ...] = ()
+    notes: tuple[Note, ...] = ()  # These say how the entry was read.
+    omissions: tuple[Note, ...] = ()  # These name the values that no valid image can carry.
 
     @property
     def patient_id(self) -> str:
+        """The patient ID, as the server wrote it."""
         return self.facts["patient-id"]
 
     @property
     def accession(self) -> str:
+        """The accession number, as the server wrote it."""
         return self.facts["accession"]
 
     @property
     def day(self) -> date | None:
+        """The scheduled day, or None if the server gave no valid one."""
         return _day(self.start[0])
 
     @property
     def when(self) -> str:
+        """The scheduled day and time for display, as far as they are valid."""
         with suppress(InputError):
             return f"{self.day or ''} {parse_clock(self.start[1]):%H:%M}".strip()
         return str(self.day or "")
 
     def as_row(self) -> dict[str, str]:
+        """The entry under the released JSON keys of the `worklist` command."""
         return {
             "scheduled": self.when,
             "patient_id": self.patient_id,
@@ -62,12 +70,20 @@ class WorklistEntry(NamedTuple):
             f"ID {self.patient_id}",
             born,
             accession,
+            self.modality,
             row["description"],
         )
         return "  ".join(filter(None, parts))
 
 
-Pick = Callable[[Sequence[WorklistEntry]], WorklistEntry]  # lets a person choose
+Pick = Callable[[Sequence[WorklistEntry]], WorklistEntry]
+"""Lets a person choose one of several entries."""
+
+
+def omission(name: str, problem: str) -> Note:
+    """The warning for a value of the worklist that is left out of the image. `problem` quotes the value."""
+    problem = problem.removesuffix("; retype it")  # Nobody typed it here.
+    return warning(f"the worklist's {name} is left out: {problem}; tell the worklist's administrator")
 
 
 def _day(text: str) -> date | None:

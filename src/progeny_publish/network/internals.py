@@ -15,6 +15,7 @@ from pynetdicom import AE, _config, evt
 from pynetdicom.association import Association
 from pynetdicom.dimse import DIMSEServiceProvider
 from pynetdicom.dimse_messages import DIMSEMessage
+from pynetdicom.dimse_primitives import N_EVENT_REPORT
 from pynetdicom.dul import DULServiceProvider
 from pynetdicom.pdu import A_ABORT_RQ
 from pynetdicom.pdu_primitives import A_ASSOCIATE, P_DATA
@@ -23,17 +24,20 @@ from pynetdicom.status import code_to_category
 from progeny_publish.model.errors import PublishError
 from progeny_publish.model.timeout import TICK
 from progeny_publish.network.link import Link, LinkError
+from progeny_publish.network.negotiation import reduced_acceptance, reduced_request
 from progeny_publish.pictures.dicom.attributes import text_of
 
 MAX_PDU = 16384
-_LARGEST_RECEIVED = 1024**2  # generous, so that a peer which ignores our maximum is still understood
+_LARGEST_RECEIVED = 1024**2  # This is generous, so that a peer may ignore our maximum.
 _PDU_HEADER = struct.Struct(">BxI")
 _P_DATA_HEADER = struct.Struct(">BxIIB")
-_ASSOCIATE_AC, _ASSOCIATE_RJ, _P_DATA_TF, _ABORT = 2, 3, 4, 7
-_SHORTEST_ACCEPTANCE = 68
+_ASSOCIATE_RQ, _ASSOCIATE_AC, _ASSOCIATE_RJ, _P_DATA_TF, _ABORT = 1, 2, 3, 4, 7
+_COMMAND_BIT = 1  # This bit of a fragment's first byte is clear in a fragment of a data set.
 
 
 class RejectedError(LinkError):
+    """The peer sent A-ASSOCIATE-RJ, with these fields of PS3.8 table 9-21."""
+
     def __init__(self, result: int, source: int, reason: int) -> None:
         super().__init__("rejected the association")
         self.result, self.source, self.reason = result, source, reason
@@ -44,6 +48,8 @@ class AbortedError(LinkError):
 
 
 class NotDicomError(LinkError):
+    """The peer sent bytes that begin no PDU. `start` holds the first of them."""
+
     def __init__(self, start: bytes) -> None:
         super().__init__("sent something that is not DICOM")
         self.start = start
@@ -60,7 +66,7 @@ class _Transport:
         self._ready.set()
 
     def connect(self, primitive: Any) -> None:
-        primitive.result = "Evt2"  # the link is open already
+        primitive.result = "Evt2"  # The link is open already.
         self._layer.to_provider_queue.put(primitive)
 
     def send(self, pdu: bytes) -> None:
@@ -74,6 +80,8 @@ class _Transport:
 
 
 class _UpperLayer(DULServiceProvider):
+    """The upper layer's state machine, driven by calls in place of its own thread."""
+
     def __init__(self, association: Association, link: Link) -> None:
         super().__init__(association)
         self.link = link
@@ -81,7 +89,8 @@ class _UpperLayer(DULServiceProvider):
         self.socket = transport
 
     def send_pdu(self, primitive: Any) -> None:
-        if isinstance(primitive, P_DATA):  # hundreds an image, and none changes the state
+        # An image takes hundreds of P-DATA PDUs. None changes the state, so they bypass the state machine.
+        if isinstance(primitive, P_DATA):
             for context_id, value in primitive.presentation_data_value_list:
                 self.link.write(
                     _P_DATA_HEADER.pack(_P_DATA_TF, len(value) + 5, len(value) + 1, context_id), value
@@ -105,16 +114,18 @@ class _UpperLayer(DULServiceProvider):
         if not 1 <= kind <= _ABORT or not 4 <= length <= _LARGEST_RECEIVED:
             raise NotDicomError(header)
         body = self.link.read(length)
-        if kind == _ASSOCIATE_RJ:  # read here, since pynetdicom fails on reasons that it does not know
+        if kind == _ASSOCIATE_RJ:  # pynetdicom would fail on a reason that it does not know.
             self.state_machine.transition("Sta1")
             raise RejectedError(*body[1:4])
         if kind == _ABORT:
             self.state_machine.transition("Sta1")
             raise AbortedError("aborted the association")
         try:
-            if kind == _ASSOCIATE_AC and length < _SHORTEST_ACCEPTANCE:
-                raise ValueError(length)
-            pdu, event = self._decode_pdu(bytearray(header + body))
+            if kind == _ASSOCIATE_RQ:
+                body = reduced_request(body)
+            elif kind == _ASSOCIATE_AC:
+                body = reduced_acceptance(body)
+            pdu, event = self._decode_pdu(bytearray(_PDU_HEADER.pack(kind, len(body)) + body))
             self._recv_pdu.put(pdu)
             self.state_machine.do_action(event)
         except PublishError:
@@ -126,13 +137,13 @@ class _UpperLayer(DULServiceProvider):
 
 
 class _Messages(DIMSEServiceProvider):
-    """Adds what pynetdicom leaves unchecked: that an answer belongs to our request."""
+    """The DIMSE layer. Unlike pynetdicom's own, it checks that an answer belongs to our request."""
 
-    request: Any = None  # the last one that went out whole, or was refused on its way
+    request: Any = None  # This is the last request that went out whole, or was refused on its way.
 
     @property
     def maximum_pdu_size(self) -> int:
-        offered = super().maximum_pdu_size or MAX_PDU  # 0 and absence mean no limit
+        offered = super().maximum_pdu_size or MAX_PDU  # A maximum of 0, or none, means no limit.
         if offered < 8:
             raise LinkError(f"takes PDUs of only {offered} bytes")
         return min(offered, MAX_PDU) & ~1
@@ -148,7 +159,10 @@ class _Messages(DIMSEServiceProvider):
             self.request = primitive
 
     def _refused_early(self, request: Any) -> bool:
-        """Some archives say why and stop reading. Nothing but a failure is believed before the end."""
+        """Whether the peer refused the request before it stopped reading, as some archives do.
+
+        Only a failure counts, since the peer cannot have stored an object that it has not received in full.
+        """
         self._layer.link.expect(TICK)
         with suppress(LinkError):
             context_id, message = self.next_message()
@@ -158,11 +172,21 @@ class _Messages(DIMSEServiceProvider):
         return False
 
     def receive_primitive(self, primitive: P_DATA) -> None:
+        """Take the fragments one by one, since pynetdicom drops all that follow the end of a message."""
+        for context_id, fragment in primitive.presentation_data_value_list:
+            is_empty_data_set = len(fragment) == 1 and not fragment[0] & _COMMAND_BIT
+            if is_empty_data_set and self.message is None:
+                continue  # It trails a command that announced no data set.
+            single = P_DATA()
+            single.presentation_data_value_list.append((context_id, fragment))
+            self._receive_fragment(single)
+
+    def _receive_fragment(self, primitive: P_DATA) -> None:
         message = self.message = self.message or DIMSEMessage()
         if message.decode_msg(primitive, self.assoc):
             self.message = None
             received: Any = message.message_to_primitive()
-            if "ErrorComment" in message.command_set:  # which pynetdicom cuts at a backslash
+            if "ErrorComment" in message.command_set:  # pynetdicom cuts it at a backslash.
                 received.ErrorComment = text_of(message.command_set, "ErrorComment")
             self.msg_queue.put((message.context_id or 0, received))
 
@@ -195,6 +219,8 @@ class _Messages(DIMSEServiceProvider):
 
 
 class InlineAssociation(Association):
+    """An association without threads. Its calls raise LinkError or InterruptError when they fail."""
+
     dul: _UpperLayer
     dimse: _Messages
 
@@ -205,7 +231,7 @@ class InlineAssociation(Association):
 
     @property
     def _is_paused(self) -> bool:
-        """Always: there is no reactor thread for a request to wait for."""
+        """This is always true, since there is no reactor thread for a request to wait for."""
         return True
 
     @_is_paused.setter
@@ -213,15 +239,17 @@ class InlineAssociation(Association):
         pass
 
     def _bind_defaults(self) -> None:
-        """Leaves out the logging handlers, which would write out any password."""
+        """Leave out the logging handlers, which would write out any password."""
         for event in evt._INTERVENTION_EVENTS:
             self.bind(event, evt.get_default_handler(event))
 
     @property
     def request_sent(self) -> bool:
+        """Whether a whole request has left, so that the peer may have acted on it."""
         return self.dimse.request is not None
 
     def negotiate(self) -> None:
+        """Request the association, or answer the peer's request for it."""
         if self.is_acceptor:
             self.dul.state_machine.do_action("Evt5")
             request = self.dul.receive_pdu(wait=True)
@@ -231,8 +259,12 @@ class InlineAssociation(Association):
             self.acse.negotiate_association()
         except PublishError:
             raise
-        except Exception as error:  # pynetdicom trusts the items that a peer sends
+        except Exception as error:  # pynetdicom trusts the items that a peer sends.
             raise LinkError("sent negotiation items that make no sense") from error
+
+    def has_input(self, seconds: float) -> bool:
+        """Whether there is something for `serve_next`, now or within this time."""
+        return not self.dimse.msg_queue.empty() or self.link.readable(seconds)
 
     def serve_next(self) -> None:
         """Answer the peer's next request, or its wish to release."""
@@ -243,8 +275,25 @@ class InlineAssociation(Association):
             self.acse.send_release(is_response=True)
             self.is_established = False
 
+    def release(self) -> None:
+        """Ask for release. An event report that crosses the request still reaches its handler."""
+        try:
+            super().release()
+        finally:
+            self._deliver_unanswered_reports()
+
+    def _deliver_unanswered_reports(self) -> None:
+        """After A-RELEASE-RQ we may still receive data, but may send none (PS3.8 table 9-10, Sta7)."""
+        contexts = {context.context_id: context for context in self.accepted_contexts}
+        while not self.dimse.msg_queue.empty():
+            context_id, message = self.dimse.msg_queue.get_nowait()
+            if isinstance(message, N_EVENT_REPORT) and message.is_valid_request and context_id in contexts:
+                attributes = {"request": message, "context": contexts[context_id].as_tuple}
+                with suppress(Exception):  # A damaged report is passed over, as it is at any other time.
+                    evt.trigger(self, evt.EVT_N_EVENT_REPORT, attributes)
+
     def _abort_blocking(self, block: bool = True) -> None:
-        """Ends the conversation. `close` sends the A-ABORT."""
+        """End the conversation. `close` sends the A-ABORT."""
         self.is_established = False
 
     def close(self) -> None:
@@ -253,7 +302,8 @@ class InlineAssociation(Association):
         pdu.source = pdu.reason_diagnostic = 0
         ended = self.dul.state_machine.current_state in ("Sta1", "Sta13")
         self.is_established = False
-        self.dimse.request = None  # its pixels must not wait in this object's cycles for the collector
+        # This object is in reference cycles, so the pixels would stay in memory until a garbage collection.
+        self.dimse.request = None
         self.link.close(b"" if ended else pdu.encode())
 
 
@@ -268,5 +318,8 @@ def _answers(answer: Any, request: Any) -> bool:
 
 
 def keep_queries_out_of_logs() -> None:
-    """pynetdicom logs C-FIND identifiers, names included, and decodes their text too early to do so."""
+    """Stop pynetdicom from logging C-FIND identifiers.
+
+    They hold names, and logging would decode their text before we have settled its character set.
+    """
     _config.LOG_REQUEST_IDENTIFIERS = _config.LOG_RESPONSE_IDENTIFIERS = False

@@ -1,19 +1,22 @@
 """Modality Worklist queries."""
 
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 
 from pydicom import Dataset
+from pydicom.charset import custom_encoders, default_encoding, python_encoding
 from pynetdicom.sop_class import ModalityWorklistInformationFind  # type: ignore[attr-defined]
 
-from progeny_publish.model.errors import NetworkError
+from progeny_publish.model.errors import InputError, NetworkError
 from progeny_publish.model.notes import Note, warning
-from progeny_publish.model.worklist import WorklistEntry
+from progeny_publish.model.text import long_string, quoted, short_string, tidy
+from progeny_publish.model.worklist import WorklistEntry, omission
 from progeny_publish.network.association import CallingAE, release
 from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import keep_queries_out_of_logs
 from progeny_publish.network.link import LinkError
-from progeny_publish.objects.elements import item, smallest_character_set
-from progeny_publish.pictures.dicom.attributes import name_of, require_whole, text_of, values_of
+from progeny_publish.objects.elements import Attributes, item, smallest_character_set
+from progeny_publish.pictures.dicom.attributes import name_of, require_whole, text_of, valid_codes, values_of
 from progeny_publish.pictures.dicom.charsets import UnknownCharacterSetError, declare_character_set
 from progeny_publish.pictures.dicom.header import request_of, stated_facts
 
@@ -24,6 +27,19 @@ _GUESSED = warning(
     "a worklist entry declares no character set and was read as Latin-1; check the names, or set "
     "<Worklist CharacterSet>"
 )
+_CONTRADICTED = warning(
+    "a worklist entry's text does not look like the character set that it declares; check the names, and "
+    "tell the worklist's administrator"
+)
+_CODE_PARTS = ("CodeValue", "LongCodeValue", "URNCodeValue", "CodingSchemeDesignator", "CodeMeaning")
+_ORDER_TEXTS = {
+    "RequestedProcedureID": ("requested procedure ID", short_string),
+    "RequestedProcedureDescription": ("requested procedure description", long_string),
+}
+_STEP_TEXTS = {
+    "ScheduledProcedureStepID": ("step ID", short_string),
+    "ScheduledProcedureStepDescription": ("step description", long_string),
+}
 _FACTS = (
     *("patient-id", "issuer", "patient-name", "birth-date", "sex"),
     *("accession", "study-uid", "referring-physician"),
@@ -31,7 +47,7 @@ _FACTS = (
 
 
 def find(
-    caller: CallingAE,
+    calling_ae: CallingAE,
     *,
     day: date | None = None,
     patient_id: str = "",
@@ -39,88 +55,113 @@ def find(
     modality: str = "",
     station: str = "",
 ) -> list[WorklistEntry]:
-    """The scheduled steps that match every given value exactly, in order of time."""
+    """The scheduled steps that match every given value exactly, in order of time.
+
+    Raises NetworkError if the server cannot be asked, or if any of its answers cannot be read.
+    """
     wanted = {"patient_id": patient_id, "accession": accession, "modality": modality, "station": station}
     query = _query(day, **wanted)
+    if character_set := _query_character_set(query, patient_id + accession, calling_ae.server.character_set):
+        query.SpecificCharacterSet = character_set
     keep_queries_out_of_logs()
     found: list[WorklistEntry] = []
-    with caller.associate(ModalityWorklistInformationFind) as association:
+    with calling_ae.associate(ModalityWorklistInformationFind) as association:
         try:
             for status, answer in association.send_c_find(query, ModalityWorklistInformationFind):
                 if status.Status in _PENDING:
-                    found += _appointments(answer, caller.server.character_set)
+                    found += _entries(answer, calling_ae.server.character_set)
                 elif status.Status:
                     raise NetworkError(
-                        f"{caller.server} refused the worklist query with {status_words(status)}"
+                        f"{calling_ae.server} refused the worklist query with {status_words(status)}"
                     )
                 if len(found) > _MOST_ANSWERS:
                     raise NetworkError(f"the worklist has over {_MOST_ANSWERS} matches; narrow the search")
         except LinkError as error:
             raise NetworkError(
-                f"{caller.server} {error} during the worklist query: ask its administrator whether the "
-                f"calling title {caller.title} may read the worklist"
+                f"{calling_ae.server} {error} during the worklist query: ask its administrator whether the "
+                f"calling title {calling_ae.title} may read the worklist"
             ) from error
         release(association)
     # DICOM cannot escape a * or a ?, and servers ignore letter case and optional keys as they please.
     exact = [
-        appointment
-        for appointment in found
-        if day in (None, appointment.day)
-        and all(value in ("", *getattr(appointment, name).split("\\")) for name, value in wanted.items())
+        entry
+        for entry in found
+        if day in (None, entry.day)
+        and all(value in ("", *getattr(entry, name).split("\\")) for name, value in wanted.items())
     ]
-    return sorted(exact, key=lambda appointment: (appointment.start, appointment.patient_id))
+    return sorted(exact, key=lambda entry: (entry.start, entry.patient_id))
 
 
 def _query(day: date | None, *, patient_id: str, accession: str, modality: str, station: str) -> Dataset:
-    step = {
+    step: Attributes = {
         "Modality": modality,
         "ScheduledStationAETitle": station,
         "ScheduledProcedureStepStartDate": day or "",
         "ScheduledProcedureStepStartTime": "",
         "ScheduledPerformingPhysicianName": "",
         "ScheduledProcedureStepDescription": "",
+        "ScheduledProtocolCodeSequence": [],  # An empty sequence asks for all of it (PS3.4 C.2.2.2.6).
         "ScheduledProcedureStepID": "",
     }
     returned = (
         *("PatientName", "IssuerOfPatientID", "PatientBirthDate", "PatientSex", "StudyInstanceUID"),
         *("ReferringPhysicianName", "RequestedProcedureID", "RequestedProcedureDescription"),
     )
-    query = item(
+    return item(
         {
             **dict.fromkeys(returned, ""),
             "PatientID": patient_id,
             "AccessionNumber": accession,
+            "RequestedProcedureCodeSequence": [],
             "ScheduledProcedureStepSequence": [step],
         }
     )
-    if not (patient_id + accession).isascii():
-        query.SpecificCharacterSet = smallest_character_set(query)
-    return query
 
 
-def _appointments(answer: Dataset | None, character_set: str) -> list[WorklistEntry]:
+def _query_character_set(query: Dataset, text: str, configured: str) -> str:
+    """The server's own character set if the text fits it, else the smallest that does. "" means ASCII."""
+    # pydicom reads the default repertoire as Latin-1, but it holds only ASCII.
+    encodings = {python_encoding[term] for term in configured.split("\\")} - {default_encoding}
+    foreign = [character for character in text if not character.isascii()]
+    # pydicom would write a character that does not fit as a question mark, which is a wildcard.
+    if encodings and all(any(_fits(character, encoding) for encoding in encodings) for character in foreign):
+        return configured
+    return smallest_character_set(query) if foreign else ""
+
+
+def _fits(character: str, encoding: str) -> bool:
+    try:
+        if encoding in custom_encoders:
+            custom_encoders[encoding](character)
+        else:
+            character.encode(encoding)
+    except UnicodeError:
+        return False
+    return True
+
+
+def _entries(answer: Dataset | None, character_set: str) -> list[WorklistEntry]:
     # Passing over an unreadable answer could turn two matches into a wrong single one.
     if answer is None:
         raise NetworkError(_DAMAGED)
     try:
         require_whole(answer)
-        notes = (_GUESSED,) if declare_character_set(answer, character_set) else ()
+        doubt = _CONTRADICTED if text_of(answer, "SpecificCharacterSet") else _GUESSED
+        notes = (doubt,) if declare_character_set(answer, character_set) else ()
         facts = stated_facts(answer)
         return [
-            _appointment({name: facts[name] for name in _FACTS}, answer, step, notes)
+            _entry({name: facts[name] for name in _FACTS}, answer, step, notes)
             for step in values_of(answer, "ScheduledProcedureStepSequence") or [Dataset()]
         ]
     except UnknownCharacterSetError as error:
         raise NetworkError(
             f"a worklist answer {error}; name the real one in <Worklist CharacterSet>"
         ) from error
-    except Exception as error:  # pydicom parses values only now, and raises many types
+    except Exception as error:  # pydicom parses values only now, and raises many types.
         raise NetworkError(_DAMAGED) from error
 
 
-def _appointment(
-    facts: dict[str, str], answer: Dataset, step: Dataset, notes: tuple[Note, ...]
-) -> WorklistEntry:
+def _entry(facts: dict[str, str], answer: Dataset, step: Dataset, notes: tuple[Note, ...]) -> WorklistEntry:
     request = request_of(answer, step)
     return WorklistEntry(
         facts={
@@ -137,4 +178,30 @@ def _appointment(
         modality=text_of(step, "Modality"),
         station=text_of(step, "ScheduledStationAETitle"),
         notes=notes,
+        omissions=(
+            *_omitted_texts(answer, _ORDER_TEXTS),
+            *_omitted_texts(step, _STEP_TEXTS),
+            *_omitted_codes(answer, "RequestedProcedureCodeSequence", "procedure code"),
+            *_omitted_codes(step, "ScheduledProtocolCodeSequence", "protocol code"),
+        ),
     )
+
+
+def _omitted_texts(dataset: Dataset, texts: Mapping[str, tuple[str, Callable[[str], str]]]) -> Iterator[Note]:
+    """A warning for each value that breaks its VR. None is cut, since a cut ID could be another order's."""
+    for keyword, (name, check) in texts.items():
+        try:
+            check(tidy(text_of(dataset, keyword)))
+        except InputError as error:
+            yield omission(name, str(error))
+
+
+def _omitted_codes(dataset: Dataset, keyword: str, name: str) -> Iterator[Note]:
+    """A warning for each code that is not valid. Some servers send an empty item for no code."""
+    for code in values_of(dataset, keyword):
+        alone = Dataset()
+        setattr(alone, keyword, [code])
+        parts = [quoted(text) for part in _CODE_PARTS if (text := text_of(code, part))]
+        if parts and not valid_codes(alone, keyword):
+            needs = "a value and a scheme of up to 16 characters each, and a meaning of up to 64"
+            yield omission(name, f"{', '.join(parts)} should have {needs}")

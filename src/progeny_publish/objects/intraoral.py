@@ -8,15 +8,18 @@ from pydicom.uid import DigitalIntraOralXRayImageStorageForProcessing as FOR_PRO
 from progeny_publish.model.anatomy import JAW_CODES
 from progeny_publish.model.edits import Edits
 from progeny_publish.model.job import Job, Role
+from progeny_publish.model.kept import KEPT_IN_DETECTOR, KEPT_IN_DOSE, KEPT_IN_DX_IMAGE
 from progeny_publish.model.picture import Picture
 from progeny_publish.model.teeth import Code
 from progeny_publish.objects import modules, uids
 from progeny_publish.objects.elements import Attributes, coded, decimals, instance
 
+_CID_4016 = {"28035005", *(code.value for code in JAW_CODES.values())}
 _OCCLUSAL = Code("260499007", "Occlusal projection")
 
 
 def for_presentation(job: Job, picture: Picture) -> Dataset:
+    """The job's image. It names its source whether or not that is sent."""
     if original := job.named_original:
         related = _related_series(original.study_uid, original.series_uid)
     else:
@@ -52,6 +55,7 @@ def _image(job: Job, picture: Picture) -> Attributes:
         **dx_anatomy_imaged(job),
         **dx_image(job, general["ImageType"]),
         **dx_detector(job),
+        **x_ray_acquisition_dose(job),
         **intra_oral_image(job),
         **modules.acquisition_context(),
     }
@@ -67,14 +71,16 @@ def _related_series(study_uid: str, series_uid: str) -> Attributes:
 
 
 def dx_series(intent: str) -> Attributes:
+    """The DX Series module (PS3.3 C.8.11.1)."""
     return {"PresentationIntentType": intent}
 
 
 def dx_anatomy_imaged(job: Job) -> Attributes:
+    """The DX Anatomy Imaged module (PS3.3 C.8.11.2), with teeth or else a region."""
     assert job.anatomy, "the table of kinds requires it"
-    region = job.anatomy.region
+    region, stated = job.anatomy.region, modules.source_region(job)
     jaw = {
-        **coded(JAW_CODES[job.anatomy.jaw]),
+        **coded(stated if stated and stated.value in _CID_4016 else JAW_CODES[job.anatomy.jaw]),
         "AnatomicRegionModifierSequence": region and [coded(region.code)],
     }
     return {
@@ -85,6 +91,7 @@ def dx_anatomy_imaged(job: Job) -> Attributes:
 
 
 def dx_image(job: Job, image_type: list[str]) -> Attributes:
+    """The DX Image module (PS3.3 C.8.11.3)."""
     # A picture file cannot say how it relates to dose. It is taken to be ready for display, enamel white.
     relationship, sign = "LOG", -1
     if job.original:
@@ -97,20 +104,29 @@ def dx_image(job: Job, image_type: list[str]) -> Attributes:
         "RescaleSlope": "1",
         "RescaleType": "US",
         "PresentationLUTShape": "IDENTITY",
+        **modules.kept(job, KEPT_IN_DX_IMAGE),
     }
 
 
 def dx_detector(job: Job) -> Attributes:
+    """The DX Detector module (PS3.3 C.8.11.4)."""
     assert job.spacing, "the table of kinds requires it"
     return {
         "DetectorType": job.equipment.detector_type,
         "DetectorID": job.equipment.detector_id or None,
         "ImagerPixelSpacing": decimals(*job.spacing),
         **modules.pixel_spacing_calibration(job),
+        **modules.kept(job, KEPT_IN_DETECTOR),
     }
 
 
+def x_ray_acquisition_dose(job: Job) -> Attributes:
+    """The X-Ray Acquisition Dose module (PS3.3 C.8.7.8)."""
+    return modules.kept(job, KEPT_IN_DOSE)
+
+
 def intra_oral_image(job: Job) -> Attributes:
+    """The Intra-oral Image module (PS3.3 C.8.11.9), with the view of DX Positioning."""
     view = job.anatomy and job.anatomy.view
     return {
         "PositionerType": job.equipment.positioner,

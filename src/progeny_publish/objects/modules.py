@@ -1,14 +1,17 @@
 """The PS3.3 modules that all of our objects share, one function each."""
 
+from collections.abc import Sequence
+
 from pydicom.uid import UID, DigitalIntraOralXRayImageStorageForProcessing
 
-from progeny_publish.model.anatomy import FMX_ORDER
+from progeny_publish.model.anatomy import FMX_ORDER, JAW_CODES, VIEWS
 from progeny_publish.model.dates import age_at, parse_clock
 from progeny_publish.model.edits import SpatialLocationsPreserved
 from progeny_publish.model.job import Job, Role
+from progeny_publish.model.kept import KEPT_IN_EQUIPMENT, KEPT_IN_IMAGE, KEPT_IN_SERIES
 from progeny_publish.model.kinds import Series
 from progeny_publish.model.picture import Picture
-from progeny_publish.model.teeth import Code
+from progeny_publish.model.teeth import Code, Jaw
 from progeny_publish.model.version import VERSION
 from progeny_publish.objects import uids
 from progeny_publish.objects.elements import Attributes, coded, decimals, padded, reference
@@ -22,7 +25,7 @@ _SOURCE_IMAGE = Code("121322", "Source image for image processing operation", "D
 
 
 def composite(job: Job, role: Role) -> Attributes:
-    """Everything above the instance."""
+    """The modules above the instance: patient, study, series and equipment."""
     return {
         **patient(job),
         **general_study(job),
@@ -33,6 +36,7 @@ def composite(job: Job, role: Role) -> Attributes:
 
 
 def patient(job: Job) -> Attributes:
+    """The Patient module (PS3.3 C.7.1.1)."""
     return {
         "PatientName": job.patient.name,
         "PatientID": job.patient.id,
@@ -44,6 +48,7 @@ def patient(job: Job) -> Attributes:
 
 
 def general_study(job: Job) -> Attributes:
+    """The General Study module (PS3.3 C.7.2.1)."""
     spelt = job.original.study_time if job.original else ""
     return {
         "StudyInstanceUID": uids.study(job),
@@ -53,21 +58,26 @@ def general_study(job: Job) -> Attributes:
         "StudyID": job.study.id or job.study.accession or f"{job.study.day:%Y%m%d}",
         "AccessionNumber": job.study.accession,
         "StudyDescription": job.study.description or None,
+        "ProcedureCodeSequence": job.request and _coded_items(job.request.procedure_codes),
     }
 
 
 def patient_study(job: Job) -> Attributes:
+    """The Patient Study module (PS3.3 C.7.2.2)."""
     born = job.patient.birth_date
     return {"PatientAge": born and age_at(born, job.study.day)}
 
 
 def general_series(job: Job, role: Role) -> Attributes:
+    """The General Series module (PS3.3 C.7.3.1)."""
     series = job.kind.spec.series if role is Role.IMAGE else _COMPANION_SERIES[role]
     request = job.request and {
         "RequestedProcedureID": job.request.procedure_id or None,
         "RequestedProcedureDescription": job.request.procedure_description or None,
         "ScheduledProcedureStepID": job.request.step_id or None,
         "ScheduledProcedureStepDescription": job.request.step_description or None,
+        "RequestedProcedureCodeSequence": _coded_items(job.request.procedure_codes[:1]),
+        "ScheduledProtocolCodeSequence": _coded_items(job.request.protocol_codes),
     }
     return {
         "Modality": series.modality,
@@ -77,21 +87,25 @@ def general_series(job: Job, role: Role) -> Attributes:
         "SeriesTime": job.study.clock,
         "SeriesDescription": series.description,
         "PerformingPhysicianName": job.facts.physician or None,
+        "PerformedProtocolCodeSequence": job.request and _coded_items(job.request.protocol_codes),
         "RequestAttributesSequence": [request] if request and any(request.values()) else None,
+        **(kept(job, KEPT_IN_SERIES) if role is Role.IMAGE else {}),
     }
 
 
 def general_equipment(job: Job) -> Attributes:
+    """The General Equipment module (PS3.3 C.7.5.1)."""
     return {
         "Manufacturer": job.equipment.manufacturer,
         "ManufacturerModelName": job.equipment.model or None,
         "InstitutionName": job.equipment.institution or None,
         "SoftwareVersions": f"progeny-publish {VERSION}",
+        **kept(job, KEPT_IN_EQUIPMENT),
     }
 
 
 def general_image(job: Job, picture: Picture) -> Attributes:
-    view = job.anatomy and job.anatomy.view
+    """The General Image module (PS3.3 C.7.6.1)."""
     methods = [step.method for step in picture.lossy]
     return {
         "InstanceNumber": instance_number(job),
@@ -102,13 +116,21 @@ def general_image(job: Job, picture: Picture) -> Attributes:
         "AcquisitionDate": job.taken.day,
         "AcquisitionTime": job.taken.clock,
         "ImagesInAcquisition": 1,
-        "ImageComments": view.name if view else None,
+        "ImageComments": _image_comments(job),
         "ImageLaterality": job.anatomy and job.anatomy.side.value,
         "BurnedInAnnotation": "YES" if job.facts.burned_in else "NO",
         "LossyImageCompression": "01" if picture.lossy else "00",
         "LossyImageCompressionRatio": [f"{step.ratio:.4g}" for step in picture.lossy] or None,
         "LossyImageCompressionMethod": methods if methods and all(methods) else None,
     }
+
+
+def _image_comments(job: Job) -> str | None:
+    """The view's name is the first line, from which it is read again. The source's comments follow."""
+    view = job.anatomy and job.anatomy.view
+    lines = str(kept(job, KEPT_IN_IMAGE).get("ImageComments", "")).splitlines()
+    comments = lines[1:] if lines and lines[0] in VIEWS else lines
+    return "\r\n".join([view.name, *comments] if view else comments)[:10240] or None
 
 
 def instance_number(job: Job) -> int:
@@ -119,7 +141,10 @@ def instance_number(job: Job) -> int:
 
 
 def general_reference(job: Job, picture: Picture, source_uid: str | None = None) -> Attributes:
-    """`source_uid` is the For Processing instance that stands for a picture file."""
+    """The General Reference module (PS3.3 C.12.4).
+
+    The source is the job's DICOM file if that has a UID, or else the For Processing instance `source_uid`.
+    """
     derivation = "; ".join(picture.changes) or ("attributes completed or corrected" if job.original else None)
     if original := job.named_original:
         sop_class, source_uid = original.sop_class_uid, original.sop_instance_uid
@@ -142,6 +167,7 @@ def general_reference(job: Job, picture: Picture, source_uid: str | None = None)
 
 
 def image_pixel(picture: Picture) -> Attributes:
+    """The Image Pixel module (PS3.3 C.7.6.3), with the ICC profile."""
     colour = picture.samples == 3
     return {
         "SamplesPerPixel": picture.samples,
@@ -159,6 +185,7 @@ def image_pixel(picture: Picture) -> Attributes:
 
 
 def pixel_spacing_calibration(job: Job) -> Attributes:
+    """The Basic Pixel Spacing Calibration Macro (PS3.3 10.7), if the source was calibrated."""
     if not (calibration := job.calibration):
         return {}
     return {
@@ -171,12 +198,35 @@ def pixel_spacing_calibration(job: Job) -> Attributes:
 
 
 def voi_lut(picture: Picture) -> Attributes:
+    """The VOI LUT module (PS3.3 C.11.2)."""
     return {"WindowCenter": decimals(picture.window.centre), "WindowWidth": decimals(picture.window.width)}
 
 
 def acquisition_context() -> Attributes:
+    """The Acquisition Context module (PS3.3 C.7.6.14)."""
     return {"AcquisitionContextSequence": []}
 
 
 def sop_common(sop_class_uid: str, sop_instance_uid: str) -> Attributes:
+    """The SOP Common module (PS3.3 C.12.1). `instance` adds the character set."""
     return {"SOPClassUID": sop_class_uid, "SOPInstanceUID": sop_instance_uid}
+
+
+def kept(job: Job, keywords: Sequence[str]) -> Attributes:
+    """Those of these attributes that the job's DICOM file has."""
+    stated = job.original.kept if job.original else {}
+    return {keyword: stated[keyword] for keyword in keywords if keyword in stated}
+
+
+def source_region(job: Job) -> Code | None:
+    """The anatomic region of the job's DICOM file, unless the place that is published contradicts it."""
+    region = job.original and job.original.region
+    if region in (JAW_CODES[Jaw.UPPER], JAW_CODES[Jaw.LOWER]) and job.anatomy:
+        return region if region == JAW_CODES[job.anatomy.jaw] else None
+    # A jaw or a view that the user gives is a correction.
+    corrected = any(job.facts[fact] and fact not in job.from_header for fact in ("jaw", "view"))
+    return None if corrected else region
+
+
+def _coded_items(codes: Sequence[Code]) -> list[Attributes] | None:
+    return [coded(code) for code in codes] or None
