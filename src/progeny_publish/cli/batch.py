@@ -24,7 +24,8 @@ def run_batch(ctx: click.Context, destination: Destination) -> int:
     given = ctx.params
     _catch_mistyped_command(ctx)
     if given["preview"] and (not destination.is_pacs or given["commit"]):
-        raise InputError("--preview only draws, so it cannot go with --output or --commit")
+        other = "--commit" if destination.is_pacs else destination.option
+        raise InputError(f"--preview only draws, so it cannot go with {other}")
     settings = settings_of(
         ctx,
         destination,

@@ -1,15 +1,12 @@
 """The default command."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from progeny_publish.cli import options
 from progeny_publish.cli.options import PATH, option
 from progeny_publish.model.fact_row import Section
-
-if TYPE_CHECKING:
-    from progeny_publish.publishing.destinations import Destination
 
 _EXAMPLES = """\b
 Examples:
@@ -59,12 +56,6 @@ def publish(ctx: click.Context, /, **given: Any) -> int:
     if not given["paths"] and not given["manifest"]:
         raise click.UsageError("Name a picture, a folder or a --manifest.")
     from progeny_publish.cli.batch import run_batch
+    from progeny_publish.publishing.destinations.choice import choose_destination
 
-    return run_batch(ctx, _destination(given))
-
-
-def _destination(given: dict[str, Any]) -> "Destination":
-    from progeny_publish.publishing.destinations.folder import Folder
-    from progeny_publish.publishing.destinations.pacs import Pacs
-
-    return Folder(given["output"]) if given["output"] else Pacs()
+    return run_batch(ctx, choose_destination(output=given["output"]))

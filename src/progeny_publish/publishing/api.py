@@ -20,7 +20,7 @@ from progeny_publish.model.sources import FactsError, Fault, Source
 from progeny_publish.model.text import nearest
 from progeny_publish.model.timeout import DEFAULT_TIMEOUT, Timeout
 from progeny_publish.pictures.reading import load_picture
-from progeny_publish.publishing.destinations.folder import Folder
+from progeny_publish.publishing.destinations.choice import choose_destination
 from progeny_publish.publishing.destinations.pacs import Pacs
 from progeny_publish.publishing.flow import FrontEnd, configure, run_flow
 from progeny_publish.publishing.journal import journal_file
@@ -54,7 +54,7 @@ def publish(
     """
     settings = Settings(
         configure(config, _warn),
-        Folder(Path(output)) if output else Pacs(),
+        choose_destination(output=output),
         to,
         dry_run=dry_run,
         skip_invalid=skip_invalid,
