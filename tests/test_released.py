@@ -188,9 +188,7 @@ def test_resume_sends_no_second_copy_of_what_was_misread(cli, pacs):
         done = cli(arguments, "--to", pacs.to, "--resume", "--json")
         assert (done.code, {line["status"] for line in done.lines}) == (0, {"skipped"}), name
         assert all(line["sop_instance_uid"] in script for line in done.lines), name
-        assert "an earlier version of this program sent this picture" in done.err or name == "a panoramic", (
-            name
-        )
+        assert "an earlier version of this program sent this picture" in done.err, name
     assert pacs.files == []
     assert cli(commands["a name"], "--to", pacs.to, "--json").line["status"] == "stored"
 

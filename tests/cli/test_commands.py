@@ -117,9 +117,10 @@ def test_the_demo(cli):
     Path("PACS.xml").write_text("not even read")
     done = cli("demo", "--output", "demo")
     received = list(Path("demo/received").iterdir())
-    assert (done.code, len(received), Path("demo/mount.png").exists()) == (0, 18, True)
+    assert (done.code, len(received), Path("demo/mount.png").exists()) == (0, 22, True)
     assert "demo/received" in done.out
     assert_valid(*received)
+    assert {pydicom.dcmread(file).Modality for file in received} == {"IO", "PX", "DX", "XC", "PR"}
     assert complaints("dcentvfy", *received) == []
     assert cli("history", "--json").lines == []
     Path("PACS.xml").unlink()

@@ -161,3 +161,16 @@ def test_a_shells_wildcard_does_not_shuffle_a_series_at_the_prompt():
     assert converse([*names, *flags(tooth=None), "--output", "out"], ("full-mouth series", "y"))[0] == 0
     images = [pydicom.dcmread(file) for file in Path("out").iterdir()]
     assert sorted((image.Columns, image.InstanceNumber) for image in images) == [(n, n) for n in range(1, 19)]
+
+
+def test_a_picture_too_large_for_the_mouth_is_asked_about():
+    arguments = [write_png("a.png", noise(2600, 100)), *flags(tooth=None, pixel_spacing=0.1), "--output"]
+    assert converse([*arguments, "head"], ("260 x 10 mm", "ceph"), ("View of a.png", "frontal"))[0] == 0
+    assert converse([*arguments, "mouth"], ("260 x 10 mm", "0.01"), ("Teeth", "46"))[0] == 0
+    assert converse([*arguments, "kept"], ("260 x 10 mm", "keep"), ("Teeth", "46"))[0] == 0
+    images = [pydicom.dcmread(*Path(folder).iterdir()) for folder in ("head", "mouth", "kept")]
+    assert [(image.Modality, image.ImagerPixelSpacing[0]) for image in images] == [
+        ("DX", 0.1),
+        ("IO", 0.01),
+        ("IO", 0.1),
+    ]

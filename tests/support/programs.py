@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 
 COMMAND = [sys.executable, "-m", "progeny_publish"]
+_FALSE_REPORT = "ReferencedSeriesSequence present but Instance does not reference Instances"
 
 
 @cache
@@ -30,7 +31,9 @@ def complaints(name, *files):
     lines = (done.stdout + done.stderr).splitlines()
     # dciodvfy names the IOD that it recognised, in one word.
     assert name != "dciodvfy" or any(" " not in line for line in lines), lines
-    return [line for line in lines if " " in line]
+    # Debian's release overlooks the references in a Structured Display's image boxes.
+    is_display = "BasicStructuredDisplay" in lines
+    return [line for line in lines if " " in line and not (is_display and _FALSE_REPORT in line)]
 
 
 def assert_valid(*files):

@@ -94,7 +94,7 @@ def _misread_before(attempt: Attempt, job: Job, history: History) -> Verdict | N
     if attempt.sop_class_uid == MOUNT_CLASS:
         return None
     what, earlier = job.reread, history.sent_by_first_release(attempt, same_pixels=True)
-    if job.original and not earlier:
+    if job.original and job.original.has_coded_pixels and not earlier:
         # Other pixels from a file that has not changed since can only come from another decoding.
         modified = job.stamp.modified_ns // 10**9
         from_file = history.sent_by_first_release(attempt, same_pixels=False)

@@ -1,9 +1,7 @@
 """`demo`: the real pipeline, from phantom radiographs into the embedded PACS."""
 
-import json
 import tempfile
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 
 import click
@@ -14,19 +12,16 @@ from progeny_publish.cli.options import PATH, option
 from progeny_publish.cli.reporter import Reporter
 from progeny_publish.cli.terminal import quoted_command, result
 from progeny_publish.inputs.selection import Selection
-from progeny_publish.model.anatomy import FMX_ORDER
 from progeny_publish.model.config import Config, Server
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.fact_row import Section
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.model.sources import Source
 from progeny_publish.network.receiver import receiving
-from progeny_publish.pictures.phantom import SPACING, Phantom
+from progeny_publish.publishing.demo_visit import write_demo_visit
 from progeny_publish.publishing.destinations.pacs import Pacs
 from progeny_publish.publishing.flow import FrontEnd, run_flow
 from progeny_publish.publishing.settings import Settings
-
-_PATIENT = {"patient-id": "DEMO-1", "patient-name": "Phantom^Demo", "birth-date": "1990-01-01"}
 
 
 class _DemoFrontEnd(FrontEnd):
@@ -49,7 +44,7 @@ class _DemoFrontEnd(FrontEnd):
     help="Work in this new or empty folder, not a temporary one.",
 )
 def demo(output: Path | None) -> int:
-    """Publish a phantom full-mouth series to a PACS that runs inside this program.
+    """Publish a phantom's whole visit to a PACS that runs inside this program.
 
     It needs no PACS.xml, uses none, and leaves no trace in the history.
     """
@@ -60,12 +55,8 @@ def demo(output: Path | None) -> int:
             raise InputError(f"{folder} is not empty; name a new folder")
         pictures, received, mount = folder / "pictures", folder / "received", folder / "mount.png"
         pictures.mkdir(parents=True)
-        result("Drawing a full-mouth series of phantom radiographs ...")
-        phantom = Phantom()
-        for number, view in enumerate(FMX_ORDER, 1):
-            phantom.expose(view, pictures / f"{number:02}.png")
-            sidecar = {**_PATIENT, "view": view.name, "pixel-spacing": SPACING, "taken": str(date.today())}
-            (pictures / f"{number:02}.json").write_text(json.dumps(sidecar, indent=2), "utf-8")
+        result("Drawing a phantom's visit: a full-mouth series, a panoramic, a cephalogram and a photo ...")
+        write_demo_visit(pictures)
     except OSError as error:
         raise InputError(
             f"cannot write the demo's pictures: {reason(error)}; try another --output"
@@ -73,7 +64,7 @@ def demo(output: Path | None) -> int:
 
     reporter = Reporter(as_json=False, quiet=False)
     with receiving(Server("DEMO", "127.0.0.1", 0), received, lambda file, error: None) as pacs:
-        settings = Settings(Config(), Pacs(), str(pacs), preview=mount)
+        settings = Settings(Config(), Pacs(), str(pacs), preview=mount, with_mount=True)
         outcomes = run_flow(Selection([pictures], Source("", {})), settings, _DemoFrontEnd(reporter, folder))
     reporter.sum_up(outcomes, "")
     result("")

@@ -83,6 +83,8 @@ def program() -> None:
 def main() -> NoReturn:
     """The entry point: set up the process, run the command, and exit with its code."""
     warnings.simplefilter("ignore")  # The libraries' warnings can quote a patient's name.
+    # pydicom would load GDCM at every start. Only the process that decodes a stream needs it.
+    sys.modules.setdefault("gdcm", None)  # type: ignore[arg-type]
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

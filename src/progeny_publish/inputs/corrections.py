@@ -30,7 +30,7 @@ def read_otherwise_before(
         return "a rare letter"
     if request and not request.step_description.isascii():
         return "the worklist's text"
-    if picture_file.original and picture_file.original.is_repaired:
+    if picture_file.is_repaired:
         return "its header"
     return ""
 

@@ -10,24 +10,22 @@ from pathlib import Path
 from progeny_publish.inputs.merge import stated_encoding, with_whole_name
 from progeny_publish.model.encodings import ENCODING_ADVICE, encoding_of_name
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.job import Stamp
 from progeny_publish.model.names import names_agree, person_name
-from progeny_publish.model.sources import FactsError, Fault, Source, dicom_source
+from progeny_publish.model.sources import FactsError, Fault, Source
 from progeny_publish.model.text import is_uid, quoted
-from progeny_publish.pictures.formats import opened
 from progeny_publish.pictures.reading import PictureFile, inspect_file
 
 
 def read_picture_file(file: Path, given: Sequence[Source]) -> PictureFile:
     """Read a file's header. A DICOM file's text is read in the encoding that the user names or implies."""
     encoding = stated_encoding(given)
-    picture_file = _inspect(file, encoding)
+    picture_file = inspect_file(file, encoding)
     if not (picture_file.header and picture_file.original):
         return picture_file
     name, name_bytes = _stated_name(given), picture_file.original.name_bytes
     if name and not encoding and not names_agree(name, picture_file.header.values.get("patient-name", "")):
         encoding = encoding_of_name(name_bytes, name)
-        picture_file = _inspect(file, encoding) if encoding else picture_file
+        picture_file = inspect_file(file, encoding) if encoding else picture_file
     assert picture_file.header
     values = dict(picture_file.header.values)
     if name and name_bytes and "patient-name" not in values:
@@ -42,17 +40,6 @@ def read_picture_file(file: Path, given: Sequence[Source]) -> PictureFile:
     if not is_uid(values.get("study-uid", "")) and any("study-uid" in source.values for source in given):
         values.pop("study-uid", None)
     return picture_file._replace(header=replace(picture_file.header, values=values))
-
-
-def _inspect(file: Path, encoding: str) -> PictureFile:
-    with opened(file) as (stream, file_format):
-        if not encoding or file_format.name != "DICOM":
-            return inspect_file(file)
-        from progeny_publish.pictures.dicom.header import read_header
-
-        pages, facts, original, notes = read_header(stream, encoding)
-    header, left_out = dicom_source(facts or {}, f"{file}, DICOM header's ")
-    return PictureFile(Stamp.of(file), pages, header, original, (*notes, *left_out))
 
 
 def _stated_name(given: Sequence[Source]) -> str:

@@ -95,7 +95,7 @@ def _from_dicom(data: bytes, job: Job) -> list[Mark]:
     from progeny_publish.pictures.dicom import files
 
     try:
-        dataset, _ = files.read(BytesIO(data), pixels=False)
+        dataset = files.open_dicom(BytesIO(data), pixels=False).dataset
         drawn, patient_id = marks_by_image(dataset), dataset.get("PatientID")
     except PublishError:
         raise

@@ -102,7 +102,8 @@ class Original(NamedTuple):
     is_antero_posterior: bool  # A frontal cephalogram is usually taken from behind, but this one was not.
     region: Code | None  # It is the anatomic region, in today's code.
     name_bytes: bytes  # They are the patient's name as stored, if that is not plain ASCII.
-    is_repaired: bool  # Reading it took a repair that version 1.0.0 did not make.
+    encoding: str  # The user has said that its text is in this codec.
+    has_coded_pixels: bool  # They are compressed, or are shown through a table.
     valid_as: Kind | None  # As this kind, the file may be sent as it is.
 
 

@@ -78,7 +78,7 @@ class Kind(StrEnum):
                 Series("IO", 2, "Intra-oral X-ray sources"),
                 "objects.intraoral:for_processing",
             ),
-            validator="pictures.dicom.validity:is_valid_for_presentation",
+            validator="pictures.dicom.validity:is_valid_intra_oral",
         ),
     )
     PHOTO = (
@@ -116,6 +116,7 @@ class Kind(StrEnum):
                 "objects.digital_xray:for_processing",
             ),
             recogniser="pictures.dicom.recognition:is_panoramic",
+            validator="pictures.dicom.validity:is_valid_digital_x_ray",
             projections=("panoramic",),
             positioner="PANORAMIC",
             largest=(240, 400),
@@ -139,6 +140,7 @@ class Kind(StrEnum):
                 "objects.digital_xray:for_processing",
             ),
             recogniser="pictures.dicom.recognition:is_cephalometric",
+            validator="pictures.dicom.validity:is_valid_digital_x_ray",
             projections=("lateral-facing-right", "lateral-facing-left", "frontal"),
             positioner="CEPHALOSTAT",
             largest=(430, 430),

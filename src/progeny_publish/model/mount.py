@@ -15,11 +15,11 @@ _VIEW_NUMBERS = {view.name: number for number, view in enumerate(FMX_ORDER, 1)} 
     "lower-occlusal": 20,
 }
 _MIDDLE_OF_ROW = {Jaw.UPPER: 150, Jaw.LOWER: 250, Jaw.BOTH: 350}
-Row = list[int | None]
+_Row = list[int | None]
 _MOST = {Side.RIGHT: 4, Side.BOTH: 3, Side.LEFT: 4}  # Further pictures start another row.
 
 
-def mount(places: Sequence[Anatomy | None]) -> list[Row]:
+def _grid(places: Sequence[Anatomy | None]) -> list[_Row]:
     """Rows of equal length, holding indexes into `places`. Those with no place come last."""
     if len(places) == 1:
         return [[0]]
@@ -35,7 +35,7 @@ def mount(places: Sequence[Anatomy | None]) -> list[Row]:
     widths = {side: min(_MOST[side], max(len(groups[jaw, side]) for jaw in Jaw)) for side in Side}
     # Both halves are always there, so that a gap shows which side is missing.
     widths[Side.RIGHT] = widths[Side.LEFT] = max(widths[Side.RIGHT], widths[Side.LEFT])
-    rows: list[Row] = []
+    rows: list[_Row] = []
     for jaw in (Jaw.UPPER, Jaw.BOTH, Jaw.LOWER):
         while any(groups[jaw, side] for side in Side):
             right, middle, left = (
@@ -49,7 +49,7 @@ def mount(places: Sequence[Anatomy | None]) -> list[Row]:
     return rows
 
 
-def _take(waiting: list[int], count: int) -> Row:
+def _take(waiting: list[int], count: int) -> _Row:
     return [waiting.pop(0) if waiting else None for _ in range(count)]
 
 
@@ -82,9 +82,10 @@ class MountLayout(NamedTuple):
 def lay_out(jobs: Sequence[Job]) -> MountLayout:
     """Hang one visit's pictures. The preview and the Structured Display both follow this layout."""
     if len(jobs) == 1:
-        return MountLayout(1, 1, [Box(0, 0, 1, 1)])
+        cells = jobs[0].kind.spec.cells
+        return MountLayout(*cells, [Box(0, 0, *cells)])
     small = [index for index, job in enumerate(jobs) if job.kind.spec.cells == (1, 1)]
-    grid = mount([jobs[index].anatomy for index in small]) if small else []
+    grid = _grid([jobs[index].anatomy for index in small]) if small else []
     boxes = {
         small[member]: Box(left, top, 1, 1)
         for top, row in enumerate(grid)

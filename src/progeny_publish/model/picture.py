@@ -6,7 +6,7 @@ from typing import NamedTuple
 from progeny_publish.model.dates import Moment
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.notes import Note
-from progeny_publish.model.numbers import number, numbers
+from progeny_publish.model.numbers import numbers
 from progeny_publish.model.orientation import Size, Turn
 from progeny_publish.model.text import quoted
 
@@ -26,11 +26,6 @@ class Spacing(NamedTuple):
     def __str__(self) -> str:
         sizes = dict.fromkeys(f"{size:.6g}" for size in self)
         return f"{' x '.join(sizes)} mm"
-
-    @property
-    def typical(self) -> bool:
-        """Whether an intra-oral sensor, plate or film scan could have it."""
-        return all(0.005 <= size <= 0.1 for size in self)
 
     def turned(self, turn: Turn) -> "Spacing":
         """The spacing of the picture after this turn."""
@@ -104,23 +99,6 @@ def check_size(size: Size) -> None:
             f"{width} x {height} pixels is over the limit of {MAX_PIXELS // 10**6} megapixels "
             f"and {MAX_SIDE} pixels a side"
         )
-
-
-def parse_spacing(text: str) -> Spacing:
-    plain, unit = text.lower().removesuffix("mm").strip(), 1
-    if plain.endswith(("um", "\u00b5m", "\u03bcm")):
-        plain, unit = plain[:-2].strip(), 1000
-    parts = plain.replace(" ", "").split(",")
-    if set(parts[::2]) == {"0"} and len(parts) in (2, 4):  # no pixel measures 0, so these are decimal commas
-        sizes = [number(f"0.{decimals}") for decimals in parts[1::2]]
-    else:
-        sizes = [size / unit for size in numbers(plain)]
-    if len(sizes) > 2 or not all(0.001 <= size <= 1 for size in sizes):
-        raise InputError(
-            f"{quoted(text)} is not a pixel size; give millimetres from 0.001 to 1, such as 0.019 "
-            "(which is 19 micrometres), or vertical,horizontal"
-        )
-    return Spacing(sizes[0], sizes[-1])
 
 
 def parse_window(text: str) -> Window:

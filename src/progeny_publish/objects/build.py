@@ -8,16 +8,17 @@ from progeny_publish.model.late import load
 from progeny_publish.model.notes import Note, remark
 from progeny_publish.objects.fiducials import fiducials
 from progeny_publish.objects.files import as_it_is
+from progeny_publish.pictures.codecs.streams import PERHAPS_DAMAGED
 from progeny_publish.pictures.reading import LoadedPicture
 
 
 def build_objects(job: Job, loaded: LoadedPicture) -> dict[Role, Dataset]:
     """A dataset for each of the job's roles. Raises PictureError if a DICOM file cannot be passed on."""
-    spec = job.kind.spec
-    image = as_it_is(loaded.dicom_file) if job.as_is else load(spec.builder)(job, loaded.edited)
+    spec, encoding = job.kind.spec, job.original.encoding if job.original else ""
+    image = as_it_is(loaded.dicom_file, encoding) if job.as_is else load(spec.builder)(job, loaded.edited)
     objects = {Role.IMAGE: image}
     if Role.SOURCE in job.roles and job.named_original:
-        objects[Role.SOURCE] = as_it_is(loaded.dicom_file)
+        objects[Role.SOURCE] = as_it_is(loaded.dicom_file, encoding)
     elif Role.SOURCE in job.roles and spec.source:
         objects[Role.SOURCE] = load(spec.source.builder)(job, loaded.source)
     if Role.MARKS in job.roles:
@@ -28,5 +29,6 @@ def build_objects(job: Job, loaded: LoadedPicture) -> dict[Role, Dataset]:
 def image_notes(job: Job, loaded: LoadedPicture) -> tuple[Note, ...]:
     """All that the user should know about the job's image."""
     if job.as_is:
-        return (*job.notes, remark("already valid, so it goes as it is"))
+        damage = [note for note in loaded.edited.notes if note == PERHAPS_DAMAGED]
+        return (*job.notes, *damage, remark("already valid, so it goes as it is"))
     return (*job.notes, *map(remark, loaded.edited.changes), *loaded.edited.notes)

@@ -26,10 +26,10 @@ def write(dataset: Dataset, folder: Path) -> Path:
     return path
 
 
-def as_it_is(data: bytes) -> Dataset:
+def as_it_is(data: bytes, encoding: str = "") -> Dataset:
     """The file's own object, uncompressed and in Explicit VR Little Endian. Raises PictureError."""
     try:
-        return _reencoded(data)
+        return _reencoded(data, encoding)
     except PublishError:
         raise
     except Exception as error:  # pydicom parses each attribute only now, and raises many types.
@@ -38,8 +38,8 @@ def as_it_is(data: bytes) -> Dataset:
         ) from error
 
 
-def _reencoded(data: bytes) -> Dataset:
-    dataset = read_uncompressed(data)
+def _reencoded(data: bytes, encoding: str) -> Dataset:
+    dataset = read_uncompressed(data, encoding)
     dataset.SOPClassUID = dataset.get("SOPClassUID") or dataset.file_meta.MediaStorageSOPClassUID
     add_file_meta(dataset)
     # Read back, so that no element keeps the encoding it came in: pynetdicom would follow that.

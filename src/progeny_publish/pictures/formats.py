@@ -27,10 +27,12 @@ class Format(NamedTuple):
     signature: bytes  # This regular expression matches the start of the file.
     suffixes: str
     rows: str = ""  # This function finds the uncompressed rows in a file, if the format can have them.
+    has_text: bool = False  # Its `read_header` also takes the encoding that the user has named.
 
-    def read_header(self, stream: BinaryIO) -> "Header":
+    def read_header(self, stream: BinaryIO, encoding: str = "") -> "Header":
         """What the file says of its pictures. No pixel is decoded."""
-        header: Header = load(f"pictures.{self.module}:read_header")(stream)
+        read_header = load(f"pictures.{self.module}:read_header")
+        header: Header = read_header(stream, encoding) if self.has_text else read_header(stream)
         return header
 
     def decode(self, data: bytes, page: int) -> "Raster":
@@ -47,6 +49,7 @@ FORMATS = (
         rb".{128}DICM|\x08\0[\0\x01\x05\x08\x12\x16]\0([A-Z]{2}.\0|.\0\0\0)|\x02\0\0\0UL",
         ".dcm .dicom",
         "pictures.blanks:dicom_rows",
+        has_text=True,
     ),
     Format("PNG", "png", rb"\x89PNG\r\n\x1a\n", ".png"),
     Format("TIFF", "tiff", rb"II[*+]\0|MM\0[*+]", ".tif .tiff", "pictures.tiff:rows"),

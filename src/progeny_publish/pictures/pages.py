@@ -19,6 +19,7 @@ class Header(NamedTuple):
     facts: Mapping[str, str] | None = None  # They are text, with teeth in FDI notation.
     original: Original | None = None
     notes: tuple[Note, ...] = ()
+    is_repaired: bool = False  # Version 1.0.0 read it otherwise, and may have derived other UIDs.
 
 
 class Rows(NamedTuple):
@@ -51,4 +52,4 @@ def pillow_header(image: Image.Image, metadata: Metadata | None = None, *, has_p
         Page(position, image.size, colour, metadata.turn, metadata.taken, metadata.spacing)
         for position in range(frames)
     ]
-    return Header(pages, notes=metadata.notes)
+    return Header(pages, notes=metadata.notes, is_repaired=bool(metadata.damaged))

@@ -97,6 +97,12 @@ class Phantom:
             file, compress_level=1
         )
 
+    def both_jaws(self, spacing: float) -> Image.Image:
+        """All of the teeth, as a panoramic unrolls them, at this many millimetres a pixel."""
+        return self._strip.resize(
+            (round(_STRIP[0] / spacing), round(_STRIP[1] / spacing)), Image.Resampling.BOX
+        )
+
     def _lay_bone(self) -> None:
         size = self._strip.size
         texture = ImageChops.add(self._noise(size, 11), self._noise(size, 26), scale=2)

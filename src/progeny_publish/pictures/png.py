@@ -22,7 +22,8 @@ _ADAM7 = ((0, 0, 8, 8), (4, 0, 8, 8), (0, 4, 4, 8), (2, 0, 4, 4), (0, 2, 2, 4), 
 def read_header(stream: IO[bytes]) -> Header:
     """The size and metadata of each frame."""
     chunks = Chunks(stream, with_pixels=False)
-    return pillow_header(open_image(BytesIO(chunks.plain_file(header_only=True)), "PNG"), chunks.metadata)
+    header = pillow_header(open_image(BytesIO(chunks.plain_file(header_only=True)), "PNG"), chunks.metadata)
+    return header._replace(is_repaired=header.is_repaired or chunks.has_late_exif)
 
 
 def decode(data: bytes, page: int) -> Raster:

@@ -35,6 +35,7 @@ class Chunks:
         self._stream, self._size = stream, stream.seek(0, 2)
         self._exif = self._exif_from_text = b""
         self._past_header = False
+        self.has_late_exif = False  # It stands after the pixels, or in a text chunk.
         for name, chunk in self._walk(with_pixels):
             if name in _FOR_PIXELS:
                 self.for_pixels.append((name, chunk))
@@ -44,6 +45,7 @@ class Chunks:
                 self._read_metadata(name, chunk[8:-4])
             except (ValueError, IndexError, zlib.error):
                 self.metadata.damaged.add(_PIECES.get(name, OTHER))
+        self.has_late_exif |= bool(self._exif_from_text and not self._exif)
         self.metadata.read_exif(self._exif or self._exif_from_text)
 
     def plain_file(self, *, header_only: bool) -> bytes:
@@ -98,6 +100,7 @@ class Chunks:
         if len(content) != _LENGTHS.get(name, len(content)):
             raise ValueError("the chunk has the wrong length")
         if name == b"eXIf":
+            self.has_late_exif |= self._past_header and not self._exif
             self._exif = self._exif or content
         elif name == b"tRNS":
             self._keep_transparency(content)

@@ -10,7 +10,8 @@ from PIL.PngImagePlugin import PngInfo
 
 from progeny_publish.model.job import Job
 from progeny_publish.model.marks import Mark, Shape
-from progeny_publish.model.mount import mount
+from progeny_publish.model.mount import lay_out
+from progeny_publish.model.orientation import Size
 from progeny_publish.model.picture import Picture
 from progeny_publish.model.text import printable
 from progeny_publish.pictures.edits import as_image
@@ -31,12 +32,21 @@ class Panel(NamedTuple):
     image: Image.Image
 
 
-def panel(job: Job, picture: Picture, *, large: bool) -> Panel:
+def cell_size(jobs: Sequence[Job]) -> Size:
+    """The size in pixels of one cell of the mounts. One or two small pictures are drawn large."""
+    is_large = len(jobs) <= 2 and all(job.kind.spec.cells == (1, 1) for job in jobs)
+    side = _LARGE if is_large else _SMALL
+    return side + 2 * _MARGIN, side + 2 * _MARGIN + _CAPTION
+
+
+def panel(job: Job, picture: Picture, cell: Size) -> Panel:
     """Draw one picture with its orientation letters, scale, marks and caption."""
-    side = _LARGE if large else _SMALL
-    shown = _fitted(job, picture, side)
-    image = Image.new("RGB", (side + 2 * _MARGIN, side + 2 * _MARGIN + _CAPTION), _BACKGROUND)
-    left, top = _MARGIN + (side - shown.width) // 2, _MARGIN + (side - shown.height) // 2
+    columns, rows = job.kind.spec.cells
+    size = columns * cell[0], rows * cell[1]
+    room = size[0] - 2 * _MARGIN, size[1] - 2 * _MARGIN - _CAPTION
+    shown = _fitted(job, picture, room)
+    image = Image.new("RGB", size, _BACKGROUND)
+    left, top = _MARGIN + (room[0] - shown.width) // 2, _MARGIN + (room[1] - shown.height) // 2
     right, bottom = left + shown.width, top + shown.height
     image.paste(shown, (left, top))
     draw = ImageDraw.Draw(image)
@@ -57,21 +67,21 @@ def panel(job: Job, picture: Picture, *, large: bool) -> Panel:
     line = bottom + _MARGIN
     spacing = job.calibration.spacing if job.calibration else job.spacing
     if spacing:
-        _draw_scale(draw, (_MARGIN, line + 6), zoom_x / spacing.horizontal, side / 2)
+        _draw_scale(draw, (_MARGIN, line + 6), zoom_x / spacing.horizontal, room[0] / 2)
     else:
         draw.text((_MARGIN, line), "no scale", _FAINT, _font(13))
     name = f"{job.file.name} {job.page_label}"
     for number, (words, colour) in enumerate(((job.place or job.kind.value, _TEXT), (name, _FAINT)), 1):
-        _write(draw, (_MARGIN, line + 20 * number), words, colour, 14, side + _MARGIN)
+        _write(draw, (_MARGIN, line + 20 * number), words, colour, 14, room[0] + _MARGIN)
     return Panel(job, image)
 
 
-def save(panels: Sequence[Panel], stream: BinaryIO) -> None:
+def save(panels: Sequence[Panel], cell: Size, stream: BinaryIO) -> None:
     """Write the panels as a PNG, with one mount for each patient and day."""
     visits: dict[object, list[Panel]] = {}
     for each in panels:
-        visits.setdefault((each.job.patient.id, each.job.study.day), []).append(each)
-    sheets = [_sheet(visit) for visit in visits.values()]
+        visits.setdefault(each.job.visit_key, []).append(each)
+    sheets = [_sheet(visit, cell) for visit in visits.values()]
     image = Image.new("RGB", (max(s.width for s in sheets), sum(s.height for s in sheets)), _BACKGROUND)
     top = 0
     for sheet in sheets:
@@ -82,14 +92,12 @@ def save(panels: Sequence[Panel], stream: BinaryIO) -> None:
     image.save(stream, "PNG", pnginfo=chunks)
 
 
-def _sheet(panels: list[Panel]) -> Image.Image:
-    rows = mount([each.job.anatomy for each in panels])
-    width, height = panels[0].image.size
-    sheet = Image.new("RGB", (max(len(rows[0]) * width, _LARGE), _HEADING + len(rows) * height), _BACKGROUND)
-    for y, row in enumerate(rows):
-        for x, index in enumerate(row):
-            if index is not None:
-                sheet.paste(panels[index].image, (x * width, _HEADING + y * height))
+def _sheet(panels: list[Panel], cell: Size) -> Image.Image:
+    layout = lay_out([each.job for each in panels])
+    size = max(layout.columns * cell[0], _LARGE), _HEADING + layout.rows * cell[1]
+    sheet = Image.new("RGB", size, _BACKGROUND)
+    for each, box in zip(panels, layout.boxes, strict=True):
+        sheet.paste(each.image, (round(box.left * cell[0]), _HEADING + box.top * cell[1]))
     draw, job = ImageDraw.Draw(sheet), panels[0].job
     _write(
         draw, (_MARGIN, 14), f"{job.patient}   taken {job.taken.day}", _TEXT, 22, sheet.width - 2 * _MARGIN
@@ -100,11 +108,11 @@ def _sheet(panels: list[Panel]) -> Image.Image:
     return sheet
 
 
-def _fitted(job: Job, picture: Picture, side: int) -> Image.Image:
+def _fitted(job: Job, picture: Picture, room: Size) -> Image.Image:
     image = as_image(picture)
     image = image if picture.samples == 3 else windowed(image, picture.window)
     tallness = job.spacing.vertical / job.spacing.horizontal if job.spacing else 1
-    zoom = side / max(image.width, image.height * tallness)
+    zoom = min(room[0] / image.width, room[1] / (image.height * tallness))
     if zoom >= 1:
         zoom = int(zoom)  # A whole factor shows every pixel at the same size.
     size = max(1, round(image.width * zoom)), max(1, round(image.height * tallness * zoom))

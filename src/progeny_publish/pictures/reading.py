@@ -27,6 +27,7 @@ class PictureFile(NamedTuple):
     header: Source | None = None  # It holds the facts that the file itself states.
     original: Original | None = None
     notes: tuple[Note, ...] = ()
+    is_repaired: bool = False
 
 
 class LoadedPicture(NamedTuple):
@@ -37,22 +38,22 @@ class LoadedPicture(NamedTuple):
     dicom_file: bytes  # It is empty unless the job has an original.
 
 
-def inspect_file(file: Path) -> PictureFile:
-    """Read a file's header. Raises PictureError if it is no picture that can be published."""
+def inspect_file(file: Path, encoding: str = "") -> PictureFile:
+    """Read a file's header, with any text in this encoding. Raises PictureError if it cannot be published."""
     with opened(file) as (stream, file_format):
         stamp = Stamp.of(file)
         try:
-            pages, facts, original, notes = file_format.read_header(stream)
+            pages, facts, original, notes, is_repaired = file_format.read_header(stream, encoding)
         except Image.DecompressionBombError as error:
             raise PictureError("the picture is far over the limit on pixels") from error
     for page in pages:
         check_size(page.size)
     if facts is None:
-        return PictureFile(stamp, pages, notes=notes)
+        return PictureFile(stamp, pages, notes=notes, is_repaired=is_repaired)
     header, left_out = dicom_source(facts, f"{file}, DICOM header's ")
     if original and left_out:
         original = original._replace(valid_as=None)
-    return PictureFile(stamp, pages, header, original, (*notes, *left_out))
+    return PictureFile(stamp, pages, header, original, (*notes, *left_out), is_repaired)
 
 
 def load_picture(job: Job) -> LoadedPicture:

@@ -16,7 +16,7 @@ MOST_PICTURES = 120
 
 
 def draw_preview(steps: Sequence[Step], target: Path) -> int:
-    """Returns how many were drawn. An unreadable one is left out; a dry run of the plan says why."""
+    """Draw the plan's pictures, and give their count. Delivery reports any that cannot be read."""
     jobs = jobs_in(steps)
     if target.suffix.lower() != ".png":
         raise InputError(f"--preview draws a PNG, so {target} must end in .png")
@@ -26,15 +26,15 @@ def draw_preview(steps: Sequence[Step], target: Path) -> int:
         )
     if len(jobs) > MOST_PICTURES:
         raise InputError(f"--preview draws up to {MOST_PICTURES} pictures, not {len(jobs)}; choose fewer")
-    panels = []
+    panels, cell = [], preview.cell_size(jobs)
     with LookAhead(jobs) as pictures:
         for job in jobs:
             with suppress(PictureError):
-                panels.append(preview.panel(job, next(pictures).edited, large=len(jobs) <= 2))
+                panels.append(preview.panel(job, next(pictures).edited, cell))
     if panels:
         try:
             with whole_file(target) as stream:
-                preview.save(panels, stream)
+                preview.save(panels, cell, stream)
         except OSError as error:
             raise InputError(f"cannot write {target}: {reason(error)}") from error
     return len(panels)

@@ -34,31 +34,32 @@ class DicomFile(NamedTuple):
     text_is_changed: bool  # Its text reads otherwise than it declares.
 
 
-def read(stream: BinaryIO, *, pixels: bool, encoding: str = "") -> tuple[Dataset, tuple[Note, ...]]:
-    """The dataset and notes of `open_dicom`."""
-    return open_dicom(stream, pixels=pixels, encoding=encoding)[:2]
-
-
-def open_dicom(stream: BinaryIO, *, pixels: bool, encoding: str = "") -> DicomFile:
-    """Read a file, even without its preamble or meta information. `encoding` overrules its character set."""
+def read_without_text(stream: BinaryIO, *, pixels: bool) -> tuple[Dataset, list[Note]]:
+    """A dataset whose text must not be read, even from a file without its preamble or meta information."""
     dataset = dcmread(stream, stop_before_pixels=not pixels, force=True)
     # pydicom reads zeros after the last attribute as the attribute (0000,0000).
     dataset.pop(0, None)
     require_whole(dataset)
-    meta = dataset.file_meta
-    if "TransferSyntaxUID" not in meta:
-        meta.TransferSyntaxUID = (
-            ImplicitVRLittleEndian if dataset.original_encoding[0] else ExplicitVRLittleEndian
+    if "TransferSyntaxUID" not in dataset.file_meta:
+        is_implicit = dataset.original_encoding[0]
+        dataset.file_meta.TransferSyntaxUID = (
+            ImplicitVRLittleEndian if is_implicit else ExplicitVRLittleEndian
         )
+    repaired = ", ".join(_repair_decimal_commas(dataset))
+    return dataset, [remark(f"the decimal commas in its {repaired} were read as points")] if repaired else []
+
+
+def open_dicom(stream: BinaryIO, *, pixels: bool, encoding: str = "") -> DicomFile:
+    """A dataset whose text reads rightly. `encoding` overrules the character set that it declares."""
+    dataset, notes = read_without_text(stream, pixels=pixels)
     name = dataset.get_item("PatientName")
     name_bytes = name.value if name and isinstance(name.value, bytes) else b""
     try:
         reading = choose_character_set(dataset, encoding=encoding)
     except UnknownCharacterSetError as error:
         raise PictureError(f"its header {error}, so its names cannot be read; {ENCODING_ADVICE}") from error
-    notes = [_TEXT_NOTES[reading]] if reading in _TEXT_NOTES else []
-    if repaired := _repair_decimal_commas(dataset):
-        notes.append(remark(f"the decimal commas in its {', '.join(repaired)} were read as points"))
+    if reading in _TEXT_NOTES:
+        notes.append(_TEXT_NOTES[reading])
     is_changed = reading is TextReading.OVERRULED or (bool(encoding) and reading is TextReading.UNDECLARED)
     return DicomFile(dataset, tuple(notes), name_bytes, is_changed)
 

@@ -19,10 +19,11 @@ from progeny_publish.model.picture import Page, check_size
 from progeny_publish.model.pixel_sizes import read_pixel_size
 from progeny_publish.pictures.dicom.anatomy import read_anatomy
 from progeny_publish.pictures.dicom.attributes import name_of, text_of, valid_codes, valid_text, values_of
+from progeny_publish.pictures.dicom.compression import stored_size
 from progeny_publish.pictures.dicom.dates import read_dates, valid_time
+from progeny_publish.pictures.dicom.display import shows_inverted
 from progeny_publish.pictures.dicom.files import open_dicom
 from progeny_publish.pictures.dicom.kept import read_kept
-from progeny_publish.pictures.dicom.pixels import shows_inverted
 from progeny_publish.pictures.pages import Header
 
 _READABLE = (
@@ -35,6 +36,7 @@ _READABLE = (
     uid.VLPhotographicImageStorage,
 )
 _DCMTK_PLACEHOLDER = "1.2.276.0.7230010.3.1.0.1"
+_TABLES = ("VOILUTSequence", "ModalityLUTSequence")
 _SPACINGS = ("ImagerPixelSpacing", "PixelSpacing", "NominalScannedPixelSpacing")
 _NEAR_TEETH = re.compile("JAW|MOUTH|TEETH|TOOTH|DENT|ORAL|MAXILLA|MANDIB|HEAD|SKULL|FACE", re.IGNORECASE)
 
@@ -49,7 +51,9 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     if not stream.read(4) and not dataset.file_meta.TransferSyntaxUID.is_deflated:
         raise EOFError("it holds no pixels")
     stream.seek(pixel_data_start)
-    page = Page(0, (dataset.Columns, dataset.Rows), colour=dataset.get("SamplesPerPixel") == 3)
+    size, contradictions = stored_size(dataset, stream)
+    notes += contradictions
+    page = Page(0, size, colour=dataset.get("SamplesPerPixel") == 3)
     check_size(page.size)
 
     kind = _kind(dataset)
@@ -70,6 +74,7 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     is_extra_oral = kind is not None and bool(kind.spec.projections)
     if is_extra_oral and not facts["source-orientation"] and text_of(dataset, "ViewPosition") in ("PA", "AP"):
         facts["view"] = "frontal" if kind and "frontal" in kind.spec.projections else ""
+    is_repaired = misleads or anatomy.has_former_codes or bool(dates.placeholders or notes or is_extra_oral)
     requests = values_of(dataset, "RequestAttributesSequence")
     original = Original(
         sop_class_uid=sop_class,
@@ -83,13 +88,13 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         calibration=_calibration(dataset),
         request=request_of(requests[0], requests[0]) if requests else None,
         kept=kept,
+        encoding=encoding,
+        has_coded_pixels=dataset.file_meta.TransferSyntaxUID not in uid.UncompressedTransferSyntaxes
+        or any(table in dataset for table in _TABLES),
         is_antero_posterior=_is_antero_posterior(dataset),
         region=anatomy.region,
         name_bytes=b"" if name_bytes.isascii() and b"\x1b" not in name_bytes else name_bytes,
-        is_repaired=misleads
-        or anatomy.has_former_codes
-        or bool(dates.placeholders or notes or is_extra_oral),
-        valid_as=None if misleads else _valid_as(dataset, kind or DEFAULT_KIND),
+        valid_as=None if misleads or contradictions else _valid_as(dataset, kind or DEFAULT_KIND),
     )
     notes += (
         *_remarks(dataset, original, has_spacing=bool(spacing)),
@@ -97,7 +102,7 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         *spacing_notes,
         *kept_notes,
     )
-    return Header([page], facts, original, notes)
+    return Header([page], facts, original, notes, is_repaired)
 
 
 def _sop_class(dataset: Dataset) -> str:

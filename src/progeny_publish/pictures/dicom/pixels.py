@@ -20,7 +20,7 @@ __all__ = ["LOSSY_METHODS", "decode", "shows_inverted"]
 
 def decode(data: bytes, page: int) -> Raster:
     """The file's picture, with 0 for black. Raises PictureError if it cannot be read exactly."""
-    dataset, _ = files.read(BytesIO(data), pixels=True)
+    dataset, _ = files.read_without_text(BytesIO(data), pixels=True)
     syntax = dataset.file_meta.TransferSyntaxUID
     if is_encapsulated(dataset, syntax):
         samples = decompress(dataset, syntax)

@@ -19,9 +19,9 @@ _ONLY_WHEN_ENCAPSULATED = (
 _ONE_SAMPLE = ("MONOCHROME1", "MONOCHROME2", "PALETTE COLOR")
 
 
-def read_uncompressed(data: bytes) -> Dataset:
+def read_uncompressed(data: bytes, encoding: str = "") -> Dataset:
     """The dataset of a little-endian file. Raises PictureError, or any error of pydicom's if damaged."""
-    dataset, _ = files.read(BytesIO(data), pixels=True)
+    dataset = files.open_dicom(BytesIO(data), pixels=True, encoding=encoding).dataset
     syntax = dataset.file_meta.TransferSyntaxUID
     if not syntax.is_little_endian:
         raise PictureError("a big-endian DICOM file cannot be passed on as it is; leave out --with-source")

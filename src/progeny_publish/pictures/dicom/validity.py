@@ -1,7 +1,10 @@
-"""Whether another program's Intra-oral For Presentation object may be sent untouched."""
+"""Whether another program's X-ray object may be sent untouched. The table of kinds names these functions."""
 
 from pydicom import Dataset
-from pydicom.uid import DigitalIntraOralXRayImageStorageForPresentation
+from pydicom.uid import (
+    DigitalIntraOralXRayImageStorageForPresentation,
+    DigitalXRayImageStorageForPresentation,
+)
 
 from progeny_publish.model.job import POSITIONERS
 from progeny_publish.model.text import is_uid
@@ -9,15 +12,13 @@ from progeny_publish.pictures.dicom.attributes import text_of, values_of
 from progeny_publish.pictures.dicom.compression import LOSSY_METHODS
 
 _UIDS = ("SOPInstanceUID", "SeriesInstanceUID", "StudyInstanceUID")
-_FILLED = ("PatientID", "PatientOrientation", "ImagerPixelSpacing", "AnatomicRegionSequence")
+_FILLED = ("PatientID", "PatientOrientation", "ImagerPixelSpacing")
 _PRESENT = (
     *("PatientName", "PatientBirthDate", "PatientSex", "StudyDate", "StudyTime", "StudyID"),
     *("AccessionNumber", "ReferringPhysicianName", "SeriesNumber", "InstanceNumber", "Manufacturer"),
-    *("DetectorType", "AcquisitionContextSequence"),
+    *("DetectorType", "AcquisitionContextSequence", "AnatomicRegionSequence"),
 )
 _ENUMERATED: dict[str, list[object]] = {
-    "SOPClassUID": [DigitalIntraOralXRayImageStorageForPresentation],
-    "Modality": ["IO"],
     "PresentationIntentType": ["FOR PRESENTATION"],
     "SamplesPerPixel": [1],
     "PixelRepresentation": [0],
@@ -30,31 +31,57 @@ _ENUMERATED: dict[str, list[object]] = {
     "RescaleType": ["US"],
     "LossyImageCompression": ["00", "01"],
     "BurnedInAnnotation": ["YES", "NO"],
+}
+_OF_INTRA_ORAL: dict[str, list[object]] = {
+    "SOPClassUID": [DigitalIntraOralXRayImageStorageForPresentation],
+    "Modality": ["IO"],
     "PositionerType": [*POSITIONERS],
     "ImageLaterality": ["R", "L", "B"],
 }
+_OF_DIGITAL_X_RAY: dict[str, list[object]] = {
+    "SOPClassUID": [DigitalXRayImageStorageForPresentation],
+    "Modality": ["DX", "PX"],
+    "ImageLaterality": ["R", "L", "U", "B"],
+}
+_OF_POSITIONING = ("ViewPosition", "ViewCodeSequence")  # Their module must have a Positioner Type.
 _POLARITIES = (("MONOCHROME2", "IDENTITY"), ("MONOCHROME1", "INVERSE"))
 
 
-def is_valid_for_presentation(dataset: Dataset) -> bool:
+def is_valid_intra_oral(dataset: Dataset) -> bool:
     """Whether the IOD's mandatory attributes are present and valid. Optional ones are not checked."""
+    regions = values_of(dataset, "AnatomicRegionSequence")
+    return (
+        _is_valid_for_presentation(dataset, _OF_INTRA_ORAL)
+        and len(regions) == 1
+        and bool(values_of(dataset, "PrimaryAnatomicStructureSequence"))
+        != bool(values_of(regions[0], "AnatomicRegionModifierSequence"))
+    )
+
+
+def is_valid_digital_x_ray(dataset: Dataset) -> bool:
+    """The same for a Digital X-Ray For Presentation object."""
+    return (
+        _is_valid_for_presentation(dataset, _OF_DIGITAL_X_RAY)
+        and len(values_of(dataset, "AnatomicRegionSequence")) <= 1
+        and ("PositionerType" in dataset or not any(keyword in dataset for keyword in _OF_POSITIONING))
+    )
+
+
+def _is_valid_for_presentation(dataset: Dataset, enumerated: dict[str, list[object]]) -> bool:
     syntax = dataset.file_meta.TransferSyntaxUID
     image_type = values_of(dataset, "ImageType")
-    regions = values_of(dataset, "AnatomicRegionSequence")
+    regions = values_of(dataset)
     lossy = dataset.get("LossyImageCompression") == "01"
     return (
         all(is_uid(text_of(dataset, keyword)) for keyword in _UIDS)
         and all(values_of(dataset, keyword) for keyword in _FILLED)
         and all(keyword in dataset for keyword in _PRESENT)
-        and all(dataset.get(keyword) in allowed for keyword, allowed in _ENUMERATED.items())
+        and all(dataset.get(keyword) in allowed for keyword, allowed in (_ENUMERATED | enumerated).items())
         and dataset.get("HighBit") == dataset.BitsStored - 1
         and (dataset.get("PhotometricInterpretation"), dataset.get("PresentationLUTShape")) in _POLARITIES
         and image_type[:3] in ([a, b, ""] for a in ("ORIGINAL", "DERIVED") for b in ("PRIMARY", "SECONDARY"))
         and (_has_window(dataset) or bool(values_of(dataset, "VOILUTSequence")))
         and (bool(values_of(dataset, "LossyImageCompressionRatio")) if lossy else syntax not in LOSSY_METHODS)
-        and len(regions) == 1
-        and bool(values_of(dataset, "PrimaryAnatomicStructureSequence"))
-        != bool(values_of(regions[0], "AnatomicRegionModifierSequence"))
         and "Laterality" not in dataset
         and bool(syntax.is_little_endian)
     )
