@@ -70,7 +70,6 @@ def is_valid_digital_x_ray(dataset: Dataset) -> bool:
 def _is_valid_for_presentation(dataset: Dataset, enumerated: dict[str, list[object]]) -> bool:
     syntax = dataset.file_meta.TransferSyntaxUID
     image_type = values_of(dataset, "ImageType")
-    regions = values_of(dataset)
     lossy = dataset.get("LossyImageCompression") == "01"
     return (
         all(is_uid(text_of(dataset, keyword)) for keyword in _UIDS)
