@@ -131,6 +131,19 @@ class Journal:
                     held or uid in lost,
                 )
 
+    def mark_missing(self, pacs: str, instance_uids: Collection[str]) -> None:
+        """Record that the PACS lacks these instances, so that they no longer count as acknowledged."""
+        message = f"it was sent, but the PACS did not hold it on {date.today()}"
+        with self.transaction():
+            for uid in instance_uids:
+                self._rows(
+                    "UPDATE attempts SET status = 'missing', message = ? WHERE sop_instance_uid = ? AND pacs = ?"
+                    " AND status IN ('stored', 'warning', 'unknown')",
+                    message,
+                    uid,
+                    pacs,
+                )
+
     def acknowledgement(self, attempt: Attempt, *, warnings_count: bool) -> Record | None:
         condition = (
             "sop_instance_uid = ? AND (status = 'stored' OR status = 'warning' AND ?) AND committed IS NOT 0"
@@ -163,12 +176,13 @@ class Journal:
         # Each is found through an index. That release composed a patient ID's characters in full.
         match = "pixels = ?" if same_pixels else "study_instance_uid = ? AND file = ?"
         values = [attempt.pixels] if same_pixels else [attempt.study_instance_uid, attempt.file]
-        condition = (
-            f"WHERE {match} AND +patient_id = ? AND pacs = ? AND written_by = '' AND status != 'failed'"
-        )
+        condition = f"WHERE {match} AND +patient_id = ? AND pacs = ? AND written_by = ''"
         patient_id = unicodedata.normalize("NFC", attempt.patient_id)
         return self._records(
-            f"{condition} AND committed IS NOT 0 ORDER BY id DESC", *values, patient_id, attempt.pacs
+            f"{condition} AND status NOT IN ('failed', 'missing') AND committed IS NOT 0 ORDER BY id DESC",
+            *values,
+            patient_id,
+            attempt.pacs,
         )
 
     def search(

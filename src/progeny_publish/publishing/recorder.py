@@ -63,6 +63,12 @@ class Recorder:
             if self._journal:
                 self._journal.record_commitment(str(self._server.normalised), committed, lost)
 
+    def mark_missing(self, instance_uids: Collection[str]) -> None:
+        """Record that the PACS lacks these instances, so that `--resume` sends them again."""
+        with self._giving_up_on_error():
+            if self._journal:
+                self._journal.mark_missing(str(self._server.normalised), instance_uids)
+
     @contextmanager
     def _giving_up_on_error(self) -> Iterator[None]:
         try:
