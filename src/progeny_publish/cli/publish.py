@@ -33,6 +33,14 @@ was sent; 130 interrupted.
 )
 @options.sending
 @option(Section.WHERE, "--output", type=PATH, metavar="DIR", help="Write .dcm files; send nothing.")
+@option(
+    Section.WHERE,
+    "--media",
+    type=click.Path(readable=False),
+    metavar="DIR|FILE.zip",
+    help="Write a medium for a referral; send nothing.",
+)
+@option(Section.WHERE, "--mix-patients", is_flag=True, help="Allow several patients on one medium.")
 @option(Section.WHERE, "--dry-run", is_flag=True, help="Check everything; send nothing.")
 @option(
     Section.RUNNING,
@@ -58,4 +66,7 @@ def publish(ctx: click.Context, /, **given: Any) -> int:
     from progeny_publish.cli.batch import run_batch
     from progeny_publish.publishing.destinations.choice import choose_destination
 
-    return run_batch(ctx, choose_destination(output=given["output"]))
+    destination = choose_destination(
+        output=given["output"], media=given["media"], mix_patients=given["mix_patients"]
+    )
+    return run_batch(ctx, destination)

@@ -39,6 +39,8 @@ def publish(
     config: Config | str | Path | None = None,
     to: str | None = None,
     output: str | Path | None = None,
+    media: str | Path | None = None,
+    mix_patients: bool = False,
     dry_run: bool = False,
     skip_invalid: bool = False,
     resume: bool = False,
@@ -54,7 +56,7 @@ def publish(
     """
     settings = Settings(
         configure(config, _warn),
-        choose_destination(output=output),
+        choose_destination(output=output, media=media, mix_patients=mix_patients),
         to,
         dry_run=dry_run,
         skip_invalid=skip_invalid,

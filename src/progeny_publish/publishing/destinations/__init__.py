@@ -1,7 +1,7 @@
 """Where objects can go: a file for each destination, and here what they all provide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, ClassVar
 
@@ -27,6 +27,11 @@ class Destination(ABC):
     option: ClassVar[str]  # This option chooses it.
     obstacle: ClassVar[str]  # It says why later objects are not tried, once one was `Trouble.UNREACHABLE`.
     is_pacs: ClassVar[bool] = False
+    # An atomic destination keeps its objects only if `open` exits without a PublishError.
+    is_atomic: ClassVar[bool] = False
+
+    def check(self, jobs: Sequence[Job]) -> None:  # noqa: B027 - most destinations take any batch
+        """Raise InputError if this batch must not come here. It is called before anything is built."""
 
     @abstractmethod
     def open(self, settings: "Settings", tell: Tell) -> AbstractContextManager[Put]:
