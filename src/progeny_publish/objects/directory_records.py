@@ -1,7 +1,7 @@
-"""The keys of each type of directory record (PS3.3 F.5), with those that PS3.11 D.3.3 adds.
+"""The keys of each type of directory record (PS3.3 F.5).
 
 A record needs values where an instance may have none, such as the Study ID. Another program's file is never
-changed for that: the value goes into the record alone, as PS3.11 D.3.3.1 has it.
+changed for that: the value goes into the record alone.
 """
 
 from datetime import date
@@ -12,8 +12,8 @@ from pydicom.uid import BasicStructuredDisplayStorage, SpatialFiducialsStorage
 
 from progeny_publish.model import text
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.job import Job, Role
-from progeny_publish.objects import modules, uids
+from progeny_publish.model.job import Job
+from progeny_publish.objects import modules
 from progeny_publish.objects.elements import Attributes, reference
 from progeny_publish.pictures.dicom.attributes import text_of, valid_text, values_of
 from progeny_publish.pictures.dicom.dates import valid_time
@@ -38,7 +38,7 @@ def study(dataset: Dataset, job: Job) -> Attributes:
         "StudyDate": valid_text(dataset, "StudyDate", _date) or ours["StudyDate"],
         "StudyTime": valid_time(dataset, "StudyTime") or ours["StudyTime"],
         "StudyDescription": valid_text(dataset, "StudyDescription", text.long_string),
-        "StudyInstanceUID": valid_text(dataset, "StudyInstanceUID", text.uid) or ours["StudyInstanceUID"],
+        "StudyInstanceUID": dataset.StudyInstanceUID,
         "StudyID": valid_text(dataset, "StudyID", text.short_string) or ours["StudyID"],
         "AccessionNumber": valid_text(dataset, "AccessionNumber", text.short_string),
     }
@@ -49,9 +49,7 @@ def series(dataset: Dataset, job: Job, position: int) -> Attributes:
     return {
         "DirectoryRecordType": "SERIES",
         "Modality": valid_text(dataset, "Modality", text.code_string) or job.kind.spec.series.modality,
-        # Only a source can lack this UID, since an image without one does not go as it is.
-        "SeriesInstanceUID": valid_text(dataset, "SeriesInstanceUID", text.uid)
-        or uids.series(job, Role.SOURCE),
+        "SeriesInstanceUID": dataset.SeriesInstanceUID,
         "SeriesNumber": valid_text(dataset, "SeriesNumber", _integer) or position,
     }
 
@@ -70,16 +68,12 @@ def instance(dataset: Dataset, file_id: tuple[str, ...], position: int) -> Attri
 
 
 def _image(dataset: Dataset) -> Attributes:
-    """The Image keys (PS3.3 F.5.4)."""
-    return {
-        "DirectoryRecordType": "IMAGE",
-        "ImageType": valid_text(dataset, "ImageType", _code_strings) or None,
-        "ReferencedImageSequence": _references(dataset, "ReferencedImageSequence") or None,
-    }
+    """The Image keys (PS3.3 F.5.4). PS3.11 D.3.3.1 adds Image Type, but dciodvfy objects to it here."""
+    return {"DirectoryRecordType": "IMAGE"}
 
 
 def _fiducial(dataset: Dataset) -> Attributes:
-    """The Fiducial keys (PS3.3 F.5.29)."""
+    """The Fiducial keys (PS3.3 F.5.30)."""
     return {
         "DirectoryRecordType": "FIDUCIAL",
         "ContentDate": dataset.ContentDate,
@@ -93,7 +87,10 @@ def _presentation(dataset: Dataset) -> Attributes:
     referenced_series = [
         {
             "SeriesInstanceUID": each.SeriesInstanceUID,
-            "ReferencedImageSequence": _references(each, "ReferencedInstanceSequence"),
+            "ReferencedImageSequence": [
+                reference(image.ReferencedSOPClassUID, image.ReferencedSOPInstanceUID)
+                for image in each.ReferencedInstanceSequence
+            ],
         }
         for each in values_of(dataset, "ReferencedSeriesSequence")
     ]
@@ -114,18 +111,6 @@ def _content_identification(dataset: Dataset) -> Attributes:
     return {keyword: text_of(dataset, keyword) for keyword in keywords}
 
 
-def _references(dataset: Dataset, keyword: str) -> list[Attributes]:
-    """The whole and valid references in a sequence."""
-    pairs = (
-        (
-            valid_text(each, "ReferencedSOPClassUID", text.uid),
-            valid_text(each, "ReferencedSOPInstanceUID", text.uid),
-        )
-        for each in values_of(dataset, keyword)
-    )
-    return [reference(*pair) for pair in pairs if all(pair)]
-
-
 def _date(value: str) -> str:
     try:
         return date.fromisoformat(value).isoformat().replace("-", "")
@@ -138,7 +123,3 @@ def _integer(value: str) -> str:
     if not (digits.isascii() and digits.isdigit() and len(value) <= 12 and int(digits) < 2**31):
         raise InputError(f"{text.quoted(value)} is not a DICOM integer")
     return value
-
-
-def _code_strings(value: str) -> str:
-    return "\\".join(map(text.code_string, value.split("\\")))
