@@ -101,7 +101,9 @@ def pixels_of(file):
 
 def visit():
     """One of each object that a picture can become, but for the mount."""
-    Path("marks.json").write_text(json.dumps([{"shape": "point", "points": [[2, 3]]}]))
+    Path("marks.json").write_text(
+        json.dumps({"marks": [{"id": "apex", "shape": "POINT", "points": [[2, 3]]}]})
+    )
     picture("in/1.png", 1, tooth="46", marks="../marks.json", with_source=True)
     picture("in/2.png", 2, view="left-molar-bitewing")
     picture("in/3.png", 3, kind="photo")
