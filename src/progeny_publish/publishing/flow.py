@@ -82,7 +82,7 @@ def run_flow(selection: Selection, settings: Settings, front_end: FrontEnd) -> l
     steps = steps_of(batch, skip_invalid=settings.skip_invalid)
     for note in batch_warnings(members_of(batch)):
         front_end.tell(note)
-    getattr(settings.destination, "check", len)(jobs_in(steps))
+    settings.destination.check(jobs_in(steps))
 
     # Let a person confirm the plan, or look at it.
     if not front_end.confirm(steps, settings):

@@ -137,8 +137,8 @@ class Journal:
         with self.transaction():
             for uid in instance_uids:
                 self._rows(
-                    "UPDATE attempts SET status = 'missing', message = ? WHERE sop_instance_uid = ? AND pacs = ?"
-                    " AND status IN ('stored', 'warning', 'unknown')",
+                    "UPDATE attempts SET status = 'missing', message = ? WHERE sop_instance_uid = ?"
+                    " AND pacs = ? AND status IN ('stored', 'warning', 'unknown')",
                     message,
                     uid,
                     pacs,

@@ -29,7 +29,7 @@ _IMAGES_ARE_SAFE = "Only the mount is missing: the images that were stored are s
 
 def deliver(steps: Sequence[Step], settings: Settings, tell: Tell) -> Iterator[Outcome]:
     """An outcome for every object, as soon as it is known. One failure does not stop the next object."""
-    if not getattr(settings.destination, "is_atomic", False):
+    if not settings.destination.is_atomic:
         yield from _deliver(steps, settings, tell)
         return
     # Such a destination keeps nothing unless it can finish, so no outcome is known before that.
