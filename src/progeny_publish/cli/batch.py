@@ -31,6 +31,7 @@ def run_batch(ctx: click.Context, destination: Destination) -> int:
         destination,
         dry_run=given["dry_run"] or bool(given["preview"]),
         preview=given["preview"],
+        with_mount=given["with_mount"],
         skip_invalid=given["skip_invalid"],
         resume=given["resume"],
     )

@@ -32,6 +32,12 @@ was sent; 130 interrupted.
     help="Draw what the PACS will show; send nothing.",
 )
 @options.sending
+@option(
+    Section.COMPANIONS,
+    "--with-mount",
+    is_flag=True,
+    help="Also send each visit's mount, as a Structured Display.",
+)
 @option(Section.WHERE, "--output", type=PATH, metavar="DIR", help="Write .dcm files; send nothing.")
 @option(
     Section.WHERE,
