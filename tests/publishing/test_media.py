@@ -143,6 +143,25 @@ def test_a_visit_makes_a_medium_that_other_programs_read(cli, target):
     assert not list(Path().glob(".*"))
 
 
+def test_a_whole_visit_is_listed_with_its_mount(cli):
+    arguments = visit()
+    picture("in/5.png", 5, kind="panoramic", with_source=True)
+    picture("in/6.png", 6, kind="cephalometric", view="lateral-facing-left")
+    assert cli(arguments, "--with-mount", "--media", "disc").code == 0
+    assert_sound("disc")
+    (record,) = records(record_type="PRESENTATION")
+    listed = {
+        (series.SeriesInstanceUID, image.ReferencedSOPInstanceUID)
+        for series in record.ReferencedSeriesSequence
+        for image in series.ReferencedImageSequence
+    }
+    shown = [pydicom.dcmread(Path("disc/DICOM", view.stem)) for view in views()]
+    assert listed == {(image.SeriesInstanceUID, image.SOPInstanceUID) for image in shown}
+    assert [image.Modality for image in shown] == ["IO", "IO", "XC", "IO", "PX", "DX"]
+    assert "The patient's right is on the left." in captions()[-2]
+    assert "The patient faces left." in captions()[-1]
+
+
 def test_the_files_are_those_that_output_writes(cli):
     arguments = visit()
     assert cli(arguments, "--media", "new/disc").code == cli(arguments, "--output", "out").code == 0
@@ -256,7 +275,7 @@ def test_a_view_has_square_pixels(cli):
 def test_the_page_hangs_pictures_as_a_mount_and_names_their_sides(cli):
     for seed, tooth in enumerate(["36", "16", "46", "26"]):
         picture(f"in/{seed}.png", seed, tooth=tooth)
-    assert cli("in", *PATIENT, "--media", "disc").code == 0
+    assert cli("in", *PATIENT, "--notation", "fdi", "--media", "disc").code == 0
     assert captions() == [
         ["FDI 16", "Patient's right, upper jaw", "3 April 2015"],
         ["FDI 26", "Patient's left, upper jaw", "3 April 2015"],
@@ -269,7 +288,7 @@ def test_the_page_hangs_pictures_as_a_mount_and_names_their_sides(cli):
 
 
 def test_the_page_says_so_if_a_picture_is_mirrored(cli):
-    assert cli(picture(), *flags(tooth="11,21", orientation="R,F"), "--media", "disc").code == 0
+    assert cli(picture(), *flags(tooth="41,42", source_orientation="R,F"), "--media", "disc").code == 0
     assert "The patient's right is on the right." in captions()[0]
 
 
@@ -453,6 +472,11 @@ def test_a_kill_leaves_no_medium_and_the_next_run_names_the_draft(cli, target):
     # On a stick the draft would go to the next recipient, with another patient's pictures in it.
     assert done.code == (2 if target == "stick" else 0)
     assert draft.name in done.err
+
+
+def test_python_adds_the_mount_when_asked():
+    outcomes = publish(picture(), FACTS, media="disc", with_mount=True)
+    assert [(outcome.role, outcome.status) for outcome in outcomes] == [("", "written"), ("mount", "written")]
 
 
 def test_python_writes_a_medium_and_sends_nothing():

@@ -8,11 +8,12 @@ from dataclasses import replace
 from datetime import date, time
 from html import escape
 from importlib.resources import files
+from itertools import product
 from typing import NamedTuple
 
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Kind
-from progeny_publish.model.mount import mount
+from progeny_publish.model.mount import lay_out
 from progeny_publish.model.names import display_name
 from progeny_publish.model.orientation import Size
 from progeny_publish.model.text import printable
@@ -97,17 +98,22 @@ def _visit(figures: list[Figure]) -> Iterator[str]:
     for kind in Kind:
         if of_kind := [figure for figure in in_time if figure.job.kind is kind]:
             yield f"<section>\n<h3>{_text(kind.spec.series.description)}</h3>"
-            yield from _mount(of_kind) if kind.spec.is_mounted and len(of_kind) > 1 else _gallery(of_kind)
+            yield from _mount(of_kind) if _shows_teeth(kind) and len(of_kind) > 1 else _gallery(of_kind)
             yield "</section>"
 
 
+def _shows_teeth(kind: Kind) -> bool:
+    """Whether each picture of this kind has a place in the mouth, and so one cell in a mount."""
+    return kind.spec.is_mounted and not kind.spec.projections
+
+
 def _mount(figures: list[Figure]) -> Iterator[str]:
-    rows = mount([figure.job.anatomy for figure in figures])
-    yield f'<div class="mount" style="--columns: {len(rows[0])}">'
+    layout = lay_out([figure.job for figure in figures])
+    by_cell = {(box.top, box.left): figure for box, figure in zip(layout.boxes, figures, strict=True)}
+    yield f'<div class="mount" style="--columns: {layout.columns}">'
     yield _SIDES
-    for row in rows:
-        for index in row:
-            yield '<div class="gap"></div>' if index is None else _figure(figures[index])
+    for cell in product(range(layout.rows), range(layout.columns)):
+        yield _figure(by_cell[cell]) if cell in by_cell else '<div class="gap"></div>'
     yield "</div>"
 
 
@@ -132,10 +138,13 @@ def _caption(job: Job) -> Iterator[str]:
         yield _capitalised(place.view.name.replace("-", " "))
         # A view's name would take the place of the words for its side.
         yield _capitalised(replace(place, view=None, region=None).describe(job.notation))
-    elif place and job.place:
+    elif job.projection:
+        # The way that the face points is told below, from the picture as it finally lies.
+        yield _capitalised(job.projection.description.partition(",")[0])
+    elif job.place:
         yield from map(_capitalised, job.place.split(": "))
-    # A picture in its standard mounting lies as the headings of the mount say.
-    if job.orientation and not (place and job.kind.spec.is_mounted and job.orientation == place.mounting):
+    # Teeth in their standard mounting lie as the headings of the mount say.
+    if job.orientation and not (_shows_teeth(job.kind) and job.orientation == job.mounting):
         yield _LIES[job.orientation.right[0]]
     yield _day(job.taken.day)
 
