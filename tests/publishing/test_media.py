@@ -157,9 +157,9 @@ def test_a_whole_visit_is_listed_with_its_mount(cli):
     }
     shown = [pydicom.dcmread(Path("disc/DICOM", view.stem)) for view in views()]
     assert listed == {(image.SeriesInstanceUID, image.SOPInstanceUID) for image in shown}
-    assert [image.Modality for image in shown] == ["IO", "IO", "XC", "IO", "PX", "DX"]
-    assert "The patient's right is on the left." in captions()[-2]
-    assert "The patient faces left." in captions()[-1]
+    assert [image.Modality for image in shown] == ["IO", "IO", "PX", "DX", "XC", "IO"]
+    assert "The patient's right is on the left." in captions()[2]
+    assert "The patient faces left." in captions()[3]
 
 
 def test_the_files_are_those_that_output_writes(cli):

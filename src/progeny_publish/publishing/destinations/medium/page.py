@@ -95,7 +95,8 @@ def _visit(figures: list[Figure]) -> Iterator[str]:
     yield f"<h2>{_day(job.study.day)}</h2>"
     yield _details([f"<bdi>{_text(detail)}</bdi>" for detail in details])
     in_time = sorted(figures, key=lambda figure: (figure.job.taken.day, figure.job.taken.clock or time()))
-    for kind in Kind:
+    x_rays_first = sorted(Kind, key=lambda kind: not kind.spec.has_exposure)
+    for kind in x_rays_first:
         if of_kind := [figure for figure in in_time if figure.job.kind is kind]:
             yield f"<section>\n<h3>{_text(kind.spec.series.description)}</h3>"
             yield from _mount(of_kind) if _shows_teeth(kind) and len(of_kind) > 1 else _gallery(of_kind)
