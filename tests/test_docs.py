@@ -52,7 +52,15 @@ def section(page, heading):
 @pytest.fixture
 def clinic(tmp_path):
     """The files that the manual speaks of, and an Orthanc that offers every service."""
-    names = ["bitewing.png", "smile.jpg", "old-scan.tif", "scans/0001.png", "scans/0002.png"]
+    names = [
+        "bitewing.png",
+        "panoramic.png",
+        "skull.png",
+        "smile.jpg",
+        "old-scan.tif",
+        "scans/0001.png",
+        "scans/0002.png",
+    ]
     for seed, name in enumerate([*names, *(f"fmx-folder/{n}.png" for n in range(1, 19))]):
         picture(name, seed)
     Image.fromarray(noise(500, 1000)).save("image.png")

@@ -7,10 +7,14 @@ from pathlib import Path
 import numpy as np
 import pydicom
 import pytest
-from pydicom.datadict import dictionary_description
+from pydicom.datadict import dictionary_description, dictionary_VR
 from pydicom.sr.codedict import codes
 
+from progeny_publish.model.kept import ALL_KEPT
+from progeny_publish.model.kinds import Kind
+
 from support import peer
+from support.dicom import code
 from support.pictures import TURNS, flags, noise, picture, write_png
 from support.programs import assert_valid, complaints
 from support.settings import server, write_config
@@ -238,7 +242,13 @@ def rows_under(heading):
 def test_the_statement_lists_the_classes_and_syntaxes_on_the_wire(cli):
     Path("marks.json").write_text(MARKS)
     with peer.Peer(peer.storing()) as scripted:
-        for changes in ({"with_source": True, "marks": "marks.json"}, {"kind": "photo"}, {"kind": "capture"}):
+        for changes in (
+            {"with_source": True, "marks": "marks.json"},
+            *({"kind": kind} for kind in Kind),
+            {"kind": "panoramic", "with_source": True, "with_mount": True},
+        ):
+            if changes.get("kind") == "cephalometric":
+                changes["view"] = "frontal"
             assert cli(picture(), flags(**changes), "--to", scripted.to).code == 0
     stated_classes = {uid for _, uid, user, _ in rows_under("Storage") if user == "Yes"}
     assert {names[0] for call in scripted.calls for names in call.contexts.values()} == stated_classes
@@ -259,6 +269,12 @@ def test_the_statement_lists_the_attributes_that_arrive(cli, pacs, build):
     original.PixelSpacing, original.PixelSpacingCalibrationType = [0.02, 0.02], "GEOMETRY"
     original.RequestAttributesSequence = [pydicom.Dataset()]
     original.RequestAttributesSequence[0].RequestedProcedureID = "R1"
+    original.RequestAttributesSequence[0].RequestedProcedureCodeSequence = [code("241046008")]
+    original.RequestAttributesSequence[0].ScheduledProtocolCodeSequence = [code("241046008")]
+    original.update(
+        {keyword: "1" if dictionary_VR(keyword) in ("DS", "IS") else "Test^A" for keyword in ALL_KEPT}
+    )
+    original.XRayTubeCurrentInuA = original.ExposureTimeInuS = original.ExposureInuAs = 1000
     original.save_as("original.dcm", enforce_file_format=True)
     cli("original.dcm", "--invert", "--to", pacs.to)
     write_config(
@@ -290,3 +306,23 @@ def test_the_statement_lists_the_attributes_that_arrive(cli, pacs, build):
     for file in pacs.files:
         assert not [e for e in pydicom.dcmread(file) if e.is_empty and stated[e.tag] in ("ALWAYS", "ANAP")]
     assert_valid(*pacs.files)
+
+
+def test_the_statement_gives_each_objects_modality_and_series_number(cli, pacs):
+    Path("marks.json").write_text(MARKS)
+    for seed, kind in enumerate(Kind):
+        more = {"with_source": True} if kind.spec.source else {}
+        view = "frontal" if kind == "cephalometric" else None
+        cli(
+            picture(seed=seed),
+            flags(kind=kind, view=view, marks="marks.json", with_mount=True, **more),
+            "--to",
+            pacs.to,
+        )
+    arrived = {(dataset.Modality, str(dataset.SeriesNumber)) for dataset in map(pydicom.dcmread, pacs.files)}
+    stated = {
+        pair
+        for row in rows_under("Other objects")
+        for pair in zip(row[1].split(", "), row[2].split(", "), strict=True)
+    }
+    assert arrived == stated | {("IO", "1")}

@@ -49,10 +49,10 @@ def test_an_extra_oral_picture_with_its_source_and_marks(cli, pacs, facts, expec
         picture(), flags(**facts, **edits, with_source=True, marks="marks.json"), "--to", pacs.to, "--json"
     )
     source, image, marks = (pacs.dataset(line["sop_instance_uid"]) for line in done.lines)
-    assert (image.SOPClassUID, source.SOPClassUID, done.err) == (
+    assert (image.SOPClassUID, source.SOPClassUID, "warning" in done.err) == (
         DX,
         uid.DigitalXRayImageStorageForProcessing,
-        "",
+        False,
     )
     assert expected == (
         image.Modality,

@@ -228,7 +228,13 @@ def test_a_new_image_keeps_its_sources_values_under_the_same_uid():
 
 
 def test_a_sloppy_exposure_value_is_mended_or_left_out_with_a_note(cli):
-    done = cli(modify(foreign(), "XRayTubeCurrent=6.5", "KVP=high"), "--tooth", 46, "--output", "out")
+    done = cli(
+        modify(foreign(), "XRayTubeCurrent=6.5", "KVP=high", "Exposure=3", "ExposureInuAs=700"),
+        "--tooth",
+        46,
+        "--output",
+        "out",
+    )
     (image,) = written()
     assert (image.XRayTubeCurrentInuA, "KVP" in image, "its invalid KVP" in done.err) == (6500, False, True)
     assert_valid(*Path("out").iterdir())

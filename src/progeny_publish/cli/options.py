@@ -94,7 +94,9 @@ def _fact_option(name: str, row: Fact) -> Decorator:
     def complete(ctx: click.Context, param: click.Parameter, start: str) -> list[str]:
         choices = row.metavar.split("|") if "|" in row.metavar else []
         return [
-            word for word in (load(row.completions) if row.completions else choices) if word.startswith(start)
+            str(word)
+            for word in (load(row.completions) if row.completions else choices)
+            if word.startswith(start)
         ]
 
     return declare(multiple=True, metavar=row.metavar, shell_complete=complete)

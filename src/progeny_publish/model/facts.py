@@ -224,9 +224,10 @@ class Facts:
     )
     notation: Notation | None = fact(
         Section.COMMON,
-        "fdi|universal|palmer",
-        "How teeth are numbered.",
+        "NAME",
+        "How teeth are numbered: fdi, universal or palmer.",
         "model.parsers:parse_notation",
+        completions="model.teeth:Notation",
         aliases=("tooth-notation",),
         question=Question(
             "Notation (fdi/universal)",
@@ -238,7 +239,7 @@ class Facts:
     view: View | Projection | None = fact(
         Section.COMMON,
         "NAME",
-        "Instead of teeth: right-molar-bitewing, fmx, ...",
+        "Instead of teeth: left-bitewing, fmx, bitewings.",
         "model.view_names:parse_view",
         completions="model.view_names:VIEW_NAMES",
         missing="the view (--view lateral-facing-right, lateral-facing-left or frontal)",

@@ -30,6 +30,15 @@ def read_kept(dataset: Dataset) -> tuple[dict[str, object], tuple[Note, ...]]:
                 kept |= _valid(keyword, stated)
         except (InputError, ValueError):
             invalid.append(dictionary_description(keyword))
+    for whole, fine in _IN_THOUSANDTHS.items():
+        if (
+            whole in kept
+            and fine in kept
+            and abs(number(str(kept[fine])) / 1000 - number(str(kept[whole]))) > 0.5
+        ):
+            # They contradict each other, and the finer one is the one that a device measures.
+            del kept[whole]
+            invalid.append(dictionary_description(whole))
     notes = (remark(f"a new image leaves out its invalid {', '.join(invalid)}"),) if invalid else ()
     return kept, notes
 
