@@ -23,7 +23,7 @@ from support.settings import write_config
     [
         *(
             (text, [0.0185] * 2)
-            for text in ("18,5 um", "18,5\u00b5m", "18,50 microns", "18,5x18,5 um", "18,5;18,5 um")
+            for text in ("18,5 um", "18,5\u00b5m", "18,5 microns", "18,5x18,5 um", "18,5;18,5 um")
         ),
         *(
             (text, [0.02] * 2)
@@ -45,6 +45,8 @@ def test_a_pixel_size_with_one_reading(cli, text, spacing):
     ("text", "words"),
     [
         ("19,25 um", "read as 19 high and 25 wide; if it is one number, write 19.25"),
+        ("20,40 um", "read as the one number 20.4; for two sizes, write 20x40"),
+        ("300,600 dpi", "read as 300 high and 600 wide"),
         ("19x21 um", "if the width comes first, swap them"),
         ("0.018,0.005", "far from square"),
     ],
@@ -147,7 +149,7 @@ def test_a_compatibility_ideograph_is_kept_and_accents_are_still_composed(build)
 @pytest.mark.parametrize(
     ("text", "notation", "fdi"),
     [
-        *(("UR6", notation, [16]) for notation in (None, "fdi", "universal", "palmer")),
+        *(("UR6", notation, [16]) for notation in (None, "fdi", "palmer")),
         ("ul 4-7, LLE", None, [24, 25, 26, 27, 75]),
         ("LR6,7", "universal", [46, 47]),
         ("UR456", None, [14, 15, 16]),
@@ -170,6 +172,10 @@ def test_teeth(text, notation, fdi):
         ("6/", None),
         ("6", "palmer"),
         ("UR9", None),
+        ("LR 46", "fdi"),
+        ("LL36", None),
+        ("UL 14", "universal"),
+        ("UR 3", "universal"),
         ("UR6-LR6", None),
         ("UR6 46", None),
     ],

@@ -358,3 +358,21 @@ def test_orthanc_stores_a_visit_from_the_worklist_and_the_guard_holds(cli, tmp_p
             {"A1"},
         )
         assert {line["status"] for line in cli(command).lines} == {"failed"}
+
+
+def test_a_frontal_view_says_nothing_of_the_sides():
+    file = foreign(PositionerType="CEPHALOSTAT", PatientOrientation=["R", "F"], ViewPosition="AP")
+    image = valid(build_dataset(file, {"view": "frontal"}))
+    assert (image.PatientOrientation, image.ViewCodeSequence[0].CodeValue) == (["R", "F"], "399348003")
+
+
+def test_a_dicom_file_without_an_issuer_is_the_clinics_own_patient(cli):
+    write_config('<Station Issuer="Example"/>')
+    batch = [
+        picture(**{"patient-id": "007", "patient-name": "Phantom^Demo"}),
+        foreign(),
+        *flags(patient_id=None),
+    ]
+    assert len(cli(batch, "--with-mount", "--dry-run", "--json").lines) == 3
+    picture(**{"patient-id": "007", "patient-name": "Other^Demo"})
+    assert "correct the wrong one" in cli(batch, "--dry-run").err

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator
 from operator import attrgetter
 
 from progeny_publish.checks.groups import Key, Member, groups, repeats
+from progeny_publish.model.names import issuers_agree
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.parsers import values_agree
 from progeny_publish.model.sources import Fault
@@ -42,8 +43,12 @@ def batch_warnings(members: list[Member]) -> list[Note]:
 
 
 def _contradictory_patients(members: list[Member]) -> Iterator[tuple[Member, Fault]]:
-    for group in groups(members, lambda job: (job.patient.issuer, job.patient.id)):
-        yield from _contradictions(group, _OF_A_PATIENT, f"patient {quoted(group[0].job.patient.id)}")
+    for same_id in groups(members, attrgetter("patient.id")):
+        subject = f"patient {quoted(same_id[0].job.patient.id)}"
+        # A picture that names no issuer may be of any of the patients with its ID.
+        for issuer in dict.fromkeys(filter(None, (member.job.patient.issuer for member in same_id))) or [""]:
+            group = [member for member in same_id if issuers_agree(member.job.patient.issuer, issuer)]
+            yield from _contradictions(group, _OF_A_PATIENT, subject)
 
 
 def _contradictory_studies(members: list[Member]) -> Iterator[tuple[Member, Fault]]:

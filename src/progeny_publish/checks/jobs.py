@@ -103,11 +103,12 @@ def _scheduled_for_another_day(job: Job) -> Iterator[Note]:
 def _text_outside_character_set(job: Job, server: Server | None) -> Iterator[str]:
     if not server or server.character_set != LATIN_1:
         return
+    study = job.study._replace(station_issuer="")
     stated = (job.facts[name] for name, row in FACTS.items() if row.is_content and name != "sensor")
     codes = (*job.request.procedure_codes, *job.request.protocol_codes) if job.request else ()
     marks = (part for mark in job.marks for part in (*mark, *(mark.code or ())))
     for value in dict.fromkeys(
-        (*job.patient, *job.study, *stated, *job.equipment, *(job.request or ()), *chain(*codes), *marks)
+        (*job.patient, *study, *stated, *job.equipment, *(job.request or ()), *chain(*codes), *marks)
     ):
         if isinstance(value, str) and not fits_latin1(value):
             yield (

@@ -92,9 +92,10 @@ def resolve_source_orientation(
 ) -> Orientation | None:
     """How the unedited picture lies: as stated, or such that its edits lead to standard mounting."""
     known = facts.source_orientation
-    # Of several projections, the one that is named says itself which way the published picture faces.
-    names_facing = len(kind.spec.projections) > 1 and facts.view and not facts.upright
-    if facts.as_mounted or names_facing:
+    view_says_which_way = (
+        isinstance(facts.view, Projection) and facts.view.states_facing and not facts.upright
+    )
+    if facts.as_mounted or view_says_which_way:
         return _orientation_as_mounted(facts, problems, kind, place, turn, from_header=from_header)
     if not kind.spec.is_mounted or place is None or _is_a_side_alone(place):
         return known
@@ -119,22 +120,22 @@ def _orientation_as_mounted(
     from_header: bool,
 ) -> Orientation | None:
     """A stated orientation stays if it agrees. Otherwise a header's gives way, and a user's is a fault."""
-    stated, claim = facts.source_orientation, "as-mounted" if facts.as_mounted else "view"
+    stated, blamed_fact = facts.source_orientation, "as-mounted" if facts.as_mounted else "view"
     if facts.upright:
-        problems.fault(claim, "it says that the picture needs no further turn, so leave out --upright")
+        problems.fault(blamed_fact, "it says that the picture needs no further turn, so leave out --upright")
     mounting = place.mounting if place and (kind.spec.is_mounted or stated) else None
     if mounting is None:
         if kind.spec.is_mounted and place and not _is_a_side_alone(place):
             problems.require("source-orientation")
             if from_header:
                 problems.fault(
-                    claim, "an occlusal picture has no standard mounting; give --source-orientation"
+                    blamed_fact, "an occlusal picture has no standard mounting; give --source-orientation"
                 )
         return None if from_header and turn is not Turn.NONE else stated
     if stated and stated.turn_towards(mounting) is turn:
         return stated
     if stated and not from_header:
-        problems.fault(claim, f"it contradicts --source-orientation {stated}; leave out one of them")
+        problems.fault(blamed_fact, f"it contradicts --source-orientation {stated}; leave out one of them")
     elif stated and facts.as_mounted:
         problems.remark(f"its header's orientation, {stated}, is not used")
     elif stated:

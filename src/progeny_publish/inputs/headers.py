@@ -11,6 +11,7 @@ from progeny_publish.inputs.merge import stated_encoding, with_whole_name
 from progeny_publish.model.encodings import ENCODING_ADVICE, encoding_of_name
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.names import names_agree, person_name
+from progeny_publish.model.notes import warning
 from progeny_publish.model.sources import FactsError, Fault, Source
 from progeny_publish.model.text import is_uid, quoted
 from progeny_publish.pictures.reading import PictureFile, inspect_file
@@ -26,20 +27,24 @@ def read_picture_file(file: Path, given: Sequence[Source]) -> PictureFile:
     if name and not encoding and not names_agree(name, picture_file.header.values.get("patient-name", "")):
         encoding = encoding_of_name(name_bytes, name)
         picture_file = inspect_file(file, encoding) if encoding else picture_file
-    assert picture_file.header
-    values = dict(picture_file.header.values)
+    header = picture_file.header
+    assert header
+    values = dict(header.values)
     if name and name_bytes and "patient-name" not in values:
         # The garbled name was left out, so merging would not notice that it is someone else's.
         message = (
             f"it is a different patient from {quoted(name)} in every common encoding; "
             f"correct the name, or {ENCODING_ADVICE}"
         )
-        raise FactsError([Fault(picture_file.header.locate("patient-name"), message)])
+        raise FactsError([Fault(header.locate("patient-name"), message)])
     if name and _has_lost_letters_of(values.get("patient-name", ""), name):
-        del values["patient-name"]
+        lost = warning(
+            f"its header has the name {quoted(values.pop('patient-name'))}, so yours is partly unchecked"
+        )
+        picture_file = picture_file._replace(notes=(*picture_file.notes, lost))
     if not is_uid(values.get("study-uid", "")) and any("study-uid" in source.values for source in given):
         values.pop("study-uid", None)
-    return picture_file._replace(header=replace(picture_file.header, values=values))
+    return picture_file._replace(header=replace(header, values=values))
 
 
 def _stated_name(given: Sequence[Source]) -> str:

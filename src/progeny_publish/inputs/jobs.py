@@ -182,6 +182,7 @@ def _study(facts: Facts, day: date, station: Station) -> Study:
         facts.study_description,
         facts.referring_physician,
         station.institution,
+        station.issuer,
     )
 
 

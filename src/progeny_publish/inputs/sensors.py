@@ -109,12 +109,12 @@ def _fitting(sensors: Sequence[Sensor], facts: Facts, page: Page) -> Sensor | No
         raise InputError(f"{size[0]} x {size[1]} pixels fits {names}; choose one with --sensor")
     if fitting:
         return fitting[0] if len(fitting) == 1 else None
-    usual = [sensor for sensor in suitable if sensor.kind is DEFAULT_KIND]
+    intra_oral = [sensor for sensor in suitable if sensor.kind is DEFAULT_KIND]
     if not kind:
         # Only its size or a request makes a picture a panoramic or a cephalogram.
         suitable = [sensor for sensor in suitable if not sensor.kind.spec.projections]
-    rivals = usual if usual or (facts.pixel_spacing and not kind) else suitable
-    return rivals[0] if len(rivals) == 1 and rivals[0].size is None else None
+    candidates = intra_oral if intra_oral or (facts.pixel_spacing and not kind) else suitable
+    return candidates[0] if len(candidates) == 1 and candidates[0].size is None else None
 
 
 def _spacing_of(sensor: Sensor, problems: Problems, size: Size, exif_turn: Turn) -> Spacing | None:

@@ -17,21 +17,21 @@ def share_study_values(batch: Sequence[ResolvedEntry]) -> None:
 
     Some sensors write the time of each exposure as the Study Time. Nothing here changes a UID.
     """
-    studies: defaultdict[Hashable, list[_Place]] = defaultdict(list)
+    studies: defaultdict[Hashable, list[_Slot]] = defaultdict(list)
     for resolved in batch:
         for index, job in enumerate(resolved.jobs):
             if job.original and not job.as_is:
-                studies[job.study_key].append(_Place(resolved.jobs, index))
-    for places in studies.values():
-        _share_study_time([place for place in places if "study-time" in place.job.from_header])
-        series: defaultdict[Hashable, list[_Place]] = defaultdict(list)
-        for place in places:
-            series[place.original.series_uid, place.job.kind, place.job.equipment].append(place)
+                studies[job.study_key].append(_Slot(resolved.jobs, index))
+    for slots in studies.values():
+        _share_study_time([slot for slot in slots if "study-time" in slot.job.from_header])
+        series: defaultdict[Hashable, list[_Slot]] = defaultdict(list)
+        for slot in slots:
+            series[slot.original.series_uid, slot.job.kind, slot.job.equipment].append(slot)
         for members in series.values():
             _drop_differing_values(members)
 
 
-class _Place(NamedTuple):
+class _Slot(NamedTuple):
     """Where a job stands, so that it can be replaced."""
 
     jobs: list[Job]
@@ -50,32 +50,30 @@ class _Place(NamedTuple):
         self.jobs[self.position] = replace(self.job, notes=(*self.job.notes, remark(words)), **changes)
 
 
-def _share_study_time(places: list[_Place]) -> None:
-    if not places:
+def _share_study_time(slots: list[_Slot]) -> None:
+    if not slots:
         return
-    first = min(places, key=lambda place: (place.job.study.clock, place.original.study_time))
+    first = min(slots, key=lambda slot: (slot.job.study.clock, slot.original.study_time))
     clock, spelt = first.job.study.clock, first.original.study_time
     # A study whose UID we derive is joined by later runs and by picture files, which know no other time.
     if not first.job.study.uid:
         clock, spelt = time(), ""
-    for place in places:
-        if (place.job.study.clock, place.original.study_time) != (clock, spelt):
-            place.change(
+    for slot in slots:
+        if (slot.job.study.clock, slot.original.study_time) != (clock, spelt):
+            slot.change(
                 f"the study's time is written as {clock}, so that all of its images agree",
-                study=place.job.study._replace(clock=clock),
-                original=place.original._replace(study_time=spelt),
+                study=slot.job.study._replace(clock=clock),
+                original=slot.original._replace(study_time=spelt),
             )
 
 
-def _drop_differing_values(series: list[_Place]) -> None:
+def _drop_differing_values(series: list[_Slot]) -> None:
     keywords = (*KEPT_IN_SERIES, *KEPT_IN_EQUIPMENT)
-    differing = [key for key in keywords if len({str(place.original.kept.get(key)) for place in series}) > 1]
-    for place in series:
-        if dropped := [keyword for keyword in differing if keyword in place.original.kept]:
-            kept = {
-                keyword: value for keyword, value in place.original.kept.items() if keyword not in dropped
-            }
-            place.change(
+    differing = [key for key in keywords if len({str(slot.original.kept.get(key)) for slot in series}) > 1]
+    for slot in series:
+        if dropped := [keyword for keyword in differing if keyword in slot.original.kept]:
+            kept = {keyword: value for keyword, value in slot.original.kept.items() if keyword not in dropped}
+            slot.change(
                 f"its {', '.join(dropped)} is left out, since the files of its series differ in that",
-                original=place.original._replace(kept=kept),
+                original=slot.original._replace(kept=kept),
             )

@@ -49,6 +49,7 @@ class Study(NamedTuple):
     description: str = ""
     referring_physician: str = ""
     clinic: str = ""
+    station_issuer: str = ""  # A DICOM file that names no issuer is taken to be this clinic's own.
 
 
 class Request(NamedTuple):
@@ -208,7 +209,8 @@ class Job:
     @property
     def visit_key(self) -> Hashable:
         """Jobs with equal keys hang in one mount."""
-        return self.patient.issuer, self.patient.id, self.study.day
+        issuer = self.patient.issuer or self.study.station_issuer
+        return issuer.casefold(), self.patient.id, self.study.day
 
     @property
     def place(self) -> str:

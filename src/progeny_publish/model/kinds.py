@@ -39,6 +39,7 @@ class KindSpec(NamedTuple):
     colour: Colour
     builder: str  # It makes the dataset from a job and its picture.
     requires: tuple[str, ...] = ()  # These facts must be known, besides the patient ID.
+    aliases: tuple[str, ...] = ()  # Users may type these names too.
     has_scale: bool = True
     is_mounted: bool = False  # Its orientation follows from its place in the mouth, or its projection.
     source: SourceSpec | None = None
@@ -118,6 +119,7 @@ class Kind(StrEnum):
             recogniser="pictures.dicom.recognition:is_panoramic",
             validator="pictures.dicom.validity:is_valid_digital_x_ray",
             projections=("panoramic",),
+            aliases=("pano", "opg"),
             positioner="PANORAMIC",
             largest=(240, 400),
             largest_pixel=0.2,
@@ -142,6 +144,7 @@ class Kind(StrEnum):
             recogniser="pictures.dicom.recognition:is_cephalometric",
             validator="pictures.dicom.validity:is_valid_digital_x_ray",
             projections=("lateral-facing-right", "lateral-facing-left", "frontal"),
+            aliases=("ceph", "cephalogram"),
             positioner="CEPHALOSTAT",
             largest=(430, 430),
             largest_pixel=0.2,

@@ -8,12 +8,14 @@ from progeny_publish.model.job import Job
 from progeny_publish.model.teeth import Jaw, Side
 
 _USUAL_WIDTH = 7
+# A lone bitewing shares its number with that side's molar bitewing.
 _VIEW_NUMBERS = {view.name: number for number, view in enumerate(FMX_ORDER, 1)} | {
     "right-bitewing": 15,
     "left-bitewing": 18,
     "upper-occlusal": 19,
     "lower-occlusal": 20,
 }
+# Teeth count in half positions from the midline, so each row needs 16 numbers to either side of these.
 _MIDDLE_OF_ROW = {Jaw.UPPER: 150, Jaw.LOWER: 250, Jaw.BOTH: 350}
 _Row = list[int | None]
 _MOST = {Side.RIGHT: 4, Side.BOTH: 3, Side.LEFT: 4}  # Further pictures start another row.

@@ -25,12 +25,7 @@ _SEX_ALIASES = {
     **dict.fromkeys(("other", "d", "divers"), "o"),
     "u": "unknown",
 }
-_KIND_ALIASES = {
-    "pano": "panoramic",
-    "opg": "panoramic",
-    "ceph": "cephalometric",
-    "cephalogram": "cephalometric",
-}
+_KIND_ALIASES = {alias: kind.value for kind in Kind for alias in kind.spec.aliases}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|NUM!|DIV/0!|NULL!|NV|#+)")
 _FACTS_BY_KEY = {
     text.key_of(spelling): name for name, row in FACTS.items() for spelling in (name, *row.aliases)

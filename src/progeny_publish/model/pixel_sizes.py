@@ -31,14 +31,19 @@ def read_pixel_size(text: str) -> Spacing:
 def pixel_size_doubt(text: str) -> str:
     """What a reader should know about a pixel size that has a second reading, or else ""."""
     plain = _UNIT.sub("", text.lower()).strip()
-    if plain == "file" or len(set(values := _values_and_unit(text)[0])) == 1:
+    if plain == "file":
+        return ""
+    values, unit = _values_and_unit(text)
+    comma = _COMMA_IN_A_NUMBER.fullmatch(plain) if unit != "mm" else None
+    if comma and len(values) == 1 and values[0] < 1000 and re.fullmatch(r"[1-9]\d", comma[2]):
+        pair = plain.replace(",", "x")
+        return f"{quoted(text)} was read as the one number {values[0]:g}; for two sizes, write {pair}"
+    if len(set(values)) == 1:
         return ""
     reading = f"{quoted(text)} was read as {values[0]:g} high and {values[1]:g} wide"
-    if _COMMA_IN_A_NUMBER.fullmatch(plain):
+    if comma:
         return f"{reading}; if it is one number, write {plain.replace(',', '.')}"
-    if _BY.search(plain):
-        return f"{reading}; if the width comes first, swap them"
-    return ""
+    return f"{reading}; if the width comes first, swap them" if _BY.search(plain) else ""
 
 
 def _values_and_unit(text: str) -> tuple[list[float], str]:
@@ -66,11 +71,17 @@ def _unit_named(name: str) -> str:
 
 
 def _has_decimal_comma(plain: str) -> bool:
-    """As two sizes, 18,5 would make pixels that no device has, so it is one number. 19,20 may be two."""
+    """Whether text such as 18,5 is one number.
+
+    It is, if as two sizes it would make pixels far from square. Nobody gives a size to three decimals, so
+    300,600 is two.
+    """
     match = _COMMA_IN_A_NUMBER.fullmatch(plain[:32])
     if not match:
         return False
-    return match[2].startswith("0") or is_far_from_square(int(match[1]), int(match[2]))
+    return match[2].startswith("0") or (
+        len(match[2]) < 3 and is_far_from_square(int(match[1]), int(match[2]))
+    )
 
 
 def is_far_from_square(height: float, width: float) -> bool:

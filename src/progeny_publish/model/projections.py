@@ -19,10 +19,14 @@ class Projection(NamedTuple):
     region: Code
     laterality: str
     code: Code | None = None  # It goes in View Code Sequence.
+    states_facing: bool = False  # Its name says which way the published picture faces.
+    # A header may give these View Positions for it. Each has the code that then takes the place of `code`.
+    view_positions: tuple[tuple[str, Code], ...] = ()
 
 
 _SKULL = Code("89546000", "Skull")
 _LATERAL = Code("399067008", "lateral")
+_POSTERO_ANTERIOR = Code("272479007", "postero-anterior")
 PROJECTIONS = {
     projection.name: projection
     for projection in (
@@ -35,6 +39,7 @@ PROJECTIONS = {
             _SKULL,
             "U",
             _LATERAL,
+            states_facing=True,
         ),
         Projection(
             "lateral-facing-left",
@@ -44,6 +49,7 @@ PROJECTIONS = {
             _SKULL,
             "U",
             _LATERAL,
+            states_facing=True,
         ),
         Projection(
             "frontal",
@@ -52,7 +58,8 @@ PROJECTIONS = {
             "SKULL",
             _SKULL,
             "U",
-            Code("272479007", "postero-anterior"),
+            _POSTERO_ANTERIOR,
+            view_positions=(("PA", _POSTERO_ANTERIOR), ("AP", Code("399348003", "antero-posterior"))),
         ),
     )
 }

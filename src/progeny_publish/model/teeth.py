@@ -112,9 +112,12 @@ _KNOWN_TEETH = {
 def parse_teeth(text: str, notation: Notation | None = None) -> tuple[Tooth, ...]:
     """Read a list such as `14-17, 46`. With no notation it must read in one of them alone.
 
-    Palmer's quadrants cannot be mistaken, so `UR6` reads under any notation.
+    A quadrant marks Palmer notation, so `UR6` needs no setting.
     """
-    return _read(text, Notation.PALMER if _is_palmer(text) else notation or only_notation(text))
+    if _is_palmer(text):
+        _require_one_reading(text, notation)
+        return _read(text, Notation.PALMER)
+    return _read(text, notation or only_notation(text))
 
 
 @lru_cache(maxsize=1024)
@@ -158,6 +161,22 @@ def _read(text: str, notation: Notation) -> tuple[Tooth, ...]:
 
 def _is_palmer(text: str) -> bool:
     return bool(_QUADRANT.search(text[:_LONGEST].upper()))
+
+
+def _require_one_reading(text: str, notation: Notation | None) -> None:
+    """People also put a quadrant before a number of their own notation, as in LR 46."""
+    if notation is Notation.PALMER:
+        return
+    for quadrant, digits in re.findall(r"\b([UL][RL]) ?(\d+)\b", text[:_LONGEST].upper()):
+        # A single digit is taken for a Universal number only where that is the clinic's notation.
+        others = [notation] if notation else [Notation.FDI, Notation.UNIVERSAL] if len(digits) > 1 else []
+        for other in others:
+            tooth = _BY_NAME[other].get(digits)
+            if tooth and tooth.name(Notation.PALMER).startswith(quadrant):
+                raise InputError(
+                    f"{quoted(text)} names different teeth in Palmer and in {other.label} notation; "
+                    f"write {digits} alone, or add --notation palmer"
+                )
 
 
 def _with_quadrants(items: list[str]) -> Iterator[str]:

@@ -32,7 +32,7 @@ def name_mismatch(connection: ssl.SSLSocket, server: Server) -> str:
     subject = [attribute for part in certificate.get("subject", ()) for attribute in part]
     common_names = [name for kind, name in subject if kind == "commonName"]
 
-    # The common name counts only where the subjectAltName has no name of the same form (RFC 6125 6.4.4).
+    # The common name gives way to a DNS name (RFC 6125 6.4.4), and for an address to any alternative name.
     if _address(server.host):
         names = [*addresses, *dns_names] or common_names
         fits = any(_address(name) == _address(server.host) for name in names)
