@@ -29,6 +29,7 @@ from support.settings import write_config
             (text, [0.02] * 2)
             for text in ("20x20 um", "20 um x 20 um", "20,20 um", "20\u00d720\u00b5", "0,02 x 0,02 mm")
         ),
+        ("0.02 mm/px", [0.02] * 2),
         ("19,05 um", [0.01905] * 2),
         ("600 dpi", [25.4 / 600] * 2),
         ("1,200 DPI", [25.4 / 1200] * 2),
@@ -57,7 +58,7 @@ def test_a_doubtful_pixel_size_gets_a_warning_wherever_it_is_stated(cli, text, w
     assert words in cli(picture(), flags(pixel_spacing=None), "--dry-run").err
 
 
-@pytest.mark.parametrize("text", ["0,0185 um", "20 um x 0.02 mm", "0 dpi", "1x2x3 um", "20x um"])
+@pytest.mark.parametrize("text", ["0,0185 um", "20 um x 0.02 mm", "0 dpi", "1x2x3 um", "20x um", "50 px/mm"])
 def test_an_impossible_pixel_size_is_refused(build, text):
     with pytest.raises(FactsError):
         build(picture(), pixel_spacing=text)
@@ -75,6 +76,7 @@ def test_a_view_is_read_in_any_word_order(name):
             (text, "right-bitewing")
             for text in ("RBW", "BW right", "R bite wing", "bitewings, rt", "BitewingRight")
         ),
+        ("RPBW", "right-premolar-bitewing"),
         ("lbw molar", "left-molar-bitewing"),
         ("LR molar PA", "lower-right-molar"),
         ("LL pre-molar", "lower-left-premolar"),

@@ -376,3 +376,12 @@ def test_a_dicom_file_without_an_issuer_is_the_clinics_own_patient(cli):
     assert len(cli(batch, "--with-mount", "--dry-run", "--json").lines) == 3
     picture(**{"patient-id": "007", "patient-name": "Other^Demo"})
     assert "correct the wrong one" in cli(batch, "--dry-run").err
+
+
+def test_a_panoramic_with_an_intra_oral_pixel_size_or_without_its_kind(cli):
+    file = write_png("a.png", noise(2900, 40))
+    assert (
+        "55 x 1 mm, which is too small"
+        in cli(file, flags(kind="panoramic", tooth=None, pixel_spacing=0.019), "--dry-run").err
+    )
+    assert "--kind panoramic" in cli(file, flags(tooth=None, pixel_spacing=0.09), "--dry-run").err

@@ -163,6 +163,7 @@ def test_an_invalid_sex_is_not_passed_on(complete):
         ("ISO_IR 100", "gbk", "测试^小明"),
         ("", "cp932", "山田^太郎"),
         ("ISO_IR 100", "cp1250", "Test^Łukasz"),
+        ("ISO_IR 100", "cp1250", "Małęcki^Test"),
     ],
 )
 def test_text_under_the_wrong_character_set(cli, pacs, declared, codec, name):

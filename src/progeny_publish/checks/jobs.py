@@ -6,12 +6,19 @@ from itertools import chain
 from progeny_publish.model.config import LATIN_1, Server
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import Job
-from progeny_publish.model.kinds import Kind
+from progeny_publish.model.kinds import DEFAULT_KIND
 from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.orientation import Turn
-from progeny_publish.model.pixel_sizes import is_far_from_square, is_too_large, is_usual_pixel_size
+from progeny_publish.model.pixel_sizes import (
+    is_far_from_square,
+    is_too_large,
+    is_usual_pixel_size,
+)
+from progeny_publish.model.pixel_sizes import size_doubt as size_doubt
 from progeny_publish.model.sources import Fault
 from progeny_publish.model.text import fits_latin1, quoted
+
+_PIXELS_OF_A_FULL_EXPORT = 1000
 
 
 def check_job(job: Job, where: str, server: Server | None) -> tuple[list[Note], list[Fault]]:
@@ -33,14 +40,17 @@ def _impossible_size(job: Job) -> Iterator[Note]:
         yield warning(size_doubt(job.millimetres, job.kind))
 
 
-def size_doubt(millimetres: tuple[float, float], kind: Kind) -> str:
-    """Words for a picture that is too large for its kind, which name the two likely causes."""
-    receptor = f"{kind} receptor" if kind.spec.projections else "intra-oral receptor"
-    others = " or ".join(f"--kind {other}" for other in Kind if other.spec.projections and other is not kind)
-    return (
-        f"it measures {millimetres[0]:.0f} x {millimetres[1]:.0f} mm, which fits no {receptor}: either it is "
-        f"another kind of picture ({others}), or its pixel size is wrong (--pixel-spacing)"
+def _too_small_for_a_head(job: Job) -> Iterator[Note]:
+    """An intra-oral sensor's pixel size shrinks a panoramic to a few centimetres."""
+    is_full_size = (
+        job.projection and not job.edits.crop and max(job.edits.source_size) >= _PIXELS_OF_A_FULL_EXPORT
     )
+    if is_full_size and job.millimetres and not is_too_large(job.millimetres, DEFAULT_KIND):
+        width, height = job.millimetres
+        yield warning(
+            f"it measures {width:.0f} x {height:.0f} mm, which is too small for a {job.kind} picture: either "
+            "it is an intra-oral one (--kind xray), or its pixel size is wrong (--pixel-spacing)"
+        )
 
 
 def _exposure_without_a_place(job: Job) -> Iterator[Note]:
@@ -120,6 +130,7 @@ def _text_outside_character_set(job: Job, server: Server | None) -> Iterator[str
 _CHECKS = (
     _unusual_pixel_size,
     _impossible_size,
+    _too_small_for_a_head,
     _exposure_without_a_place,
     _assumed_pixel_size,
     _oblong_pixels,

@@ -14,7 +14,9 @@ from progeny_publish.model.picture import check_size
 from progeny_publish.model.projections import PROJECTIONS, Projection, kind_of_view, projection_shown
 
 
-def resolve_anatomy(facts: Facts, problems: Problems, kind: Kind, *, required: bool) -> Anatomy | None:
+def resolve_anatomy(
+    facts: Facts, problems: Problems, kind: Kind, *, required: bool, hint: str = ""
+) -> Anatomy | None:
     """The place in the mouth, or None if it is not stated or has a fault."""
     if isinstance(facts.view, Projection):
         problems.fault(
@@ -22,7 +24,7 @@ def resolve_anatomy(facts: Facts, problems: Problems, kind: Kind, *, required: b
         )
         return None
     if (required or facts.upright) and problems.accounted_for.isdisjoint(("region", "view")):
-        problems.require("tooth")
+        problems.require("tooth", hint)
     if facts.region and not (facts.tooth or facts.view):
         problems.require("side")
     with problems.blaming("tooth" if facts.tooth else "view"):

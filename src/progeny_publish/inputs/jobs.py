@@ -23,6 +23,7 @@ from progeny_publish.model.marks import carry
 from progeny_publish.model.notes import Note
 from progeny_publish.model.orientation import Turn
 from progeny_publish.model.picture import Page, Spacing
+from progeny_publish.model.pixel_sizes import is_too_large, size_doubt, size_in_millimetres
 from progeny_publish.model.sources import Source
 from progeny_publish.model.teeth import Notation, only_notation
 from progeny_publish.model.worklist import WorklistEntry
@@ -58,7 +59,11 @@ def resolve_job(
         projection = resolve_projection(facts, problems, kind, from_header)
     else:
         anatomy = resolve_anatomy(
-            facts, problems, kind, required="tooth" in kind.spec.requires and not unchanged
+            facts,
+            problems,
+            kind,
+            required="tooth" in kind.spec.requires and not unchanged,
+            hint=_size_hint(facts, page, kind),
         )
     place = projection or anatomy
     report_overruled(merged, problems, anatomy)
@@ -117,6 +122,14 @@ def resolve_job(
             job = replace(job, marks=carry(read_marks(facts.marks, job), edits, spacing))
         problems.raise_faults()
     return job
+
+
+def _size_hint(facts: Facts, page: Page, kind: Kind) -> str:
+    """A picture that lacks its teeth because it is a panoramic shows that by its size."""
+    if not isinstance(facts.pixel_spacing, Spacing):
+        return ""
+    millimetres = size_in_millimetres(page.size, facts.pixel_spacing)
+    return f"; {size_doubt(millimetres, kind)}" if is_too_large(millimetres, kind) else ""
 
 
 def _exif_turn(facts: Facts, problems: Problems, page: Page) -> Turn:

@@ -10,7 +10,9 @@ from progeny_publish.model.text import key_of, quoted
 
 # Other encodings look like this in Windows-1252: a run of accents, half of a UTF-8 letter, a sign in a word.
 _SIGN = "[\xa1-\xa3\xa5\xaf\xb3\xb6\xb9\xbc-\xbe\xd7\xf7\u0192\u2020\u2021\u2030\ufffd]"
-_NOT_WESTERN = re.compile(f"[^\0-\x7f]{{4,}}|[\xc2-\xc5][\xa1-\xbf]|{_SIGN}[a-z]{{2}}|[a-z]{_SIGN}[a-z]")
+_NOT_WESTERN = re.compile(
+    f"[^\0-\x7f]{{4,}}|[\xc2-\xc5][\xa1-\xbf]|{_SIGN}[a-z]{{2}}|[a-z]{_SIGN}[a-z^\xe0-\xff]"
+)
 # Half of a Shift JIS or GBK letter is often one of these, which no Western word holds.
 _PUNCTUATION_IN_A_WORD = re.compile(
     "[\ufffd\u201a\u0192\u201e\u2020\u2021\u02c6\u2030\u2039][A-Za-z@\\[\\]_`{|}~\x80-\uffff]"

@@ -16,6 +16,7 @@ from progeny_publish.model.names import display_name
 from progeny_publish.model.notes import Note
 from progeny_publish.model.orientation import Orientation, Turn
 from progeny_publish.model.picture import Spacing
+from progeny_publish.model.pixel_sizes import size_in_millimetres
 from progeny_publish.model.projections import Projection
 from progeny_publish.model.teeth import Code, Notation
 
@@ -203,8 +204,7 @@ class Job:
     @property
     def millimetres(self) -> tuple[float, float] | None:
         """The width and height of the edited picture at the receptor, if it has a scale."""
-        (width, height), spacing = self.edits.size, self.spacing
-        return (width * spacing.horizontal, height * spacing.vertical) if spacing else None
+        return size_in_millimetres(self.edits.size, self.spacing) if self.spacing else None
 
     @property
     def visit_key(self) -> Hashable:

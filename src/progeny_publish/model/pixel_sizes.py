@@ -5,10 +5,14 @@ import re
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.kinds import Kind
 from progeny_publish.model.numbers import number, numbers
+from progeny_publish.model.orientation import Size
 from progeny_publish.model.picture import Spacing
 from progeny_publish.model.text import quoted
 
-_UNIT = re.compile(r"\s*(mm|millimet(?:er|re)s?|[u\u00b5\u03bc]m?|microns?|micromet(?:er|re)s?|[dp]pi)\b\.?")
+_UNIT = re.compile(
+    r"\s*(mm|millimet(?:er|re)s?|[u\u00b5\u03bc]m?|microns?|micromet(?:er|re)s?|[dp]pi)\b\.?"
+    r"(?: ?/ ?(?:px|pixel))?"
+)
 _BY = re.compile(r"\s*[x\u00d7*]\s*")
 _COMMA_IN_A_NUMBER = re.compile(r"(\d+),(\d+)")
 
@@ -51,6 +55,10 @@ def _values_and_unit(text: str) -> tuple[list[float], str]:
     if len(units) > 1:
         raise InputError(f"{quoted(text)} mixes units; give both sizes in the same one")
     unit, plain = next(iter(units), "mm"), _UNIT.sub("", text.lower()).strip()
+    if re.search("[a-df-wyz]", plain):
+        raise InputError(
+            f"{quoted(text)} is not a number in a known unit; write it like 0.019 mm, 19 um or 600 dpi"
+        )
     if unit == "dpi":
         plain = re.sub(r"\b(\d)[,.](\d00)\b", r"\1\2", plain)  # This takes out a thousands separator.
     if _BY.search(plain):
@@ -99,4 +107,19 @@ def is_too_large(millimetres: tuple[float, float], kind: Kind) -> bool:
     largest = kind.spec.largest
     return largest is not None and any(
         side > 1.1 * limit for side, limit in zip(sorted(millimetres), largest, strict=True)
+    )
+
+
+def size_in_millimetres(size: Size, spacing: Spacing) -> tuple[float, float]:
+    """The width and height of a picture at the receptor."""
+    return size[0] * spacing.horizontal, size[1] * spacing.vertical
+
+
+def size_doubt(millimetres: tuple[float, float], kind: Kind) -> str:
+    """Words for a picture that is too large for its kind, which name the two likely causes."""
+    receptor = f"{kind} receptor" if kind.spec.projections else "intra-oral receptor"
+    others = " or ".join(f"--kind {other}" for other in Kind if other.spec.projections and other is not kind)
+    return (
+        f"it measures {millimetres[0]:.0f} x {millimetres[1]:.0f} mm, which fits no {receptor}: either it is "
+        f"another kind of picture ({others}), or its pixel size is wrong (--pixel-spacing)"
     )

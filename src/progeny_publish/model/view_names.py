@@ -32,6 +32,13 @@ _ABBREVIATIONS = {
     "ul": "upper left",
     "lr": "lower right",
     "ll": "lower left",
+    "ru": "upper right",
+    "lu": "upper left",
+    **{
+        f"{side[0]}{teeth[0]}bw": f"{side} {teeth} bitewing"
+        for side in ("right", "left")
+        for teeth in ("molar", "premolar")
+    },
     "rbw": "right bitewing",
     "bwr": "right bitewing",
     "lbw": "left bitewing",
@@ -84,4 +91,7 @@ def _suggestion(words: set[str]) -> str:
     closest = [name for name in fitting if len(_WORDS_OF_VIEWS[name]) == fewest]
     if meant and 0 < len(closest) <= _MOST_SUGGESTIONS:
         return f"the nearest is {' or '.join(closest)}"
-    return "write it like upper-right-molar, lower-incisor, left-bitewing or upper-occlusal"
+    return (
+        "write it like upper-right-molar, lower-incisor or left-bitewing, or for a cephalogram "
+        "lateral-facing-right, lateral-facing-left or frontal"
+    )
