@@ -42,7 +42,7 @@ def measured(count: int, target: Path) -> Run:
     return Run(1000 * wall / count, 1000 * (user + system) / count, kilobytes * 1024 / 1e6)
 
 
-def compare(target: Path) -> bool:
+def compare(target: Path, *, judge_memory: bool) -> bool:
     """Print a table for one form of medium, and say whether the limits are met."""
     few, many = (measured(count, target) for count in COUNTS)
     print(f"\n| `--media {target}` | {COUNTS[0]:,} | {COUNTS[1]:,} | Change |\n|---|---|---|---|")
@@ -50,22 +50,28 @@ def compare(target: Path) -> bool:
     for (name, unit), small, large in zip(rows, few, many, strict=True):
         print(f"| {name} | {small:.1f} {unit} | {large:.1f} {unit} | {large / small - 1:+.0%} |", flush=True)
     # The time on the clock depends on the disk and on other work, so it sets no limit.
-    return max(many.cpu_time / few.cpu_time, many.megabytes / few.megabytes) <= 1 + MOST_GROWTH
+    keeps_step = many.cpu_time <= few.cpu_time * (1 + MOST_GROWTH)
+    stays_flat = many.megabytes <= few.megabytes * (1 + MOST_GROWTH)
+    return keeps_step and (stays_flat or not judge_memory)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--quick", action="store_true", help="use small pictures; the full size needs 10 GB of disk"
+        "--quick",
+        action="store_true",
+        help="use small pictures, and judge only the time; the full size needs 10 GB of disk",
     )
-    if parser.parse_args().quick:
+    quick = parser.parse_args().quick
+    if quick:
         pictures.SIZE = (260, 340)
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         Path("PACS.xml").write_text("<PACS/>")
         os.environ.update(PROGENY_STATE_DIR=folder, PROGENY_PACS_XML="PACS.xml")
         pictures.make_radiographs(Path())
-        met = [compare(Path(target)) for target in ("disc", "disc.zip")]
+        # Beside small pictures, the few kilobytes of each file's job and outcome are much of the memory.
+        met = [compare(Path(target), judge_memory=not quick) for target in ("disc", "disc.zip")]
     return 0 if all(met) else 1
 
 
