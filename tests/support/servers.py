@@ -105,3 +105,26 @@ def orthanc(folder, worklists=None, **settings):
     # Its web server starts last. Asking that spares the DICOM port a call that says nothing.
     with running([program("Orthanc"), folder / "orthanc.json"], port, lambda: server.ask("/system")):
         yield server
+
+
+def queryable_orthanc(folder, **settings):
+    """Orthanc answers queries only from the titles that it lists. Nothing here makes it call back."""
+    return orthanc(folder, DicomModalities={"us": ["PROGENYIMAGING", "127.0.0.1", free_port()]}, **settings)
+
+
+class Dcmqrscp:
+    def __init__(self, folder, port):
+        self.folder, self.port, self.to = folder, port, f"ARCHIVE@127.0.0.1:{port}"
+
+
+@contextmanager
+def dcmqrscp(folder, *flags):
+    port = free_port()
+    folder.mkdir()
+    (folder / "dcmqrscp.cfg").write_text(
+        f"NetworkTCPPort = {port}\nMaxPDUSize = 16384\nMaxAssociations = 16\n"
+        "HostTable BEGIN\nHostTable END\nVendorTable BEGIN\nVendorTable END\n"
+        f"AETable BEGIN\nARCHIVE {folder} RW (500, 1024mb) ANY\nAETable END\n"
+    )
+    with running([program("dcmqrscp"), "-c", folder / "dcmqrscp.cfg", *flags], port):
+        yield Dcmqrscp(folder, port)

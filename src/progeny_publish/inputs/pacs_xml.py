@@ -36,7 +36,7 @@ from progeny_publish.model.view_names import parse_intraoral_view, parse_view
 _ADDRESS = ("Title", "IP", "Port")
 _TLS_FILES = ("CA", "Certificate", "Key")
 _PEER = (*_ADDRESS, "TLS", *_TLS_FILES, "User", "PasswordEnv", "PasswordFile", "Password", "CharacterSet")
-_SERVER = ("Name", *_PEER, "AcceptWarnings")
+_SERVER = ("Name", *_PEER, "AcceptWarnings", "Query")
 _SETTINGS = {
     ROOT: _SERVER,
     "Server": _SERVER,
@@ -136,6 +136,7 @@ def _server(section: XmlSection) -> Server:
             "CharacterSet", _any_character_set if section.name == "Worklist" else _character_set
         )
         or "",
+        query=bool(section.get("Query", text.boolean)),
     )
 
 

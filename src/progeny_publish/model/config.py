@@ -54,6 +54,7 @@ class Server:
     login: Login | None = None
     accept_warnings: bool = False
     character_set: str = ""
+    query: bool = False  # Each patient ID is looked up in it before anything is sent.
 
     def __str__(self) -> str:
         return f"{self.title}@{self.endpoint}"

@@ -1,5 +1,6 @@
 """People's names, as typed and as DICOM writes them."""
 
+import operator
 import re
 import unicodedata
 from typing import NamedTuple
@@ -23,6 +24,8 @@ _FAMILY_FIRST = re.compile(
     "\U00020000-\U0003ffff]+"
 )
 _KATAKANA = re.compile("[\u30a0-\u30ff\uff66-\uff9f]")
+_ACCENT = re.compile("[\u0300-\u036f]")
+_MODIFIED_LETTER = re.compile(r"LATIN SMALL LETTER (?:DOTLESS )?([A-Z])\b")
 
 
 class _Parts(NamedTuple):
@@ -126,15 +129,60 @@ def _family_is_a_guess(text: str) -> bool:
     return shouts_first or bool(middle) or len(words[-1].strip(".")) == 1
 
 
-def names_agree(first: str, second: str) -> bool:
-    """Whether two DICOM names differ only in letter case, or in parts that one of them leaves out."""
+def names_agree(first: str, second: str, *, loosely: bool = False) -> bool:
+    """Whether two DICOM names differ only in letter case, or in parts that one of them leaves out.
+
+    `loosely` is for a name that another system has kept. Accents and punctuation then do not count, nor
+    whether a second given name is written as a middle name, nor letters that its character set has lost.
+    """
+    parts_of, alike = (_loose_parts, _loosely_alike) if loosely else (_parts, operator.eq)
     pairs = [
         (one, other)
-        for groups in zip(_folded(first).split("="), _folded(second).split("="), strict=False)
-        for one, other in zip(*(group.split("^") for group in groups), strict=False)
+        for groups in zip(first.split("="), second.split("="), strict=False)
+        for one, other in zip(*map(parts_of, groups), strict=False)
         if one and other
     ]
-    return bool(pairs) and all(one == other for one, other in pairs)
+    return bool(pairs) and all(alike(one, other) for one, other in pairs)
+
+
+def _parts(group: str) -> list[str]:
+    return _folded(group).split("^")
+
+
+def _loose_parts(group: str) -> list[str]:
+    """The family name, the prefix, the suffix, and then each given or middle name."""
+    family, given, middle, prefix, suffix, *_ = [*group.split("^"), "", "", "", ""]
+    given_names = re.split(r"[\s-]+", given.strip()) + middle.split()
+    return [part if key_of(part) else "" for part in (family, prefix, suffix, *given_names)]
+
+
+def _loosely_alike(one: str, other: str) -> bool:
+    return any(
+        _bare(kept) == _bare(form)
+        for kept, whole in ((one, other), (other, one))
+        for form in as_a_pacs_may_answer(whole)
+    )
+
+
+def as_a_pacs_may_answer(text: str) -> set[str]:
+    """The text, and what is left of it in Latin-1 or ASCII, where other letters are dropped or become "?"."""
+    return {text} | {
+        text.encode(codec, errors).decode(codec)
+        for codec in ("latin-1", "ascii")
+        for errors in ("ignore", "replace")
+    }
+
+
+def _bare(part: str) -> str:
+    """In small letters, without accents or punctuation. Marks that spell a sound in other scripts stay."""
+    letters = []
+    for character in unicodedata.normalize("NFKD", part).casefold():
+        # Unicode does not decompose a letter with a stroke, but its name tells the plain letter.
+        if plain := _MODIFIED_LETTER.match(unicodedata.name(character, "")):
+            letters.append(plain[1].lower())
+        elif not _ACCENT.match(character) and unicodedata.category(character)[0] not in "PZ":
+            letters.append(character)
+    return "".join(letters)
 
 
 def display_name(name: str) -> str:

@@ -3,7 +3,7 @@
 from pydicom import Dataset
 
 from progeny_publish.model.config import Server
-from progeny_publish.model.text import quoted
+from progeny_publish.model.text import counted, quoted
 from progeny_publish.network.internals import AbortedError, NotDicomError, RejectedError
 from progeny_publish.network.link import ClosedError, LinkError, SilenceError
 from progeny_publish.network.tls import PERHAPS_TLS
@@ -42,6 +42,16 @@ _STATUSES = {
     "0122": f"it does not support this kind of object; {_ASK} to enable it",
     "0124": f"this station is not authorised; {_ASK} for access",
     "0213": "it is short of resources; try again later",
+}
+# These are from PS3.4 tables C.4-1 and C.4-3.
+_QUERY_STATUSES = {
+    "A702": f"it could not send the object; {_ASK} to look at its log",
+    "A7": f"it is out of resources, or limits its answers; {_ASK} to look at its log",
+    "A9": f"it finds that the request does not match its SOP class; {_ASK} to look at its log",
+    "B000": f"it did not do all that was asked; {_ASK} to look at its log",
+    "C": f"it was unable to process the request; {_ASK} to look at its log",
+    "FE00": f"it stopped early; {_ASK} to raise its limit on the results of a query",
+    **{code: _STATUSES[code] for code in ("0110", "0124", "0213")},
 }
 
 
@@ -84,8 +94,23 @@ def _rejection(error: RejectedError, server: Server, calling: str) -> str:
 
 def status_words(answer: Dataset) -> str:
     """An answer's status code, its meaning, the next step and any comment from the peer."""
+    return _in_words(answer, _STATUSES)
+
+
+def query_status_words(answer: Dataset, matches: int) -> str:
+    """Why a C-FIND failed after so many matches, as the rest of a sentence that starts with the PACS."""
+    what = f"cut its answer short after {counted(matches, 'result')}" if matches else "refused a query"
+    return f"{what}, with {_in_words(answer, _QUERY_STATUSES)}"
+
+
+def retrieval_status_words(answer: Dataset) -> str:
+    """Like `status_words`, for the answer to a C-GET."""
+    return _in_words(answer, _QUERY_STATUSES)
+
+
+def _in_words(answer: Dataset, statuses: dict[str, str]) -> str:
     code = f"{answer.Status:04X}"
-    meanings = (words for start, words in _STATUSES.items() if code.startswith(start))
+    meanings = (words for start, words in statuses.items() if code.startswith(start))
     words = f"status {code}: {next(meanings, f'{_ASK} what this status means')}"
     comment = text_of(answer, "ErrorComment")
     return f"{words} (the PACS says: {quoted(comment)})" if comment else words

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 
 from pydicom import Dataset
-from pydicom.charset import custom_encoders, default_encoding, python_encoding
 from pynetdicom.sop_class import ModalityWorklistInformationFind  # type: ignore[attr-defined]
 
 from progeny_publish.model.errors import InputError, NetworkError
@@ -15,12 +14,12 @@ from progeny_publish.network.association import CallingAE, release
 from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import keep_queries_out_of_logs
 from progeny_publish.network.link import LinkError
-from progeny_publish.objects.elements import Attributes, item, smallest_character_set
+from progeny_publish.network.query import PENDING, query_character_set
+from progeny_publish.objects.elements import Attributes, item
 from progeny_publish.pictures.dicom.attributes import name_of, require_whole, text_of, valid_codes, values_of
 from progeny_publish.pictures.dicom.charsets import UnknownCharacterSetError, declare_character_set
 from progeny_publish.pictures.dicom.header import request_of, stated_facts
 
-_PENDING = (0xFF00, 0xFF01)
 _MOST_ANSWERS = 5000
 _DAMAGED = "the worklist server sent a damaged answer; tell its administrator"
 _GUESSED = warning(
@@ -61,14 +60,14 @@ def find(
     """
     wanted = {"patient_id": patient_id, "accession": accession, "modality": modality, "station": station}
     query = _query(day, **wanted)
-    if character_set := _query_character_set(query, patient_id + accession, calling_ae.server.character_set):
+    if character_set := query_character_set(query, patient_id + accession, calling_ae.server.character_set):
         query.SpecificCharacterSet = character_set
     keep_queries_out_of_logs()
     found: list[WorklistEntry] = []
     with calling_ae.associate(ModalityWorklistInformationFind) as association:
         try:
             for status, answer in association.send_c_find(query, ModalityWorklistInformationFind):
-                if status.Status in _PENDING:
+                if status.Status in PENDING:
                     found += _entries(answer, calling_ae.server.character_set)
                 elif status.Status:
                     raise NetworkError(
@@ -116,28 +115,6 @@ def _query(day: date | None, *, patient_id: str, accession: str, modality: str, 
             "ScheduledProcedureStepSequence": [step],
         }
     )
-
-
-def _query_character_set(query: Dataset, text: str, configured: str) -> str:
-    """The server's own character set if the text fits it, else the smallest that does. "" means ASCII."""
-    # pydicom reads the default repertoire as Latin-1, but it holds only ASCII.
-    encodings = {python_encoding[term] for term in configured.split("\\")} - {default_encoding}
-    foreign = [character for character in text if not character.isascii()]
-    # pydicom would write a character that does not fit as a question mark, which is a wildcard.
-    if encodings and all(any(_fits(character, encoding) for encoding in encodings) for character in foreign):
-        return configured
-    return smallest_character_set(query) if foreign else ""
-
-
-def _fits(character: str, encoding: str) -> bool:
-    try:
-        if encoding in custom_encoders:
-            custom_encoders[encoding](character)
-        else:
-            character.encode(encoding)
-    except UnicodeError:
-        return False
-    return True
 
 
 def _entries(answer: Dataset | None, character_set: str) -> list[WorklistEntry]:

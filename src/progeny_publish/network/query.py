@@ -1,0 +1,199 @@
+"""Asking a PACS what it holds, with hierarchical C-FIND (PS3.4 C.4.1)."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from typing import TypeVar
+
+from pydicom import Dataset
+from pydicom.charset import custom_encoders, default_encoding, python_encoding
+from pydicom.uid import UID
+
+from progeny_publish.model.dates import parse_day
+from progeny_publish.model.errors import NetworkError
+from progeny_publish.model.names import issuers_agree
+from progeny_publish.model.pacs_patient import PacsPatient
+from progeny_publish.model.sources import dicom_source
+from progeny_publish.model.text import tidy
+from progeny_publish.network.association import CallingAE, release
+from progeny_publish.network.explanations import query_status_words
+from progeny_publish.network.internals import InlineAssociation, keep_queries_out_of_logs
+from progeny_publish.network.link import LinkError
+from progeny_publish.objects.elements import Attributes, item, smallest_character_set
+from progeny_publish.pictures.dicom.attributes import name_of, require_whole, text_of
+from progeny_publish.pictures.dicom.charsets import UnknownCharacterSetError, choose_character_set
+from progeny_publish.pictures.dicom.dates import read_dates
+
+T = TypeVar("T")
+
+PENDING = (0xFF00, 0xFF01)
+PATIENT_ROOT_FIND = UID("1.2.840.10008.5.1.4.1.2.1.1")
+STUDY_ROOT_FIND = UID("1.2.840.10008.5.1.4.1.2.2.1")
+
+_MOST_ANSWERS = 100_000
+_WHO: Attributes = dict.fromkeys(
+    ("PatientID", "IssuerOfPatientID", "PatientName", "PatientBirthDate", "PatientSex"), ""
+)
+
+
+class Queries:
+    """Questions on one association. Each gives the whole answer, or raises NetworkError."""
+
+    def __init__(self, calling_ae: CallingAE, association: InlineAssociation) -> None:
+        self._calling_ae, self._association = calling_ae, association
+        self._models = {context.abstract_syntax for context in association.accepted_contexts}
+
+    def patients(self, patient_id: str) -> list[PacsPatient]:
+        """Everyone who has exactly this ID, from any issuer."""
+        # DICOM cannot escape a wildcard. A question mark matches an asterisk too, and far fewer other IDs.
+        keys = {**_WHO, "PatientID": patient_id.replace("*", "?")}
+
+        def with_the_id(model: UID, level: str) -> list[PacsPatient]:
+            found = self._find(model, level, keys, _patient_answer)
+            return [patient for patient in dict.fromkeys(found) if patient.has_id(patient_id)]
+
+        if PATIENT_ROOT_FIND not in self._models:
+            return with_the_id(STUDY_ROOT_FIND, "STUDY")
+        patients = with_the_id(PATIENT_ROOT_FIND, "PATIENT")
+        # A PACS that ignores issuers lists one patient for an ID. The others show only in their studies.
+        if STUDY_ROOT_FIND in self._models and patients and all(patient.issuer for patient in patients):
+            patients += [
+                other
+                for other in with_the_id(STUDY_ROOT_FIND, "STUDY")
+                if not any(issuers_agree(other.issuer, patient.issuer) for patient in patients)
+            ]
+        return patients
+
+    def patients_of_study(self, study_uid: str) -> list[PacsPatient]:
+        """Those under whom the study is filed: nobody if the PACS lacks it, and normally one patient."""
+        keys = {**_WHO, "StudyInstanceUID": study_uid}
+        found = self._find(
+            STUDY_ROOT_FIND,
+            "STUDY",
+            keys,
+            lambda answer: (_uid(answer, "StudyInstanceUID"), _patient_answer(answer)),
+        )
+        return [patient for uid, patient in dict.fromkeys(found) if uid == study_uid]
+
+    def series(self, study_uid: str) -> list[str]:
+        """The UIDs of the study's series."""
+        keys = {"StudyInstanceUID": study_uid, "SeriesInstanceUID": ""}
+        return self._find(STUDY_ROOT_FIND, "SERIES", keys, lambda answer: _uid(answer, "SeriesInstanceUID"))
+
+    def instances(
+        self, study_uid: str, series_uid: str, instance_uid: str = "", *, with_patients: bool = False
+    ) -> list[tuple[str, PacsPatient]]:
+        """The UIDs of the series' instances, or of this one, each with what the answer says of its patient.
+
+        Only a lenient PACS takes `with_patients`, since the patient's keys belong to a higher level.
+        """
+        keys = {
+            **(_WHO if with_patients else {}),
+            "StudyInstanceUID": study_uid,
+            "SeriesInstanceUID": series_uid,
+            "SOPInstanceUID": instance_uid,
+        }
+        return self._find(
+            STUDY_ROOT_FIND,
+            "IMAGE",
+            keys,
+            lambda answer: (_uid(answer, "SOPInstanceUID"), patient_of(answer)),
+        )
+
+    def _find(self, model: UID, level: str, keys: Attributes, read: Callable[[Dataset], T]) -> list[T]:
+        server = self._calling_ae.server
+        if model not in self._models:
+            raise NetworkError(f"{server} does not accept {model.name}: ask its administrator to enable it")
+        query = item({"QueryRetrieveLevel": level, **keys})
+        if character_set := query_character_set(query, keys.get("PatientID", ""), server.character_set):
+            query.SpecificCharacterSet = character_set
+        found: list[T] = []
+        try:
+            for status, answer in self._association.send_c_find(query, model):
+                if status.Status == 0:
+                    return found
+                if status.Status not in PENDING:
+                    raise NetworkError(f"{server} {query_status_words(status, len(found))}")
+                found.append(self._read(answer, read))
+                if len(found) > _MOST_ANSWERS:
+                    break
+        except LinkError as error:
+            raise NetworkError(
+                f"{server} {error} during a query: ask its administrator whether the calling title "
+                f"{self._calling_ae.title} may query (C-FIND)"
+            ) from error
+        raise NetworkError(f"{server} did not finish its answer to a query; tell its administrator")
+
+    def _read(self, answer: Dataset | None, read: Callable[[Dataset], T]) -> T:
+        """An unreadable answer is never passed over, since it may be the one that matters."""
+        server = self._calling_ae.server
+        try:
+            if answer is None:
+                raise EOFError("pynetdicom could not decode it")
+            require_whole(answer)
+            choose_character_set(answer, assumed=server.character_set)
+            return read(answer)
+        except UnknownCharacterSetError as error:
+            raise NetworkError(f"an answer from {server} {error}; tell its administrator") from error
+        except Exception as error:  # pydicom parses values only now, and raises many types.
+            raise NetworkError(
+                f"{server} sent a damaged answer to a query; tell its administrator"
+            ) from error
+
+
+@contextmanager
+def querying(calling_ae: CallingAE) -> Iterator[Queries]:
+    """An association for queries. Raises NetworkError or InterruptError."""
+    keep_queries_out_of_logs()
+    with closing(calling_ae.connect()) as association:
+        calling_ae.secure(association)
+        calling_ae.negotiate(association, [STUDY_ROOT_FIND, PATIENT_ROOT_FIND])
+        yield Queries(calling_ae, association)
+        release(association)
+
+
+def patient_of(dataset: Dataset) -> PacsPatient:
+    """The patient that a dataset names. A birth date or sex that is invalid or a placeholder is left out."""
+    stated = {"birth-date": text_of(dataset, "PatientBirthDate"), "sex": text_of(dataset, "PatientSex")}
+    valid = dicom_source(stated, "")[0].values
+    born = read_dates(dataset).facts.get("birth-date", valid.get("birth-date", ""))
+    return PacsPatient(
+        id=tidy(text_of(dataset, "PatientID")),
+        issuer=tidy(text_of(dataset, "IssuerOfPatientID")),
+        name=tidy(name_of(dataset, "PatientName")),
+        birth_date=born and str(parse_day(born)),
+        sex=valid.get("sex", ""),
+    )
+
+
+def _patient_answer(answer: Dataset) -> PacsPatient:
+    if "PatientID" not in answer:
+        raise KeyError("PatientID")
+    return patient_of(answer)
+
+
+def _uid(answer: Dataset, keyword: str) -> str:
+    if not (uid := text_of(answer, keyword)):
+        raise KeyError(keyword)
+    return uid
+
+
+def query_character_set(query: Dataset, text: str, configured: str) -> str:
+    """The server's own character set if the text fits it, else the smallest that does. "" means ASCII."""
+    # pydicom reads the default repertoire as Latin-1, but it holds only ASCII.
+    encodings = {python_encoding[term] for term in configured.split("\\")} - {default_encoding}
+    foreign = [character for character in text if not character.isascii()]
+    # pydicom would write a character that does not fit as a question mark, which is a wildcard.
+    if encodings and all(any(_fits(character, encoding) for encoding in encodings) for character in foreign):
+        return configured
+    return smallest_character_set(query) if foreign else ""
+
+
+def _fits(character: str, encoding: str) -> bool:
+    try:
+        if encoding in custom_encoders:
+            custom_encoders[encoding](character)
+        else:
+            character.encode(encoding)
+    except UnicodeError:
+        return False
+    return True
