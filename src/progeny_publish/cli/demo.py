@@ -7,13 +7,13 @@ from pathlib import Path
 import click
 
 from progeny_publish.cli import options
-from progeny_publish.cli.exit_codes import DONE, NOT_STORED
+from progeny_publish.cli.exit_codes import DONE, INTERRUPTED, NOT_STORED, WRONG_INPUT
 from progeny_publish.cli.options import PATH, option
 from progeny_publish.cli.reporter import Reporter
-from progeny_publish.cli.terminal import quoted_command, result
+from progeny_publish.cli.terminal import quoted_command, result, say
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.config import Config, Server
-from progeny_publish.model.errors import InputError, reason
+from progeny_publish.model.errors import DeclinedError, InputError, reason
 from progeny_publish.model.fact_row import Section
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.model.sources import Source
@@ -43,7 +43,8 @@ class _DemoFrontEnd(FrontEnd):
     metavar="DIR",
     help="Work in this new or empty folder, not a temporary one.",
 )
-def demo(output: Path | None) -> int:
+@option(Section.RUNNING, "--review", is_flag=True, help="Show the visit on the review page first.")
+def demo(output: Path | None, review: bool) -> int:
     """Publish a phantom's whole visit to a PACS that runs inside this program.
 
     It needs no PACS.xml, uses none, and leaves no trace in the history.
@@ -65,8 +66,20 @@ def demo(output: Path | None) -> int:
     reporter = Reporter(as_json=False, quiet=False)
     with receiving(Server("DEMO", "127.0.0.1", 0), received, lambda file, error: None) as pacs:
         settings = Settings(Config(), Pacs(), str(pacs), preview=mount, with_mount=True)
-        outcomes = run_flow(Selection([pictures], Source("", {})), settings, _DemoFrontEnd(reporter, folder))
+        selection = Selection([pictures], Source("", {}, is_shared=True))
+        try:
+            if review:
+                from progeny_publish.cli.review import review_in_browser
+
+                outcomes = review_in_browser(selection, settings, reporter)
+            else:
+                outcomes = run_flow(selection, settings, _DemoFrontEnd(reporter, folder))
+        except DeclinedError:
+            say("Nothing was sent.")
+            return WRONG_INPUT
     reporter.sum_up(outcomes, "")
+    if settings.timeout.interrupted:
+        return INTERRUPTED
     result("")
     result(f"The DICOM files that the PACS received are in {received}")
     result(f"To see them as a mount, open {mount}")

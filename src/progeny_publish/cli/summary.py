@@ -43,6 +43,7 @@ def confirm_summary(steps: Sequence[Step], settings: Settings) -> bool:
     refused = {outcome.file for outcome in rehearsal} - {outcome.file for outcome in rehearsal if outcome.ok}
     pictures = counted(sum(job.file not in refused for job in jobs), "picture")
     say()
+    say("To look, turn and mark first, answer no and add --review.")
     return agree(f"A PACS has no undo. Send {pictures} to {settings.server}?", default=False)
 
 

@@ -1,0 +1,80 @@
+"""The pixels that the page shows. Each file is decoded once, and kept in two sizes."""
+
+import hashlib
+import os
+import threading
+from collections.abc import Hashable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
+
+from progeny_publish.model.job import Job
+from progeny_publish.model.picture import Picture
+from progeny_publish.pictures.screen import as_png, cropped_and_scaled, reduced
+
+_SMALL, _LARGE = 280, 1200
+_MOST_KEPT = 150  # It is more than a page holds, and about 400 MB of radiographs.
+_MOST_THREADS = 4
+
+
+class Copies(NamedTuple):
+    """A picture before it is turned, inverted or windowed."""
+
+    small: Picture
+    large: Picture
+
+
+class Pictures:
+    """Decodes on threads of its own, so that the pictures are ready when the browser asks."""
+
+    def __init__(self) -> None:
+        self._pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+        self._copies: dict[Hashable, Future[Copies]] = {}
+        self._lock = threading.Lock()
+
+    def close(self) -> None:
+        """Stop decoding, so that no file is open any more."""
+        self._pool.shutdown(cancel_futures=True)
+
+    def prepare(self, jobs: Iterable[Job]) -> None:
+        """Start to decode these pictures."""
+        for job in jobs:
+            self._future(job)
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether any picture is still to be decoded."""
+        with self._lock:
+            return not all(future.done() for future in self._copies.values())
+
+    def copies(self, job: Job) -> Copies:
+        """Raises PictureError if the picture cannot be read."""
+        return self._future(job).result()
+
+    def png(self, job: Job, *, large: bool) -> bytes:
+        """The picture as the PACS will show it. Raises PictureError."""
+        copies = self.copies(job)
+        return as_png(copies.large if large else copies.small, job.edits)
+
+    def _future(self, job: Job) -> Future[Copies]:
+        key = _pixels_key(job)
+        with self._lock:
+            # The dictionary's order is that of the last use.
+            self._copies[key] = future = self._copies.pop(key, None) or self._pool.submit(_decode, job)
+            if len(self._copies) > _MOST_KEPT:
+                del self._copies[next(iter(self._copies))]
+        return future
+
+
+def look_of(job: Job) -> str:
+    """A word that changes whenever the picture looks different."""
+    return hashlib.sha256(ascii((_pixels_key(job), job.edits)).encode()).hexdigest()[:16]
+
+
+def _pixels_key(job: Job) -> Hashable:
+    reading = job.exif_turn, job.kind.spec.colour, job.sensor_bits
+    return job.file, job.stamp, job.page, reading, job.edits.crop, job.edits.scale
+
+
+def _decode(job: Job) -> Copies:
+    large = reduced(cropped_and_scaled(job), _LARGE)
+    return Copies(reduced(large, _SMALL), large)

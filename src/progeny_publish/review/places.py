@@ -1,0 +1,104 @@
+"""The places that a picture can be given, and the tooth chart, laid out as the page draws them."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from progeny_publish.model.anatomy import VIEWS, View, locate
+from progeny_publish.model.config import Station
+from progeny_publish.model.job import Job
+from progeny_publish.model.kinds import DEFAULT_KIND, Kind
+from progeny_publish.model.mount import grid_of
+from progeny_publish.model.projections import PROJECTIONS, kind_of_view
+from progeny_publish.model.teeth import TEETH, Jaw, Notation, Side, Tooth
+from progeny_publish.model.view_names import BUILT_IN_SERIES
+
+_SERIES_LABELS = {"fmx": "Full mouth", "bitewings": "Bitewings"}
+_SHORT_LABELS = {
+    "lateral-facing-right": "Ceph, facing right",
+    "lateral-facing-left": "Ceph, facing left",
+    "frontal": "Ceph, frontal",
+}
+_SHAPES = ("incisor", "incisor", "canine", "premolar", "premolar", "molar", "molar", "molar")
+
+
+class Place(NamedTuple):
+    """Where a picture can be put, and the kind and the view that it gets there."""
+
+    name: str
+    label: str
+    kind: Kind
+    view: str
+    is_slot: bool = False  # It is in a mount, and holds one picture.
+
+
+def _words(name: str) -> str:
+    return name.replace("-", " ").capitalize()
+
+
+PLACES = {
+    place.name: place
+    for place in (
+        *(Place(name, _words(name), DEFAULT_KIND, name, not view.occlusal) for name, view in VIEWS.items()),
+        *(
+            Place(name, _SHORT_LABELS.get(name, _words(name)), kind_of_view(view) or DEFAULT_KIND, name)
+            for name, view in PROJECTIONS.items()
+        ),
+        Place("photo", "Photos", Kind.PHOTO, ""),
+    )
+}
+
+
+def place_of(job: Job) -> str:
+    """The name of the job's place, or "" if it has none."""
+    if job.projection:
+        return job.projection.name
+    if job.kind.value in PLACES:
+        return job.kind.value
+    return job.anatomy.view.name if job.anatomy and job.anatomy.view else ""
+
+
+def series_of(station: Station) -> dict[str, tuple[View, ...]]:
+    """Every series that the clinic can name, with its views in the clinic's order."""
+    names = dict.fromkeys((*BUILT_IN_SERIES, *dict(station.series)))
+    return {name: station.series_named(name) or () for name in names}
+
+
+def mounts(station: Station) -> list[dict[str, object]]:
+    """Each series with its slots in rows. A gap is None."""
+    return [
+        {"name": name, "label": _SERIES_LABELS.get(name, name), "size": len(views), "rows": _rows(views)}
+        for name, views in series_of(station).items()
+    ]
+
+
+def _rows(views: Sequence[View]) -> list[list[Mapping[str, str] | None]]:
+    hung = [view for view in dict.fromkeys(views) if not view.occlusal]
+    rows = grid_of([locate((), None, view, None, None) for view in hung]) if hung else []
+    return [[None if index is None else _slot(hung[index]) for index in row] for row in rows]
+
+
+def _slot(view: View) -> Mapping[str, str]:
+    # The slot's row and half already say the jaw and the side.
+    short = [word for word in view.name.split("-") if word not in ("upper", "lower", "right", "left")]
+    return {"name": view.name, "label": _words(view.name), "short": _words("-".join(short))}
+
+
+def tooth_charts(notation: Notation) -> dict[str, list[list[dict[str, object]]]]:
+    """The adult's and the child's teeth: the upper jaw first, each from the patient's right to the left."""
+    return {
+        name: [
+            [_tooth(tooth, notation) for tooth in _arch(jaw, deciduous=deciduous)]
+            for jaw in (Jaw.UPPER, Jaw.LOWER)
+        ]
+        for name, deciduous in (("adult", False), ("child", True))
+    }
+
+
+def _arch(jaw: Jaw, *, deciduous: bool) -> list[Tooth]:
+    teeth = [tooth for tooth in TEETH if tooth.jaw is jaw and tooth.deciduous is deciduous]
+    return sorted(teeth, key=lambda tooth: -tooth.position if tooth.side is Side.RIGHT else tooth.position)
+
+
+def _tooth(tooth: Tooth, notation: Notation) -> dict[str, object]:
+    shape = "molar" if tooth.deciduous and tooth.position > 3 else _SHAPES[tooth.position - 1]
+    return {"id": tooth.fdi, "name": tooth.name(notation), "meaning": tooth.code.meaning, "shape": shape}

@@ -1,0 +1,158 @@
+// The mount, the other places and the tray. The server lays the slots out and says what each one means.
+
+import { DRAG_TYPE, cardOf } from "./cards.js";
+import { showChart } from "./chart.js";
+import { arrange, byId, element, redraw, setText } from "./dom.js";
+import { act, isOver, onChange, page, render, select, selected } from "./store.js";
+
+const CHART = " teeth"; // No series can have this name.
+const slots = new Map();
+let chosenTab = sessionStorage.getItem("tab");
+let waiting = [];
+
+function slotNames(mount) {
+  return mount.rows.flat().filter(Boolean).map(({ name }) => name);
+}
+
+/** Until someone chooses: the series that was named, the chart for one picture, or the smallest mount that fits. */
+function fittingTab(pictures) {
+  const { mounts, mount: named, places } = page.setup;
+  const hung = pictures.filter(({ place }) => places.find(({ name }) => name === place)?.isSlot);
+  const fitting = mounts.filter(
+    (mount) => hung.length && hung.every(({ place }) => slotNames(mount).includes(place)),
+  );
+  const smallest = pictures.every(({ place }) => place) && fitting.toSorted((a, b) => a.size - b.size)[0];
+  return named || (pictures.length === 1 ? CHART : (smallest || mounts[0]).name);
+}
+
+function currentTab(pictures) {
+  if (!chosenTab && pictures.length) {
+    chosenTab = fittingTab(pictures);
+    sessionStorage.setItem("tab", chosenTab);
+  }
+  return chosenTab ?? fittingTab(pictures);
+}
+
+function tab({ name, label }) {
+  const button = element("button", { role: "tab", "aria-controls": "lightbox", "data-name": name }, label);
+  button.addEventListener("click", () => {
+    chosenTab = name;
+    sessionStorage.setItem("tab", name);
+    render();
+  });
+  button.addEventListener("keydown", (event) => {
+    const next = { ArrowLeft: button.previousElementSibling, ArrowRight: button.nextElementSibling }[event.key];
+    next?.focus();
+    next?.click();
+  });
+  return button;
+}
+
+function showTabs(current) {
+  const tabs = [...page.setup.mounts, { name: CHART, label: "Tooth chart" }];
+  redraw(byId("tabs"), tabs, () => tabs.map(tab));
+  for (const button of byId("tabs").children) {
+    button.setAttribute("aria-selected", button.dataset.name === current);
+    if (button.dataset.name === current) {
+      byId("lightbox").setAttribute("aria-label", button.textContent);
+    }
+  }
+}
+
+function takeDrops(target, place) {
+  target.addEventListener("dragover", (event) => {
+    if (event.dataTransfer.types.includes(DRAG_TYPE)) {
+      event.preventDefault();
+      target.classList.add("under-drag");
+    }
+  });
+  target.addEventListener("dragleave", () => target.classList.remove("under-drag"));
+  target.addEventListener("drop", (event) => {
+    target.classList.remove("under-drag");
+    const id = event.dataTransfer.getData(DRAG_TYPE);
+    if (id) {
+      select(Number(id));
+      act("place", { picture: Number(id), place });
+    }
+  });
+}
+
+/** A click places only a picture that has no place, so that a stray click cannot move one. */
+function canPlaceByClick(picture) {
+  return Boolean(picture?.image) && !picture.place && !picture.isLocked && !isOver();
+}
+
+async function placeSelected(place) {
+  const picture = selected();
+  if (canPlaceByClick(picture) && (await act("place", { picture: picture.id, place }))) {
+    cardOf(selected()).focus();
+    const next = waiting.find((each) => !each.caption && canPlaceByClick(each));
+    if (next) {
+      select(next.id);
+    }
+  }
+}
+
+function slotOf({ name, label, short }) {
+  if (!slots.has(name)) {
+    const button = element("button", { class: "empty", "aria-label": `Place in ${label}` }, short ?? label);
+    const holder = element("div", { class: "holder" });
+    const slot = element("div", { class: "slot", role: "group", "aria-label": label, "data-place": name }, holder);
+    button.addEventListener("click", () => placeSelected(name));
+    takeDrops(slot, name);
+    slots.set(name, { slot, holder, button });
+  }
+  return slots.get(name);
+}
+
+/** Hang the pictures of this place in its slot, and give those that hang there. */
+function fill(place, pictures, most) {
+  const { slot, holder, button } = slotOf(place);
+  const hung = pictures.filter((picture) => picture.place === place.name).slice(0, most);
+  arrange(holder, hung.length ? hung.map(cardOf) : [button]);
+  button.setAttribute("aria-disabled", !canPlaceByClick(selected()));
+  slot.style.setProperty("--count", Math.max(1, hung.length));
+  return hung;
+}
+
+function showMount(mount, pictures) {
+  const rows = mount?.rows ?? [];
+  byId("mount").hidden = !mount;
+  byId("mount").style.setProperty("--columns", rows[0]?.length ?? 1);
+  redraw(byId("mount"), rows, () => rows.flat().map((place) => (place ? slotOf(place).slot : element("div"))));
+  return rows.flat().filter(Boolean).flatMap((place) => fill(place, pictures, 1));
+}
+
+function showOtherPlaces(pictures) {
+  const places = page.setup.places.filter(({ isSlot }) => !isSlot);
+  arrange(byId("other-places"), places.map((place) => slotOf(place).slot));
+  return places.flatMap((place) => fill(place, pictures, Infinity));
+}
+
+function hint(mount) {
+  if (!mount) {
+    return selected()?.hasTeeth && !selected().isLocked ? "Click the teeth that the picture shows" : "";
+  }
+  return waiting.some(canPlaceByClick) ? "Drag each picture to its place, or click the place" : "";
+}
+
+takeDrops(byId("tray"), "");
+byId("fill-mount").addEventListener("click", () =>
+  act("fill-mount", { mount: chosenTab, pictures: waiting.map(({ id }) => id) }),
+);
+
+onChange(({ pictures }) => {
+  const current = currentTab(pictures);
+  const mount = page.setup.mounts.find(({ name }) => name === current);
+  showTabs(current);
+  showChart(!mount);
+  const inMount = showMount(mount, pictures);
+  const hung = [...inMount, ...showOtherPlaces(pictures)];
+  waiting = pictures.filter((picture) => !hung.includes(picture));
+  arrange(byId("waiting"), waiting.map(cardOf));
+  setText(byId("board-hint"), hint(mount));
+  const idle = pictures.length ? "Every picture has its place." : "New pictures wait here.";
+  setText(byId("tray-hint"), waiting.length ? "" : idle);
+  const fits = mount?.size === waiting.length && inMount.length === 0;
+  byId("fill-mount").hidden = !(fits && waiting.every(canPlaceByClick));
+});

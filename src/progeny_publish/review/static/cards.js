@@ -1,0 +1,58 @@
+// The small pictures. Each keeps its element wherever it is put, since the browser may cache no picture.
+
+import { badge, element, redraw, setText } from "./dom.js";
+import { isOver, page, select } from "./store.js";
+
+export const DRAG_TYPE = "application/x-progeny-picture";
+const cards = new Map();
+
+export function pictureAddress(picture, size) {
+  return `pictures/${picture.id}/${size}?look=${picture.image.look}`;
+}
+
+/** The gravest thing to say of a picture, or "" if there is nothing. */
+function levelOf(picture) {
+  const outcome = picture.outcomes.find(({ ok }) => !ok) ?? picture.outcomes[0];
+  const level = outcome?.level ?? picture.remarks[0]?.level ?? "";
+  return level === "note" ? "" : level;
+}
+
+function newCard(id) {
+  const image = element("img", { alt: "", draggable: "false" });
+  const name = element("span", { class: "name" });
+  const corner = element("span", { class: "corner" });
+  const card = element("div", { class: "card", role: "button", tabindex: "0" }, image, name, corner);
+  card.addEventListener("click", () => select(id));
+  card.addEventListener("keydown", (event) => {
+    if (event.key === "Enter" || event.key === " ") {
+      event.preventDefault();
+      select(id);
+    }
+  });
+  card.addEventListener("dragstart", (event) => {
+    event.dataTransfer.setData(DRAG_TYPE, id);
+    event.dataTransfer.effectAllowed = "move";
+  });
+  image.addEventListener("load", () => image.classList.add("loaded"));
+  image.addEventListener("error", () => image.classList.remove("loaded"));
+  return { card, image, name, corner };
+}
+
+export function cardOf(picture) {
+  if (!cards.has(picture.id)) {
+    cards.set(picture.id, newCard(picture.id));
+  }
+  const { card, image, name, corner } = cards.get(picture.id);
+  if (picture.image && image.getAttribute("src") !== pictureAddress(picture, "small")) {
+    image.src = pictureAddress(picture, "small");
+  }
+  const level = levelOf(picture);
+  const whose = page.state.patient.count > 1 ? picture.patient : "";
+  setText(name, whose || picture.name);
+  redraw(corner, level, () => (level ? [badge(level)] : []));
+  card.title = [whose, picture.caption, (picture.outcomes[0] ?? picture.remarks[0])?.words].filter(Boolean).join("\n");
+  card.draggable = Boolean(picture.image) && !picture.isLocked && !isOver();
+  card.setAttribute("aria-label", picture.name);
+  card.setAttribute("aria-pressed", picture.id === page.selectedId);
+  return card;
+}

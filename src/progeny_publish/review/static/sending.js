@@ -1,0 +1,150 @@
+// The foot of the page: how things stand, Send, its progress and the outcomes.
+
+import { badge, byId, counted, element, redraw, setText, showRemarks } from "./dom.js";
+import { act, isBusy, isOver, onChange, page, select } from "./store.js";
+
+const FAULTS = ["fault", "missing"];
+
+function has(levels) {
+  return ({ remarks }) => remarks.some(({ level }) => levels.includes(level));
+}
+
+function hasFailed({ outcomes }) {
+  return outcomes.some(({ ok }) => !ok);
+}
+
+/** The pictures that deserve a look: those with faults, or else the failures, or else those with warnings. */
+function suspects({ pictures }) {
+  const pending = pictures.filter(({ isDone }) => !isDone);
+  const lists = [pending.filter(has(FAULTS)), pending.filter(hasFailed), pending.filter(has(["warning"]))];
+  return lists.find((list) => list.length) ?? [];
+}
+
+function needs(count) {
+  return `${counted(count, "picture")} ${count === 1 ? "needs" : "need"} attention`;
+}
+
+function outcomeSummary({ pictures, mountOutcomes }) {
+  const tally = new Map();
+  for (const { outcomes } of pictures) {
+    const word = (outcomes.find(({ ok }) => !ok) ?? outcomes[0])?.summary ?? "not sent";
+    tally.set(word, (tally.get(word) ?? 0) + 1);
+  }
+  const parts = [...tally].map(([word, count], index) => `${index ? count : counted(count, "picture")} ${word}`);
+  return `${parts.join(", ")}${hasFailed({ outcomes: mountOutcomes }) ? "; the mount did not arrive" : ""}.`;
+}
+
+function beforeSending(state) {
+  const { pictures, fields, visit } = state;
+  const faulty = pictures.filter(has(FAULTS));
+  const todo = [
+    Object.values(fields).some(has(FAULTS)) && "the patient's details need attention",
+    visit.some(has(FAULTS)) && "the visit's details need attention",
+    faulty.length > 0 && needs(faulty.length),
+  ].filter(Boolean);
+  if (pictures.length === 0) {
+    return ["note", "Add pictures to begin."];
+  }
+  if (todo.length) {
+    const isGrave = [...pictures, ...Object.values(fields), ...visit].some(has(["fault"]));
+    return [isGrave ? "fault" : "missing", `${state.canSend ? "To be skipped" : "Not ready"}: ${todo.join(", and ")}.`];
+  }
+  if (has(FAULTS)(state)) {
+    return ["fault", "Not ready."];
+  }
+  if (state.isChecking) {
+    return ["note", "Checking…"];
+  }
+  const warned = pictures.filter(has(["warning"])).length;
+  const ending = page.setup.destination.isFinal ? " A PACS has no undo." : "";
+  return warned
+    ? ["warning", `Ready, with a warning on ${counted(warned, "picture")}.${ending}`]
+    : ["good", `Ready.${ending}`];
+}
+
+function standing(state) {
+  const { phase, progress, pictures } = state;
+  const wasTried = pictures.some(({ outcomes }) => outcomes.length);
+  if (phase === "done") {
+    return ["good", `${outcomeSummary(state)} You can close this page.`];
+  }
+  if (state.hasEnded) {
+    return [wasTried ? "fault" : "note", `${wasTried ? outcomeSummary(state) : "Nothing was sent."} You can close this page.`];
+  }
+  if (!page.isConnected) {
+    return ["fault", "progeny-publish is no longer running. Its window, or 'progeny-publish history', shows what was sent."];
+  }
+  if (phase === "sending") {
+    const count = progress.total ? ` ${Math.min(progress.done + 1, progress.total)} of ${progress.total}` : "";
+    return ["note", progress.awaits_commitment ? "Waiting for the PACS to commit them…" : `Sending${count}…`];
+  }
+  return wasTried ? ["fault", outcomeSummary(state)] : beforeSending(state);
+}
+
+function sendLabel({ pictures, mountOutcomes }) {
+  const pending = pictures.filter(({ isDone }) => !isDone);
+  if (pending.some(hasFailed) || hasFailed({ outcomes: mountOutcomes })) {
+    return pending.length ? `Retry ${counted(pending.length, "picture")}` : "Retry the mount";
+  }
+  const verb = page.setup.destination.isDryRun ? "Rehearse" : "Send";
+  return pending.length ? `${verb} ${counted(pending.length, "picture")}` : verb;
+}
+
+function showOutcomes({ pictures, mountOutcomes }) {
+  const rows = [...pictures, { name: "The visit", outcomes: mountOutcomes }].flatMap(({ name, outcomes }) =>
+    outcomes.map((outcome) => ({ ...outcome, name: outcome.role ? `${name} (${outcome.role})` : name })),
+  );
+  byId("open-outcomes").hidden = rows.length === 0 || page.state.phase === "sending";
+  redraw(byId("outcome-rows"), rows, () =>
+    rows.map(({ level, name, words }) =>
+      element("li", {}, badge(level), element("strong", {}, name), element("span", {}, words)),
+    ),
+  );
+}
+
+byId("send").addEventListener("click", (event) => {
+  if (event.detail < 2) {
+    act("send", { revision: page.state.revision });
+  }
+});
+byId("next-fault").addEventListener("click", () => {
+  const pictures = suspects(page.state);
+  select((pictures.find(({ id }) => id > page.selectedId) ?? pictures[0]).id);
+});
+byId("check-again").addEventListener("click", () => act("check-again"));
+byId("open-outcomes").addEventListener("click", () => byId("outcomes").showModal());
+byId("finish").addEventListener("click", () => {
+  const unsent = page.state.pictures.filter(({ isDone }) => !isDone).length;
+  if (unsent) {
+    setText(byId("leaving-words"), `${counted(unsent, "picture")} will not be sent, and your work on this page will be lost.`);
+    byId("leaving").showModal();
+  } else {
+    act("finish");
+  }
+});
+byId("leave").addEventListener("click", () => {
+  byId("leaving").close();
+  act("finish");
+});
+
+onChange((state) => {
+  const isEditing = state.phase === "editing" && !isOver();
+  const [level, words] = standing(state);
+  redraw(byId("status"), [level, words], () => [badge(level), words]);
+  document.querySelector("footer").dataset.done = state.phase === "done";
+  showRemarks(byId("general-remarks"), state.remarks);
+  showOutcomes(state);
+
+  const progress = byId("progress");
+  progress.hidden = state.phase !== "sending" || isOver();
+  progress.max = state.progress.total || 1;
+  progress.value = state.progress.done;
+  byId("next-fault").hidden = !isEditing || suspects(state).length === 0 || state.pictures.length < 2;
+  byId("check-again").hidden = !isEditing || ![state, ...state.pictures].some(has(["fault"]));
+  byId("finish").hidden = isOver();
+  byId("finish").disabled = state.phase === "sending";
+  setText(byId("finish"), state.pictures.some(({ outcomes }) => outcomes.length) ? "Finish" : "Cancel");
+  setText(byId("send"), state.phase === "sending" ? "Sending…" : sendLabel(state));
+  byId("send").hidden = state.phase === "done" || isOver();
+  byId("send").disabled = !state.canSend || isBusy();
+});

@@ -1,0 +1,157 @@
+// What the server last said, and the requests that change it. Only the choice of picture and tab lives here.
+
+import { byId, setText } from "./dom.js";
+
+const TYPING_PAUSE_MS = 400;
+const listeners = [];
+const typing = new Map();
+let queue = Promise.resolve();
+let requests = 0;
+
+export const page = { setup: null, state: null, selectedId: null, isConnected: true };
+
+export function onChange(listener) {
+  listeners.push(listener);
+}
+
+export function render() {
+  if (page.state) {
+    listeners.forEach((listener) => listener(page.state));
+  }
+}
+
+export function selected() {
+  return page.state.pictures.find((picture) => picture.id === page.selectedId);
+}
+
+export function select(id) {
+  flushTyping();
+  page.selectedId = id;
+  sessionStorage.setItem("picture", id);
+  render();
+}
+
+/** Whether the server has yet to hear, or to answer, something that was done here. */
+export function isBusy() {
+  return requests > 0 || typing.size > 0;
+}
+
+export function isOver() {
+  return page.state.hasEnded || !page.isConnected;
+}
+
+export function complain(words) {
+  setText(byId("toast").firstElementChild, words);
+  byId("toast").hidden = !words;
+}
+
+function accept(state) {
+  if (!page.state || state.version >= page.state.version) {
+    page.state = state;
+  }
+  page.selectedId = state.show ?? page.selectedId;
+  if (!selected()) {
+    page.selectedId = page.state.pictures[0]?.id ?? null;
+  }
+}
+
+/** The server's answer. It throws an Error with words for the user. */
+export async function ask(path, options = { method: "POST" }) {
+  const response = await fetch(path, options).catch(() => {
+    throw new Error("progeny-publish did not answer. It may have ended, or a file could not be read.");
+  });
+  const answer = await response.json();
+  if (!response.ok) {
+    throw new Error(answer.error);
+  }
+  return answer;
+}
+
+/** Requests go one after another, in the order of the clicks. The result says whether this one was taken. */
+export function change(path, options) {
+  requests += 1;
+  complain("");
+  render();
+  queue = queue.then(async () => {
+    try {
+      accept(await ask(path, options));
+      return true;
+    } catch (error) {
+      complain(error.message);
+      return false;
+    } finally {
+      requests -= 1;
+      render();
+    }
+  });
+  return queue;
+}
+
+function asJson(content) {
+  return { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(content) };
+}
+
+export function act(name, content = {}) {
+  return change(`actions/${name}`, asJson(content));
+}
+
+export function actOnSelected(name, content = {}) {
+  return act(name, { picture: page.selectedId, ...content });
+}
+
+export function flushTyping() {
+  [...typing.values()].forEach((typed) => typed.send());
+}
+
+/** Send a field's text after a pause in the typing. `describe` gives the action and its content. */
+export function watchTyping(input, describe) {
+  input.addEventListener("input", () => {
+    const [name, content] = describe(input.value);
+    const send = () => {
+      clearTimeout(typing.get(input).timer);
+      typing.delete(input);
+      act(name, content);
+    };
+    clearTimeout(typing.get(input)?.timer);
+    typing.set(input, { name, content, send, timer: setTimeout(send, TYPING_PAUSE_MS) });
+    input.dataset.typed = "true";
+    render();
+  });
+  input.addEventListener("change", () => typing.get(input)?.send());
+  input.addEventListener("blur", () => {
+    delete input.dataset.typed;
+    typing.get(input)?.send();
+    render();
+  });
+}
+
+/** Show the server's text in a field, unless that would disturb someone who is typing there. */
+export function showInField(input, text) {
+  if (!input.dataset.typed && !isBusy() && input.value !== text) {
+    input.value = text;
+  }
+}
+
+export async function connect() {
+  page.setup = await ask("setup", {});
+  page.selectedId = Number(sessionStorage.getItem("picture"));
+  const events = new EventSource("events");
+  events.addEventListener("message", (event) => {
+    page.isConnected = true;
+    accept(JSON.parse(event.data));
+    if (page.state.hasEnded) {
+      events.close();
+    }
+    render();
+  });
+  events.addEventListener("error", () => {
+    page.isConnected = false;
+    render();
+  });
+  // The last letters that were typed must survive a reload too.
+  window.addEventListener("pagehide", () => {
+    for (const { name, content } of typing.values()) {
+      fetch(`actions/${name}`, { ...asJson(content), keepalive: true });
+    }
+  });
+}

@@ -1,0 +1,201 @@
+// The large picture, and what can be done to it. Every pixel is drawn by the server, from what would be sent.
+
+import { pictureAddress } from "./cards.js";
+import { byId, element, percent, redraw, setText, showRemarks } from "./dom.js";
+import { drawMarks, showMarkTools } from "./marks.js";
+import { act, actOnSelected, isBusy, isOver, onChange, page, render, selected, showInField, watchTyping } from "./store.js";
+
+const SLIDERS = ["brightness", "contrast"];
+const TYPED_FIELDS = ["taken", "pixel-spacing"];
+let wantedAddress = null;
+let loadedAddress = null;
+let failedAddress = null;
+let loadedId = null;
+let gesture = crypto.randomUUID();
+let nextLight = null;
+let isLighting = false;
+
+/** The picture and what lies over it change together, once the picture has arrived. */
+function load(picture) {
+  const address = pictureAddress(picture, "large");
+  if (wantedAddress || [loadedAddress, failedAddress].includes(address)) {
+    return;
+  }
+  wantedAddress = address;
+  const image = element("img", { id: "large", src: address, alt: picture.name, draggable: "false" });
+  image
+    .decode()
+    .then(() => {
+      byId("large").replaceWith(image);
+      [loadedAddress, loadedId] = [address, picture.id];
+      drawOverlays(picture.image);
+    })
+    .catch(() => {
+      failedAddress = address;
+    })
+    .finally(() => {
+      wantedAddress = null;
+      render();
+    });
+}
+
+function drawOverlays(image) {
+  byId("frame").style.setProperty("--aspect", image.aspect);
+  redraw(byId("letters"), image.letters, (edges) =>
+    Object.entries(edges).map(([edge, { letters, words }]) =>
+      element("abbr", { class: edge, title: `The ${edge} edge points to the patient's ${words}` }, letters),
+    ),
+  );
+  byId("scale").classList.toggle("none", !image.scale);
+  byId("scale").style.width = image.scale ? percent(image.scale.fraction) : "";
+  redraw(byId("scale"), image.scale, (scale) => [element("span", {}, scale?.label ?? "no scale")]);
+  drawMarks(image);
+}
+
+function showPicture(picture) {
+  const address = picture.image && pictureAddress(picture, "large");
+  if (address === loadedAddress && address) {
+    drawOverlays(picture.image);
+  } else if (address) {
+    load(picture);
+  }
+  const isBroken = !address || address === failedAddress;
+  byId("frame").hidden = isBroken || loadedId !== picture.id;
+  byId("frame").setAttribute("aria-busy", address !== loadedAddress);
+  byId("unreadable").hidden = !isBroken || isOver();
+  byId("mirrored").hidden = !picture.image?.isMirrored;
+}
+
+function showPlace(picture, isLocked) {
+  const places = [{ name: "", label: "In the tray" }, ...page.setup.places];
+  redraw(byId("place"), places, () => places.map(({ name, label }) => element("option", { value: name }, label)));
+  showInField(byId("place"), picture.place);
+  byId("place").disabled = isLocked;
+}
+
+function showFacts({ fields, image }, isLocked) {
+  const sensors = ["", ...page.setup.sensors];
+  redraw(byId("picture-sensor"), sensors, () =>
+    sensors.map((value) => element("option", { value }, value || "By its size")),
+  );
+  for (const fact of [...TYPED_FIELDS, "sensor"]) {
+    const input = byId(`picture-${fact}`);
+    input.parentElement.hidden = !fields[fact] || (fact === "sensor" && sensors.length === 1);
+    input.disabled = isLocked;
+    input.setAttribute("placeholder", fields[fact]?.otherwise ?? "");
+    showInField(input, fields[fact]?.text ?? "");
+  }
+  byId("front").parentElement.hidden = (image?.front ?? null) === null;
+  byId("front").disabled = isLocked;
+  showInField(byId("front"), image?.front ?? "");
+}
+
+function showTools({ image }, isLocked) {
+  for (const button of document.querySelectorAll("[data-turn], #invert")) {
+    button.disabled = isLocked;
+  }
+  byId("invert").setAttribute("aria-pressed", Boolean(image?.isInverted));
+  byId("undo").disabled = !page.state.canUndo || isOver();
+  for (const name of SLIDERS) {
+    byId(name).disabled = isLocked || !image.light;
+    if (!isLighting) {
+      showInField(byId(name), String(image?.light?.[name] ?? 0));
+    }
+  }
+  byId("reset-light").disabled = isLocked || !SLIDERS.some((name) => image.light?.[name]);
+}
+
+/** A slider moves faster than pictures arrive, so only its latest position is sent. */
+async function light() {
+  const positions = SLIDERS.map((name) => [name, Number(byId(name).value)]);
+  nextLight = { picture: page.selectedId, gesture, ...Object.fromEntries(positions) };
+  if (!isLighting) {
+    isLighting = true;
+    while (nextLight) {
+      const content = nextLight;
+      nextLight = null;
+      await act("light", content);
+    }
+    isLighting = false;
+    render();
+  }
+}
+
+for (const name of SLIDERS) {
+  byId(name).addEventListener("input", light);
+  for (const start of ["pointerdown", "focus"]) {
+    byId(name).addEventListener(start, () => {
+      gesture = crypto.randomUUID();
+    });
+  }
+}
+for (const button of document.querySelectorAll("[data-turn]")) {
+  button.addEventListener("click", () => actOnSelected("turn", { turn: button.dataset.turn }));
+}
+for (const fact of TYPED_FIELDS) {
+  watchTyping(byId(`picture-${fact}`), (text) => ["describe", { picture: page.selectedId, fact, text }]);
+}
+byId("picture-sensor").addEventListener("change", (event) =>
+  actOnSelected("describe", { fact: "sensor", text: event.target.value }),
+);
+byId("front").addEventListener("change", (event) => actOnSelected("face", { front: event.target.value }));
+byId("reset-light").addEventListener("click", () => actOnSelected("light", { brightness: 0, contrast: 0 }));
+byId("invert").addEventListener("click", () => actOnSelected("invert"));
+byId("leave-out").addEventListener("click", (event) => {
+  // The second half of a double click would leave out the next picture too.
+  if (event.detail < 2 && !isBusy()) {
+    actOnSelected("leave-out");
+  }
+});
+byId("undo").addEventListener("click", () => act("undo"));
+// Arrow keys pass every place on the way, and each would push another picture out. So they wait for Enter.
+byId("place").addEventListener("keydown", (event) => {
+  if (event.key === "Enter") {
+    commitPlace();
+  } else if (event.key !== "Tab") {
+    byId("place").dataset.typed = "true";
+  }
+});
+byId("place").addEventListener("pointerdown", () => delete byId("place").dataset.typed);
+byId("place").addEventListener("blur", commitPlace);
+byId("place").addEventListener("change", (event) => {
+  if (!event.target.dataset.typed) {
+    actOnSelected("place", { place: event.target.value });
+  }
+});
+
+function commitPlace() {
+  const { dataset, value } = byId("place");
+  if (dataset.typed && value !== selected().place) {
+    actOnSelected("place", { place: value });
+  }
+  delete dataset.typed;
+}
+
+window.addEventListener("keydown", (event) => {
+  const isInText = event.target.matches("input:not([type=range])");
+  if ((event.ctrlKey || event.metaKey) && event.key === "z" && !isInText && page.state.canUndo) {
+    event.preventDefault();
+    act("undo");
+  }
+});
+
+onChange((state) => {
+  const picture = selected();
+  byId("welcome").hidden = Boolean(picture);
+  byId("inspector").hidden = !picture;
+  if (picture) {
+    const isLocked = picture.isLocked || !picture.image || isOver();
+    const whose = state.patient.count > 1 ? picture.patient : "";
+    setText(byId("picture-caption"), picture.caption || (picture.image ? "No place yet" : "Not readable"));
+    byId("picture-caption").title = picture.caption;
+    setText(byId("picture-name"), [whose, picture.name].filter(Boolean).join(" · "));
+    byId("leave-out").disabled = picture.isLocked || isOver();
+    showPicture(picture);
+    showPlace(picture, isLocked);
+    showTools(picture, isLocked);
+    showMarkTools(picture, isLocked);
+    showFacts(picture, isLocked);
+    showRemarks(byId("picture-remarks"), [...picture.outcomes, ...picture.remarks]);
+  }
+});
