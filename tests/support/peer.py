@@ -208,3 +208,36 @@ class Peer:
                         script(self.calls[-1])
                 except Exception as error:
                     self._errors.append(error)
+
+
+def identifier(**values):
+    """A C-FIND answer in Implicit VR Little Endian."""
+    tags = {
+        "charset": (0x0008, 0x0005),
+        "instance": (0x0008, 0x0018),
+        "name": (0x0010, 0x0010),
+        "patient": (0x0010, 0x0020),
+        "study": (0x0020, 0x000D),
+    }
+    return b"".join(element(*tag, values[name]) for name, tag in tags.items() if name in values)
+
+
+def answering_queries(reply, asked=None):
+    """Calls `reply(call, level, keys)` for each request. `asked` gathers the levels."""
+
+    def script(call):
+        call.accept(syntaxes=(IMPLICIT,))
+        while True:
+            try:
+                call.hear_message()
+            except EOFError:
+                if call.kinds[-1] == RELEASE_RQ:
+                    call.send(RELEASE_RP)
+                return
+            keys = {tag: value.rstrip(b" \0") for tag, value in elements(call.dataset)}
+            level = keys[0x0008, 0x0052].decode()
+            if asked is not None:
+                asked.append(level)
+            reply(call, level, keys)
+
+    return script

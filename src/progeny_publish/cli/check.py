@@ -59,6 +59,8 @@ def _step_results(config: Config, to: str | None, timeout: Timeout, commit: bool
         for step_result in diagnosis.examine_archive(caller):
             reached &= step_result.grade is not Grade.FAILED
             yield step_result
+        if reached and caller.server.query:
+            yield diagnosis.examine_queries(caller)
         if reached and (commit or (station.port and caller is callers[0])):
             yield diagnosis.examine_commitment(caller, station.port or DEFAULT_REPORT_PORT)
     if config.worklist:

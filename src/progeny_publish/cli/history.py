@@ -21,7 +21,7 @@ from progeny_publish.model.names import display_name, name_holds
 from progeny_publish.model.text import counted, long_string, printable, tidy
 from progeny_publish.publishing.journal import Journal, journal_file
 
-_STATUSES = click.Choice(["stored", "warning", "failed", "unknown"], case_sensitive=False)
+_STATUSES = click.Choice(["stored", "warning", "failed", "unknown", "missing"], case_sensitive=False)
 
 
 @click.command(cls=options.SectionedCommand)
@@ -35,7 +35,7 @@ _STATUSES = click.Choice(["stored", "warning", "failed", "unknown"], case_sensit
     type=_STATUSES,
     multiple=True,
     metavar="STATUS",
-    help="Only stored, warning, failed or unknown.",
+    help="Only stored, warning, failed, unknown or missing.",
 )
 @options.as_json
 @option(Section.RUNNING, "--csv", "as_csv", is_flag=True, help="Print CSV for a spreadsheet.")

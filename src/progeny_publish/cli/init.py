@@ -19,18 +19,25 @@ from progeny_publish.cli.terminal import is_interactive, result, show
 from progeny_publish.inputs.locations import find_config, user_config_file
 from progeny_publish.inputs.pacs_xml import render
 from progeny_publish.model import text
-from progeny_publish.model.config import parse_address, parse_host, parse_port
+from progeny_publish.model.config import Server, Station, parse_address, parse_host, parse_port
 from progeny_publish.model.errors import InputError, PictureError, reason
 from progeny_publish.model.fact_row import Section
 from progeny_publish.model.files import whole_file
-from progeny_publish.model.notes import warning
+from progeny_publish.model.notes import remark, warning
 from progeny_publish.model.numbers import whole_number
 from progeny_publish.model.orientation import Size
 from progeny_publish.model.parsers import parse_date_order, parse_notation
 from progeny_publish.model.picture import MAX_SIDE
 from progeny_publish.model.pixel_sizes import read_pixel_size
 from progeny_publish.model.timeout import Timeout
+from progeny_publish.network.association import CallingAE
+from progeny_publish.network.diagnosis import Grade, examine_queries
 from progeny_publish.pictures.reading import inspect_file
+
+_NO_QUERIES = (
+    "this PACS does not answer queries, so a mistyped patient ID will not be caught; "
+    'once its administrator allows C-FIND, add Query="true" to <Server>'
+)
 
 
 def _picture_size(answer: str) -> Size:
@@ -128,6 +135,8 @@ def init(
             sections.setdefault(setting.section, {}).update(setting.attributes(answer))
     if answers.get("pixel-spacing") and not answers.get("picture-size"):
         show(warning("with no picture size, a resized export gets that pixel size too, and a wrong scale"))
+    if _answers_queries(answers, Timeout(timeout)):
+        sections["Server"]["Query"] = "true"
     try:
         if os.path.isfile(target):
             shutil.copy2(target, f"{target}.bak")
@@ -139,12 +148,20 @@ def init(
     if not file and (found := find_config()) and not found.samefile(target):
         show(warning(f"in this folder, {found.absolute()} is used instead"))
     code = run_check(read_pacs_xml(target, verbose=False), None, Timeout(timeout))
+    if code == DONE and "Query" not in sections["Server"]:
+        show(remark(_NO_QUERIES))
     result(
         "Ready. Send a picture with: progeny-publish image.png"
         if code == DONE
         else "The file is kept. Mend the cause, then run: progeny-publish check"
     )
     return code
+
+
+def _answers_queries(answers: dict[str, str], timeout: Timeout) -> bool:
+    server = Server(answers["title"], parse_host(answers["host"]), parse_port(answers["port"]))
+    calling_ae = CallingAE(server, answers.get("calling-title") or Station().title, timeout)
+    return examine_queries(calling_ae).grade is Grade.OK
 
 
 def _answers(given: dict[str, str], *, asks: bool) -> dict[str, str]:

@@ -18,12 +18,13 @@ from progeny_publish.model.fact_row import Asked
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.kinds import DEFAULT_KIND, Kind
 from progeny_publish.model.notes import warning
+from progeny_publish.model.pacs_patient import PacsPatient
 from progeny_publish.model.parsers import parse_fact
 from progeny_publish.model.picture import Spacing
 from progeny_publish.model.pixel_sizes import is_too_large
-from progeny_publish.model.sources import Source
+from progeny_publish.model.sources import Source, dicom_source
 from progeny_publish.model.teeth import AmbiguousTeethError, parse_teeth
-from progeny_publish.model.text import counted
+from progeny_publish.model.text import counted, quoted
 from progeny_publish.model.view_names import parse_view
 from progeny_publish.pictures.reading import is_colour_photo
 from progeny_publish.publishing.plan import Planner
@@ -39,6 +40,7 @@ class Interview:
         self._planner, self._fmx_order = planner, planner.settings.config.station.fmx_order
         self._answers: dict[Path, dict[str, str]] = {}
         self._corrections: dict[Path, dict[str, str]] = {}
+        self._introduced: set[str] = set()
 
     def complete(self, entries: Sequence[Entry]) -> list[ResolvedEntry]:
         """The checked batch, once no question can help any more."""
@@ -59,6 +61,7 @@ class Interview:
             }
             fact = next((fact for fact, concerned in lacking.items() if concerned), None)
             if fact is None:
+                self._introduce_the_unnamed(batch)
                 return batch
             self._ask_for(fact, lacking[fact], len(batch))
 
@@ -110,10 +113,10 @@ class Interview:
                 say(f"The patient of {counted(len(group), 'picture')}: {files}")
             if fact == "tooth":
                 answers = self._ask_place(question.words.format(files), group[0])
+            elif fact == "patient-id":
+                answers = self._ask_patient(question.words.format(files), group)
             else:
                 answers = {fact: ask(question.words.format(files), partial(_check_answer, fact))}
-            if fact == "patient-id":
-                answers |= self._ask_optional(group)
             for resolved in group:
                 self._answers[resolved.entry.file] |= answers
 
@@ -145,14 +148,49 @@ class Interview:
         answer = ask(question, fact_of)
         return {fact_of(answer): answer}
 
-    def _ask_optional(self, group: list[ResolvedEntry]) -> dict[str, str]:
-        order = group[0].facts.date_order
-        return {
-            fact: ask(question.words, partial(_check_answer, fact, date_order=order), default="")
-            for fact, question in _QUESTIONS.items()
-            if question.asked is Asked.WITH_PATIENT_ID
-            and not any(fact in resolved.origins for resolved in group)
-        }
+    def _ask_patient(self, question: str, group: list[ResolvedEntry]) -> dict[str, str]:
+        """The ID and what goes with it. What the PACS says is taken only if the user accepts it."""
+        while True:
+            patient_id = ask(question, partial(_check_answer, "patient-id"))
+            known = self._introduce(patient_id, group[0].facts.issuer)
+            if known and agree("Is that the patient?", default=True):
+                return {"patient-id": patient_id, **self._ask_optional(group, _offer(known))}
+            if not known or self._planner.settings.reassign:
+                return {"patient-id": patient_id, **self._ask_optional(group, {})}
+
+    def _introduce(self, patient_id: str, issuer: str | None) -> PacsPatient | None:
+        """Say who has this ID in the PACS, if this run looks patients up."""
+        if not self._planner.lookup:
+            return None
+        self._introduced.add(patient_id)
+        known = self._planner.lookup.patient(
+            patient_id, issuer or self._planner.settings.config.station.issuer
+        )
+        if known:
+            who = f"{known}, {known.sex}" if known.sex else known
+            say(f"  In the PACS, {quoted(patient_id)} is {who}.", "cyan")
+        else:
+            say(f"  The PACS has no patient {quoted(patient_id)} yet.", "yellow")
+        return known
+
+    def _introduce_the_unnamed(self, batch: list[ResolvedEntry]) -> None:
+        """An ID that comes without a name cannot be compared, so the user is shown whose it is."""
+        unnamed = dict.fromkeys(job.patient for each in batch for job in each.jobs if not job.patient.name)
+        for patient in list(unnamed)[:_MOST_LOOKED_AT]:
+            if patient.id not in self._introduced:
+                self._introduce(patient.id, patient.issuer)
+
+    def _ask_optional(self, group: list[ResolvedEntry], offered: dict[str, str]) -> dict[str, str]:
+        """What goes with the ID. An offer is the default of its question, so that it can be corrected."""
+        stated = {fact for resolved in group for fact in resolved.origins}
+        answers = {fact: value for fact, value in offered.items() if fact not in stated}
+        for fact, question in _QUESTIONS.items():
+            if question.asked is Asked.WITH_PATIENT_ID and fact not in stated:
+                # With an offer, Enter accepts it, so the hint in brackets would be untrue.
+                words = question.words.partition(" (")[0] if fact in offered else question.words
+                check = partial(_check_answer, fact, date_order=group[0].facts.date_order)
+                answers[fact] = ask(words, check, offered.get(fact, ""))
+        return answers
 
     def _ask_about_colour(self, batch: list[ResolvedEntry]) -> None:
         for resolved in batch:
@@ -168,6 +206,12 @@ class Interview:
 
 def _names(files: list[Path]) -> str:
     return files[0].name if len(files) == 1 else f"{files[0].name} and {len(files) - 1} more"
+
+
+def _offer(known: PacsPatient) -> dict[str, str]:
+    """What the PACS knows, as answers. A value that we could not send is not offered."""
+    stated = {"patient-name": known.name, "birth-date": known.birth_date, "sex": known.sex}
+    return dict(dicom_source(stated, "")[0].values)
 
 
 def _size_doubt(resolved: ResolvedEntry) -> str:

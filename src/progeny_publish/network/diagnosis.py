@@ -6,6 +6,7 @@ from contextlib import closing
 from datetime import date
 from enum import StrEnum
 from typing import NamedTuple
+from uuid import uuid4
 
 from pydicom import uid
 from pynetdicom.sop_class import StorageCommitmentPushModel, Verification  # type: ignore[attr-defined]
@@ -18,6 +19,7 @@ from progeny_publish.network.commitment import Transaction
 from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import InlineAssociation
 from progeny_publish.network.link import LinkError, resolve
+from progeny_publish.network.query import querying
 
 _XRAY = uid.UID(DEFAULT_KIND.spec.sop_class)
 _OPTIONS_BY_SOP_CLASS = {
@@ -111,6 +113,16 @@ def examine_commitment(calling_ae: CallingAE, port: int) -> StepResult:
     except NetworkError as error:
         return StepResult(Grade.FAILED, "commitment", str(error))
     return StepResult(Grade.OK, "commitment", "a test request was answered with a report")
+
+
+def examine_queries(calling_ae: CallingAE) -> StepResult:
+    """Look up an ID that nobody has. A whole answer proves that this station may query."""
+    try:
+        with querying(calling_ae) as queries:
+            queries.patients(uuid4().hex[:16])
+    except NetworkError as error:
+        return StepResult(Grade.FAILED, "query", str(error))
+    return StepResult(Grade.OK, "query", "patient IDs can be looked up")
 
 
 def examine_worklist(calling_ae: CallingAE) -> StepResult:

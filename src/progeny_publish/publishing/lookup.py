@@ -45,6 +45,6 @@ def look_up_patient(settings: Settings, patient_id: str, issuer: str = "") -> Pa
 
     Raises NetworkError if the PACS gives no whole answer.
     """
-    if not (patient_id and settings.destination.is_pacs and settings.server and settings.server.query):
+    if not (patient_id and settings.looks_up):
         return None
     return PatientLookup(settings).patient(patient_id, issuer)

@@ -7,13 +7,15 @@ from progeny_publish.checks.batch import batch_faults
 from progeny_publish.checks.groups import members_of
 from progeny_publish.checks.guard import listed_for_two_patients
 from progeny_publish.checks.jobs import check_job
+from progeny_publish.checks.pacs_patients import check_against_pacs
 from progeny_publish.inputs.entries import Entry, ResolvedEntry
 from progeny_publish.inputs.resolver import FindScheduled, resolve_entry
 from progeny_publish.inputs.studies import share_study_values
 from progeny_publish.model.job import Job
 from progeny_publish.model.outcome import Outcome, Status, Trouble
-from progeny_publish.model.sources import FactsError
+from progeny_publish.model.sources import FactsError, Fault
 from progeny_publish.model.worklist import Pick
+from progeny_publish.publishing.lookup import PatientLookup
 from progeny_publish.publishing.settings import Settings
 
 Step = Job | Outcome
@@ -21,10 +23,11 @@ Step = Job | Outcome
 
 
 class Planner:
-    """Resolves and checks entries. It keeps the worklist's answers, since questions make it check again."""
+    """Resolves and checks entries. It keeps the servers' answers, since questions make it check again."""
 
     def __init__(self, settings: Settings, pick: Pick | None = None) -> None:
         self.settings = settings
+        self.lookup = PatientLookup(settings) if settings.looks_up else None
         self._find_scheduled: FindScheduled | None = None
         if settings.worklist:
             from progeny_publish.publishing.worklist import Worklist
@@ -32,9 +35,10 @@ class Planner:
             self._find_scheduled = Worklist(settings.config, settings.timeout, pick).find
 
     def check(self, entries: Iterable[Entry]) -> list[ResolvedEntry]:
-        """Each entry with its jobs and every fault. Raises NetworkError if the worklist cannot be asked."""
+        """Each entry with its jobs and every fault. Raises NetworkError if a server cannot be asked."""
         batch = [self._check_entry(entry) for entry in entries]
         share_study_values(batch)
+        self._compare_with_pacs(batch)
         members = members_of(batch)
         faults = list(batch_faults(members))
         if not self.settings.reassign:
@@ -42,6 +46,20 @@ class Planner:
         for member, fault in faults:
             member.resolved.faults.append(fault)
         return batch
+
+    def _compare_with_pacs(self, batch: Sequence[ResolvedEntry]) -> None:
+        """This adds only notes and faults. What is sent never depends on what the PACS knows."""
+        server, reassign = self.settings.server, self.settings.reassign
+        if not (self.lookup and server):
+            return
+        holders = self.lookup.holders(job.patient.id for resolved in batch for job in resolved.jobs)
+        for resolved in batch:
+            for index, job in enumerate(resolved.jobs):
+                patient = job.patient
+                notes, refusals = check_against_pacs(patient, holders[patient.id], server, reassign=reassign)
+                resolved.faults += [Fault(resolved.locate("patient-id"), words) for words in refusals]
+                if notes:
+                    resolved.jobs[index] = replace(job, notes=(*job.notes, *notes))
 
     def _check_entry(self, entry: Entry) -> ResolvedEntry:
         resolved = resolve_entry(entry, self.settings.config, self._find_scheduled)
