@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from typing import Any
 
-from pydicom.uid import UID, ExplicitVRLittleEndian, ImplicitVRLittleEndian
-from pynetdicom import AE, build_context
+from pydicom import uid
+from pynetdicom import AE, build_context, build_role
 from pynetdicom.events import EventType
 from pynetdicom.pdu_primitives import UserIdentityNegotiation
 from pynetdicom.transport import AddressInformation
@@ -27,10 +27,17 @@ from progeny_publish.network import explanations, tls
 from progeny_publish.network.internals import MAX_PDU, InlineAssociation
 from progeny_publish.network.link import Link, LinkError
 
-TRANSFER_SYNTAXES = (ExplicitVRLittleEndian, ImplicitVRLittleEndian)
+TRANSFER_SYNTAXES = (uid.ExplicitVRLittleEndian, uid.ImplicitVRLittleEndian)
 PASSWORD_VARIABLE = "PROGENY_PASSWORD"
 Handlers = Mapping[EventType, Callable[[Any], Any]]
 
+# A PACS that returns an object may be unable to undo its own compression.
+_LOSSLESS_SYNTAXES = (
+    *TRANSFER_SYNTAXES,
+    *(uid.DeflatedExplicitVRLittleEndian, uid.ExplicitVRBigEndian, uid.RLELossless),
+    *(uid.JPEGLosslessSV1, uid.JPEGLossless, uid.JPEGLSLossless, uid.JPEG2000Lossless, uid.HTJ2KLossless),
+)
+_LOSSY_SYNTAXES = (uid.JPEG2000, uid.JPEGLSNearLossless, uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit)
 _SYNTAXES_NOT_SUPPORTED = 4
 _USER_NAME, _USER_NAME_AND_PASSWORD = 1, 2
 log = logging.getLogger(__name__)
@@ -73,10 +80,20 @@ class CallingAE:
         except LinkError as error:
             raise UnreachableError(f"{self.server} {error}") from error
 
-    def negotiate(self, association: InlineAssociation, sop_classes: Sequence[str]) -> None:
-        """Propose these SOP classes. Raises UnreachableError, or RefusedClassError if none is accepted."""
+    def negotiate(
+        self, association: InlineAssociation, sop_classes: Sequence[str], *, receiving: str = ""
+    ) -> None:
+        """Propose these SOP classes. Raises UnreachableError, or RefusedClassError if none is accepted.
+
+        `receiving` is the storage class of an object that the peer is to send back on this association.
+        """
         # Explicit VR gets a context of its own, so that the peer cannot prefer Implicit.
         contexts = [build_context(name, syntax) for name in sop_classes for syntax in TRANSFER_SYNTAXES]
+        if receiving:
+            # Some archives use only the first context, so it lets them choose any syntax that loses nothing.
+            offers = (list(_LOSSLESS_SYNTAXES), *_LOSSLESS_SYNTAXES, *_LOSSY_SYNTAXES)
+            contexts += [build_context(receiving, syntaxes) for syntaxes in offers]
+            association.requestor.add_negotiation_item(build_role(receiving, scp_role=True))
         for number, context in enumerate(contexts):
             context.context_id = 2 * number + 1
         association.acceptor.ae_title = self.server.title
@@ -87,7 +104,11 @@ class CallingAE:
             association.negotiate()
         except LinkError as error:
             raise UnreachableError(explanations.failed_association(error, self.server, self.title)) from error
-        accepted = {context.transfer_syntax[0] for context in association.accepted_contexts}
+        accepted = {
+            context.transfer_syntax[0]
+            for context in association.accepted_contexts
+            if context.abstract_syntax != receiving
+        }
         log.debug(
             "%s accepted %s", self.server, ", ".join(sorted(syntax.name for syntax in accepted)) or "nothing"
         )
@@ -97,7 +118,7 @@ class CallingAE:
             if accepted or _SYNTAXES_NOT_SUPPORTED in results:
                 how = " in an uncompressed Little Endian transfer syntax"
             raise RefusedClassError(
-                f"{self.server} does not accept {UID(sop_classes[0]).name}{how}: "
+                f"{self.server} does not accept {uid.UID(sop_classes[0]).name}{how}: "
                 "ask its administrator to enable it"
             )
 

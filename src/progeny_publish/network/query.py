@@ -13,7 +13,7 @@ from progeny_publish.model.errors import NetworkError
 from progeny_publish.model.names import issuers_agree
 from progeny_publish.model.pacs_patient import PacsPatient
 from progeny_publish.model.sources import dicom_source
-from progeny_publish.model.text import tidy
+from progeny_publish.model.text import key_of, tidy
 from progeny_publish.network.association import CallingAE, release
 from progeny_publish.network.explanations import query_status_words
 from progeny_publish.network.internals import InlineAssociation, keep_queries_out_of_logs
@@ -63,9 +63,12 @@ class Queries:
             ]
         return patients
 
-    def patients_of_study(self, study_uid: str) -> list[PacsPatient]:
-        """Those under whom the study is filed: nobody if the PACS lacks it, and normally one patient."""
-        keys = {**_WHO, "StudyInstanceUID": study_uid}
+    def patients_of_study(self, study_uid: str, patient_id: str = "") -> list[PacsPatient]:
+        """Those under whom the study is filed: nobody if the PACS lacks it, and normally one patient.
+
+        With `patient_id`, they are only those whom the PACS matches to it.
+        """
+        keys = {**_WHO, "PatientID": patient_id, "StudyInstanceUID": study_uid}
         found = self._find(
             STUDY_ROOT_FIND,
             "STUDY",
@@ -79,25 +82,21 @@ class Queries:
         keys = {"StudyInstanceUID": study_uid, "SeriesInstanceUID": ""}
         return self._find(STUDY_ROOT_FIND, "SERIES", keys, lambda answer: _uid(answer, "SeriesInstanceUID"))
 
-    def instances(
-        self, study_uid: str, series_uid: str, instance_uid: str = "", *, with_patients: bool = False
-    ) -> list[tuple[str, PacsPatient]]:
-        """The UIDs of the series' instances, or of this one, each with what the answer says of its patient.
+    def instances(self, study_uid: str, series_uid: str, instance_uid: str = "") -> frozenset[str]:
+        """The UIDs of the series' instances, or only this one's if it is among them."""
+        keys = _in_series(study_uid, series_uid, instance_uid)
+        return frozenset(self._find(STUDY_ROOT_FIND, "IMAGE", keys, _instance_uid))
 
-        Only a lenient PACS takes `with_patients`, since the patient's keys belong to a higher level.
-        """
-        keys = {
-            **(_WHO if with_patients else {}),
-            "StudyInstanceUID": study_uid,
-            "SeriesInstanceUID": series_uid,
-            "SOPInstanceUID": instance_uid,
-        }
-        return self._find(
-            STUDY_ROOT_FIND,
-            "IMAGE",
-            keys,
-            lambda answer: (_uid(answer, "SOPInstanceUID"), patient_of(answer)),
-        )
+    def patients_of_instances(self, study_uid: str, series_uid: str) -> dict[str, list[PacsPatient]]:
+        """Whose each instance is. Only a lenient PACS tells, since those keys belong to a higher level."""
+        keys = {**_WHO, **_in_series(study_uid, series_uid)}
+        owners: dict[str, list[PacsPatient]] = {}
+        for uid, patient in self._find(
+            STUDY_ROOT_FIND, "IMAGE", keys, lambda answer: (_instance_uid(answer), patient_of(answer))
+        ):
+            if patient.id:
+                owners.setdefault(uid, []).append(patient)
+        return owners
 
     def _find(self, model: UID, level: str, keys: Attributes, read: Callable[[Dataset], T]) -> list[T]:
         server = self._calling_ae.server
@@ -156,10 +155,11 @@ def patient_of(dataset: Dataset) -> PacsPatient:
     stated = {"birth-date": text_of(dataset, "PatientBirthDate"), "sex": text_of(dataset, "PatientSex")}
     valid = dicom_source(stated, "")[0].values
     born = read_dates(dataset).facts.get("birth-date", valid.get("birth-date", ""))
+    name = tidy(name_of(dataset, "PatientName"))
     return PacsPatient(
         id=tidy(text_of(dataset, "PatientID")),
         issuer=tidy(text_of(dataset, "IssuerOfPatientID")),
-        name=tidy(name_of(dataset, "PatientName")),
+        name=name if key_of(name) else "",  # A character set may have left only question marks of it.
         birth_date=born and str(parse_day(born)),
         sex=valid.get("sex", ""),
     )
@@ -169,6 +169,14 @@ def _patient_answer(answer: Dataset) -> PacsPatient:
     if "PatientID" not in answer:
         raise KeyError("PatientID")
     return patient_of(answer)
+
+
+def _in_series(study_uid: str, series_uid: str, instance_uid: str = "") -> Attributes:
+    return {"StudyInstanceUID": study_uid, "SeriesInstanceUID": series_uid, "SOPInstanceUID": instance_uid}
+
+
+def _instance_uid(answer: Dataset) -> str:
+    return _uid(answer, "SOPInstanceUID")
 
 
 def _uid(answer: Dataset, keyword: str) -> str:
