@@ -10,7 +10,9 @@ from progeny_publish import build_dataset, publish
 from progeny_publish.inputs.locations import load_config
 from progeny_publish.model.errors import InputError, NetworkError
 from progeny_publish.model.names import names_agree
+from progeny_publish.model.sources import Source
 from progeny_publish.publishing.destinations.pacs import Pacs
+from progeny_publish.publishing.hot_folder.watcher import HotFolder
 from progeny_publish.publishing.lookup import look_up_patient
 from progeny_publish.publishing.settings import Settings
 
@@ -132,6 +134,21 @@ def test_python_is_guarded_too(orthanc):
         publish(picture(), facts)
     assert build_dataset(picture(), facts).PatientName == "Smith^John"
     assert publish(picture(), facts, no_query=True)[0].ok
+
+
+def test_the_hot_folder_refuses_a_wrong_patient_and_waits_for_an_answer(orthanc, pacs):
+    seed(orthanc, "T1", "Doe^Jane")
+    file = picture("in/a.png", **FACTS, patient_name="Smith^John")
+
+    def look_twice():
+        folder = HotFolder(Path("in"), Source("--", {}), Settings(load_config(None), Pacs()), print, 0, 0)
+        return [outcome for _ in range(2) for outcome in folder.look(lambda: 0)]
+
+    use(pacs)
+    assert (look_twice(), file.exists(), pacs.files) == ([], True, [])
+    use(orthanc)
+    (outcome,) = look_twice()
+    assert ("Doe, Jane" in outcome.message, Path("in/failed/a.png").exists()) == (True, True)
 
 
 def test_a_failed_look_up_sends_nothing_unless_told_to(cli, pacs):

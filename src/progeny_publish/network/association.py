@@ -91,8 +91,8 @@ class CallingAE:
         contexts = [build_context(name, syntax) for name in sop_classes for syntax in TRANSFER_SYNTAXES]
         if receiving:
             # Some archives use only the first context, so it lets them choose any syntax that loses nothing.
-            offers = (list(_LOSSLESS_SYNTAXES), *_LOSSLESS_SYNTAXES, *_LOSSY_SYNTAXES)
-            contexts += [build_context(receiving, syntaxes) for syntaxes in offers]
+            contexts.append(build_context(receiving, list(_LOSSLESS_SYNTAXES)))
+            contexts += [build_context(receiving, each) for each in (*_LOSSLESS_SYNTAXES, *_LOSSY_SYNTAXES)]
             association.requestor.add_negotiation_item(build_role(receiving, scp_role=True))
         for number, context in enumerate(contexts):
             context.context_id = 2 * number + 1
