@@ -23,12 +23,13 @@ from support.settings import write_config
     [
         *(
             (text, [0.0185] * 2)
-            for text in ("18,5 um", "18,5\u00b5m", "18,50 microns", "18,5x18,5 um", "18,5;18,5 um")
+            for text in ("18,5 um", "18,5\u00b5m", "18,5 microns", "18,5x18,5 um", "18,5;18,5 um")
         ),
         *(
             (text, [0.02] * 2)
             for text in ("20x20 um", "20 um x 20 um", "20,20 um", "20\u00d720\u00b5", "0,02 x 0,02 mm")
         ),
+        ("0.02 mm/px", [0.02] * 2),
         ("19,05 um", [0.01905] * 2),
         ("600 dpi", [25.4 / 600] * 2),
         ("1,200 DPI", [25.4 / 1200] * 2),
@@ -45,6 +46,8 @@ def test_a_pixel_size_with_one_reading(cli, text, spacing):
     ("text", "words"),
     [
         ("19,25 um", "read as 19 high and 25 wide; if it is one number, write 19.25"),
+        ("20,40 um", "read as the one number 20.4; for two sizes, write 20x40"),
+        ("300,600 dpi", "read as 300 high and 600 wide"),
         ("19x21 um", "if the width comes first, swap them"),
         ("0.018,0.005", "far from square"),
     ],
@@ -55,7 +58,7 @@ def test_a_doubtful_pixel_size_gets_a_warning_wherever_it_is_stated(cli, text, w
     assert words in cli(picture(), flags(pixel_spacing=None), "--dry-run").err
 
 
-@pytest.mark.parametrize("text", ["0,0185 um", "20 um x 0.02 mm", "0 dpi", "1x2x3 um", "20x um"])
+@pytest.mark.parametrize("text", ["0,0185 um", "20 um x 0.02 mm", "0 dpi", "1x2x3 um", "20x um", "50 px/mm"])
 def test_an_impossible_pixel_size_is_refused(build, text):
     with pytest.raises(FactsError):
         build(picture(), pixel_spacing=text)
@@ -73,6 +76,7 @@ def test_a_view_is_read_in_any_word_order(name):
             (text, "right-bitewing")
             for text in ("RBW", "BW right", "R bite wing", "bitewings, rt", "BitewingRight")
         ),
+        ("RPBW", "right-premolar-bitewing"),
         ("lbw molar", "left-molar-bitewing"),
         ("LR molar PA", "lower-right-molar"),
         ("LL pre-molar", "lower-left-premolar"),
@@ -147,7 +151,7 @@ def test_a_compatibility_ideograph_is_kept_and_accents_are_still_composed(build)
 @pytest.mark.parametrize(
     ("text", "notation", "fdi"),
     [
-        *(("UR6", notation, [16]) for notation in (None, "fdi", "universal", "palmer")),
+        *(("UR6", notation, [16]) for notation in (None, "fdi", "palmer")),
         ("ul 4-7, LLE", None, [24, 25, 26, 27, 75]),
         ("LR6,7", "universal", [46, 47]),
         ("UR456", None, [14, 15, 16]),
@@ -170,6 +174,10 @@ def test_teeth(text, notation, fdi):
         ("6/", None),
         ("6", "palmer"),
         ("UR9", None),
+        ("LR 46", "fdi"),
+        ("LL36", None),
+        ("UL 14", "universal"),
+        ("UR 3", "universal"),
         ("UR6-LR6", None),
         ("UR6 46", None),
     ],

@@ -5,10 +5,14 @@ import re
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.kinds import Kind
 from progeny_publish.model.numbers import number, numbers
+from progeny_publish.model.orientation import Size
 from progeny_publish.model.picture import Spacing
 from progeny_publish.model.text import quoted
 
-_UNIT = re.compile(r"\s*(mm|millimet(?:er|re)s?|[u\u00b5\u03bc]m?|microns?|micromet(?:er|re)s?|[dp]pi)\b\.?")
+_UNIT = re.compile(
+    r"\s*(mm|millimet(?:er|re)s?|[u\u00b5\u03bc]m?|microns?|micromet(?:er|re)s?|[dp]pi)\b\.?"
+    r"(?: ?/ ?(?:px|pixel))?"
+)
 _BY = re.compile(r"\s*[x\u00d7*]\s*")
 _COMMA_IN_A_NUMBER = re.compile(r"(\d+),(\d+)")
 
@@ -31,14 +35,19 @@ def read_pixel_size(text: str) -> Spacing:
 def pixel_size_doubt(text: str) -> str:
     """What a reader should know about a pixel size that has a second reading, or else ""."""
     plain = _UNIT.sub("", text.lower()).strip()
-    if plain == "file" or len(set(values := _values_and_unit(text)[0])) == 1:
+    if plain == "file":
+        return ""
+    values, unit = _values_and_unit(text)
+    comma = _COMMA_IN_A_NUMBER.fullmatch(plain) if unit != "mm" else None
+    if comma and len(values) == 1 and values[0] < 1000 and re.fullmatch(r"[1-9]\d", comma[2]):
+        pair = plain.replace(",", "x")
+        return f"{quoted(text)} was read as the one number {values[0]:g}; for two sizes, write {pair}"
+    if len(set(values)) == 1:
         return ""
     reading = f"{quoted(text)} was read as {values[0]:g} high and {values[1]:g} wide"
-    if _COMMA_IN_A_NUMBER.fullmatch(plain):
+    if comma:
         return f"{reading}; if it is one number, write {plain.replace(',', '.')}"
-    if _BY.search(plain):
-        return f"{reading}; if the width comes first, swap them"
-    return ""
+    return f"{reading}; if the width comes first, swap them" if _BY.search(plain) else ""
 
 
 def _values_and_unit(text: str) -> tuple[list[float], str]:
@@ -46,6 +55,10 @@ def _values_and_unit(text: str) -> tuple[list[float], str]:
     if len(units) > 1:
         raise InputError(f"{quoted(text)} mixes units; give both sizes in the same one")
     unit, plain = next(iter(units), "mm"), _UNIT.sub("", text.lower()).strip()
+    if re.search("[a-df-wyz]", plain):
+        raise InputError(
+            f"{quoted(text)} is not a number in a known unit; write it like 0.019 mm, 19 um or 600 dpi"
+        )
     if unit == "dpi":
         plain = re.sub(r"\b(\d)[,.](\d00)\b", r"\1\2", plain)  # This takes out a thousands separator.
     if _BY.search(plain):
@@ -66,11 +79,17 @@ def _unit_named(name: str) -> str:
 
 
 def _has_decimal_comma(plain: str) -> bool:
-    """As two sizes, 18,5 would make pixels that no device has, so it is one number. 19,20 may be two."""
+    """Whether text such as 18,5 is one number.
+
+    It is, if as two sizes it would make pixels far from square. Nobody gives a size to three decimals, so
+    300,600 is two.
+    """
     match = _COMMA_IN_A_NUMBER.fullmatch(plain[:32])
     if not match:
         return False
-    return match[2].startswith("0") or is_far_from_square(int(match[1]), int(match[2]))
+    return match[2].startswith("0") or (
+        len(match[2]) < 3 and is_far_from_square(int(match[1]), int(match[2]))
+    )
 
 
 def is_far_from_square(height: float, width: float) -> bool:
@@ -88,4 +107,19 @@ def is_too_large(millimetres: tuple[float, float], kind: Kind) -> bool:
     largest = kind.spec.largest
     return largest is not None and any(
         side > 1.1 * limit for side, limit in zip(sorted(millimetres), largest, strict=True)
+    )
+
+
+def size_in_millimetres(size: Size, spacing: Spacing) -> tuple[float, float]:
+    """The width and height of a picture at the receptor."""
+    return size[0] * spacing.horizontal, size[1] * spacing.vertical
+
+
+def size_doubt(millimetres: tuple[float, float], kind: Kind) -> str:
+    """Words for a picture that is too large for its kind, which name the two likely causes."""
+    receptor = f"{kind} receptor" if kind.spec.projections else "intra-oral receptor"
+    others = " or ".join(f"--kind {other}" for other in Kind if other.spec.projections and other is not kind)
+    return (
+        f"it measures {millimetres[0]:.0f} x {millimetres[1]:.0f} mm, which fits no {receptor}: either it is "
+        f"another kind of picture ({others}), or its pixel size is wrong (--pixel-spacing)"
     )
