@@ -87,7 +87,7 @@ class Call:
                 0x21,
                 bytes([number, 0, 0 if syntax in syntaxes else refusal, 0]) + item(0x40, syntax.encode()),
             )
-            for number, (_, syntax) in self.contexts.items()
+            for number, (_, syntax, *_) in self.contexts.items()
         )
         limit = b"" if max_pdu is None else item(0x51, struct.pack(">I", max_pdu))
         user = item(0x50, limit + item(0x52, b"1.2.3"))
