@@ -13,6 +13,7 @@ from progeny_publish.cli.terminal import is_interactive, quoted_command, say
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.errors import DeclinedError, InputError
 from progeny_publish.model.facts import FACTS
+from progeny_publish.model.outcome import Status
 from progeny_publish.model.sources import FactsError
 from progeny_publish.model.text import nearest
 from progeny_publish.publishing.destinations import Destination
@@ -34,6 +35,8 @@ def run_batch(ctx: click.Context, destination: Destination) -> int:
         with_mount=given["with_mount"],
         skip_invalid=given["skip_invalid"],
         resume=given["resume"],
+        verify=given["verify"],
+        verify_pixels=given["verify_pixels"],
     )
     reporter = Reporter(as_json=given["as_json"], quiet=given["quiet"])
     asks = is_interactive() and not given["no_input"]
@@ -46,6 +49,8 @@ def run_batch(ctx: click.Context, destination: Destination) -> int:
         say("Nothing was sent.")
         return WRONG_INPUT
     reporter.sum_up(outcomes, _finishing_command(ctx) if settings.sends else "")
+    if any(outcome.status is Status.MISSING for outcome in outcomes):
+        say("To send what is missing, run the same command with --resume in place of verifying.")
     if settings.timeout.interrupted:
         return INTERRUPTED
     return DONE if all(outcome.ok for outcome in outcomes) else NOT_STORED

@@ -59,6 +59,8 @@ was sent; 130 interrupted.
     Section.RUNNING, "--skip-invalid", is_flag=True, help="Send the valid rows, though others are faulty."
 )
 @option(Section.RUNNING, "--resume", is_flag=True, help="Skip what this PACS has acknowledged.")
+@option(Section.RUNNING, "--verify", is_flag=True, help="Ask if the PACS holds it all; send nothing.")
+@option(Section.RUNNING, "--verify-pixels", is_flag=True, help="Verify, and compare the pixels too.")
 @options.no_input
 @click.pass_context
 def publish(ctx: click.Context, /, **given: Any) -> int:

@@ -75,7 +75,7 @@ class Reporter:
 
 
 def _state(outcome: Outcome) -> str:
-    if outcome.trouble is Trouble.NOT_TRIED:
+    if outcome.trouble is Trouble.NOT_TRIED and outcome.status is Status.FAILED:
         return "not sent"
     return "invalid" if outcome.trouble and outcome.status is Status.SKIPPED else outcome.status.value
 

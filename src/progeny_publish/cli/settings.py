@@ -41,6 +41,7 @@ def settings_of(ctx: click.Context, destination: Destination, **more: Any) -> Se
         destination,
         given["to"],
         reassign=given["reassign"],
+        no_query=given["no_query"],
         worklist=given["worklist"],
         commit=given["commit"],
         commit_wait=given["commit_wait"],

@@ -20,6 +20,9 @@ class Status(StrEnum):
     SKIPPED = "skipped"
     WRITTEN = "written"
     CHECKED = "checked"
+    VERIFIED = "verified"
+    MISSING = "missing"
+    DIFFERENT = "different"
 
 
 class Trouble(Enum):
@@ -27,6 +30,7 @@ class Trouble(Enum):
 
     OBJECT = auto()  # The picture is at fault, or the PACS refuses it.
     UID_TAKEN = auto()  # A PACS would keep another object under this one's UID.
+    ABSENT = auto()  # The PACS was asked, and lacks it.
     UNFINISHED = auto()  # Its file may not be whole yet.
     CONNECTION = auto()  # The connection broke during this object.
     UNREACHABLE = auto()  # No object can be sent now.

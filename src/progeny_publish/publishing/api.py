@@ -48,11 +48,15 @@ def publish(
     reassign: bool = False,
     worklist: bool = False,
     commit: bool = False,
+    no_query: bool = False,
+    verify: bool = False,
+    verify_pixels: bool = False,
     timeout: float = DEFAULT_TIMEOUT,
 ) -> list[Outcome]:
     """Do what the command does. Each keyword is the option of that name; `facts` apply to every picture.
 
-    Raises InputError before anything is sent. Whatever fails after that is an outcome, not an exception.
+    Raises InputError, or NetworkError for the worklist or a look-up, before anything is sent. Whatever fails
+    after that is an outcome, not an exception.
     Notes about PACS.xml or the batch as a whole are issued as Python warnings.
     """
     settings = Settings(
@@ -66,6 +70,9 @@ def publish(
         reassign=reassign,
         worklist=worklist,
         commit=commit,
+        no_query=no_query,
+        verify=verify,
+        verify_pixels=verify_pixels,
         journal=journal_file(),
         timeout=Timeout(timeout),
     )
@@ -80,7 +87,7 @@ def build_dataset(
     """The image that `publish` would send for this file. Raises InputError or PictureError."""
     from progeny_publish.objects.build import build_objects
 
-    planner = Planner(Settings(configure(config, lambda note: None), Pacs(), dry_run=True))
+    planner = Planner(Settings(configure(config, lambda note: None), Pacs(), dry_run=True, no_query=True))
     job, *others = steps_of(planner.check([Entry(Path(file), (_source(facts),))]))
     if isinstance(job, Outcome):
         raise PictureError(f"{file}: {job.message}")

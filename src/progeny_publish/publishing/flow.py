@@ -4,7 +4,7 @@ The command, the Python API, the demo and the hot folder all run this flow. They
 end, which asks, confirms and reports.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
@@ -69,8 +69,8 @@ def configure(config: Config | str | Path | None, tell: Tell) -> Config:
 def run_flow(selection: Selection, settings: Settings, front_end: FrontEnd) -> list[Outcome]:
     """Publish the selection.
 
-    Raises InputError, or NetworkError for the worklist, before anything is sent. Whatever fails after that
-    is an outcome, not an exception.
+    Raises InputError, or NetworkError for the worklist or a look-up, before anything is sent. Whatever fails
+    after that is an outcome, not an exception.
     """
     # Gather the files, each with the facts that were given for it.
     entries, notes = gather(selection, settings.config.station)
@@ -94,9 +94,9 @@ def run_flow(selection: Selection, settings: Settings, front_end: FrontEnd) -> l
         front_end.tell(remark(f"{counted(drawn, 'picture')} drawn in {settings.preview}"))
 
     with front_end.delivering(steps, settings):
-        # Build each object and deliver it.
+        # Build each object and deliver it, or only ask the PACS for it.
         outcomes = []
-        for outcome in deliver(steps, settings, front_end.tell):
+        for outcome in _carry_out(steps, settings, front_end.tell):
             front_end.report(outcome, final=not settings.commits)
             outcomes.append(outcome)
 
@@ -108,6 +108,14 @@ def run_flow(selection: Selection, settings: Settings, front_end: FrontEnd) -> l
             outcomes = request_commitment(outcomes, settings, front_end.tell)
             front_end.report_commitment(outcomes)
     return outcomes
+
+
+def _carry_out(steps: Sequence[Step], settings: Settings, tell: Tell) -> Iterator[Outcome]:
+    if settings.verifies:
+        from progeny_publish.publishing.verification import verify
+
+        return verify(steps, settings, tell)
+    return deliver(steps, settings, tell)
 
 
 def require_usable(settings: Settings, tell: Tell) -> None:

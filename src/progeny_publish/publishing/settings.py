@@ -28,6 +28,9 @@ class Settings:
     resume: bool = False
     reassign: bool = False
     worklist: bool = False
+    no_query: bool = False
+    verify: bool = False
+    verify_pixels: bool = False
     commit: bool = False
     commit_wait: float | None = None  # None waits as long as the timeout.
     journal: Path | None = None
@@ -40,13 +43,26 @@ class Settings:
             raise InputError(
                 f"{self.destination.option} sends nothing, so there is nothing to --commit or --resume"
             )
+        if not self.destination.is_pacs and self.verifies:
+            raise InputError(f"{self.destination.option} sends nothing, so there is nothing to --verify")
         if self.server and self.sends:
             self.config.require_permission()
 
     @property
     def sends(self) -> bool:
         """Whether objects really go to a PACS."""
-        return self.destination.is_pacs and not self.dry_run
+        return self.destination.is_pacs and not (self.dry_run or self.verifies)
+
+    @property
+    def verifies(self) -> bool:
+        """Whether the PACS is only asked for the objects."""
+        return self.verify or self.verify_pixels
+
+    @property
+    def looks_up(self) -> bool:
+        """Whether patient IDs are looked up first. Verification compares each object's patient itself."""
+        is_wanted = self.destination.is_pacs and not (self.no_query or self.verifies)
+        return is_wanted and self.server is not None and self.server.query
 
     @property
     def commits(self) -> bool:
@@ -56,7 +72,8 @@ class Settings:
     @cached_property
     def server(self) -> Server | None:
         """A run that sends nothing needs no server, but heeds the settings of one that is there."""
-        return self.config.server(self.to) if self.sends or self.to or self.config.servers else None
+        is_needed = self.sends or self.verifies
+        return self.config.server(self.to) if is_needed or self.to or self.config.servers else None
 
     def calling_ae(self) -> "CallingAE":
         """This station's way to the server. Raises ConfigError if a key or a password cannot be read."""
