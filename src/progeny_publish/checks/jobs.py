@@ -13,8 +13,8 @@ from progeny_publish.model.pixel_sizes import (
     is_far_from_square,
     is_too_large,
     is_usual_pixel_size,
+    size_doubt,
 )
-from progeny_publish.model.pixel_sizes import size_doubt as size_doubt
 from progeny_publish.model.sources import Fault
 from progeny_publish.model.text import fits_latin1, quoted
 

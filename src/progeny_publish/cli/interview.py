@@ -6,7 +6,6 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from progeny_publish.checks.jobs import size_doubt
 from progeny_publish.cli.prompts import agree, ask
 from progeny_publish.cli.terminal import say, show
 from progeny_publish.inputs.entries import Entry, ResolvedEntry
@@ -21,7 +20,7 @@ from progeny_publish.model.notes import warning
 from progeny_publish.model.pacs_patient import PacsPatient
 from progeny_publish.model.parsers import parse_fact
 from progeny_publish.model.picture import Spacing
-from progeny_publish.model.pixel_sizes import is_too_large
+from progeny_publish.model.pixel_sizes import is_too_large, size_doubt
 from progeny_publish.model.sources import Source, dicom_source
 from progeny_publish.model.teeth import AmbiguousTeethError, parse_teeth
 from progeny_publish.model.text import counted, quoted

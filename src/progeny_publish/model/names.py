@@ -10,8 +10,9 @@ from progeny_publish.model.text import checked_text, key_of, long_string, quoted
 
 _PREFIXES = frozenset(
     {"dr", "dra", "drs", "prof", "professor", "doctor", "mr", "mrs", "ms", "miss", "mx", "rev", "sir"}
-    | {"herr", "frau", "med", "dent", "mme", "mlle", "dott"}
+    | {"herr", "frau", "mme", "mlle", "dott"}
 )
+_FIELDS = frozenset({"med", "dent"})  # They follow a title, as in Dr. med. dent.
 _GENERATIONS = frozenset({"jr", "sr", "jnr", "snr"})
 _SUFFIXES = _GENERATIONS | {"ii", "iii", "iv", "dds", "dmd", "bds", "md", "phd", "msc", "rdh", "esq"}
 _PARTICLES = frozenset(
@@ -23,6 +24,7 @@ _FAMILY_FIRST = re.compile(
     "[\u3005-\u3007\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af\uf900-\ufaff\ufe00-\ufe0f\uff66-\uff9f"
     "\U00020000-\U0003ffff]+"
 )
+_INITIALS = re.compile(r"\w(\.\w)*\.?")
 _KATAKANA = re.compile("[\u30a0-\u30ff\uff66-\uff9f]")
 _ACCENT = re.compile("[\u0300-\u036f]")
 _MODIFIED_LETTER = re.compile(r"LATIN SMALL LETTER (?:DOTLESS )?([A-Z])\b")
@@ -80,7 +82,7 @@ def _split(text: str) -> _Parts:
     elif _FAMILY_FIRST.fullmatch("".join(words)):
         family, given = words[:1], words[1:]
     else:
-        start = _start_of_family_name(words)
+        start = _start_of_family_name(words, has_title=bool(prefix))
         family, given = words[start:], words[:start]
     return _Parts(" ".join(family), " ".join(given), "", " ".join(prefix), " ".join(suffix))
 
@@ -90,11 +92,11 @@ def _without_titles(text: str) -> tuple[list[list[str]], list[str], list[str]]:
     sections = [section.split() for section in text.split(",")]
     prefix: list[str] = []
     suffix: list[str] = []
-    # In "Smith, Md" the second word may be a given name, so two words of the name must remain.
+    # In "SMITH, MD" the second word may be a given name, so two words of the name must remain.
     while len(sections) > 1 and _are_all(sections[-1], _SUFFIXES) and sum(map(len, sections[:-1])) > 1:
         suffix = sections.pop() + suffix
     for words in sections:
-        while len(words) > 1 and _are_all(words[:1], _PREFIXES):
+        while len(words) > 1 and _are_all(words[:1], _PREFIXES | _FIELDS if prefix else _PREFIXES):
             prefix.append(words.pop(0))
     for words in reversed(sections):
         fewest = 1 if len(sections) > 1 or prefix else 2
@@ -106,17 +108,23 @@ def _without_titles(text: str) -> tuple[list[list[str]], list[str], list[str]]:
 
 
 def _are_all(words: list[str], known: frozenset[str]) -> bool:
-    return bool(words) and all(key_of(word) in known for word in words)
+    # "Md" is short for Muhammad, and "MD" is a degree.
+    return bool(words) and all(key_of(word) in known and word.rstrip(".") != "Md" for word in words)
 
 
-def _start_of_family_name(words: list[str]) -> int:
-    """At a particle, or else at the last word. A capital makes it more often a name, as in Nguyen Van An."""
-    particles = (index for index, word in enumerate(words[:-1]) if word in _PARTICLES)
+def _start_of_family_name(words: list[str], *, has_title: bool) -> int:
+    """The index of the first particle, or else of the last word.
+
+    A particle with a capital is more often a name, as in Nguyen Van An. So is a first word, as in "al smith",
+    unless a title stands before it.
+    """
+    first = 0 if has_title else 1
+    particles = (index for index in range(first, len(words) - 1) if words[index] in _PARTICLES)
     return next(particles, max(len(words) - 1, 0))
 
 
 def _family_is_a_guess(text: str) -> bool:
-    sections = _without_titles(text)[0]
+    sections, prefix, _ = _without_titles(text)
     words = sections[0]
     if len(sections) > 1 or len(words) < 2:
         return False
@@ -125,8 +133,9 @@ def _family_is_a_guess(text: str) -> bool:
         return len(words) > 2 or bool(_KATAKANA.match(words[0]))
     # Some countries put the family name first, and mark it with capitals.
     shouts_first = len(words[0].strip(".")) > 2 and words[0].isupper() and not words[-1].isupper()
-    middle = [word for word in words[1 : _start_of_family_name(words)] if len(word.strip(".")) > 1]
-    return shouts_first or bool(middle) or len(words[-1].strip(".")) == 1
+    start = _start_of_family_name(words, has_title=bool(prefix))
+    middle = [word for word in words[1:start] if not _INITIALS.fullmatch(word)]
+    return shouts_first or bool(middle) or bool(_INITIALS.fullmatch(words[-1]))
 
 
 def names_agree(first: str, second: str, *, loosely: bool = False) -> bool:
