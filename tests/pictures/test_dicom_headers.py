@@ -182,6 +182,31 @@ def test_text_under_the_wrong_character_set(cli, pacs, declared, codec, name):
     assert "different patient" in cli(file, "--tooth", 46, "--patient-name", "Петров^Пётр", "--dry-run").err
 
 
+@pytest.mark.parametrize(
+    ("declared", "codec", "name", "named"),
+    [
+        ("ISO_IR 100", "latin-1", "Müller^Test", "windows-1251"),
+        ("ISO_IR 100", "latin-1", "Müller^Test", "gbk"),
+        ("ISO_IR 144", "iso8859_5", "Петров^Иван", "windows-1251"),
+        ("GB18030", "gb18030", "测试^小明", "windows-1251"),
+    ],
+)
+def test_the_encoding_of_a_batch_spares_a_file_that_declares_its_own_rightly(declared, codec, name, named):
+    file = modify(foreign(), f"SpecificCharacterSet={declared}", f"PatientName={name}", codec=codec)
+    assert build_dataset(file, {**TOOTH, "encoding": named}).PatientName == name
+
+
+def test_a_date_with_dots_keeps_its_time():
+    image = valid(build_dataset(modify(foreign(), "StudyDate=2015.04.03"), TOOTH))
+    assert (image.StudyDate, image.ContentDate, image.ContentTime[:6]) == ("20150403", "20150403", "101500")
+
+
+@pytest.mark.parametrize(("stated", "published"), [("R", "R"), ("L", "L"), ("U", "B"), (None, "B")])
+def test_a_half_panoramic_keeps_its_side(stated, published):
+    file = foreign(Modality="PX", ImageLaterality=stated)
+    assert valid(build_dataset(file, {})).ImageLaterality == published
+
+
 def test_utf8_that_is_declared_as_latin1_is_read(cli, complete):
     modify("complete.dcm", "PatientName=Müller^Jörg", codec="utf-8")
     assert "not in the character set that it declares" in cli("complete.dcm", "--output", "out").err

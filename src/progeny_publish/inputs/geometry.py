@@ -40,6 +40,15 @@ def resolve_projection(
         problems.warn(
             f"it is a {kind} picture, which shows no particular teeth or side, so those are left out"
         )
+    projection = _stated_projection(facts, problems, kind, from_header)
+    if projection and facts.side and "side" in from_header:
+        return projection.of_side(facts.side)
+    return projection
+
+
+def _stated_projection(
+    facts: Facts, problems: Problems, kind: Kind, from_header: Collection[str]
+) -> Projection | None:
     candidates = [PROJECTIONS[name] for name in kind.spec.projections]
     if isinstance(facts.view, Projection) and facts.view in candidates:
         return facts.view

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from progeny_publish.model.anatomy import JAW_CODES, View
 from progeny_publish.model.kinds import Kind
 from progeny_publish.model.orientation import Orientation, Turn
-from progeny_publish.model.teeth import Code, Jaw
+from progeny_publish.model.teeth import Code, Jaw, Side
 
 
 class Projection(NamedTuple):
@@ -22,6 +22,14 @@ class Projection(NamedTuple):
     states_facing: bool = False  # Its name says which way the published picture faces.
     # A header may give these View Positions for it. Each has the code that then takes the place of `code`.
     view_positions: tuple[tuple[str, Code], ...] = ()
+
+    def of_side(self, side: Side) -> "Projection":
+        """The same view of one side only, as in a half panoramic. A view that has no sides stays as it is."""
+        if self.laterality != Side.BOTH or side is Side.BOTH:
+            return self
+        return self._replace(
+            laterality=side.value, description=f"{self.description}, {side.name.lower()} side"
+        )
 
 
 _SKULL = Code("89546000", "Skull")

@@ -5,12 +5,9 @@ from pydicom import Dataset
 from progeny_publish.model.job import Job
 from progeny_publish.model.picture import Picture
 from progeny_publish.model.projections import Projection
-from progeny_publish.model.teeth import Code
 from progeny_publish.objects import modules
 from progeny_publish.objects.dx_modules import dx_for_presentation, dx_for_processing
 from progeny_publish.objects.elements import Attributes, coded
-
-_ANTERO_POSTERIOR = Code("399348003", "antero-posterior")
 
 
 def for_presentation(job: Job, picture: Picture) -> Dataset:
@@ -40,6 +37,6 @@ def _dx_anatomy_imaged(job: Job, projection: Projection) -> Attributes:
 def _dx_positioning(job: Job, projection: Projection) -> Attributes:
     """The DX Positioning module (PS3.3 C.8.11.5)."""
     view = projection.code
-    if view and projection.name == "frontal" and job.original and job.original.is_antero_posterior:
-        view = _ANTERO_POSTERIOR
+    if job.original and job.original.is_antero_posterior:
+        view = dict(projection.view_positions).get("AP", view)
     return {"PositionerType": job.kind.spec.positioner, "ViewCodeSequence": [coded(view)] if view else None}

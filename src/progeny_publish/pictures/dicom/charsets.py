@@ -1,8 +1,10 @@
 """Finding the character set that another program's text is really in, whatever it declares."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from enum import Enum, auto
+from itertools import pairwise
 
 from pydicom import Dataset
 from pydicom.charset import convert_encodings, python_encoding
@@ -42,7 +44,8 @@ def choose_character_set(dataset: Dataset, *, assumed: str = "", encoding: str =
     """Make the dataset and its sequences read rightly. Call it before reading any of their text.
 
     `assumed` is a value of Specific Character Set, for a dataset that declares none. `encoding` is a Python
-    codec that overrules the declaration. Raises UnknownCharacterSetError if the text cannot be read.
+    codec that overrules the declaration, unless it would garble text that is sound as declared. Raises
+    UnknownCharacterSetError if the text cannot be read.
     """
     foreign = [value for value in _raw_texts(dataset) if not value.isascii() or _ESCAPE in value]
     if not foreign:
@@ -56,7 +59,7 @@ def choose_character_set(dataset: Dataset, *, assumed: str = "", encoding: str =
 
     if is_usable and (has_escapes or (is_utf8 and known == [UTF_8])):
         return _as_declared(dataset, terms, known)
-    if encoding and not is_utf8:
+    if encoding and not is_utf8 and not (is_usable and _declaration_reads_better(foreign, known, encoding)):
         _transcode(dataset, encoding)
         return TextReading.OVERRULED if is_usable else TextReading.UNDECLARED
     if is_usable:
@@ -83,11 +86,32 @@ def _judge_declaration(
         _declare(dataset, [LATIN_1])
         return TextReading.DOUBTFUL
     reading = _as_declared(dataset, terms, known)
-    if is_latin1:
-        is_odd = any(find_non_western(value.decode("cp1252", "replace")) for value in foreign)
-    else:
-        is_odd = is_utf8 or not any(_reads_plausibly(foreign, python_encoding[term or ""]) for term in known)
-    return TextReading.DOUBTFUL if is_odd else reading
+    return TextReading.DOUBTFUL if is_utf8 or not _fits_declaration(foreign, known) else reading
+
+
+def _fits_declaration(values: list[bytes], known: list[str | None]) -> bool:
+    if _LATIN_1.issuperset(known):
+        return not any(find_non_western(value.decode("cp1252", "replace")) for value in values)
+    return any(_reads_plausibly(values, python_encoding[term or ""]) for term in known)
+
+
+def _declaration_reads_better(values: list[bytes], known: list[str | None], encoding: str) -> bool:
+    """One encoding may be named for a whole batch, in which some files declare another one rightly."""
+    if not _fits_declaration(values, known):
+        return False
+    if not _reads_plausibly(values, encoding):
+        return True
+    words = re.findall(r"[^\W\d_]+", b" ".join(values).decode(encoding))
+    return any(_is_jumbled(word) for word in words if not word.isascii())
+
+
+def _is_jumbled(word: str) -> bool:
+    """Whether it mixes Latin letters with another script's, or has a foreign capital after a small letter."""
+    is_latin = {unicodedata.name(letter, "").startswith("LATIN") for letter in word}
+    has_stray_capital = any(
+        first.islower() and second.isupper() and not second.isascii() for first, second in pairwise(word)
+    )
+    return len(is_latin) > 1 or has_stray_capital
 
 
 def _reads_plausibly(values: list[bytes], codec: str) -> bool:

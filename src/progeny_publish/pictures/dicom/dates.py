@@ -57,8 +57,10 @@ def valid_time(dataset: Dataset, keyword: str) -> str:
 
 
 def _moment(dataset: Dataset, level: str) -> str:
-    day = text_of(dataset, f"{level}Date")
-    return f"{day} {valid_time(dataset, f'{level}Time')}".strip() if day else ""
+    """The day is read by itself, since older programs write it with dots."""
+    stated = text_of(dataset, f"{level}Date")
+    day = _day_of(stated)
+    return f"{day} {valid_time(dataset, f'{level}Time')}".strip() if day else stated
 
 
 def _day_of(text: str) -> date | None:
