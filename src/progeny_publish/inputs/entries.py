@@ -1,5 +1,6 @@
 """An entry: one file to publish, before and after its facts are resolved."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -23,6 +24,14 @@ class Entry(NamedTuple):
     row: str = ""  # This is its place in a manifest.
     faults: tuple[Fault, ...] = ()
     answers: Source | None = None  # They were typed at a prompt, and only fill gaps.
+    folder: Path | None = None  # The user named this folder, and the file was found beneath it.
+    path_facts: Source | None = None  # A pattern found them. They rank below the sidecars.
+    in_doubt: tuple[str, ...] = ()  # Its `faults` leave these facts for a person to state.
+
+    @property
+    def given(self) -> tuple[Source, ...]:
+        """The sources that are known without opening a file."""
+        return (*self.sources, self.path_facts) if self.path_facts else self.sources
 
     @property
     def where(self) -> str:
@@ -47,6 +56,9 @@ class ResolvedEntry:
     unreadable: Outcome | None = None
     origins: dict[str, Source] = field(default_factory=dict)  # They are the winning source of each fact.
     facts: Facts = _NO_FACTS
+    sources: Sequence[Source] = ()  # They are the options, the row, the sidecars and the path, by rank.
+    header: Source | None = None
+    pages: Sequence[int] = ()  # They are those to publish, counted from 1, even where faults leave no job.
     size: Size = (0, 0)  # It is the first page's, as stored.
     kind: Kind = DEFAULT_KIND  # It is the likely one, even where faults leave no job.
 

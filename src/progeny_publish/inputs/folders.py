@@ -10,6 +10,7 @@ from progeny_publish.inputs.dicomdir import is_dicomdir, list_dicomdir
 from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.notes import remark
+from progeny_publish.model.progress import Track, untracked
 from progeny_publish.model.sources import FactsError, Fault
 from progeny_publish.model.text import counted
 from progeny_publish.pictures.formats import looks_like_picture
@@ -21,9 +22,9 @@ _LITTER = {
 _TEMPORARY = (".part", ".partial", ".filepart", ".crdownload", ".tmp", "~")
 
 
-def list_pictures(paths: Iterable[str | Path]) -> Listing:
+def list_pictures(paths: Iterable[str | Path], track: Track = untracked) -> Listing:
     """An entry for each picture that the paths name, once each. Raises FactsError for a missing path."""
-    files: dict[str, Path] = {}
+    entries: dict[str, Entry] = {}
     missing, others, notes = [], [], []
     for given in map(str, paths):
         named = os.path.exists(given)
@@ -36,14 +37,15 @@ def list_pictures(paths: Iterable[str | Path]) -> Listing:
                 images, directory_notes = list_dicomdir(match)
                 notes += directory_notes
                 for file in images:
-                    files.setdefault(_identity(file), file)
+                    entries.setdefault(_identity(file), Entry(file))
                 continue
-            for file in walk(match) if match.is_dir() else [match]:
+            folder = match if match.is_dir() else None
+            for file in track(list(walk(folder)), "finding") if folder else [match]:
                 # A shell expands `folder/*` to sidecars too.
                 if file.suffix.lower() == ".json" and not looks_like_picture(file):
                     continue
                 if (named and file is match) or looks_like_picture(file):
-                    files.setdefault(_identity(file), file)
+                    entries.setdefault(_identity(file), Entry(file, folder=folder))
                 else:
                     others.append(file.name)
     if missing:
@@ -51,7 +53,7 @@ def list_pictures(paths: Iterable[str | Path]) -> Listing:
     examples = ", ".join([*others[:3], "..."] if len(others) > 3 else others)
     if others:
         notes.append(remark(f"skipped {counted(len(others), 'file')} with no picture: {examples}"))
-    return Listing([Entry(file) for file in files.values()], notes)
+    return Listing(list(entries.values()), notes)
 
 
 def _identity(file: Path) -> str:

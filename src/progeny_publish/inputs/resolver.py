@@ -26,7 +26,8 @@ def resolve_entry(entry: Entry, config: Config, find_scheduled: FindScheduled | 
     """Read the entry's sidecars and header, but no pixels. What is wrong is returned, not raised."""
     resolved = ResolvedEntry(entry, faults=list(entry.faults))
     notes: list[Note] = []
-    sources = [*entry.sources, *_read_sidecars(resolved, notes)]
+    sources = [*entry.sources, *_read_sidecars(resolved, notes), *filter(None, [entry.path_facts])]
+    resolved.sources = sources
     try:
         if not resolved.faults:
             _resolve_pages(resolved, sources, notes, config, find_scheduled)
@@ -49,6 +50,7 @@ def _resolve_pages(
 ) -> None:
     entry = resolved.entry
     picture_file = read_picture_file(entry.file, sources)
+    resolved.header = picture_file.header
     sources = [*sources, *filter(None, (picture_file.header, entry.answers))]
     merged = merge(sources, config.station)
     resolved.kind = likely_kind(merged.facts, config.sensors, picture_file.pages[0])
@@ -60,7 +62,9 @@ def _resolve_pages(
         notes = [*notes, *scheduled.notes, *left_out]
     resolved.facts, resolved.origins = merged.facts, merged.origins
     resolved.size = picture_file.pages[0].size
-    for page, page_notes in _wanted_pages(resolved, picture_file.pages):
+    wanted = list(_wanted_pages(resolved, picture_file.pages))
+    resolved.pages = tuple(page.position + 1 for page, _ in wanted)
+    for page, page_notes in wanted:
         resolved.jobs.append(
             resolve_job(entry, picture_file, page, merged, config, scheduled, notes + page_notes)
         )
@@ -69,7 +73,7 @@ def _resolve_pages(
 def _read_sidecars(resolved: ResolvedEntry, notes: list[Note]) -> Iterator[Source]:
     for path in sidecars_of(resolved.entry.file):
         try:
-            source, names = read_sidecar(path, stated_encoding(resolved.entry.sources))
+            source, names = read_sidecar(path, stated_encoding(resolved.entry.given))
         except FactsError as error:
             resolved.faults += error.faults
         except InputError as error:
