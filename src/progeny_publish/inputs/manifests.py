@@ -6,6 +6,7 @@ from progeny_publish.inputs.csv_tables import read_csv
 from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.inputs.fact_names import recognise
 from progeny_publish.inputs.file_finder import FileFinder
+from progeny_publish.inputs.formulas import unguarded
 from progeny_publish.inputs.tables import DateCell, Table
 from progeny_publish.inputs.text_files import MIB, read_bytes
 from progeny_publish.model.errors import InputError
@@ -16,7 +17,10 @@ from progeny_publish.model.text import key_of, quoted
 
 MAX_BYTES = 64 * MIB
 _OLD_EXCEL, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\3\4"
-_FILE_HEADINGS = ("file", "filename", "filepath")
+FILE, FAULTS, READ_AS = "file", "faults", "read-as"
+FILL_IN = "FILL IN"  # A written manifest has it where only a person can decide.
+_FILE_HEADINGS = (FILE, "filename", "filepath")
+_FOR_PEOPLE = (key_of(FAULTS), key_of(READ_AS))
 
 
 def read_manifest(path: Path, encoding: str = "") -> Listing:
@@ -30,6 +34,7 @@ def read_manifest(path: Path, encoding: str = "") -> Listing:
     number, headings = table.header
     file_columns = [index for index, heading in enumerate(headings) if key_of(heading) in _FILE_HEADINGS]
     others = [heading for index, heading in enumerate(headings) if heading and index != file_columns[0]]
+    others = [heading for heading in others if key_of(heading) not in _FOR_PEOPLE]
     names = recognise(others, f"{path} row {number}, column ")
     if len(file_columns) > 1:
         names.faults.append(Fault(f"{path} row {number}", "two columns name files; keep one"))
@@ -49,7 +54,8 @@ def read_manifest(path: Path, encoding: str = "") -> Listing:
             for index, cell in enumerate(cells[len(headings) :], len(headings))
             if cell
         ][:1]
-        cells = cells + [""] * (len(headings) - len(cells))
+        in_doubt = ["patient-id"] if faults else []
+        cells = [unguarded(cell) for cell in cells] + [""] * (len(headings) - len(cells))
         if any(cell and not heading for cell, heading in zip(cells, headings, strict=False)):
             notes.append(warning(f"{path} has a column without a heading, which is ignored"))
         name = cells[file_columns[0]]
@@ -63,17 +69,22 @@ def read_manifest(path: Path, encoding: str = "") -> Listing:
             faults.append(Fault(f"{row}, column {headings[file_columns[0]]}", problem))
         values = {fact: cells[index] for fact, index in columns.items() if cells[index]}
         source = Source(f"{row}, column ", values, finder.folder, names.spellings)
-        for fact in [fact for fact in values if _became_a_date(fact, values[fact])]:
-            problem = (
-                f"the spreadsheet has turned it into the date {values.pop(fact)}; format the column as text"
-            )
-            faults.append(Fault(source.locate(fact), problem))
-        entries.append(Entry(file or (finder.folder / name if name else path), (source,), row, tuple(faults)))
+        for fact, cell in list(values.items()):
+            if problem := _why_no_value(fact, cell):
+                faults.append(Fault(source.locate(fact), problem))
+                in_doubt.append(fact)
+                del values[fact]
+        file = file or (finder.folder / name if name else path)
+        entries.append(Entry(file, (source,), row, tuple(faults), in_doubt=tuple(in_doubt)))
     return Listing(entries, list(dict.fromkeys(notes)))
 
 
-def _became_a_date(fact: str, cell: str) -> bool:
-    return isinstance(cell, DateCell) and FACTS[fact].convention != "date-order"
+def _why_no_value(fact: str, cell: str) -> str:
+    if cell == FILL_IN:
+        return f"it still says {FILL_IN}; the column '{FAULTS}' says what is in doubt"
+    if isinstance(cell, DateCell) and FACTS[fact].convention != "date-order":
+        return f"the spreadsheet has turned it into the date {cell}; format the column as text"
+    return ""
 
 
 def _read_table(path: Path, encoding: str) -> Table | None:

@@ -72,7 +72,8 @@ def _cell_text(cell: Any) -> str:
     if isinstance(value, datetime):
         return DateCell(value.date() if value.time() == time() else value.isoformat(" ", "seconds"))
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else tidy(str(value))
+        # openpyxl undoes this escape in shared strings only.
+        return "" if value is None else tidy(str(value).replace("_x005F_", "_"))
     if abs(value) >= 1e15:  # Excel has kept only 15 digits of it.
         return f"{value:E}"
     if value % 1:
