@@ -13,6 +13,7 @@ from progeny_publish.cli.reporter import Reporter
 from progeny_publish.cli.settings import flags_of, settings_of
 from progeny_publish.cli.terminal import stopping
 from progeny_publish.inputs.merge import merge
+from progeny_publish.inputs.patterns import parse_patterns
 from progeny_publish.model.errors import InterruptError
 from progeny_publish.model.fact_row import Section
 from progeny_publish.model.notes import remark
@@ -42,21 +43,23 @@ _LONGEST_NAP = 1.0
     metavar="SECONDS",
     help="An unfinished file fails after this long (60).",
 )
+@options.pattern
 @options.facts
 @options.sending
 @click.pass_context
 def watch(ctx: click.Context, /, folder: Path, settle: float, give_up: float, **given: Any) -> None:
-    """Publish each picture that arrives in DIR, with the facts in its sidecar.
+    """Publish each picture that arrives in DIR, with the facts in its sidecar or its path.
 
     Published pictures move to DIR/sent, and others to DIR/failed with the reason beside them. While the PACS
     cannot be reached they wait in place. Facts given here apply to every picture.
     """
+    patterns = parse_patterns(given["pattern"])
     settings, flags = settings_of(ctx, Pacs(), resume=True), flags_of(ctx)
     if faults := [fault for fault in merge([flags], settings.config.station).faults if not fault.lacking]:
         raise FactsError(faults)
     reporter = Reporter(as_json=given["as_json"], quiet=given["quiet"])
     require_usable(settings, reporter.tell)
-    hot_folder = HotFolder(folder, flags, settings, reporter.tell, settle, give_up)
+    hot_folder = HotFolder(folder, flags, settings, reporter.tell, settle, give_up, patterns)
     with stopping(settings.timeout), suppress(InterruptError):
         reporter.tell(remark(f"Watching {folder} for {settings.server}; stop with Ctrl-C."))
         while not settings.timeout.interrupted:

@@ -14,10 +14,12 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
+from progeny_publish.inputs.folders import walk
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.files import whole_file
 from progeny_publish.model.job import Stamp
+from progeny_publish.model.parsers import parse_path
 from progeny_publish.pictures.formats import looks_like_picture
 
 SENT, FAILED = "sent", "failed"
@@ -35,18 +37,22 @@ class _Move(NamedTuple):
     stamp: tuple[int, int]
     renamed: dict[str, str]  # These sidecars and marks leave, and get these names.
     copied: dict[str, str]  # These stay as well, since another picture needs them.
+    shelf: str = ""  # It is a numbered folder in sent/ or failed/, in which the subfolder starts afresh.
 
     def folders(self, hot_folder: Path) -> tuple[Path, Path]:
-        return hot_folder / self.subfolder, hot_folder / (FAILED if self.failed else SENT) / self.subfolder
+        return hot_folder / self.subfolder, hot_folder / (
+            FAILED if self.failed else SENT
+        ) / self.shelf / self.subfolder
 
 
-def move_out(folder: Path, picture: Path, reasons: list[str]) -> None:
+def move_out(folder: Path, picture: Path, reasons: list[str], *, keep_name: bool = False) -> None:
     """Move a picture with its sidecars and marks to sent/, or to failed/ if there are reasons.
 
-    The reasons are written beside it. Raises OSError, and then the picture has not moved.
+    The reasons are written beside it. `keep_name` is for a name that holds facts, which a number would
+    change. Raises OSError, and then the picture has not moved.
     """
     undo_unfinished_move(folder)
-    move = _plan(folder, picture, failed=bool(reasons))
+    move = _plan(folder, picture, failed=bool(reasons), keep_name=keep_name)
     source, target = move.folders(folder)
     target.mkdir(parents=True, exist_ok=True)
     with whole_file(folder / _RECORD) as record:
@@ -95,7 +101,7 @@ def _recorded_move(record: Path) -> _Move | None:
         names = [move.picture, move.new_name]
         for files in (move.renamed, move.copied):
             names += [*files.keys(), *files.values()]
-        subfolder = Path(move.subfolder)
+        subfolder = Path(move.shelf, move.subfolder)
         if subfolder.anchor or ".." in subfolder.parts or any(Path(name).name != name for name in names):
             raise ValueError("it names a file outside the hot folder")
     except (FileNotFoundError, NotADirectoryError):
@@ -107,41 +113,64 @@ def _recorded_move(record: Path) -> _Move | None:
     return move
 
 
-def _plan(folder: Path, picture: Path, *, failed: bool) -> _Move:
+def _plan(folder: Path, picture: Path, *, failed: bool, keep_name: bool) -> _Move:
+    """Where a name that must be kept is taken, the files go to a numbered folder instead."""
     subfolder = picture.parent.relative_to(folder)
-    target = folder / (FAILED if failed else SENT) / subfolder
     sidecars = sidecars_of(picture)
-    endings = {file: file.name.removeprefix(picture.stem) for file in sidecars}
-    # The stem must be free for a sidecar too, or this picture would take on an earlier one's facts.
-    needed = (*endings.values(), picture.suffix, ".json", f"{picture.suffix}.json", picture.suffix + _REASON)
-    stem = next(
-        stem
-        for stem in _numbered(picture.stem, "{name}-{number}")
-        if not any(os.path.lexists(target / (stem + ending)) for ending in needed)
-    )
-    new_names = {file: stem + ending for file, ending in endings.items()}
+    marks = {file for file in map(_marks_named_by, sidecars) if file and file.parent == picture.parent}
+    marks -= {picture, *sidecars}
     shared = {file for file in sidecars if _serves_another_picture(file, picture)}
-    for sidecar in sidecars:
-        marks = _marks_beside(sidecar)
-        if not marks or marks == picture or marks in sidecars:
-            continue
-        if sidecar in shared:
-            shared.add(marks)
-        if marks not in new_names:
-            taken = {*new_names.values(), *(stem + ending for ending in needed)}
-            names = _numbered(marks.name, "{number}-{name}")
-            new_names[marks] = next(
-                name for name in names if name not in taken and not os.path.lexists(target / name)
-            )
+    if marks:
+        shared |= marks & _marks_still_needed(folder, leaving=set(sidecars) - shared)
+    for shelf in _numbered("", "repeat-{number}"):
+        target = folder / (FAILED if failed else SENT) / shelf / subfolder
+        new_names = _new_names(picture, sidecars, marks, target)
+        if new_names and (new_names[picture] == picture.name or not keep_name):
+            break
+    assert new_names
+    new_name = new_names.pop(picture)
     return _Move(
         subfolder=str(subfolder),
         failed=failed,
         picture=picture.name,
-        new_name=stem + picture.suffix,
+        new_name=new_name,
         stamp=Stamp.of(picture),
         renamed={file.name: name for file, name in new_names.items() if file not in shared},
-        copied={file.name: name for file, name in new_names.items() if file in shared},
+        copied={
+            file.name: name
+            for file, name in new_names.items()
+            if file in shared and not (file in marks and name != file.name)  # Its copy is there already.
+        },
+        shelf=shelf,
     )
+
+
+def _new_names(picture: Path, sidecars: list[Path], marks: set[Path], target: Path) -> dict[Path, str] | None:
+    """A free name in the target for each file, or None if a sidecar would then name other marks."""
+    if any(os.path.lexists(target / file.name) and not _is_copy(target / file.name, file) for file in marks):
+        return None
+    endings = {file: file.name.removeprefix(picture.stem) for file in (picture, *sidecars)}
+    # The stem must be free for a sidecar too, or this picture would take on an earlier one's facts.
+    needed = (*endings.values(), ".json", f"{picture.suffix}.json", picture.suffix + _REASON)
+    taken = {file.name for file in marks}
+
+    def is_free(name: str) -> bool:
+        return name not in taken and not os.path.lexists(target / name)
+
+    stems = _numbered(picture.stem, "{name}-{number}")
+    stem = next(stem for stem in stems if all(is_free(stem + ending) for ending in needed))
+    new_names = {file: stem + ending for file, ending in endings.items()}
+    taken.update(stem + ending for ending in needed)
+    for file in sorted(marks):
+        new_names[file] = file.name
+        if os.path.lexists(target / file.name):
+            new_names[file] = next(filter(is_free, _numbered(file.name, "{number}-{name}")))
+            taken.add(new_names[file])
+    return new_names
+
+
+def _is_copy(one: Path, other: Path) -> bool:
+    return os.path.isfile(one) and one.read_bytes() == other.read_bytes()
 
 
 def _numbered(name: str, pattern: str) -> Iterator[str]:
@@ -151,13 +180,24 @@ def _numbered(name: str, pattern: str) -> Iterator[str]:
         yield pattern.format(name=name, number=number)
 
 
-def _marks_beside(sidecar: Path) -> Path | None:
-    """The marks file that a sidecar names in its folder. Left behind, it would mark a later picture."""
+def _marks_named_by(sidecar: Path) -> Path | None:
+    """The marks file that a sidecar names. Left behind, it would mark a later picture."""
     with suppress(InputError):
-        marks = sidecar.parent / read_sidecar(sidecar)[0].values.get("marks", "")
-        if marks.parent == sidecar.parent and os.path.isfile(marks):
+        marks = sidecar.parent / parse_path(read_sidecar(sidecar)[0].values.get("marks", ""))
+        if os.path.isfile(marks):
             return marks
     return None
+
+
+def _marks_still_needed(folder: Path, leaving: set[Path]) -> set[Path]:
+    """The marks files that the other sidecars in the hot folder name, as `walk` spells their paths."""
+    try:
+        files = list(walk(folder, leaving_out=(SENT, FAILED)))
+    except InputError as error:
+        raise OSError(str(error)) from error
+    staying = (file for file in files if file.suffix.lower() == ".json" and file not in leaving)
+    named = {os.path.realpath(marks) for marks in map(_marks_named_by, staying) if marks}
+    return {file for file in files if os.path.realpath(file) in named}
 
 
 def _serves_another_picture(sidecar: Path, picture: Path) -> bool:

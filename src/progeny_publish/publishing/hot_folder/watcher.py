@@ -3,12 +3,13 @@
 import hashlib
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from progeny_publish.inputs.folders import walk
+from progeny_publish.inputs.patterns import Pattern
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.inputs.sidecars import sidecars_of
 from progeny_publish.model.errors import InputError, NetworkError, reason
@@ -56,6 +57,7 @@ class HotFolder:
     tell: Tell
     settle: float  # A picture is read after this many seconds without a change.
     give_up: float  # One that looks unfinished fails after this many seconds without a change.
+    patterns: Sequence[Pattern] = ()  # They apply to the path below the folder.
     _arrivals: dict[Path, _Arrival] = field(default_factory=dict)
     _locked: set[Path] = field(default_factory=set)
     _paused_until: float = -math.inf
@@ -162,13 +164,14 @@ class HotFolder:
 
     def _publish(self, picture: Path) -> list[Outcome]:
         """Run the flow without reporting outcomes, since only this class knows whether one is final."""
-        return run_flow(Selection([picture], self.shared), self.settings, FrontEnd(self.tell))
+        selection = Selection([picture], self.shared, patterns=self.patterns, folder=self.folder)
+        return run_flow(selection, self.settings, FrontEnd(self.tell))
 
     def _move_out(self, picture: Path, arrival: _Arrival, now: float) -> None:
         """Raises OSError, and then the move is due again later, without sending the picture again."""
         arrival.next_look = now + self.settle
         if _stamps(picture) == arrival.stamps:  # Otherwise a new picture has taken its place.
-            move_out(self.folder, picture, arrival.reasons or [])
+            move_out(self.folder, picture, arrival.reasons or [], keep_name=bool(self.patterns))
             del self._arrivals[picture]
             self._orphans.note_moved(picture, arrival.stamps, now)
 
