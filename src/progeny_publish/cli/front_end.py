@@ -1,13 +1,10 @@
 """The terminal as the flow's front end."""
 
-import shutil
-import sys
-import time
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
-from datetime import timedelta
+from contextlib import closing, contextmanager
 
 from progeny_publish.cli.interview import Interview
+from progeny_publish.cli.progress import Progress
 from progeny_publish.cli.prompts import pick_worklist_entry
 from progeny_publish.cli.reporter import Reporter
 from progeny_publish.cli.summary import confirm_summary
@@ -15,6 +12,8 @@ from progeny_publish.cli.terminal import stopping
 from progeny_publish.inputs.entries import Entry, ResolvedEntry
 from progeny_publish.model.notes import remark
 from progeny_publish.model.outcome import Outcome
+from progeny_publish.model.progress import T
+from progeny_publish.model.worklist import WorklistEntry
 from progeny_publish.publishing.flow import FrontEnd
 from progeny_publish.publishing.plan import Planner, Step, jobs_in, object_count
 from progeny_publish.publishing.settings import Settings
@@ -26,8 +25,19 @@ class TerminalFrontEnd(FrontEnd):
     def __init__(self, reporter: Reporter, *, asks: bool, interviews: bool) -> None:
         super().__init__(reporter.tell)
         self._reporter, self._asks, self._interviews = reporter, asks, interviews
-        self._progress = _Progress(0, shown=False)
-        self.pick = pick_worklist_entry if asks else None
+        self._progress = Progress(0, shown=False)
+        self.pick = self._pick if asks else None
+
+    def _pick(self, entries: Sequence[WorklistEntry]) -> WorklistEntry:
+        self._progress.hide()
+        return pick_worklist_entry(entries)
+
+    def track(self, items: Sequence[T], doing: str) -> Iterator[T]:
+        self._progress = Progress(len(items), doing, shown=not self._reporter.quiet)
+        with closing(self._progress) as progress:
+            for item in items:
+                yield item
+                progress.advance()
 
     def complete(self, entries: Sequence[Entry], planner: Planner) -> list[ResolvedEntry]:
         return Interview(planner).complete(entries) if self._interviews else planner.check(entries)
@@ -39,8 +49,12 @@ class TerminalFrontEnd(FrontEnd):
 
     @contextmanager
     def delivering(self, steps: Sequence[Step], settings: Settings) -> Iterator[None]:
-        self._progress = _Progress(object_count(steps, settings), shown=not self._reporter.quiet)
-        with stopping(settings.timeout), closing(self._progress):
+        self._progress = Progress(object_count(steps, settings), shown=not self._reporter.quiet)
+        with (
+            stopping(settings.timeout),
+            self._reporter.counting_notes(jobs_in(steps)),
+            closing(self._progress),
+        ):
             yield
 
     def report(self, outcome: Outcome, *, final: bool) -> None:
@@ -55,35 +69,3 @@ class TerminalFrontEnd(FrontEnd):
 
     def report_commitment(self, outcomes: Sequence[Outcome]) -> None:
         self._reporter.report_commitment(outcomes)
-
-
-_BAR = 24
-
-
-class _Progress:
-    def __init__(self, total: int, *, shown: bool) -> None:
-        self._total, self._done, self._started = total, 0, time.monotonic()
-        self._shown = shown and total > 1 and sys.stderr is not None and sys.stderr.isatty()
-        self._drawn = 0
-
-    def advance(self) -> None:
-        self._done = min(self._done + 1, self._total)
-        if self._shown:
-            rate = self._done / max(time.monotonic() - self._started, 1e-3)
-            bar = ("#" * (_BAR * self._done // self._total)).ljust(_BAR, "-")
-            left = timedelta(seconds=round((self._total - self._done) / rate))
-            line = f"[{bar}] {self._done}/{self._total}  {rate:.1f} images/s  {left} left"
-            self._draw(line[: shutil.get_terminal_size().columns - 1])
-
-    def hide(self) -> None:
-        """Make room for a line of text."""
-        if self._drawn:
-            self._draw("")
-
-    close = hide
-
-    def _draw(self, line: str) -> None:
-        with suppress(OSError):  # Spaces erase the line, since an old Windows console knows no escape codes.
-            sys.stderr.write(f"\r{' ' * self._drawn}\r{line}")
-            sys.stderr.flush()
-        self._drawn = len(line)

@@ -2,9 +2,12 @@
 
 import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
+from progeny_publish.cli.repeated_notes import MANY, RepeatedNotes
 from progeny_publish.cli.terminal import result, say, show
+from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.sources import Fault
@@ -20,6 +23,18 @@ class Reporter:
     def __init__(self, *, as_json: bool, quiet: bool) -> None:
         self.as_json, self.quiet = as_json, quiet
         self.stdout_gone = False
+        self._repeated: RepeatedNotes | None = None
+
+    @contextmanager
+    def counting_notes(self, jobs: Sequence[Job]) -> Iterator[None]:
+        """In this block, a note that holds for many of these jobs is said once, with a count."""
+        self._repeated = RepeatedNotes(jobs) if len(jobs) >= MANY else None
+        try:
+            yield
+        finally:
+            for note in self._repeated.due_at_end() if self._repeated else ():
+                self.tell(note)
+            self._repeated = None
 
     def tell(self, note: Note, indent: str = "") -> None:
         """Show a note. A quiet run shows only warnings."""
@@ -38,11 +53,18 @@ class Reporter:
         elif not (self.as_json or self.quiet):
             self._result(line, "green")
         for note in outcome.graded_notes:
-            if note.is_warning and (self.as_json or self.quiet):
-                # There is no line above the warning to say which file it is about.
-                show(note, ending=f" ({outcome.label})")
-            elif note.is_warning or (outcome.ok and not self.as_json):
-                self.tell(note, _INDENT)
+            if note.is_warning or (outcome.ok and not self.as_json):
+                self._tell_about(outcome, note)
+
+    def _tell_about(self, outcome: Outcome, note: Note) -> None:
+        due = self._repeated.due_now(note, outcome.label) if self._repeated else note
+        if due is None:
+            return
+        if due is note and note.is_warning and (self.as_json or self.quiet):
+            # There is no line above the warning to say which file it is about.
+            show(note, ending=f" ({outcome.label})")
+        else:
+            self.tell(due, _INDENT if due is note else "")
 
     def report_commitment(self, outcomes: Sequence[Outcome]) -> None:
         """Print the lines of JSON that waited, and each object that was not committed."""

@@ -1,0 +1,70 @@
+"""Progress, and notes that hold for many pictures."""
+
+import itertools
+import sys
+from functools import partial
+
+import pytest
+
+from progeny_publish.cli import front_end
+from progeny_publish.cli.progress import Progress
+from progeny_publish.cli.repeated_notes import RepeatedNotes
+from progeny_publish.model.notes import warning
+
+from support.pictures import flags, picture
+
+FILE_TIME = "the time taken is the file's modification time"
+
+
+@pytest.fixture
+def archive():
+    for seed in range(5):
+        picture(f"export/{seed}.png", seed)
+    return ["export", *flags(taken=None), "--dry-run"]
+
+
+def tick(monkeypatch, seconds, *, terminal=True):
+    """Each look at the clock takes this long."""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    monkeypatch.setattr(front_end, "Progress", partial(Progress, clock=itertools.count(0, seconds).__next__))
+
+
+def test_a_long_check_shows_the_time_left(cli, archive, monkeypatch):
+    tick(monkeypatch, 20)
+    assert "checking [#########---------------] 2/5  0.1 images/s  0:01:00 left" in cli(archive).err
+
+
+@pytest.mark.parametrize(
+    ("seconds", "terminal", "more"), [(0.01, True, []), (20, False, []), (20, True, ["-q"])]
+)
+def test_no_bar_for_short_work_or_a_log_or_a_quiet_run(cli, archive, monkeypatch, seconds, terminal, more):
+    tick(monkeypatch, seconds, terminal=terminal)
+    done = cli(archive, more)
+    assert (done.code, "checking" in done.err) == (0, False)
+
+
+def test_a_common_note_is_said_once_and_a_rare_one_names_its_picture(cli, archive):
+    picture("export/4.png", 4, taken="2015-04-25", invert=True)
+    err = cli(archive).err
+    assert [line for line in err.splitlines() if FILE_TIME in line] == [f"{FILE_TIME} (4 pictures)"]
+    assert next(line for line in err.splitlines() if "invert" in line).endswith("(export/4.png)")
+    assert [FILE_TIME in line["notes"] for line in cli(archive, "--json").lines] == [True] * 4 + [False]
+
+
+@pytest.mark.parametrize("more", [[], ["--json"], ["-q"]])
+def test_a_common_warning_is_said_once(cli, archive, more):
+    done = cli(archive, "--patient-name", "Mary Ann Phantom", more)
+    (line,) = [line for line in done.err.splitlines() if "was read with the family name" in line]
+    assert line.endswith("(5 pictures)")
+
+
+def test_a_warning_about_one_picture_comes_at_once(cli, archive):
+    picture("export/0.png", 0, tooth="36")
+    first = next(line for line in cli(archive, "-q").err.splitlines() if "overruled" in line)
+    assert first.endswith("(export/0.png)")
+
+
+def test_a_warning_that_proves_common_is_counted():
+    notes, note = RepeatedNotes([]), warning("it is blank")
+    assert [notes.due_now(note, str(number)) for number in range(9)] == [note, note, *[None] * 7]
+    assert list(map(str, notes.due_at_end())) == ["warning: it is blank (7 more pictures)"]
