@@ -163,6 +163,7 @@ def test_an_invalid_sex_is_not_passed_on(complete):
         ("ISO_IR 100", "gbk", "测试^小明"),
         ("", "cp932", "山田^太郎"),
         ("ISO_IR 100", "cp1250", "Test^Łukasz"),
+        ("ISO_IR 100", "cp1250", "Małęcki^Test"),
     ],
 )
 def test_text_under_the_wrong_character_set(cli, pacs, declared, codec, name):
@@ -228,7 +229,13 @@ def test_a_new_image_keeps_its_sources_values_under_the_same_uid():
 
 
 def test_a_sloppy_exposure_value_is_mended_or_left_out_with_a_note(cli):
-    done = cli(modify(foreign(), "XRayTubeCurrent=6.5", "KVP=high"), "--tooth", 46, "--output", "out")
+    done = cli(
+        modify(foreign(), "XRayTubeCurrent=6.5", "KVP=high", "Exposure=3", "ExposureInuAs=700"),
+        "--tooth",
+        46,
+        "--output",
+        "out",
+    )
     (image,) = written()
     assert (image.XRayTubeCurrentInuA, "KVP" in image, "its invalid KVP" in done.err) == (6500, False, True)
     assert_valid(*Path("out").iterdir())
