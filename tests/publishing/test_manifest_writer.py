@@ -12,7 +12,7 @@ import openpyxl
 import pytest
 import tifffile
 
-from progeny_publish import publish
+from progeny_publish import InputError, publish
 from progeny_publish.inputs.formulas import guarded, unguarded
 from progeny_publish.publishing import manifest_writer
 
@@ -127,6 +127,12 @@ def test_a_picture_out_of_place_in_a_series_stays_refused(cli):
     assert (done.code, "row 2, column view: it still says FILL IN" in done.err) == (2, True)
 
 
+def test_a_tooth_that_is_wrong_in_its_own_notation_stays_refused(cli):
+    picture("export/universal/46.png", patient_id="7", notation="fdi")
+    assert cli("export", "--pattern", "{notation}/{tooth}.png", SIZE, "--write-manifest", "a.csv").code == 1
+    assert rows("a.csv")[0]["tooth"] == "FILL IN"
+
+
 def test_missing_facts_get_columns_and_unreadable_files_get_rows(cli, name):
     picture("export/a.png")
     Path("export/b.png").write_bytes(b"\x89PNG\r\n\x1a\n")
@@ -221,3 +227,50 @@ def test_from_python():
     )
     assert [outcome.ok for outcome in outcomes] == [True, False]
     assert [row["patient-id"] for row in rows("a.xlsx")] == ["7", "FILL IN"]
+
+
+CHOICES = {
+    "patient-id": ["7", "7", "7", "8"],
+    "patient-name": ["Phantom", "Phantom, Jane"],
+    "family-name": ["Phantom", "PHANTOM"],
+    "given-name": ["Jane"],
+    "birth-date": ["03.04.1980", "1980-04-03"],
+    "taken": ["03.04.2015", "20150425 1030"],
+    "date-order": ["dmy", "mdy"],
+    "tooth": ["14", "46", "14-16", "UR6", "99"],
+    "notation": ["fdi", "universal"],
+    "view": ["right-molar-bitewing", "upper-left-molar"],
+    "region": ["canine"],
+    "side": ["left", "right"],
+    "jaw": ["upper"],
+    "rotate": ["90", "180"],
+    "invert": ["true", "false"],
+}
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_any_mix_of_sources_gives_the_same_object_or_is_refused_again(build):
+    rng, sent = random.Random(7), 0
+
+    def some_facts(most):
+        return {fact: rng.choice(CHOICES[fact]) for fact in rng.sample(list(CHOICES), rng.randint(0, most))}
+
+    def result(*files, **options):
+        try:
+            return [outcome.sop_instance_uid for outcome in publish(*files, dry_run=True, **options)]
+        except InputError:
+            return None
+
+    for case in range(300):
+        in_path = {"patient-id": "7", "tooth": "46", **some_facts(3)}
+        file = picture(Path(str(case), *in_path.values(), "a.png"), **some_facts(3))
+        if case % 3 == 0:
+            dataset = build(picture(), patient_id="7", patient_name="Phantom^Jane")
+            dataset.save_as(file, enforce_file_format=True)
+        pattern = "".join(f"{{{fact}}}/" for fact in in_path) + "*"
+        options = {"facts": {"pixel-spacing": "0.03", **some_facts(2)}, "pattern": pattern}
+        direct = result(str(case), **options)
+        publish(str(case), write_manifest=f"{case}.csv", **options)
+        assert result(manifest=f"{case}.csv") == direct, (file, options)
+        sent += direct is not None
+    assert 50 < sent < 250

@@ -98,13 +98,21 @@ def _disputed(resolved: ResolvedEntry, merged: Merged, station: Station) -> Iter
     faulty = {fault.where for fault in merged.faults}
     for source in resolved.entry.given:
         for fact in source.values:
-            if source.locate(fact) in faulty and merged.origins.get(fact) is not source:
+            if source.locate(fact) in faulty and not _fails_in_a_row(fact, source, resolved, merged):
                 yield fact
         # A picture that contradicts its place in a series is refused, while a row would overrule it.
         if source.by_position and any(
             fault.where.endswith(source.locate("view")) for fault in resolved.faults
         ):
             yield "view"
+
+
+def _fails_in_a_row(fact: str, source: Source, resolved: ResolvedEntry, merged: Merged) -> bool:
+    """Whether this faulty text is written in the row, and is read there by the same convention."""
+    convention = FACTS[fact].convention
+    own = source.values.get(convention)
+    is_read_alike = not own or own == _reading_rules(resolved, merged)[convention]
+    return merged.origins.get(fact) is source and is_read_alike
 
 
 def _state_name_once(row: Row) -> None:
