@@ -17,6 +17,8 @@ from progeny_publish.inputs.formulas import guarded, unguarded
 from progeny_publish.publishing import manifest_writer
 
 from support.pictures import noise, picture
+from support.servers import free_port
+from support.settings import server, write_config
 
 PATTERN = ["--pattern", "{family-name}_{given-name}_{patient-id}/{taken}/PA_{tooth}.*"]
 SIZE = ["--pixel-spacing", "0.03"]
@@ -200,6 +202,13 @@ def test_nothing_is_sent_and_nothing_is_overwritten(cli, pacs):
     assert "must end in .xlsx or .csv" in cli(arguments, "a.xls").err
     assert "only writes the list" in cli(arguments, "b.csv", "--output", "out").err
     assert pacs.files == []
+
+
+def test_no_pacs_is_needed_even_where_patients_are_looked_up(cli):
+    write_config(server(free_port(), 'Query="true"'))
+    picture("export/Phantom_Jane_7/2015-04-25/PA_46.png")
+    assert cli("export", PATTERN, SIZE, "--dry-run").code != 0
+    assert cli("export", PATTERN, SIZE, "--write-manifest", "a.csv").code == 0
 
 
 def test_a_full_disk_leaves_no_file(cli, monkeypatch, name):
