@@ -10,6 +10,7 @@ from progeny_publish.cli.options import given_facts
 from progeny_publish.cli.reporter import Reporter, fault_lines
 from progeny_publish.cli.settings import flags_of, settings_of
 from progeny_publish.cli.terminal import is_interactive, quoted_command, say
+from progeny_publish.inputs.patterns import parse_patterns
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.errors import DeclinedError, InputError
 from progeny_publish.model.facts import FACTS
@@ -32,6 +33,7 @@ def run_batch(ctx: click.Context, destination: Destination) -> int:
         destination,
         dry_run=given["dry_run"] or bool(given["preview"]),
         preview=given["preview"],
+        write_manifest=given["write_manifest"],
         with_mount=given["with_mount"],
         skip_invalid=given["skip_invalid"],
         resume=given["resume"],
@@ -39,10 +41,11 @@ def run_batch(ctx: click.Context, destination: Destination) -> int:
         verify_pixels=given["verify_pixels"],
     )
     reporter = Reporter(as_json=given["as_json"], quiet=given["quiet"])
-    asks = is_interactive() and not given["no_input"]
+    asks = is_interactive() and not given["no_input"] and not given["write_manifest"]
     front_end = TerminalFrontEnd(reporter, asks=asks, interviews=asks and not given["manifest"])
+    selection = Selection(given["paths"], flags_of(ctx), given["manifest"], parse_patterns(given["pattern"]))
     try:
-        outcomes = run_flow(Selection(given["paths"], flags_of(ctx), given["manifest"]), settings, front_end)
+        outcomes = run_flow(selection, settings, front_end)
     except FactsError as error:
         raise InputError("\n".join(fault_lines(error.faults))) from error
     except DeclinedError:

@@ -138,6 +138,13 @@ verbose = option(
 )
 quiet = option(Section.RUNNING, "-q", "--quiet", is_flag=True, help="Print only warnings and failures.")
 no_input = option(Section.RUNNING, "--no-input", is_flag=True, help="Never ask, not even to confirm.")
+pattern = option(
+    Section.RUNNING,
+    "--pattern",
+    multiple=True,
+    metavar="PATTERN",
+    help='Facts in the paths: "{patient-id}/PA_{tooth}.png".',
+)
 sending = all_of(
     config,
     to,

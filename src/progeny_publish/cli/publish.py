@@ -55,6 +55,14 @@ was sent; 130 interrupted.
     metavar="FILE",
     help="A CSV, TSV or .xlsx list of files and facts.",
 )
+@options.pattern
+@option(
+    Section.RUNNING,
+    "--write-manifest",
+    type=PATH,
+    metavar="FILE",
+    help="List what was understood (.xlsx, .csv); send nothing.",
+)
 @option(
     Section.RUNNING, "--skip-invalid", is_flag=True, help="Send the valid rows, though others are faulty."
 )

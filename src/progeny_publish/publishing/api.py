@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from progeny_publish.inputs.entries import Entry
 from progeny_publish.inputs.fact_names import source_of
+from progeny_publish.inputs.patterns import parse_patterns
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.config import Config
 from progeny_publish.model.errors import InputError, PictureError
@@ -36,6 +37,8 @@ def publish(
     facts: Mapping[str, object] | None = None,
     *,
     manifest: str | Path | None = None,
+    pattern: str | Iterable[str] = (),
+    write_manifest: str | Path | None = None,
     config: Config | str | Path | None = None,
     to: str | None = None,
     output: str | Path | None = None,
@@ -75,9 +78,11 @@ def publish(
         verify_pixels=verify_pixels,
         journal=journal_file(),
         timeout=Timeout(timeout),
+        write_manifest=None if write_manifest is None else Path(write_manifest),
     )
     paths = [files] if isinstance(files, str | Path) else files
-    selection = Selection(paths, _source(facts), Path(manifest) if manifest else None)
+    patterns = parse_patterns([pattern] if isinstance(pattern, str) else pattern)
+    selection = Selection(paths, _source(facts), Path(manifest) if manifest else None, patterns)
     return run_flow(selection, settings, FrontEnd(_warn))
 
 
