@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pydicom
 import pytest
 import tifffile
 
@@ -283,3 +284,9 @@ def test_any_mix_of_sources_gives_the_same_object_or_is_refused_again(build):
         assert result(manifest=f"{case}.csv") == direct, (file, options)
         sent += direct is not None
     assert 50 < sent < 250
+
+
+def test_an_apostrophe_stays_in_a_manifest_that_someone_else_wrote(cli):
+    Path("own.csv").write_text(f"file,patient-id,tooth,pixel-spacing\n{picture()},'-7,46,0.02\n")
+    assert cli("--manifest", "own.csv", "--output", "out").code == 0
+    assert [pydicom.dcmread(file).PatientID for file in Path("out").iterdir()] == ["'-7"]

@@ -233,6 +233,15 @@ def test_the_medium_is_published_again_with_the_same_uids(cli, pacs, named):
     ]
 
 
+@pytest.mark.parametrize("named", ["disc", "disc/DICOMDIR"])
+def test_marks_and_the_mount_do_not_stop_a_medium_from_being_published_again(cli, named):
+    arguments = visit()
+    picture("in/4.png", 4, kind="panoramic")
+    assert cli(arguments, "--with-mount", "--media", "disc").code == 0
+    again = cli(named, "--dry-run", "--json")
+    assert (again.code, len(again.lines)) == (0, len(records(record_type="IMAGE")))
+
+
 def test_a_view_is_never_taken_for_a_picture_even_with_a_colour_profile(cli):
     profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
     Image.new("RGB", (30, 20), (200, 40, 90)).save("smile.png", icc_profile=profile)

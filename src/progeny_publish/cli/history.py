@@ -4,7 +4,6 @@ import csv
 import io
 import json
 import os
-import re
 import sys
 from collections.abc import Sequence
 from contextlib import closing
@@ -15,6 +14,7 @@ import click
 from progeny_publish.cli import options
 from progeny_publish.cli.options import DAY, option
 from progeny_publish.cli.terminal import result, results, say, silence, table
+from progeny_publish.inputs.formulas import guarded
 from progeny_publish.model.attempt import Record
 from progeny_publish.model.fact_row import Section
 from progeny_publish.model.names import display_name, name_holds
@@ -108,4 +108,4 @@ def _print_csv(records: Sequence[Record]) -> None:
 def _inert(cell: object) -> str:
     """No formula can start the cell, nor a part of it where a spreadsheet splits at semicolons."""
     text = "" if cell is None else str(cell).lower() if isinstance(cell, bool) else printable(str(cell))
-    return re.sub(r"""(^|;)(?=["\s]*[-=+@\uff0b\uff0d\uff1d\uff20])""", r"\1'", text)
+    return guarded(text)

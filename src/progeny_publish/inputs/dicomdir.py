@@ -6,20 +6,31 @@ from pathlib import Path
 
 from progeny_publish.inputs.file_finder import FileFinder
 from progeny_publish.model.errors import InputError
+from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS
 from progeny_publish.model.notes import Note, remark
 from progeny_publish.model.sources import FactsError, Fault
 from progeny_publish.model.text import counted, quoted
 
-_DIRECTORY_CLASS = re.compile(rb"\x02\0\x02\0UI.\0001\.2\.840\.10008\.1\.3\.10", re.DOTALL)
+_DIRECTORY_CLASS = "1.2.840.10008.1.3.10"
+_MEDIA_STORAGE_CLASS = re.compile(rb"\x02\0\x02\0UI.\0([0-9.]+)", re.DOTALL)
 
 
 def is_dicomdir(file: Path) -> bool:
     """Whether the file's name or its meta information says so."""
-    if file.name.lower() == "dicomdir":
-        return True
+    return file.name.lower() == "dicomdir" or _stated_class(file) == _DIRECTORY_CLASS
+
+
+def is_marks_or_mount(file: Path) -> bool:
+    """Whether the file is one of the DICOM objects that lie beside images, and hold no picture."""
+    return _stated_class(file) in (FIDUCIALS_CLASS, MOUNT_CLASS)
+
+
+def _stated_class(file: Path) -> str:
+    """The SOP class in the file's meta information, or "". Reading it so spares the import of pydicom."""
     with suppress(OSError), file.open("rb") as stream:
-        return bool(_DIRECTORY_CLASS.search(stream.read(256)))
-    return False
+        if found := _MEDIA_STORAGE_CLASS.search(stream.read(256)):
+            return found[1].decode()
+    return ""
 
 
 def list_dicomdir(file: Path) -> tuple[list[Path], list[Note]]:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
-from progeny_publish.inputs.dicomdir import is_dicomdir, list_dicomdir
+from progeny_publish.inputs.dicomdir import is_dicomdir, is_marks_or_mount, list_dicomdir
 from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.notes import remark
@@ -44,7 +44,7 @@ def list_pictures(paths: Iterable[str | Path], track: Track = untracked) -> List
                 # A shell expands `folder/*` to sidecars too.
                 if file.suffix.lower() == ".json" and not looks_like_picture(file):
                     continue
-                if (named and file is match) or looks_like_picture(file):
+                if (named and file is match) or (looks_like_picture(file) and not is_marks_or_mount(file)):
                     entries.setdefault(_identity(file), Entry(file, folder=folder))
                 else:
                     others.append(file.name)

@@ -42,6 +42,8 @@ def read_manifest(path: Path, encoding: str = "") -> Listing:
         raise FactsError(names.faults)
 
     columns = {fact: headings.index(heading) for fact, heading in names.spellings.items()}
+    # In any other manifest, an apostrophe is the user's own text.
+    is_ours = key_of(READ_AS) in map(key_of, headings)
     finder, notes, entries = FileFinder(path.parent), [*table.warnings, *names.warnings], []
     for number, cells in table.rows:
         row = f"{path} row {number}"
@@ -55,7 +57,7 @@ def read_manifest(path: Path, encoding: str = "") -> Listing:
             if cell
         ][:1]
         in_doubt = ["patient-id"] if faults else []
-        cells = [unguarded(cell) for cell in cells] + [""] * (len(headings) - len(cells))
+        cells = [unguarded(cell) if is_ours else cell for cell in cells] + [""] * (len(headings) - len(cells))
         if any(cell and not heading for cell, heading in zip(cells, headings, strict=False)):
             notes.append(warning(f"{path} has a column without a heading, which is ignored"))
         name = cells[file_columns[0]]
