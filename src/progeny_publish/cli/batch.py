@@ -10,9 +10,11 @@ from progeny_publish.cli.options import given_facts
 from progeny_publish.cli.reporter import Reporter, fault_lines
 from progeny_publish.cli.settings import flags_of, settings_of
 from progeny_publish.cli.terminal import is_interactive, quoted_command, say
+from progeny_publish.inputs.patterns import parse_patterns
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.errors import DeclinedError, InputError
 from progeny_publish.model.facts import FACTS
+from progeny_publish.model.outcome import Status
 from progeny_publish.model.sources import FactsError
 from progeny_publish.model.text import nearest
 from progeny_publish.publishing.destinations import Destination
@@ -31,21 +33,27 @@ def run_batch(ctx: click.Context, destination: Destination) -> int:
         destination,
         dry_run=given["dry_run"] or bool(given["preview"]),
         preview=given["preview"],
+        write_manifest=given["write_manifest"],
         with_mount=given["with_mount"],
         skip_invalid=given["skip_invalid"],
         resume=given["resume"],
+        verify=given["verify"],
+        verify_pixels=given["verify_pixels"],
     )
     reporter = Reporter(as_json=given["as_json"], quiet=given["quiet"])
-    asks = is_interactive() and not given["no_input"]
+    asks = is_interactive() and not given["no_input"] and not given["write_manifest"]
     front_end = TerminalFrontEnd(reporter, asks=asks, interviews=asks and not given["manifest"])
+    selection = Selection(given["paths"], flags_of(ctx), given["manifest"], parse_patterns(given["pattern"]))
     try:
-        outcomes = run_flow(Selection(given["paths"], flags_of(ctx), given["manifest"]), settings, front_end)
+        outcomes = run_flow(selection, settings, front_end)
     except FactsError as error:
         raise InputError("\n".join(fault_lines(error.faults))) from error
     except DeclinedError:
         say("Nothing was sent.")
         return WRONG_INPUT
     reporter.sum_up(outcomes, _finishing_command(ctx) if settings.sends else "")
+    if any(outcome.status is Status.MISSING for outcome in outcomes):
+        say("To send what is missing, run the same command with --resume in place of verifying.")
     if settings.timeout.interrupted:
         return INTERRUPTED
     return DONE if all(outcome.ok for outcome in outcomes) else NOT_STORED

@@ -138,6 +138,13 @@ verbose = option(
 )
 quiet = option(Section.RUNNING, "-q", "--quiet", is_flag=True, help="Print only warnings and failures.")
 no_input = option(Section.RUNNING, "--no-input", is_flag=True, help="Never ask, not even to confirm.")
+pattern = option(
+    Section.RUNNING,
+    "--pattern",
+    multiple=True,
+    metavar="PATTERN",
+    help='Facts in the paths: "{patient-id}/PA_{tooth}.png".',
+)
 sending = all_of(
     config,
     to,
@@ -150,7 +157,8 @@ sending = all_of(
         metavar="SECONDS",
         help="Wait this long for it (as --timeout).",
     ),
-    option(Section.RUNNING, "--reassign", is_flag=True, help="Send a picture that another patient has."),
+    option(Section.RUNNING, "--reassign", is_flag=True, help="Send though it seems another patient's."),
+    option(Section.RUNNING, "--no-query", is_flag=True, help="Do not look patient IDs up in the PACS."),
     as_json,
     timeout,
     verbose,
