@@ -31,6 +31,7 @@ class Judgement:
     batch: Batch = field(default_factory=dict)
     form_faults: list[Fault] = field(default_factory=list)  # They hold even with no picture.
     obstacles: list[str] = field(default_factory=list)  # They concern no one picture or field.
+    no_answer: str = ""  # It says why the worklist or the PACS could not be asked.
     warnings: list[Note] = field(default_factory=list)
 
 
@@ -47,16 +48,20 @@ def planner_for(settings: Settings, scheduled: WorklistEntry | None) -> Planner:
     return Planner(replace(settings, worklist=True), pick)
 
 
-def judge(drafts: Mapping[int, Draft], form: Form, planner: Planner) -> Judgement:
-    """Check the drafts as the command would check the same facts."""
+def judge(drafts: Mapping[int, Draft], form: Form, planner: Planner, no_answer: str) -> Judgement:
+    """Check the drafts as the command would check the same facts.
+
+    A server that gave `no_answer` is not asked again, or every click would wait for its timeout.
+    """
     judgement = Judgement(form_faults=merge([form.source], planner.settings.config.station).faults)
     if not drafts and "patient-id" not in form.values:
         judgement.form_faults.append(_missing("patient-id", ""))
     try:
-        batch = planner.check(draft.as_entry(form) for draft in drafts.values())
+        batch = [] if no_answer else planner.check(draft.as_entry(form) for draft in drafts.values())
     except NetworkError as error:
-        judgement.obstacles.append(str(error))
-        return judgement
+        no_answer = str(error)
+    if no_answer:
+        return replace(judgement, obstacles=[no_answer], no_answer=no_answer)
     for draft, resolved in zip(drafts.values(), batch, strict=True):
         if draft.is_withdrawn and not any(fault.lacking == "tooth" for fault in resolved.faults):
             resolved.faults.append(_missing("tooth", draft.entry.where))

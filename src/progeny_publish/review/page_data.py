@@ -11,7 +11,6 @@ from progeny_publish.model.names import display_name, person_name
 from progeny_publish.model.teeth import Notation
 from progeny_publish.publishing.settings import Settings
 from progeny_publish.review.form import NAME_PARTS, PATIENT_FIELDS, VISIT_FIELDS, label_of
-from progeny_publish.review.patients import can_look_up
 from progeny_publish.review.picture_data import picture_data
 from progeny_publish.review.places import PLACES, mounts, series_of, tooth_charts
 from progeny_publish.review.remarks import field_remarks, general_remarks, outcome_data
@@ -28,7 +27,7 @@ def setup_data(review: Review) -> Json:
     return {
         "destination": _destination(settings),
         "hasWorklist": settings.config.worklist is not None,
-        "canLookUp": can_look_up(settings),
+        "canLookUp": settings.looks_up,
         "sensors": [sensor.name for sensor in settings.config.sensors if sensor.name],
         "mounts": mounts(station),
         "mount": next((name for name, views in series_of(station).items() if views == named), ""),

@@ -10,7 +10,6 @@ from progeny_publish.model.parsers import values_agree
 from progeny_publish.model.sources import dicom_source
 from progeny_publish.model.text import quoted
 from progeny_publish.publishing.lookup import look_up_patient
-from progeny_publish.publishing.settings import Settings
 from progeny_publish.review.state import Review
 
 
@@ -26,11 +25,6 @@ def todays_worklist(review: Review) -> list[dict[str, str]]:
         {**entry.as_row(), "name": display_name(entry.facts["patient-name"]), "key": repr(entry)}
         for entry in entries
     ]
-
-
-def can_look_up(settings: Settings) -> bool:
-    """Whether PACS.xml lets us ask the PACS about a patient."""
-    return bool(settings.destination.is_pacs and settings.server and settings.server.query)
 
 
 def look_up(review: Review) -> None:

@@ -51,7 +51,8 @@ def picture_data(review: Review, number: int) -> Json:
 
 def _caption(review: Review, job: Job) -> str:
     if job.anatomy:
-        return job.anatomy.describe(review.notation)
+        words, view = job.anatomy.describe(review.notation), job.anatomy.view
+        return words.replace(view.name, view.name.replace("-", " ")) if view else words
     return job.place or ("" if "tooth" in job.kind.spec.requires else job.kind.value)
 
 

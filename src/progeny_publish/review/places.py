@@ -14,8 +14,8 @@ from progeny_publish.model.view_names import BUILT_IN_SERIES
 
 _SERIES_LABELS = {"fmx": "Full mouth", "bitewings": "Bitewings"}
 _SHORT_LABELS = {
-    "lateral-facing-right": "Ceph, facing right",
-    "lateral-facing-left": "Ceph, facing left",
+    "lateral-facing-right": "Ceph, face right",
+    "lateral-facing-left": "Ceph, face left",
     "frontal": "Ceph, frontal",
 }
 _SHAPES = ("incisor", "incisor", "canine", "premolar", "premolar", "molar", "molar", "molar")
@@ -43,7 +43,7 @@ PLACES = {
             Place(name, _SHORT_LABELS.get(name, _words(name)), kind_of_view(view) or DEFAULT_KIND, name)
             for name, view in PROJECTIONS.items()
         ),
-        Place("photo", "Photos", Kind.PHOTO, ""),
+        Place("photo", "Photo", Kind.PHOTO, ""),
     )
 }
 

@@ -49,7 +49,7 @@ class Sketch(NamedTuple):
 
 def sketch_of(entry: Entry, config: Config, *, without: Collection[str] = ()) -> Sketch:
     """The entry as far as it can be resolved. The facts in `without` are not drawn."""
-    sources = [*entry.sources, *_readable_sidecars(entry)]
+    sources = [*entry.sources, *_readable_sidecars(entry), *filter(None, [entry.path_facts])]
     merged = merge(sources, config.station)
     try:
         picture_file = inspect_file(entry.file, merged.facts.encoding)

@@ -74,7 +74,7 @@ class Review:
         self.rehearsal_notes: list[Note] = []
         self.is_rehearsed = False
 
-        self._selection, self._numbers = selection, itertools.count()
+        self._numbers = itertools.count()
         self._planner = planner_for(settings, None)
         self._sketched: dict[int, tuple[Entry, bool]] = {}
         self._undo: list[tuple[str, Mapping[int, Draft]]] = []
@@ -142,7 +142,8 @@ class Review:
         self._require_editing()
         series = {"view": self.series} if self.series and not self.drafts else {}
         shared = replace(self.form.source, values={**self.form.values, **series})
-        self._add(self._selection._replace(paths=paths, shared=shared, manifest=None))
+        # A dropped file has lost its folders, so a pattern would read the wrong path.
+        self._add(Selection(paths, shared))
         self.revise()
 
     def change_form(self, form: Form) -> None:
@@ -151,6 +152,7 @@ class Review:
             raise InputError("pictures have been sent for this patient, so that cannot change any more")
         if form.scheduled is not self.form.scheduled:
             self._planner = planner_for(self.settings, form.scheduled)
+            self.judgement.no_answer = ""
         self.form = form
         self.revise()
 
@@ -173,9 +175,10 @@ class Review:
         return next((number for number, draft in self.drafts.items() if later.get(number) != draft), None)
 
     def check_again(self) -> None:
-        """Read the files and ask the worklist anew, after someone has put them right."""
+        """Read the files and ask the servers anew, after someone has put them right."""
         self._require_editing()
         self._planner = planner_for(self.settings, self.form.scheduled)
+        self.judgement.no_answer = ""
         self._sketched.clear()
         self.revise()
 
@@ -198,7 +201,7 @@ class Review:
             stated = draft.as_entry(self.form), draft.is_withdrawn
             if self._sketched.get(number) != stated:
                 self._sketched[number], self.sketches[number] = stated, self.sketch(draft)
-        self.judgement = judge(self.drafts, self.form, self._planner)
+        self.judgement = judge(self.drafts, self.form, self._planner, self.judgement.no_answer)
         self.pictures.prepare(filter(None, map(self.job, self.drafts)))
         self.is_rehearsed, self.revised_at = False, time.monotonic()
         if self.results and not self.pending and all(outcome.ok for outcome in self.results.of(None)):

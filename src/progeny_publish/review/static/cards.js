@@ -48,9 +48,11 @@ export function cardOf(picture) {
   }
   const level = levelOf(picture);
   const whose = page.state.patient.count > 1 ? picture.patient : "";
-  setText(name, whose || picture.name);
+  // A mount's slot says by its position what it is. The other places need their label.
+  const place = page.setup.places.find((each) => each.name === picture.place && !each.isSlot);
+  setText(name, whose || place?.label || picture.name);
   redraw(corner, level, () => (level ? [badge(level)] : []));
-  card.title = [whose, picture.caption, (picture.outcomes[0] ?? picture.remarks[0])?.words].filter(Boolean).join("\n");
+  card.title = [picture.name, whose, picture.caption, (picture.outcomes[0] ?? picture.remarks[0])?.words].filter(Boolean).join("\n");
   card.draggable = Boolean(picture.image) && !picture.isLocked && !isOver();
   card.setAttribute("aria-label", picture.name);
   card.setAttribute("aria-pressed", picture.id === page.selectedId);
