@@ -13,7 +13,7 @@ from progeny_publish.model.sources import Source
 from progeny_publish.model.teeth import Notation
 from progeny_publish.pictures.reading import inspect_file
 from progeny_publish.review.form import Form
-from progeny_publish.review.sketch import sketch_of
+from progeny_publish.review.sketch import PLACE_FACTS, sketch_of
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,10 @@ class Draft:
                 )
             kept = {fact: text for fact, text in source.values.items() if fact not in self.facts}
             sources.append(replace(source, values=kept))
-        return self.entry._replace(sources=tuple(sources))
+        # A path that a pattern reads in two ways is no fault once a person has stated what was in doubt.
+        answered = {*stated, *form.values, *(PLACE_FACTS if {"view", "tooth"} & stated.keys() else ())}
+        is_settled = self.entry.in_doubt and answered.issuperset(self.entry.in_doubt)
+        return self.entry._replace(sources=tuple(sources), faults=() if is_settled else self.entry.faults)
 
 
 def gather_loosely(selection: Selection, config: Config) -> Listing:

@@ -114,10 +114,20 @@ def _patient(review: Review) -> Json:
     if named and len(named) < len(stated):
         heading["sharable"] = next(iter(named))
     typed = _from_facts(merge([review.form.source], review.settings.config.station).facts)
-    patient = max(named.values(), key=lambda each: sum(map(bool, each)), default=typed)
+    # A picture whose file names someone else must not lend its name to the ID that was typed.
+    agreeing = [patient for number, patient in named.items() if not _names_another(review, number)]
+    patient = max(agreeing, key=lambda each: sum(map(bool, each)), default=typed)
     born = patient.birth_date and f"born {patient.birth_date.day} {patient.birth_date:%b %Y}"
     details = [detail for detail in (patient.id and f"ID {patient.id}", born, patient.sex) if detail]
     return {**heading, "name": display_name(patient.name), "details": details}
+
+
+def _names_another(review: Review, number: int) -> bool:
+    resolved = review.judgement.batch.get(number)
+    faults = (
+        [fault for fault in resolved.faults if fault not in review.judgement.form_faults] if resolved else []
+    )
+    return any(review.form.field_of(fault) == "patient-id" for fault in faults)
 
 
 def _patient_of(review: Review, number: int) -> Patient:

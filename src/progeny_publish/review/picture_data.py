@@ -59,10 +59,11 @@ def _caption(review: Review, job: Job) -> str:
 def _fields(review: Review, number: int, job: Job) -> Json:
     """For each field its text, and the value that holds while it is empty."""
     sketch = review.sketches[number]
-    fields = {"taken": {"text": sketch.text("taken"), "otherwise": str(job.taken.day)}}
+    fields: Json = {"taken": {"text": sketch.text("taken"), "otherwise": str(job.taken.day)}}
     if job.kind.spec.has_scale:
         spacing = str(job.source_spacing or "").removesuffix(" mm")
         fields["pixel-spacing"] = {"text": sketch.text("pixel-spacing"), "otherwise": spacing}
+        fields["pixel-spacing"]["isMissing"] = not spacing and "pixel-spacing" in job.kind.spec.requires
         fields["sensor"] = {"text": sketch.text("sensor"), "otherwise": ""}
     return fields
 

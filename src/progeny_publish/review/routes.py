@@ -134,10 +134,10 @@ class Routes:
         request.max_content_length = self._review.scratch.room
         described = zip(json.loads(request.form["files"]), request.files.getlist("content"), strict=True)
         uploads = [Upload(str(file["name"]), int(file["modified"]), part.stream) for file, part in described]
-        files = self._review.scratch.keep(uploads)
+        folder = self._review.scratch.keep(uploads)
         with self._review.lock:
             known = set(self._review.drafts)
-            self._review.add(files)
+            self._review.add(folder)
             return self._state(request, min(self._review.drafts.keys() - known))
 
     def _worklist(self, request: Request) -> Response:

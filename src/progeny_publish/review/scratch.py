@@ -38,9 +38,9 @@ class Scratch:
         self._folder, self._drops, self._bytes = folder, itertools.count(1), 0
         self._drop_prefix = re.compile(re.escape(str(folder / "drop")) + r"\d+[/\\]")
 
-    def keep(self, uploads: Sequence[Upload]) -> list[Path]:
-        """Store files that were dropped together side by side, so that sidecars work. Raises InputError."""
-        folder, files = self._new_drop(), []
+    def keep(self, uploads: Sequence[Upload]) -> Path:
+        """A new folder with these files side by side, so that their sidecars work. Raises InputError."""
+        folder = self._folder / f"drop{next(self._drops)}"
         for upload in uploads:
             file = folder / _safe_name(upload.name)
             try:
@@ -53,8 +53,7 @@ class Scratch:
                 raise InputError(f"two files are named {quoted(file.name)}; add them one by one") from None
             except (OSError, OverflowError) as error:
                 raise InputError(f"cannot keep a copy of {quoted(upload.name)}: {reason(error)}") from error
-            files.append(file)
-        return files
+        return folder
 
     @property
     def room(self) -> int:
@@ -74,9 +73,6 @@ class Scratch:
     def plain(self, words: str) -> str:
         """The words with each dropped file under its bare name, since its folder means nothing to anyone."""
         return self._drop_prefix.sub("", words)
-
-    def _new_drop(self) -> Path:
-        return self._folder / f"drop{next(self._drops)}"
 
 
 @contextmanager

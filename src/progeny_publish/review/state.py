@@ -137,13 +137,13 @@ class Review:
         self.version += 1
         self.lock.notify_all()
 
-    def add(self, paths: list[Path]) -> None:
-        """Add the pictures among these files. Raises InputError if there is none."""
+    def add(self, folder: Path) -> None:
+        """Add the pictures in a folder of dropped files. Raises InputError if there is none."""
         self._require_editing()
         series = {"view": self.series} if self.series and not self.drafts else {}
         shared = replace(self.form.source, values={**self.form.values, **series})
         # A dropped file has lost its folders, so a pattern would read the wrong path.
-        self._add(Selection(paths, shared))
+        self._add(Selection([folder], shared))
         self.revise()
 
     def change_form(self, form: Form) -> None:

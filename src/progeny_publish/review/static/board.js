@@ -9,12 +9,13 @@ const CHART = " teeth"; // No series can have this name.
 const slots = new Map();
 let chosenTab = sessionStorage.getItem("tab");
 let waiting = [];
+let scrolledTo = null;
 
 function slotNames(mount) {
   return mount.rows.flat().filter(Boolean).map(({ name }) => name);
 }
 
-/** Until someone chooses: the series that was named, the chart for one picture, or the smallest mount that fits. */
+/** Until someone chooses: the series that was named, the chart where teeth are meant, or the smallest mount that fits. */
 function fittingTab(pictures) {
   const { mounts, mount: named, places } = page.setup;
   const hung = pictures.filter(({ place }) => places.find(({ name }) => name === place)?.isSlot);
@@ -22,7 +23,8 @@ function fittingTab(pictures) {
     (mount) => hung.length && hung.every(({ place }) => slotNames(mount).includes(place)),
   );
   const smallest = pictures.every(({ place }) => place) && fitting.toSorted((a, b) => a.size - b.size)[0];
-  return named || (pictures.length === 1 ? CHART : (smallest || mounts[0]).name);
+  const goByTeeth = pictures.length > 0 && pictures.every(({ place, teeth }) => !place && teeth.length);
+  return named || (goByTeeth || (pictures.length === 1 && !hung.length) ? CHART : (smallest || mounts[0]).name);
 }
 
 function currentTab(pictures) {
@@ -150,6 +152,10 @@ onChange(({ pictures }) => {
   const hung = [...inMount, ...showOtherPlaces(pictures)];
   waiting = pictures.filter((picture) => !hung.includes(picture));
   arrange(byId("waiting"), waiting.map(cardOf));
+  if (scrolledTo !== page.selectedId && selected()) {
+    scrolledTo = page.selectedId;
+    cardOf(selected()).scrollIntoView({ block: "nearest", inline: "nearest" });
+  }
   setText(byId("board-hint"), hint(mount));
   const idle = pictures.length ? "Every picture has its place." : "New pictures wait here.";
   setText(byId("tray-hint"), waiting.length ? "" : idle);

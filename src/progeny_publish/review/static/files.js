@@ -40,14 +40,19 @@ function holdsFiles(event) {
   return event.dataTransfer.types.includes("Files");
 }
 
-window.addEventListener("dragover", (event) => {
-  if (holdsFiles(event)) {
-    event.preventDefault();
-    byId("drop-cover").hidden = byId("add").disabled;
+for (const name of ["dragenter", "dragover"]) {
+  window.addEventListener(name, (event) => {
+    if (holdsFiles(event)) {
+      event.preventDefault();
+      byId("drop-cover").hidden = byId("add").disabled;
+    }
+  });
+}
+window.addEventListener("dragleave", (event) => {
+  const hasLeftThePage = event.relatedTarget === null;
+  if (hasLeftThePage) {
+    byId("drop-cover").hidden = true;
   }
-});
-byId("drop-cover").addEventListener("dragleave", () => {
-  byId("drop-cover").hidden = true;
 });
 window.addEventListener("drop", (event) => {
   event.preventDefault();

@@ -132,7 +132,8 @@ onChange((state) => {
   const [level, words] = standing(state);
   redraw(byId("status"), [level, words], () => [badge(level), words]);
   document.querySelector("footer").dataset.done = state.phase === "done";
-  showRemarks(byId("general-remarks"), state.remarks);
+  const failure = state.pictures.flatMap(({ outcomes }) => outcomes).find((outcome) => outcome.level === "fault");
+  showRemarks(byId("general-remarks"), [...state.remarks, ...(failure ? [failure] : [])]);
   showOutcomes(state);
 
   const progress = byId("progress");

@@ -15,6 +15,7 @@ export function onChange(listener) {
 }
 
 export function render() {
+  document.body.dataset.busy = isBusy();
   if (page.state) {
     listeners.forEach((listener) => listener(page.state));
   }

@@ -62,12 +62,13 @@ function showPicture(picture) {
   const isBroken = !address || address === failedAddress;
   byId("frame").hidden = isBroken || loadedId !== picture.id;
   byId("frame").setAttribute("aria-busy", address !== loadedAddress);
-  byId("unreadable").hidden = !isBroken || isOver();
+  byId("unreadable").hidden = !isBroken;
+  setText(byId("unreadable"), isOver() ? "progeny-publish has ended." : "This picture cannot be shown.");
   byId("mirrored").hidden = !picture.image?.isMirrored;
 }
 
 function showPlace(picture, isLocked) {
-  const places = [{ name: "", label: "In the tray" }, ...page.setup.places];
+  const places = [{ name: "", label: "Not in a mount" }, ...page.setup.places];
   redraw(byId("place"), places, () => places.map(({ name, label }) => element("option", { value: name }, label)));
   showInField(byId("place"), picture.place);
   byId("place").disabled = isLocked;
@@ -82,7 +83,8 @@ function showFacts({ fields, image }, isLocked) {
     const input = byId(`picture-${fact}`);
     input.parentElement.hidden = !fields[fact] || (fact === "sensor" && sensors.length === 1);
     input.disabled = isLocked;
-    input.setAttribute("placeholder", fields[fact]?.otherwise ?? "");
+    input.dataset.level = fields[fact]?.isMissing ? "missing" : "";
+    input.setAttribute("placeholder", fields[fact]?.otherwise || (fact === "pixel-spacing" ? "mm" : ""));
     showInField(input, fields[fact]?.text ?? "");
   }
   byId("front").parentElement.hidden = (image?.front ?? null) === null;
@@ -196,6 +198,8 @@ onChange((state) => {
     showTools(picture, isLocked);
     showMarkTools(picture, isLocked);
     showFacts(picture, isLocked);
-    showRemarks(byId("picture-remarks"), [...picture.outcomes, ...picture.remarks]);
+    const remarks = [...picture.outcomes, ...picture.remarks];
+    const isClean = remarks.length === 0 && picture.isReady && !state.isChecking;
+    showRemarks(byId("picture-remarks"), isClean ? [{ level: "good", words: "no faults or warnings" }] : remarks);
   }
 });
