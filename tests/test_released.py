@@ -20,6 +20,7 @@ from progeny_publish.cli.main import program
 from support import servers
 from support.misread import misread_commands
 from support.pictures import FACTS, flags, picture
+from support.programs import call
 from support.released import RELEASED, publish_all, worklist_server
 from support.settings import server, write_config
 
@@ -193,8 +194,31 @@ def test_resume_sends_no_second_copy_of_what_was_misread(cli, pacs):
     assert cli(commands["a name"], "--to", pacs.to, "--json").line["status"] == "stored"
 
 
-def test_resume_still_sends_a_users_own_correction(cli, pacs):
+@pytest.mark.parametrize("case", ["the pixel size", "the sensor's pixel size", "a name", "the pixels"])
+def test_resume_still_sends_a_users_own_correction(cli, pacs, case):
     load_journal("journal-3-misread.sql", pacs)
-    file = misread_commands()["the pixel size"][0]
-    done = cli(file, flags(tooth=47), "--to", pacs.to, "--resume", "--json")
-    assert (done.line["status"], "the PACS keeps both" in done.err) == ("stored", True)
+    arguments = [str(word).replace("46", "47") for word in misread_commands()[case]]
+    done = cli(arguments, "--to", pacs.to, "--resume", "--json")
+    assert ({line["status"] for line in done.lines}, "the PACS keeps both" in done.err) == ({"stored"}, True)
+
+
+def test_resume_sends_a_misread_picture_that_was_never_acknowledged(cli, pacs):
+    load_journal("journal-3-misread.sql", pacs)
+    with open_journal() as journal, journal:
+        journal.execute("UPDATE attempts SET status = 'unknown'")
+    assert cli(misread_commands()["a name"], "--to", pacs.to, "--resume", "--json").line["status"] == "stored"
+
+
+def test_resume_sends_another_picture_under_a_misread_files_name(cli, pacs):
+    load_journal("journal-3-misread.sql", pacs)
+    arguments = misread_commands()["the pixels"]
+    call("dcmodify", "-nb", "-m", "SOPInstanceUID=1.2.7", arguments[0])
+    os.utime(arguments[0], (1.5e9, 1.5e9))
+    assert cli(arguments, "--to", pacs.to, "--resume", "--json").line["status"] == "stored"
+
+
+def test_resume_knows_a_picture_whose_exposure_column_was_ignored(cli, pacs):
+    load_journal("journal-3-misread.sql", pacs)
+    arguments = misread_commands()["a name"]
+    Path(arguments[0]).with_suffix(".json").write_text('{"kvp": "70", "operator": "Phantom, Demo"}')
+    assert cli(arguments, "--to", pacs.to, "--resume", "--json").line["status"] == "skipped"

@@ -1,19 +1,16 @@
 """Checks of an object that is about to be sent, against what has gone before it."""
 
 from collections.abc import Iterable, Iterator
-from datetime import datetime
 
+from progeny_publish.checks.first_release import doubt_about_pixels, misread_before
 from progeny_publish.checks.guard import Holder, first_other_patient, holder_in_batch, holders_in_history
-from progeny_publish.model.attempt import Attempt, History, Record
+from progeny_publish.model.attempt import Attempt, History
 from progeny_publish.model.config import Server
 from progeny_publish.model.job import Job
-from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS, Kind
 from progeny_publish.model.names import display_name, names_agree
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Status, Trouble, Verdict
 from progeny_publish.model.text import quoted
-
-_CLASSES_OF_COMPANIONS = {FIDUCIALS_CLASS, *(kind.spec.source.sop_class for kind in Kind if kind.spec.source)}
 
 
 class SentInBatch:
@@ -49,10 +46,10 @@ def objection_from_history(
         return _uid_taken(f"was sent on {other.when}")
     if resume and (earlier := history.acknowledgement(attempt, warnings_count=server.accept_warnings)):
         return Verdict(Status.SKIPPED, f"already stored in {server} on {earlier.when}")
-    if resume and (
-        verdict := _misread_before(attempt, job, history) or _redated_by_copying(attempt, job, history)
-    ):
-        return verdict
+    if resume and (copy := misread_before(attempt, job, history, warnings_count=server.accept_warnings)):
+        return copy
+    if resume and (refusal := _redated_by_copying(attempt, job, history)):
+        return refusal
     return None if reassign else _wrong_patient(attempt, holders_in_history(attempt, history, server))
 
 
@@ -73,6 +70,7 @@ def warnings_from_history(attempt: Attempt, history: History) -> Iterator[Note]:
         yield warning(
             f"this picture was sent on {earlier.when} with other facts or edits; the PACS keeps both"
         )
+    yield from doubt_about_pixels(attempt, history)
 
 
 def _wrong_patient(attempt: Attempt, holders: Iterable[Holder]) -> Verdict | None:
@@ -87,41 +85,6 @@ def _uid_taken(earlier: str) -> Verdict:
         "out any --with-source"
     )
     return Verdict(Status.FAILED, message, Trouble.UID_TAKEN)
-
-
-def _misread_before(attempt: Attempt, job: Job, history: History) -> Verdict | None:
-    """Skips a picture that the PACS holds under the UID of a reading that has since been corrected."""
-    if attempt.sop_class_uid == MOUNT_CLASS:
-        return None
-    what, earlier = job.reread, history.sent_by_first_release(attempt, same_pixels=True)
-    if job.original and job.original.has_coded_pixels and not earlier:
-        # Other pixels from a file that has not changed since can only come from another decoding.
-        modified = job.stamp.modified_ns // 10**9
-        from_file = history.sent_by_first_release(attempt, same_pixels=False)
-        what = "its pixels"
-        earlier = [
-            record for record in from_file if datetime.fromisoformat(record.time).timestamp() >= modified
-        ]
-    images = [record for record in earlier if _is_image_of(record, job)]
-    if (
-        not what
-        or not images
-        or any(record.sop_instance_uid == attempt.sop_instance_uid for record in earlier)
-    ):
-        return None
-    words = (
-        f"an earlier version of this program sent this picture on {images[0].when}, and read {what} "
-        "otherwise. To send the corrected picture too, leave out --resume, and have the first copy removed"
-    )
-    message = f"not sent a second time: {words}"
-    return Verdict(Status.SKIPPED, message, notes=(warning(words),), stands_in=images[0])
-
-
-def _is_image_of(record: Record, job: Job) -> bool:
-    """Whether the record is of the job's image, and not of its source or its marks."""
-    if job.facts.with_source and job.original and record.sop_instance_uid == job.original.sop_instance_uid:
-        return False
-    return record.sop_class_uid not in _CLASSES_OF_COMPANIONS
 
 
 def _redated_by_copying(attempt: Attempt, job: Job, history: History) -> Verdict | None:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import date, datetime, time
 
-from progeny_publish.inputs.corrections import read_otherwise_before
+from progeny_publish.inputs.corrections import misreading_of
 from progeny_publish.inputs.entries import Entry
 from progeny_publish.inputs.geometry import (
     resolve_anatomy,
@@ -112,9 +112,10 @@ def resolve_job(
         original=original,
         as_is=unchanged and not edits and orientation == facts.source_orientation,
         from_header=from_header or _NONE_FROM_HEADER,
-        reread=read_otherwise_before(merged, picture_file, sensor, request),
         notes=tuple(dict.fromkeys(problems.notes)),
     )
+    if misreading := misreading_of(job, merged, picture_file, sensor):
+        job = replace(job, misreading=misreading)
     if facts.marks:
         from progeny_publish.inputs.marks import read_marks
 

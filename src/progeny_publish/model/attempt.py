@@ -70,5 +70,8 @@ class History(Protocol):
     def last_with_birth_date(self, attempt: Attempt) -> Record | None:
         """This patient's ID went with a birth date."""
 
-    def sent_by_first_release(self, attempt: Attempt, *, same_pixels: bool) -> list[Record]:
-        """What version 1.0.0 sent for this patient: from these pixels, or from this file in this study."""
+    def sent_by_first_release(self, attempt: Attempt) -> list[tuple[Record, str]]:
+        """All that version 1.0.0 sent for this patient from these pixels, or from this file in this study.
+
+        Each record comes with the digest of its pixels.
+        """

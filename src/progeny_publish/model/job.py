@@ -122,6 +122,13 @@ class Stamp(NamedTuple):
         return cls(status.st_size, status.st_mtime_ns)
 
 
+class Misreading(NamedTuple):
+    """How version 1.0.0 read a job's input otherwise, and so gave the picture other UIDs."""
+
+    what: str  # It names the misread part for a message, such as "the pixel size".
+    jobs: "tuple[Job, ...]" = ()  # That version made one of these. There are none if it cannot be retraced.
+
+
 @dataclass(frozen=True, slots=True)
 class Job:
     """One picture, ready to be built. Resolving makes a job only from valid facts."""
@@ -151,8 +158,8 @@ class Job:
     original: Original | None
     as_is: bool  # The original needs no change, and is sent itself.
     from_header: frozenset[str]  # These facts come from the file's own header.
-    reread: str  # It names what version 1.0.0 read otherwise, if that gave the picture other UIDs.
     notes: tuple[Note, ...]
+    misreading: Misreading | None = None
 
     @property
     def page_label(self) -> str:

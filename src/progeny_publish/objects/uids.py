@@ -9,11 +9,19 @@ import hashlib
 import json
 from collections.abc import Sequence
 from datetime import time
+from typing import NamedTuple
 
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.picture import Picture
+
+
+class Pixels(NamedTuple):
+    """All that a key takes from a picture."""
+
+    digest: str
+    white: int
 
 
 def study(job: Job) -> str:
@@ -56,7 +64,7 @@ def series(job: Job, role: Role) -> str:
     )
 
 
-def source(job: Job, picture: Picture) -> str:
+def source(job: Job, picture: Picture | Pixels) -> str:
     """The picture as read. Its edits count only where they tell its orientation."""
     patient, anatomy = job.patient, job.anatomy
     return _derive(
@@ -91,7 +99,7 @@ def source(job: Job, picture: Picture) -> str:
     )
 
 
-def image(job: Job, picture: Picture) -> str:
+def image(job: Job, picture: Picture | Pixels) -> str:
     """The image's UID: the file's own if it goes as it is, and otherwise one from its source and edits."""
     if job.original and job.as_is:
         return job.original.sop_instance_uid

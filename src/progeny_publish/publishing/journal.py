@@ -172,18 +172,19 @@ class Journal:
     def last_with_birth_date(self, attempt: Attempt) -> Record | None:
         return self._latest_of_patient(attempt, "birth_date != ''")
 
-    def sent_by_first_release(self, attempt: Attempt, *, same_pixels: bool) -> list[Record]:
-        # Each is found through an index. That release composed a patient ID's characters in full.
-        match = "pixels = ?" if same_pixels else "study_instance_uid = ? AND file = ?"
-        values = [attempt.pixels] if same_pixels else [attempt.study_instance_uid, attempt.file]
-        condition = f"WHERE {match} AND +patient_id = ? AND pacs = ? AND written_by = ''"
-        patient_id = unicodedata.normalize("NFC", attempt.patient_id)
-        return self._records(
-            f"{condition} AND status NOT IN ('failed', 'missing') AND committed IS NOT 0 ORDER BY id DESC",
-            *values,
-            patient_id,
+    def sent_by_first_release(self, attempt: Attempt) -> list[tuple[Record, str]]:
+        # Each half of the OR has an index. That release composed a patient ID's characters in full.
+        found = self._rows(
+            "SELECT id, pixels FROM attempts WHERE (pixels = ? OR study_instance_uid = ? AND +file = ?) "
+            "AND +patient_id = ? AND +pacs = ? AND written_by = '' "
+            "AND status NOT IN ('failed', 'missing') AND committed IS NOT 0 ORDER BY id DESC",
+            attempt.pixels,
+            attempt.study_instance_uid,
+            attempt.file,
+            unicodedata.normalize("NFC", attempt.patient_id),
             attempt.pacs,
         )
+        return [(self._records("WHERE id = ?", row)[0], pixels) for row, pixels in found]
 
     def search(
         self, since: date | None, until: date | None, patient_id: str | None, statuses: Collection[str]

@@ -196,10 +196,11 @@ def _doubts_about_absence(job: Job, objection: Verdict | None) -> Iterator[Note]
     """Reasons why the PACS may hold the picture under other UIDs. `objection` is what `--resume` says."""
     if objection and objection.trouble:
         yield warning(f"--resume will answer: {objection.message}")
-    elif not objection and job.reread:
+    elif not objection and job.misreading:
         yield warning(
-            f"version 1.0.0 read {job.reread} otherwise. If that version sent this picture, it has other "
-            "UIDs in the PACS; verify on the computer that sent it, or --resume makes a second copy"
+            f"version 1.0.0 read {job.misreading.what} otherwise. If that version sent this picture, "
+            "it has other UIDs in the PACS; verify on the computer that sent it, or --resume makes a second "
+            "copy"
         )
     elif not objection and job.taken_is_file_time:
         yield warning(
