@@ -74,9 +74,8 @@ def main() -> int:
     median = Run(*map(statistics.median, zip(*runs, strict=True)))
     print("| The review page | Time | Limit |\n|---|---|---|")
     print(f"| From the command to its address | {median.until_address:.2f} s | |")
-    print(
-        f"| From the request to 18 pictures on screen | {median.until_shown:.2f} s | {MOST_SECONDS_TO_SHOW} s |"
-    )
+    shown = f"{median.until_shown:.2f} s | {MOST_SECONDS_TO_SHOW} s"
+    print(f"| From the request to 18 pictures on screen | {shown} |")
     print(f"| From a click to the turned picture | {median.turn:.2f} s | {MOST_SECONDS_TO_TURN} s |")
     return 0 if median.until_shown <= MOST_SECONDS_TO_SHOW and median.turn <= MOST_SECONDS_TO_TURN else 1
 

@@ -27,7 +27,7 @@ from progeny_publish.review.run import IdleLimits, run_review
 from support import servers
 from support.dicom import VALUES, foreign
 from support.peer import Peer, storing
-from support.pictures import FACTS, flags, noise, picture, write_png
+from support.pictures import FACTS, flags, noise, picture, write_pgm, write_png
 from support.review import Client
 from support.settings import server, write_config
 
@@ -265,6 +265,34 @@ def test_a_pacs_that_cannot_be_queried_stops_send_but_not_the_work(review):
     state = client.checked()
     assert "cannot be looked up" in state["remarks"][0]["words"]
     assert (state["canSend"], state["pictures"][0]["image"]["aspect"]) == (False, 9 / 13)
+
+
+def test_large_files_can_be_dropped(opened):
+    sources = [noise(1300, 1700, 16, seed=1), np.zeros((1700, 1300), "u2")]
+    files = [write_pgm(f"{number}.pgm", values, 65535) for number, values in enumerate(sources)]
+    client, written = opened(flags())
+    assert client.upload(*((file.name, 0, file.read_bytes()) for file in files)).status == 200
+    for image, values in zip(written(), sources, strict=True):
+        assert np.array_equal(image.pixel_array, values)
+
+
+def test_a_patterns_facts_show_and_skip_invalid_sends_the_rest(review):
+    picture("p/1001_46.png")
+    picture("p/1002_99.png", 1)
+    facts = flags(patient_id=None, tooth=None, notation="fdi")
+    running = review("p", "--pattern", "{patient-id}_{tooth}.png", facts, "--skip-invalid", "--media", "disc")
+    client = Client(running.address)
+    state = client.send()
+    assert (state["pictures"][0]["teeth"], state["pictures"][0]["patient"]) == ([46], "ID 1001")
+    client.act("finish")
+    code, lines = running.ended()
+    assert (code, [line["status"] for line in lines]) == (1, ["written", "skipped"])
+    assert Path("disc/DICOMDIR").exists()
+
+
+def test_it_does_not_go_with_options_that_send_nothing(cli):
+    done = cli(picture(), flags(), "--review", "--write-manifest", "list.csv")
+    assert (done.code, "--review is for sending" in done.err) == (2, True)
 
 
 def run_until_idle(to, limits, at_the_page):

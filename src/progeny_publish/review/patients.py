@@ -2,14 +2,13 @@
 
 from datetime import date
 
+from progeny_publish.checks.pacs_patients import someone_else
 from progeny_publish.inputs.merge import merge
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.job import Patient
 from progeny_publish.model.names import display_name
-from progeny_publish.model.parsers import values_agree
 from progeny_publish.model.sources import dicom_source
 from progeny_publish.model.text import quoted
-from progeny_publish.publishing.lookup import look_up_patient
+from progeny_publish.publishing.lookup import PacsPatient, look_up_patient
 from progeny_publish.review.state import Review
 
 
@@ -43,16 +42,12 @@ def look_up(review: Review) -> None:
     found = look_up_patient(review.settings, patient_id, typed.issuer or station.issuer)
     if found is None:
         raise InputError(
-            f"the PACS has no patient with the ID {quoted(patient_id)}; a new patient has none yet"
+            f"the PACS has no patient with the ID {quoted(patient_id)}; if the patient is new, type the name"
         )
+    ours = PacsPatient(patient_id, found.issuer, typed.patient_name, str(typed.birth_date or ""))
+    if someone_else(ours, [found]):
+        raise InputError(f"the PACS has this ID for {found}; check the ID, or clear the other fields")
     known = {"patient-name": found.name, "birth-date": found.birth_date, "sex": found.sex}
-    in_pacs = dicom_source(known, "")[0]
-    theirs = merge([in_pacs], station).facts
-    for fact in ("patient-name", "birth-date"):
-        if typed[fact] and theirs[fact] and not values_agree(fact, typed[fact], theirs[fact]):
-            who = Patient(patient_id, theirs.patient_name, theirs.birth_date)
-            raise InputError(f"the PACS has this ID for {who}; check the ID, or clear the other fields")
     with review.lock:
         if review.form is form:
-            facts = {**in_pacs.values, "birth-date": str(theirs.birth_date or ""), "patient-id": patient_id}
-            review.change_form(form.filled(facts))
+            review.change_form(form.filled({**dicom_source(known, "")[0].values, "patient-id": patient_id}))

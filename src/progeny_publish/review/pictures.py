@@ -3,6 +3,7 @@
 import hashlib
 import os
 import threading
+import time
 from collections.abc import Hashable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from progeny_publish.pictures.screen import as_png, cropped_and_scaled, reduced
 _SMALL, _LARGE = 280, 1200
 _MOST_KEPT = 150  # It is more than a page holds, and about 400 MB of radiographs.
 _MOST_THREADS = 4
+_GAP_BETWEEN_FETCHES = 0.2
 
 
 class Copies(NamedTuple):
@@ -30,6 +32,7 @@ class Pictures:
         self._pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
         self._copies: dict[Hashable, Future[Copies]] = {}
         self._lock = threading.Lock()
+        self._drawn_at = time.monotonic()
 
     def close(self) -> None:
         """Stop decoding, so that no file is open any more."""
@@ -42,9 +45,10 @@ class Pictures:
 
     @property
     def is_busy(self) -> bool:
-        """Whether any picture is still to be decoded."""
+        """Whether any picture is still to be decoded, or the browser is fetching one after another."""
         with self._lock:
-            return not all(future.done() for future in self._copies.values())
+            is_decoding = not all(future.done() for future in self._copies.values())
+        return is_decoding or time.monotonic() - self._drawn_at < _GAP_BETWEEN_FETCHES
 
     def copies(self, job: Job) -> Copies:
         """Raises PictureError if the picture cannot be read."""
@@ -53,6 +57,7 @@ class Pictures:
     def png(self, job: Job, *, large: bool) -> bytes:
         """The picture as the PACS will show it. Raises PictureError."""
         copies = self.copies(job)
+        self._drawn_at = time.monotonic()
         return as_png(copies.large if large else copies.small, job.edits)
 
     def _future(self, job: Job) -> Future[Copies]:

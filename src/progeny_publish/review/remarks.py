@@ -15,7 +15,7 @@ Remark = tuple[str, str]  # It is a level and words.
 
 # What is missing is a fault too, but the page shows it more calmly, since every picture starts so.
 _LEVELS = FAULT, MISSING, WARNING, NOTE = "fault", "missing", "warning", "note"
-_MIRRORED = "it is flipped, so it shows a mirror image; make sure that the side is the right one"
+_MIRRORED = "it is flipped, so it shows a mirror image; check that it is not of the other side"
 
 
 def picture_remarks(review: Review, number: int) -> list[Json]:

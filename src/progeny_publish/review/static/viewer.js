@@ -14,6 +14,7 @@ let loadedId = null;
 let gesture = crypto.randomUUID();
 let nextLight = null;
 let isLighting = false;
+let isEnlarged = false;
 
 /** The picture and what lies over it change together, once the picture has arrived. */
 function load(picture) {
@@ -149,6 +150,10 @@ byId("leave-out").addEventListener("click", (event) => {
     actOnSelected("leave-out");
   }
 });
+byId("enlarge").addEventListener("click", () => {
+  isEnlarged = !isEnlarged;
+  render();
+});
 byId("undo").addEventListener("click", () => act("undo"));
 // Arrow keys pass every place on the way, and each would push another picture out. So they wait for Enter.
 byId("place").addEventListener("keydown", (event) => {
@@ -186,6 +191,9 @@ onChange((state) => {
   const picture = selected();
   byId("welcome").hidden = Boolean(picture);
   byId("inspector").hidden = !picture;
+  isEnlarged &&= Boolean(picture);
+  byId("enlarge").setAttribute("aria-pressed", isEnlarged);
+  document.querySelector("main").classList.toggle("enlarged", isEnlarged);
   if (picture) {
     const isLocked = picture.isLocked || !picture.image || isOver();
     const whose = state.patient.count > 1 ? picture.patient : "";
@@ -200,6 +208,6 @@ onChange((state) => {
     showFacts(picture, isLocked);
     const remarks = [...picture.outcomes, ...picture.remarks];
     const isClean = remarks.length === 0 && picture.isReady && !state.isChecking;
-    showRemarks(byId("picture-remarks"), isClean ? [{ level: "good", words: "no faults or warnings" }] : remarks);
+    showRemarks(byId("picture-remarks"), isClean ? [{ level: "note", words: "no faults or warnings" }] : remarks);
   }
 });

@@ -12,7 +12,7 @@ function row(entry) {
     element(
       "span",
       { class: "what" },
-      element("strong", {}, entry.name),
+      element("strong", {}, entry.name || "No readable name"),
       element("span", {}, [`ID ${entry.patient_id}`, born].filter(Boolean).join(" · ")),
     ),
     element("span", { class: "order" }, [entry.description, entry.modality, entry.accession].filter(Boolean).join(" · ")),
