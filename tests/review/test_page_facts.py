@@ -157,6 +157,14 @@ def test_a_picture_that_is_pushed_out_of_its_sidecars_place_needs_a_new_one(open
     assert [image.ImageLaterality for image in written()] == ["L", "R"]
 
 
+def test_the_chart_settles_an_ambiguous_option(opened):
+    client, written = opened(picture(), flags(tooth="14"))
+    assert "different teeth in FDI and in Universal" in str(client.checked()["visit"])
+    state = client.act("toggle-tooth", picture=0, tooth=26)
+    assert [field for field in state["visit"] if field["remarks"]] == []
+    assert written()[0].ImageLaterality == "L"
+
+
 def test_teeth_that_contradict_the_place_are_a_fault(opened):
     client, _ = opened(picture(), flags(tooth="46"))
     client.act("place", picture=0, place="left-molar-bitewing")

@@ -66,6 +66,9 @@ def judge(drafts: Mapping[int, Draft], form: Form, planner: Planner, no_answer: 
         if draft.is_withdrawn and not any(fault.lacking == "tooth" for fault in resolved.faults):
             resolved.faults.append(_missing("tooth", draft.entry.where))
             resolved.jobs.clear()
+    if batch:  # A faulty option is no fault once every picture has been given a fact in its place.
+        remaining = {fault for resolved in batch for fault in resolved.faults}
+        judgement.form_faults = [fault for fault in judgement.form_faults if fault in remaining]
     judgement.batch = dict(zip(drafts, batch, strict=True))
     judgement.warnings = batch_warnings(members_of(batch))
     return judgement
