@@ -23,7 +23,8 @@ function load(picture) {
     return;
   }
   wantedAddress = address;
-  const image = element("img", { id: "large", src: address, alt: picture.name, draggable: "false" });
+  const image = element("img", { id: "large", alt: picture.name, draggable: "false", fetchpriority: "high" });
+  image.src = address;
   image
     .decode()
     .then(() => {
