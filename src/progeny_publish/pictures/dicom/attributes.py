@@ -2,25 +2,71 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache, lru_cache
 from typing import Any
 
 from pydicom import Dataset
 from pydicom.datadict import dictionary_has_tag, dictionary_VR
-from pydicom.dataelem import DataElement, RawDataElement
+from pydicom.dataelem import DataElement, RawDataElement, convert_raw_data_element
+from pydicom.tag import BaseTag, Tag
 
 from progeny_publish.model import text
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.teeth import Code
 
 _UNDEFINED_LENGTH = 0xFFFFFFFF
+# A value in one of these VRs means the same in any dataset with the same character set.
+_PLAIN_VRS = frozenset(("CS", "DA", "DS", "DT", "IS", "LO", "LT", "PN", "SH", "ST", "TM", "UI", "US"))
+_LONGEST_SHARED = 256
 
 
 def values_of(dataset: Dataset, keyword: str) -> list[Any]:
     """An attribute's values as a list, whether it has none, one or several."""
-    if keyword not in dataset or dataset[keyword].is_empty:
+    tag = _tag_of(keyword)
+    if tag not in dataset.keys():  # noqa: SIM118 - the dataset's own test converts the tag again
         return []
-    element = dataset[keyword]
-    return list(element.value) if element.VM > 1 or element.VR == "SQ" else [element.value]
+    raw = dataset.get_item(tag, keep_deferred=True)
+    if (
+        isinstance(raw, RawDataElement)
+        and raw.length <= _LONGEST_SHARED
+        and (raw.VR or vr_of(raw)) in _PLAIN_VRS
+    ):
+        encodings = dataset.original_character_set
+        if encodings:
+            key = (encodings,) if isinstance(encodings, str) else tuple(encodings)
+            return list(_converted(tag, raw.VR, raw.value, raw.is_little_endian, key))
+    return _values(dataset[tag])
+
+
+def value_of(dataset: Dataset, keyword: str) -> Any:
+    """What `dataset.get` gives for an attribute that should have one value, but None for an empty one."""
+    values = values_of(dataset, keyword)
+    return values[0] if len(values) == 1 else values or None
+
+
+def has(dataset: Dataset, keyword: str) -> bool:
+    """Whether the attribute is present, even if empty. It is several times as fast as `in`."""
+    return _tag_of(keyword) in dataset.keys()  # noqa: SIM118 - the dataset's own test converts the tag again
+
+
+@cache
+def _tag_of(keyword: str) -> BaseTag:
+    return Tag(keyword)
+
+
+@lru_cache(maxsize=1024)
+def _converted(
+    tag: BaseTag, vr: str | None, value: bytes | None, is_little_endian: bool, encodings: tuple[str, ...]
+) -> tuple[Any, ...]:
+    """Converting takes most of the time in reading a header, and one device's files share most values."""
+    raw = RawDataElement(tag, vr, len(value or b""), value, 0, vr is None, is_little_endian)
+    return tuple(_values(convert_raw_data_element(raw, encoding=list(encodings))))
+
+
+def _values(element: DataElement) -> list[Any]:
+    if element.is_empty:
+        return []
+    return list(element.value) if element.VR == "SQ" or element.VM > 1 else [element.value]
 
 
 def text_of(dataset: Dataset, keyword: str) -> str:
@@ -41,7 +87,7 @@ def name_of(dataset: Dataset, keyword: str) -> str:
 
 def require_whole(dataset: Dataset) -> None:
     """Call before reading a received dataset. pydicom would give the first half of a cut patient ID."""
-    for element in dataset.elements():
+    for element in dataset.values():
         if isinstance(element, RawDataElement) and element.length not in (
             len(element.value or b""),
             _UNDEFINED_LENGTH,
@@ -56,7 +102,12 @@ def raw_elements(dataset: Dataset) -> list[RawDataElement]:
 
 def vr_of(element: DataElement | RawDataElement) -> str:
     """The VR that the standard gives the attribute, or "" for a private or unknown one."""
-    return dictionary_VR(element.tag) if dictionary_has_tag(element.tag) else ""
+    return _standard_vr(int(element.tag))
+
+
+@lru_cache(maxsize=4096)
+def _standard_vr(tag: int) -> str:
+    return dictionary_VR(tag) if dictionary_has_tag(tag) else ""
 
 
 def items_within(dataset: Dataset) -> Iterator[Dataset]:

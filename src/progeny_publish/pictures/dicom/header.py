@@ -18,7 +18,15 @@ from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.picture import Page, check_size
 from progeny_publish.model.pixel_sizes import read_pixel_size
 from progeny_publish.pictures.dicom.anatomy import read_anatomy
-from progeny_publish.pictures.dicom.attributes import name_of, text_of, valid_codes, valid_text, values_of
+from progeny_publish.pictures.dicom.attributes import (
+    has,
+    name_of,
+    text_of,
+    valid_codes,
+    valid_text,
+    value_of,
+    values_of,
+)
 from progeny_publish.pictures.dicom.compression import stored_size
 from progeny_publish.pictures.dicom.dates import read_dates, valid_time
 from progeny_publish.pictures.dicom.display import shows_inverted
@@ -45,7 +53,7 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     """The size, the facts and the original. Raises PictureError unless it is a single image that we read."""
     dataset, notes, name_bytes, text_is_changed = open_dicom(stream, pixels=False, encoding=encoding)
     sop_class = _sop_class(dataset)
-    if int(dataset.get("NumberOfFrames") or 1) > 1:
+    if int(value_of(dataset, "NumberOfFrames") or 1) > 1:
         raise PictureError("it is a multi-frame DICOM file; export its frames one by one")
     pixel_data_start = stream.tell()
     if not stream.read(4) and not dataset.file_meta.TransferSyntaxUID.is_deflated:
@@ -53,7 +61,7 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     stream.seek(pixel_data_start)
     size, contradictions = stored_size(dataset, stream)
     notes += contradictions
-    page = Page(0, size, colour=dataset.get("SamplesPerPixel") == 3)
+    page = Page(0, size, colour=value_of(dataset, "SamplesPerPixel") == 3)
     check_size(page.size)
 
     kind = _kind(dataset)
@@ -83,14 +91,14 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         study_uid=valid_text(dataset, "StudyInstanceUID", text.uid),
         study_time=valid_time(dataset, "StudyTime"),
         equipment=_equipment(dataset),
-        intensity_relationship="LIN" if dataset.get("PixelIntensityRelationship") == "LIN" else "LOG",
+        intensity_relationship="LIN" if value_of(dataset, "PixelIntensityRelationship") == "LIN" else "LOG",
         intensity_sign=_intensity_sign(dataset),
         calibration=_calibration(dataset),
         request=request_of(requests[0], requests[0]) if requests else None,
         kept=kept,
         encoding=encoding,
         has_coded_pixels=dataset.file_meta.TransferSyntaxUID not in uid.UncompressedTransferSyntaxes
-        or any(table in dataset for table in _TABLES),
+        or any(has(dataset, table) for table in _TABLES),
         is_antero_posterior=_is_antero_posterior(dataset),
         region=anatomy.region,
         name_bytes=b"" if name_bytes.isascii() and b"\x1b" not in name_bytes else name_bytes,
@@ -193,7 +201,7 @@ def _equipment(dataset: Dataset) -> Equipment:
 
 def _intensity_sign(dataset: Dataset) -> int:
     """The sign that holds once the pixels are MONOCHROME2."""
-    sign = dataset.get("PixelIntensityRelationshipSign")
+    sign = value_of(dataset, "PixelIntensityRelationshipSign")
     if sign not in (1, -1):
         return -1
     return int(-sign if shows_inverted(dataset) else sign)

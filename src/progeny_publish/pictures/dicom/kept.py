@@ -9,7 +9,7 @@ from progeny_publish.model.kept import ALL_KEPT
 from progeny_publish.model.names import person_name
 from progeny_publish.model.notes import Note, remark
 from progeny_publish.model.numbers import number
-from progeny_publish.pictures.dicom.attributes import text_of
+from progeny_publish.pictures.dicom.attributes import has, text_of
 
 _TEXT_CHECKS = {"SH": text.short_string, "LO": text.long_string, "ST": text.short_text, "LT": text.long_text}
 # Some devices write a fraction where the standard has a whole number. The finer attribute can hold it.
@@ -24,7 +24,7 @@ def read_kept(dataset: Dataset) -> tuple[dict[str, object], tuple[Note, ...]]:
     """Each kept attribute that has a valid value, and a note on those that have an invalid one."""
     kept: dict[str, object] = {}
     invalid = []
-    for keyword in (keyword for keyword in ALL_KEPT if keyword in dataset):
+    for keyword in (keyword for keyword in ALL_KEPT if has(dataset, keyword)):
         try:
             if stated := _stated(dataset, keyword):
                 kept |= _valid(keyword, stated)

@@ -83,7 +83,7 @@ def from_samples(data: bytes, layout: SampleLayout) -> tuple[Raster, int]:
         layout = layout._replace(high_bit=bits - 1)
     white, shift = 2**bits - 1, layout.high_bit + 1 - bits
     changes: tuple[str, ...] = ()
-    if bits < layout.bits_allocated:
+    if bits < layout.bits_allocated and not _needs_no_mask(bands, layout):
         changes = _account_for_upper_bits(bands[0], layout)
         bands = [compute(lambda value: (value >> shift) & white, band) for band in bands]
     if layout.signed:
@@ -137,6 +137,16 @@ def _from_deep(bands: list[Image.Image]) -> tuple[Raster, int]:
     if lowest < 0 or (len(bands) > 1 and highest > 65535):
         raise PictureError("its values need more than 16 bits; export it as 16-bit")
     return (from_bands(bands, 3, 65535), 0) if len(bands) > 1 else from_integers(bands[0], 32)
+
+
+def _needs_no_mask(bands: list[Image.Image], layout: SampleLayout) -> bool:
+    """Whether the grey values lie in the low bits with nothing above them, as nearly all do."""
+    is_plain = len(bands) == 1 and layout.bits_allocated <= 16 and not layout.signed
+    return (
+        is_plain
+        and layout.high_bit + 1 == layout.bits_stored
+        and extremes(bands[0])[1] < 2**layout.bits_stored
+    )
 
 
 def _account_for_upper_bits(band: Image.Image, layout: SampleLayout) -> tuple[str, ...]:

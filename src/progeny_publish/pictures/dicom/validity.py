@@ -8,7 +8,7 @@ from pydicom.uid import (
 
 from progeny_publish.model.job import POSITIONERS
 from progeny_publish.model.text import is_uid
-from progeny_publish.pictures.dicom.attributes import text_of, values_of
+from progeny_publish.pictures.dicom.attributes import has, text_of, value_of, values_of
 from progeny_publish.pictures.dicom.compression import LOSSY_METHODS
 
 _UIDS = ("SOPInstanceUID", "SeriesInstanceUID", "StudyInstanceUID")
@@ -63,25 +63,28 @@ def is_valid_digital_x_ray(dataset: Dataset) -> bool:
     return (
         _is_valid_for_presentation(dataset, _OF_DIGITAL_X_RAY)
         and len(values_of(dataset, "AnatomicRegionSequence")) <= 1
-        and ("PositionerType" in dataset or not any(keyword in dataset for keyword in _OF_POSITIONING))
+        and (has(dataset, "PositionerType") or not any(has(dataset, keyword) for keyword in _OF_POSITIONING))
     )
 
 
 def _is_valid_for_presentation(dataset: Dataset, enumerated: dict[str, list[object]]) -> bool:
     syntax = dataset.file_meta.TransferSyntaxUID
     image_type = values_of(dataset, "ImageType")
-    lossy = dataset.get("LossyImageCompression") == "01"
+    lossy = value_of(dataset, "LossyImageCompression") == "01"
     return (
         all(is_uid(text_of(dataset, keyword)) for keyword in _UIDS)
         and all(values_of(dataset, keyword) for keyword in _FILLED)
-        and all(keyword in dataset for keyword in _PRESENT)
-        and all(dataset.get(keyword) in allowed for keyword, allowed in (_ENUMERATED | enumerated).items())
-        and dataset.get("HighBit") == dataset.BitsStored - 1
-        and (dataset.get("PhotometricInterpretation"), dataset.get("PresentationLUTShape")) in _POLARITIES
+        and all(has(dataset, keyword) for keyword in _PRESENT)
+        and all(
+            value_of(dataset, keyword) in allowed for keyword, allowed in (_ENUMERATED | enumerated).items()
+        )
+        and value_of(dataset, "HighBit") == value_of(dataset, "BitsStored") - 1
+        and (value_of(dataset, "PhotometricInterpretation"), value_of(dataset, "PresentationLUTShape"))
+        in _POLARITIES
         and image_type[:3] in ([a, b, ""] for a in ("ORIGINAL", "DERIVED") for b in ("PRIMARY", "SECONDARY"))
         and (_has_window(dataset) or bool(values_of(dataset, "VOILUTSequence")))
         and (bool(values_of(dataset, "LossyImageCompressionRatio")) if lossy else syntax not in LOSSY_METHODS)
-        and "Laterality" not in dataset
+        and not has(dataset, "Laterality")
         and bool(syntax.is_little_endian)
     )
 
