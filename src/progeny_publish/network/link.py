@@ -4,6 +4,7 @@ import os
 import selectors
 import socket
 import ssl
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -75,7 +76,7 @@ class Link:
             self.socket.connect(address)
         self._wait(selectors.EVENT_WRITE, time.monotonic() + seconds)
         if code := self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-            raise OSError(code, os.strerror(code))
+            raise socket_error(code)
 
     def secure(self, context: ssl.SSLContext) -> None:
         """Run the TLS handshake: as the client if we made the connection, else as the server.
@@ -220,6 +221,15 @@ def resolve(server: Server, timeout: Timeout) -> list[tuple[int, Any]]:
             f"cannot find a computer named {server.host}: check the spelling and this computer's network"
         )
     return sorted(((entry[0], entry[4]) for entry in found), key=lambda entry: entry[0] != socket.AF_INET)
+
+
+def socket_error(code: int) -> OSError:
+    """The exception for a socket's error code, of the right class and in the system's words."""
+    if sys.platform == "win32":
+        import ctypes
+
+        return ctypes.WinError(code)  # The C library has no words for Winsock's codes.
+    return OSError(code, os.strerror(code))
 
 
 def _cannot_connect(server: Server, error: BaseException, seconds: float) -> str:
