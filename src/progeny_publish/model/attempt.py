@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
+from progeny_publish.model.notes import Note
+
 
 class Attempt(NamedTuple):
     """One object on its way to a PACS. The fields are columns of the journal."""
@@ -41,6 +43,24 @@ class Record(NamedTuple):
     def when(self) -> str:
         """The time as a message gives it."""
         return self.time[:16].replace("T", " at ")
+
+
+class Identity(NamedTuple):
+    """What the checks, the journal and a mount need to know of an object."""
+
+    pixels: str
+    fingerprint: str
+    sop_class_uid: str
+    sop_instance_uid: str
+    series_instance_uid: str
+    study_instance_uid: str
+
+
+class KnownFile(NamedTuple):
+    """What a file gave when it was last decoded with the same facts."""
+
+    objects: tuple[Identity, ...]  # There is one for each of the job's roles.
+    notes: tuple[Note, ...]  # They are those that only its pixels can tell.
 
 
 class History(Protocol):

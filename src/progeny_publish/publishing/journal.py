@@ -1,5 +1,6 @@
 """The journal: every attempt, written before it starts and completed after it ends."""
 
+import json
 import os
 import sqlite3
 import time
@@ -11,9 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from progeny_publish.inputs.locations import state_folder
-from progeny_publish.model.attempt import Attempt, Record
+from progeny_publish.model.attempt import Attempt, Identity, KnownFile, Record
 from progeny_publish.model.errors import PublishError, reason
 from progeny_publish.model.names import issuers_agree
+from progeny_publish.model.notes import Level, Note
 from progeny_publish.model.outcome import Status, Verdict
 from progeny_publish.model.version import VERSION
 
@@ -47,6 +49,17 @@ MIGRATIONS = (
         "ALTER TABLE attempts ADD COLUMN issuer TEXT NOT NULL DEFAULT ''",
         "ALTER TABLE attempts ADD COLUMN written_by TEXT NOT NULL DEFAULT ''",
     ),
+    (
+        """CREATE TABLE files (
+            key TEXT PRIMARY KEY,
+            decoded TEXT NOT NULL,
+            objects TEXT NOT NULL,
+            notes TEXT NOT NULL
+        )""",
+        "CREATE INDEX of_first_release ON attempts (study_instance_uid, file) WHERE written_by = ''",
+        "CREATE INDEX with_name ON attempts (patient_id, pacs) WHERE patient_name != ''",
+        "CREATE INDEX with_birth_date ON attempts (patient_id, pacs) WHERE birth_date != ''",
+    ),
 )
 _BUSY_SECONDS = 5
 
@@ -56,6 +69,9 @@ class JournalError(PublishError):
 
 
 _RECORDS = f"SELECT started, {', '.join(Record._fields[1:])} FROM attempts"
+_ACKNOWLEDGED = (
+    "sop_instance_uid = ? AND (status = 'stored' OR status = 'warning' AND ?) AND committed IS NOT 0"
+)
 
 
 def journal_file() -> Path:
@@ -64,7 +80,10 @@ def journal_file() -> Path:
 
 
 class Journal:
-    """An open journal, made or migrated if need be. It is a `History`. Any method may raise JournalError."""
+    """An open journal, made or migrated if need be. It is a `History`. Any method may raise JournalError.
+
+    Any thread may use it, but only one at a time.
+    """
 
     def __init__(self, file: Path) -> None:
         self._file = file
@@ -72,7 +91,9 @@ class Journal:
             file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             if not file.exists():  # SQLite gives its side files the same mode.
                 os.close(os.open(file, os.O_CREAT | os.O_RDWR, 0o600))
-            self._database = sqlite3.connect(file, timeout=_BUSY_SECONDS, isolation_level=None)
+            self._database = sqlite3.connect(
+                file, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
+            )
             try:
                 self._database.create_function("same_issuer", 2, issuers_agree, deterministic=True)
                 self._upgrade()
@@ -144,11 +165,29 @@ class Journal:
                     pacs,
                 )
 
-    def acknowledgement(self, attempt: Attempt, *, warnings_count: bool) -> Record | None:
-        condition = (
-            "sop_instance_uid = ? AND (status = 'stored' OR status = 'warning' AND ?) AND committed IS NOT 0"
+    def remember_file(self, key: str, known: KnownFile) -> None:
+        """Record what the file with this key gives. That says nothing of whether it was stored."""
+        notes = [(note.level.name, note.words) for note in known.notes]
+        row = key, _stamp(datetime.now()), json.dumps(known.objects), json.dumps(notes)
+        self._rows("INSERT OR REPLACE INTO files VALUES (?, ?, ?, ?)", *row)
+
+    def stored_file(self, key: str, pacs: str, *, warnings_count: bool) -> KnownFile | None:
+        """What the file with this key gives, if this PACS has acknowledged all of that."""
+        rows = self._rows("SELECT objects, notes FROM files WHERE key = ?", key)
+        if not rows:
+            return None
+        objects, notes = map(json.loads, rows[0])
+        known = KnownFile(
+            tuple(map(Identity._make, objects)), tuple(Note(Level[level], words) for level, words in notes)
         )
-        return self._latest(attempt, condition, attempt.sop_instance_uid, warnings_count)
+        query = f"SELECT 1 FROM attempts WHERE pacs = ? AND {_ACKNOWLEDGED} LIMIT 1"
+        is_stored = all(
+            self._rows(query, pacs, each.sop_instance_uid, warnings_count) for each in known.objects
+        )
+        return known if is_stored else None
+
+    def acknowledgement(self, attempt: Attempt, *, warnings_count: bool) -> Record | None:
+        return self._latest(attempt, _ACKNOWLEDGED, attempt.sop_instance_uid, warnings_count)
 
     def other_under_uid(self, attempt: Attempt) -> Record | None:
         condition = "sop_instance_uid = ? AND NOT (pixels = ? AND patient_id = ? AND fingerprint IN ('', ?))"
@@ -162,9 +201,10 @@ class Journal:
         return self._latest(attempt, "pixels = ?", attempt.pixels)
 
     def last_version(self, attempt: Attempt) -> Record | None:
-        return self._latest_of_patient(
-            attempt, "pixels = ? AND sop_class_uid = ?", attempt.pixels, attempt.sop_class_uid
-        )
+        # The plus keeps SQLite from the index of patients, where one may have thousands of rows.
+        condition = "pixels = ? AND sop_class_uid = ? AND +patient_id = ? AND same_issuer(issuer, ?)"
+        values = attempt.pixels, attempt.sop_class_uid, attempt.patient_id, attempt.issuer
+        return self._latest(attempt, condition, *values)
 
     def last_named(self, attempt: Attempt) -> Record | None:
         return self._latest_of_patient(attempt, "patient_name != ''")
@@ -203,15 +243,14 @@ class Journal:
         """Delete the attempts from before this day, and give their count."""
         with self._translating_errors():
             self._database.execute("PRAGMA secure_delete = ON")  # The rows hold patients' names.
+            self._database.execute("DELETE FROM files WHERE decoded < ?", [_midnight(before)])
             return self._database.execute(
                 "DELETE FROM attempts WHERE started < ?", [_midnight(before)]
             ).rowcount
 
-    def _latest_of_patient(self, attempt: Attempt, condition: str, *values: object) -> Record | None:
+    def _latest_of_patient(self, attempt: Attempt, condition: str) -> Record | None:
         same_patient = "patient_id = ? AND same_issuer(issuer, ?)"
-        return self._latest(
-            attempt, f"{same_patient} AND {condition}", attempt.patient_id, attempt.issuer, *values
-        )
+        return self._latest(attempt, f"{same_patient} AND {condition}", attempt.patient_id, attempt.issuer)
 
     def _latest(self, attempt: Attempt, condition: str, *values: object) -> Record | None:
         """Among the attempts that may have left something in that PACS."""

@@ -1,0 +1,88 @@
+"""Journal version 5: the migration, the table of files, and look-ups that stay quick in a large journal."""
+
+import sqlite3
+from contextlib import closing
+from datetime import date, timedelta
+from pathlib import Path
+
+import pytest
+
+from progeny_publish.model.attempt import Attempt, Identity, KnownFile
+from progeny_publish.model.notes import warning
+from progeny_publish.model.outcome import Status, Verdict
+from progeny_publish.publishing.journal import Journal
+
+PACS = "A@127.0.0.1:104"
+ATTEMPT = Attempt(
+    PACS, "a.png", "P", "Phantom^Demo", "1980-04-25", "pixels", "facts", "1.1", "1.2", "1.4", ""
+)
+KNOWN = KnownFile((Identity("pixels", "facts", "1.1", "1.2", "1.3", "1.4"),), (warning("ü"),))
+FILE = Path("journal.sqlite3")
+# One patient has every row, in one study, from the first release, and with no name or birth date.
+MANY_ROWS = f"""
+WITH RECURSIVE numbers(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 100000)
+INSERT INTO attempts (started, pacs, file, patient_id, patient_name, pixels, sop_class_uid, sop_instance_uid,
+    study_instance_uid, status, message)
+SELECT '2020-06-15T12:00:00+00:00', '{PACS}', n, 'P', '', n, '1.1', '9.' || n, '1.4', 'stored', ''
+FROM numbers
+"""
+
+
+def store(journal):
+    journal.remember_file("key", KNOWN)
+    journal.finish(journal.begin(ATTEMPT), Verdict(Status.STORED, "stored"))
+
+
+def test_a_journal_of_the_first_release_keeps_its_rows_and_learns_files():
+    with closing(sqlite3.connect(FILE)) as database:
+        database.executescript((Path(__file__).parents[1] / "released/journal-3.sql").read_text())
+        before = database.execute("SELECT * FROM attempts").fetchall()
+    with closing(Journal(FILE)) as journal:
+        store(journal)
+        assert journal.stored_file("key", PACS, warnings_count=False) == KNOWN
+        assert journal.stored_file("key", "B@127.0.0.1:104", warnings_count=False) is None
+    with closing(sqlite3.connect(FILE)) as database:
+        after = database.execute("SELECT * FROM attempts").fetchall()
+        assert [row[: len(before[0])] for row in after[:-1]] == before
+        assert database.execute("PRAGMA user_version").fetchone()[0] >= 5
+
+
+def test_pruning_forgets_files_too():
+    with closing(Journal(FILE)) as journal:
+        store(journal)
+        assert journal.prune(date.today() + timedelta(days=1)) == 1
+    with closing(sqlite3.connect(FILE)) as database:
+        assert database.execute("SELECT * FROM files").fetchall() == []
+
+
+def test_no_look_up_walks_through_a_patients_rows():
+    with closing(Journal(FILE)) as journal:
+        database = journal._database
+        database.execute(MANY_ROWS)
+        journal.remember_file("key", KNOWN)
+        statements = []
+        database.set_trace_callback(statements.append)
+        # SQLite gives up a statement, with an error, once it has taken this many steps.
+        database.set_progress_handler(lambda: True, 5000)
+
+        assert journal.last_in_study(ATTEMPT).file == "100000"
+        assert journal.acknowledgement(ATTEMPT, warnings_count=True) is None
+        assert journal.stored_file("key", PACS, warnings_count=True) is None
+        for name in (
+            "other_under_uid",
+            "last_with_pixels",
+            "last_version",
+            "last_named",
+            "last_with_birth_date",
+        ):
+            assert getattr(journal, name)(ATTEMPT) is None
+        for same_pixels in (True, False):
+            assert journal.sent_by_first_release(ATTEMPT, same_pixels=same_pixels) == []
+        journal.mark_missing(PACS, ["9.5"])
+        journal.record_commitment(PACS, {"9.6": True}, [])
+
+        for statement in [each for each in statements if each.startswith(("SELECT", "UPDATE"))]:
+            (step,) = database.execute(f"EXPLAIN QUERY PLAN {statement}").fetchall()
+            assert step[-1].startswith("SEARCH"), statement
+        with pytest.raises(sqlite3.OperationalError, match="interrupted"):
+            database.execute("SELECT max(message) FROM attempts").fetchall()
