@@ -1,5 +1,6 @@
 """What the work costs with no program around it, in seconds."""
 
+import hashlib
 import socket
 import threading
 import time
@@ -13,6 +14,14 @@ def decoding(files: list[Path]) -> float:
     for file in files:
         with Image.open(file) as image:
             image.tobytes()
+    return time.perf_counter() - started
+
+
+def hashing(files: list[Path]) -> float:
+    """Reading the files and taking their SHA-256, as the guard and `--resume` need."""
+    started = time.perf_counter()
+    for file in files:
+        hashlib.sha256(file.read_bytes())
     return time.perf_counter() - started
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from PIL import Image, ImageMath
 
+from progeny_publish import build_dataset
 from progeny_publish.model.anatomy import FMX_ORDER
 from progeny_publish.pictures.phantom import Phantom
 
@@ -27,6 +28,23 @@ def make_radiographs(folder: Path) -> None:
         )
         noisy.convert("I;16").save(file)
         noisy.point(lambda value: value / 16).convert("L").save(folder / "bmp" / f"{number:02}.bmp")
+
+
+def make_dicom_files(folder: Path) -> None:
+    """Valid files of the radiographs for ten patients: 108 in `dicom`, and 72 in `more-dicom`."""
+    for name in ("dicom", "more-dicom"):
+        (folder / name).mkdir()
+    for number, view in enumerate(FMX_ORDER, 1):
+        facts = {"patient-id": "P", "view": view.name, "pixel-spacing": "0.019"}
+        dataset = build_dataset(folder / "png" / f"{number:02}.png", facts)
+        for patient in range(1, 11):
+            # One pixel makes it another picture, which the guard lets go to another patient.
+            dataset.PixelData = patient.to_bytes(2, "little") + dataset.PixelData[2:]
+            dataset.PatientID = f"P{patient}"
+            dataset.StudyInstanceUID, dataset.SeriesInstanceUID = f"2.25.1{patient}", f"2.25.2{patient}"
+            dataset.SOPInstanceUID = f"2.25.3{patient:02}{number:02}"
+            file = folder / ("dicom" if patient <= 6 else "more-dicom") / f"{patient:02}-{number:02}.dcm"
+            dataset.save_as(file, enforce_file_format=True)
 
 
 def make_archive_manifest(folder: Path, rows: int) -> Path:

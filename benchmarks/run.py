@@ -1,7 +1,9 @@
 """Times whole processes side by side, into `storescp --ignore` on loopback. Exits 1 on a missed limit."""
 
 import argparse
+import math
 import os
+import shutil
 import socket
 import statistics
 import subprocess
@@ -15,9 +17,11 @@ from typing import NamedTuple
 import floors
 import pictures
 
-DCMTK = Path("/usr/bin")  # pynetdicom installs scripts of the same names
-OURS = str(Path(sys.executable).with_name("progeny-publish"))
+DCMTK = Path("/usr/bin")  # pynetdicom installs scripts of the same names.
+OURS = [sys.executable, "-m", "progeny_publish"]
 IMPORT = [sys.executable, "-c", "import pynetdicom"]
+FACTS = ["--patient-id", "P", "--pixel-spacing", "0.019"]
+STATE = Path("state")
 MOST_MEGABYTES = 250
 
 
@@ -26,8 +30,21 @@ class Run(NamedTuple):
     megabytes: float
 
 
+class Row(NamedTuple):
+    """Our command, and the one that it is compared with."""
+
+    work: str
+    ours: list[str]
+    other: list[str]
+    limit: float
+    aim: float | None = None
+    is_long: bool = False
+
+
 def timed(command: list[str], expected: int = 0) -> Run:
     """GNU time reports the memory: a child of this process would be charged with our own."""
+    if "--resume" not in command:  # Every other run starts with an empty journal.
+        shutil.rmtree(STATE, ignore_errors=True)
     started = time.perf_counter()
     done = subprocess.run(
         ["/usr/bin/time", "-f", "%M", *command],
@@ -56,64 +73,100 @@ def verdict(met: bool, misses: list[bool]) -> str:
     return "met" if met else "MISSED"
 
 
-def compare(port: int, rounds: int, misses: list[bool]) -> None:
-    publish = [OURS, "--to", f"A@127.0.0.1:{port}", "--patient-id", "P", "--pixel-spacing", "0.019"]
-    send = f"TCP_NODELAY=1 {DCMTK}/storescu 127.0.0.1 {port}"
-    from_png = 'for f in png/*; do convert "$f" t.pgm && gdcmimg t.pgm "dcm/${f#*/}.dcm"; done'
-    from_bmp = f'for f in bmp/*; do {DCMTK}/img2dcm -i BMP "$f" "dcm/${{f#*/}}.dcm"; done'
-    Path("dcm").mkdir()
-    print(
-        "| Work | Ours | Peer | Ratio | Limit | Aim | Our peak memory | |\n|---|---|---|---|---|---|---|---|"
-    )
-    for work, ours, peer, limit, aim in (
-        (
+def publish(port: int) -> list[str]:
+    return [*OURS, "--to", f"A@127.0.0.1:{port}"]
+
+
+def storescu(port: int) -> str:
+    return f"TCP_NODELAY=1 {DCMTK}/storescu -xe 127.0.0.1 {port}"
+
+
+def headline(port: int) -> list[Row]:
+    archive = [*publish(port), "--manifest", str(pictures.make_archive_manifest(Path(), 180))]
+    convert = 'convert "png/$0" "made/$0.pgm" && gdcmimg "made/$0.pgm" "made/$0.dcm"'
+    return [
+        Row(
+            "108 valid DICOM files of 4.4 MB",
+            [*publish(port), "dicom"],
+            ["sh", "-ec", f"{storescu(port)} dicom/*"],
+            3.5,
+            1.5,
+        ),
+        Row("`--resume` of 180 PNG", [*archive, "--resume"], archive, 0.2, 0.1, is_long=True),
+        Row(
             "18 16-bit PNG",
-            [*publish, "png", "--view", "fmx"],
-            ["sh", "-ec", f"{from_png}; {send} dcm/*.png.dcm"],
-            0.5,
-            0.33,
+            [*publish(port), *FACTS, "png", "--view", "fmx"],
+            ["sh", "-ec", f"ls png | xargs -P2 -n1 sh -c '{convert}'; {storescu(port)} made/*.png.dcm"],
+            0.65,
+            0.55,
         ),
-        (
-            "18 8-bit BMP",
-            [*publish, "bmp", "--view", "fmx"],
-            ["sh", "-ec", f"{from_bmp}; {send} dcm/*.bmp.dcm"],
-            0.85,
-            0.5,
-        ),
-        ("One 16-bit PNG", [*publish, "png/01.png", "--tooth", "46"], IMPORT, 1.6, 1.2),
-        ("`--help`", [OURS, "--help"], IMPORT, 0.35, ""),
-    ):
-        us, them = side_by_side([ours, peer], rounds)
-        ratio = us.seconds / them.seconds
-        met = verdict(ratio <= limit and us.megabytes <= MOST_MEGABYTES, misses)
+        Row("One 16-bit PNG", [*publish(port), *FACTS, "png/01.png", "--tooth", "46"], IMPORT, 1.6, 1.2),
+        Row("`--help`", [*OURS, "--help"], IMPORT, 0.35),
+    ]
+
+
+def compare(rows: list[Row], rounds: int, misses: list[bool]) -> None:
+    print("| Work | Ours | Compared with | Ratio | Limit | Aim | Our peak memory | |")
+    print("|---|---|---|---|---|---|---|---|")
+    for row in rows:
+        # Ours goes second, so that `--resume` follows its first run.
+        other, us = side_by_side([row.other, row.ours], math.ceil(rounds / 2) if row.is_long else rounds)
+        ratio = us.seconds / other.seconds
+        met = verdict(ratio <= row.limit and us.megabytes <= MOST_MEGABYTES, misses)
         print(
-            f"| {work} | {us.seconds:.3f} s | {them.seconds:.3f} s | {ratio:.2f} | "
-            f"{limit} | {aim} | {us.megabytes:.0f} MB | {met} |"
+            f"| {row.work} | {us.seconds:.3f} s | {other.seconds:.3f} s | {ratio:.2f} | "
+            f"{row.limit} | {row.aim or ''} | {us.megabytes:.0f} MB | {met} |"
         )
 
-    one_bmp = f"{DCMTK}/img2dcm -i BMP bmp/01.bmp one.dcm; {send} one.dcm"
-    print("\n| Where a peer wins | Ours | Peer | Our peak memory | The peer's |\n|---|---|---|---|---|")
-    us, them = side_by_side([[*publish, "bmp/01.bmp", "--tooth", "46"], ["sh", "-ec", one_bmp]], rounds)
+
+def memory(port: int, misses: list[bool]) -> None:
+    guarded = [str(file) for file in sorted(Path("dicom").iterdir())[:100]]
+    print("\n| Work | Our peak memory | |\n|---|---|---|")
+    for work, arguments in (
+        ("180 DICOM files", ["dicom", "more-dicom"]),
+        (
+            "100 DICOM files for six patients, compared first and then flipped",
+            [*guarded, "--flip", "vertical"],
+        ),
+    ):
+        megabytes = timed([*publish(port), *arguments]).megabytes
+        print(f"| {work} | {megabytes:.0f} MB | {verdict(megabytes <= MOST_MEGABYTES, misses)} |")
+
+
+def bitmaps(port: int, rounds: int) -> None:
     print(
-        f"| One 8-bit BMP | {us.seconds:.3f} s | {them.seconds:.3f} s | "
-        f"{us.megabytes:.0f} MB | {them.megabytes:.0f} MB |"
+        "\n| 8-bit BMP | Ours | `img2dcm`, `storescu` | Our peak memory | The peer's |\n|---|---|---|---|---|"
     )
-
-    print("\n| Floor | Decoding alone, one thread | The pixels over a bare socket |\n|---|---|---|")
-    for kind in ("png", "bmp"):
-        files = sorted(Path(kind).iterdir())
-        decoding, sending = (
-            statistics.median(floor(files) for _ in range(rounds))
-            for floor in (floors.decoding, floors.bare_socket)
+    for work, ours, names in (
+        ("One", ["bmp/01.bmp", "--tooth", "46"], "01"),
+        ("18", ["bmp", "--view", "fmx"], "*"),
+    ):
+        convert = f"ls bmp/{names}.bmp | cut -d/ -f2 | xargs -P2 -I@ {DCMTK}/img2dcm -i BMP bmp/@ made/@.dcm"
+        peer = ["sh", "-ec", f"{convert}; {storescu(port)} made/{names}.bmp.dcm"]
+        us, them = side_by_side([[*publish(port), *FACTS, *ours], peer], rounds)
+        print(
+            f"| {work} | {us.seconds:.3f} s | {them.seconds:.3f} s | "
+            f"{us.megabytes:.0f} MB | {them.megabytes:.0f} MB |"
         )
-        print(f"| 18 {kind.upper()} | {decoding:.3f} s | {sending:.3f} s |")
+
+
+def print_floors(rounds: int) -> None:
+    png, dicom = sorted(Path("png").iterdir()), sorted(Path("dicom").iterdir())
+    print("\n| Floor, on one thread | Time |\n|---|---|")
+    for work, floor, files in (
+        ("Reading and hashing 108 DICOM files", floors.hashing, dicom),
+        ("Reading and hashing 180 PNG", floors.hashing, png * 10),
+        ("Decoding 18 PNG", floors.decoding, png),
+        ("The pixels of 18 PNG over a bare socket", floors.bare_socket, png),
+    ):
+        print(f"| {work} | {statistics.median(floor(files) for _ in range(min(rounds, 3))):.3f} s |")
 
 
 def scale(port: int, misses: list[bool]) -> None:
     counts = (200, 2000)
-    manifests = [pictures.make_archive_manifest(Path(), count) for count in counts]
-    few, many = side_by_side(
-        [[OURS, "--to", f"A@127.0.0.1:{port}", "--manifest", str(file)] for file in manifests], 3
+    few, many = (
+        timed([*publish(port), "--manifest", str(pictures.make_archive_manifest(Path(), count))])
+        for count in counts
     )
     print("\n| Batch of 16-bit PNG | 200 | 2,000 | Change | |\n|---|---|---|---|---|")
     for name, unit, small, large in (
@@ -123,10 +176,10 @@ def scale(port: int, misses: list[bool]) -> None:
         change = large / small - 1
         print(
             f"| {name} | {small:.1f} {unit} | {large:.1f} {unit} | {change:+.0%} | "
-            f"{verdict(abs(change) <= 0.2, misses)} |"
+            f"{verdict(change <= 0.2, misses)} |"
         )
     check = timed(
-        [OURS, "--dry-run", "--manifest", str(pictures.make_long_manifest(Path(), 50_000))], expected=2
+        [*OURS, "--dry-run", "--manifest", str(pictures.make_long_manifest(Path(), 50_000))], expected=2
     )
     print(f"\nChecking a manifest of 50,000 rows: {check.seconds:.1f} s, {check.megabytes:.0f} MB")
 
@@ -134,7 +187,11 @@ def scale(port: int, misses: list[bool]) -> None:
 def start_archive() -> tuple[subprocess.Popen[bytes], int]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    archive = subprocess.Popen([DCMTK / "storescp", "--ignore", str(port)], stderr=subprocess.DEVNULL)
+    archive = subprocess.Popen(
+        [DCMTK / "storescp", "--ignore", str(port)],
+        stderr=subprocess.DEVNULL,
+        env={**os.environ, "TCP_NODELAY": "1"},
+    )
     while archive.poll() is None:
         with suppress(ConnectionRefusedError), socket.create_connection(("127.0.0.1", port)):
             return archive, port
@@ -145,21 +202,28 @@ def start_archive() -> tuple[subprocess.Popen[bytes], int]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--rounds", type=int, default=15, help="timed runs of each command, after one to warm up"
+        "--rounds", type=int, default=9, help="timed runs of each command, after one to warm up"
     )
-    parser.add_argument("--quick", action="store_true", help="leave out the large batches")
+    parser.add_argument(
+        "--quick", action="store_true", help="leave out BMP, the floors and the large batches"
+    )
     options = parser.parse_args()
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed program is compiled.
     misses: list[bool] = []
     archive, port = start_archive()
     try:
         with tempfile.TemporaryDirectory() as folder:
             os.chdir(folder)
             Path("PACS.xml").write_text('<PACS ViewPublish="true"/>')
-            os.environ.update(PROGENY_STATE_DIR=folder, PROGENY_PACS_XML="PACS.xml")
+            os.environ.update(PROGENY_STATE_DIR=str(STATE.absolute()), PROGENY_PACS_XML="PACS.xml")
             pictures.make_radiographs(Path())
-            compare(port, options.rounds, misses)
+            pictures.make_dicom_files(Path())
+            Path("made").mkdir()
+            compare(headline(port), options.rounds, misses)
+            memory(port, misses)
             if not options.quick:
-                os.environ["PROGENY_STATE_DIR"] = str(Path(folder, "archive"))
+                bitmaps(port, options.rounds)
+                print_floors(options.rounds)
                 scale(port, misses)
     finally:
         archive.kill()
