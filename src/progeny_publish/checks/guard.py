@@ -15,11 +15,14 @@ from progeny_publish.model.names import display_name, issuers_agree
 from progeny_publish.model.outcome import Status
 from progeny_publish.model.sources import Fault
 from progeny_publish.model.text import quoted
-from progeny_publish.pictures.likeness import SAME_FILE, SAME_PIXELS
+from progeny_publish.pictures.likeness import SAME_FILE
+from progeny_publish.pictures.spool import Spool
 
-# Up to this many pictures are decoded to compare them. In a larger batch that would take as long as
-# sending, so identical files are found at once, and identical pixels in differing files as they come up.
+# Up to this many pictures are decoded to compare them. A larger batch would keep its user waiting and
+# fill the disk, so there identical files are found at once, and identical pixels in differing files as
+# they come up.
 MOST_DECODED = 100
+_PATIENT = attrgetter("patient.id", "patient.issuer")
 
 
 class Holder(NamedTuple):
@@ -38,10 +41,10 @@ def first_other_patient(patient_id: str, issuer: str, holders: Iterable[Holder])
     return None
 
 
-def listed_for_two_patients(members: list[Member]) -> Iterator[tuple[Member, Fault]]:
+def listed_for_two_patients(members: list[Member], spool: Spool) -> Iterator[tuple[Member, Fault]]:
     """Before anything is sent: a fault for each entry whose picture another patient's entry has too."""
-    tests = SAME_PIXELS if len(members) <= MOST_DECODED else SAME_FILE
-    for group in repeats(members, tests, attrgetter("patient.id", "patient.issuer")):
+    is_small = len(members) <= MOST_DECODED
+    for group in _same_pixels(members, spool) if is_small else repeats(members, SAME_FILE, _PATIENT):
         for member in group:
             if other := first_other_patient(
                 member.job.patient.id, member.job.patient.issuer, map(_listed, group)
@@ -72,6 +75,14 @@ def holders_in_history(attempt: Attempt, history: History, server: Server) -> It
                 f"{_who(record.patient_id, record.issuer)}{name}. If that was the mistake, send it with "
                 "--reassign and ask the PACS administrator to remove the first copy",
             )
+
+
+def _same_pixels(members: list[Member], spool: Spool) -> list[list[Member]]:
+    """Only pictures of one size are decoded, and the spool keeps them for sending."""
+    of_one_size = repeats(members, [lambda job: frozenset(job.edits.source_size)], _PATIENT)
+    suspects = [member for group in of_one_size for member in group]
+    spool.fill([member.job for member in suspects])
+    return repeats(suspects, [spool.pixel_digest], _PATIENT)
 
 
 def _listed(member: Member) -> Holder:

@@ -8,14 +8,16 @@ so that every fault arrives as an exception where it happened.
 
 import struct
 import threading
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
+from pydicom import Dataset
 from pynetdicom import AE, _config, evt
 from pynetdicom.association import Association
 from pynetdicom.dimse import DIMSEServiceProvider
 from pynetdicom.dimse_messages import DIMSEMessage
-from pynetdicom.dimse_primitives import N_EVENT_REPORT
+from pynetdicom.dimse_primitives import C_STORE, N_EVENT_REPORT
 from pynetdicom.dul import DULServiceProvider
 from pynetdicom.pdu import A_ABORT_RQ
 from pynetdicom.pdu_primitives import A_ASSOCIATE, P_DATA
@@ -33,6 +35,10 @@ _PDU_HEADER = struct.Struct(">BxI")
 _P_DATA_HEADER = struct.Struct(">BxIIB")
 _ASSOCIATE_RQ, _ASSOCIATE_AC, _ASSOCIATE_RJ, _P_DATA_TF, _ABORT = 1, 2, 3, 4, 7
 _COMMAND_BIT = 1  # This bit of a fragment's first byte is clear in a fragment of a data set.
+_LAST_BIT = 2
+_FRAGMENT_OVERHEAD = 6  # A fragment's length, its context and that first byte count towards a PDU's length.
+_COMMAND_ELEMENT = struct.Struct("<HHI")
+_C_STORE_RQ, _MEDIUM_PRIORITY, _HAS_DATA_SET = 1, 0, 1
 
 
 class RejectedError(LinkError):
@@ -149,8 +155,32 @@ class _Messages(DIMSEServiceProvider):
         return min(offered, MAX_PDU) & ~1
 
     def send_msg(self, primitive: Any, context_id: int) -> None:
-        try:
+        with self._sending(primitive):
             super().send_msg(primitive, context_id)
+
+    def send_encoded(self, request: C_STORE, context_id: int, data_set: Sequence[bytes | memoryview]) -> None:
+        """Send a C-STORE request whose data set is these parts. pynetdicom would copy them several times."""
+        with self._sending(request):
+            self._write_fragments(context_id, _COMMAND_BIT, [_store_command(request)])
+            self._write_fragments(context_id, 0, data_set)
+
+    def _write_fragments(self, context_id: int, kind: int, parts: Sequence[bytes | memoryview]) -> None:
+        room, write = self.maximum_pdu_size - _FRAGMENT_OVERHEAD, self._layer.link.write
+        unsent = sum(map(len, parts))
+        for part in parts:
+            view = memoryview(part)
+            for start in range(0, len(part), room):
+                fragment = view[start : start + room]
+                length = len(fragment)
+                unsent -= length
+                control = kind if unsent else kind | _LAST_BIT
+                header = _P_DATA_HEADER.pack(_P_DATA_TF, length + _FRAGMENT_OVERHEAD, length + 2, context_id)
+                write(header + control.to_bytes(), fragment)
+
+    @contextmanager
+    def _sending(self, primitive: Any) -> Iterator[None]:
+        try:
+            yield
             self._layer.link.flush()
         except LinkError:
             if not self._refused_early(primitive):
@@ -262,6 +292,16 @@ class InlineAssociation(Association):
         except Exception as error:  # pynetdicom trusts the items that a peer sends.
             raise LinkError("sent negotiation items that make no sense") from error
 
+    def send_encoded_store(
+        self, sop_class: str, sop_instance: str, context_id: int, data_set: Sequence[bytes | memoryview]
+    ) -> Dataset:
+        """Like `send_c_store`, for a data set that is already in the transfer syntax of this context."""
+        request: Any = C_STORE()
+        request.MessageID, request.Priority = 1, _MEDIUM_PRIORITY
+        request.AffectedSOPClassUID, request.AffectedSOPInstanceUID = sop_class, sop_instance
+        self.dimse.send_encoded(request, context_id, data_set)
+        return self._check_received_status(self.dimse.get_msg()[1])
+
     def has_input(self, seconds: float) -> bool:
         """Whether there is something for `serve_next`, now or within this time."""
         return not self.dimse.msg_queue.empty() or self.link.readable(seconds)
@@ -305,6 +345,24 @@ class InlineAssociation(Association):
         # This object is in reference cycles, so the pixels would stay in memory until a garbage collection.
         self.dimse.request = None
         self.link.close(b"" if ended else pdu.encode())
+
+
+def _store_command(request: Any) -> bytes:
+    """The command set of PS3.7 table 9.3-1. Building it as a dataset takes as long as sending an image."""
+
+    def element(number: int, value: bytes) -> bytes:
+        padded = value + bytes(len(value) % 2)
+        return _COMMAND_ELEMENT.pack(0, number, len(padded)) + padded
+
+    elements = (
+        element(0x0002, request.AffectedSOPClassUID.encode())
+        + element(0x0100, _C_STORE_RQ.to_bytes(2, "little"))
+        + element(0x0110, request.MessageID.to_bytes(2, "little"))
+        + element(0x0700, request.Priority.to_bytes(2, "little"))
+        + element(0x0800, _HAS_DATA_SET.to_bytes(2, "little"))
+        + element(0x1000, request.AffectedSOPInstanceUID.encode())
+    )
+    return element(0x0000, len(elements).to_bytes(4, "little")) + elements
 
 
 def _answers(answer: Any, request: Any) -> bool:

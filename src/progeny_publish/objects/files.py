@@ -1,14 +1,22 @@
 """DICOM files: writing one, and passing on another program's as it is."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
 
 from pydicom import Dataset, dcmread, dcmwrite
+from pydicom.filebase import DicomBytesIO
+from pydicom.filewriter import write_dataset
 
 from progeny_publish.model.errors import PictureError, PublishError, reason
 from progeny_publish.model.files import whole_file
+from progeny_publish.model.notes import remark
 from progeny_publish.objects.elements import add_file_meta
 from progeny_publish.pictures.dicom.uncompressed import read_uncompressed
+
+GOES_AS_IT_IS = remark("already valid, so it goes as it is")
+_PIXEL_DATA = 0x7FE00010
 
 
 def encoded(dataset: Dataset) -> bytes:
@@ -26,10 +34,34 @@ def write(dataset: Dataset, folder: Path) -> Path:
     return path
 
 
+def data_set_parts(dataset: Dataset, *, is_implicit: bool) -> list[bytes | memoryview]:
+    """The dataset in Little Endian, in parts, so that its pixels need no copying. Raises PictureError."""
+    buffer = DicomBytesIO()
+    buffer.is_implicit_VR, buffer.is_little_endian = is_implicit, True
+    with _naming_damage():
+        if max(dataset.keys()) != _PIXEL_DATA or len(dataset.PixelData) % 2:
+            write_dataset(buffer, dataset)
+            return [buffer.getvalue()]
+        element = dataset["PixelData"]
+        pixels, element.value = element.value, b""
+        try:
+            write_dataset(buffer, dataset)
+        finally:
+            element.value = pixels
+    # The last four bytes are the length of the empty value.
+    return [buffer.getvalue()[:-4] + len(pixels).to_bytes(4, "little"), pixels]
+
+
 def as_it_is(data: bytes, encoding: str = "") -> Dataset:
     """The file's own object, uncompressed and in Explicit VR Little Endian. Raises PictureError."""
-    try:
+    with _naming_damage():
         return _reencoded(data, encoding)
+
+
+@contextmanager
+def _naming_damage() -> Iterator[None]:
+    try:
+        yield
     except PublishError:
         raise
     except Exception as error:  # pydicom parses each attribute only now, and raises many types.

@@ -8,6 +8,7 @@ import json
 
 from pydicom import Dataset
 
+from progeny_publish.model.attempt import Identity
 from progeny_publish.pictures.dicom.attributes import text_of, values_of
 
 _TEXTS = (
@@ -15,7 +16,13 @@ _TEXTS = (
     *("StudyInstanceUID", "AccessionNumber", "StudyDate", "AcquisitionDate", "ContentDate"),
     *("ImageLaterality", "Laterality", "PatientOrientation", "ImagerPixelSpacing", "PixelSpacing"),
 )
+_UIDS = ("SOPClassUID", "SOPInstanceUID", "SeriesInstanceUID", "StudyInstanceUID")
 _CODES = ("AnatomicRegionSequence", "PrimaryAnatomicStructureSequence")
+
+
+def identity(dataset: Dataset, pixels: str) -> Identity:
+    """The identity of an object whose pixels have this digest."""
+    return Identity(pixels, fingerprint(dataset), *(text_of(dataset, keyword) for keyword in _UIDS))
 
 
 def fingerprint(dataset: Dataset) -> str:

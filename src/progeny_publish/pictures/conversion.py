@@ -1,13 +1,14 @@
 """From a file's bytes to the source picture: the right bands, depth, window and way up."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import replace
 
 from PIL import Image, ImageChops
 
 from progeny_publish.model.kinds import Colour
 from progeny_publish.model.notes import warning
-from progeny_publish.model.orientation import Turn
+from progeny_publish.model.orientation import Size, Turn
 from progeny_publish.model.picture import Picture, Window
 from progeny_publish.pictures.raster import (
     Raster,
@@ -26,9 +27,7 @@ def to_picture(raster: Raster, colour: Colour, turn: Turn, sensor_bits: int | No
     planes = [band.tobytes() for band in raster.bands]
     if all(plane == planes[0] for plane in planes[1:]):
         raster, planes = replace(raster, bands=raster.bands[:1]), planes[:1]
-    digest = hashlib.sha256(b"%d %d %d " % (*raster.bands[0].size, len(planes)))
-    for plane in planes:
-        digest.update(plane)
+    digest = pixel_digest(raster.bands[0].size, planes)
 
     first_band = raster.bands[0]
     if colour is Colour.GREY and len(raster.bands) == 3:
@@ -58,7 +57,7 @@ def to_picture(raster: Raster, colour: Colour, turn: Turn, sensor_bits: int | No
         bits_stored=max(8, white.bit_length()),
         white=white,
         window=window or Window.spanning(0, white),
-        digest=digest.hexdigest(),
+        digest=digest,
         lossy=raster.lossy,
         icc_profile=raster.icc_profile
         if len(raster.bands) == 3 and raster.icc_profile[16:20] == b"RGB "
@@ -66,6 +65,14 @@ def to_picture(raster: Raster, colour: Colour, turn: Turn, sensor_bits: int | No
         changes=raster.changes,
         notes=notes,
     )
+
+
+def pixel_digest(size: Size, planes: Sequence[bytes | memoryview]) -> str:
+    """What tells one picture from another. This is a stored format: UIDs and the journal depend on it."""
+    digest = hashlib.sha256(b"%d %d %d " % (*size, len(planes)))
+    for plane in planes:
+        digest.update(plane)
+    return digest.hexdigest()
 
 
 def is_plainly_coloured(raster: Raster) -> bool:

@@ -91,6 +91,7 @@ def is_preview(file: Path) -> bool:
 
 def format_of(start: bytes) -> Format | None:
     """The format whose signature starts these bytes."""
+    start = start[:_SIGNATURE_BYTES]
     return next((each for each in FORMATS if re.match(each.signature, start, re.DOTALL)), None)
 
 
@@ -109,18 +110,24 @@ def opened(file: Path) -> Iterator[tuple[BinaryIO, Format]]:
         stream = file.open("rb")
     except OSError as error:
         raise PictureError(f"cannot open the file: {reason(error)}") from error
-    with stream:
-        try:
-            yield stream, _recognise(stream, file.suffix.lower())
-        except PublishError:
-            raise
-        except MemoryError:
-            raise PictureError("this computer has too little free memory for the picture") from None
-        except Exception as error:  # Decoders raise nearly every built-in type on damaged data.
-            detail = re.sub(r" <.*>", "", reason(error))
-            raise UnfinishedPictureError(
-                f"the file is damaged, cut short or of a rare variant ({detail}); copy or export it again"
-            ) from error
+    with stream, decoding():
+        yield stream, _recognise(stream, file.suffix.lower())
+
+
+@contextmanager
+def decoding() -> Iterator[None]:
+    """Whatever a decoder raises inside the block becomes a PictureError."""
+    try:
+        yield
+    except PublishError:
+        raise
+    except MemoryError:
+        raise PictureError("this computer has too little free memory for the picture") from None
+    except Exception as error:  # Decoders raise nearly every built-in type on damaged data.
+        detail = re.sub(r" <.*>", "", reason(error))
+        raise UnfinishedPictureError(
+            f"the file is damaged, cut short or of a rare variant ({detail}); copy or export it again"
+        ) from error
 
 
 def _recognise(stream: BinaryIO, suffix: str) -> Format:

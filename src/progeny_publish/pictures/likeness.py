@@ -1,35 +1,28 @@
-"""Keys that tell whether two jobs have the same picture: they do if all the keys of a list agree."""
+"""Keys that tell whether two jobs have the same file: they do if all the keys agree."""
 
 import hashlib
 from collections.abc import Callable, Hashable
 
 from progeny_publish.model.job import Job
-from progeny_publish.pictures.reading import read_source
 
 _SAMPLE_BYTES = 4096
 
 
-def _pixel_digest(job: Job) -> str:
-    return read_source(job).digest
-
-
-def _middle_of_file(job: Job) -> int:
+def _samples_of_file(job: Job) -> int:
     with job.file.open("rb", buffering=0) as stream:
+        start = stream.read(_SAMPLE_BYTES)
         stream.seek(job.stamp.size // 2)
-        return hash(stream.read(_SAMPLE_BYTES))
+        return hash((start, stream.read(_SAMPLE_BYTES)))
 
 
 def _file_digest(job: Job) -> bytes:
-    return hashlib.sha256(job.file.read_bytes()).digest()
+    with job.file.open("rb", buffering=0) as stream:
+        return hashlib.file_digest(stream, "sha256").digest()
 
 
 # The cheap keys come first, so that most files are never read whole.
-SAME_PIXELS: tuple[Callable[[Job], Hashable], ...] = (
-    lambda job: frozenset(job.edits.source_size),
-    _pixel_digest,
-)
 SAME_FILE: tuple[Callable[[Job], Hashable], ...] = (
     lambda job: (job.stamp.size, job.page),
-    _middle_of_file,
+    _samples_of_file,
     _file_digest,
 )

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from PIL import Image
 
@@ -15,8 +15,11 @@ from progeny_publish.model.sources import Source, dicom_source
 from progeny_publish.pictures.blanks import blank_tail
 from progeny_publish.pictures.conversion import is_plainly_coloured, to_picture
 from progeny_publish.pictures.edits import edited
-from progeny_publish.pictures.formats import opened
+from progeny_publish.pictures.formats import decoding, format_of, opened
 from progeny_publish.pictures.metadata import without_broken_profile
+
+if TYPE_CHECKING:
+    from progeny_publish.pictures.dicom.verbatim import Verbatim
 
 
 class PictureFile(NamedTuple):
@@ -35,7 +38,7 @@ class LoadedPicture(NamedTuple):
 
     source: Picture
     edited: Picture
-    dicom_file: bytes  # It is empty unless the job has an original.
+    dicom_file: bytes  # It is empty unless the job sends its original.
 
 
 def inspect_file(file: Path, encoding: str = "") -> PictureFile:
@@ -58,16 +61,13 @@ def inspect_file(file: Path, encoding: str = "") -> PictureFile:
 
 def load_picture(job: Job) -> LoadedPicture:
     """Decode and edit a job's picture. Raises PictureError, also if the file changed after its check."""
-    try:
-        source, data = _read(job)
-        return LoadedPicture(source, edited(source, job.edits), data if job.original else b"")
-    except MemoryError:
-        raise PictureError("this computer has too little free memory for the picture") from None
+    data = read_file(job)
+    return loaded_picture(job, data, decode_source(job, data))
 
 
 def read_source(job: Job) -> Picture:
     """The job's picture before any edit. Raises PictureError."""
-    return _read(job)[0]
+    return decode_source(job, read_file(job))
 
 
 def is_colour_photo(file: Path) -> bool:
@@ -79,11 +79,45 @@ def is_colour_photo(file: Path) -> bool:
     return False
 
 
-def _read(job: Job) -> tuple[Picture, bytes]:
-    with opened(job.file) as (stream, file_format):
-        data = stream.read()
-        if Stamp.of(job.file) != job.stamp:
-            raise UnfinishedPictureError("the file changed after it was checked; run the command again")
+def read_file(job: Job) -> bytes:
+    """The bytes of the job's file. Raises PictureError, also if the file changed after its check."""
+    with opened(job.file) as (stream, _):
+        # Given a size, a buffered file reads straight into the result.
+        data = stream.read(job.stamp.size)
+        require_unchanged(job)
+        return data
+
+
+def require_unchanged(job: Job) -> None:
+    """Raise PictureError if the file is no longer the one that was checked, or OSError if it is gone."""
+    if Stamp.of(job.file) != job.stamp:
+        raise UnfinishedPictureError("the file changed after it was checked; run the command again")
+
+
+def verbatim_of(job: Job, data: bytes) -> "Verbatim | None":
+    """The job's file, if these very bytes are all that the job sends."""
+    if not job.as_is or job.marks or (job.original and job.original.encoding):
+        return None
+    from progeny_publish.pictures.dicom.verbatim import read_verbatim
+
+    return read_verbatim(job, data)
+
+
+def loaded_picture(job: Job, data: bytes, source: Picture) -> LoadedPicture:
+    """The job's picture with its edits, from its file's bytes and their decoding. Raises PictureError."""
+    is_passed_on = job.as_is or (job.original and job.facts.with_source)
+    try:
+        return LoadedPicture(source, edited(source, job.edits), data if is_passed_on else b"")
+    except MemoryError:
+        raise PictureError("this computer has too little free memory for the picture") from None
+
+
+def decode_source(job: Job, data: bytes) -> Picture:
+    """The job's picture before any edit, from its file's bytes. Raises PictureError."""
+    with decoding():
+        file_format = format_of(data)
+        if file_format is None:
+            raise ValueError("it no longer starts as a picture does")
         raster = file_format.decode(data, job.page)
         if not job.original:
             raster = without_broken_profile(raster)
@@ -94,4 +128,4 @@ def _read(job: Job) -> tuple[Picture, bytes]:
         picture = to_picture(raster, job.kind.spec.colour, job.exif_turn, job.sensor_bits)
         if picture.size != job.edits.source_size:
             raise ValueError("its pixels have another size than its header says")
-        return picture, data
+        return picture

@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 
 from progeny_publish.checks.attempts import objection_from_history, warnings_from_history
-from progeny_publish.model.attempt import Attempt
+from progeny_publish.model.attempt import Attempt, KnownFile
 from progeny_publish.model.config import Server
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Note, Tell, warning
-from progeny_publish.model.outcome import Verdict
+from progeny_publish.model.outcome import Status, Verdict
 from progeny_publish.publishing.journal import Journal, JournalError
 from progeny_publish.publishing.settings import Settings
 
@@ -39,9 +39,7 @@ class Recorder:
         if journal is None:
             return objection, warnings
         with self._giving_up_on_error(), journal.transaction():
-            objection = objection_from_history(
-                attempt, job, journal, self._server, resume=settings.resume, reassign=settings.reassign
-            )
+            objection = self._objection(attempt, job, journal)
             if objection is None:
                 warnings = tuple(warnings_from_history(attempt, journal))
             # An object that is skipped because it is stored already needs no new record.
@@ -50,6 +48,20 @@ class Recorder:
                 if objection:
                     journal.finish(self._open_attempt, objection)
         return objection, warnings
+
+    def skips(self, attempt: Attempt, job: Job) -> Verdict | None:
+        """What `begin` would say, if that is to skip the object. Nothing is recorded."""
+        with self._giving_up_on_error():
+            if self._journal:
+                verdict = self._objection(attempt, job, self._journal)
+                return verdict if verdict and verdict.status is Status.SKIPPED else None
+        return None
+
+    def remember_file(self, key: str, known: KnownFile) -> None:
+        """Record what a file gives, so that `--resume` need not decode it."""
+        with self._giving_up_on_error():
+            if self._journal and self._settings.sends:
+                self._journal.remember_file(key, known)
 
     def finish(self, verdict: Verdict) -> None:
         """Record how the attempt that was last begun has ended."""
@@ -68,6 +80,10 @@ class Recorder:
         with self._giving_up_on_error():
             if self._journal:
                 self._journal.mark_missing(str(self._server.normalised), instance_uids)
+
+    def _objection(self, attempt: Attempt, job: Job, journal: Journal) -> Verdict | None:
+        resume, reassign = self._settings.resume, self._settings.reassign
+        return objection_from_history(attempt, job, journal, self._server, resume=resume, reassign=reassign)
 
     @contextmanager
     def _giving_up_on_error(self) -> Iterator[None]:

@@ -1,25 +1,27 @@
-"""Decoding and editing pictures on threads, a bounded way ahead of whoever uses them."""
+"""Loading pictures on threads, a bounded way ahead of whoever uses them."""
 
 import os
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Self
+from typing import Generic, Self, TypeVar
 
 from progeny_publish.model.job import Job
-from progeny_publish.pictures.reading import LoadedPicture, load_picture
+
+T = TypeVar("T")
 
 _PIXELS_AHEAD = 24_000_000  # Ten radiographs fill the time that pynetdicom takes to load.
 _MOST_AHEAD = 16
 _MOST_THREADS = 3
 
 
-class LookAhead:
-    """Starts at once. `next()` gives each job's pixels in order, or raises its PictureError."""
+class LookAhead(Generic[T]):
+    """Starts at once. `next()` gives what `load` gives for each job in order, or raises what it raises."""
 
-    def __init__(self, jobs: Sequence[Job]) -> None:
+    def __init__(self, jobs: Sequence[Job], load: Callable[[Job], T]) -> None:
+        self._load = load
         self._waiting = deque(jobs)
-        self._started: deque[tuple[int, Future[LoadedPicture]]] = deque()
+        self._started: deque[tuple[int, Future[T]]] = deque()
         self._pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
         self._fill()
 
@@ -29,7 +31,7 @@ class LookAhead:
     def __exit__(self, *exception: object) -> None:
         self._pool.shutdown(cancel_futures=True)
 
-    def __next__(self) -> LoadedPicture:
+    def __next__(self) -> T:
         try:
             return self._started[0][1].result()
         finally:
@@ -38,8 +40,10 @@ class LookAhead:
 
     def _fill(self) -> None:
         while self._waiting and len(self._started) < _MOST_AHEAD:
-            edits = self._waiting[0].edits
-            pixels = max(width * height for width, height in (edits.source_size, edits.size))
+            job = self._waiting[0]
+            pixels = max(width * height for width, height in (job.edits.source_size, job.edits.size))
+            if job.original:  # Its file may be held beside its pixels, and a pixel takes two bytes.
+                pixels += job.stamp.size // 2
             if self._started and pixels + sum(cost for cost, _ in self._started) > _PIXELS_AHEAD:
                 return
-            self._started.append((pixels, self._pool.submit(load_picture, self._waiting.popleft())))
+            self._started.append((pixels, self._pool.submit(self._load, self._waiting.popleft())))

@@ -1,0 +1,188 @@
+"""A DICOM file whose own bytes can be sent, with no decoding or encoding.
+
+Nothing is repaired or refused here. A file that is unusual in any way is left to the readers that do that.
+"""
+
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from PIL import Image
+from pydicom import Dataset
+from pydicom.charset import convert_encodings
+from pydicom.dataelem import RawDataElement
+from pydicom.tag import BaseTag
+from pydicom.uid import ExplicitVRLittleEndian
+from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR, EXPLICIT_VR_LENGTH_32, STANDARD_VR
+
+from progeny_publish.model.job import Job
+from progeny_publish.model.orientation import Size
+from progeny_publish.pictures.conversion import pixel_digest
+from progeny_publish.pictures.dicom.attributes import text_of, value_of, values_of
+from progeny_publish.pictures.dicom.charsets import TextReading, choose_character_set
+from progeny_publish.pictures.dicom.display import shows_inverted
+from progeny_publish.pictures.raster import inverted
+
+_ELEMENT, _ITEM, _LENGTH = struct.Struct("<HH2sH"), struct.Struct("<4sL"), struct.Struct("<L")
+_VRS = {vr.value.encode(): vr.value for vr in STANDARD_VR}
+_META_START = b"DICM\x02\0\0\0UL\x04\0"
+_PREAMBLE_BYTES = 128
+_ITEM_TAG, _ITEM_END, _SEQUENCE_END = (
+    b"\xfe\xff\0\xe0",
+    b"\xfe\xff\x0d\xe0\0\0\0\0",
+    b"\xfe\xff\xdd\xe0\0\0\0\0",
+)
+_UNDEFINED_LENGTH = 0xFFFFFFFF
+_TRANSFER_SYNTAX, _FIRST_ATTRIBUTE, _PIXEL_DATA = 0x00020010, 0x00080000, 0x7FE00010
+_TABLES = ("VOILUTSequence", "ModalityLUTSequence")
+
+
+class Verbatim(NamedTuple):
+    """A file that needs no repair."""
+
+    file: bytes
+    data_set: memoryview  # It is all that follows the meta information, in Explicit VR Little Endian.
+    header: Dataset  # It lacks Pixel Data.
+    digest: str  # It is the one that decoding the pixels would give.
+
+
+class _Element(NamedTuple):
+    tag: int
+    vr: str
+    value: memoryview
+
+
+class _UnusualError(Exception):
+    """The file must be read in full."""
+
+
+def read_verbatim(job: Job, data: bytes) -> Verbatim | None:
+    """The file of a job that goes as it is, or None unless both its encoding and its pixels are plain."""
+    try:
+        data_set = _data_set(memoryview(data))
+        parser = _Parser(data_set)
+        *attributes, pixels = parser.elements(len(data_set))
+        header = _header(attributes, has_foreign_text=parser.has_foreign_text)
+        _require((value_of(header, "Columns"), value_of(header, "Rows")) == job.edits.source_size)
+        return Verbatim(data, data_set, header, _digest(header, pixels))
+    except Exception:  # Whatever is wrong, reading the file in full will name it.
+        return None
+
+
+def _require(is_usual: object) -> None:
+    if not is_usual:
+        raise _UnusualError
+
+
+def _data_set(file: memoryview) -> memoryview:
+    _require(file[_PREAMBLE_BYTES : _PREAMBLE_BYTES + len(_META_START)] == _META_START)
+    (meta_length,) = _LENGTH.unpack_from(file, _PREAMBLE_BYTES + len(_META_START))
+    rest = file[_PREAMBLE_BYTES + len(_META_START) + _LENGTH.size :]
+    meta = {element.tag: element.value for element in _Parser(rest).elements(meta_length)}
+    _require(max(meta) < _FIRST_ATTRIBUTE)
+    _require(bytes(meta[_TRANSFER_SYNTAX]).rstrip(b"\0") == ExplicitVRLittleEndian.encode())
+    return rest[meta_length:]
+
+
+class _Parser:
+    """Reads Explicit VR Little Endian by the letter of PS3.5 section 7, where pydicom would be lenient."""
+
+    def __init__(self, data: memoryview) -> None:
+        self._data, self._position = data, 0
+        self.has_foreign_text = False
+
+    def elements(self, length: int) -> Iterator[_Element]:
+        """The elements in so many bytes, or up to the end of an item of undefined length."""
+        previous = 0
+        for _ in self._until(length, _ITEM_END):
+            element = self._element()
+            _require(element.tag > previous)
+            previous = element.tag
+            yield element
+
+    def _element(self) -> _Element:
+        group, number, code, length = _ELEMENT.unpack(self._take(_ELEMENT.size))
+        vr = _VRS[code]
+        # Group lengths are retired, and a standard attribute should have its own VR.
+        _require(number and (vr != "UN" or group % 2))
+        if vr in EXPLICIT_VR_LENGTH_32:
+            _require(length == 0)
+            (length,) = _LENGTH.unpack(self._take(_LENGTH.size))
+        value = self._sequence(length) if vr == "SQ" else self._take(length)
+        if vr == "DS":
+            _require(b"," not in bytes(value))
+        elif vr == "UI":
+            _require(b" " not in bytes(value))
+        elif vr in CUSTOMIZABLE_CHARSET_VR:
+            text = bytes(value)
+            self.has_foreign_text |= not text.isascii() or b"\x1b" in text
+        return _Element(group << 16 | number, vr, value)
+
+    def _sequence(self, length: int) -> memoryview:
+        """The bytes of its items, once each has been checked."""
+        start = end = self._position
+        for _ in self._until(length, _SEQUENCE_END):
+            tag, item_length = _ITEM.unpack(self._take(_ITEM.size))
+            _require(tag == _ITEM_TAG)
+            _require(all(element.tag > _FIRST_ATTRIBUTE for element in self.elements(item_length)))
+            end = self._position
+        return self._data[start:end]
+
+    def _until(self, length: int, delimiter: bytes) -> Iterator[None]:
+        """Go round until this length has been read exactly or, if it is undefined, the delimiter has."""
+        if length == _UNDEFINED_LENGTH:
+            while self._data[self._position : self._position + len(delimiter)] != delimiter:
+                yield
+            self._position += len(delimiter)
+            return
+        end = self._position + length
+        while self._position < end:
+            yield
+        _require(self._position == end)
+
+    def _take(self, length: int) -> memoryview:
+        """An undefined length is odd too, so this refuses compressed pixels, also those of an icon."""
+        start = self._position
+        self._position += length
+        _require(length % 2 == 0 and self._position <= len(self._data))
+        return self._data[start : self._position]
+
+
+def _header(attributes: list[_Element], *, has_foreign_text: bool) -> Dataset:
+    _require(attributes[0].tag > _FIRST_ATTRIBUTE)
+    raw = (
+        RawDataElement(BaseTag(tag), vr, len(value), bytes(value), 0, False, True)
+        for tag, vr, value in attributes
+    )
+    header = Dataset({element.tag: element for element in raw})
+    header.set_original_encoding(False, True, convert_encodings(values_of(header, "SpecificCharacterSet")))
+    if has_foreign_text:
+        _require(choose_character_set(header) is TextReading.AS_DECLARED)
+    return header
+
+
+def _digest(header: Dataset, pixels: _Element) -> str:
+    """The header has passed as a valid X-ray's, so its pixels are unsigned, grey and in the low bits."""
+    size = value_of(header, "Columns"), value_of(header, "Rows")
+    allocated, stored = value_of(header, "BitsAllocated"), value_of(header, "BitsStored")
+    length = size[0] * size[1] * allocated // 8
+    _require(pixels.tag == _PIXEL_DATA and pixels.vr in ("OB", "OW"))
+    _require(len(pixels.value) == length + length % 2)
+    _require((allocated == 8) == (stored <= 8))
+    _require(not any(values_of(header, table) for table in _TABLES))
+    _require(text_of(header, "LossyImageCompression") == "00")
+    _require(all(isinstance(centre, float) for centre in values_of(header, "WindowCenter")))
+
+    samples = pixels.value[:length]
+    _require(stored == allocated or _fits(samples, size, stored))
+    if not shows_inverted(header):
+        return pixel_digest(size, [samples])
+    band = Image.frombytes("L" if allocated == 8 else "I;16", size, bytes(samples))
+    return pixel_digest(size, [inverted(band, 2**stored - 1).tobytes()])
+
+
+def _fits(samples: memoryview, size: Size, bits: int) -> bool:
+    """Whether no value needs more bits. Unlike `getextrema`, these calls let the sending thread run."""
+    layout, limit = ("L", 2**bits) if bits < 8 else ("L;16", 2 ** (bits - 8))
+    high_bytes = Image.frombytes("L", size, samples, "raw", layout)
+    return high_bytes.point([0] * limit + [1] * (256 - limit)).getbbox() is None
