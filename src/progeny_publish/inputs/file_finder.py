@@ -6,6 +6,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from progeny_publish.model.text import tidy
+
 
 class FileFinder:
     """Finds a path as Windows would, whatever its slashes and letter case, unless two files fit."""
@@ -35,4 +37,5 @@ def _names_in(folder: Path) -> dict[str, list[str]]:
 
 
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+    """A cell has lost its padding and its no-break spaces, so a name on the disk must lose them too."""
+    return unicodedata.normalize("NFC", tidy(name)).casefold()

@@ -14,7 +14,9 @@ from progeny_publish.model.picture import check_size
 from progeny_publish.model.projections import PROJECTIONS, Projection, kind_of_view, projection_shown
 
 
-def resolve_anatomy(facts: Facts, problems: Problems, kind: Kind, *, required: bool) -> Anatomy | None:
+def resolve_anatomy(
+    facts: Facts, problems: Problems, kind: Kind, *, required: bool, hint: str = ""
+) -> Anatomy | None:
     """The place in the mouth, or None if it is not stated or has a fault."""
     if isinstance(facts.view, Projection):
         problems.fault(
@@ -22,7 +24,7 @@ def resolve_anatomy(facts: Facts, problems: Problems, kind: Kind, *, required: b
         )
         return None
     if (required or facts.upright) and problems.accounted_for.isdisjoint(("region", "view")):
-        problems.require("tooth")
+        problems.require("tooth", hint)
     if facts.region and not (facts.tooth or facts.view):
         problems.require("side")
     with problems.blaming("tooth" if facts.tooth else "view"):
@@ -38,6 +40,15 @@ def resolve_projection(
         problems.warn(
             f"it is a {kind} picture, which shows no particular teeth or side, so those are left out"
         )
+    projection = _stated_projection(facts, problems, kind, from_header)
+    if projection and facts.side and "side" in from_header:
+        return projection.of_side(facts.side)
+    return projection
+
+
+def _stated_projection(
+    facts: Facts, problems: Problems, kind: Kind, from_header: Collection[str]
+) -> Projection | None:
     candidates = [PROJECTIONS[name] for name in kind.spec.projections]
     if isinstance(facts.view, Projection) and facts.view in candidates:
         return facts.view
@@ -92,9 +103,10 @@ def resolve_source_orientation(
 ) -> Orientation | None:
     """How the unedited picture lies: as stated, or such that its edits lead to standard mounting."""
     known = facts.source_orientation
-    # Of several projections, the one that is named says itself which way the published picture faces.
-    names_facing = len(kind.spec.projections) > 1 and facts.view and not facts.upright
-    if facts.as_mounted or names_facing:
+    view_says_which_way = (
+        isinstance(facts.view, Projection) and facts.view.states_facing and not facts.upright
+    )
+    if facts.as_mounted or view_says_which_way:
         return _orientation_as_mounted(facts, problems, kind, place, turn, from_header=from_header)
     if not kind.spec.is_mounted or place is None or _is_a_side_alone(place):
         return known
@@ -119,22 +131,22 @@ def _orientation_as_mounted(
     from_header: bool,
 ) -> Orientation | None:
     """A stated orientation stays if it agrees. Otherwise a header's gives way, and a user's is a fault."""
-    stated, claim = facts.source_orientation, "as-mounted" if facts.as_mounted else "view"
+    stated, blamed_fact = facts.source_orientation, "as-mounted" if facts.as_mounted else "view"
     if facts.upright:
-        problems.fault(claim, "it says that the picture needs no further turn, so leave out --upright")
+        problems.fault(blamed_fact, "it says that the picture needs no further turn, so leave out --upright")
     mounting = place.mounting if place and (kind.spec.is_mounted or stated) else None
     if mounting is None:
         if kind.spec.is_mounted and place and not _is_a_side_alone(place):
             problems.require("source-orientation")
             if from_header:
                 problems.fault(
-                    claim, "an occlusal picture has no standard mounting; give --source-orientation"
+                    blamed_fact, "an occlusal picture has no standard mounting; give --source-orientation"
                 )
         return None if from_header and turn is not Turn.NONE else stated
     if stated and stated.turn_towards(mounting) is turn:
         return stated
     if stated and not from_header:
-        problems.fault(claim, f"it contradicts --source-orientation {stated}; leave out one of them")
+        problems.fault(blamed_fact, f"it contradicts --source-orientation {stated}; leave out one of them")
     elif stated and facts.as_mounted:
         problems.remark(f"its header's orientation, {stated}, is not used")
     elif stated:

@@ -16,6 +16,7 @@ from progeny_publish.model.names import display_name
 from progeny_publish.model.notes import Note
 from progeny_publish.model.orientation import Orientation, Turn
 from progeny_publish.model.picture import Spacing
+from progeny_publish.model.pixel_sizes import size_in_millimetres
 from progeny_publish.model.projections import Projection
 from progeny_publish.model.teeth import Code, Notation
 
@@ -49,6 +50,7 @@ class Study(NamedTuple):
     description: str = ""
     referring_physician: str = ""
     clinic: str = ""
+    station_issuer: str = ""  # A DICOM file that names no issuer is taken to be this clinic's own.
 
 
 class Request(NamedTuple):
@@ -202,13 +204,13 @@ class Job:
     @property
     def millimetres(self) -> tuple[float, float] | None:
         """The width and height of the edited picture at the receptor, if it has a scale."""
-        (width, height), spacing = self.edits.size, self.spacing
-        return (width * spacing.horizontal, height * spacing.vertical) if spacing else None
+        return size_in_millimetres(self.edits.size, self.spacing) if self.spacing else None
 
     @property
     def visit_key(self) -> Hashable:
         """Jobs with equal keys hang in one mount."""
-        return self.patient.issuer, self.patient.id, self.study.day
+        issuer = self.patient.issuer or self.study.station_issuer
+        return issuer.casefold(), self.patient.id, self.study.day
 
     @property
     def place(self) -> str:

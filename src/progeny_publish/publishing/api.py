@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from progeny_publish.inputs.entries import Entry
 from progeny_publish.inputs.fact_names import source_of
+from progeny_publish.inputs.patterns import parse_patterns
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.config import Config
 from progeny_publish.model.errors import InputError, PictureError
@@ -36,6 +37,8 @@ def publish(
     facts: Mapping[str, object] | None = None,
     *,
     manifest: str | Path | None = None,
+    pattern: str | Iterable[str] = (),
+    write_manifest: str | Path | None = None,
     config: Config | str | Path | None = None,
     to: str | None = None,
     output: str | Path | None = None,
@@ -48,11 +51,15 @@ def publish(
     reassign: bool = False,
     worklist: bool = False,
     commit: bool = False,
+    no_query: bool = False,
+    verify: bool = False,
+    verify_pixels: bool = False,
     timeout: float = DEFAULT_TIMEOUT,
 ) -> list[Outcome]:
     """Do what the command does. Each keyword is the option of that name; `facts` apply to every picture.
 
-    Raises InputError before anything is sent. Whatever fails after that is an outcome, not an exception.
+    Raises InputError, or NetworkError for the worklist or a look-up, before anything is sent. Whatever fails
+    after that is an outcome, not an exception.
     Notes about PACS.xml or the batch as a whole are issued as Python warnings.
     """
     settings = Settings(
@@ -66,11 +73,16 @@ def publish(
         reassign=reassign,
         worklist=worklist,
         commit=commit,
+        no_query=no_query,
+        verify=verify,
+        verify_pixels=verify_pixels,
         journal=journal_file(),
         timeout=Timeout(timeout),
+        write_manifest=None if write_manifest is None else Path(write_manifest),
     )
     paths = [files] if isinstance(files, str | Path) else files
-    selection = Selection(paths, _source(facts), Path(manifest) if manifest else None)
+    patterns = parse_patterns([pattern] if isinstance(pattern, str) else pattern)
+    selection = Selection(paths, _source(facts), Path(manifest) if manifest else None, patterns)
     return run_flow(selection, settings, FrontEnd(_warn))
 
 
@@ -80,7 +92,7 @@ def build_dataset(
     """The image that `publish` would send for this file. Raises InputError or PictureError."""
     from progeny_publish.objects.build import build_objects
 
-    planner = Planner(Settings(configure(config, lambda note: None), Pacs(), dry_run=True))
+    planner = Planner(Settings(configure(config, lambda note: None), Pacs(), dry_run=True, no_query=True))
     job, *others = steps_of(planner.check([Entry(Path(file), (_source(facts),))]))
     if isinstance(job, Outcome):
         raise PictureError(f"{file}: {job.message}")

@@ -4,7 +4,7 @@ The command, the Python API, the demo and the hot folder all run this flow. They
 end, which asks, confirms and reports.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
@@ -17,9 +17,11 @@ from progeny_publish.model.config import Config
 from progeny_publish.model.errors import DeclinedError
 from progeny_publish.model.notes import Tell, remark
 from progeny_publish.model.outcome import Outcome
+from progeny_publish.model.progress import T
 from progeny_publish.model.text import counted
 from progeny_publish.model.worklist import Pick
-from progeny_publish.publishing.plan import Planner, Step, jobs_in, steps_of
+from progeny_publish.publishing.manifest_writer import listed, require_new_manifest, write_manifest
+from progeny_publish.publishing.plan import Planner, Step, jobs_in, steps_despite_faults, steps_of
 from progeny_publish.publishing.sender import deliver
 from progeny_publish.publishing.settings import Settings
 
@@ -34,6 +36,10 @@ class FrontEnd:
 
     def __init__(self, tell: Tell) -> None:
         self.tell = tell
+
+    def track(self, items: Sequence[T], doing: str) -> Iterable[T]:
+        """The items of some long work before delivery, such as checking. Their progress may be shown."""
+        return items
 
     def complete(self, entries: Sequence[Entry], planner: Planner) -> list[ResolvedEntry]:
         """Have the planner check the entries, perhaps again after asking for facts that are missing."""
@@ -69,16 +75,21 @@ def configure(config: Config | str | Path | None, tell: Tell) -> Config:
 def run_flow(selection: Selection, settings: Settings, front_end: FrontEnd) -> list[Outcome]:
     """Publish the selection.
 
-    Raises InputError, or NetworkError for the worklist, before anything is sent. Whatever fails after that
-    is an outcome, not an exception.
+    Raises InputError, or NetworkError for the worklist or a look-up, before anything is sent. Whatever fails
+    after that is an outcome, not an exception.
     """
+    if settings.write_manifest:
+        require_new_manifest(settings.write_manifest)
+
     # Gather the files, each with the facts that were given for it.
-    entries, notes = gather(selection, settings.config.station)
+    entries, notes = gather(selection, settings.config.station, front_end.track)
     for note in notes:
         front_end.tell(note)
 
     # Resolve the facts into jobs, and check each job and the batch as a whole.
-    batch = front_end.complete(entries, Planner(settings, front_end.pick))
+    batch = front_end.complete(entries, Planner(settings, front_end.pick, front_end.track))
+    if settings.write_manifest:
+        return _list_in_manifest(batch, settings.write_manifest, settings, front_end)
     steps = steps_of(batch, skip_invalid=settings.skip_invalid)
     for note in batch_warnings(members_of(batch)):
         front_end.tell(note)
@@ -94,9 +105,9 @@ def run_flow(selection: Selection, settings: Settings, front_end: FrontEnd) -> l
         front_end.tell(remark(f"{counted(drawn, 'picture')} drawn in {settings.preview}"))
 
     with front_end.delivering(steps, settings):
-        # Build each object and deliver it.
+        # Build each object and deliver it, or only ask the PACS for it.
         outcomes = []
-        for outcome in deliver(steps, settings, front_end.tell):
+        for outcome in _carry_out(steps, settings, front_end.tell):
             front_end.report(outcome, final=not settings.commits)
             outcomes.append(outcome)
 
@@ -107,6 +118,29 @@ def run_flow(selection: Selection, settings: Settings, front_end: FrontEnd) -> l
             front_end.awaiting_commitment(outcomes)
             outcomes = request_commitment(outcomes, settings, front_end.tell)
             front_end.report_commitment(outcomes)
+    return outcomes
+
+
+def _carry_out(steps: Sequence[Step], settings: Settings, tell: Tell) -> Iterator[Outcome]:
+    if settings.verifies:
+        from progeny_publish.publishing.verification import verify
+
+        return verify(steps, settings, tell)
+    return deliver(steps, settings, tell)
+
+
+def _list_in_manifest(
+    batch: Sequence[ResolvedEntry], path: Path, settings: Settings, front_end: FrontEnd
+) -> list[Outcome]:
+    """End the flow with a manifest for a person to mend. Here a fault is an outcome."""
+    notes = write_manifest(batch, path, settings.config.station, front_end.track)
+    steps = steps_despite_faults(batch)
+    outcomes = [step if isinstance(step, Outcome) else listed(step, path) for step in steps]
+    with front_end.delivering(steps, settings):
+        for outcome in outcomes:
+            front_end.report(outcome, final=True)
+    for note in [*batch_warnings(members_of(batch)), *notes]:
+        front_end.tell(note)
     return outcomes
 
 
