@@ -10,10 +10,11 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import chdir, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import archive
 import floors
 import pictures
 
@@ -82,7 +83,7 @@ def storescu(port: int) -> str:
 
 
 def headline(port: int) -> list[Row]:
-    archive = [*publish(port), "--manifest", str(pictures.make_archive_manifest(Path(), 180))]
+    batch = [*publish(port), "--manifest", str(pictures.make_archive_manifest(Path(), 180))]
     convert = 'convert "png/$0" "made/$0.pgm" && gdcmimg "made/$0.pgm" "made/$0.dcm"'
     return [
         Row(
@@ -92,7 +93,7 @@ def headline(port: int) -> list[Row]:
             3.5,
             1.5,
         ),
-        Row("`--resume` of 180 PNG", [*archive, "--resume"], archive, 0.2, 0.1, is_long=True),
+        Row("`--resume` of 180 PNG", [*batch, "--resume"], batch, 0.2, 0.1, is_long=True),
         Row(
             "18 16-bit PNG",
             [*publish(port), *FACTS, "png", "--view", "fmx"],
@@ -184,17 +185,17 @@ def scale(port: int, misses: list[bool]) -> None:
     print(f"\nChecking a manifest of 50,000 rows: {check.seconds:.1f} s, {check.megabytes:.0f} MB")
 
 
-def start_archive() -> tuple[subprocess.Popen[bytes], int]:
+def start_storescp() -> tuple[subprocess.Popen[bytes], int]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    archive = subprocess.Popen(
+    storescp = subprocess.Popen(
         [DCMTK / "storescp", "--ignore", str(port)],
         stderr=subprocess.DEVNULL,
         env={**os.environ, "TCP_NODELAY": "1"},
     )
-    while archive.poll() is None:
+    while storescp.poll() is None:
         with suppress(ConnectionRefusedError), socket.create_connection(("127.0.0.1", port)):
-            return archive, port
+            return storescp, port
         time.sleep(0.02)
     sys.exit("storescp did not start")
 
@@ -205,15 +206,14 @@ def main() -> int:
         "--rounds", type=int, default=9, help="timed runs of each command, after one to warm up"
     )
     parser.add_argument(
-        "--quick", action="store_true", help="leave out BMP, the floors and the large batches"
+        "--quick", action="store_true", help="leave out BMP, the floors, the large batches and Orthanc"
     )
     options = parser.parse_args()
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed program is compiled.
     misses: list[bool] = []
-    archive, port = start_archive()
+    storescp, port = start_storescp()
     try:
-        with tempfile.TemporaryDirectory() as folder:
-            os.chdir(folder)
+        with tempfile.TemporaryDirectory() as folder, chdir(folder):
             Path("PACS.xml").write_text('<PACS ViewPublish="true"/>')
             os.environ.update(PROGENY_STATE_DIR=str(STATE.absolute()), PROGENY_PACS_XML="PACS.xml")
             pictures.make_radiographs(Path())
@@ -226,7 +226,10 @@ def main() -> int:
                 print_floors(options.rounds)
                 scale(port, misses)
     finally:
-        archive.kill()
+        storescp.kill()
+    if not options.quick:
+        print()
+        archive.run()
     return int(any(misses))
 
 
