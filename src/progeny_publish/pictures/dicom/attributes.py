@@ -102,11 +102,12 @@ def raw_elements(dataset: Dataset) -> list[RawDataElement]:
 
 def vr_of(element: DataElement | RawDataElement) -> str:
     """The VR that the standard gives the attribute, or "" for a private or unknown one."""
-    return _standard_vr(int(element.tag))
+    return standard_vr(int(element.tag))
 
 
 @lru_cache(maxsize=4096)
-def _standard_vr(tag: int) -> str:
+def standard_vr(tag: int) -> str:
+    """The same for a tag. It may be a choice, such as "US or SS"."""
     return dictionary_VR(tag) if dictionary_has_tag(tag) else ""
 
 

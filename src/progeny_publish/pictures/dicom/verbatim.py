@@ -18,7 +18,7 @@ from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR, EXPLICIT_VR_LENGTH_32, STA
 from progeny_publish.model.job import Job
 from progeny_publish.model.orientation import Size
 from progeny_publish.pictures.conversion import pixel_digest
-from progeny_publish.pictures.dicom.attributes import text_of, value_of, values_of
+from progeny_publish.pictures.dicom.attributes import standard_vr, text_of, value_of, values_of
 from progeny_publish.pictures.dicom.charsets import TextReading, choose_character_set
 from progeny_publish.pictures.dicom.display import shows_inverted
 from progeny_publish.pictures.raster import inverted
@@ -102,9 +102,9 @@ class _Parser:
 
     def _element(self) -> _Element:
         group, number, code, length = _ELEMENT.unpack(self._take(_ELEMENT.size))
-        vr = _VRS[code]
-        # Group lengths are retired, and a standard attribute should have its own VR.
-        _require(number and (vr != "UN" or group % 2))
+        tag, vr = group << 16 | number, _VRS[code]
+        _require(number)  # Group lengths are retired.
+        _require(vr in (standard_vr(tag) or vr).split(" or "))
         if vr in EXPLICIT_VR_LENGTH_32:
             _require(length == 0)
             (length,) = _LENGTH.unpack(self._take(_LENGTH.size))
@@ -116,7 +116,7 @@ class _Parser:
         elif vr in CUSTOMIZABLE_CHARSET_VR:
             text = bytes(value)
             self.has_foreign_text |= not text.isascii() or b"\x1b" in text
-        return _Element(group << 16 | number, vr, value)
+        return _Element(tag, vr, value)
 
     def _sequence(self, length: int) -> memoryview:
         """The bytes of its items, once each has been checked."""
