@@ -167,15 +167,12 @@ class _Messages(DIMSEServiceProvider):
     def _write_fragments(self, context_id: int, kind: int, parts: Sequence[bytes | memoryview]) -> None:
         room, write = self.maximum_pdu_size - _FRAGMENT_OVERHEAD, self._layer.link.write
         unsent = sum(map(len, parts))
-        for part in parts:
-            view = memoryview(part)
-            for start in range(0, len(part), room):
-                fragment = view[start : start + room]
-                length = len(fragment)
-                unsent -= length
-                control = kind if unsent else kind | _LAST_BIT
-                header = _P_DATA_HEADER.pack(_P_DATA_TF, length + _FRAGMENT_OVERHEAD, length + 2, context_id)
-                write(header + control.to_bytes(), fragment)
+        for fragment in _fragments(parts, room):
+            length = len(fragment)
+            unsent -= length
+            control = kind if unsent else kind | _LAST_BIT
+            header = _P_DATA_HEADER.pack(_P_DATA_TF, length + _FRAGMENT_OVERHEAD, length + 2, context_id)
+            write(header + control.to_bytes(), fragment)
 
     @contextmanager
     def _sending(self, primitive: Any) -> Iterator[None]:
@@ -345,6 +342,23 @@ class InlineAssociation(Association):
         # This object is in reference cycles, so the pixels would stay in memory until a garbage collection.
         self.dimse.request = None
         self.link.close(b"" if ended else pdu.encode())
+
+
+def _fragments(parts: Sequence[bytes | memoryview], size: int) -> Iterator[bytes | memoryview]:
+    """The parts as one stream, cut to this size. Only a fragment that spans two parts is copied."""
+    unfilled = b""
+    for part in parts:
+        view = memoryview(part)
+        missing = -len(unfilled) % size
+        unfilled, view = unfilled + view[:missing], view[missing:]
+        if len(unfilled) == size:
+            yield unfilled
+            unfilled = b""
+        whole = len(view) - len(view) % size
+        yield from (view[start : start + size] for start in range(0, whole, size))
+        unfilled += view[whole:]
+    if unfilled:
+        yield unfilled
 
 
 def _store_command(request: Any) -> bytes:

@@ -39,10 +39,10 @@ def data_set_parts(dataset: Dataset, *, is_implicit: bool) -> list[bytes | memor
     buffer = DicomBytesIO()
     buffer.is_implicit_VR, buffer.is_little_endian = is_implicit, True
     with _naming_damage():
-        if max(dataset.keys()) != _PIXEL_DATA or len(dataset.PixelData) % 2:
+        element = dataset[_PIXEL_DATA] if max(dataset.keys()) == _PIXEL_DATA else None
+        if element is None or element.VR not in ("OB", "OW") or len(element.value) % 2:
             write_dataset(buffer, dataset)
             return [buffer.getvalue()]
-        element = dataset["PixelData"]
         pixels, element.value = element.value, b""
         try:
             write_dataset(buffer, dataset)
