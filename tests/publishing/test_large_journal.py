@@ -76,13 +76,12 @@ def test_no_look_up_walks_through_a_patients_rows():
             "last_with_birth_date",
         ):
             assert getattr(journal, name)(ATTEMPT) is None
-        for same_pixels in (True, False):
-            assert journal.sent_by_first_release(ATTEMPT, same_pixels=same_pixels) == []
+        assert journal.sent_by_first_release(ATTEMPT) == []
         journal.mark_missing(PACS, ["9.5"])
         journal.record_commitment(PACS, {"9.6": True}, [])
 
         for statement in [each for each in statements if each.startswith(("SELECT", "UPDATE"))]:
-            (step,) = database.execute(f"EXPLAIN QUERY PLAN {statement}").fetchall()
-            assert step[-1].startswith("SEARCH"), statement
+            plan = {step[-1].split()[0] for step in database.execute(f"EXPLAIN QUERY PLAN {statement}")}
+            assert plan & {"SEARCH", "SCAN"} == {"SEARCH"}, statement
         with pytest.raises(sqlite3.OperationalError, match="interrupted"):
             database.execute("SELECT max(message) FROM attempts").fetchall()

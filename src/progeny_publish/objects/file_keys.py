@@ -14,7 +14,7 @@ from progeny_publish.model.job import Job
 from progeny_publish.model.version import VERSION
 
 # No object depends on these. Where the file's time counts, it is in `taken`.
-_LEFT_OUT = ("file", "stamp", "notes")
+_LEFT_OUT = ("file", "stamp", "notes", "misreading")
 _FIELDS = [field.name for field in fields(Job) if field.name not in _LEFT_OUT]
 
 

@@ -215,7 +215,8 @@ class Journal:
     def sent_by_first_release(self, attempt: Attempt) -> list[tuple[Record, str]]:
         # Each half of the OR has an index. That release composed a patient ID's characters in full.
         found = self._rows(
-            "SELECT id, pixels FROM attempts WHERE (pixels = ? OR study_instance_uid = ? AND +file = ?) "
+            "SELECT id, pixels FROM attempts "
+            "WHERE (pixels = ? OR study_instance_uid = ? AND file = ? AND written_by = '') "
             "AND +patient_id = ? AND +pacs = ? AND written_by = '' "
             "AND status NOT IN ('failed', 'missing') AND committed IS NOT 0 ORDER BY id DESC",
             attempt.pixels,
