@@ -126,6 +126,7 @@ def test_unused_bytes_get_a_warning_in_a_file_that_goes_as_it_is(cli, complete):
 
 def test_a_decoder_that_crashes_fails_only_its_file(cli, monkeypatch):
     Path("crash.py").write_text("import os; os._exit(134)")
+    gdcm_process.stop_workers()
     monkeypatch.setattr(gdcm_process, "_WORKER", Path("crash.py").resolve())
     done = cli(coded("lossless"), foreign(SOPInstanceUID="1.2.9"), "--tooth", 46, "--output", "out", "--json")
     assert [line["status"] for line in done.lines] == ["failed", "written"]

@@ -290,7 +290,8 @@ def test_an_entry_without_a_fingerprint_is_still_resumed(cli, pacs):
     cli(batch)
     with closing(sqlite3.connect(journal())) as database:
         database.executescript(
-            ";".join(
+            "DROP TABLE files; DROP INDEX of_first_release; DROP INDEX with_name; DROP INDEX with_birth_date;"
+            + ";".join(
                 f"ALTER TABLE attempts DROP COLUMN {name}" for name in columns_after(database, "birth_date")
             )
             + "; PRAGMA user_version = 2;"

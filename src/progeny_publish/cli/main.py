@@ -20,6 +20,7 @@ from progeny_publish.model.version import VERSION
 if TYPE_CHECKING:
     from click.shell_completion import CompletionItem
 
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # Importing makes many objects, and no garbage.
 _COMMANDS = {
     "init": "Set up PACS.xml, and test it.",
     "check": "Find out why a PACS cannot be reached.",
@@ -85,6 +86,7 @@ def main() -> NoReturn:
     warnings.simplefilter("ignore")  # The libraries' warnings can quote a patient's name.
     # pydicom would load GDCM at every start. Only the process that decodes a stream needs it.
     sys.modules.setdefault("gdcm", None)  # type: ignore[arg-type]
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

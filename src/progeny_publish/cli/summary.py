@@ -29,6 +29,8 @@ def confirm_summary(steps: Sequence[Step], settings: Settings) -> bool:
         patients = counted(len({job.patient.id for job in jobs}), "patient")
         say(f"... and {len(jobs) - _MOST_LISTED} more; {patients} in all")
     # A rehearsal finds what only the pixels and the journal can tell, while there is still time to say no.
+    if not settings.resume:
+        settings.spool.fill(jobs[:_MOST_LISTED])
     rehearsal = list(
         deliver(steps[:_MOST_LISTED], replace(settings, dry_run=True, with_mount=False), lambda note: None)
     )

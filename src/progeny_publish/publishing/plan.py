@@ -43,7 +43,7 @@ class Planner:
         members = members_of(batch)
         faults = list(batch_faults(members))
         if not self.settings.reassign:
-            faults += listed_for_two_patients(members)
+            faults += listed_for_two_patients(members, self.settings.spool)
         for member, fault in faults:
             member.resolved.faults.append(fault)
         return batch

@@ -9,7 +9,8 @@ from progeny_publish.model.errors import InputError, PictureError, reason
 from progeny_publish.model.files import whole_file
 from progeny_publish.pictures import preview
 from progeny_publish.pictures.formats import is_preview
-from progeny_publish.publishing.look_ahead import LookAhead
+from progeny_publish.pictures.look_ahead import LookAhead
+from progeny_publish.pictures.reading import load_picture
 from progeny_publish.publishing.plan import Step, jobs_in
 
 MOST_PICTURES = 120
@@ -27,7 +28,7 @@ def draw_preview(steps: Sequence[Step], target: Path) -> int:
     if len(jobs) > MOST_PICTURES:
         raise InputError(f"--preview draws up to {MOST_PICTURES} pictures, not {len(jobs)}; choose fewer")
     panels, cell = [], preview.cell_size(jobs)
-    with LookAhead(jobs) as pictures:
+    with LookAhead(jobs, load_picture) as pictures:
         for job in jobs:
             with suppress(PictureError):
                 panels.append(preview.panel(job, next(pictures).edited, cell))

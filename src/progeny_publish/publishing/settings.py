@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from progeny_publish.model.config import Config, Server
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.timeout import Timeout
+from progeny_publish.pictures.spool import Spool
 from progeny_publish.publishing.destinations import Destination
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ class Settings:
     journal: Path | None = None
     timeout: Timeout = field(default_factory=Timeout)
     write_manifest: Path | None = None
+    spool: Spool = field(default_factory=Spool)  # It holds what the guard has decoded, until that is sent.
 
     def __post_init__(self) -> None:
         if not self.timeout.seconds > 0:
