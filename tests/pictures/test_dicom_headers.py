@@ -196,6 +196,22 @@ def test_the_encoding_of_a_batch_spares_a_file_that_declares_its_own_rightly(dec
     assert build_dataset(file, {**TOOTH, "encoding": named}).PatientName == name
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        ["StudyDate=2015.04.03"],
+        ["StudyTime=10:15:00"],
+        ["PatientBirthDate=1980-04-25"],
+        ["PatientSex=W"],
+        ["ImagerPixelSpacing=0.02"],
+        ["ImagerPixelSpacing=0\\0", "PixelSpacing=0.02\\0.02"],
+    ],
+)
+def test_a_file_with_a_malformed_key_value_does_not_go_as_it_is(cli, complete, changes):
+    assert cli(modify("complete.dcm", *changes), "--output", "out").code == 0
+    assert valid(written()[0]).SOPInstanceUID != complete.SOPInstanceUID
+
+
 def test_a_date_with_dots_keeps_its_time():
     image = valid(build_dataset(modify(foreign(), "StudyDate=2015.04.03"), TOOTH))
     assert (image.StudyDate, image.ContentDate, image.ContentTime[:6]) == ("20150403", "20150403", "101500")

@@ -53,7 +53,7 @@ def objection_from_history(
     return None if reassign else _wrong_patient(attempt, holders_in_history(attempt, history, server))
 
 
-def warnings_from_history(attempt: Attempt, history: History) -> Iterator[Note]:
+def warnings_from_history(attempt: Attempt, job: Job, history: History) -> Iterator[Note]:
     """Differences from earlier attempts, which may be corrections or may be mistakes."""
     named = history.last_named(attempt) if attempt.patient_name else None
     if named and not names_agree(named.patient_name, attempt.patient_name):
@@ -70,7 +70,8 @@ def warnings_from_history(attempt: Attempt, history: History) -> Iterator[Note]:
         yield warning(
             f"this picture was sent on {earlier.when} with other facts or edits; the PACS keeps both"
         )
-    yield from doubt_about_pixels(attempt, history)
+    if job.original and job.original.has_coded_pixels:
+        yield from doubt_about_pixels(attempt, history)
 
 
 def _wrong_patient(attempt: Attempt, holders: Iterable[Holder]) -> Verdict | None:

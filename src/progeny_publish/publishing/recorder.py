@@ -41,7 +41,7 @@ class Recorder:
         with self._giving_up_on_error(), journal.transaction():
             objection = self._objection(attempt, job, journal)
             if objection is None:
-                warnings = tuple(warnings_from_history(attempt, journal))
+                warnings = tuple(warnings_from_history(attempt, job, journal))
             # An object that is skipped because it is stored already needs no new record.
             if settings.sends and (objection is None or objection.trouble):
                 self._open_attempt = journal.begin(attempt)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import BinaryIO
 
 from pydicom import Dataset, uid
-from pydicom.datadict import dictionary_VR
+from pydicom.datadict import dictionary_description, dictionary_VR
 
 from progeny_publish.model import text
 from progeny_publish.model.errors import InputError, PictureError
@@ -17,6 +17,7 @@ from progeny_publish.model.late import load
 from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.picture import Page, check_size
 from progeny_publish.model.pixel_sizes import read_pixel_size
+from progeny_publish.model.projections import PROJECTIONS
 from progeny_publish.pictures.dicom.anatomy import read_anatomy
 from progeny_publish.pictures.dicom.attributes import (
     has,
@@ -46,6 +47,12 @@ _READABLE = (
 _DCMTK_PLACEHOLDER = "1.2.276.0.7230010.3.1.0.1"
 _TABLES = ("VOILUTSequence", "ModalityLUTSequence")
 _SPACINGS = ("ImagerPixelSpacing", "PixelSpacing", "NominalScannedPixelSpacing")
+_FORMS = {
+    "PatientSex": re.compile("[MFO]"),
+    "PatientBirthDate": re.compile("[0-9]{8}"),
+    "StudyDate": re.compile("[0-9]{8}"),
+    "StudyTime": re.compile("[0-9]{2,6}(\\.[0-9]{1,6})?"),
+}
 _NEAR_TEETH = re.compile("JAW|MOUTH|TEETH|TOOTH|DENT|ORAL|MAXILLA|MANDIB|HEAD|SKULL|FACE", re.IGNORECASE)
 
 
@@ -78,10 +85,13 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     if dates.placeholders:
         notes += (remark(f"it has no real {' or '.join(dates.placeholders)}, only a placeholder"),)
     # What is wrong with these is read rightly here, but would be passed on if the file went as it is.
-    misleads = text_is_changed or facts["sex"] not in ("", "M", "F", "O") or "birth-date" in dates.facts
+    misspelt = _misspelt(dataset)
+    if misspelt:
+        notes += (remark(f"its {' and '.join(misspelt)} cannot be passed on as the header spells it"),)
+    misleads = text_is_changed or bool(misspelt) or "birth-date" in dates.facts
     is_extra_oral = kind is not None and bool(kind.spec.projections)
-    if is_extra_oral and not facts["source-orientation"] and text_of(dataset, "ViewPosition") in ("PA", "AP"):
-        facts["view"] = "frontal" if kind and "frontal" in kind.spec.projections else ""
+    if kind and is_extra_oral and not facts["source-orientation"]:
+        facts["view"] = _view_of_position(dataset, kind)
     is_repaired = misleads or anatomy.has_former_codes or bool(dates.placeholders or notes or is_extra_oral)
     requests = values_of(dataset, "RequestAttributesSequence")
     original = Original(
@@ -125,6 +135,19 @@ def _sop_class(dataset: Dataset) -> str:
         f"it is a DICOM file of another kind ({sop_class.name}); only single intra-oral, DX, CR, "
         "Secondary Capture and VL Photographic images are read"
     )
+
+
+def _misspelt(dataset: Dataset) -> list[str]:
+    """The attributes that a PACS files an image by, where they are not in the standard's form."""
+    stated = {keyword: text_of(dataset, keyword) for keyword in _FORMS}
+    wrong = [keyword for keyword, value in stated.items() if value and not _FORMS[keyword].fullmatch(value)]
+    return [dictionary_description(keyword) for keyword in wrong]
+
+
+def _view_of_position(dataset: Dataset, kind: Kind) -> str:
+    position = text_of(dataset, "ViewPosition")
+    fitting = (name for name in kind.spec.projections if position in dict(PROJECTIONS[name].view_positions))
+    return next(fitting, "")
 
 
 def _pixel_spacing(dataset: Dataset) -> tuple[str, tuple[Note, ...]]:

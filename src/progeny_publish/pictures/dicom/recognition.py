@@ -6,7 +6,7 @@ from pydicom import Dataset, uid
 
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.kinds import DEFAULT_KIND
-from progeny_publish.model.pixel_sizes import is_too_large, read_pixel_size
+from progeny_publish.model.pixel_sizes import is_too_large, read_pixel_size, size_in_millimetres
 from progeny_publish.pictures.dicom.attributes import text_of
 
 _INTRA_ORAL_CLASSES = (
@@ -41,9 +41,7 @@ def is_cephalometric(dataset: Dataset) -> bool:
         return text_of(dataset, "PatientOrientation") in ("A\\F", "P\\F")
     with suppress(InputError):
         spacing = read_pixel_size(text_of(dataset, "ImagerPixelSpacing") or text_of(dataset, "PixelSpacing"))
-        return is_too_large(
-            (dataset.Columns * spacing.horizontal, dataset.Rows * spacing.vertical), DEFAULT_KIND
-        )
+        return is_too_large(size_in_millimetres((dataset.Columns, dataset.Rows), spacing), DEFAULT_KIND)
     return False
 
 

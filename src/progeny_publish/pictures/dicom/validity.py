@@ -12,7 +12,7 @@ from progeny_publish.pictures.dicom.attributes import has, text_of, value_of, va
 from progeny_publish.pictures.dicom.compression import LOSSY_METHODS
 
 _UIDS = ("SOPInstanceUID", "SeriesInstanceUID", "StudyInstanceUID")
-_FILLED = ("PatientID", "PatientOrientation", "ImagerPixelSpacing")
+_FILLED = ("PatientID", "PatientOrientation")
 _PRESENT = (
     *("PatientName", "PatientBirthDate", "PatientSex", "StudyDate", "StudyTime", "StudyID"),
     *("AccessionNumber", "ReferringPhysicianName", "SeriesNumber", "InstanceNumber", "Manufacturer"),
@@ -75,6 +75,7 @@ def _is_valid_for_presentation(dataset: Dataset, enumerated: dict[str, list[obje
         all(is_uid(text_of(dataset, keyword)) for keyword in _UIDS)
         and all(values_of(dataset, keyword) for keyword in _FILLED)
         and all(has(dataset, keyword) for keyword in _PRESENT)
+        and _has_pixel_size(dataset)
         and all(
             value_of(dataset, keyword) in allowed for keyword, allowed in (_ENUMERATED | enumerated).items()
         )
@@ -87,6 +88,11 @@ def _is_valid_for_presentation(dataset: Dataset, enumerated: dict[str, list[obje
         and not has(dataset, "Laterality")
         and bool(syntax.is_little_endian)
     )
+
+
+def _has_pixel_size(dataset: Dataset) -> bool:
+    sizes = values_of(dataset, "ImagerPixelSpacing")
+    return len(sizes) == 2 and min(sizes) > 0
 
 
 def _has_window(dataset: Dataset) -> bool:
