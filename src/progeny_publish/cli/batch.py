@@ -28,6 +28,8 @@ def run_batch(ctx: click.Context, destination: Destination) -> int:
     if given["preview"] and (not destination.is_pacs or given["commit"]):
         other = "--commit" if destination.is_pacs else destination.option
         raise InputError(f"--preview only draws, so it cannot go with {other}")
+    if given["review"] and (given["write_manifest"] or given["verify"] or given["verify_pixels"]):
+        raise InputError("--review is for sending, so it cannot go with --write-manifest or with verifying")
     settings = settings_of(
         ctx,
         destination,
@@ -45,13 +47,19 @@ def run_batch(ctx: click.Context, destination: Destination) -> int:
     front_end = TerminalFrontEnd(reporter, asks=asks, interviews=asks and not given["manifest"])
     selection = Selection(given["paths"], flags_of(ctx), given["manifest"], parse_patterns(given["pattern"]))
     try:
-        outcomes = run_flow(selection, settings, front_end)
+        if given["review"]:
+            from progeny_publish.cli.review import review_in_browser
+
+            outcomes = review_in_browser(selection, settings, reporter)
+        else:
+            outcomes = run_flow(selection, settings, front_end)
     except FactsError as error:
         raise InputError("\n".join(fault_lines(error.faults))) from error
     except DeclinedError:
         say("Nothing was sent.")
         return WRONG_INPUT
-    reporter.sum_up(outcomes, _finishing_command(ctx) if settings.sends else "")
+    # No command can repeat what was done on the review page.
+    reporter.sum_up(outcomes, _finishing_command(ctx) if settings.sends and not given["review"] else "")
     if any(outcome.status is Status.MISSING for outcome in outcomes):
         say("To send what is missing, run the same command with --resume in place of verifying.")
     if settings.timeout.interrupted:

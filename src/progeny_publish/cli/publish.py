@@ -10,6 +10,7 @@ from progeny_publish.model.fact_row import Section
 
 _EXAMPLES = """\b
 Examples:
+  progeny-publish pictures --review
   progeny-publish bitewing.png --patient-id 1001 --view right-molar-bitewing
   progeny-publish fmx-folder --patient-id 1001 --view fmx --preview mount.png
   progeny-publish smile.jpg --patient-id 1001 --kind photo
@@ -24,6 +25,7 @@ was sent; 130 interrupted.
 @click.command(cls=options.SectionedCommand, epilog=_EXAMPLES)
 @click.argument("paths", nargs=-1, type=click.Path(readable=False), metavar="IMAGE_OR_FOLDER...")
 @options.facts
+@option(Section.COMMON, "--review", is_flag=True, help="Look, turn, mark and send in the browser.")
 @option(
     Section.COMMON,
     "--preview",
@@ -77,7 +79,7 @@ def publish(ctx: click.Context, /, **given: Any) -> int:
     \b
       progeny-publish image.png
     """
-    if not given["paths"] and not given["manifest"]:
+    if not (given["paths"] or given["manifest"] or given["review"]):
         raise click.UsageError("Name a picture, a folder or a --manifest.")
     from progeny_publish.cli.batch import run_batch
     from progeny_publish.publishing.destinations.choice import choose_destination

@@ -55,6 +55,7 @@ def flags_of(ctx: click.Context) -> Source:
     """The facts that the options give for every picture."""
     values = {fact: tidy(value) for fact, value in given_facts(ctx).items()}
     # A script's unset variable must not quietly hand the choice of patient or PACS to something else.
-    if values.get("patient-id") == "" or ctx.params["to"] == "":
+    # On the review page a person sees the patient before anything is sent.
+    if (values.get("patient-id") == "" and not ctx.params.get("review")) or ctx.params["to"] == "":
         raise InputError("--patient-id is empty" if ctx.params["to"] != "" else "--to is empty")
     return Source("--", {fact: value for fact, value in values.items() if value}, is_shared=True)

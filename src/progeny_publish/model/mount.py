@@ -21,7 +21,7 @@ _Row = list[int | None]
 _MOST = {Side.RIGHT: 4, Side.BOTH: 3, Side.LEFT: 4}  # Further pictures start another row.
 
 
-def _grid(places: Sequence[Anatomy | None]) -> list[_Row]:
+def grid_of(places: Sequence[Anatomy | None]) -> list[_Row]:
     """Rows of equal length, holding indexes into `places`. Those with no place come last."""
     if len(places) == 1:
         return [[0]]
@@ -87,7 +87,7 @@ def lay_out(jobs: Sequence[Job]) -> MountLayout:
         cells = jobs[0].kind.spec.cells
         return MountLayout(*cells, [Box(0, 0, *cells)])
     small = [index for index, job in enumerate(jobs) if job.kind.spec.cells == (1, 1)]
-    grid = _grid([jobs[index].anatomy for index in small]) if small else []
+    grid = grid_of([jobs[index].anatomy for index in small]) if small else []
     boxes = {
         small[member]: Box(left, top, 1, 1)
         for top, row in enumerate(grid)

@@ -85,7 +85,11 @@ def run_flow(selection: Selection, settings: Settings, front_end: FrontEnd) -> l
     entries, notes = gather(selection, settings.config.station, front_end.track)
     for note in notes:
         front_end.tell(note)
+    return publish_entries(entries, settings, front_end)
 
+
+def publish_entries(entries: Sequence[Entry], settings: Settings, front_end: FrontEnd) -> list[Outcome]:
+    """The rest of the flow. The review page starts here, since it gathers while a person works."""
     # Resolve the facts into jobs, and check each job and the batch as a whole.
     batch = front_end.complete(entries, Planner(settings, front_end.pick, front_end.track))
     if settings.write_manifest:
