@@ -6,9 +6,10 @@ from progeny_publish.checks.pacs_patients import someone_else
 from progeny_publish.inputs.merge import merge
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.names import display_name
+from progeny_publish.model.pacs_patient import PacsPatient
 from progeny_publish.model.sources import dicom_source
 from progeny_publish.model.text import quoted
-from progeny_publish.publishing.lookup import PacsPatient, look_up_patient
+from progeny_publish.publishing.lookup import look_up_patient
 from progeny_publish.review.state import Review
 
 

@@ -82,7 +82,14 @@ def text_of(dataset: Dataset, keyword: str) -> str:
 def name_of(dataset: Dataset, keyword: str) -> str:
     """A person's name. The caret keeps a name without parts from being split at its last space."""
     name = text_of(dataset, keyword)
-    return name + "^" * ("^" not in name) if name.strip("^= ") else ""
+    if not name.strip("^= "):
+        return ""
+    return name if "^" in name else f"{name}^"
+
+
+def stated_class(dataset: Dataset) -> str:
+    """The SOP class in the dataset, or else in its meta information."""
+    return text_of(dataset, "SOPClassUID") or text_of(dataset.file_meta, "MediaStorageSOPClassUID")
 
 
 def require_whole(dataset: Dataset) -> None:

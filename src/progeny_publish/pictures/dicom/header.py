@@ -22,6 +22,7 @@ from progeny_publish.pictures.dicom.anatomy import read_anatomy
 from progeny_publish.pictures.dicom.attributes import (
     has,
     name_of,
+    stated_class,
     text_of,
     valid_codes,
     valid_text,
@@ -126,7 +127,7 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
 def _sop_class(dataset: Dataset) -> str:
     """It is "" for a file that has none, or only a toolkit's placeholder in its meta information."""
     stated = text_of(dataset, "SOPClassUID")
-    sop_class = uid.UID(stated or text_of(dataset.file_meta, "MediaStorageSOPClassUID"))
+    sop_class = uid.UID(stated_class(dataset))
     if sop_class in _READABLE:
         return sop_class
     if sop_class.type != "SOP Class" and (not text.is_uid(stated) or stated == _DCMTK_PLACEHOLDER):

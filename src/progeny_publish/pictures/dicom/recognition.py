@@ -7,7 +7,7 @@ from pydicom import Dataset, uid
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.kinds import DEFAULT_KIND
 from progeny_publish.model.pixel_sizes import is_too_large, read_pixel_size, size_in_millimetres
-from progeny_publish.pictures.dicom.attributes import text_of
+from progeny_publish.pictures.dicom.attributes import stated_class, text_of
 
 _INTRA_ORAL_CLASSES = (
     uid.DigitalIntraOralXRayImageStorageForPresentation,
@@ -17,7 +17,7 @@ _INTRA_ORAL_CLASSES = (
 
 def is_photo(dataset: Dataset) -> bool:
     """By its SOP class."""
-    return _sop_class(dataset) == uid.VLPhotographicImageStorage
+    return stated_class(dataset) == uid.VLPhotographicImageStorage
 
 
 def is_panoramic(dataset: Dataset) -> bool:
@@ -31,7 +31,7 @@ def is_cephalometric(dataset: Dataset) -> bool:
     """By its positioner, or as a skull that is seen from the side or is too large to be intra-oral."""
     modality = text_of(dataset, "Modality")
     # An intra-oral picture may be taken in a cephalostat too.
-    if modality == "IO" or (_sop_class(dataset) in _INTRA_ORAL_CLASSES and modality != "PX"):
+    if modality == "IO" or (stated_class(dataset) in _INTRA_ORAL_CLASSES and modality != "PX"):
         return False
     if text_of(dataset, "PositionerType") == "CEPHALOSTAT":
         return True
@@ -43,7 +43,3 @@ def is_cephalometric(dataset: Dataset) -> bool:
         spacing = read_pixel_size(text_of(dataset, "ImagerPixelSpacing") or text_of(dataset, "PixelSpacing"))
         return is_too_large(size_in_millimetres((dataset.Columns, dataset.Rows), spacing), DEFAULT_KIND)
     return False
-
-
-def _sop_class(dataset: Dataset) -> str:
-    return text_of(dataset, "SOPClassUID") or text_of(dataset.file_meta, "MediaStorageSOPClassUID")
