@@ -263,3 +263,33 @@ def test_init_turns_queries_on_only_if_they_are_answered_and_check_tests_them(cl
     use(pacs)
     done = cli("check")
     assert (done.code, bool(re.search("FAILED +query", done.out))) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "charset", "code", "warns"),
+    [
+        ("Tran^Hoàng", "Tran^Hong", "ISO_IR 100", 2, False),
+        ("Tran^Hong", "Tran^Hoàng", "ISO_IR 100", 2, False),
+        ("Tran^Hoàng", "Tran^Hong", "", 0, True),
+        ("Tran^Đan", "Tran^An", "ISO_IR 100", 0, True),
+        ("Tran^Đan", "Tran^An", "ISO_IR 101", 2, False),
+        ("Tran^Đan", "Tran^An", "ISO_IR 192", 2, False),
+        ("Tran^An", "Tran^Đan", "ISO_IR 192", 2, False),
+        ("Tran^Hoàng", "Tran^Hoang", "ISO_IR 100", 0, False),
+        ("Tran^Đan", "Tran^Dan", "", 0, False),
+    ],
+)
+def test_only_letters_that_an_answer_cannot_hold_may_be_lost(cli, ours, theirs, charset, code, warns):
+    name = theirs.encode("utf-8" if charset == "ISO_IR 192" else "latin-1")
+    declared = {"charset": charset.encode()} if charset else {}
+    done = dry_run_against(cli, [identifier(name=name, patient=b"T1", **declared)], name=ours)
+    assert (done.code, "has lost letters" in done.err) == (code, warns)
+
+
+def test_orthanc_can_spell_latin_1_and_no_more(cli, orthanc):
+    seed(orthanc, "T1", "Tran^Hong")
+    seed(orthanc, "T2", "Tran^An")
+    assert cli(picture(), flags(patient_name="Tran^Hoàng")).code == 2
+    for how in ([], ["--verify"]):
+        done = cli(picture(), flags(patient_id="T2", patient_name="Tran^Đan"), how)
+        assert (done.code, "has lost letters" in done.err) == (0, True)

@@ -9,13 +9,15 @@ from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.pacs_patient import PacsPatient
 from progeny_publish.model.text import quoted
 
+_EVERY_LETTER = ("utf-8",)
+
 
 def check_against_pacs(
     patient: Patient, holders: Sequence[PacsPatient], server: Server, *, reassign: bool
 ) -> tuple[list[Note], list[str]]:
     """Warnings, and the words of any refusal. `holders` are all who have the patient's ID in the PACS."""
     ours = PacsPatient(patient.id, patient.issuer, patient.name, str(patient.birth_date or ""), patient.sex)
-    notes = list(_doubts(ours, holders, server))
+    notes = [*_doubts(ours, holders, server), *doubts_about_letters(ours, holders, server)]
     other = someone_else(ours, holders)
     if other is None:
         return notes, []
@@ -35,10 +37,27 @@ def someone_else(ours: PacsPatient, holders: Sequence[PacsPatient]) -> PacsPatie
     return next((holder for holder in same_issuer if _differ(ours, holder)), None)
 
 
+def doubts_about_letters(ours: PacsPatient, holders: Sequence[PacsPatient], server: Server) -> Iterator[Note]:
+    """A warning for each holder whose name is ours only if the answer has lost letters."""
+    for holder in holders:
+        is_accepted = issuers_agree(holder.issuer, ours.issuer) and not _differ(ours, holder)
+        if is_accepted and _names_differ(ours, holder, _EVERY_LETTER):
+            yield warning(
+                f"{server} has this patient ID for {holder}, which is {ours} only if its answer has lost "
+                "letters; check that they are one person"
+            )
+
+
 def _differ(ours: PacsPatient, theirs: PacsPatient) -> bool:
     if ours.birth_date and theirs.birth_date and ours.birth_date != theirs.birth_date:
         return True
-    return bool(ours.name and theirs.name) and not names_agree(ours.name, theirs.name, loosely=True)
+    return _names_differ(ours, theirs, theirs.encodings)
+
+
+def _names_differ(ours: PacsPatient, theirs: PacsPatient, encodings: Sequence[str]) -> bool:
+    if not (ours.name and theirs.name):
+        return False
+    return not names_agree(ours.name, theirs.name, loosely=True, encodings=encodings)
 
 
 def _doubts(ours: PacsPatient, holders: Sequence[PacsPatient], server: Server) -> Iterator[Note]:

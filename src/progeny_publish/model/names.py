@@ -1,8 +1,8 @@
 """People's names, as typed and as DICOM writes them."""
 
-import operator
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from progeny_publish.model.errors import InputError
@@ -138,20 +138,22 @@ def _family_is_a_guess(text: str) -> bool:
     return shouts_first or bool(middle) or bool(_INITIALS.fullmatch(words[-1]))
 
 
-def names_agree(first: str, second: str, *, loosely: bool = False) -> bool:
+def names_agree(first: str, second: str, *, loosely: bool = False, encodings: Sequence[str] = ()) -> bool:
     """Whether two DICOM names differ only in letter case, or in parts that one of them leaves out.
 
     `loosely` is for a name that another system has kept. Accents and punctuation then do not count, nor
-    whether a second given name is written as a middle name, nor letters that its character set has lost.
+    whether a second given name is written as a middle name, nor letters that its `encodings` lack.
     """
-    parts_of, alike = (_loose_parts, _loosely_alike) if loosely else (_parts, operator.eq)
+    parts_of = _loose_parts if loosely else _parts
     pairs = [
         (one, other)
         for groups in zip(first.split("="), second.split("="), strict=False)
         for one, other in zip(*map(parts_of, groups), strict=False)
         if one and other
     ]
-    return bool(pairs) and all(alike(one, other) for one, other in pairs)
+    return bool(pairs) and all(
+        _loosely_alike(one, other, encodings) if loosely else one == other for one, other in pairs
+    )
 
 
 def _parts(group: str) -> list[str]:
@@ -165,21 +167,29 @@ def _loose_parts(group: str) -> list[str]:
     return [part if key_of(part) else "" for part in (family, prefix, suffix, *given_names)]
 
 
-def _loosely_alike(one: str, other: str) -> bool:
+def _loosely_alike(one: str, other: str, encodings: Sequence[str]) -> bool:
     return any(
         _bare(kept) == _bare(form)
         for kept, whole in ((one, other), (other, one))
-        for form in as_a_pacs_may_answer(whole)
+        for form in as_a_pacs_may_answer(whole, encodings)
     )
 
 
-def as_a_pacs_may_answer(text: str) -> set[str]:
-    """The text, and what is left of it in Latin-1 or ASCII, where other letters are dropped or become "?"."""
+def as_a_pacs_may_answer(text: str, encodings: Sequence[str] = ()) -> set[str]:
+    """The text, and what is left of it where letters that these Python codecs lack are dropped or become "?".
+
+    An answer that declares no character set, and so has no codecs, may be in Latin-1 or in ASCII.
+    """
+    repertoires = [encodings] if encodings else [["latin-1"], ["ascii"]]
     return {text} | {
-        text.encode(codec, errors).decode(codec)
-        for codec in ("latin-1", "ascii")
-        for errors in ("ignore", "replace")
+        "".join(letter if _can_hold(codecs, letter) else stand_in for letter in text)
+        for codecs in repertoires
+        for stand_in in ("", "?")
     }
+
+
+def _can_hold(encodings: Sequence[str], letter: str) -> bool:
+    return any(letter.encode(encoding, "ignore") for encoding in encodings)
 
 
 def _bare(part: str) -> str:

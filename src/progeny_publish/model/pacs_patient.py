@@ -14,6 +14,7 @@ class PacsPatient(NamedTuple):
     name: str = ""  # It is written as Doe^Jane.
     birth_date: str = ""  # It is written as 1980-04-25.
     sex: str = ""
+    encodings: tuple[str, ...] = ()  # They are the Python codecs of the character set that was declared.
 
     def __str__(self) -> str:
         name = quoted(display_name(self.name)) if self.name else "a patient without a name"

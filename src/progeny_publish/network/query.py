@@ -162,7 +162,14 @@ def patient_of(dataset: Dataset) -> PacsPatient:
         name=name if key_of(name) else "",  # A character set may have left only question marks of it.
         birth_date=born and str(parse_day(born)),
         sex=valid.get("sex", ""),
+        encodings=_declared_encodings(dataset),
     )
+
+
+def _declared_encodings(dataset: Dataset) -> tuple[str, ...]:
+    terms = text_of(dataset, "SpecificCharacterSet").split("\\")
+    encodings = (python_encoding.get(term.strip(), default_encoding) for term in terms)
+    return tuple(encoding for encoding in encodings if encoding != default_encoding)
 
 
 def _patient_answer(answer: Dataset) -> PacsPatient:
