@@ -45,6 +45,12 @@ def test_an_archive_reaches_the_pacs_by_its_paths(cli, pacs):
         ("{family-name},{given-name}/*", "Doe, Jo/a", {"family-name": "Doe", "given-name": "Jo"}),
         ("{patient-id}/*_*", "7/a_b_c_d", {"patient-id": "7"}),
         ("{patient-id}-{taken}.png", "7-2015-04-25.png", {"patient-id": "7", "taken": "2015-04-25"}),
+        ("*_{tooth}.png", "X_PA_46.png", {"tooth": "46"}),
+        ("*_{tooth}.png", "PA_20150425_46.png", {"tooth": "46"}),
+        ("{tooth}*.png", "39.png", {"tooth": "39"}),
+        ("*{tooth}.png", "146.png", {"tooth": "146"}),
+        ("{taken}*.png", "2015-04-25.png", {"taken": "2015-04-25"}),
+        ("{taken}*.png", "2015-04-25_1.png", {"taken": "2015-04-25"}),
         ("{tooth}_*", "46_b_c.png", {"tooth": "46"}),
         ("{patient-id}/{patient-id}_*", "7_8/7_8_9.png", {"patient-id": "7_8"}),
         ("{taken}/{taken}.png", "2015-04-25/20150425.png", {"taken": "2015-04-25"}),
@@ -67,6 +73,14 @@ def test_one_reading(pattern, path, facts):
             "12_46_47.png",
             "(patient-id '12_46', tooth '47') and as (patient-id '12',",
         ),
+        ("*_{tooth}.png", "BW_14_15_44_45.png", "(tooth '45') and as (tooth '44_45')"),
+        ("*_{tooth}.png", "PA_36_46.png", "(tooth '46') and as (tooth '36_46')"),
+        ("*_{tooth}.png", "PA_39_46.png", "in 2 ways"),
+        ("*_{tooth}.png", "PA_3_14.png", "in 2 ways"),
+        ("{tooth}*.png", "36_46.png", "in 2 ways"),
+        ("{sensor}_{tooth}.png", "a_36_46.png", "in 2 ways"),
+        ("{taken}*.png", "2015-04-35.png", "ways"),
+        ("{tooth}1.png", "31.png", "no pattern matches"),
         ("{patient-id}_*.png", "12_a_b.png", "in 2 ways"),
         ("{patient-id}/*.{tooth}.*", "7/a.46.47.png", "(tooth '46') and as (tooth '47')"),
         ("{patient-id}/{patient-id}.png", "7/007.png", "{patient-id} as both '7' and '007'"),
@@ -204,3 +218,25 @@ def test_a_pattern_with_astronomically_many_splits_ends(unit):
 
 def test_too_many_ways_are_a_fault():
     assert "hundreds of ways" in read("abcdefghijklmnopqrstuvwxyz", "{issuer}{sensor}{accession}{study-id}")
+
+
+@pytest.mark.parametrize(("link", "target"), [("12/36.png", "../11/46.png"), ("13", "11")])
+def test_a_link_into_another_patients_folder_meets_the_guard(cli, link, target):
+    picture("export/11/46.png"), Path("export/12").mkdir()
+    Path("export", link).symlink_to(target)
+    Path("export/11/loop").symlink_to("..")
+    pattern = ["--pattern", "{patient-id}/{tooth}.png", "--notation", "fdi"]
+    done = cli("export", "export/11/46.png", pattern, OPTIONS)
+    assert done.code != 0
+    assert f"export/{link}" in done.out + done.err
+    assert "--reassign" in done.out + done.err
+    assert cli("export", "export/11/46.png", pattern, OPTIONS, "--reassign").code == 0
+    assert sorted(each.PatientID for each in written()) == ["11", link[:2]]
+
+
+def test_no_patients_folder_is_left_out_in_silence(cli):
+    for number, name in enumerate(["63~/46.png", "63~/47.png~", ".64/46.png", "65.tmp/46.png"]):
+        picture(f"export/{name}", number)
+    done = cli("export", "--pattern", "{patient-id}/{tooth}.png", OPTIONS)
+    assert (done.code, sorted(each.PatientID for each in written())) == (0, ["63~", "65.tmp"])
+    assert "passed over 1 hidden folder: .64" in done.err

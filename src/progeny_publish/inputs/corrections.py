@@ -46,8 +46,9 @@ def misreading_of(
 
 
 def _was_ignored(fact: str, merged: Merged) -> bool:
-    """An option that it lacked was an error, so nothing was sent with one."""
-    return fact in merged.origins and not merged.origins[fact].is_shared
+    """An option that it lacked was an error, so nothing was sent with one, nor by a pattern."""
+    source = merged.origins.get(fact)
+    return source is not None and not (source.is_shared or source.is_new_in_1_1)
 
 
 def _as_first_read(fact: str, merged: Merged) -> Any:

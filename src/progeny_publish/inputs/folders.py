@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 
 from progeny_publish.inputs.dicomdir import is_dicomdir, is_marks_or_mount, list_dicomdir
@@ -22,8 +22,15 @@ _LITTER = {
 _TEMPORARY = (".part", ".partial", ".filepart", ".crdownload", ".tmp", "~")
 
 
-def list_pictures(paths: Iterable[str | Path], track: Track = untracked) -> Listing:
-    """An entry for each picture that the paths name, once each. Raises FactsError for a missing path."""
+def list_pictures(
+    paths: Iterable[str | Path], track: Track = untracked, *, every_path: bool = False
+) -> Listing:
+    """An entry for each picture that the paths name, once each. Raises FactsError for a missing path.
+
+    With `every_path`, a link counts apart from its target, since each path may state other facts.
+    """
+    identity = _as_spelt if every_path else _identity
+    hidden: list[Path] = []
     entries: dict[str, Entry] = {}
     missing, others, notes = [], [], []
     for given in map(str, paths):
@@ -37,22 +44,25 @@ def list_pictures(paths: Iterable[str | Path], track: Track = untracked) -> List
                 images, directory_notes = list_dicomdir(match)
                 notes += directory_notes
                 for file in images:
-                    entries.setdefault(_identity(file), Entry(file))
+                    entries.setdefault(identity(file), Entry(file))
                 continue
             folder = match if match.is_dir() else None
-            for file in track(list(walk(folder)), "finding") if folder else [match]:
+            found = list(walk(folder, every_path=every_path, on_hidden=hidden.append)) if folder else [match]
+            for file in track(found, "finding") if folder else found:
                 # A shell expands `folder/*` to sidecars too.
                 if file.suffix.lower() == ".json" and not looks_like_picture(file):
                     continue
                 if (named and file is match) or (looks_like_picture(file) and not is_marks_or_mount(file)):
-                    entries.setdefault(_identity(file), Entry(file, folder=folder))
+                    entries.setdefault(identity(file), Entry(file, folder=folder))
                 else:
                     others.append(file.name)
     if missing:
         raise FactsError(missing)
-    examples = ", ".join([*others[:3], "..."] if len(others) > 3 else others)
     if others:
-        notes.append(remark(f"skipped {counted(len(others), 'file')} with no picture: {examples}"))
+        notes.append(remark(f"skipped {counted(len(others), 'file')} with no picture: {_first(others, 3)}"))
+    if hidden:
+        names = _first(list(dict.fromkeys(folder.name for folder in hidden)), 20)
+        notes.append(remark(f"passed over {counted(len(hidden), 'hidden folder')}: {names}"))
     return Listing(list(entries.values()), notes)
 
 
@@ -60,8 +70,17 @@ def _identity(file: Path) -> str:
     return os.path.normcase(os.path.realpath(file))
 
 
-def walk(folder: Path, leaving_out: Collection[str] = ()) -> Iterator[Path]:
-    """Every file beneath a folder except litter. `leaving_out` names children of the folder itself."""
+def walk(
+    folder: Path,
+    leaving_out: Collection[str] = (),
+    *,
+    every_path: bool = False,
+    on_hidden: Callable[[Path], None] = lambda folder: None,
+) -> Iterator[Path]:
+    """Every file beneath a folder except litter. `leaving_out` names children of the folder itself.
+
+    A folder is entered once, or with `every_path` by each link to it that makes no loop.
+    """
     visited = set()
 
     def visit(parent: Path, skipped: Collection[str]) -> Iterator[Path]:
@@ -71,13 +90,17 @@ def walk(folder: Path, leaving_out: Collection[str] = ()) -> Iterator[Path]:
         except OSError as error:
             raise InputError(f"cannot list the folder {parent}: {reason(error)}") from error
         for child in children:
-            if _is_litter(child.name) or child.name.lower() in skipped:
+            if child.name.startswith(".") and os.path.isdir(child):
+                on_hidden(child)
+            if _is_litter(child) or child.name.lower() in skipped:
                 continue
             if not os.path.isdir(child):
                 if os.path.isfile(child) or not os.path.exists(child):  # A broken link is reported later.
                     yield child
             elif os.path.realpath(child) not in visited:
                 yield from visit(child, ())
+        if every_path:
+            visited.discard(os.path.realpath(parent))
 
     return visit(folder, leaving_out)
 
@@ -94,8 +117,19 @@ def _wildcard(pattern: str) -> list[Path]:
     if not re.search(r"[*?]", pattern):
         return []
     matches = map(Path, glob.glob(pattern.replace("[", "[[]"), recursive=True))  # noqa: PTH207 - may be absolute
-    return sorted((match for match in matches if not _is_litter(match.name)), key=natural)
+    return sorted((match for match in matches if not _is_litter(match)), key=natural)
 
 
-def _is_litter(name: str) -> bool:
-    return name.startswith((".", "~$")) or name.lower() in _LITTER or name.lower().endswith(_TEMPORARY)
+def _is_litter(path: Path) -> bool:
+    name = path.name.lower()
+    if name.startswith(".") or name in _LITTER:
+        return True
+    return (name.startswith("~$") or name.endswith(_TEMPORARY)) and not os.path.isdir(path)
+
+
+def _as_spelt(file: Path) -> str:
+    return os.path.normcase(file.absolute())
+
+
+def _first(names: list[str], most: int) -> str:
+    return ", ".join([*names[:most], "..."] if len(names) > most else names)

@@ -70,7 +70,7 @@ def read_manifest(path: Path, encoding: str = "") -> Listing:
             )
             faults.append(Fault(f"{row}, column {headings[file_columns[0]]}", problem))
         values = {fact: cells[index] for fact, index in columns.items() if cells[index]}
-        source = Source(f"{row}, column ", values, finder.folder, names.spellings)
+        source = Source(f"{row}, column ", values, finder.folder, names.spellings, is_new_in_1_1=is_ours)
         for fact, cell in list(values.items()):
             if problem := _why_no_value(fact, cell):
                 faults.append(Fault(source.locate(fact), problem))

@@ -1,5 +1,6 @@
 """The facts in a picture's path: the one reading that a pattern gives, or a fault."""
 
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import combinations
@@ -19,6 +20,8 @@ _NAME_PARTS = ("family-name", "given-name")
 # Almost any text is valid for these, so they can swallow what was meant for a neighbour.
 _NAMING_THE_PATIENT = ("patient-id", "issuer", "patient-name", *_NAME_PARTS)
 _MOST_SHOWN = 3
+_SEPARATORS_AT_ENDS = re.compile(r"^[\W_]+|[\W_]+$")
+_DIGIT = re.compile(r"\d")
 _SPELLINGS = {fact: f"{{{fact}}}" for fact in FACTS}
 
 _Reading = dict[str, str]
@@ -37,7 +40,7 @@ def with_path_facts(entry: Entry, patterns: Sequence[Pattern]) -> Entry:
     """
     certain, in_doubt, problem = _understand(entry, patterns)
     return entry._replace(
-        path_facts=Source(f"{entry.file}, ", certain, entry.file.parent, _SPELLINGS),
+        path_facts=Source(f"{entry.file}, ", certain, entry.file.parent, _SPELLINGS, is_new_in_1_1=True),
         in_doubt=in_doubt,
         faults=(Fault(entry.where, problem),) if problem else (),
     )
@@ -127,18 +130,34 @@ def _agree(fact: str, one: str, other: str) -> bool:
 def _plausible(readings: list[_Reading]) -> list[_Reading]:
     """The readings that count as ways to match.
 
-    One with an impossible value does not count, unless it names the patient more briefly than a valid one:
-    `12_46_47` as `{patient-id}_{tooth}` is more likely a bad list of teeth than patient `12_46`.
+    One with an impossible value does not count, unless it may be what was meant, badly written.
     """
     if len(readings) == 1:
         return readings
     valid = [each for each in readings if all(_meanings(fact, text) for fact, text in each.items())]
     if len(valid) != 1:
         return valid or readings
-    naming = [fact for fact in valid[0] if fact in _NAMING_THE_PATIENT]
     return valid + [
-        each for each in readings if any(len(each[fact]) < len(valid[0][fact]) for fact in naming)
+        each for each in readings if any(_is_rival(fact, each[fact], text) for fact, text in valid[0].items())
     ]
+
+
+def _is_rival(fact: str, text: str, valid: str) -> bool:
+    """Whether an impossible reading, which gives the fact this text, casts doubt on the valid text."""
+    # As `{patient-id}_{tooth}`, 12_46_47 is more likely a bad list of teeth than patient 12_46.
+    if fact in _NAMING_THE_PATIENT:
+        return len(text) < len(valid)
+    if _meanings(fact, text):
+        return False
+    # As `*_{tooth}`, PA_36_46 has a second tooth and PA_39_46 a mistyped one, while X_PA_46 has neither.
+    beside = (_SEPARATORS_AT_ENDS.sub("", rest) for rest in text.split(valid, 1))
+    return valid in text and any(_is_like(fact, rest, valid) for rest in beside if rest)
+
+
+def _is_like(fact: str, text: str, valid: str) -> bool:
+    """Whether the text is a value by the same convention as the valid one, or differs only in its digits."""
+    shares_convention = _meanings(fact, text).keys() & _meanings(fact, valid).keys()
+    return bool(shares_convention) or _DIGIT.sub("0", text) == _DIGIT.sub("0", valid)
 
 
 @lru_cache(maxsize=4096)

@@ -130,12 +130,20 @@ def _after_text(reached: _Reached, name: str, text: str) -> _Reached:
 
 
 def _after_fact(reached: _Reached, name: str) -> _Reached:
+    """A fact never takes part of a number, since 39 would then give tooth 3."""
+    starts = {start: splits for start, splits in reached.items() if not _is_within_number(name, start)}
     after = {}
     for end in range(min(reached) + 1, len(name) + 1):
-        values = ((tidy(name[start:end]), splits) for start, splits in reached.items())
+        if _is_within_number(name, end):
+            continue
+        values = ((tidy(name[start:end]), splits) for start, splits in starts.items())
         if longer := _distinct((*split, value) for value, splits in values if value for split in splits):
             after[end] = longer
     return after
+
+
+def _is_within_number(name: str, position: int) -> bool:
+    return 0 < position < len(name) and name[position - 1 : position + 1].isdecimal()
 
 
 def _after_star(reached: _Reached, name: str) -> _Reached:

@@ -23,6 +23,7 @@ class Source:
     notation: Notation | None = None  # Its own teeth are in this notation, whatever other sources state.
     is_shared: bool = False  # It is given once for every picture, as options are.
     by_position: bool = False  # Its view comes from the picture's place in a series.
+    is_new_in_1_1: bool = False  # It is a path or a manifest that we wrote, which version 1.0.0 never read.
 
     def locate(self, fact: str) -> str:
         """Where this fact stands, in the user's own spelling."""
