@@ -13,6 +13,7 @@ from progeny_publish import publish
 
 from support import servers
 from support.archives import seed, store, use
+from support.dicom import code
 from support.misread import misread_commands
 from support.peer import ABORT, Peer, answering_queries, identifier
 from support.pictures import FACTS, flags, noise, picture, write_png
@@ -279,6 +280,18 @@ def test_a_broken_answer_is_unknown_even_for_what_it_listed(cli, end):
     assert verify_against(cli, listing(stop, most=2)) == (["unknown"] * 3, ["STUDY", "IMAGE"])
 
 
+def send_as_the_first_release(cli, orthanc):
+    """Gives the journal and the PACS what that version made of "a name". Returns the copy's UID."""
+    script = (RELEASED / "journal-3-misread.sql").read_text("utf-8")
+    (state := Path(os.environ["PROGENY_STATE_DIR"])).mkdir()
+    with closing(sqlite3.connect(state / "journal.sqlite3")) as journal:
+        journal.executescript(script.replace("ARCHIVE@127.0.0.1:104", orthanc.to))
+    earlier = cli("history", "--patient-id", "T3", "--json").line
+    instance, study = earlier["sop_instance_uid"], earlier["study_instance_uid"]
+    seed(orthanc, "T3", earlier["patient_name"], SOPInstanceUID=instance, StudyInstanceUID=study)
+    return instance
+
+
 def test_an_earlier_versions_copy_counts_until_it_is_lost(cli, tmp_path):
     arguments = [*misread_commands()["a name"], "--json"]
     with servers.queryable_orthanc(tmp_path / "archive") as orthanc:
@@ -286,13 +299,7 @@ def test_an_earlier_versions_copy_counts_until_it_is_lost(cli, tmp_path):
         elsewhere = cli(arguments, "--verify")
         assert (elsewhere.line["status"], "makes a second copy" in elsewhere.err) == ("missing", True)
 
-        script = (RELEASED / "journal-3-misread.sql").read_text("utf-8")
-        (state := Path(os.environ["PROGENY_STATE_DIR"])).mkdir()
-        with closing(sqlite3.connect(state / "journal.sqlite3")) as journal:
-            journal.executescript(script.replace("ARCHIVE@127.0.0.1:104", orthanc.to))
-        earlier = cli("history", "--patient-id", "T3", "--json").line
-        instance, study = earlier["sop_instance_uid"], earlier["study_instance_uid"]
-        seed(orthanc, "T3", earlier["patient_name"], SOPInstanceUID=instance, StudyInstanceUID=study)
+        instance = send_as_the_first_release(cli, orthanc)
         done = cli(arguments, "--verify")
         assert (done.code, uids(done), "earlier version" in done.err) == (0, [instance], True)
         assert cli(arguments, "--resume").line["status"] == "skipped"
@@ -306,3 +313,69 @@ def test_an_earlier_versions_copy_counts_until_it_is_lost(cli, tmp_path):
 def test_verifying_needs_a_pacs(cli):
     assert "nothing to --verify" in cli(picture(), flags(), "--verify", "--output", "out").err
     assert "no PACS.xml was found" in cli(picture(), flags(), "--verify-pixels").err
+
+
+@pytest.mark.parametrize("source", ["pattern", "our manifest"])
+def test_a_correction_that_the_first_release_could_not_read_is_the_users(cli, orthanc, source):
+    file = misread_commands()["a name"][0]
+    use(orthanc, "")
+    send_as_the_first_release(cli, orthanc)
+    Path("export/Phantom_John_70").mkdir(parents=True)
+    shutil.copy(file, "export/Phantom_John_70/36.pgm")
+    arguments = ["export", "--pattern", "{family-name}_{given-name}_{kvp}/{tooth}.pgm"]
+    arguments += flags(patient_id="T3", tooth=None)
+    if source == "our manifest":
+        assert cli(arguments, "--write-manifest", "list.csv").code == 0
+        arguments = ["--manifest", "list.csv"]
+    done = cli(arguments, "--verify", "--json")
+    assert (done.line["status"], "1.0.0" in done.err) == ("missing", False)
+    assert cli(arguments, "--resume", "--json").line["status"] == "stored"
+
+
+def test_an_earlier_copy_that_cannot_be_retraced_says_what_was_not_compared(cli, orthanc):
+    file = misread_commands()["a name"][0]
+    use(orthanc, "")
+    Path(file).with_suffix(".json").write_text('{"family-name": "Phantom"}')
+    elsewhere = cli(file, flags(patient_id="T3", taken=None), "--verify")
+    assert ("version 1.0.0 read" in elsewhere.err, "If copying has changed" in elsewhere.err) == (True, True)
+    send_as_the_first_release(cli, orthanc)
+    line = cli(file, flags(patient_id="T3"), "--verify", "--json").line
+    assert (line["status"], "its facts were not compared" in line["message"]) == ("verified", True)
+
+
+def changed(file, **attributes):
+    dataset = pydicom.dcmread(file)
+    dataset.update(attributes)
+    dataset.save_as("changed.dcm")
+    return "changed.dcm"
+
+
+def test_a_file_that_was_refused_for_its_uid_is_different(cli, orthanc):
+    first = written(cli, picture(), flags(pixel_spacing="0.04"))
+    second = changed(first, ImagerPixelSpacing=["0.02", "0.02"])
+    assert (cli(first).code, cli(second).code) == (0, 1)
+    for option in ("--verify", "--verify-pixels"):
+        done = cli(second, option, "--json")
+        assert (done.code, done.line["status"]) == (1, "different")
+    assert cli(first, "--verify-pixels").code == 0
+    forget_the_journal()
+    assert cli(second, "--verify-pixels", "--json").line["status"] == "different"
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"ImagerPixelSpacing": ["0.02", "0.02"]}, "states the imager pixel spacing"),
+        ({"PixelSpacing": ["0.04", "0.02"]}, "states the pixel spacing"),
+        ({"ImageLaterality": "L"}, "states the laterality 'L', where ours has 'R'"),
+        ({"PatientOrientation": ["P", "H"]}, "states the orientation"),
+        ({"PrimaryAnatomicStructureSequence": [code("T-54500", "SNM3")]}, "states the teeth"),
+        ({"ImagerPixelSpacing": ["4.0E-2", "0.0400"], "PixelSpacing": ["0.04", "0.04"]}, ""),
+        ({"PrimaryAnatomicStructureSequence": [], "AccessionNumber": "A1", "StudyID": "9"}, ""),
+    ],
+)
+def test_a_fetched_copy_must_state_the_same_scale_and_side(cli, orthanc, change, words):
+    arguments = [picture(), *flags(pixel_spacing="0.04", tooth="16", notation="fdi")]
+    store(orthanc, changed(written(cli, arguments), **change))
+    line = cli(arguments, "--verify-pixels", "--json").line
+    assert (line["status"], words in line["message"]) == ("different" if words else "verified", True), line

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from pydicom import Dataset
 
-from progeny_publish.checks.pacs_patients import someone_else
+from progeny_publish.checks.pacs_patients import doubts_about_letters, someone_else
 from progeny_publish.model.attempt import Attempt, Record
 from progeny_publish.model.errors import (
     InterruptError,
@@ -26,6 +26,7 @@ from progeny_publish.network.query import patient_of
 from progeny_publish.network.retrieve import fetch
 from progeny_publish.pictures.dicom.attributes import text_of
 from progeny_publish.pictures.dicom.comparison import pixel_difference
+from progeny_publish.pictures.dicom.scale_and_side import scale_or_side_difference
 from progeny_publish.publishing.destinations import READY, Destination, Put
 from progeny_publish.publishing.holdings import Holdings
 from progeny_publish.publishing.plan import Step
@@ -35,6 +36,8 @@ from progeny_publish.publishing.settings import Settings
 
 _INTERRUPTED = Verdict(Status.UNKNOWN, "not verified: interrupted", Trouble.NOT_TRIED)
 _EARLIER_COPY = warning("the PACS holds it as an earlier version of this program read it, under other UIDs")
+_FACTS_NOT_COMPARED = "an earlier version sent that copy, and its facts were not compared"
+_OTHER_OBJECT = "the journal shows that an object with other pixels or facts went earlier under the same UID"
 
 
 def verify(steps: Sequence[Step], settings: Settings, tell: Tell) -> Iterator[Outcome]:
@@ -86,6 +89,9 @@ class _Verification(Destination):
             def put(dataset: Dataset, attempt: Attempt, job: Job) -> Verdict:
                 verdict = verifier.judge(dataset, attempt, job)
                 self.verdicts[(verdict.stands_in or attempt).sop_instance_uid] = verdict
+                if verdict.trouble is Trouble.UID_TAKEN:
+                    # Sending refused it too, so it is no part of a mount, and its UID is another file's.
+                    return verdict._replace(status=Status.FAILED)
                 return READY._replace(stands_in=verdict.stands_in)
 
             yield put
@@ -123,16 +129,20 @@ class _Verifier:
             return Verdict(
                 Status.UNKNOWN, "not verified: it has no valid study or series UID", Trouble.OBJECT
             )
-        if verdict := self._examine(_reference(attempt, series_uid), dataset):
+        wanted = _reference(attempt, series_uid)
+        objection, _ = self._recorder.begin(attempt, job)
+        # A query cannot tell two objects with one UID apart, but the journal knows which of them went.
+        if objection and objection.trouble is Trouble.UID_TAKEN and self._holdings.filed_under(wanted):
+            return self._different(_OTHER_OBJECT)._replace(trouble=Trouble.UID_TAKEN)
+        if verdict := self._examine(wanted, dataset):
             return verdict
 
-        objection, _ = self._recorder.begin(attempt, job)
         missing = [attempt.sop_instance_uid]
         if earlier := objection and objection.stands_in:
             # The journal does not record the series.
             for series_uid in self._holdings.series(earlier.study_instance_uid):
                 if verdict := self._examine(_reference(earlier, series_uid), dataset, same_facts=False):
-                    return verdict._replace(notes=(_EARLIER_COPY,), stands_in=earlier)
+                    return _of_earlier_copy(verdict, earlier, job)
             missing.append(earlier.sop_instance_uid)
         if not self._settings.dry_run:
             self._recorder.mark_missing(missing)
@@ -142,7 +152,7 @@ class _Verifier:
     def _examine(
         self, wanted: ImageReference, dataset: Dataset, *, same_facts: bool = True
     ) -> Verdict | None:
-        """None if the PACS lacks the object. An earlier copy's name may be misread, so only its ID counts."""
+        """None if the PACS lacks the object. Without `same_facts`, only the ID and the pixels count."""
         owners = self._holdings.filed_under(wanted)
         if not owners:
             return None
@@ -151,19 +161,24 @@ class _Verifier:
             ours = PacsPatient(ours.id, ours.issuer)
         if other := self._wrong_owner(ours, owners, wanted.study_uid):
             return self._different(f"it is filed under {_in_full(other)}, not {_in_full(ours)}")
-        # An earlier image also stands in for its source, whose pixels are not the same.
+        notes = tuple(doubts_about_letters(ours, owners, self._server))
+        # The journal gives an earlier version's image in place of that image's source as well. The source is
+        # of another class and has other pixels, so the two cannot be compared.
         is_comparable = "PixelData" in dataset and wanted.sop_class == dataset.SOPClassUID
         if not (self._settings.verify_pixels and is_comparable):
-            return Verdict(Status.VERIFIED, f"verified in {self._server}")
+            return Verdict(Status.VERIFIED, f"verified in {self._server}", notes=notes)
         self._holdings.release()
         try:
-            difference = pixel_difference(dataset, fetch(self._calling_ae, wanted))
+            copy = fetch(self._calling_ae, wanted)
+            difference = pixel_difference(dataset, copy)
+            if same_facts and not difference:
+                difference = scale_or_side_difference(dataset, copy)
         except (PictureError, RefusedClassError) as error:
             words = f"it is in {self._server}, but its pixels could not be compared: {error}"
             return Verdict(Status.UNKNOWN, words, Trouble.OBJECT)
         if difference:
             return self._different(difference)
-        return Verdict(Status.VERIFIED, f"verified in {self._server}, with the same pixels")
+        return Verdict(Status.VERIFIED, f"verified in {self._server}, with the same pixels", notes=notes)
 
     def _wrong_owner(
         self, ours: PacsPatient, owners: list[PacsPatient], study_uid: str
@@ -187,6 +202,14 @@ def _reference(sent: Attempt | Record, series_uid: str) -> ImageReference:
     return ImageReference(sent.sop_class_uid, sent.sop_instance_uid, series_uid, sent.study_instance_uid)
 
 
+def _of_earlier_copy(verdict: Verdict, earlier: Record, job: Job) -> Verdict:
+    """Unless the misreading was retraced to the copy's UID, nothing shows that it has today's facts."""
+    message = verdict.message
+    if verdict.status is Status.VERIFIED and job.misreading and not job.misreading.jobs:
+        message += f"; {_FACTS_NOT_COMPARED}"
+    return verdict._replace(message=message, notes=(_EARLIER_COPY,), stands_in=earlier)
+
+
 def _in_full(patient: PacsPatient) -> str:
     issuer = f" of {quoted(patient.issuer)}" if patient.issuer else ""
     return f"the ID {quoted(patient.id)}{issuer} ({patient})"
@@ -196,13 +219,13 @@ def _doubts_about_absence(job: Job, objection: Verdict | None) -> Iterator[Note]
     """Reasons why the PACS may hold the picture under other UIDs. `objection` is what `--resume` says."""
     if objection and objection.trouble:
         yield warning(f"--resume will answer: {objection.message}")
-    elif not objection and job.misreading:
+    if not objection and job.misreading:
         yield warning(
             f"version 1.0.0 read {job.misreading.what} otherwise. If that version sent this picture, "
             "it has other UIDs in the PACS; verify on the computer that sent it, or --resume makes a second "
             "copy"
         )
-    elif not objection and job.taken_is_file_time:
+    if not objection and job.taken_is_file_time:
         yield warning(
             "its only date is the file's modification time. If copying has changed that, it has other "
             "UIDs in the PACS; verify the original file, or --resume makes a second copy"
