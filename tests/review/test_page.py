@@ -217,6 +217,19 @@ def test_the_keyboard_alone_places_marks_and_sends(review, visit, pacs):
     ]
 
 
+def test_a_place_that_was_undone_stays_undone(review, visit, pacs):
+    running = review(picture(), flags(tooth=None, view="right-molar-bitewing"), "--to", pacs.to)
+    person = visit(running)
+    places = person.page.locator("#place")
+    places.focus()
+    places.select_option("left-molar-bitewing")
+    expect(person.button("Undo")).to_be_enabled()
+    person.page.keyboard.press("Control+z")
+    expect(places).to_have_value("right-molar-bitewing")
+    person.send_and_finish()
+    assert pacs.dataset(running.ended()[1][0]["sop_instance_uid"]).ImageLaterality == "R"
+
+
 def test_inverting_and_the_sliders_show_what_a_viewer_will_show(review, visit, pacs):
     values = noise(60, 40, 12)
     write_png("a.png", values)

@@ -221,6 +221,69 @@ def test_a_sidecar_that_is_dropped_with_its_picture_counts(opened):
     assert written()[0].PatientID == "T1"
 
 
+def test_a_dropped_sidecar_cannot_name_a_file_elsewhere(opened):
+    client, _ = opened()
+    sidecar = json.dumps({**FACTS, "marks": str(Path("marks.json").absolute())}).encode()
+    answer = client.upload(("a.png", 0, picture().read_bytes()), ("a.json", 0, sidecar))
+    assert (answer.status, client.checked()["pictures"]) == (409, [])
+
+
+@pytest.mark.parametrize(("typed", "is_kept"), [(["T2"], False), (["T", "T1"], True)])
+def test_the_first_patients_study_and_comments_go_with_the_id(opened, typed, is_kept):
+    client, written = opened(picture(), flags(study_uid="1.2.999", patient_comments="Allergic"))
+    for patient_id in typed:
+        client.act("fill-in", fact="patient-id", text=patient_id)
+    (image,) = written()
+    assert (image.StudyInstanceUID == "1.2.999", image.get("PatientComments") == "Allergic") == (is_kept,) * 2
+
+
+def test_a_picture_can_have_a_pixel_size_of_its_own(opened):
+    for number in range(3):
+        picture(f"p/{number}.png", number)
+    client, written = opened("p", flags(pixel_spacing=None))
+    for number, size in ((0, "0.1"), (1, "0.08"), (0, "0.05")):
+        client.act("describe", picture=number, fact="pixel-spacing", text=size)
+    assert [image.ImagerPixelSpacing[0] for image in written()] == [0.05, 0.08, 0.05]
+
+
+def test_a_sidecars_wrong_tooth_can_be_exchanged(opened):
+    client, written = opened(picture(tooth="46"), flags(tooth=None))
+    client.act("place", picture=0, place="lower-left-molar")
+    assert "click the right teeth first" in str(client.act("toggle-tooth", 409, picture=0, tooth=46))
+    for tooth in (36, 46):
+        client.act("toggle-tooth", picture=0, tooth=tooth)
+    assert written()[0].ImageLaterality == "L"
+
+
+def test_a_curve_that_the_page_does_not_draw_is_named(opened, build):
+    dataset = build(picture())
+    dataset.VOILUTFunction = "SIGMOID"
+    dataset.save_as("curved.dcm", enforce_file_format=True)
+    assert "its own contrast curve" in words(opened("curved.dcm")[0].checked())
+
+
+def test_a_failed_retry_leaves_a_picture_unconfirmed_and_locked(review, stack):
+    def silent(call):
+        call.accept()
+        call.hear_message()
+
+    peer = stack.enter_context(Peer(silent, storing(0xA700)))
+    running = review(picture(), flags(), "--to", peer.to)
+    client = Client(running.address)
+    for _ in range(2):
+        client.send()
+        client.act("turn", 409, picture=0, turn="left")
+    client.act("finish")
+    assert [line["status"] for line in running.ended()[1]] == ["unknown"]
+
+
+def test_leaving_out_the_only_picture_after_a_failure_can_be_undone(review):
+    client = Client(review(picture(), flags(), "--to", f"A@127.0.0.1:{servers.free_port()}").address)
+    client.send()
+    assert client.act("leave-out", picture=0)["phase"] == "editing"
+    assert len(client.act("undo")["pictures"]) == 1
+
+
 def test_send_names_the_facts_that_it_saw_and_works_once(review, pacs, cli):
     running = review(picture(), flags(), "--to", pacs.to)
     client = Client(running.address)

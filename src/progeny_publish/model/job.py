@@ -106,6 +106,7 @@ class Original(NamedTuple):
     name_bytes: bytes  # They are the patient's name as stored, if that is not plain ASCII.
     encoding: str  # The user has said that its text is in this codec.
     has_coded_pixels: bool  # They are compressed, or are shown through a table.
+    has_curve: bool  # A viewer shows it through more than a plain window.
     valid_as: Kind | None  # As this kind, the file may be sent as it is.
 
 

@@ -1,6 +1,8 @@
 """What the page can ask for. Each action takes the review and the request's JSON, and changes facts."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 from progeny_publish.inputs.series import assign_views, in_series_order
@@ -59,21 +61,24 @@ def _describe(review: Review, asked: Asked) -> None:
     if fact not in PICTURE_FIELDS:
         raise KeyError(fact)
     draft, job = _picture(review, number)
-    numbers = [number] if fact == "taken" else [number, *_from_the_same_sensor(review, draft, job, fact)]
-    changes = {each: review.drafts[each].stating({fact: text}) for each in numbers}
+    own = {each: leader for each, leader in draft.follows.items() if each != fact}
+    changes = {number: replace(draft.stating({fact: text}), follows=own)}
+    for each in () if fact == "taken" else _from_the_same_sensor(review, number, job, fact):
+        other = review.drafts[each]
+        changes[each] = replace(other.stating({fact: text}), follows={**other.follows, fact: number})
     review.change_drafts(changes, gesture=f"{fact} of {number}")
 
 
-def _from_the_same_sensor(review: Review, draft: Draft, job: Job, fact: str) -> list[int]:
+def _from_the_same_sensor(review: Review, leader: int, job: Job, fact: str) -> list[int]:
     """As at the terminal, one answer serves the pictures of one size that have no scale of their own."""
     alike = []
     for number, other in review.drafts.items():
         theirs = review.job(number)
-        if not theirs or theirs.kind is not job.kind or review.results.may_have_arrived(number):
+        if number == leader or not theirs or review.results.may_have_arrived(number):
             continue
-        had_same_answer = draft.facts.get(fact) and other.facts.get(fact) == draft.facts[fact]
+        is_alike = theirs.kind is job.kind and theirs.edits.source_size == job.edits.source_size
         lacks_scale = not (theirs.spacing or other.facts.get(fact))
-        if theirs.edits.source_size == job.edits.source_size and (had_same_answer or lacks_scale):
+        if is_alike and (lacks_scale or other.follows.get(fact) == leader):
             alike.append(number)
     return alike
 
@@ -108,7 +113,8 @@ def _fill_mount(review: Review, asked: Asked) -> None:
     views, numbers = series_of(review.settings.config.station)[asked["mount"]], asked["pictures"]
     if len(numbers) != len(views):
         raise InputError(f"this mount takes {counted(len(views), 'picture')}, not {len(numbers)}")
-    entries = {number: _picture(review, number)[0].entry._replace() for number in numbers}
+    # The pages of one file have equal entries, so each gets a copy that is known by its identity.
+    entries = {number: copy(_picture(review, number)[0].entry) for number in numbers}
     number_of = {id(entry): number for number, entry in entries.items()}
     mounted = assign_views(in_series_order(list(entries.values())), views)
     places = {number_of[id(entry)]: view.name for entry, view in mounted}
@@ -120,6 +126,12 @@ def _toggle_tooth(review: Review, asked: Asked) -> None:
     draft, job = _picture(review, number)
     (tooth,) = parse_teeth(str(asked["tooth"]), Notation.FDI)
     changed = editing.with_tooth_toggled(draft, review.sketches[number], job, tooth)
+    remaining = review.sketch(changed)
+    if tooth in editing.teeth_of(changed, remaining) and not changed.facts["tooth"]:
+        raise InputError(
+            f"this tooth is stated in {remaining.origins['tooth'].locate('tooth')}; "
+            "click the right teeth first, and then this one"
+        )
     review.change_drafts({number: editing.as_mounted(changed, job, review.sketch)})
 
 

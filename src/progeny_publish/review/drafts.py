@@ -23,6 +23,9 @@ class Draft:
     entry: Entry
     facts: Mapping[str, str] = field(default_factory=dict)  # Its teeth are in FDI notation.
     is_withdrawn: bool = False  # It was taken out of its place, whatever its sidecar or header says.
+    follows: Mapping[str, int] = field(
+        default_factory=dict
+    )  # Each of these facts was typed for that picture.
 
     def stating(self, facts: Mapping[str, str]) -> "Draft":
         """A copy with these facts too."""

@@ -11,6 +11,11 @@ from progeny_publish.model.worklist import WorklistEntry
 PATIENT_FIELDS = ("patient-id", "patient-name", "birth-date", "sex")
 VISIT_FIELDS = ("taken", "accession", "study-description", "physician", "operator")
 NAME_PARTS = ("family-name", "given-name")
+# Options that belong to one patient, and that the page does not keep in view.
+_OF_ONE_PATIENT = (
+    *("patient-comments", "accession", "referring-physician"),
+    *("study-uid", "study-id", "study-date", "study-time"),
+)
 _LABELS = {
     "patient-id": "Patient ID",
     "taken": "Date taken",
@@ -30,6 +35,7 @@ class Form:
     """Facts as text, with what is known of where they came from."""
 
     values: Mapping[str, str]
+    options: Mapping[str, str]  # They are the values that the command was started with.
     from_page: frozenset[str] = frozenset()
     fetched: frozenset[str] = frozenset()  # They came with the patient ID, and go when that changes.
     scheduled: WorklistEntry | None = None  # It was picked from the worklist.
@@ -77,8 +83,13 @@ class Form:
     def _with(self, facts: Mapping[str, str]) -> "Form":
         replaced = dict.fromkeys(NAME_PARTS if "patient-name" in facts else (), "")
         values = {**self.values, **replaced, **{fact: tidy(text) for fact, text in facts.items()}}
-        stated = {fact: text for fact, text in values.items() if text}
-        return replace(self, values=stated, from_page=self.from_page.union(facts))
+        from_page = self.from_page.union(facts)
+        is_first_patient = self.options.get("patient-id") in (None, values.get("patient-id"))
+        for fact in self.options.keys() & set(_OF_ONE_PATIENT) - from_page:
+            values[fact] = self.options[fact] if is_first_patient else ""
+        return replace(
+            self, values={fact: text for fact, text in values.items() if text}, from_page=from_page
+        )
 
     def _without_fetched(self) -> "Form":
         return replace(self._with(dict.fromkeys(self.fetched, "")), fetched=frozenset(), scheduled=None)

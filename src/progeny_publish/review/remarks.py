@@ -16,6 +16,7 @@ Remark = tuple[str, str]  # It is a level and words.
 # What is missing is a fault too, but the page shows it more calmly, since every picture starts so.
 _LEVELS = FAULT, MISSING, WARNING, NOTE = "fault", "missing", "warning", "note"
 _MIRRORED = "it is flipped, so it shows a mirror image; check that it is not of the other side"
+_CURVE_NOT_DRAWN = "it goes with its own contrast curve, which is not drawn here; the PACS shows other greys"
 
 
 def picture_remarks(review: Review, number: int) -> list[Json]:
@@ -24,6 +25,8 @@ def picture_remarks(review: Review, number: int) -> list[Json]:
     remarks: list[Remark] = []
     if job and is_mirrored(job):
         remarks.append((WARNING, _MIRRORED))
+    if job and resolved and resolved.jobs and job.as_is and job.original and job.original.has_curve:
+        remarks.append((WARNING, _CURVE_NOT_DRAWN))
     if review.results.is_done(number):
         remarks += (_of_note(note) for each in review.results.of(number) for note in each.graded_notes)
     elif resolved:

@@ -1,8 +1,11 @@
 """What has become of each picture, over a first try and any number of retries."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from progeny_publish.model.outcome import Outcome, Status, Trouble
+
+_RETRY_FAILED = ". A retry failed: "
 
 
 class Results:
@@ -23,16 +26,24 @@ class Results:
         return list(self._outcomes.get(number, {}).values())
 
     def forget_failures(self, number: int | None) -> None:
-        """Make room for a retry."""
+        """Make room for a retry. What may have arrived is remembered."""
         known = self._outcomes.get(number, {})
-        self._outcomes[number] = {key: outcome for key, outcome in known.items() if outcome.ok}
+        self._outcomes[number] = {
+            key: outcome
+            for key, outcome in known.items()
+            if outcome.ok or (number is not None and _may_have_arrived(outcome))
+        }
 
     def record(self, number: int | None, outcome: Outcome) -> bool:
         """Keep an outcome. False if the object had arrived before, since nothing can change that."""
         known = self._outcomes.setdefault(number, {})
         key = (outcome.file, outcome.sop_instance_uid) if number is None else outcome.role
-        if key in known and known[key].ok:
+        earlier = known.get(key)
+        if earlier and earlier.ok:
             return False
+        if earlier and _may_have_arrived(earlier) and not _may_have_arrived(outcome):
+            first_words = earlier.message.partition(_RETRY_FAILED)[0]
+            outcome = replace(earlier, message=f"{first_words}{_RETRY_FAILED}{outcome.message}")
         known[key] = outcome
         return True
 
@@ -43,8 +54,8 @@ class Results:
 
     def may_have_arrived(self, number: int) -> bool:
         """If so, the picture's facts must stay as they are, or a retry would make a second image."""
-        return any(
-            outcome.trouble in (None, Trouble.CONNECTION)
-            or outcome.status in (Status.UNKNOWN, Status.WARNING)
-            for outcome in self.of(number)
-        )
+        return any(map(_may_have_arrived, self.of(number)))
+
+
+def _may_have_arrived(outcome: Outcome) -> bool:
+    return outcome.trouble in (None, Trouble.CONNECTION) or outcome.status in (Status.UNKNOWN, Status.WARNING)

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.marks import Mark
 from progeny_publish.model.text import quoted
@@ -80,6 +81,17 @@ def scratch_folder() -> Iterator[Scratch]:
     """A new folder, which is removed with all in it when the block ends."""
     with tempfile.TemporaryDirectory(prefix="progeny-review-", ignore_cleanup_errors=True) as folder:
         yield Scratch(Path(folder))
+
+
+def require_marks_within(folder: Path) -> None:
+    """Raises InputError if a dropped sidecar would have a file read that was not dropped with it."""
+    for sidecar in (sidecar for file in folder.iterdir() for sidecar in sidecars_of(file)):
+        try:
+            name = read_sidecar(sidecar)[0].values.get("marks", "")
+        except InputError:  # The flow reports it beside its picture.
+            continue
+        if name and name != _safe_name(name):
+            raise InputError(f"{sidecar.name} names marks in another folder; put them beside the picture")
 
 
 def _safe_name(name: str) -> str:

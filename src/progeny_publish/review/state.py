@@ -22,7 +22,7 @@ from progeny_publish.review.form import Form
 from progeny_publish.review.judgement import Judgement, judge, planner_for
 from progeny_publish.review.pictures import Pictures
 from progeny_publish.review.results import Results
-from progeny_publish.review.scratch import Scratch
+from progeny_publish.review.scratch import Scratch, require_marks_within
 from progeny_publish.review.sketch import PLACE_FACTS, Sketch, sketch_of
 
 MOST_PICTURES = 120
@@ -64,7 +64,7 @@ class Review:
         options = dict(selection.shared.values)
         is_series = settings.config.station.series_named(options.get("view", ""))
         self.series = options.pop("view") if is_series else ""
-        self.form = Form(options)
+        self.form = Form(options, options)
         self.drafts: Mapping[int, Draft] = {}
         self.worklist: list[WorklistEntry] = []  # It is the list that the page last showed.
         self.notes: list[Note] = []  # They concern no one picture.
@@ -140,6 +140,7 @@ class Review:
     def add(self, folder: Path) -> None:
         """Add the pictures in a folder of dropped files. Raises InputError if there is none."""
         self._require_editing()
+        require_marks_within(folder)
         series = {"view": self.series} if self.series and not self.drafts else {}
         shared = replace(self.form.source, values={**self.form.values, **series})
         # A dropped file has lost its folders, so a pattern would read the wrong path.
@@ -204,7 +205,8 @@ class Review:
         self.judgement = judge(self.drafts, self.form, self._planner, self.judgement.no_answer)
         self.pictures.prepare(filter(None, map(self.job, self.drafts)))
         self.is_rehearsed, self.revised_at = False, time.monotonic()
-        if self.results and not self.pending and all(outcome.ok for outcome in self.results.of(None)):
+        has_arrived = any(outcome.ok for outcome in self.results)
+        if has_arrived and not self.pending and all(outcome.ok for outcome in self.results.of(None)):
             self.phase = Phase.DONE
         self.revision += 1
         self.announce()

@@ -7,7 +7,7 @@ from pydicom import Dataset, uid
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import Window
-from progeny_publish.pictures.dicom.attributes import text_of, values_of
+from progeny_publish.pictures.dicom.attributes import stated_class, text_of, values_of
 from progeny_publish.pictures.dicom.tables import Table, first_curve
 from progeny_publish.pictures.raster import Raster
 from progeny_publish.pictures.windows import FittedWindow, shows_well, tissue_window
@@ -28,6 +28,11 @@ def shows_inverted(dataset: Dataset) -> bool:
     return reversals.count(True) % 2 == 1
 
 
+def has_curve(dataset: Dataset) -> bool:
+    """Whether a viewer shows it through more than a plain window."""
+    return any(_curves(dataset)) or text_of(dataset, "VOILUTFunction") == "SIGMOID"
+
+
 def as_shown(raster: Raster, offset: int, dataset: Dataset) -> Raster:
     """The raster with 0 for black, and with the window to show it by. The offset was added to its values."""
     modality_curve, voi_curve = _curves(dataset)
@@ -40,7 +45,7 @@ def as_shown(raster: Raster, offset: int, dataset: Dataset) -> Raster:
         raster = raster.inverted("values inverted, since the source shows its lowest as white")
 
     window, notes = raster.window, _polarity_doubts(dataset)
-    if modality_curve or voi_curve or text_of(dataset, "VOILUTFunction") == "SIGMOID":
+    if has_curve(dataset):
         notes.append(_CURVE_LOST)
     if _is_raw(dataset) and len(raster.bands) == 1:
         notes.append(_RAW)
@@ -76,9 +81,8 @@ def _curves(dataset: Dataset) -> tuple[Table | None, Table | None]:
 
 
 def _is_raw(dataset: Dataset) -> bool:
-    sop_class = text_of(dataset, "SOPClassUID") or text_of(dataset.file_meta, "MediaStorageSOPClassUID")
     intent = text_of(dataset, "PresentationIntentType")
-    return intent == "FOR PROCESSING" or "For Processing" in uid.UID(sop_class).name
+    return intent == "FOR PROCESSING" or "For Processing" in uid.UID(stated_class(dataset)).name
 
 
 def _stated_window(dataset: Dataset) -> Window | None:

@@ -31,7 +31,7 @@ from progeny_publish.pictures.dicom.attributes import (
 )
 from progeny_publish.pictures.dicom.compression import stored_size
 from progeny_publish.pictures.dicom.dates import read_dates, valid_time
-from progeny_publish.pictures.dicom.display import shows_inverted
+from progeny_publish.pictures.dicom.display import has_curve, shows_inverted
 from progeny_publish.pictures.dicom.files import open_dicom
 from progeny_publish.pictures.dicom.kept import read_kept
 from progeny_publish.pictures.pages import Header
@@ -110,6 +110,7 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         encoding=encoding,
         has_coded_pixels=dataset.file_meta.TransferSyntaxUID not in uid.UncompressedTransferSyntaxes
         or any(has(dataset, table) for table in _TABLES),
+        has_curve=has_curve(dataset),
         is_antero_posterior=_is_antero_posterior(dataset),
         region=anatomy.region,
         name_bytes=b"" if name_bytes.isascii() and b"\x1b" not in name_bytes else name_bytes,

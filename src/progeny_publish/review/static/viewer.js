@@ -158,13 +158,16 @@ byId("enlarge").addEventListener("click", () => {
 byId("undo").addEventListener("click", () => act("undo"));
 // Arrow keys pass every place on the way, and each would push another picture out. So they wait for Enter.
 byId("place").addEventListener("keydown", (event) => {
+  const isShortcut = event.ctrlKey || event.metaKey || event.altKey;
   if (event.key === "Enter") {
     commitPlace();
-  } else if (event.key !== "Tab") {
+  } else if (event.key === "Escape" || isShortcut) {
+    discardPlace();
+  } else if (/^(Arrow.*|Page.*|Home|End|\S)$/.test(event.key)) {
     byId("place").dataset.typed = "true";
   }
 });
-byId("place").addEventListener("pointerdown", () => delete byId("place").dataset.typed);
+byId("place").addEventListener("pointerdown", discardPlace);
 byId("place").addEventListener("blur", commitPlace);
 byId("place").addEventListener("change", (event) => {
   if (!event.target.dataset.typed) {
@@ -178,6 +181,13 @@ function commitPlace() {
     actOnSelected("place", { place: value });
   }
   delete dataset.typed;
+}
+
+function discardPlace() {
+  if (byId("place").dataset.typed) {
+    delete byId("place").dataset.typed;
+    byId("place").value = selected().place;
+  }
 }
 
 window.addEventListener("keydown", (event) => {
