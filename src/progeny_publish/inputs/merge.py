@@ -15,7 +15,8 @@ from progeny_publish.model.sources import FactsError, Fault, Source
 from progeny_publish.model.teeth import AmbiguousTeethError
 from progeny_publish.model.text import quoted
 
-_IDENTITY = ("patient-id", "patient-name", "birth-date", "issuer")
+IDENTITY = ("patient-id", "patient-name", "birth-date", "issuer")  # Sources must agree on these.
+NAME_PARTS = ("family-name", "given-name")
 _CONVENTIONS = ("notation", "date-order")
 _PLACES = ("tooth", "region", "view")
 
@@ -76,7 +77,7 @@ def _parse(
 
 
 def _different_patients(parsed: list[Parsed]) -> list[Fault]:
-    for fact in _IDENTITY:
+    for fact in IDENTITY:
         stated = [(source, found[fact]) for source, found in parsed if found.get(fact)]
         for (first, one), (second, other) in combinations(stated, 2):
             if not values_agree(fact, one, other):
@@ -103,7 +104,7 @@ def _keep_first_place(parsed: list[Parsed]) -> None:
 
 def with_whole_name(source: Source) -> list[Source]:
     """The source, and after it one that gives its family and given names as the patient's name."""
-    family, given = (source.values.get(part, "") for part in ("family-name", "given-name"))
+    family, given = (source.values.get(part, "") for part in NAME_PARTS)
     if not (family or given):
         return [source]
     spellings = {"patient-name": source.spellings.get("family-name", "family-name")}

@@ -7,6 +7,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from progeny_publish.inputs.entries import Entry
+from progeny_publish.inputs.merge import NAME_PARTS
 from progeny_publish.inputs.patterns import MOST_SPLITS, Pattern, Split
 from progeny_publish.model.dates import DateOrder
 from progeny_publish.model.errors import InputError
@@ -16,9 +17,8 @@ from progeny_publish.model.sources import Fault, Source
 from progeny_publish.model.teeth import Notation
 from progeny_publish.model.text import quoted
 
-_NAME_PARTS = ("family-name", "given-name")
 # Almost any text is valid for these, so they can swallow what was meant for a neighbour.
-_NAMING_THE_PATIENT = ("patient-id", "issuer", "patient-name", *_NAME_PARTS)
+_NAMING_THE_PATIENT = ("patient-id", "issuer", "patient-name", *NAME_PARTS)
 _MOST_SHOWN = 3
 _SEPARATORS_AT_ENDS = re.compile(r"^[\W_]+|[\W_]+$")
 _DIGIT = re.compile(r"\d")
@@ -120,7 +120,7 @@ def _contradictions(facts: Sequence[str], split: Split) -> dict[str, tuple[str, 
 
 
 def _agree(fact: str, one: str, other: str) -> bool:
-    if one == other or (fact in _NAME_PARTS and one.casefold() == other.casefold()):
+    if one == other or (fact in NAME_PARTS and one.casefold() == other.casefold()):
         return True
     ours, theirs = _meanings(fact, one), _meanings(fact, other)
     shared = ours.keys() & theirs.keys()

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from progeny_publish.inputs.entries import ResolvedEntry
 from progeny_publish.inputs.manifests import FAULTS, FILE, FILL_IN, READ_AS
-from progeny_publish.inputs.merge import Merged, merge
+from progeny_publish.inputs.merge import IDENTITY, NAME_PARTS, Merged, merge
 from progeny_publish.model.config import Station
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import Job
@@ -24,8 +24,6 @@ Row = dict[str, str]
 """The text of each cell, by its heading."""
 
 _SHOWN_FROM_HEADER = ("patient-id", "patient-name", "birth-date")
-_IDENTITY = (*_SHOWN_FROM_HEADER, "issuer")
-_NAME_PARTS = ("family-name", "given-name")
 
 
 class RowMaker:
@@ -70,7 +68,10 @@ class RowMaker:
 
 
 def _patient_in(header: Source | None) -> Row:
-    """A name with a ? is left out, since a stated name would replace it as one that has lost letters."""
+    """The header's patient, without any value that holds a ?, which may stand for a lost letter.
+
+    Repeated in a row, such a name would count as the user's correction of the header, and change the object.
+    """
     stated = header.values if header else {}
     return {fact: stated[fact] for fact in _SHOWN_FROM_HEADER if fact in stated and "?" not in stated[fact]}
 
@@ -81,7 +82,8 @@ def _reading_rules(resolved: ResolvedEntry, merged: Merged) -> Row:
     for fact in ("notation", "date-order"):
         stated = [source.values[fact] for source in resolved.sources if fact in source.values]
         rules[fact] = stated[0] if stated else str(merged.facts[fact] or "")
-    # A sidecar's own encoding is not applied to sidecars, as a row's would be.
+    # An encoding that a sidecar states stays out of the row. There it would also decide how the sidecars
+    # are decoded, which it does not do in a sidecar.
     given = (source.values.get("encoding") for source in resolved.entry.given)
     return {**rules, "encoding": next(filter(None, given), "")}
 
@@ -91,7 +93,7 @@ def _disputed(resolved: ResolvedEntry, merged: Merged, station: Station) -> Iter
     if not resolved.faults:
         return
     everything = merge([*resolved.sources, *filter(None, [resolved.header])], station)
-    for fact in _IDENTITY:
+    for fact in IDENTITY:
         stated = [found[fact] for _, found in everything.stated if found.get(fact)]
         if not all(values_agree(fact, one, other) for one, other in combinations(stated, 2)):
             yield fact
@@ -117,11 +119,11 @@ def _fails_in_a_row(fact: str, source: Source, resolved: ResolvedEntry, merged: 
 
 def _state_name_once(row: Row) -> None:
     """Keep the name's parts if they make up the name, and otherwise the whole name."""
-    family, given = (row.get(part, "") for part in _NAME_PARTS)
+    family, given = (row.get(part, "") for part in NAME_PARTS)
     if FILL_IN in (family, given) or row.get("patient-name") == f"{family}^{given}":
         row.pop("patient-name", None)
     else:
-        for part in _NAME_PARTS:
+        for part in NAME_PARTS:
             row.pop(part, None)
 
 
