@@ -379,3 +379,10 @@ def test_a_fetched_copy_must_state_the_same_scale_and_side(cli, orthanc, change,
     store(orthanc, changed(written(cli, arguments), **change))
     line = cli(arguments, "--verify-pixels", "--json").line
     assert (line["status"], words in line["message"]) == ("different" if words else "verified", True), line
+
+
+def test_a_name_that_the_answer_has_lost_is_not_passed_in_silence(cli, orthanc):
+    arguments = [picture(), *flags(patient_name="Иванов^Иван"), "--no-query"]
+    assert cli(arguments).code == 0
+    done = cli(arguments, "--verify")
+    assert (done.code, "gave no readable name" in done.err) == (0, True)

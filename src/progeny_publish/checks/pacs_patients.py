@@ -17,7 +17,7 @@ def check_against_pacs(
 ) -> tuple[list[Note], list[str]]:
     """Warnings, and the words of any refusal. `holders` are all who have the patient's ID in the PACS."""
     ours = PacsPatient(patient.id, patient.issuer, patient.name, str(patient.birth_date or ""), patient.sex)
-    notes = [*_doubts(ours, holders, server), *doubts_about_letters(ours, holders, server)]
+    notes = [*_other_issuers(ours, holders, server), *doubts_about_letters(ours, holders, server)]
     other = someone_else(ours, holders)
     if other is None:
         return notes, []
@@ -38,10 +38,12 @@ def someone_else(ours: PacsPatient, holders: Sequence[PacsPatient]) -> PacsPatie
 
 
 def doubts_about_letters(ours: PacsPatient, holders: Sequence[PacsPatient], server: Server) -> Iterator[Note]:
-    """A warning for each holder whose name is ours only if the answer has lost letters."""
+    """A warning for each holder whose name is ours only if the answer has lost some or all of its letters."""
     for holder in holders:
         is_accepted = issuers_agree(holder.issuer, ours.issuer) and not _differ(ours, holder)
-        if is_accepted and _names_differ(ours, holder, _EVERY_LETTER):
+        if is_accepted and ours.name and not holder.name:
+            yield warning(f"{server} gave no readable name for this patient ID, so none was compared")
+        elif is_accepted and _names_differ(ours, holder, _EVERY_LETTER):
             yield warning(
                 f"{server} has this patient ID for {holder}, which is {ours} only if its answer has lost "
                 "letters; check that they are one person"
@@ -60,12 +62,9 @@ def _names_differ(ours: PacsPatient, theirs: PacsPatient, encodings: Sequence[st
     return not names_agree(ours.name, theirs.name, loosely=True, encodings=encodings)
 
 
-def _doubts(ours: PacsPatient, holders: Sequence[PacsPatient], server: Server) -> Iterator[Note]:
+def _other_issuers(ours: PacsPatient, holders: Sequence[PacsPatient], server: Server) -> Iterator[Note]:
     for holder in holders:
-        if issuers_agree(holder.issuer, ours.issuer):
-            if ours.name and not holder.name:
-                yield warning(f"{server} gave no readable name for this patient ID, so none was compared")
-        elif _differ(ours, holder):
+        if not issuers_agree(holder.issuer, ours.issuer) and _differ(ours, holder):
             yield warning(
                 f"{server} has this patient ID from the issuer {quoted(holder.issuer)} too, for someone "
                 "else; a PACS that ignores issuers shows both as one patient"

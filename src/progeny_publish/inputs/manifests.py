@@ -83,7 +83,7 @@ def read_manifest(path: Path, encoding: str = "") -> Listing:
 
 def _why_no_value(fact: str, cell: str) -> str:
     if cell == FILL_IN:
-        return f"it still says {FILL_IN}; the column '{FAULTS}' says what is in doubt"
+        return f"it still says {FILL_IN}, since it was in doubt; write the right value in its place"
     if isinstance(cell, DateCell) and FACTS[fact].convention != "date-order":
         return f"the spreadsheet has turned it into the date {cell}; format the column as text"
     return ""

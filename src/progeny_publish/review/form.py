@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from progeny_publish.inputs.merge import NAME_PARTS
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.sources import Fault, Source, dicom_source
 from progeny_publish.model.text import tidy
@@ -10,7 +11,6 @@ from progeny_publish.model.worklist import WorklistEntry
 
 PATIENT_FIELDS = ("patient-id", "patient-name", "birth-date", "sex")
 VISIT_FIELDS = ("taken", "accession", "study-description", "physician", "operator")
-NAME_PARTS = ("family-name", "given-name")
 # Options that belong to one patient, and that the page does not keep in view.
 _OF_ONE_PATIENT = (
     *("patient-comments", "accession", "referring-physician"),
