@@ -1,7 +1,6 @@
 """The command group, and the one place where errors become exit codes."""
 
 import gc
-import io
 import os
 import signal
 import sys
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, NoReturn
 import click
 
 from progeny_publish.cli import options
+from progeny_publish.cli.console import prepare_output
 from progeny_publish.cli.exit_codes import DONE, INTERRUPTED, NOT_STORED, WRONG_INPUT
 from progeny_publish.model.errors import InputError, InterruptError, PublishError
 from progeny_publish.model.fact_row import Section
@@ -82,16 +82,21 @@ def program() -> None:
 
 def main() -> NoReturn:
     """The entry point: set up the process, run the command, and exit with its code."""
-    warnings.simplefilter("ignore")  # The libraries' warnings can quote a patient's name.
-    # pydicom would load GDCM at every start. Only the process that decodes a stream needs it.
-    sys.modules.setdefault("gdcm", None)  # type: ignore[arg-type]
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    prepare_process()
     code = run(sys.argv[1:])
     gc.freeze()  # This spares the garbage collection at exit.
     sys.exit(code)
+
+
+def prepare_process() -> None:
+    """Make the settings that hold for the whole process. An entry point does this first."""
+    warnings.simplefilter("ignore")  # The libraries' warnings can quote a patient's name.
+    # pydicom would load GDCM at every start. Only the process that decodes a stream needs it.
+    sys.modules.setdefault("gdcm", None)  # type: ignore[arg-type]
+    prepare_output()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if sys.platform == "win32":
+        signal.signal(signal.SIGBREAK, signal.default_int_handler)
 
 
 def run(arguments: list[str]) -> int:

@@ -1,6 +1,7 @@
 """The terminal: lines and signals. Results go to stdout, and users' text never acts as a control."""
 
 import os
+import re
 import signal
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,6 +10,7 @@ from typing import TextIO
 
 import click
 
+from progeny_publish.cli.console import is_terminal, shows_colour
 from progeny_publish.model.notes import Note
 from progeny_publish.model.text import printable
 from progeny_publish.model.timeout import Timeout
@@ -38,7 +40,7 @@ def results(lines: Iterable[str]) -> None:
 
 def is_interactive() -> bool:
     """Whether a person is there to answer questions."""
-    return all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
+    return is_terminal(sys.stdin) and is_terminal(sys.stderr)
 
 
 def table(rows: Iterable[Sequence[str]]) -> list[str]:
@@ -51,17 +53,29 @@ def table(rows: Iterable[Sequence[str]]) -> list[str]:
 def quoted_command(words: Sequence[str]) -> str:
     """A command line that this system's shell reads back as these words."""
     if os.name == "nt":
-        return " ".join(f'"{word}"' if set(word) & set(" ^&|<>(),;%'") else word for word in words)
+        return " ".join(map(_quoted_for_windows, words))
     import shlex
 
     return shlex.join(words)
 
 
+def _quoted_for_windows(word: str) -> str:
+    if re.fullmatch(r"[\w.:/\\@=+-]+", word):
+        return word
+    # Backslashes before a quote would escape it, so they are doubled. So is a quote, which keeps cmd in step.
+    escaped = re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""')
+    return f'"{escaped}"'
+
+
 def _write(stream: TextIO | None, line: str, colour: str | None) -> bool:
     if stream is None:
         return False
+    text = printable(line)
+    if colour and shows_colour(stream):
+        text = click.style(text, fg=colour)
     try:
-        click.secho(printable(line), stream, fg=colour, color=False if os.environ.get("NO_COLOR") else None)
+        stream.write(f"{text}\n")  # One write, so that nothing can come between a line and its end.
+        stream.flush()
     except OSError:
         silence(stream)
         return False

@@ -1,7 +1,10 @@
-"""Two rules for files: written whole or not at all, and read in the encoding they were saved in."""
+"""Rules for files: written whole or not at all, and read in the encoding they were saved in."""
 
 import codecs
+import errno
 import os
+import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,11 +17,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8)  # These seconds pass between tries at a file that is held open.
 
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[BinaryIO]:
-    """The file appears under its name only once all of it is on the disk."""
+    """The file appears under its name only once all of it is on the disk. Raises OSError."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{os.urandom(8).hex()}.part")
     try:
@@ -26,10 +30,31 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        draft.replace(path)
+        _replace(draft, path)
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def names_device(path: Path) -> bool:
+    """Whether Windows takes the path, or a folder in it, for a device. Reading aux.png could wait forever."""
+    if os.name != "nt":
+        return False
+    full_paths = map(os.path.abspath, (path, *path.parents))  # Which names count depends on the release.
+    return any(re.fullmatch(r"\\\\\.\\\w+\$?", full_path) for full_path in full_paths)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows renames no file that is open, and a virus scanner opens each new one for a moment."""
+    if os.name != "nt" or os.path.isdir(path):
+        draft.replace(path)
+        return
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(pause)
+    raise PermissionError(errno.EACCES, "it is open in another program, or is read-only; close it there")
 
 
 class Decoded(NamedTuple):
