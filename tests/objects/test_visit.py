@@ -358,3 +358,30 @@ def test_orthanc_stores_a_visit_from_the_worklist_and_the_guard_holds(cli, tmp_p
             {"A1"},
         )
         assert {line["status"] for line in cli(command).lines} == {"failed"}
+
+
+def test_a_frontal_view_says_nothing_of_the_sides():
+    file = foreign(PositionerType="CEPHALOSTAT", PatientOrientation=["R", "F"], ViewPosition="AP")
+    image = valid(build_dataset(file, {"view": "frontal"}))
+    assert (image.PatientOrientation, image.ViewCodeSequence[0].CodeValue) == (["R", "F"], "399348003")
+
+
+def test_a_dicom_file_without_an_issuer_is_the_clinics_own_patient(cli):
+    write_config('<Station Issuer="Example"/>')
+    batch = [
+        picture(**{"patient-id": "007", "patient-name": "Phantom^Demo"}),
+        foreign(),
+        *flags(patient_id=None),
+    ]
+    assert len(cli(batch, "--with-mount", "--dry-run", "--json").lines) == 3
+    picture(**{"patient-id": "007", "patient-name": "Other^Demo"})
+    assert "correct the wrong one" in cli(batch, "--dry-run").err
+
+
+def test_a_panoramic_with_an_intra_oral_pixel_size_or_without_its_kind(cli):
+    file = write_png("a.png", noise(2900, 40))
+    assert (
+        "55 x 1 mm, which is too small"
+        in cli(file, flags(kind="panoramic", tooth=None, pixel_spacing=0.019), "--dry-run").err
+    )
+    assert "--kind panoramic" in cli(file, flags(tooth=None, pixel_spacing=0.09), "--dry-run").err
