@@ -1,7 +1,6 @@
 """Rules for files: written whole or not at all, and read in the encoding they were saved in."""
 
 import codecs
-import errno
 import os
 import re
 import time
@@ -46,15 +45,13 @@ def names_device(path: Path) -> bool:
 
 def _replace(draft: Path, path: Path) -> None:
     """Windows renames no file that is open, and a virus scanner opens each new one for a moment."""
-    if os.name != "nt" or os.path.isdir(path):
-        draft.replace(path)
-        return
-    for pause in _PAUSES:
-        with suppress(PermissionError):
-            draft.replace(path)
-            return
-        time.sleep(pause)
-    raise PermissionError(errno.EACCES, "it is open in another program, or is read-only; close it there")
+    if os.name == "nt":
+        for pause in _PAUSES:
+            with suppress(PermissionError):
+                draft.replace(path)
+                return
+            time.sleep(pause)
+    draft.replace(path)
 
 
 class Decoded(NamedTuple):
