@@ -13,6 +13,7 @@ from progeny_publish.inputs.resolver import FindScheduled, resolve_entry
 from progeny_publish.inputs.studies import share_study_values
 from progeny_publish.model.job import Job
 from progeny_publish.model.outcome import Outcome, Status, Trouble
+from progeny_publish.model.progress import Track, untracked
 from progeny_publish.model.sources import FactsError, Fault
 from progeny_publish.model.worklist import Pick
 from progeny_publish.publishing.lookup import PatientLookup
@@ -25,8 +26,8 @@ Step = Job | Outcome
 class Planner:
     """Resolves and checks entries. It keeps the servers' answers, since questions make it check again."""
 
-    def __init__(self, settings: Settings, pick: Pick | None = None) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, pick: Pick | None = None, track: Track = untracked) -> None:
+        self.settings, self._track = settings, track
         self.lookup = PatientLookup(settings) if settings.looks_up else None
         self._find_scheduled: FindScheduled | None = None
         if settings.worklist:
@@ -36,7 +37,7 @@ class Planner:
 
     def check(self, entries: Iterable[Entry]) -> list[ResolvedEntry]:
         """Each entry with its jobs and every fault. Raises NetworkError if a server cannot be asked."""
-        batch = [self._check_entry(entry) for entry in entries]
+        batch = [self._check_entry(entry) for entry in self._track(list(entries), "checking")]
         share_study_values(batch)
         self._compare_with_pacs(batch)
         members = members_of(batch)
@@ -77,6 +78,11 @@ def steps_of(batch: Sequence[ResolvedEntry], *, skip_invalid: bool = False) -> l
     faults = [fault for resolved in batch for fault in resolved.faults]
     if faults and not (skip_invalid and any(resolved.jobs and not resolved.faults for resolved in batch)):
         raise FactsError(faults)
+    return steps_despite_faults(batch)
+
+
+def steps_despite_faults(batch: Sequence[ResolvedEntry]) -> list[Step]:
+    """The plan, in which each entry with faults is skipped."""
     steps: list[Step] = []
     for resolved in batch:
         if resolved.faults:

@@ -35,6 +35,7 @@ class Settings:
     commit_wait: float | None = None  # None waits as long as the timeout.
     journal: Path | None = None
     timeout: Timeout = field(default_factory=Timeout)
+    write_manifest: Path | None = None
 
     def __post_init__(self) -> None:
         if not self.timeout.seconds > 0:
@@ -45,13 +46,19 @@ class Settings:
             )
         if not self.destination.is_pacs and self.verifies:
             raise InputError(f"{self.destination.option} sends nothing, so there is nothing to --verify")
+        does_more = self.preview or self.commit or self.verifies or not self.destination.is_pacs
+        if self.write_manifest and does_more:
+            raise InputError(
+                "--write-manifest only writes the list; "
+                "leave out --preview, --commit, --verify, --output and --media"
+            )
         if self.server and self.sends:
             self.config.require_permission()
 
     @property
     def sends(self) -> bool:
         """Whether objects really go to a PACS."""
-        return self.destination.is_pacs and not (self.dry_run or self.verifies)
+        return self.destination.is_pacs and not (self.dry_run or self.verifies or self.write_manifest)
 
     @property
     def verifies(self) -> bool:
@@ -61,7 +68,7 @@ class Settings:
     @property
     def looks_up(self) -> bool:
         """Whether patient IDs are looked up first. Verification compares each object's patient itself."""
-        is_wanted = self.destination.is_pacs and not (self.no_query or self.verifies)
+        is_wanted = self.destination.is_pacs and not (self.no_query or self.verifies or self.write_manifest)
         return is_wanted and self.server is not None and self.server.query
 
     @property
