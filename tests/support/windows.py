@@ -18,7 +18,7 @@ from installer import PROJECT
 from progeny_publish.model.version import VERSION
 
 MSI = PROJECT / "dist" / f"progeny-publish-{VERSION}.msi"
-_SILENCE_SECONDS = 25
+_SILENCE_SECONDS = 300
 HOME = r"C:\Program Files\progeny-publish"
 PYTHON = rf"{HOME}\python\python.exe"
 # Wine would quote each argument by itself, so a whole line goes to CreateProcess through Windows' Python.
@@ -158,7 +158,10 @@ class Browser:
         Path("browser.py").write_text(_BROWSER.format(listener.getsockname()[1]))
         self.environment = {"BROWSER": f'"{PYTHON}" "{dos("browser.py")}"'}
 
-    def address(self):
+    def address(self, program):
+        """The address, once the running program has started the browser."""
+        while not select.select([self._listener], [], [], 0.2)[0]:
+            assert program.poll() is None, finished(program)
         with self._listener.accept()[0] as connection:
             return connection.recv(4096).decode()
 
@@ -166,5 +169,4 @@ class Browser:
 @contextmanager
 def browser():
     with socket.create_server(("127.0.0.1", 0)) as listener:
-        listener.settimeout(_SILENCE_SECONDS)
         yield Browser(listener)

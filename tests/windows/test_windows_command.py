@@ -152,7 +152,7 @@ def test_the_resume_hint_can_be_pasted(windows, tmp_path):
     assert [pydicom.dcmread(file).StudyDescription for file in pacs.files] == [description] * 2
 
 
-def test_winsocks_codes_become_words(windows):
+def test_winsocks_codes_get_windows_own_words(windows):
     """Loopback can only refuse, so the system's answer is replaced by that of a host out of reach."""
     script = (
         "import socket; from progeny_publish.cli.main import main; "
@@ -160,7 +160,8 @@ def test_winsocks_codes_become_words(windows):
     )
     done = windows.run(PYTHON, "-c", script, "check", "--to", f"A@127.0.0.1:{servers.free_port()}")
     assert done.code == 1, done
-    assert re.search(r"cannot connect to \S+ \(.*(route|unreachable)", done.out, re.IGNORECASE), done
+    words = windows.run(PYTHON, "-c", "import ctypes; print(ctypes.FormatError(10065))").out.strip()
+    assert f"({words}): check the address" in done.out, done
 
 
 def test_a_picture_that_another_program_holds_open(windows, pacs):

@@ -81,7 +81,7 @@ def test_send_to_opens_the_page_on_the_chosen_files_and_folder(clinic, pacs, ope
     Path("PACS.xml").write_text("This one lies among the pictures, and must not be read.")
     command = ["start", "/b", "/wait", dos(clinic.send_to), dos(single), dos("a visit")]
     with clinic.started(*command, environment=opened.environment) as process:
-        page = Page(opened.address())
+        page = Page(opened.address(process))
         assert len(page.state["pictures"]) == 2
         assert page.get("pictures/0/small").startswith(b"\x89PNG")
         page.act("fill-in", fact="patient-id", text="T1")
@@ -94,7 +94,7 @@ def test_send_to_opens_the_page_on_the_chosen_files_and_folder(clinic, pacs, ope
 def test_the_start_menu_opens_the_empty_page(clinic, opened):
     (link,) = clinic.drive.rglob("Programs/progeny-publish.lnk")
     with clinic.started("start", "/b", "/wait", dos(link), environment=opened.environment) as process:
-        page = Page(opened.address())
+        page = Page(opened.address(process))
         assert page.state["pictures"] == []
         page.act("finish")
         finished(process)
@@ -111,7 +111,7 @@ def test_the_first_start_sets_up_and_tests_pacs_xml(windows, pacs, opened):
             if port != pacs.port:
                 console.await_words("refused the connection")
                 console.answer("Answer the questions again?", "")
-        Page(opened.address()).send()
+        Page(opened.address(console.process)).send()
         console.await_words("stored")
         assert console.process.wait() == 0
     assert f'Port="{pacs.port}"' in windows.pacs_xml.read_text()
@@ -151,7 +151,7 @@ def test_with_no_console_nothing_waits_for_a_key(clinic):
 )
 def test_the_program_link_as_the_manual_gives_it(clinic, pacs, opened, line, patient):
     with clinic.started_line(f'"{PROGRAM}" {line}', opened.environment) as process:
-        page = Page(opened.address())
+        page = Page(opened.address(process))
         assert "ID 1042" in page.state["patient"]["details"]
         page.drop(picture("aux.png", **SIDECAR), Path("aux.json"))
         page.send()
@@ -166,7 +166,7 @@ def test_the_program_link_as_the_manual_gives_it(clinic, pacs, opened, line, pat
 def test_the_page_shows_an_ambiguous_birth_date_and_cannot_send(clinic, pacs, opened):
     line = filled(LOCAL_RECIPE).replace("--date-order=mdy", str(picture(**SIDECAR)))
     with clinic.started_line(f'"{PROGRAM}" {line}', opened.environment) as process:
-        page = Page(opened.address())
+        page = Page(opened.address(process))
         state = page.await_state(lambda state: not state["isChecking"])
         assert ("ambiguous" in str(state["fields"]["birth-date"]), state["canSend"]) == (True, False)
         page.act("finish")
