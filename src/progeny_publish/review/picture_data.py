@@ -51,17 +51,19 @@ def picture_data(review: Review, number: int) -> Json:
 
 def _caption(review: Review, job: Job) -> str:
     if job.anatomy:
-        return job.anatomy.describe(review.notation)
+        words, view = job.anatomy.describe(review.notation), job.anatomy.view
+        return words.replace(view.name, view.name.replace("-", " ")) if view else words
     return job.place or ("" if "tooth" in job.kind.spec.requires else job.kind.value)
 
 
 def _fields(review: Review, number: int, job: Job) -> Json:
     """For each field its text, and the value that holds while it is empty."""
     sketch = review.sketches[number]
-    fields = {"taken": {"text": sketch.text("taken"), "otherwise": str(job.taken.day)}}
+    fields: Json = {"taken": {"text": sketch.text("taken"), "otherwise": str(job.taken.day)}}
     if job.kind.spec.has_scale:
         spacing = str(job.source_spacing or "").removesuffix(" mm")
         fields["pixel-spacing"] = {"text": sketch.text("pixel-spacing"), "otherwise": spacing}
+        fields["pixel-spacing"]["isMissing"] = not spacing and "pixel-spacing" in job.kind.spec.requires
         fields["sensor"] = {"text": sketch.text("sensor"), "otherwise": ""}
     return fields
 
