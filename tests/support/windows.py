@@ -79,6 +79,15 @@ class Windows:
         """Run the installed command, which must be on the path."""
         return self.run("progeny-publish", *arguments, **settings)
 
+    def open_shortcut(self, link, *files, environment):
+        """Hand a shortcut to Windows' shell, as Explorer does. This does not wait for its program."""
+        on_drive_c = "C:\\" + str(link.relative_to(self.drive)).replace("/", "\\")
+        nowhere = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        assert (
+            self.run("start", "/b", on_drive_c, *map(dos, files), environment=environment, **nowhere).code
+            == 0
+        )
+
     def cmd(self, line):
         """Run a line as if it were typed at the command prompt."""
         with self.started_line(f'cmd /s /c "{line}"') as process:
@@ -158,9 +167,9 @@ class Browser:
         Path("browser.py").write_text(_BROWSER.format(listener.getsockname()[1]))
         self.environment = {"BROWSER": f'"{PYTHON}" "{dos("browser.py")}"'}
 
-    def address(self, program):
-        """The address, once the running program has started the browser."""
-        while not select.select([self._listener], [], [], 0.2)[0]:
+    def address(self, program=None):
+        """The address, once the browser has been started. A program that ends before that fails the test."""
+        while program and not select.select([self._listener], [], [], 0.2)[0]:
             assert program.poll() is None, finished(program)
         with self._listener.accept()[0] as connection:
             return connection.recv(4096).decode()
@@ -169,4 +178,5 @@ class Browser:
 @contextmanager
 def browser():
     with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.settimeout(_SILENCE_SECONDS)
         yield Browser(listener)

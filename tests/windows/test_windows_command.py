@@ -190,12 +190,13 @@ def test_the_journal_resumes_and_guards(windows, pacs):
     assert [line["status"] for line in resumed.lines] == ["skipped"]
     wrong = windows.publish(*arguments, *flags(patient_id="T2"))
     assert (wrong.code, "for another patient" in wrong.err, len(pacs.files)) == (1, True, 1)
-    assert "Żółć" in windows.publish("history", "--csv").out
+    table = windows.publish("history", "--csv").out
+    assert ("Żółć" in table, "\r" in table) == (True, False)
 
 
 def test_the_hot_folder_waits_for_a_writer_and_stops_at_ctrl_c(windows, pacs):
     picture("inbox/held.png", 1, **FACTS), picture("inbox/free.png", 2, **FACTS)
-    watch = ["watch", "inbox", "--to", pacs.to, "--settle", 0.2, "--give-up", 1]
+    watch = ["watch", "inbox", "--to", pacs.to, "--settle", 0.2]
     with ExitStack() as writer:
         writer.enter_context(windows.holding_open("inbox/held.png"))
         with windows.console("progeny-publish", *watch) as console:
@@ -222,7 +223,7 @@ def test_ctrl_c_ends_a_run_whose_pacs_is_silent(windows):
             assert console.process.wait() == 130
 
 
-def test_a_console_asks_and_shows_no_escape_codes(windows, pacs):
+def test_a_console_asks_and_takes_any_name(windows, pacs):
     with windows.console("progeny-publish", picture(), *flags(patient_id=None), "--to", pacs.to) as console:
         console.answer("Patient ID", "007")
         console.answer("Name", "Żółć, Zoë")

@@ -2,6 +2,8 @@
 
 import json
 import urllib.request
+from contextlib import suppress
+from http.client import HTTPException
 from pathlib import Path
 
 import pydicom
@@ -11,7 +13,7 @@ from support import servers
 from support.pictures import flags, picture
 from support.program_link import LOCAL_RECIPE, PROGRAM, RECIPE, filled
 from support.programs import assert_valid
-from support.windows import browser, dos, finished
+from support.windows import browser, finished
 
 SIDECAR = {"tooth": "46", "pixel-spacing": "0.03", "taken": "2015-04-03 10:30"}
 _OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -59,7 +61,11 @@ class Page:
         assert checked["canSend"], checked
         self.act("send", revision=checked["revision"])
         assert self.await_state(lambda state: state["phase"] != "sending")["phase"] == "done"
-        self.act("finish")
+        self.finish()
+
+    def finish(self):
+        with suppress(OSError, HTTPException):  # The program may end before its answer is out.
+            self.act("finish")
 
 
 @pytest.fixture
@@ -79,25 +85,22 @@ def test_send_to_opens_the_page_on_the_chosen_files_and_folder(clinic, pacs, ope
     single = picture("50% R&D ^1 Łódź.png", 1, **SIDECAR)
     picture("a visit/2.png", 2, **SIDECAR)
     Path("PACS.xml").write_text("This one lies among the pictures, and must not be read.")
-    command = ["start", "/b", "/wait", dos(clinic.send_to), dos(single), dos("a visit")]
-    with clinic.started(*command, environment=opened.environment) as process:
-        page = Page(opened.address(process))
-        assert len(page.state["pictures"]) == 2
-        assert page.get("pictures/0/small").startswith(b"\x89PNG")
-        page.act("fill-in", fact="patient-id", text="T1")
-        page.send()
-        assert finished(process).code == 0
+    clinic.open_shortcut(clinic.send_to, single, "a visit", environment=opened.environment)
+    page = Page(opened.address())
+    assert len(page.state["pictures"]) == 2
+    assert page.get("pictures/0/small").startswith(b"\x89PNG")
+    page.act("fill-in", fact="patient-id", text="T1")
+    page.send()
     assert len(pacs.files) == 2
     assert_valid(*pacs.files)
 
 
 def test_the_start_menu_opens_the_empty_page(clinic, opened):
     (link,) = clinic.drive.rglob("Programs/progeny-publish.lnk")
-    with clinic.started("start", "/b", "/wait", dos(link), environment=opened.environment) as process:
-        page = Page(opened.address(process))
-        assert page.state["pictures"] == []
-        page.act("finish")
-        finished(process)
+    clinic.open_shortcut(link, environment=opened.environment)
+    page = Page(opened.address())
+    assert page.state["pictures"] == []
+    page.finish()
 
 
 def test_the_first_start_sets_up_and_tests_pacs_xml(windows, pacs, opened):
@@ -169,5 +172,5 @@ def test_the_page_shows_an_ambiguous_birth_date_and_cannot_send(clinic, pacs, op
         page = Page(opened.address(process))
         state = page.await_state(lambda state: not state["isChecking"])
         assert ("ambiguous" in str(state["fields"]["birth-date"]), state["canSend"]) == (True, False)
-        page.act("finish")
+        page.finish()
         assert (finished(process).code, pacs.files) == (2, [])

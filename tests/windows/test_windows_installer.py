@@ -107,18 +107,30 @@ def test_gdcm_needs_no_runtime_from_elsewhere(windows):
     assert (done.code, done.err) == (0, "")
 
 
+def test_the_build_notices_a_dll_that_windows_lacks():
+    files = shutil.copytree(
+        FILES, Path("files").absolute(), ignore=shutil.ignore_patterns("msvcp140.dll", "*.py", "*.pyc")
+    )
+    script = (
+        f"from installer import dlls; from pathlib import Path; print(*dlls.missing(Path({str(files)!r})))"
+    )
+    tools = PROJECT / ".venv-installer" / "bin" / "python"
+    assert subprocess.check_output([tools, "-c", script], cwd=PROJECT) == b"msvcp140.dll\n"
+
+
 def test_another_python_on_the_computer_does_not_interfere(windows):
     for module in ("click", "progeny_publish"):
         Path(f"{module}.py").write_text("raise SystemExit(9)")
     assert windows.publish("--version", environment={"PYTHONPATH": ".", "PYTHONHOME": "."}).code == 0
 
 
-def test_a_signed_installer_installs(windows, certificates):
+def test_a_signed_installer_installs_with_a_double_click(windows, certificates):
     key = ["-certs", certificates / "client.pem", "-key", certificates / "client.key"]
     call("osslsigncode", "sign", *key, "-in", MSI, "-out", "signed.msi")
     assert windows.msiexec("/x", MSI) == 0
     assert not windows.command_file.exists()
-    assert windows.msiexec("/i", "signed.msi") == 0
+    shutil.move("signed.msi", windows.drive)
+    assert windows.wine.control("wine", "start", "/wait", r"C:\signed.msi") == 0
     assert windows.publish("--version").code == 0
 
 
