@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import BinaryIO
 
 from pydicom import Dataset, uid
-from pydicom.datadict import dictionary_VR
+from pydicom.datadict import dictionary_description, dictionary_VR
 
 from progeny_publish.model import text
 from progeny_publish.model.errors import InputError, PictureError
@@ -17,8 +17,17 @@ from progeny_publish.model.late import load
 from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.picture import Page, check_size
 from progeny_publish.model.pixel_sizes import read_pixel_size
+from progeny_publish.model.projections import PROJECTIONS
 from progeny_publish.pictures.dicom.anatomy import read_anatomy
-from progeny_publish.pictures.dicom.attributes import name_of, text_of, valid_codes, valid_text, values_of
+from progeny_publish.pictures.dicom.attributes import (
+    has,
+    name_of,
+    text_of,
+    valid_codes,
+    valid_text,
+    value_of,
+    values_of,
+)
 from progeny_publish.pictures.dicom.compression import stored_size
 from progeny_publish.pictures.dicom.dates import read_dates, valid_time
 from progeny_publish.pictures.dicom.display import shows_inverted
@@ -38,6 +47,12 @@ _READABLE = (
 _DCMTK_PLACEHOLDER = "1.2.276.0.7230010.3.1.0.1"
 _TABLES = ("VOILUTSequence", "ModalityLUTSequence")
 _SPACINGS = ("ImagerPixelSpacing", "PixelSpacing", "NominalScannedPixelSpacing")
+_FORMS = {
+    "PatientSex": re.compile("[MFO]"),
+    "PatientBirthDate": re.compile("[0-9]{8}"),
+    "StudyDate": re.compile("[0-9]{8}"),
+    "StudyTime": re.compile("[0-9]{2,6}(\\.[0-9]{1,6})?"),
+}
 _NEAR_TEETH = re.compile("JAW|MOUTH|TEETH|TOOTH|DENT|ORAL|MAXILLA|MANDIB|HEAD|SKULL|FACE", re.IGNORECASE)
 
 
@@ -45,7 +60,7 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     """The size, the facts and the original. Raises PictureError unless it is a single image that we read."""
     dataset, notes, name_bytes, text_is_changed = open_dicom(stream, pixels=False, encoding=encoding)
     sop_class = _sop_class(dataset)
-    if int(dataset.get("NumberOfFrames") or 1) > 1:
+    if int(value_of(dataset, "NumberOfFrames") or 1) > 1:
         raise PictureError("it is a multi-frame DICOM file; export its frames one by one")
     pixel_data_start = stream.tell()
     if not stream.read(4) and not dataset.file_meta.TransferSyntaxUID.is_deflated:
@@ -53,7 +68,7 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     stream.seek(pixel_data_start)
     size, contradictions = stored_size(dataset, stream)
     notes += contradictions
-    page = Page(0, size, colour=dataset.get("SamplesPerPixel") == 3)
+    page = Page(0, size, colour=value_of(dataset, "SamplesPerPixel") == 3)
     check_size(page.size)
 
     kind = _kind(dataset)
@@ -70,10 +85,13 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     if dates.placeholders:
         notes += (remark(f"it has no real {' or '.join(dates.placeholders)}, only a placeholder"),)
     # What is wrong with these is read rightly here, but would be passed on if the file went as it is.
-    misleads = text_is_changed or facts["sex"] not in ("", "M", "F", "O") or "birth-date" in dates.facts
+    misspelt = _misspelt(dataset)
+    if misspelt:
+        notes += (remark(f"its {' and '.join(misspelt)} cannot be passed on as the header spells it"),)
+    misleads = text_is_changed or bool(misspelt) or "birth-date" in dates.facts
     is_extra_oral = kind is not None and bool(kind.spec.projections)
-    if is_extra_oral and not facts["source-orientation"] and text_of(dataset, "ViewPosition") in ("PA", "AP"):
-        facts["view"] = "frontal" if kind and "frontal" in kind.spec.projections else ""
+    if kind and is_extra_oral and not facts["source-orientation"]:
+        facts["view"] = _view_of_position(dataset, kind)
     is_repaired = misleads or anatomy.has_former_codes or bool(dates.placeholders or notes or is_extra_oral)
     requests = values_of(dataset, "RequestAttributesSequence")
     original = Original(
@@ -83,14 +101,14 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         study_uid=valid_text(dataset, "StudyInstanceUID", text.uid),
         study_time=valid_time(dataset, "StudyTime"),
         equipment=_equipment(dataset),
-        intensity_relationship="LIN" if dataset.get("PixelIntensityRelationship") == "LIN" else "LOG",
+        intensity_relationship="LIN" if value_of(dataset, "PixelIntensityRelationship") == "LIN" else "LOG",
         intensity_sign=_intensity_sign(dataset),
         calibration=_calibration(dataset),
         request=request_of(requests[0], requests[0]) if requests else None,
         kept=kept,
         encoding=encoding,
         has_coded_pixels=dataset.file_meta.TransferSyntaxUID not in uid.UncompressedTransferSyntaxes
-        or any(table in dataset for table in _TABLES),
+        or any(has(dataset, table) for table in _TABLES),
         is_antero_posterior=_is_antero_posterior(dataset),
         region=anatomy.region,
         name_bytes=b"" if name_bytes.isascii() and b"\x1b" not in name_bytes else name_bytes,
@@ -117,6 +135,19 @@ def _sop_class(dataset: Dataset) -> str:
         f"it is a DICOM file of another kind ({sop_class.name}); only single intra-oral, DX, CR, "
         "Secondary Capture and VL Photographic images are read"
     )
+
+
+def _misspelt(dataset: Dataset) -> list[str]:
+    """The attributes that a PACS files an image by, where they are not in the standard's form."""
+    stated = {keyword: text_of(dataset, keyword) for keyword in _FORMS}
+    wrong = [keyword for keyword, value in stated.items() if value and not _FORMS[keyword].fullmatch(value)]
+    return [dictionary_description(keyword) for keyword in wrong]
+
+
+def _view_of_position(dataset: Dataset, kind: Kind) -> str:
+    position = text_of(dataset, "ViewPosition")
+    fitting = (name for name in kind.spec.projections if position in dict(PROJECTIONS[name].view_positions))
+    return next(fitting, "")
 
 
 def _pixel_spacing(dataset: Dataset) -> tuple[str, tuple[Note, ...]]:
@@ -193,7 +224,7 @@ def _equipment(dataset: Dataset) -> Equipment:
 
 def _intensity_sign(dataset: Dataset) -> int:
     """The sign that holds once the pixels are MONOCHROME2."""
-    sign = dataset.get("PixelIntensityRelationshipSign")
+    sign = value_of(dataset, "PixelIntensityRelationshipSign")
     if sign not in (1, -1):
         return -1
     return int(-sign if shows_inverted(dataset) else sign)
