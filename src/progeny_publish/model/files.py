@@ -35,6 +35,14 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
+def real_path(path: str | Path) -> str:
+    """The absolute path with its links followed. Some Windows drives cannot say where a link leads."""
+    try:
+        return os.path.realpath(path)
+    except OSError:
+        return os.path.abspath(path)  # noqa: PTH100 - Path.resolve would ask the same question
+
+
 def names_device(path: Path) -> bool:
     """Whether Windows takes the path, or a folder in it, for a device. Reading aux.png could wait forever."""
     if os.name != "nt":
