@@ -139,7 +139,7 @@ def init(
         sections["Server"]["Query"] = "true"
     try:
         if os.path.isfile(target):
-            shutil.copy2(target, f"{target}.bak")
+            shutil.copy(target, f"{target}.bak")
         with whole_file(target) as stream:
             stream.write(render(sections))
     except OSError as error:

@@ -10,11 +10,20 @@ import click
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.fact_row import Fact, Section
 from progeny_publish.model.facts import FACTS, field_of
+from progeny_publish.model.files import names_device
 from progeny_publish.model.late import load
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
-PATH = click.Path(path_type=Path, readable=False)
+
+class FilePath(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if names_device(Path(value)):
+            self.fail(f"Windows keeps the name {value} for a device; choose another.", param, ctx)
+        return super().convert(value, param, ctx)
+
+
+PATH, PATH_AS_TYPED = FilePath(path_type=Path, readable=False), FilePath(readable=False)
 
 
 class Seconds(click.FloatRange):
@@ -89,7 +98,7 @@ def _fact_option(name: str, row: Fact) -> Decorator:
     if not row.metavar:
         return declare(is_flag=True)
     if row.metavar == "FILE":
-        return declare(multiple=True, metavar=row.metavar, type=click.Path(readable=False))
+        return declare(multiple=True, metavar=row.metavar, type=PATH_AS_TYPED)
 
     def complete(ctx: click.Context, param: click.Parameter, start: str) -> list[str]:
         choices = row.metavar.split("|") if "|" in row.metavar else []

@@ -23,7 +23,7 @@ was sent; 130 interrupted.
 
 
 @click.command(cls=options.SectionedCommand, epilog=_EXAMPLES)
-@click.argument("paths", nargs=-1, type=click.Path(readable=False), metavar="IMAGE_OR_FOLDER...")
+@click.argument("paths", nargs=-1, type=options.PATH_AS_TYPED, metavar="IMAGE_OR_FOLDER...")
 @options.facts
 @option(Section.COMMON, "--review", is_flag=True, help="Look, turn, mark and send in the browser.")
 @option(
@@ -44,7 +44,7 @@ was sent; 130 interrupted.
 @option(
     Section.WHERE,
     "--media",
-    type=click.Path(readable=False),
+    type=options.PATH_AS_TYPED,
     metavar="DIR|FILE.zip",
     help="Write a medium for a referral; send nothing.",
 )

@@ -9,6 +9,7 @@ from pathlib import Path
 from progeny_publish.inputs.dicomdir import is_dicomdir, is_marks_or_mount, list_dicomdir
 from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.model.errors import InputError, reason
+from progeny_publish.model.files import real_path
 from progeny_publish.model.notes import remark
 from progeny_publish.model.progress import Track, untracked
 from progeny_publish.model.sources import FactsError, Fault
@@ -37,8 +38,7 @@ def list_pictures(
         named = os.path.exists(given)
         matches = [Path(given)] if named else _wildcard(given)
         if not matches:
-            hint = "; write a list of teeth without spaces" if given.strip(",").isdigit() else ""
-            missing.append(Fault(given, f"there is no such file or folder{hint}"))
+            missing.append(Fault(given, f"there is no such file or folder{_hint(given)}"))
         for match in matches:
             if named and match.is_file() and is_dicomdir(match):
                 images, directory_notes = list_dicomdir(match)
@@ -66,8 +66,17 @@ def list_pictures(
     return Listing(list(entries.values()), notes)
 
 
+def _hint(missing: str) -> str:
+    """What may have made a path out of something else on the command line."""
+    if missing.strip(",").isdigit():
+        return "; write a list of teeth without spaces"
+    if os.name == "nt" and '"' in missing:
+        return "; leave out the backslash before a closing quote, since Windows takes the two for a quote"
+    return ""
+
+
 def _identity(file: Path) -> str:
-    return os.path.normcase(os.path.realpath(file))
+    return os.path.normcase(real_path(file))
 
 
 def walk(
@@ -84,7 +93,7 @@ def walk(
     visited = set()
 
     def visit(parent: Path, skipped: Collection[str]) -> Iterator[Path]:
-        visited.add(os.path.realpath(parent))
+        visited.add(real_path(parent))
         try:
             children = sorted(parent.iterdir(), key=natural)
         except OSError as error:
@@ -97,7 +106,7 @@ def walk(
             if not os.path.isdir(child):
                 if os.path.isfile(child) or not os.path.exists(child):  # A broken link is reported later.
                     yield child
-            elif os.path.realpath(child) not in visited:
+            elif real_path(child) not in visited:
                 yield from visit(child, ())
         if every_path:
             visited.discard(os.path.realpath(parent))

@@ -61,12 +61,14 @@ def merge(sources: Sequence[Source], station: Station) -> Merged:
 def _parse(
     source: Source, facts: Sequence[str], rules: dict[str, Any], faults: list[Fault]
 ) -> dict[str, Any]:
-    """A faulty value becomes None."""
+    """A faulty value becomes None. One that stands for "not known" is left out, as an empty one is."""
     found: dict[str, Any] = {}
     for fact in facts:
         if value := source.values.get(fact):
             try:
-                found[fact] = parse_fact(fact, value, rules.get("notation"), rules.get("date-order"))
+                parsed = parse_fact(fact, value, rules.get("notation"), rules.get("date-order"))
+                if parsed is not None:
+                    found[fact] = parsed
             except InputError as error:
                 found[fact] = None
                 lacking = "notation" if isinstance(error, AmbiguousTeethError) else ""

@@ -40,6 +40,10 @@ _WITH_CLOCK = (
     re.compile(rf"(?P<day>\d{{8}}|\d{{4}}-\d\d-\d\d)[t_ ]?{_COMPACT_CLOCK}{_ZONE}", re.ASCII),
 )
 _LONGEST = 64
+# Practice software writes 1 January of the year 1 for a date that was never entered.
+_NO_DATE = re.compile(
+    r"(0001[-./ ]*0?1[-./ ]*0?1|0?1[-./ ]+0?1[-./ ]+0001)\.?([ T](00|0|12):00(:00)?( AM)?)?"
+)
 
 
 def parse_moment(text: str, order: DateOrder | None = None) -> Moment:
@@ -47,9 +51,9 @@ def parse_moment(text: str, order: DateOrder | None = None) -> Moment:
     return _read(text, order, birth=False)
 
 
-def parse_birth_date(text: str, order: DateOrder | None = None) -> date:
-    """A day in the past. A two-digit year is refused if both centuries are possible."""
-    return _read(text, order, birth=True).day
+def parse_birth_date(text: str, order: DateOrder | None = None) -> date | None:
+    """A day in the past, or None for "not known". A two-digit year is refused if both centuries fit."""
+    return None if _NO_DATE.fullmatch(text) else _read(text, order, birth=True).day
 
 
 def parse_day(text: str, order: DateOrder | None = None) -> date:

@@ -1,5 +1,7 @@
 """Every failure that a user can meet. A message names the cause and the next step."""
 
+import os
+
 
 class PublishError(Exception):
     """The base of all errors that this package raises on purpose."""
@@ -47,4 +49,6 @@ class DeclinedError(InputError):
 
 def reason(error: BaseException) -> str:
     """The words of a system or library error, without its number or repeated file name."""
+    if os.name == "nt" and isinstance(error, PermissionError) and error.filename:
+        return "another program has it open, or you lack the permission"  # Python cannot tell the two apart.
     return getattr(error, "strerror", None) or str(error) or type(error).__name__

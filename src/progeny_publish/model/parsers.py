@@ -48,7 +48,7 @@ def fact_misspelt(name: str) -> str | None:
 def parse_fact(
     fact: str, value: str, notation: Notation | None = None, date_order: DateOrder | None = None
 ) -> object:
-    """The value that this text gives a fact. Raises InputError if it gives none."""
+    """The value that this text gives a fact. None if it means "not known". Raises InputError."""
     match FACTS[fact].convention:
         case "notation":
             return _parse(fact, value, (notation,))
@@ -90,6 +90,10 @@ def _identifier(value: str) -> str:
         )
     elif re.fullmatch(r"[0-9]+[.,]0", value):
         problem = "has been turned into a decimal number; export the column as text"
+    elif re.fullmatch(r"\[[A-Za-z_]+\]", value):
+        problem = (
+            "is a placeholder that was not filled in; select the patient in your practice software first"
+        )
     elif value.lower() in ("null", "nan", "none", "n/a", "<na>", "undefined", "true", "false", "-", "?"):
         problem = "stands for no value; give the real one"
     else:

@@ -5,7 +5,6 @@ file: a time from its modification or an orientation from its header would count
 fact. Only the header's patient is repeated, for people to check.
 """
 
-import os
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import combinations
@@ -16,6 +15,7 @@ from progeny_publish.inputs.manifests import FAULTS, FILE, FILL_IN, READ_AS
 from progeny_publish.inputs.merge import IDENTITY, NAME_PARTS, Merged, merge
 from progeny_publish.model.config import Station
 from progeny_publish.model.facts import FACTS
+from progeny_publish.model.files import real_path
 from progeny_publish.model.job import Job
 from progeny_publish.model.parsers import values_agree
 from progeny_publish.model.sources import Source
@@ -31,7 +31,7 @@ class RowMaker:
 
     def __init__(self, folder: Path, station: Station) -> None:
         self._station = station
-        self._real = lru_cache(maxsize=1024)(lambda folder: Path(os.path.realpath(folder)))
+        self._real = lru_cache(maxsize=1024)(lambda folder: Path(real_path(folder)))
         self._folder = self._real(folder)
 
     def rows(self, resolved: ResolvedEntry) -> Iterator[Row]:

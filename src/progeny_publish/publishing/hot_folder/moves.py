@@ -17,7 +17,7 @@ from typing import NamedTuple
 from progeny_publish.inputs.folders import walk
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.files import whole_file
+from progeny_publish.model.files import real_path, whole_file
 from progeny_publish.model.job import Stamp
 from progeny_publish.model.parsers import parse_path
 from progeny_publish.pictures.formats import looks_like_picture
@@ -196,8 +196,8 @@ def _marks_still_needed(folder: Path, leaving: set[Path]) -> set[Path]:
     except InputError as error:
         raise OSError(str(error)) from error
     staying = (file for file in files if file.suffix.lower() == ".json" and file not in leaving)
-    named = {os.path.realpath(marks) for marks in map(_marks_named_by, staying) if marks}
-    return {file for file in files if os.path.realpath(file) in named}
+    named = {real_path(marks) for marks in map(_marks_named_by, staying) if marks}
+    return {file for file in files if real_path(file) in named}
 
 
 def _serves_another_picture(sidecar: Path, picture: Path) -> bool:
