@@ -11,6 +11,7 @@ import pydicom
 import pytest
 
 import progeny_publish
+from progeny_publish.model import facts as fact_table
 
 from support.pictures import FACTS, flags, picture
 from support.programs import COMMAND, assert_valid, call, complaints
@@ -18,15 +19,17 @@ from support.programs import COMMAND, assert_valid, call, complaints
 PROJECT = Path(__file__).parents[2]
 
 
-def test_the_first_screen_of_help_holds_the_common_case(cli):
-    done = cli("--help")
-    first_screen = "\n".join(done.out.splitlines()[:24])
+def test_help_is_one_screen_with_the_rest_one_step_away(cli):
+    short, done = cli("--help").out, cli("--help-all")
+    assert len(short.splitlines()) <= 24
+    assert "progeny-publish --help-all" in short
+    assert all(f"--{fact} " in done.out for fact in fact_table.FACTS)
     assert all(
-        words in first_screen
+        words in short
         for words in ("progeny-publish image.png", "--patient-id", "--tooth", "--preview", "init", "receive")
     )
     assert "Examples:" in done.out
-    assert max(map(len, done.out.splitlines())) <= 80
+    assert max(map(len, (short + done.out).splitlines())) <= 80
 
 
 @pytest.mark.parametrize(

@@ -207,6 +207,12 @@ def test_the_first_source_wins(build):
     )
 
 
+def test_a_sidecar_in_other_letter_case_is_not_passed_over_in_silence(cli):
+    picture("p/PA.png")
+    Path("p/pa.json").write_text('{"pixel-spacing": 0.05}')
+    assert "pa.json is not read for PA.png" in cli("p", flags(), "--dry-run").err
+
+
 def test_a_sidecars_teeth_are_read_in_its_own_notation(build):
     dataset = build(picture(tooth=14, notation="universal"), tooth=None, notation="fdi")
     assert (

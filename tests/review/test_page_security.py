@@ -1,6 +1,7 @@
 """The page's server holds patient data, and other people may be logged on to the same computer."""
 
 import os
+import signal
 import subprocess
 import sys
 import urllib.request
@@ -88,7 +89,8 @@ def test_nonsense_is_refused_and_changes_nothing(client):
     assert client.checked() == before
 
 
-def test_uploads_are_limited_stay_in_their_folder_and_are_removed_on_a_signal(review, tmp_path):
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGHUP])
+def test_uploads_are_limited_stay_in_their_folder_and_are_removed_on_a_signal(review, tmp_path, ending):
     (temporary := tmp_path / "temp").mkdir()
     running = review("--output", "out", TMPDIR=str(temporary))
     client, content = Client(running.address), picture().read_bytes()
@@ -101,7 +103,7 @@ def test_uploads_are_limited_stay_in_their_folder_and_are_removed_on_a_signal(re
     (folder,) = {file.parent for file in kept}
     assert folder.parents[1] == temporary
     assert folder.parent.stat().st_mode & 0o077 == 0
-    running.process.terminate()
+    running.process.send_signal(ending)
     assert running.ended() == (130, [])
     assert list(temporary.iterdir()) == []
 

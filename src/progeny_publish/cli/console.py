@@ -1,7 +1,8 @@
-"""What kind of thing a standard stream is. Windows needs its own questions for that."""
+"""The process's standard streams and signals, which differ between Windows and other systems."""
 
 import io
 import os
+import signal
 import sys
 from typing import TextIO
 
@@ -21,6 +22,13 @@ def shows_colour(stream: TextIO) -> bool:
     if os.environ.get("NO_COLOR") or not is_terminal(stream):
         return False
     return sys.platform != "win32" or _add_console_mode(stream, _ESCAPE_CODES)
+
+
+def ending_signals() -> list[signal.Signals]:
+    """The signals besides Ctrl-C's that ask us to end. One that `nohup` ignores is not among them."""
+    names = ["SIGTERM", "SIGBREAK", "SIGHUP"]
+    known = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    return [number for number in known if signal.getsignal(number) is not signal.SIG_IGN]
 
 
 def prepare_output() -> None:

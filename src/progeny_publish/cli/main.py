@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NoReturn
 import click
 
 from progeny_publish.cli import options
-from progeny_publish.cli.console import prepare_output
+from progeny_publish.cli.console import ending_signals, prepare_output
 from progeny_publish.cli.exit_codes import DONE, INTERRUPTED, NOT_STORED, WRONG_INPUT
 from progeny_publish.model.errors import InputError, InterruptError, PublishError
 from progeny_publish.model.fact_row import Section
@@ -52,12 +52,11 @@ class _Program(click.Group):
         publish = self.get_command(ctx, "publish")
         assert isinstance(publish, options.SectionedCommand)
         formatter.write_usage(ctx.command_path, "IMAGE_OR_FOLDER... [OPTIONS]  |  COMMAND [OPTIONS]")
-        publish.format_help_text(ctx, formatter)
+        formatter.write("Send dental X-rays and photos to a PACS, as in: progeny-publish image.png\n")
         publish.format_sections(ctx, formatter, [Section.COMMON])
         with formatter.section("Commands"):
             formatter.write_dl(list(_COMMANDS.items()))
-        publish.format_sections(ctx, formatter, [each for each in Section if each is not Section.COMMON])
-        publish.format_epilog(ctx, formatter)
+        formatter.write(f"\nEvery option, with examples: {ctx.command_path} --help-all\n")
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list["CompletionItem"]:
         from click.shell_completion import CompletionItem
@@ -94,9 +93,8 @@ def prepare_process() -> None:
     # pydicom would load GDCM at every start. Only the process that decodes a stream needs it.
     sys.modules.setdefault("gdcm", None)  # type: ignore[arg-type]
     prepare_output()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if sys.platform == "win32":
-        signal.signal(signal.SIGBREAK, signal.default_int_handler)
+    for number in ending_signals():
+        signal.signal(number, signal.default_int_handler)
 
 
 def run(arguments: list[str]) -> int:

@@ -72,6 +72,7 @@ was sent; 130 interrupted.
 @option(Section.RUNNING, "--verify", is_flag=True, help="Ask if the PACS holds it all; send nothing.")
 @option(Section.RUNNING, "--verify-pixels", is_flag=True, help="Verify, and compare the pixels too.")
 @options.no_input
+@click.help_option("--help-all", hidden=True)
 @click.pass_context
 def publish(ctx: click.Context, /, **given: Any) -> int:
     """Send dental X-rays and photos to a PACS. What is missing is asked for:

@@ -10,7 +10,7 @@ from typing import TextIO
 
 import click
 
-from progeny_publish.cli.console import is_terminal, shows_colour
+from progeny_publish.cli.console import ending_signals, is_terminal, shows_colour
 from progeny_publish.model.notes import Note
 from progeny_publish.model.text import printable
 from progeny_publish.model.timeout import Timeout
@@ -90,9 +90,6 @@ def silence(stream: TextIO) -> None:
         os.close(nowhere)
 
 
-_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
-
-
 @contextmanager
 def stopping(timeout: Timeout) -> Iterator[None]:
     """In this block a signal asks the work to stop, so that every outcome is still known and reported."""
@@ -102,7 +99,7 @@ def stopping(timeout: Timeout) -> Iterator[None]:
             raise KeyboardInterrupt
         timeout.interrupted = True
 
-    previous = {number: signal.signal(number, stop) for number in _SIGNALS}
+    previous = {number: signal.signal(number, stop) for number in (signal.SIGINT, *ending_signals())}
     try:
         yield
     finally:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from progeny_publish.inputs.dicomdir import is_dicomdir, is_marks_or_mount, list_dicomdir
 from progeny_publish.inputs.entries import Entry, Listing
+from progeny_publish.inputs.sidecars import sidecars_in_other_case
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.files import real_path
 from progeny_publish.model.notes import remark
@@ -32,6 +33,7 @@ def list_pictures(
     """
     identity = _as_spelt if every_path else _identity
     hidden: list[Path] = []
+    json_files: list[Path] = []
     entries: dict[str, Entry] = {}
     missing, others, notes = [], [], []
     for given in map(str, paths):
@@ -51,13 +53,14 @@ def list_pictures(
             for file in track(found, "finding") if folder else found:
                 # A shell expands `folder/*` to sidecars too.
                 if file.suffix.lower() == ".json" and not looks_like_picture(file):
-                    continue
-                if (named and file is match) or (looks_like_picture(file) and not is_marks_or_mount(file)):
+                    json_files.append(file)
+                elif (named and file is match) or (looks_like_picture(file) and not is_marks_or_mount(file)):
                     entries.setdefault(identity(file), Entry(file, folder=folder))
                 else:
                     others.append(file.name)
     if missing:
         raise FactsError(missing)
+    notes += sidecars_in_other_case([entry.file for entry in entries.values()], json_files)
     if others:
         notes.append(remark(f"skipped {counted(len(others), 'file')} with no picture: {_first(others, 3)}"))
     if hidden:
@@ -109,7 +112,7 @@ def walk(
             elif real_path(child) not in visited:
                 yield from visit(child, ())
         if every_path:
-            visited.discard(os.path.realpath(parent))
+            visited.discard(real_path(parent))
 
     return visit(folder, leaving_out)
 
