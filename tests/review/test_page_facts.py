@@ -19,10 +19,14 @@ from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.config import Config
 from progeny_publish.model.errors import DeclinedError
 from progeny_publish.model.sources import Source
+from progeny_publish.publishing.destinations.folder import Folder
 from progeny_publish.publishing.destinations.pacs import Pacs
 from progeny_publish.publishing.flow import FrontEnd
 from progeny_publish.publishing.settings import Settings
+from progeny_publish.review.pictures import Pictures
 from progeny_publish.review.run import IdleLimits, run_review
+from progeny_publish.review.scratch import scratch_folder
+from progeny_publish.review.state import Review
 
 from support import servers
 from support.dicom import VALUES, foreign
@@ -219,6 +223,59 @@ def test_a_sidecar_that_is_dropped_with_its_picture_counts(opened):
     assert words(client.checked()).startswith("a.json, key patient-id: 'T1' is a different patient")
     client.act("fill-in", fact="patient-id", text="")
     assert written()[0].PatientID == "T1"
+
+
+@pytest.mark.parametrize(("notation", "side"), [("fdi", "R"), ("universal", "L")])
+def test_teeth_of_both_notations_are_read_in_the_one_that_is_given(opened, notation, side):
+    client, written = opened(picture(), flags(tooth="14,15", notation=notation))
+    client.act("fill-in", fact="tooth", text="14")
+    client.act("fill-in", fact="patient-id", text="9999")
+    sidecar = json.dumps({"tooth": "14", "notation": notation}).encode()
+    assert client.upload(("b.png", 0, picture("b.png", 1).read_bytes()), ("b.json", 0, sidecar)).status == 200
+    assert [(image.PatientID, image.ImageLaterality) for image in written()] == [("9999", side)] * 2
+
+
+def test_a_change_that_cannot_be_judged_is_taken_back(monkeypatch):
+    selection = Selection([picture()], Source("--", {**FACTS}, is_shared=True))
+    with scratch_folder() as scratch, closing(Pictures()) as pictures:
+        state = Review(selection, Settings(Config(), Folder(Path("out"))), scratch, pictures)
+        sketch = state.sketch
+
+        def failing(draft):
+            if state.form.values["patient-id"] == "9999":
+                raise RuntimeError
+            return sketch(draft)
+
+        monkeypatch.setattr(state, "sketch", failing)
+        with state.lock, pytest.raises(RuntimeError):
+            state.change_form(state.form.typed("patient-id", "9999"))
+        assert state.form.values["patient-id"] == state.job(0).patient.id == "T1"
+
+
+def test_a_turned_occlusal_picture_is_asked_about_again(opened):
+    client, _ = opened(picture(), flags(tooth=None))
+    client.act("place", picture=0, place="upper-occlusal")
+    client.act("face", picture=0, front="up")
+    assert client.checked()["canSend"]
+    client.act("turn", picture=0, turn="right")
+    assert not client.checked()["canSend"]
+
+
+def test_a_damaged_picture_is_called_so_before_it_has_its_teeth(opened):
+    file = picture()
+    file.write_bytes(file.read_bytes()[:-200])
+    state = opened(file, flags(tooth=None))[0].checked()
+    assert state["pictures"][0]["remarks"][0]["level"] == "fault"
+
+
+def test_a_headers_values_are_shown_as_a_person_would_type_them(opened):
+    state = opened(foreign(PatientBirthDate="19800425"))[0].checked()
+    fields = state["pictures"][0]["fields"]
+    assert state["fields"]["birth-date"]["text"] == "1980-04-25"
+    assert (fields["pixel-spacing"]["text"], fields["taken"]["text"][:19]) == (
+        "0.02,0.03",
+        "2015-04-03 10:15:00",
+    )
 
 
 def test_a_dropped_sidecar_cannot_name_a_file_elsewhere(opened):

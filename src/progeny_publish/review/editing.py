@@ -45,7 +45,11 @@ def is_mirrored(job: Job) -> bool:
 
 def turned(draft: Draft, job: Job, turn: Turn) -> Draft:
     """The picture as shown, turned once more."""
-    return draft.stating(_FACTS_OF_TURNS[job.edits.turn.then(turn)])
+    facts = dict(_FACTS_OF_TURNS[job.edits.turn.then(turn)])
+    # The way that an occlusal picture faces was answered for how it lay, so it is asked again.
+    if not job.mounting and draft.facts.get("source-orientation"):
+        facts["source-orientation"] = ""
+    return draft.stating(facts)
 
 
 def placed(draft: Draft, job: Job, place: Place) -> Draft:

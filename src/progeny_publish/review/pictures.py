@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
+from progeny_publish.model.errors import PictureError
 from progeny_publish.model.job import Job
 from progeny_publish.model.picture import Picture
 from progeny_publish.pictures.screen import as_png, cropped_and_scaled, reduced
@@ -53,6 +54,12 @@ class Pictures:
     def copies(self, job: Job) -> Copies:
         """Raises PictureError if the picture cannot be read."""
         return self._future(job).result()
+
+    def damage(self, job: Job) -> PictureError | None:
+        """Why the picture cannot be read, if decoding has come far enough to tell."""
+        future = self._future(job)
+        error = future.exception() if future.done() else None
+        return error if isinstance(error, PictureError) else None
 
     def png(self, job: Job, *, large: bool) -> bytes:
         """The picture as the PACS will show it. Raises PictureError."""

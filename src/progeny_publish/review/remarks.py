@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from progeny_publish.model.notes import Note
-from progeny_publish.model.outcome import Outcome, Status, Trouble
+from progeny_publish.model.outcome import Outcome, Status, Trouble, unreadable
 from progeny_publish.model.sources import Fault
 from progeny_publish.model.text import printable
 from progeny_publish.review.editing import is_mirrored
@@ -35,6 +35,8 @@ def picture_remarks(review: Review, number: int) -> list[Json]:
         )
         if resolved.unreadable:
             remarks.append((FAULT, resolved.unreadable.message))
+        elif resolved.faults and job and (damage := review.pictures.damage(job)):
+            remarks.append((FAULT, unreadable(job.file, damage).message))
         remarks += (_of_note(note) for each in resolved.jobs for note in each.notes)
         remarks += (_of_note(note) for note in review.judgement.warnings if _names(note, review, number))
         for outcome in () if resolved.faults else review.rehearsal.get(number, ()):

@@ -7,6 +7,7 @@ job is resolved from as many of the facts as go together. It is only ever drawn,
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from typing import NamedTuple
 
 from progeny_publish.inputs.entries import Entry
@@ -14,9 +15,11 @@ from progeny_publish.inputs.jobs import resolve_job
 from progeny_publish.inputs.merge import Merged, merge
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
 from progeny_publish.model.config import Config
+from progeny_publish.model.dates import Moment
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.facts import FACTS, Facts
 from progeny_publish.model.job import Job
+from progeny_publish.model.picture import Spacing
 from progeny_publish.model.sources import FactsError, Source
 from progeny_publish.model.teeth import Notation
 from progeny_publish.pictures.reading import PictureFile, inspect_file
@@ -41,10 +44,16 @@ class Sketch(NamedTuple):
     origins: Mapping[str, Source]
     job: Job | None = None  # It is None if the file cannot be read.
     is_colour: bool = False
+    header: Source | None = None
 
     def text(self, fact: str) -> str:
-        """The fact as it was written in the source that wins."""
-        return self.origins[fact].values.get(fact, "") if fact in self.origins else ""
+        """The fact as it was written in the source that wins. A header's is put as a person would type it."""
+        source, value = self.origins.get(fact), self.facts[fact]
+        if source is self.header and isinstance(value, date | Moment):
+            return str(value)
+        if source is self.header and isinstance(value, Spacing):
+            return ",".join(dict.fromkeys(f"{size:.9g}" for size in value))
+        return source.values.get(fact, "") if source else ""
 
 
 def sketch_of(entry: Entry, config: Config, *, without: Collection[str] = ()) -> Sketch:
@@ -62,7 +71,8 @@ def sketch_of(entry: Entry, config: Config, *, without: Collection[str] = ()) ->
     job = _fullest_job(entry, picture_file, merged, config, wanted) or _fullest_job(
         entry, picture_file, merged, replace(config, sensors=()), wanted
     )
-    return Sketch(merged.facts, merged.origins, job, bool(job and picture_file.pages[job.page].colour))
+    is_colour = bool(job and picture_file.pages[job.page].colour)
+    return Sketch(merged.facts, merged.origins, job, is_colour, picture_file.header)
 
 
 def _readable_sidecars(entry: Entry) -> Iterator[Source]:
@@ -83,7 +93,7 @@ def _fullest_job(
     ]
 
     def resolved(names: list[str]) -> Job | None:
-        facts = Facts({name: merged.facts[name] for name in (*names, "encoding")})
+        facts = Facts({name: merged.facts[name] for name in (*names, "encoding", "notation")})
         origins = {**_EXCUSED, **{name: merged.origins[name] for name in names}}
         with suppress(FactsError):
             return resolve_job(

@@ -3,7 +3,8 @@
 import itertools
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
@@ -144,35 +145,35 @@ class Review:
         series = {"view": self.series} if self.series and not self.drafts else {}
         shared = replace(self.form.source, values={**self.form.values, **series})
         # A dropped file has lost its folders, so a pattern would read the wrong path.
-        self._add(Selection([folder], shared))
-        self.revise()
+        with self._changing():
+            self._add(Selection([folder], shared))
 
     def change_form(self, form: Form) -> None:
         """Raises InputError if it is too late."""
         if self.is_form_locked:
             raise InputError("pictures have been sent for this patient, so that cannot change any more")
-        if form.scheduled is not self.form.scheduled:
-            self._planner = planner_for(self.settings, form.scheduled)
-            self.judgement.no_answer = ""
-        self.form = form
-        self.revise()
+        with self._changing():
+            if form.scheduled is not self.form.scheduled:
+                self._planner = planner_for(self.settings, form.scheduled)
+                self.judgement.no_answer = ""
+            self.form = form
 
     def change_drafts(self, changes: Mapping[int, Draft | None], gesture: str = "") -> None:
         """None leaves a picture out. One undo takes back all the changes of one gesture."""
         self._require_editing()
         if any(map(self.results.may_have_arrived, changes)):
             raise InputError("that picture has been sent, so it cannot change any more")
-        if not (gesture and self._undo and self._undo[-1][0] == gesture):
-            self._undo.append((gesture, self.drafts))
-        self.drafts = {number: draft for number, draft in {**self.drafts, **changes}.items() if draft}
-        self.revise()
+        with self._changing():
+            if not (gesture and self._undo and self._undo[-1][0] == gesture):
+                self._undo.append((gesture, self.drafts))
+            self.drafts = {number: draft for number, draft in {**self.drafts, **changes}.items() if draft}
 
     def undo(self) -> int | None:
         """Take back the last change to the pictures, and give the number of one that it concerned."""
         if not self.can_undo:
             return None
-        later, self.drafts = self.drafts, self._undo.pop()[1]
-        self.revise()
+        with self._changing():
+            later, self.drafts = self.drafts, self._undo.pop()[1]
         return next((number for number, draft in self.drafts.items() if later.get(number) != draft), None)
 
     def check_again(self) -> None:
@@ -210,6 +211,18 @@ class Review:
             self.phase = Phase.DONE
         self.revision += 1
         self.announce()
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        """Judge a change. If that fails, take it back whole, so that what is shown is still what is sent."""
+        before = self.form, self.drafts, list(self._undo), self._planner
+        try:
+            yield
+            self.revise()
+        except Exception:
+            self.form, self.drafts, self._undo, self._planner = before
+            self.revise()
+            raise
 
     def _add(self, selection: Selection) -> None:
         config = self.settings.config

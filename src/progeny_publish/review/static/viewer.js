@@ -217,7 +217,8 @@ onChange((state) => {
     showTools(picture, isLocked);
     showMarkTools(picture, isLocked);
     showFacts(picture, isLocked);
-    const remarks = [...picture.outcomes, ...picture.remarks];
+    const outcomes = picture.outcomes.map((each) => (each.role ? { ...each, words: `${each.role}: ${each.words}` } : each));
+    const remarks = [...outcomes, ...picture.remarks];
     const isClean = remarks.length === 0 && picture.isReady && !state.isChecking;
     showRemarks(byId("picture-remarks"), isClean ? [{ level: "note", words: "no faults or warnings" }] : remarks);
   }
