@@ -178,3 +178,11 @@ def test_the_wheel_runs_outside_the_checkout_without_numpy(tmp_path):
 def test_a_usage_error_points_to_the_help_of_its_command(cli):
     assert "See 'progeny-publish history --help'" in cli("history", "--since", "3/4/2026").err
     assert "See 'progeny-publish --help'" in cli("a.png", "--colour").err
+
+
+def test_init_says_which_settings_a_new_file_loses(cli, pacs):
+    first = cli("init", "--to", pacs.to, "--institution", "Example Dental")
+    same = cli("init", "--to", pacs.to, "--institution", "Example Dental", "--force")
+    other = cli("init", "--to", pacs.to, "--force")
+    assert ["may arrive twice" in done.err for done in (first, same, other)] == [False, False, True]
+    assert "in the clinic's name" in other.err

@@ -83,6 +83,7 @@ def test_no_birth_date_leaves_room_for_a_sidecars(link, pacs):
         (filled(RECIPE, Birthdate_yyyyMMdd="00010102"), "not a possible date"),
         (filled(RECIPE, PatNum=""), "--patient-id is empty"),
         (filled(RECIPE, PatNum="[PatNum]"), "select the patient"),
+        (filled(RECIPE, LName="[LName]"), "select the patient"),
     ],
 )
 def test_what_could_be_the_wrong_patient_is_refused(link, pacs, line, words):

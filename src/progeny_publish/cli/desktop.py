@@ -39,8 +39,14 @@ def _set_up_and_review(arguments: list[str]) -> int:
 
 
 def _lacks_pacs_xml(arguments: list[str]) -> bool:
-    given = publish.make_context(None, list(arguments), resilient_parsing=True).params
-    return find_config() is None and not any(given.get(name) for name in _OWN_DESTINATION)
+    """Only a command line that would open the page leads through the set-up."""
+    if {"-h", "--help", "--help-all"}.intersection(arguments):
+        return False
+    try:
+        given = publish.make_context(None, list(arguments)).params
+    except click.UsageError:  # Running the command reports it.
+        return False
+    return find_config() is None and not any(given[name] for name in (*_OWN_DESTINATION, "no_input"))
 
 
 def _set_up() -> int:

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,10 +17,10 @@ from progeny_publish.cli.options import PATH, option
 from progeny_publish.cli.prompts import ask
 from progeny_publish.cli.settings import read_pacs_xml
 from progeny_publish.cli.terminal import is_interactive, result, show
-from progeny_publish.inputs.locations import find_config, user_config_file
+from progeny_publish.inputs.locations import find_config, load_config, user_config_file
 from progeny_publish.inputs.pacs_xml import render
 from progeny_publish.model import text
-from progeny_publish.model.config import Server, Station, parse_address, parse_host, parse_port
+from progeny_publish.model.config import Config, Server, Station, parse_address, parse_host, parse_port
 from progeny_publish.model.errors import InputError, PictureError, reason
 from progeny_publish.model.fact_row import Section
 from progeny_publish.model.files import whole_file
@@ -124,6 +125,7 @@ def init(
     target = file or Path(os.environ.get("PROGENY_PACS_XML") or user_config_file())
     if os.path.exists(target) and not force:
         raise InputError(f"{target} exists already; edit it, or add --force to replace it")
+    earlier = _settings_in_use(target if file else None)
     given = {name.replace("_", "-"): text.tidy(value) for name, value in flags.items() if value}
     if to:
         server = parse_address(to)
@@ -147,7 +149,12 @@ def init(
     result(f"Wrote {target}")
     if not file and (found := find_config()) and not found.samefile(target):
         show(warning(f"in this folder, {found.absolute()} is used instead"))
-    code = run_check(read_pacs_xml(target, verbose=False), None, Timeout(timeout))
+    config = read_pacs_xml(target, verbose=False)
+    if earlier and (lost := _lost_settings(earlier.config, config)):
+        kept_in = f"{target}.bak" if earlier.file.samefile(target) else earlier.file
+        words = f"the new file differs from the one used so far in {', '.join(lost)}"
+        show(warning(f"{words}, so a picture that is sent again may arrive twice; compare it with {kept_in}"))
+    code = run_check(config, None, Timeout(timeout))
     if code == DONE and "Query" not in sections["Server"]:
         show(remark(_NO_QUERIES))
     result(
@@ -156,6 +163,30 @@ def init(
         else "The file is kept. Mend the cause, then run: progeny-publish check"
     )
     return code
+
+
+class _InUse(NamedTuple):
+    file: Path
+    config: Config
+
+
+def _settings_in_use(named: Path | None) -> _InUse | None:
+    """The PACS.xml that the new one will replace or hide, if there is a readable one."""
+    with suppress(InputError):
+        if file := find_config(named):
+            return _InUse(file, load_config(file))
+    return None
+
+
+def _lost_settings(before: Config, after: Config) -> list[str]:
+    """Those of the earlier settings that decide a picture's UIDs, and that no longer hold."""
+    pairs = {
+        "the clinic's name": (before.station.institution, after.station.institution),
+        "the issuer": (before.station.issuer, after.station.issuer),
+        "the tooth notation": (before.station.notation, after.station.notation),
+        "the sensors": (before.sensors, after.sensors),
+    }
+    return [name for name, (old, new) in pairs.items() if old and old != new]
 
 
 def _answers_queries(answers: dict[str, str], timeout: Timeout) -> bool:

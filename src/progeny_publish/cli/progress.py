@@ -8,6 +8,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import timedelta
 
+from progeny_publish.cli.console import is_terminal
+
 _BAR = 24
 _MOMENT = 0.5  # Work that is over within this many seconds shows no bar.
 _BETWEEN_DRAWINGS = 0.1
@@ -20,7 +22,7 @@ class Progress:
         self, total: int, doing: str = "", *, shown: bool, clock: Callable[[], float] = time.monotonic
     ) -> None:
         self._total, self._doing, self._clock = total, doing, clock
-        self._shown = shown and total > 1 and sys.stderr is not None and sys.stderr.isatty()
+        self._shown = shown and total > 1 and is_terminal(sys.stderr)
         self._done, self._width, self._started = 0, 0, clock()
         self._hidden_until = self._started + _MOMENT if doing else self._started
         self._drawn_at = -math.inf

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.text import checked_text, key_of, long_string, quoted, tidy
+from progeny_publish.model.text import checked_text, filled_in, key_of, long_string, quoted, tidy
 
 _PREFIXES = frozenset(
     {"dr", "dra", "drs", "prof", "professor", "doctor", "mr", "mrs", "ms", "miss", "mx", "rev", "sir"}
@@ -58,7 +58,7 @@ def name_part(text: str) -> str:
     """A family or a given name by itself, which is taken exactly as it is."""
     if re.search("[=^]", text):
         raise InputError(f"{quoted(text)} is more than one part of a name; give it as patient-name")
-    return long_string(text)
+    return long_string(filled_in(text))
 
 
 def name_doubt(text: str) -> str:

@@ -90,14 +90,10 @@ def _identifier(value: str) -> str:
         )
     elif re.fullmatch(r"[0-9]+[.,]0", value):
         problem = "has been turned into a decimal number; export the column as text"
-    elif re.fullmatch(r"\[[A-Za-z_]+\]", value):
-        problem = (
-            "is a placeholder that was not filled in; select the patient in your practice software first"
-        )
     elif value.lower() in ("null", "nan", "none", "n/a", "<na>", "undefined", "true", "false", "-", "?"):
         problem = "stands for no value; give the real one"
     else:
-        return value
+        return text.filled_in(value)
     raise InputError(f"{text.quoted(value)} {problem}")
 
 

@@ -102,6 +102,16 @@ def short_string(text: str) -> str:
     return checked_text(text, 16)
 
 
+def filled_in(value: str) -> str:
+    """The value, unless it is a program link's placeholder, such as [PatNum]."""
+    if re.fullmatch(r"\[[A-Za-z_]+\]", value):
+        raise InputError(
+            f"{quoted(value)} is a placeholder that was not filled in; "
+            "select the patient in your practice software first"
+        )
+    return value
+
+
 def long_string(text: str) -> str:
     """A value for the VR LO."""
     return checked_text(text, 64)

@@ -79,8 +79,9 @@ def state_data(review: Review) -> Json:
 def _field(review: Review, fact: str, remarks: dict[str, list[Json]]) -> Json:
     """A field shows what was typed, or else what all of the pictures' files say."""
     text = review.form.values.get(fact, "")
-    if fact == "patient-name" and not text:
-        text = ", ".join(filter(None, (review.form.values.get(part) for part in NAME_PARTS)))
+    parts = [review.form.values.get(part, "") for part in NAME_PARTS]
+    if fact == "patient-name" and not text and any(parts):
+        text = "^".join(parts)
     in_files = {review.sketches[number].text(fact) for number in review.drafts}
     if not text and len(in_files) == 1:
         text = in_files.pop()
