@@ -184,9 +184,13 @@ def _lost_settings(before: Config, after: Config) -> list[str]:
         "the clinic's name": (before.station.institution, after.station.institution),
         "the issuer": (before.station.issuer, after.station.issuer),
         "the tooth notation": (before.station.notation, after.station.notation),
-        "the sensors": (before.sensors, after.sensors),
+        "the sensors": (_sensors_of(before), _sensors_of(after)),
     }
     return [name for name, (old, new) in pairs.items() if old and old != new]
+
+
+def _sensors_of(config: Config) -> set[object]:
+    return {(sensor.spacing, sensor.equipment) for sensor in config.sensors}
 
 
 def _answers_queries(answers: dict[str, str], timeout: Timeout) -> bool:
