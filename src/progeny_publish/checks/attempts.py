@@ -70,7 +70,7 @@ def warnings_from_history(attempt: Attempt, job: Job, history: History) -> Itera
         yield warning(
             f"this picture was sent on {earlier.when} with other facts or edits; the PACS keeps both"
         )
-    if job.original and job.original.has_coded_pixels:
+    if not earlier and job.original and job.original.has_coded_pixels:
         yield from doubt_about_pixels(attempt, history)
 
 

@@ -37,7 +37,7 @@ def doubt_about_pixels(attempt: Attempt, history: History) -> Iterator[Note]:
     earlier = [
         record for record, pixels in history.sent_by_first_release(attempt) if pixels != attempt.pixels
     ]
-    if earlier and not history.last_version(attempt):
+    if earlier:
         yield warning(
             "an earlier version of this program sent a file of this name in this study on "
             f"{earlier[0].when}, with other pixels; if it is the same picture, the PACS keeps both"
