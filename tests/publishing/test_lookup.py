@@ -27,20 +27,6 @@ def look_up(patient_id, issuer=""):
     return look_up_patient(Settings(load_config(None), Pacs()), patient_id, issuer)
 
 
-@pytest.fixture(params=["queryable_orthanc", "dcmqrscp"])
-def archive(request, tmp_path):
-    with getattr(servers, request.param)(tmp_path / "archive") as running:
-        use(running)
-        yield running
-
-
-@pytest.fixture
-def orthanc(tmp_path):
-    with servers.queryable_orthanc(tmp_path / "archive") as running:
-        use(running)
-        yield running
-
-
 def test_an_id_finds_its_own_patient_and_nobody_else(archive):
     seed(archive, "1001", "Doe^Jane", PatientBirthDate="19800425", PatientSex="F")
     seed(archive, "10?1", "Query^Quentin", PatientBirthDate="19000101")

@@ -21,20 +21,6 @@ from support.programs import call
 from support.released import RELEASED
 
 
-@pytest.fixture(params=["queryable_orthanc", "dcmqrscp"])
-def archive(request, tmp_path):
-    with getattr(servers, request.param)(tmp_path / "archive") as running:
-        use(running)
-        yield running
-
-
-@pytest.fixture
-def orthanc(tmp_path):
-    with servers.queryable_orthanc(tmp_path / "archive") as running:
-        use(running)
-        yield running
-
-
 def delete(orthanc, uid):
     (found,) = [
         each for each in orthanc.ask("/instances?expand") if each["MainDicomTags"]["SOPInstanceUID"] == uid

@@ -34,6 +34,7 @@ from progeny_publish.pictures.dicom.dates import read_dates, valid_time
 from progeny_publish.pictures.dicom.display import has_curve, shows_inverted
 from progeny_publish.pictures.dicom.files import open_dicom
 from progeny_publish.pictures.dicom.kept import read_kept
+from progeny_publish.pictures.dicom.tables import CURVE_SEQUENCES
 from progeny_publish.pictures.pages import Header
 
 _READABLE = (
@@ -46,7 +47,6 @@ _READABLE = (
     uid.VLPhotographicImageStorage,
 )
 _DCMTK_PLACEHOLDER = "1.2.276.0.7230010.3.1.0.1"
-_TABLES = ("VOILUTSequence", "ModalityLUTSequence")
 _SPACINGS = ("ImagerPixelSpacing", "PixelSpacing", "NominalScannedPixelSpacing")
 _FORMS = {
     "PatientSex": re.compile("[MFO]"),
@@ -109,7 +109,7 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         kept=kept,
         encoding=encoding,
         has_coded_pixels=dataset.file_meta.TransferSyntaxUID not in uid.UncompressedTransferSyntaxes
-        or any(has(dataset, table) for table in _TABLES),
+        or any(has(dataset, table) for table in CURVE_SEQUENCES),
         has_curve=has_curve(dataset),
         is_antero_posterior=_is_antero_posterior(dataset),
         region=anatomy.region,

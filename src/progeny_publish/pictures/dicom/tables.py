@@ -12,6 +12,7 @@ from progeny_publish.model.picture import Window
 from progeny_publish.pictures.dicom.attributes import values_of
 from progeny_publish.pictures.raster import Raster, compute, narrowed
 
+CURVE_SEQUENCES = ("VOILUTSequence", "ModalityLUTSequence")
 _TOE = 0.02  # This share of a curve's rise counts as flat at each end.
 
 

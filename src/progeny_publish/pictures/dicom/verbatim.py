@@ -21,6 +21,7 @@ from progeny_publish.pictures.conversion import pixel_digest
 from progeny_publish.pictures.dicom.attributes import standard_vr, text_of, value_of, values_of
 from progeny_publish.pictures.dicom.charsets import TextReading, choose_character_set
 from progeny_publish.pictures.dicom.display import shows_inverted
+from progeny_publish.pictures.dicom.tables import CURVE_SEQUENCES
 from progeny_publish.pictures.raster import inverted
 
 _ELEMENT, _ITEM, _LENGTH = struct.Struct("<HH2sH"), struct.Struct("<4sL"), struct.Struct("<L")
@@ -34,7 +35,6 @@ _ITEM_TAG, _ITEM_END, _SEQUENCE_END = (
 )
 _UNDEFINED_LENGTH = 0xFFFFFFFF
 _TRANSFER_SYNTAX, _FIRST_ATTRIBUTE, _PIXEL_DATA = 0x00020010, 0x00080000, 0x7FE00010
-_TABLES = ("VOILUTSequence", "ModalityLUTSequence")
 
 
 class Verbatim(NamedTuple):
@@ -169,7 +169,7 @@ def _digest(header: Dataset, pixels: _Element) -> str:
     _require(pixels.tag == _PIXEL_DATA and pixels.vr in ("OB", "OW"))
     _require(len(pixels.value) == length + length % 2)
     _require((allocated == 8) == (stored <= 8))
-    _require(not any(values_of(header, table) for table in _TABLES))
+    _require(not any(values_of(header, table) for table in CURVE_SEQUENCES))
     _require(text_of(header, "LossyImageCompression") == "00")
     _require(all(isinstance(centre, float) for centre in values_of(header, "WindowCenter")))
 
