@@ -407,12 +407,45 @@ def test_a_truncated_file_fails_alone(cli, suffix):
     assert f"cut.{suffix}: the file is damaged" in done.err
 
 
-def test_a_flipped_bit_in_a_png_is_noticed(build):
-    data = bytearray(write_png("a.png", noise(200, 100), compression=0).read_bytes())
-    data[len(data) // 2] ^= 1
-    Path("a.png").write_bytes(data)
-    with pytest.raises(PictureError, match="damaged"):
-        build("a.png")
+@pytest.mark.parametrize("page", [1, 2])
+@pytest.mark.parametrize("level", [0, 9])
+def test_damage_to_the_last_rows_of_a_png_never_changes_its_pixels_in_silence(build, page, level):
+    """Pillow stops at the last row, and damage there can keep it from reaching the checksum."""
+    frames = [np.random.default_rng(seed).integers(0, 4, (12, 40), dtype=np.uint8) for seed in range(page)]
+    first, *later = map(Image.fromarray, frames)
+    first.save("a.png", save_all=True, append_images=later, compress_level=level)
+    whole = Path("a.png").read_bytes()
+    stream_end = whole.rindex(b"IEND") - 8
+    refused = 0
+    for position in range(stream_end - 40, stream_end):
+        for bit in (1, 16):
+            Path("a.png").write_bytes(
+                whole[:position] + bytes([whole[position] ^ bit]) + whole[position + 1 :]
+            )
+            try:
+                assert build("a.png", page=page).PixelData == frames[-1].tobytes()
+            except PictureError:
+                refused += 1
+    assert refused > 70
+
+
+@pytest.mark.parametrize("options", [[], ["-t", "-w", "16", "-l", "16"], ["-f", "lsb2msb"]])
+def test_damage_to_a_deflated_tiff_never_changes_its_pixels_in_silence(build, options):
+    values = np.random.default_rng(1).integers(0, 4, (12, 40), dtype=np.uint8)
+    tifffile.imwrite("plain.tif", values)
+    call("tiffcp", "-c", "zip", *options, "plain.tif", "a.tif")
+    assert build("a.tif").PixelData == values.tobytes()
+    whole = Path("a.tif").read_bytes()
+    with tifffile.TiffFile("a.tif") as file:
+        start, count = file.pages[0].dataoffsets[0], file.pages[0].databytecounts[0]
+    refused = 0
+    for position in range(start, start + count):
+        Path("a.tif").write_bytes(whole[:position] + bytes([whole[position] ^ 8]) + whole[position + 1 :])
+        try:
+            assert build("a.tif").PixelData == values.tobytes()
+        except PictureError:
+            refused += 1
+    assert refused > count * 0.9
 
 
 @pytest.mark.parametrize(("content", "words"), [(b"", "is empty"), (b"BMW service notes", "not a picture")])
@@ -451,20 +484,46 @@ def test_bmp_whose_palette_looks_like_another_depth(pixels, bits, greys):
     assert pixels("a.bmp") == np.array(greys)[indexes].tolist()
 
 
+def with_pixel_stream(change):
+    """Rewrite a.png, with right CRCs, so that only the zlib stream itself can show what is wrong."""
+    chunks = [
+        (name, change(data) if name == b"IDAT" else data)
+        for name, data in png.Reader(filename="a.png").chunks()
+    ]
+    with Path("a.png").open("wb") as stream:
+        png.write_chunks(stream, chunks)
+    return "a.png"
+
+
 @pytest.mark.parametrize("interlace", [False, True])
 def test_a_png_with_too_few_rows_is_refused_and_one_with_black_rows_is_not(build, pixels, interlace):
     values = noise(bits=16)
     values[-3:] = 0
     assert pixels(write_png("a.png", values, interlace=interlace)) == values.tolist()
-    chunks = list(png.Reader(filename="a.png").chunks())
-    short = [
-        (name, zlib.compress(zlib.decompress(data)[:-27]) if name == b"IDAT" else data)
-        for name, data in chunks
-    ]
-    with Path("a.png").open("wb") as stream:
-        png.write_chunks(stream, short)
     with pytest.raises(PictureError, match="lacks its last rows"):
-        build("a.png")
+        build(with_pixel_stream(lambda stream: zlib.compress(zlib.decompress(stream)[:-27])))
+
+
+def with_a_surplus_row(stream):
+    return zlib.compress(zlib.decompress(stream) + bytes(27))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [with_a_surplus_row, lambda stream: stream + bytes(5), lambda stream: stream[:-4]],
+    ids=["a surplus row", "padding", "no checksum"],
+)
+def test_a_careless_png_stream_gives_its_pixels(pixels, change):
+    values = noise(bits=16)
+    write_png("a.png", values)
+    assert pixels(with_pixel_stream(change)) == values.tolist()
+
+
+@pytest.mark.parametrize("change", [bytes, with_a_surplus_row])
+def test_a_png_stream_with_a_wrong_checksum_is_refused(build, change):
+    write_png("a.png", noise(bits=16))
+    with pytest.raises(PictureError, match="incorrect data check"):
+        build(with_pixel_stream(lambda stream: change(stream)[:-4] + b"\0\0\0\1"))
 
 
 def test_a_jpeg_that_was_cut_and_closed_gets_a_warning(cli):

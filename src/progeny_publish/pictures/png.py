@@ -5,13 +5,15 @@ from dataclasses import replace
 from io import BytesIO
 from typing import IO
 
+import deflate
 from PIL import Image
+from PIL.PngImagePlugin import PngImageFile
 
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.orientation import Size
 from progeny_publish.pictures.pages import Header, pillow_header
 from progeny_publish.pictures.png_chunks import Chunks
-from progeny_publish.pictures.raster import Raster, from_bands, from_pillow, open_image, spread_note
+from progeny_publish.pictures.raster import Raster, from_bands, from_pillow, spread_note
 
 _GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGB_ALPHA = 0, 2, 3, 4, 6
 _SAMPLES = {_GREY: 1, _RGB: 3, _PALETTE: 1, _GREY_ALPHA: 2, _RGB_ALPHA: 4}
@@ -22,14 +24,14 @@ _ADAM7 = ((0, 0, 8, 8), (4, 0, 8, 8), (0, 4, 4, 8), (2, 0, 4, 4), (0, 2, 2, 4), 
 def read_header(stream: IO[bytes]) -> Header:
     """The size and metadata of each frame."""
     chunks = Chunks(stream, with_pixels=False)
-    header = pillow_header(open_image(BytesIO(chunks.plain_file(header_only=True)), "PNG"), chunks.metadata)
+    header = pillow_header(PngImageFile(BytesIO(chunks.plain_file(header_only=True))), chunks.metadata)
     return header._replace(is_repaired=header.is_repaired or chunks.has_late_exif)
 
 
 def decode(data: bytes, page: int) -> Raster:
     """The pixels of one frame, with all their bits. Raises EOFError if the file is cut short."""
     chunks = Chunks(BytesIO(data), with_pixels=True)
-    header = open_image(BytesIO(chunks.plain_file(header_only=not page)), "PNG")
+    header = PngImageFile(BytesIO(chunks.plain_file(header_only=not page)))
     depth, colour_type, interlaced = data[24], data[25], data[28]
     if colour_type == _PALETTE and not header.palette:
         raise ValueError("the PNG has no palette")
@@ -37,19 +39,16 @@ def decode(data: bytes, page: int) -> Raster:
         raise PictureError("the later frames of a 16-bit animated PNG cannot be read exactly")
     header.info["icc_profile"] = chunks.icc_profile
     if page:
+        chunks.require_intact_pixels()
         header.seek(page)
         return from_pillow(header)
     if chunks.for_pixels[-1][0] != b"IEND":
         raise EOFError("the PNG has no end marker")
-    compressed = b"".join(memoryview(chunk)[8:-4] for name, chunk in chunks.for_pixels if name == b"IDAT")
+    stored = _stored(chunks, _row_bytes(header.size, depth * _SAMPLES[colour_type], interlaced))
 
     def unpacked(mode: str, layout: object) -> Image.Image:
-        # One call decodes it all outside the interpreter lock, and reaches zlib's closing checksum.
-        image = Image.frombytes(mode, header.size, compressed, "zip", layout, interlaced)
-        # A stream that ends early leaves black rows. Counting rows is slow, so it is done only then.
-        last_rows = (image.crop((0, y, image.width, y + 1)).tobytes() for y in range(image.height)[-2:])
-        if not all(map(any, last_rows)):
-            _require_all_rows(compressed, header.size, depth * _SAMPLES[colour_type], interlaced)
+        image = Image.new(mode, header.size, None)  # Every row is there, so filling it first is wasted time.
+        image.frombytes(stored, "zip", layout, interlaced)  # This one call runs outside the interpreter lock.
         return image
 
     if depth < 16 or colour_type == _GREY:
@@ -72,10 +71,30 @@ def decode(data: bytes, page: int) -> Raster:
     return replace(raster, icc_profile=chunks.icc_profile)
 
 
-def _require_all_rows(compressed: bytes, size: Size, pixel_bits: int, interlaced: int) -> None:
-    expected = 0
+def _row_bytes(size: Size, pixel_bits: int, interlaced: int) -> int:
+    """How many bytes all rows take before compression. Each starts with the number of its filter."""
+    total = 0
     for left, top, across, down in _ADAM7 if interlaced else [(0, 0, 1, 1)]:
         if columns := len(range(left, size[0], across)):
-            expected += len(range(top, size[1], down)) * (1 + (columns * pixel_bits + 7) // 8)
-    if len(zlib.decompressobj().decompress(compressed, expected)) < expected:
+            total += len(range(top, size[1], down)) * (1 + (columns * pixel_bits + 7) // 8)
+    return total
+
+
+def _stored(chunks: Chunks, row_bytes: int) -> bytearray:
+    """The rows as a zlib stream without compression, which leaves Pillow only the filters to undo.
+
+    Pillow inflates more slowly, leaves missing rows black, and may stop before the closing checksum.
+    """
+    compressed = b"".join(memoryview(chunk)[8:-4] for name, chunk in chunks.for_pixels if name == b"IDAT")
+    rows: bytes | bytearray
+    try:
+        rows = deflate.zlib_decompress(compressed, row_bytes)
+    except deflate.DeflateError:
+        # zlib names the damage. It also reads a stream that has surplus rows, or lacks its checksum.
+        inflater = zlib.decompressobj()
+        rows = inflater.decompress(compressed, 2 * row_bytes)
+        if not inflater.eof:
+            chunks.require_intact_pixels()
+    if len(rows) < row_bytes:
         raise EOFError("the PNG lacks its last rows")
+    return deflate.zlib_compress(rows, 0)

@@ -13,7 +13,8 @@ _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _HEAD = struct.Struct(">I4s")
 _FRAME_BYTES = 12  # A chunk's length, name and checksum take this much.
 _COLOUR_TYPE_OFFSET = 25
-_FOR_PIXELS = (b"IHDR", b"PLTE", b"IDAT", b"acTL", b"fcTL", b"fdAT", b"IEND")
+_PIXELS = (b"IDAT", b"fdAT")
+_FOR_PIXELS = (b"IHDR", b"PLTE", b"acTL", b"fcTL", *_PIXELS, b"IEND")
 _TEXTS = (b"tEXt", b"zTXt", b"iTXt")
 _PIECES = {b"eXIf": EXIF, b"iCCP": PROFILE, b"pHYs": RESOLUTION} | dict.fromkeys(_TEXTS, "text")
 _KNOWN_NAME = re.compile(b"|".join((*_FOR_PIXELS, *_PIECES, b"tRNS")))
@@ -57,17 +58,22 @@ class Chunks:
             parts.append(chunk)
         return b"".join(parts)
 
+    def require_intact_pixels(self) -> None:
+        """Raise ValueError if a chunk of pixels fails its CRC. It stands in for zlib's checksum."""
+        if not all(_has_right_crc(chunk) for name, chunk in self.for_pixels if name in _PIXELS):
+            raise ValueError("its pixels do not match their checksum")
+
     def _walk(self, with_pixels: bool) -> Iterator[tuple[bytes, bytes]]:
         position, name, broken_count = len(_SIGNATURE), b"", 0
         while name != b"IEND" and position + _HEAD.size <= self._size:
             head = self._read(position, _HEAD.size)
             length, name = _HEAD.unpack(head)
-            if name in (b"IDAT", b"fdAT") and not with_pixels:
+            if name in _PIXELS and not with_pixels:
                 yield name, head
                 position = self._after_equal_chunks(position, head)
                 continue
             chunk = self._read(position, length + _FRAME_BYTES)
-            if name in _FOR_PIXELS or zlib.crc32(chunk[4:-4]).to_bytes(4) == chunk[-4:]:
+            if name in _FOR_PIXELS or _has_right_crc(chunk):
                 yield name, chunk
                 position += len(chunk)
             elif broken_count == _MOST_BROKEN_CHUNKS:
@@ -133,6 +139,10 @@ class Chunks:
             block = bytes.fromhex(b"".join(text.split()[2:]).decode())
             if not block.startswith(b"http"):  # An APP1 segment may hold XMP data instead.
                 self._exif_from_text = block
+
+
+def _has_right_crc(chunk: bytes) -> bool:
+    return zlib.crc32(chunk[4:-4]).to_bytes(4) == chunk[-4:]
 
 
 def _keyword_and_text(name: bytes, content: bytes) -> tuple[bytes, bytes]:

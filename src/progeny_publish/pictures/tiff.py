@@ -1,5 +1,6 @@
 """TIFF: its pages, and the choice between Pillow's loader and our own unpacking."""
 
+import zlib
 from dataclasses import replace
 from io import BytesIO
 from typing import IO
@@ -9,7 +10,7 @@ from PIL.TiffImagePlugin import ImageFileDirectory_v2, TiffImageFile
 
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note, warning
-from progeny_publish.model.picture import MAX_PAGES, Page
+from progeny_publish.model.picture import MAX_FILE_BYTES, MAX_PAGES, Page
 from progeny_publish.pictures import tiff_samples
 from progeny_publish.pictures.camera_raw import refuse_raw_tiff
 from progeny_publish.pictures.jpeg import JPEG_METHOD
@@ -22,7 +23,9 @@ from progeny_publish.pictures.unsigned import from_floats, from_integers
 
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE = 0, 1, 2, 3
 _INCH, _CENTIMETRE = 2, 3
-_UNCOMPRESSED = 1
+_UNCOMPRESSED, _DEFLATE = 1, (8, 32946)
+_LOWEST_BIT_FIRST = 2
+_REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _REDUCED_OR_MASK = 0b101
 _LOSSY_METHODS = {6: JPEG_METHOD, 7: JPEG_METHOD, 50001: ""}
 # These tags say how the pixels are stored (TIFF 6.0 and its supplements). All others are metadata.
@@ -117,6 +120,8 @@ def decode(data: bytes, page: int) -> Raster:
     ends += [area.end for area in _rows_of(directory) if list(layout.offsets) == sorted(set(layout.offsets))]
     if max(ends, default=0) > len(data):
         raise EOFError("its pixels run past the end of the file")
+    if layout.compression in _DEFLATE:
+        _require_right_checksums(data, tags, layout)
     photometric = tags.get(Tag.PhotometricInterpretation)
     if _pillow_is_exact(layout, photometric):
         raster = from_pillow(TiffImageFile(BytesIO(bare)))
@@ -132,6 +137,19 @@ def decode(data: bytes, page: int) -> Raster:
     if layout.compression in _LOSSY_METHODS:
         raster = lossy_step(raster, sum(layout.counts) or len(data), _LOSSY_METHODS[layout.compression])
     return replace(raster, icc_profile=directory.content(Tag.InterColorProfile))
+
+
+def _require_right_checksums(data: bytes, tags: ImageFileDirectory_v2, layout: Layout) -> None:
+    """libtiff stops once a strip or a tile is full, so damage can keep it from reaching zlib's checksum."""
+    height = tags.get(Tag.TileLength) or tags.get(Tag.RowsPerStrip) or layout.height
+    most_bytes = min(2 * height * layout.row_bytes(layout.tile_width or layout.width), MAX_FILE_BYTES)
+    for start, count in set(zip(layout.offsets, layout.counts, strict=False)):
+        stream, inflater = data[start : start + count], zlib.decompressobj()
+        if tags.get(Tag.FillOrder) == _LOWEST_BIT_FIRST:
+            stream = stream.translate(_REVERSED_BITS)
+        inflater.decompress(stream, most_bytes)
+        if stream and not inflater.eof:
+            raise EOFError("its compressed pixels do not end with their checksum")
 
 
 def _pillow_is_exact(layout: Layout, photometric: int | None) -> bool:
