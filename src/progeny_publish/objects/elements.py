@@ -1,6 +1,6 @@
 """Turning plain values into pydicom datasets, in the smallest character set that holds them."""
 
-from datetime import date, time
+from collections.abc import Iterator
 from typing import Any
 
 from pydicom import Dataset, FileMetaDataset
@@ -12,6 +12,7 @@ from progeny_publish.model.config import LATIN_1, UTF_8
 from progeny_publish.model.teeth import Code
 from progeny_publish.model.text import fits_latin1
 from progeny_publish.model.version import IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION_NAME
+from progeny_publish.objects.encoding import as_dicom_value, encoded_dataset
 
 Attributes = dict[str, Any]
 """Values by DICOM keyword. "" and [] are written empty; None leaves the attribute out."""
@@ -30,12 +31,19 @@ def item(attributes: Attributes) -> Dataset:
 
 def instance(*modules: Attributes) -> Dataset:
     """An object from its modules. A later module specialises an earlier one, as in PS3.3."""
-    dataset = item({keyword: value for module in modules for keyword, value in module.items()})
-    dataset.SpecificCharacterSet = smallest_character_set(dataset)
-    if "PixelData" in dataset:
-        dataset["PixelData"].VR = "OW" if dataset.BitsAllocated > 8 else "OB"
+    attributes = {keyword: value for module in modules for keyword, value in module.items()}
+    dataset = encoded_dataset(attributes, LATIN_1 if all(map(fits_latin1, _texts(attributes))) else UTF_8)
     add_file_meta(dataset)
     return dataset
+
+
+def _texts(value: Any) -> Iterator[str]:
+    """All text in a value, at any depth."""
+    for each in value.values() if isinstance(value, dict) else value:
+        if isinstance(each, str):
+            yield each
+        elif isinstance(each, dict | list):
+            yield from _texts(each)
 
 
 def add_file_meta(dataset: Dataset) -> None:
@@ -54,13 +62,9 @@ def add_file_meta(dataset: Dataset) -> None:
 
 
 def _written(keyword: str, value: Any) -> Any:
-    if keyword.endswith("Sequence"):
-        return [item(attributes) for attributes in value]
-    if isinstance(value, date):
-        return f"{value:%Y%m%d}"
-    if isinstance(value, time):
-        return f"{value:%H%M%S}"
-    return value
+    return (
+        [item(attributes) for attributes in value] if keyword.endswith("Sequence") else as_dicom_value(value)
+    )
 
 
 def decimals(*values: float) -> list[str]:

@@ -1,0 +1,110 @@
+"""Datasets in Explicit VR Little Endian (PS3.5 section 7), without doing the same work for each.
+
+pydicom encodes every value, which takes longer than sending the image does. Most values are the same
+throughout a batch, so their bytes are remembered. A dataset holds them as it would after reading a file.
+"""
+
+import struct
+from collections.abc import Iterator, Mapping
+from datetime import date, time
+from functools import lru_cache
+from typing import Any
+
+from pydicom import Dataset
+from pydicom.charset import convert_encodings
+from pydicom.datadict import dictionary_VR, keyword_dict
+from pydicom.dataelem import DataElement, RawDataElement
+from pydicom.filebase import DicomBytesIO
+from pydicom.filewriter import write_data_element
+from pydicom.tag import BaseTag
+from pydicom.valuerep import EXPLICIT_VR_LENGTH_32
+
+_SHORT_HEADER, _LONG_HEADER = struct.Struct("<HH2sH"), struct.Struct("<HH2s2xL")
+_IMPLICIT_HEADER = struct.Struct("<HHL")  # An item has this header in any transfer syntax.
+_ITEM = (0xFFFE, 0xE000)
+_UNDEFINED_LENGTH = 0xFFFFFFFF
+
+
+def encoded_dataset(attributes: Mapping[str, Any], character_set: str) -> Dataset:
+    """A dataset that declares this character set. Raises KeyError for a misspelt keyword."""
+    elements = _elements({**attributes, "SpecificCharacterSet": character_set}, character_set)
+    dataset = Dataset({element.tag: element for element in elements})
+    dataset.set_original_encoding(False, True, convert_encodings(character_set))
+    return dataset
+
+
+def is_encoded(dataset: Dataset) -> bool:
+    """Whether the bytes that the dataset holds are in Explicit VR Little Endian and its character set."""
+    declared, held = map(
+        convert_encodings, (dataset.get("SpecificCharacterSet"), dataset.original_character_set)
+    )
+    return dataset.original_encoding == (False, True) and held == declared
+
+
+def encoded_parts(dataset: Dataset) -> Iterator[bytes]:
+    """The bytes of a dataset that `is_encoded`. No value is copied."""
+    character_set = dataset.get("SpecificCharacterSet")
+    for element in sorted(dataset.values(), key=lambda element: int(element.tag)):
+        if isinstance(element, RawDataElement) and element.length != _UNDEFINED_LENGTH:
+            yield from _framed(element)
+        else:  # pydicom has converted it, for someone who read it.
+            yield _written(element, character_set, is_implicit=False)
+
+
+def as_dicom_value(value: Any) -> Any:
+    """A date or a time as DICOM spells it. Any other value stays as it is."""
+    if isinstance(value, date):
+        return f"{value:%Y%m%d}"
+    return f"{value:%H%M%S}" if isinstance(value, time) else value
+
+
+def _elements(attributes: Mapping[str, Any], character_set: str) -> Iterator[RawDataElement]:
+    for keyword in sorted(attributes, key=keyword_dict.__getitem__):
+        value = attributes[keyword]
+        if value is None:
+            continue
+        if keyword == "PixelData":
+            yield _raw(keyword, "OW" if attributes["BitsAllocated"] > 8 else "OB", value)
+        elif keyword.endswith("Sequence"):
+            yield _raw(keyword, "SQ", b"".join(_item(each, character_set) for each in value))
+        elif isinstance(value, str | int | date | time):
+            yield _remembered(keyword, as_dicom_value(value), character_set)
+        elif isinstance(value, list) and all(isinstance(each, str) for each in value):
+            yield _remembered(keyword, "\\".join(value), character_set)
+        else:
+            yield _element(keyword, value, character_set)
+
+
+def _item(attributes: Mapping[str, Any], character_set: str) -> bytes:
+    content = b"".join(part for element in _elements(attributes, character_set) for part in _framed(element))
+    return _IMPLICIT_HEADER.pack(*_ITEM, len(content)) + content
+
+
+def _element(keyword: str, value: Any, character_set: str) -> RawDataElement:
+    element = DataElement(keyword, dictionary_VR(keyword), value)
+    written = _written(element, character_set, is_implicit=True)
+    return _raw(keyword, element.VR, written[_IMPLICIT_HEADER.size :])
+
+
+# A raw element cannot be changed, so no object can alter another's through one that they share.
+_remembered = lru_cache(maxsize=1024, typed=True)(_element)
+
+
+def _raw(keyword: str, vr: str, value: bytes) -> RawDataElement:
+    return RawDataElement(BaseTag(keyword_dict[keyword]), vr, len(value), value, 0, False, True)
+
+
+def _framed(element: RawDataElement) -> tuple[bytes, bytes]:
+    assert element.VR, "the transfer syntax is explicit"
+    header, value = (
+        _LONG_HEADER if element.VR in EXPLICIT_VR_LENGTH_32 else _SHORT_HEADER,
+        element.value or b"",
+    )
+    return header.pack(element.tag.group, element.tag.element, element.VR.encode(), len(value)), value
+
+
+def _written(element: DataElement | RawDataElement, character_set: Any, *, is_implicit: bool) -> bytes:
+    buffer = DicomBytesIO()
+    buffer.is_implicit_VR, buffer.is_little_endian = is_implicit, True
+    write_data_element(buffer, element, character_set)
+    return buffer.getvalue()

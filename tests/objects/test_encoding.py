@@ -1,0 +1,92 @@
+"""An object that is put together from remembered values has the bytes that pydicom would write."""
+
+import random
+from datetime import date, time
+
+import pytest
+from pydicom import Dataset
+from pydicom.filebase import DicomBytesIO
+from pydicom.filewriter import write_dataset
+
+from progeny_publish import build_dataset
+from progeny_publish.objects.elements import instance
+from progeny_publish.objects.files import data_set_parts
+
+from support.pictures import FACTS, picture
+
+# The pools are small, so that most values have been met before, also in another character set.
+TEXTS = ["", "a", "ab", "1", "Zo\u00eb", "\u00e9\u00e8", "\u0418\u0432\u0430\u043d"]
+VALUES = {
+    "PatientID": TEXTS,
+    "PatientName": ["", "Doe^Jane", "M\u00fcller^Zo\u00eb", "Yamada^Taro=\u5c71\u7530^\u592a\u90ce"],
+    "OperatorsName": [["Doe^J"], ["Doe^J", "R\u00f8^K"]],
+    "ImageComments": [*TEXTS, "one\r\ntwo\\three"],
+    "StudyDate": ["", date(2015, 4, 5)],
+    "StudyTime": ["", "1015", time(9, 5)],
+    "StudyInstanceUID": ["1.2.3", "1.2.34"],
+    "ImageType": [[], ["ORIGINAL", "PRIMARY"], ["DERIVED", "PRIMARY", ""]],
+    "ImagerPixelSpacing": [["0.019", "0.02"], ["0.0190", "0.02"]],
+    "InstanceNumber": [1, 10, "01"],
+    "Rows": [0, 1, 65535],
+    "PixelIntensityRelationshipSign": [1, -1],
+    "GraphicData": [[0.0, 1.5], [-0.0, 1.5]],
+    "ICCProfile": [b"ab", b"abcd"],
+}
+SEQUENCES = ("AnatomicRegionSequence", "SourceImageSequence")
+
+
+def random_attributes(chance, depth):
+    attributes = {keyword: chance.choice([None, *VALUES[keyword]]) for keyword in chance.sample([*VALUES], 5)}
+    for keyword in SEQUENCES[: chance.randint(0, depth)]:
+        attributes[keyword] = [random_attributes(chance, depth - 1) for _ in range(chance.randint(0, 2))]
+    return attributes
+
+
+def by_pydicom(attributes):
+    dataset = Dataset()
+    for keyword, value in attributes.items():
+        if value is not None:
+            setattr(dataset, keyword, [*map(by_pydicom, value)] if keyword in SEQUENCES else value)
+    return dataset
+
+
+def written(dataset, is_implicit):
+    buffer = DicomBytesIO()
+    buffer.is_implicit_VR, buffer.is_little_endian = is_implicit, True
+    write_dataset(buffer, dataset)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("is_implicit", [False, True])
+def test_the_bytes_are_those_that_pydicom_writes(is_implicit):
+    chance = random.Random(1)
+    for _ in range(200):
+        bits = chance.choice([8, 16])
+        attributes = random_attributes(chance, 2) | {"SOPClassUID": "1.2", "SOPInstanceUID": "1.2.3"}
+        attributes |= {"BitsAllocated": bits, "PixelData": chance.randbytes(4)}
+        expected = by_pydicom(attributes)
+        expected["PixelData"].VR = {8: "OB", 16: "OW"}[bits]
+        expected.SpecificCharacterSet = "ISO_IR 100" if max(str(attributes)) <= "\xff" else "ISO_IR 192"
+
+        dataset = instance(attributes)
+        for tag in chance.sample([*dataset.keys()], 3):
+            dataset.get(tag)  # Reading an attribute makes pydicom convert it.
+        assert b"".join(data_set_parts(dataset, is_implicit=is_implicit)) == written(expected, is_implicit)
+
+
+def test_changing_one_dataset_changes_no_later_one():
+    changed = build_dataset(picture(), FACTS)
+    changed.PatientID = "someone else"
+    changed.ImagerPixelSpacing[0] = "9"
+    changed.PrimaryAnatomicStructureSequence[0].CodeValue = "0"
+    assert b"someone else" in b"".join(data_set_parts(changed, is_implicit=False))
+
+    later = build_dataset("a.png", FACTS)
+    assert later.PatientID == FACTS["patient-id"]
+    assert later.ImagerPixelSpacing[0] == float(FACTS["pixel-spacing"])
+    assert later.PrimaryAnatomicStructureSequence[0].CodeValue != "0"
+
+
+def test_a_misspelt_keyword_is_an_error():
+    with pytest.raises(KeyError, match="PatientId"):
+        instance({"PatientId": None})
