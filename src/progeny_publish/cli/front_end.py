@@ -3,11 +3,8 @@
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 
-from progeny_publish.cli.interview import Interview
 from progeny_publish.cli.progress import Progress
-from progeny_publish.cli.prompts import pick_worklist_entry
 from progeny_publish.cli.reporter import Reporter
-from progeny_publish.cli.summary import confirm_summary
 from progeny_publish.cli.terminal import stopping
 from progeny_publish.inputs.entries import Entry, ResolvedEntry
 from progeny_publish.model.notes import remark
@@ -29,6 +26,8 @@ class TerminalFrontEnd(FrontEnd):
         self.pick = self._pick if asks else None
 
     def _pick(self, entries: Sequence[WorklistEntry]) -> WorklistEntry:
+        from progeny_publish.cli.prompts import pick_worklist_entry
+
         self._progress.hide()
         return pick_worklist_entry(entries)
 
@@ -40,10 +39,16 @@ class TerminalFrontEnd(FrontEnd):
                 progress.advance()
 
     def complete(self, entries: Sequence[Entry], planner: Planner) -> list[ResolvedEntry]:
-        return Interview(planner).complete(entries) if self._interviews else planner.check(entries)
+        if not self._interviews:
+            return planner.check(entries)
+        from progeny_publish.cli.interview import Interview
+
+        return Interview(planner).complete(entries)
 
     def confirm(self, steps: Sequence[Step], settings: Settings) -> bool:
         if self._asks and settings.sends and jobs_in(steps):
+            from progeny_publish.cli.summary import confirm_summary
+
             return confirm_summary(steps, settings)
         return True
 

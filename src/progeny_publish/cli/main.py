@@ -13,6 +13,7 @@ import click
 from progeny_publish.cli import options
 from progeny_publish.cli.console import ending_signals, prepare_output
 from progeny_publish.cli.exit_codes import DONE, INTERRUPTED, NOT_STORED, WRONG_INPUT
+from progeny_publish.cli.tuning import tune_process
 from progeny_publish.model.errors import InputError, InterruptError, PublishError
 from progeny_publish.model.fact_row import Section
 from progeny_publish.model.version import VERSION
@@ -90,8 +91,7 @@ def main() -> NoReturn:
 def prepare_process() -> None:
     """Make the settings that hold for the whole process. An entry point does this first."""
     warnings.simplefilter("ignore")  # The libraries' warnings can quote a patient's name.
-    # pydicom would load GDCM at every start. Only the process that decodes a stream needs it.
-    sys.modules.setdefault("gdcm", None)  # type: ignore[arg-type]
+    tune_process()
     prepare_output()
     for number in ending_signals():
         signal.signal(number, signal.default_int_handler)

@@ -8,13 +8,12 @@ from progeny_publish.model.errors import InputError
 from progeny_publish.model.names import names_agree
 from progeny_publish.model.text import key_of, quoted
 
+# Patterns with wide ranges take milliseconds to compile, so these are left as text until they are used.
 # Other encodings look like this in Windows-1252: a run of accents, half of a UTF-8 letter, a sign in a word.
 _SIGN = "[\xa1-\xa3\xa5\xaf\xb3\xb6\xb9\xbc-\xbe\xd7\xf7\u0192\u2020\u2021\u2030\ufffd]"
-_NOT_WESTERN = re.compile(
-    f"[^\0-\x7f]{{4,}}|[\xc2-\xc5][\xa1-\xbf]|{_SIGN}[a-z]{{2}}|[a-z]{_SIGN}[a-z^\xe0-\xff]"
-)
+_NOT_WESTERN = f"[^\0-\x7f]{{4,}}|[\xc2-\xc5][\xa1-\xbf]|{_SIGN}[a-z]{{2}}|[a-z]{_SIGN}[a-z^\xe0-\xff]"
 # Half of a Shift JIS or GBK letter is often one of these, which no Western word holds.
-_PUNCTUATION_IN_A_WORD = re.compile(
+_PUNCTUATION_IN_A_WORD = (
     "[\ufffd\u201a\u0192\u201e\u2020\u2021\u02c6\u2030\u2039][A-Za-z@\\[\\]_`{|}~\x80-\uffff]"
 )
 _COMMON_ENCODINGS = (
@@ -40,7 +39,9 @@ def parse_encoding(text: str) -> str:
 
 def find_non_western(text: str) -> re.Match[str] | None:
     """The first place at which text that was read as Windows-1252 seems to be in another encoding."""
-    return _NOT_WESTERN.search(text) or _PUNCTUATION_IN_A_WORD.search(text)
+    if text.isascii():
+        return None
+    return re.search(_NOT_WESTERN, text) or re.search(_PUNCTUATION_IN_A_WORD, text)
 
 
 def encoding_of_name(raw: bytes, name: str) -> str:

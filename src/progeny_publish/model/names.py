@@ -19,8 +19,8 @@ _PARTICLES = frozenset(
     {"van", "von", "vom", "zu", "zur", "der", "den", "ten", "ter", "te", "op", "af", "av", "de", "du", "des"}
     | {"del", "della", "di", "da", "das", "do", "dos", "la", "le", "al", "el"}
 )
-# Chinese, Japanese and Korean names have the family name first.
-_FAMILY_FIRST = re.compile(
+# Chinese, Japanese and Korean names have the family name first. The pattern is slow to compile.
+_FAMILY_FIRST = (
     "[\u3005-\u3007\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af\uf900-\ufaff\ufe00-\ufe0f\uff66-\uff9f"
     "\U00020000-\U0003ffff]+"
 )
@@ -54,6 +54,11 @@ def person_name(text: str) -> str:
     return "=".join(long_string(group) for group in written).rstrip("=")
 
 
+def _has_family_first(words: Sequence[str]) -> bool:
+    letters = "".join(words)
+    return not letters.isascii() and bool(re.fullmatch(_FAMILY_FIRST, letters))
+
+
 def name_part(text: str) -> str:
     """A family or a given name by itself, which is taken exactly as it is."""
     if re.search("[=^]", text):
@@ -79,7 +84,7 @@ def _split(text: str) -> _Parts:
     words = sections[0]
     if len(sections) == 2:
         family, given = sections
-    elif _FAMILY_FIRST.fullmatch("".join(words)):
+    elif _has_family_first(words):
         family, given = words[:1], words[1:]
     else:
         start = _start_of_family_name(words, has_title=bool(prefix))
@@ -128,7 +133,7 @@ def _family_is_a_guess(text: str) -> bool:
     words = sections[0]
     if len(sections) > 1 or len(words) < 2:
         return False
-    if _FAMILY_FIRST.fullmatch("".join(words)):
+    if _has_family_first(words):
         # Foreign names are written in katakana, mostly with the given name first.
         return len(words) > 2 or bool(_KATAKANA.match(words[0]))
     # Some countries put the family name first, and mark it with capitals.

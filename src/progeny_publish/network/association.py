@@ -40,6 +40,8 @@ _LOSSLESS_SYNTAXES = (
 _LOSSY_SYNTAXES = (uid.JPEG2000, uid.JPEGLSNearLossless, uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit)
 _SYNTAXES_NOT_SUPPORTED = 4
 _USER_NAME, _USER_NAME_AND_PASSWORD = 1, 2
+# pynetdicom wants addresses only to report them in events, which we do not bind.
+_ANY_ADDRESS = AddressInformation("127.0.0.1", 0)
 log = logging.getLogger(__name__)
 
 
@@ -144,10 +146,7 @@ def new_association(ae: AE, mode: str, link: Link, handlers: Handlers) -> Inline
     ours = association.requestor if association.is_requestor else association.acceptor
     ours.ae_title, ours.maximum_length = ae.ae_title, MAX_PDU
     ours.implementation_version_name = ae.implementation_version_name
-    # pynetdicom wants addresses only to report them in events, which we do not bind.
-    association.requestor.address_info = association.acceptor.address_info = AddressInformation(
-        "127.0.0.1", 0
-    )
+    association.requestor.address_info = association.acceptor.address_info = _ANY_ADDRESS
     for event, handler in handlers.items():
         association.bind(event, handler)
     return association

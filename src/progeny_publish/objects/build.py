@@ -8,7 +8,6 @@ from progeny_publish.model.late import load
 from progeny_publish.model.notes import Note, remark
 from progeny_publish.objects.fiducials import fiducials
 from progeny_publish.objects.files import GOES_AS_IT_IS, as_it_is
-from progeny_publish.pictures.codecs.streams import PERHAPS_DAMAGED
 from progeny_publish.pictures.reading import LoadedPicture
 
 
@@ -29,5 +28,7 @@ def build_objects(job: Job, loaded: LoadedPicture) -> dict[Role, Dataset]:
 def picture_notes(job: Job, loaded: LoadedPicture) -> tuple[Note, ...]:
     """What the user should know about the job's image, beyond the job's own notes."""
     if job.as_is:
+        from progeny_publish.pictures.codecs.streams import PERHAPS_DAMAGED
+
         return (*(note for note in loaded.edited.notes if note == PERHAPS_DAMAGED), GOES_AS_IT_IS)
     return (*map(remark, loaded.edited.changes), *loaded.edited.notes)

@@ -1,9 +1,11 @@
 """Loading pictures on threads, a bounded way ahead of whoever uses them."""
 
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Generic, Self, TypeVar
 
 from progeny_publish.model.job import Job
@@ -13,6 +15,7 @@ T = TypeVar("T")
 _PIXELS_AHEAD = 24_000_000  # Ten radiographs fill the time that pynetdicom takes to load.
 _MOST_AHEAD = 16
 _MOST_THREADS = 3
+_NICENESS = 5
 
 
 class LookAhead(Generic[T]):
@@ -22,7 +25,7 @@ class LookAhead(Generic[T]):
         self._load = load
         self._waiting = deque(jobs)
         self._started: deque[tuple[int, Future[T]]] = deque()
-        self._pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+        self._pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), initializer=_give_way)
         self._fill()
 
     def __enter__(self) -> Self:
@@ -47,3 +50,10 @@ class LookAhead(Generic[T]):
             if self._started and pixels + sum(cost for cost, _ in self._started) > _PIXELS_AHEAD:
                 return
             self._started.append((pixels, self._pool.submit(self._load, self._waiting.popleft())))
+
+
+def _give_way() -> None:
+    """Let the thread that sends go first, since every picture must pass through it."""
+    if sys.platform == "linux":  # Elsewhere this would slow the whole process.
+        with suppress(OSError):
+            os.nice(_NICENESS)

@@ -20,7 +20,6 @@ from progeny_publish.model.outcome import Outcome
 from progeny_publish.model.progress import T
 from progeny_publish.model.text import counted
 from progeny_publish.model.worklist import Pick
-from progeny_publish.publishing.manifest_writer import listed, require_new_manifest, write_manifest
 from progeny_publish.publishing.plan import Planner, Step, jobs_in, steps_despite_faults, steps_of
 from progeny_publish.publishing.sender import deliver
 from progeny_publish.publishing.settings import Settings
@@ -79,6 +78,8 @@ def run_flow(selection: Selection, settings: Settings, front_end: FrontEnd) -> l
     after that is an outcome, not an exception.
     """
     if settings.write_manifest:
+        from progeny_publish.publishing.manifest_writer import require_new_manifest
+
         require_new_manifest(settings.write_manifest)
 
     # Gather the files, each with the facts that were given for it.
@@ -137,6 +138,8 @@ def _list_in_manifest(
     batch: Sequence[ResolvedEntry], path: Path, settings: Settings, front_end: FrontEnd
 ) -> list[Outcome]:
     """End the flow with a manifest for a person to mend. Here a fault is an outcome."""
+    from progeny_publish.publishing.manifest_writer import listed, write_manifest
+
     notes = write_manifest(batch, path, settings.config.station, front_end.track)
     steps = steps_despite_faults(batch)
     outcomes = [step if isinstance(step, Outcome) else listed(step, path) for step in steps]

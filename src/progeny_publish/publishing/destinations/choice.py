@@ -4,8 +4,6 @@ from pathlib import Path
 
 from progeny_publish.model.errors import InputError
 from progeny_publish.publishing.destinations import Destination
-from progeny_publish.publishing.destinations.folder import Folder
-from progeny_publish.publishing.destinations.medium import Medium
 from progeny_publish.publishing.destinations.pacs import Pacs
 
 
@@ -18,8 +16,12 @@ def choose_destination(
         raise InputError("--media is empty")
     named: list[Destination] = []
     if output:
+        from progeny_publish.publishing.destinations.folder import Folder
+
         named.append(Folder(Path(output)))
     if media:
+        from progeny_publish.publishing.destinations.medium import Medium
+
         named.append(Medium(Path(media), mix_patients))
     elif mix_patients:
         raise InputError("--mix-patients means something only with --media")
