@@ -9,6 +9,7 @@ from pathlib import Path
 from progeny_publish.inputs.tables import HEADER_WITHIN, IsHeader, Table, find_table
 from progeny_publish.inputs.text_files import MIB, to_text
 from progeny_publish.model.errors import InputError
+from progeny_publish.model.sharing import shared
 from progeny_publish.model.text import tidy
 
 _DELIMITERS = ",;\t|"
@@ -49,7 +50,7 @@ def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
                 ):
                     raise csv.Error
             start = reader.line_num
-            yield [_cell(cell) for cell in row]
+            yield [shared(_cell(cell)) for cell in row]
     except csv.Error:
         raise InputError(
             f"line {start + 1} has a quotation mark that is not closed, or an enormous cell"

@@ -24,6 +24,7 @@ from progeny_publish.model.notes import Note
 from progeny_publish.model.orientation import Turn
 from progeny_publish.model.picture import Page, Spacing
 from progeny_publish.model.pixel_sizes import is_too_large, size_doubt, size_in_millimetres
+from progeny_publish.model.sharing import shared
 from progeny_publish.model.sources import Source
 from progeny_publish.model.teeth import Notation, only_notation
 from progeny_publish.model.worklist import WorklistEntry
@@ -31,7 +32,6 @@ from progeny_publish.pictures.reading import PictureFile
 
 # A view or region can stand in for the teeth, and a sensor can give the pixel size.
 _FOUND_IN_OTHER_WAYS = ("tooth", "pixel-spacing")
-_NONE_FROM_HEADER: frozenset[str] = frozenset()  # The jobs of a large batch share it.
 _EARLIEST_FILE_TIME = 86400  # Windows cannot place an earlier time in its zone.
 
 
@@ -94,25 +94,25 @@ def resolve_job(
         exif_turn=exif_turn,
         facts=facts,
         kind=kind,
-        patient=_patient(facts, "" if _names_patient(picture_file) else station.issuer),
-        study=_study(facts, taken.day, station),
+        patient=shared(_patient(facts, "" if _names_patient(picture_file) else station.issuer)),
+        study=shared(_study(facts, taken.day, station)),
         taken=taken,
         taken_is_file_time=not (facts.taken or page.taken),
         request=request,
         scheduled_day=scheduled.day if scheduled else None,
-        anatomy=anatomy,
+        anatomy=shared(anatomy),
         projection=projection,
         notation=facts.notation or _notation_used(merged.origins.get("tooth")),
-        equipment=_equipment(original, sensor, station),
+        equipment=shared(_equipment(original, sensor, station)),
         sensor_bits=sensor.bits_stored if sensor and not original else None,
         source_spacing=spacing,
         source_orientation=orientation,
-        edits=edits,
+        edits=shared(edits),
         marks=(),
         original=original,
         as_is=unchanged and not edits and orientation == facts.source_orientation,
-        from_header=from_header or _NONE_FROM_HEADER,
-        notes=tuple(dict.fromkeys(problems.notes)),
+        from_header=shared(from_header),
+        notes=shared(tuple(dict.fromkeys(problems.notes))),
     )
     if misreading := misreading_of(job, merged, picture_file, sensor):
         job = replace(job, misreading=misreading)

@@ -11,6 +11,7 @@ from progeny_publish.model.encodings import parse_encoding
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import Facts
 from progeny_publish.model.parsers import parse_fact, values_agree
+from progeny_publish.model.sharing import shared
 from progeny_publish.model.sources import FactsError, Fault, Source
 from progeny_publish.model.teeth import AmbiguousTeethError
 from progeny_publish.model.text import quoted
@@ -110,7 +111,10 @@ def with_whole_name(source: Source) -> list[Source]:
     if not (family or given):
         return [source]
     spellings = {"patient-name": source.spellings.get("family-name", "family-name")}
-    return [source, replace(source, values={"patient-name": f"{family}^{given}"}, spellings=spellings)]
+    return [
+        source,
+        replace(source, values={"patient-name": shared(f"{family}^{given}")}, spellings=spellings),
+    ]
 
 
 def stated_encoding(sources: Iterable[Source]) -> str:

@@ -13,6 +13,7 @@ from progeny_publish.model.dates import DateOrder
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.parsers import parse_fact, values_agree
+from progeny_publish.model.sharing import shared
 from progeny_publish.model.sources import Fault, Source
 from progeny_publish.model.teeth import Notation
 from progeny_publish.model.text import quoted
@@ -40,7 +41,9 @@ def with_path_facts(entry: Entry, patterns: Sequence[Pattern]) -> Entry:
     """
     certain, in_doubt, problem = _understand(entry, patterns)
     return entry._replace(
-        path_facts=Source(f"{entry.file}, ", certain, entry.file.parent, _SPELLINGS, is_new_in_1_1=True),
+        path_facts=Source(
+            f"{entry.file}, ", certain, shared(entry.file.parent), _SPELLINGS, is_new_in_1_1=True
+        ),
         in_doubt=in_doubt,
         faults=(Fault(entry.where, problem),) if problem else (),
     )
@@ -108,7 +111,7 @@ def _in_doubt(readings: list[_Reading], problem: str, contradicted: tuple[str, .
 
 def _reading(facts: Sequence[str], split: Split) -> _Reading:
     """A fact that is named twice takes its first spelling."""
-    return {fact: split[facts.index(fact)] for fact in facts}
+    return {fact: shared(split[facts.index(fact)]) for fact in facts}
 
 
 def _contradictions(facts: Sequence[str], split: Split) -> dict[str, tuple[str, str]]:

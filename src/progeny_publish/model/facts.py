@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
 
 from progeny_publish.model.fact_row import Asked, Fact, Question, Section, fact
@@ -472,6 +473,7 @@ class Facts:
         return getattr(self, field_of(name))
 
 
+@cache  # The facts of a large batch then share their keys.
 def field_of(name: str) -> str:
     """The field of `Facts` that holds the fact of this name."""
     return name.replace("-", "_")
