@@ -1,6 +1,7 @@
 """Progress, and notes that hold for many pictures."""
 
 import itertools
+import re
 import sys
 from functools import partial
 
@@ -32,6 +33,20 @@ def tick(monkeypatch, seconds, *, terminal=True):
 def test_a_long_check_shows_the_time_left(cli, archive, monkeypatch):
     tick(monkeypatch, 20)
     assert "checking [#########---------------] 2/5  0.1 images/s  0:01:00 left" in cli(archive).err
+
+
+@pytest.mark.parametrize(("count", "doing"), [(3, "reading"), (101, "comparing")])
+def test_the_guard_shows_its_progress(cli, monkeypatch, count, doing):
+    for number in range(count):
+        picture(f"export/{number}.png", number)
+    tick(monkeypatch, 20)
+    done = cli("export", "--pattern", "{patient-id}.png", flags(patient_id=None), "--dry-run")
+    assert re.search(rf"{doing} \[[#-]+\] 2/{count} ", done.err)
+
+
+def test_a_preview_shows_its_progress(cli, archive, monkeypatch):
+    tick(monkeypatch, 20)
+    assert "drawing [#########---------------] 2/5" in cli(archive, "--preview", "all.png").err
 
 
 @pytest.mark.parametrize(

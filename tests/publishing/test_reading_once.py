@@ -151,3 +151,8 @@ def test_a_file_that_changes_after_the_guard_has_read_it_is_not_sent(cli, pacs, 
     done = cli(three_patients(), "--to", pacs.to, "--json")
     assert statuses(done) == ["stored", "failed", "stored"]
     assert "changed after it was checked" in done.lines[1]["message"]
+
+
+def test_a_preview_decodes_each_picture_once(cli, decoded):
+    done = cli(picture("a.png"), picture("b.png", 1), flags(), "--preview", "both.png")
+    assert (done.code, len(decoded)) == (0, 2)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from progeny_publish.inputs.entries import ResolvedEntry
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.job import Job
+from progeny_publish.model.progress import Track, untracked
 
 Key = Callable[[Job], Hashable]
 
@@ -31,20 +32,28 @@ def members_of(batch: Sequence[ResolvedEntry]) -> list[Member]:
 
 def groups(members: list[Member], key: Key) -> list[list[Member]]:
     """Each set of two or more members that share a key."""
-    found: defaultdict[Hashable, list[Member]] = defaultdict(list)
-    for member in members:
-        # An unreadable picture is in no group. It fails by itself later.
-        with suppress(OSError, PictureError):
-            found[key(member.job)].append(member)
-    return [group for group in found.values() if len(group) > 1]
+    return _divided([members], key, untracked)
 
 
-def repeats(members: list[Member], tests: Sequence[Key], differing: Key) -> list[list[Member]]:
+def repeats(
+    members: list[Member], tests: Sequence[Key], differing: Key, track: Track = untracked
+) -> list[list[Member]]:
     """Groups that are alike by every test, yet differ in one key. A test runs only where it can matter."""
     suspects = [members]
     for test in tests:
-        suspects = [alike for group in _mixed(suspects, differing) for alike in groups(group, test)]
+        suspects = _divided(_mixed(suspects, differing), test, track)
     return _mixed(suspects, differing)
+
+
+def _divided(wholes: list[list[Member]], key: Key, track: Track) -> list[list[Member]]:
+    """Within each whole, the sets of two or more members that share a key."""
+    found: defaultdict[Hashable, list[Member]] = defaultdict(list)
+    numbered = [(number, member) for number, whole in enumerate(wholes) for member in whole]
+    for number, member in track(numbered, "comparing"):
+        # An unreadable picture is in no group. It fails by itself later.
+        with suppress(OSError, PictureError):
+            found[number, key(member.job)].append(member)
+    return [group for group in found.values() if len(group) > 1]
 
 
 def _mixed(candidates: list[list[Member]], key: Key) -> list[list[Member]]:

@@ -13,6 +13,7 @@ from progeny_publish.model.attempt import Attempt, History
 from progeny_publish.model.config import Server
 from progeny_publish.model.names import display_name, issuers_agree
 from progeny_publish.model.outcome import Status
+from progeny_publish.model.progress import Track
 from progeny_publish.model.sources import Fault
 from progeny_publish.model.text import quoted
 from progeny_publish.pictures.likeness import SAME_FILE
@@ -41,10 +42,13 @@ def first_other_patient(patient_id: str, issuer: str, holders: Iterable[Holder])
     return None
 
 
-def listed_for_two_patients(members: list[Member], spool: Spool) -> Iterator[tuple[Member, Fault]]:
+def listed_for_two_patients(
+    members: list[Member], spool: Spool, track: Track
+) -> Iterator[tuple[Member, Fault]]:
     """Before anything is sent: a fault for each entry whose picture another patient's entry has too."""
     is_small = len(members) <= MOST_DECODED
-    for group in _same_pixels(members, spool) if is_small else repeats(members, SAME_FILE, _PATIENT):
+    alike = _same_pixels(members, spool, track) if is_small else repeats(members, SAME_FILE, _PATIENT, track)
+    for group in alike:
         for member in group:
             if other := first_other_patient(
                 member.job.patient.id, member.job.patient.issuer, map(_listed, group)
@@ -77,11 +81,11 @@ def holders_in_history(attempt: Attempt, history: History, server: Server) -> It
             )
 
 
-def _same_pixels(members: list[Member], spool: Spool) -> list[list[Member]]:
+def _same_pixels(members: list[Member], spool: Spool, track: Track) -> list[list[Member]]:
     """Only pictures of one size are decoded, and the spool keeps them for sending."""
     of_one_size = repeats(members, [lambda job: frozenset(job.edits.source_size)], _PATIENT)
     suspects = [member for group in of_one_size for member in group]
-    spool.fill([member.job for member in suspects])
+    spool.fill([member.job for member in suspects], track)
     return repeats(suspects, [spool.pixel_digest], _PATIENT)
 
 

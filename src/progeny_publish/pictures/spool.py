@@ -10,8 +10,16 @@ from typing import IO, NamedTuple
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.job import Job
 from progeny_publish.model.picture import Picture
+from progeny_publish.model.progress import Track, untracked
 from progeny_publish.pictures.look_ahead import LookAhead
-from progeny_publish.pictures.reading import decode_source, read_file, require_unchanged, verbatim_of
+from progeny_publish.pictures.reading import (
+    LoadedPicture,
+    decode_source,
+    loaded_picture,
+    read_file,
+    require_unchanged,
+    verbatim_of,
+)
 
 _MOST_IN_MEMORY = 16 * 1024**2
 _MOST_BYTES = 2 * 1024**3
@@ -35,11 +43,11 @@ class Spool:
         self._kept: dict[Hashable, _Kept] = {}
         self._digests: dict[Hashable, str] = {}
 
-    def fill(self, jobs: Sequence[Job]) -> None:
+    def fill(self, jobs: Sequence[Job], track: Track = untracked) -> None:
         """Decode and keep these jobs' pictures, several at a time. One that cannot be read is passed over."""
         distinct = list({_key(job): job for job in jobs}.values())
         with LookAhead(distinct, self.pixel_digest) as digests:
-            for _ in distinct:
+            for _ in track(distinct, "reading"):
                 with suppress(PictureError):
                     next(digests)
 
@@ -52,6 +60,12 @@ class Spool:
         self._digests[_key(job)] = picture.digest
         self._keep(job, data, picture if isinstance(picture, Picture) else None)
         return picture.digest
+
+    def load_picture(self, job: Job) -> LoadedPicture:
+        """The job's picture with its edits. Its pixels are kept from now on. Raises PictureError."""
+        self.pixel_digest(job)
+        data = self.read_file(job)
+        return loaded_picture(job, data, self.decode_source(job, data))
 
     def read_file(self, job: Job) -> bytes:
         """The bytes of the job's file. Raises PictureError, also if the file changed after its check."""

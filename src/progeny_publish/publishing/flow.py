@@ -106,7 +106,7 @@ def publish_entries(entries: Sequence[Entry], settings: Settings, front_end: Fro
     if settings.preview:
         from progeny_publish.publishing.preview import draw_preview
 
-        drawn = draw_preview(steps, settings.preview)
+        drawn = draw_preview(steps, settings.preview, settings.spool, front_end.track)
         front_end.tell(remark(f"{counted(drawn, 'picture')} drawn in {settings.preview}"))
 
     with front_end.delivering(steps, settings):

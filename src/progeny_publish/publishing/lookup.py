@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from progeny_publish.model.errors import NetworkError
 from progeny_publish.model.names import issuers_agree
 from progeny_publish.model.pacs_patient import PacsPatient
+from progeny_publish.model.progress import Track, untracked
 from progeny_publish.publishing.settings import Settings
 
 __all__ = ["PacsPatient", "PatientLookup", "look_up_patient"]
@@ -13,8 +14,8 @@ __all__ = ["PacsPatient", "PatientLookup", "look_up_patient"]
 class PatientLookup:
     """Asks about each ID once, and keeps the answer. Its methods raise NetworkError if it gets none."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, track: Track = untracked) -> None:
+        self._settings, self._track = settings, track
         self._answers: dict[str, list[PacsPatient]] = {}
 
     def holders(self, patient_ids: Iterable[str]) -> dict[str, list[PacsPatient]]:
@@ -25,7 +26,7 @@ class PatientLookup:
 
             try:
                 with querying(self._settings.calling_ae()) as queries:
-                    for patient_id in new:
+                    for patient_id in self._track(new, "looking up"):
                         self._answers[patient_id] = queries.patients(patient_id)
             except NetworkError as error:
                 raise NetworkError(

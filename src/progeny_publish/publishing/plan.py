@@ -28,7 +28,7 @@ class Planner:
 
     def __init__(self, settings: Settings, pick: Pick | None = None, track: Track = untracked) -> None:
         self.settings, self._track = settings, track
-        self.lookup = PatientLookup(settings) if settings.looks_up else None
+        self.lookup = PatientLookup(settings, track) if settings.looks_up else None
         self._find_scheduled: FindScheduled | None = None
         if settings.worklist:
             from progeny_publish.publishing.worklist import Worklist
@@ -43,7 +43,7 @@ class Planner:
         members = members_of(batch)
         faults = list(batch_faults(members))
         if not self.settings.reassign:
-            faults += listed_for_two_patients(members, self.settings.spool)
+            faults += listed_for_two_patients(members, self.settings.spool, self._track)
         for member, fault in faults:
             member.resolved.faults.append(fault)
         return batch

@@ -7,16 +7,17 @@ from pathlib import Path
 
 from progeny_publish.model.errors import InputError, PictureError, reason
 from progeny_publish.model.files import whole_file
+from progeny_publish.model.progress import Track
 from progeny_publish.pictures import preview
 from progeny_publish.pictures.formats import is_preview
 from progeny_publish.pictures.look_ahead import LookAhead
-from progeny_publish.pictures.reading import load_picture
+from progeny_publish.pictures.spool import Spool
 from progeny_publish.publishing.plan import Step, jobs_in
 
 MOST_PICTURES = 120
 
 
-def draw_preview(steps: Sequence[Step], target: Path) -> int:
+def draw_preview(steps: Sequence[Step], target: Path, spool: Spool, track: Track) -> int:
     """Draw the plan's pictures, and give their count. Delivery reports any that cannot be read."""
     jobs = jobs_in(steps)
     if target.suffix.lower() != ".png":
@@ -28,8 +29,8 @@ def draw_preview(steps: Sequence[Step], target: Path) -> int:
     if len(jobs) > MOST_PICTURES:
         raise InputError(f"--preview draws up to {MOST_PICTURES} pictures, not {len(jobs)}; choose fewer")
     panels, cell = [], preview.cell_size(jobs)
-    with LookAhead(jobs, load_picture) as pictures:
-        for job in jobs:
+    with LookAhead(jobs, spool.load_picture) as pictures:
+        for job in track(jobs, "drawing"):
             with suppress(PictureError):
                 panels.append(preview.panel(job, next(pictures).edited, cell))
     if panels:
