@@ -21,6 +21,7 @@ import pictures
 DCMTK = Path("/usr/bin")  # pynetdicom installs scripts of the same names.
 OURS = [sys.executable, "-m", "progeny_publish"]
 IMPORT = [sys.executable, "-c", "import pynetdicom"]
+BARE = [sys.executable, str(Path(__file__).absolute().with_name("bare.py"))]
 FACTS = ["--patient-id", "P", "--pixel-spacing", "0.019"]
 STATE = Path("state")
 MOST_MEGABYTES = 250
@@ -40,6 +41,7 @@ class Row(NamedTuple):
     limit: float
     aim: float | None = None
     is_long: bool = False
+    floor: list[str] | None = None  # It does only a part of our work, and so shows what bounds the ratio.
 
 
 def timed(command: list[str], expected: int = 0) -> Run:
@@ -92,6 +94,7 @@ def headline(port: int) -> list[Row]:
             ["sh", "-ec", f"{storescu(port)} dicom/*"],
             3.5,
             1.5,
+            floor=[*publish(port), "dicom", "--dry-run"],
         ),
         Row("`--resume` of 180 PNG", [*batch, "--resume"], batch, 0.2, 0.1, is_long=True),
         Row(
@@ -100,6 +103,7 @@ def headline(port: int) -> list[Row]:
             ["sh", "-ec", f"ls png | xargs -P2 -n1 sh -c '{convert}'; {storescu(port)} made/*.png.dcm"],
             0.65,
             0.55,
+            floor=[*BARE, "png"],
         ),
         Row("One 16-bit PNG", [*publish(port), *FACTS, "png/01.png", "--tooth", "46"], IMPORT, 1.6, 1.2),
         Row("`--help`", [*OURS, "--help"], IMPORT, 0.35),
@@ -107,16 +111,18 @@ def headline(port: int) -> list[Row]:
 
 
 def compare(rows: list[Row], rounds: int, misses: list[bool]) -> None:
-    print("| Work | Ours | Compared with | Ratio | Limit | Aim | Our peak memory | |")
-    print("|---|---|---|---|---|---|---|---|")
+    print("| Work | Ours | Compared with | Ratio | Limit | Aim | Floor | Our peak memory | |")
+    print("|---|---|---|---|---|---|---|---|---|")
     for row in rows:
         # Ours goes second, so that `--resume` follows its first run.
-        other, us = side_by_side([row.other, row.ours], math.ceil(rounds / 2) if row.is_long else rounds)
+        commands = [row.other, row.ours, *filter(None, [row.floor])]
+        other, us, *floor = side_by_side(commands, math.ceil(rounds / 3) if row.is_long else rounds)
         ratio = us.seconds / other.seconds
+        least = f"{floor[0].seconds / other.seconds:.2f}" if floor else ""
         met = verdict(ratio <= row.limit and us.megabytes <= MOST_MEGABYTES, misses)
         print(
             f"| {row.work} | {us.seconds:.3f} s | {other.seconds:.3f} s | {ratio:.2f} | "
-            f"{row.limit} | {row.aim or ''} | {us.megabytes:.0f} MB | {met} |"
+            f"{row.limit} | {row.aim or ''} | {least} | {us.megabytes:.0f} MB | {met} |"
         )
 
 
@@ -203,7 +209,7 @@ def start_storescp() -> tuple[subprocess.Popen[bytes], int]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--rounds", type=int, default=9, help="timed runs of each command, after one to warm up"
+        "--rounds", type=int, default=15, help="timed runs of each command, after one to warm up"
     )
     parser.add_argument(
         "--quick", action="store_true", help="leave out BMP, the floors, the large batches and Orthanc"

@@ -4,6 +4,7 @@ import itertools
 import re
 import sys
 from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -83,3 +84,11 @@ def test_a_warning_that_proves_common_is_counted():
     notes, note = RepeatedNotes([]), warning("it is blank")
     assert [notes.due_now(note, str(number)) for number in range(9)] == [note, note, *[None] * 7]
     assert list(map(str, notes.due_at_end())) == ["warning: it is blank (7 more pictures)"]
+
+
+def test_rows_that_lack_the_notation_share_a_line(cli):
+    rows = (f"{picture(f'{number}.png', number)},31" for number in range(9))
+    Path("list.csv").write_text("\n".join(["file,tooth", *rows]))
+    done = cli("--manifest", "list.csv", flags(tooth=None), "--dry-run")
+    (line,) = done.err.splitlines()
+    assert "row 4, column tooth and 6 more: '31' names different teeth" in line

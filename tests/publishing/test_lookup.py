@@ -13,7 +13,7 @@ from progeny_publish.model.names import names_agree
 from progeny_publish.model.sources import Source
 from progeny_publish.publishing.destinations.pacs import Pacs
 from progeny_publish.publishing.hot_folder.watcher import HotFolder
-from progeny_publish.publishing.lookup import look_up_patient
+from progeny_publish.publishing.lookup import PatientLookup, look_up_patient
 from progeny_publish.publishing.settings import Settings
 
 from support import servers
@@ -279,3 +279,10 @@ def test_orthanc_can_spell_latin_1_and_no_more(cli, orthanc):
     for how in ([], ["--verify"]):
         done = cli(picture(), flags(patient_id="T2", patient_name="Tran^Đan"), how)
         assert (done.code, "has lost letters" in done.err) == (0, True)
+
+
+def test_looking_many_patients_up_shows_its_progress(orthanc):
+    shown = []
+    lookup = PatientLookup(Settings(load_config(None), Pacs()), lambda ids, doing: shown.append(ids) or ids)
+    assert lookup.holders(["1", "2", "1"]) == {"1": [], "2": []}
+    assert shown == [["1", "2"]]

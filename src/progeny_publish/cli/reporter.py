@@ -106,7 +106,8 @@ def fault_lines(faults: Sequence[Fault]) -> list[str]:
     """Every fault once. Files that lack the same fact share a line."""
     places: dict[object, list[Fault]] = {}
     for fault in dict.fromkeys(faults):
-        shared = fault.lacking and ", column " not in fault.where
+        # An empty cell is mended in its own row, but one option states the notation for all rows.
+        shared = fault.lacking == "notation" or (fault.lacking and ", column " not in fault.where)
         places.setdefault(fault.message if shared else fault, []).append(fault)
     lines = [f"{_few([fault.where for fault in alike])}: {alike[0].message}" for alike in places.values()]
     if len(lines) == 1:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING
 
 from pydicom import Dataset
 from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
@@ -16,15 +17,17 @@ from progeny_publish.network.internals import InlineAssociation
 from progeny_publish.network.link import LinkError
 from progeny_publish.objects.files import as_it_is, data_set_parts
 from progeny_publish.pictures.dicom.attributes import text_of
-from progeny_publish.pictures.dicom.verbatim import Verbatim
+
+if TYPE_CHECKING:
+    from progeny_publish.pictures.dicom.verbatim import Verbatim
 
 _GENERAL_WARNINGS = (0x0001, 0x0107, 0x0116)  # See PS3.7 annex C. All other warnings are Bxxx.
 log = logging.getLogger(__name__)
 
 
-def store(calling_ae: CallingAE, content: Dataset | Verbatim) -> Verdict:
+def store(calling_ae: CallingAE, content: "Dataset | Verbatim") -> Verdict:
     """Send one object, and say what became of it. Network faults and interruptions are verdicts too."""
-    header = content.header if isinstance(content, Verbatim) else content
+    header = content if isinstance(content, Dataset) else content.header
     sop_class, sop_instance = text_of(header, "SOPClassUID"), text_of(header, "SOPInstanceUID")
     try:
         with calling_ae.associate(sop_class) as association:
@@ -40,7 +43,7 @@ def store(calling_ae: CallingAE, content: Dataset | Verbatim) -> Verdict:
 
 
 def _encoded(
-    association: InlineAssociation, content: Dataset | Verbatim
+    association: InlineAssociation, content: "Dataset | Verbatim"
 ) -> tuple[int, list[bytes | memoryview]]:
     """The best context that was accepted, and the data set in its transfer syntax. Raises PictureError."""
     contexts = {
@@ -48,7 +51,7 @@ def _encoded(
     }
     is_implicit = ExplicitVRLittleEndian not in contexts
     context_id = contexts[ImplicitVRLittleEndian if is_implicit else ExplicitVRLittleEndian]
-    if not isinstance(content, Verbatim):
+    if isinstance(content, Dataset):
         return context_id, data_set_parts(content, is_implicit=is_implicit)
     if is_implicit:
         return context_id, data_set_parts(as_it_is(content.file), is_implicit=True)
