@@ -8,7 +8,6 @@ from typing import NamedTuple
 from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.inputs.folders import list_pictures
 from progeny_publish.inputs.merge import stated_encoding
-from progeny_publish.inputs.path_facts import with_path_facts
 from progeny_publish.inputs.patterns import Pattern
 from progeny_publish.inputs.series import assign_views, in_series_order
 from progeny_publish.model.config import Station
@@ -37,6 +36,8 @@ def gather(selection: Selection, station: Station, track: Track = untracked) -> 
     if selection.folder:
         named = [entry._replace(folder=selection.folder) for entry in named]
     if selection.patterns:
+        from progeny_publish.inputs.path_facts import with_path_facts
+
         named = [with_path_facts(entry, selection.patterns) for entry in track(named, "matching")]
     rows: list[Entry] = []
     if manifest:

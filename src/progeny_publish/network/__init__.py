@@ -1,1 +1,7 @@
 """DICOM networking: the only importer of pynetdicom."""
+
+from pydicom.config import disable_value_validation
+
+# Left to itself, pydicom would validate 3,000 of the standard's own UIDs while pynetdicom loads.
+with disable_value_validation():
+    import pynetdicom  # noqa: F401 - only its loading is wanted here
