@@ -1,5 +1,6 @@
 """Every kind of picture file gives its exact values."""
 
+import itertools
 import struct
 import zlib
 from pathlib import Path
@@ -12,6 +13,7 @@ import tifffile
 from PIL import Image, ImageCms
 
 from progeny_publish import PictureError
+from progeny_publish.pictures.formats import format_of
 
 from support.pictures import flags, luminance, noise, picture, write_pgm, write_png
 from support.programs import assert_valid, call
@@ -408,29 +410,29 @@ def test_a_truncated_file_fails_alone(cli, suffix):
 
 
 @pytest.mark.parametrize("page", [1, 2])
-@pytest.mark.parametrize("level", [0, 9])
-def test_damage_to_the_last_rows_of_a_png_never_changes_its_pixels_in_silence(build, page, level):
-    """Pillow stops at the last row, and damage there can keep it from reaching the checksum."""
+def test_any_flipped_bit_in_the_pixels_of_a_png_is_refused(page):
+    """Pillow stops at the last row, so it misses damage that keeps it from reaching the checksum."""
     frames = [np.random.default_rng(seed).integers(0, 4, (12, 40), dtype=np.uint8) for seed in range(page)]
     first, *later = map(Image.fromarray, frames)
-    first.save("a.png", save_all=True, append_images=later, compress_level=level)
+    first.save("a.png", save_all=True, append_images=later)
     whole = Path("a.png").read_bytes()
-    stream_end = whole.rindex(b"IEND") - 8
-    refused = 0
-    for position in range(stream_end - 40, stream_end):
-        for bit in (1, 16):
-            Path("a.png").write_bytes(
-                whole[:position] + bytes([whole[position] ^ bit]) + whole[position + 1 :]
-            )
-            try:
-                assert build("a.png", page=page).PixelData == frames[-1].tobytes()
-            except PictureError:
-                refused += 1
-    assert refused > 70
+    decode = format_of(whole).decode
+    assert decode(whole, page - 1).bands[0].tobytes() == frames[-1].tobytes()
+
+    def content_of(name):
+        start = whole.rindex(name) + 4
+        return range(start, start + int.from_bytes(whole[start - 8 : start - 4]))
+
+    positions = [*content_of(b"fcTL"), *content_of(b"fdAT")] if later else content_of(b"IDAT")
+    for position, bit in itertools.product(positions, range(8)):
+        damaged = bytearray(whole)
+        damaged[position] ^= 1 << bit
+        with pytest.raises(ValueError, match="checksum"):
+            decode(bytes(damaged), page - 1)
 
 
 @pytest.mark.parametrize("options", [[], ["-t", "-w", "16", "-l", "16"], ["-f", "lsb2msb"]])
-def test_damage_to_a_deflated_tiff_never_changes_its_pixels_in_silence(build, options):
+def test_damage_to_each_byte_of_a_deflated_tiff_is_noticed(build, options):
     values = np.random.default_rng(1).integers(0, 4, (12, 40), dtype=np.uint8)
     tifffile.imwrite("plain.tif", values)
     call("tiffcp", "-c", "zip", *options, "plain.tif", "a.tif")
@@ -446,6 +448,21 @@ def test_damage_to_a_deflated_tiff_never_changes_its_pixels_in_silence(build, op
         except PictureError:
             refused += 1
     assert refused > count * 0.9
+
+
+@pytest.mark.parametrize("stated_length", [lambda count: 0, lambda count: count - 4], ids=["none", "short"])
+def test_a_deflated_tiff_with_a_careless_strip_length_is_still_checked(build, stated_length):
+    values = np.random.default_rng(1).integers(0, 4, (12, 40), dtype=np.uint8)
+    tifffile.imwrite("a.tif", values, compression="zlib")
+    with tifffile.TiffFile("a.tif", mode="r+b") as file:
+        start, count = file.pages[0].dataoffsets[0], file.pages[0].databytecounts[0]
+        file.pages[0].tags["StripByteCounts"].overwrite(stated_length(count))
+    assert build("a.tif").PixelData == values.tobytes()
+    with Path("a.tif").open("r+b") as stream:
+        stream.seek(start + count - 12)
+        stream.write(bytes(8))
+    with pytest.raises(PictureError, match="damaged"):
+        build("a.tif")
 
 
 @pytest.mark.parametrize(("content", "words"), [(b"", "is empty"), (b"BMW service notes", "not a picture")])
@@ -484,10 +501,10 @@ def test_bmp_whose_palette_looks_like_another_depth(pixels, bits, greys):
     assert pixels("a.bmp") == np.array(greys)[indexes].tolist()
 
 
-def with_pixel_stream(change):
+def with_pixel_stream(change, chunk=b"IDAT"):
     """Rewrite a.png, with right CRCs, so that only the zlib stream itself can show what is wrong."""
     chunks = [
-        (name, change(data) if name == b"IDAT" else data)
+        (name, change(data) if name == chunk else data)
         for name, data in png.Reader(filename="a.png").chunks()
     ]
     with Path("a.png").open("wb") as stream:
@@ -504,14 +521,19 @@ def test_a_png_with_too_few_rows_is_refused_and_one_with_black_rows_is_not(build
         build(with_pixel_stream(lambda stream: zlib.compress(zlib.decompress(stream)[:-27])))
 
 
+def only_flushed(stream):
+    compressor = zlib.compressobj()
+    return compressor.compress(zlib.decompress(stream)) + compressor.flush(zlib.Z_SYNC_FLUSH)
+
+
 def with_a_surplus_row(stream):
     return zlib.compress(zlib.decompress(stream) + bytes(27))
 
 
 @pytest.mark.parametrize(
     "change",
-    [with_a_surplus_row, lambda stream: stream + bytes(5), lambda stream: stream[:-4]],
-    ids=["a surplus row", "padding", "no checksum"],
+    [with_a_surplus_row, lambda stream: stream + bytes(5), lambda stream: stream[:-4], only_flushed],
+    ids=["a surplus row", "padding", "no checksum", "never closed"],
 )
 def test_a_careless_png_stream_gives_its_pixels(pixels, change):
     values = noise(bits=16)
@@ -524,6 +546,24 @@ def test_a_png_stream_with_a_wrong_checksum_is_refused(build, change):
     write_png("a.png", noise(bits=16))
     with pytest.raises(PictureError, match="incorrect data check"):
         build(with_pixel_stream(lambda stream: change(stream)[:-4] + b"\0\0\0\1"))
+
+
+@pytest.mark.parametrize(("page", "chunk"), [(1, b"IDAT"), (2, b"IDAT"), (2, b"fdAT")])
+def test_a_png_stream_that_was_damaged_before_it_was_written_is_refused(build, page, chunk):
+    chance = np.random.default_rng(1)
+    first, second = (Image.fromarray(chance.integers(0, 4, (12, 40), dtype=np.uint8)) for _ in range(2))
+    for _ in range(60):
+        first.save("a.png", save_all=True, append_images=[second])
+        with_pixel_stream(lambda stream: stream[:-9] + chance.bytes(3) + stream[-6:], chunk)
+        with pytest.raises(PictureError, match="damaged"):
+            build("a.png", page=page)
+
+
+def test_a_later_frame_with_too_few_rows_is_refused(build):
+    Image.fromarray(noise()).save("a.png", save_all=True, append_images=[Image.fromarray(noise(seed=1))])
+    with_pixel_stream(lambda data: data[:4] + zlib.compress(zlib.decompress(data[4:])[:-14]), b"fdAT")
+    with pytest.raises(PictureError, match="lacks its last rows"):
+        build("a.png", page=2)
 
 
 def test_a_jpeg_that_was_cut_and_closed_gets_a_warning(cli):

@@ -1,6 +1,5 @@
 """PNG. Pillow's own loader keeps only the high byte of 16-bit colour, so its decoder is driven from here."""
 
-import zlib
 from dataclasses import replace
 from io import BytesIO
 from typing import IO
@@ -14,6 +13,7 @@ from progeny_publish.model.orientation import Size
 from progeny_publish.pictures.pages import Header, pillow_header
 from progeny_publish.pictures.png_chunks import Chunks
 from progeny_publish.pictures.raster import Raster, from_bands, from_pillow, spread_note
+from progeny_publish.pictures.zlib_streams import inflated
 
 _GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGB_ALPHA = 0, 2, 3, 4, 6
 _SAMPLES = {_GREY: 1, _RGB: 3, _PALETTE: 1, _GREY_ALPHA: 2, _RGB_ALPHA: 4}
@@ -38,17 +38,31 @@ def decode(data: bytes, page: int) -> Raster:
     if page and depth == 16:
         raise PictureError("the later frames of a 16-bit animated PNG cannot be read exactly")
     header.info["icc_profile"] = chunks.icc_profile
-    if page:
-        chunks.require_intact_pixels()
-        header.seek(page)
-        return from_pillow(header)
-    if chunks.for_pixels[-1][0] != b"IEND":
+    if not page and chunks.for_pixels[-1][0] != b"IEND":
         raise EOFError("the PNG has no end marker")
-    stored = _stored(chunks, _row_bytes(header.size, depth * _SAMPLES[colour_type], interlaced))
+    chunks.require_intact_pixels()
+    frames = chunks.frames()
+
+    def rows(number: int) -> bytes | bytearray:
+        """A frame's rows, each with its filter. Pillow would leave missing ones black."""
+        size, parts = frames[number]
+        length = _inflated_length(size, depth * _SAMPLES[colour_type], interlaced)
+        found = inflated(b"".join(parts), length)
+        if len(found) < length:
+            raise EOFError("the PNG lacks its last rows")
+        return found
+
+    if page:
+        header.seek(page)
+        for number in range(page + 1):  # Each frame is laid on those before it.
+            rows(number)
+        return from_pillow(header)
 
     def unpacked(mode: str, layout: object) -> Image.Image:
+        # A stream without compression leaves Pillow only the filters to undo, since it inflates more slowly.
+        stream = deflate.zlib_compress(rows(0), 0)
         image = Image.new(mode, header.size, None)  # Every row is there, so filling it first is wasted time.
-        image.frombytes(stored, "zip", layout, interlaced)  # This one call runs outside the interpreter lock.
+        image.frombytes(stream, "zip", layout, interlaced)  # This one call runs outside the interpreter lock.
         return image
 
     if depth < 16 or colour_type == _GREY:
@@ -71,30 +85,10 @@ def decode(data: bytes, page: int) -> Raster:
     return replace(raster, icc_profile=chunks.icc_profile)
 
 
-def _row_bytes(size: Size, pixel_bits: int, interlaced: int) -> int:
+def _inflated_length(size: Size, pixel_bits: int, interlaced: int) -> int:
     """How many bytes all rows take before compression. Each starts with the number of its filter."""
     total = 0
     for left, top, across, down in _ADAM7 if interlaced else [(0, 0, 1, 1)]:
         if columns := len(range(left, size[0], across)):
             total += len(range(top, size[1], down)) * (1 + (columns * pixel_bits + 7) // 8)
     return total
-
-
-def _stored(chunks: Chunks, row_bytes: int) -> bytearray:
-    """The rows as a zlib stream without compression, which leaves Pillow only the filters to undo.
-
-    Pillow inflates more slowly, leaves missing rows black, and may stop before the closing checksum.
-    """
-    compressed = b"".join(memoryview(chunk)[8:-4] for name, chunk in chunks.for_pixels if name == b"IDAT")
-    rows: bytes | bytearray
-    try:
-        rows = deflate.zlib_decompress(compressed, row_bytes)
-    except deflate.DeflateError:
-        # zlib names the damage. It also reads a stream that has surplus rows, or lacks its checksum.
-        inflater = zlib.decompressobj()
-        rows = inflater.decompress(compressed, 2 * row_bytes)
-        if not inflater.eof:
-            chunks.require_intact_pixels()
-    if len(rows) < row_bytes:
-        raise EOFError("the PNG lacks its last rows")
-    return deflate.zlib_compress(rows, 0)

@@ -5,22 +5,32 @@ import struct
 import zlib
 from bisect import bisect_left
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, NamedTuple
 
+import deflate
+
+from progeny_publish.model.orientation import Size
 from progeny_publish.pictures.metadata import EXIF, OTHER, PROFILE, RESOLUTION, Metadata, first_moment
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
-_HEAD = struct.Struct(">I4s")
+_HEAD, _SIZE = struct.Struct(">I4s"), struct.Struct(">II")
+_SEQUENCE_NUMBER_BYTES = 4
 _FRAME_BYTES = 12  # A chunk's length, name and checksum take this much.
 _COLOUR_TYPE_OFFSET = 25
-_PIXELS = (b"IDAT", b"fdAT")
-_FOR_PIXELS = (b"IHDR", b"PLTE", b"acTL", b"fcTL", *_PIXELS, b"IEND")
+_FOR_PIXELS = (b"IHDR", b"PLTE", b"IDAT", b"acTL", b"fcTL", b"fdAT", b"IEND")
 _TEXTS = (b"tEXt", b"zTXt", b"iTXt")
 _PIECES = {b"eXIf": EXIF, b"iCCP": PROFILE, b"pHYs": RESOLUTION} | dict.fromkeys(_TEXTS, "text")
 _KNOWN_NAME = re.compile(b"|".join((*_FOR_PIXELS, *_PIECES, b"tRNS")))
 _LENGTHS = {b"pHYs": 9, b"gAMA": 4, b"cHRM": 32, b"sRGB": 1, b"tIME": 7}
 _MOST_BROKEN_CHUNKS = 100
 _MOST_INFLATED_BYTES = 8 * 1024**2
+
+
+class Frame(NamedTuple):
+    """One picture in a PNG."""
+
+    size: Size
+    parts: list[memoryview]  # Joined, they are its zlib stream.
 
 
 class Chunks:
@@ -58,9 +68,23 @@ class Chunks:
             parts.append(chunk)
         return b"".join(parts)
 
+    def frames(self) -> list[Frame]:
+        """The main picture, and after it any other frames of an animation."""
+        main = Frame(_SIZE.unpack_from(self.for_pixels[0][1], 8), [])
+        frames = [main]
+        for name, chunk in self.for_pixels:
+            content = memoryview(chunk)[8:-4]
+            if name == b"IDAT":
+                main.parts.append(content)
+            elif name == b"fcTL" and main.parts:  # One that stands earlier describes the main picture.
+                frames.append(Frame(_SIZE.unpack_from(content, _SEQUENCE_NUMBER_BYTES), []))
+            elif name == b"fdAT" and len(frames) > 1:
+                frames[-1].parts.append(content[_SEQUENCE_NUMBER_BYTES:])
+        return frames
+
     def require_intact_pixels(self) -> None:
-        """Raise ValueError if a chunk of pixels fails its CRC. It stands in for zlib's checksum."""
-        if not all(_has_right_crc(chunk) for name, chunk in self.for_pixels if name in _PIXELS):
+        """Raise ValueError if a chunk that the pixels depend on fails its CRC. Pillow checks only a few."""
+        if not all(_has_right_crc(chunk) for name, chunk in self.for_pixels if name != b"IEND"):
             raise ValueError("its pixels do not match their checksum")
 
     def _walk(self, with_pixels: bool) -> Iterator[tuple[bytes, bytes]]:
@@ -68,7 +92,7 @@ class Chunks:
         while name != b"IEND" and position + _HEAD.size <= self._size:
             head = self._read(position, _HEAD.size)
             length, name = _HEAD.unpack(head)
-            if name in _PIXELS and not with_pixels:
+            if name in (b"IDAT", b"fdAT") and not with_pixels:
                 yield name, head
                 position = self._after_equal_chunks(position, head)
                 continue
@@ -142,7 +166,7 @@ class Chunks:
 
 
 def _has_right_crc(chunk: bytes) -> bool:
-    return zlib.crc32(chunk[4:-4]).to_bytes(4) == chunk[-4:]
+    return deflate.crc32(memoryview(chunk)[4:-4]).to_bytes(4) == chunk[-4:]
 
 
 def _keyword_and_text(name: bytes, content: bytes) -> tuple[bytes, bytes]:

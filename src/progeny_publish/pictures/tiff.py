@@ -1,8 +1,8 @@
 """TIFF: its pages, and the choice between Pillow's loader and our own unpacking."""
 
-import zlib
 from dataclasses import replace
 from io import BytesIO
+from itertools import zip_longest
 from typing import IO
 
 from PIL.ExifTags import Base as Tag
@@ -20,11 +20,13 @@ from progeny_publish.pictures.raster import Raster, from_bands, from_pillow, los
 from progeny_publish.pictures.tags import Directory, TagFile
 from progeny_publish.pictures.tiff_samples import FLOAT, UNSIGNED, Layout
 from progeny_publish.pictures.unsigned import from_floats, from_integers
+from progeny_publish.pictures.zlib_streams import inflated
 
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE = 0, 1, 2, 3
 _INCH, _CENTIMETRE = 2, 3
 _UNCOMPRESSED, _DEFLATE = 1, (8, 32946)
 _LOWEST_BIT_FIRST = 2
+_MOST_PADDING_ROWS = 1024
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _REDUCED_OR_MASK = 0b101
 _LOSSY_METHODS = {6: JPEG_METHOD, 7: JPEG_METHOD, 50001: ""}
@@ -140,16 +142,15 @@ def decode(data: bytes, page: int) -> Raster:
 
 
 def _require_right_checksums(data: bytes, tags: ImageFileDirectory_v2, layout: Layout) -> None:
-    """libtiff stops once a strip or a tile is full, so damage can keep it from reaching zlib's checksum."""
-    height = tags.get(Tag.TileLength) or tags.get(Tag.RowsPerStrip) or layout.height
-    most_bytes = min(2 * height * layout.row_bytes(layout.tile_width or layout.width), MAX_FILE_BYTES)
-    for start, count in set(zip(layout.offsets, layout.counts, strict=False)):
-        stream, inflater = data[start : start + count], zlib.decompressobj()
-        if tags.get(Tag.FillOrder) == _LOWEST_BIT_FIRST:
-            stream = stream.translate(_REVERSED_BITS)
-        inflater.decompress(stream, most_bytes)
-        if stream and not inflater.eof:
-            raise EOFError("its compressed pixels do not end with their checksum")
+    # A single strip may claim billions of rows, or be padded to a round number of them.
+    strip_height = min(tags.get(Tag.RowsPerStrip) or layout.height, layout.height + _MOST_PADDING_ROWS)
+    height = tags.get(Tag.TileLength) or strip_height
+    length = min(height * layout.row_bytes(layout.tile_width or layout.width), MAX_FILE_BYTES)
+    for start, count in set(zip_longest(layout.offsets, layout.counts)):
+        if start:  # A sparse file stores nothing for an empty tile.
+            stream = data[start : start + count] if count else data[start:]
+            is_reversed = tags.get(Tag.FillOrder) == _LOWEST_BIT_FIRST
+            inflated(stream.translate(_REVERSED_BITS) if is_reversed else stream, length)
 
 
 def _pillow_is_exact(layout: Layout, photometric: int | None) -> bool:
