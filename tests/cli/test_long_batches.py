@@ -1,19 +1,17 @@
 """Progress, and notes that hold for many pictures."""
 
-import itertools
 import re
 import sys
-from functools import partial
 from pathlib import Path
 
 import pytest
 
-from progeny_publish.cli import front_end
 from progeny_publish.cli.progress import Progress
 from progeny_publish.cli.repeated_notes import RepeatedNotes
 from progeny_publish.model.notes import warning
 
 from support.pictures import flags, picture
+from support.progress import tick
 
 FILE_TIME = "the time taken is the file's modification time"
 
@@ -23,12 +21,6 @@ def archive():
     for seed in range(5):
         picture(f"export/{seed}.png", seed)
     return ["export", *flags(taken=None), "--dry-run"]
-
-
-def tick(monkeypatch, seconds, *, terminal=True):
-    """Each look at the clock takes this long."""
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-    monkeypatch.setattr(front_end, "Progress", partial(Progress, clock=itertools.count(0, seconds).__next__))
 
 
 def test_a_long_check_shows_the_time_left(cli, archive, monkeypatch):
@@ -92,3 +84,17 @@ def test_rows_that_lack_the_notation_share_a_line(cli):
     done = cli("--manifest", "list.csv", flags(tooth=None), "--dry-run")
     (line,) = done.err.splitlines()
     assert "row 4, column tooth and 6 more: '31' names different teeth" in line
+
+
+def test_the_time_left_forgets_a_rush_at_the_start(monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    times = [0, *[1] * 500, *range(2, 42)]  # Skipping 500 takes a second, and then each takes one.
+    progress = Progress(600, shown=True, clock=iter(times).__next__)
+    for _ in range(540):
+        progress.advance()
+    assert capsys.readouterr().err.endswith("540/600  1.0 images/s  0:01:00 left")
+
+
+def test_a_damaged_file_must_be_put_right_before_resuming(cli, pacs):
+    Path("cut.png").write_bytes(picture().read_bytes()[:-20])
+    assert "put right what failed and run" in cli("a.png", "cut.png", flags(), "--to", pacs.to).err

@@ -13,13 +13,14 @@ from progeny_publish.model.names import names_agree
 from progeny_publish.model.sources import Source
 from progeny_publish.publishing.destinations.pacs import Pacs
 from progeny_publish.publishing.hot_folder.watcher import HotFolder
-from progeny_publish.publishing.lookup import PatientLookup, look_up_patient
+from progeny_publish.publishing.lookup import look_up_patient
 from progeny_publish.publishing.settings import Settings
 
 from support import servers
 from support.archives import seed, use
 from support.peer import ABORT, Peer, answering_queries, identifier
 from support.pictures import FACTS, flags, picture
+from support.progress import tick
 from support.settings import server, write_config
 
 
@@ -281,8 +282,9 @@ def test_orthanc_can_spell_latin_1_and_no_more(cli, orthanc):
         assert (done.code, "has lost letters" in done.err) == (0, True)
 
 
-def test_looking_many_patients_up_shows_its_progress(orthanc):
-    shown = []
-    lookup = PatientLookup(Settings(load_config(None), Pacs()), lambda ids, doing: shown.append(ids) or ids)
-    assert lookup.holders(["1", "2", "1"]) == {"1": [], "2": []}
-    assert shown == [["1", "2"]]
+def test_looking_patients_up_shows_its_progress(cli, orthanc, monkeypatch):
+    for number in range(3):
+        picture(f"export/{number}.png", number)
+    tick(monkeypatch, 20)
+    done = cli("export", "--pattern", "{patient-id}.png", flags(patient_id=None), "--dry-run")
+    assert re.search(r"looking up \[[#-]+\] 2/3 ", done.err)

@@ -14,7 +14,7 @@ from progeny_publish.model.sources import Fault
 from progeny_publish.model.text import counted
 
 _INDENT = " " * 9
-_LASTING = (Trouble.OBJECT, Trouble.UID_TAKEN)
+_LASTING = (Trouble.OBJECT, Trouble.UID_TAKEN, Trouble.UNFINISHED)
 
 
 class Reporter:
