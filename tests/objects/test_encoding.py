@@ -7,6 +7,7 @@ import pytest
 from pydicom import Dataset
 from pydicom.filebase import DicomBytesIO
 from pydicom.filewriter import write_dataset
+from pydicom.valuerep import PersonName
 
 from progeny_publish import build_dataset
 from progeny_publish.objects.elements import instance
@@ -75,18 +76,35 @@ def test_the_bytes_are_those_that_pydicom_writes(is_implicit):
 
 
 def test_changing_one_dataset_changes_no_later_one():
-    changed = build_dataset(picture(), FACTS)
+    attributes = {"SOPClassUID": "1.2", "SOPInstanceUID": "1.2.3", "PatientID": "1001"}
+    attributes |= {"ImageType": ["A", "B"], "AnatomicRegionSequence": [{"CodeValue": "7"}]}
+    changed = instance(attributes)
     changed.PatientID = "someone else"
-    changed.ImagerPixelSpacing[0] = "9"
-    changed.PrimaryAnatomicStructureSequence[0].CodeValue = "0"
+    changed.ImageType[0] = "C"
+    changed.AnatomicRegionSequence[0].CodeValue = "8"
     assert b"someone else" in b"".join(data_set_parts(changed, is_implicit=False))
 
-    later = build_dataset("a.png", FACTS)
-    assert later.PatientID == FACTS["patient-id"]
-    assert later.ImagerPixelSpacing[0] == float(FACTS["pixel-spacing"])
-    assert later.PrimaryAnatomicStructureSequence[0].CodeValue != "0"
+    later = instance(attributes)
+    assert (later.PatientID, later.ImageType[0], later.AnatomicRegionSequence[0].CodeValue) == (
+        "1001",
+        "A",
+        "7",
+    )
 
 
 def test_a_misspelt_keyword_is_an_error():
     with pytest.raises(KeyError, match="PatientId"):
         instance({"PatientId": None})
+
+
+def test_a_built_dataset_can_be_saved_in_another_character_set():
+    built = build_dataset(picture(), FACTS | {"patient-name": "\u0418\u0432\u0430\u043d^"})
+    copy = Dataset(built)
+    copy.SpecificCharacterSet = "ISO_IR 144"
+    assert "\u0418\u0432\u0430\u043d".encode("iso8859_5") in written(copy, is_implicit=False)
+
+
+def test_text_of_any_type_decides_the_character_set():
+    name = "\u0418\u0432\u0430\u043d^"
+    dataset = instance({"SOPClassUID": "1.2", "SOPInstanceUID": "1.2.3", "PatientName": PersonName(name)})
+    assert name.encode() in b"".join(data_set_parts(dataset, is_implicit=False))

@@ -32,7 +32,7 @@ def members_of(batch: Sequence[ResolvedEntry]) -> list[Member]:
 
 def groups(members: list[Member], key: Key) -> list[list[Member]]:
     """Each set of two or more members that share a key."""
-    return _divided([members], key, untracked)
+    return _subgroups([members], key, untracked)
 
 
 def repeats(
@@ -41,14 +41,14 @@ def repeats(
     """Groups that are alike by every test, yet differ in one key. A test runs only where it can matter."""
     suspects = [members]
     for test in tests:
-        suspects = _divided(_mixed(suspects, differing), test, track)
+        suspects = _subgroups(_mixed(suspects, differing), test, track)
     return _mixed(suspects, differing)
 
 
-def _divided(wholes: list[list[Member]], key: Key, track: Track) -> list[list[Member]]:
-    """Within each whole, the sets of two or more members that share a key."""
+def _subgroups(candidates: list[list[Member]], key: Key, track: Track) -> list[list[Member]]:
+    """Within each group of candidates, the sets of two or more members that share a key."""
     found: defaultdict[Hashable, list[Member]] = defaultdict(list)
-    numbered = [(number, member) for number, whole in enumerate(wholes) for member in whole]
+    numbered = [(number, member) for number, group in enumerate(candidates) for member in group]
     for number, member in track(numbered, "comparing"):
         # An unreadable picture is in no group. It fails by itself later.
         with suppress(OSError, PictureError):

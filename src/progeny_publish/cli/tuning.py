@@ -12,7 +12,7 @@ def tune_process() -> None:
     """Call this before pydicom is imported."""
     # pydicom would load GDCM at every start. Only the process that decodes a stream needs it.
     sys.modules.setdefault("gdcm", None)  # type: ignore[arg-type]
-    # It would also search the disk for the example files of its manual.
+    # pydicom would also search the disk for the example files of its manual.
     sys.modules.setdefault("pydicom.examples", ModuleType("pydicom.examples"))
     # The libraries make many lasting objects as they load, which the collector would search again and again.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

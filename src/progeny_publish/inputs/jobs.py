@@ -107,7 +107,7 @@ def resolve_job(
         sensor_bits=sensor.bits_stored if sensor and not original else None,
         source_spacing=spacing,
         source_orientation=orientation,
-        edits=shared(edits),
+        edits=edits,
         marks=(),
         original=original,
         as_is=unchanged and not edits and orientation == facts.source_orientation,

@@ -19,7 +19,8 @@ _PARTICLES = frozenset(
     {"van", "von", "vom", "zu", "zur", "der", "den", "ten", "ter", "te", "op", "af", "av", "de", "du", "des"}
     | {"del", "della", "di", "da", "das", "do", "dos", "la", "le", "al", "el"}
 )
-# Chinese, Japanese and Korean names have the family name first. The pattern is slow to compile.
+# Chinese, Japanese and Korean names have the family name first.
+# The pattern is slow to compile, so it is left as text until it is used.
 _FAMILY_FIRST = (
     "[\u3005-\u3007\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af\uf900-\ufaff\ufe00-\ufe0f\uff66-\uff9f"
     "\U00020000-\U0003ffff]+"

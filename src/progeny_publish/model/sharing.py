@@ -8,7 +8,10 @@ H = TypeVar("H", bound=Hashable)
 
 
 def shared(value: H) -> H:
-    """An equal value of the same type that was met a little earlier, or else this one."""
+    """An equal value that was met a little earlier, or else this one.
+
+    It must hold no float, since 0.0 equals -0.0 but gives another UID.
+    """
     return cast(H, _first_met(value))
 
 

@@ -41,7 +41,7 @@ _LOSSY_SYNTAXES = (uid.JPEG2000, uid.JPEGLSNearLossless, uid.JPEGBaseline8Bit, u
 _SYNTAXES_NOT_SUPPORTED = 4
 _USER_NAME, _USER_NAME_AND_PASSWORD = 1, 2
 # pynetdicom wants addresses only to report them in events, which we do not bind.
-_ANY_ADDRESS = AddressInformation("127.0.0.1", 0)
+_UNUSED_ADDRESS = AddressInformation("127.0.0.1", 0)
 log = logging.getLogger(__name__)
 
 
@@ -146,7 +146,7 @@ def new_association(ae: AE, mode: str, link: Link, handlers: Handlers) -> Inline
     ours = association.requestor if association.is_requestor else association.acceptor
     ours.ae_title, ours.maximum_length = ae.ae_title, MAX_PDU
     ours.implementation_version_name = ae.implementation_version_name
-    association.requestor.address_info = association.acceptor.address_info = _ANY_ADDRESS
+    association.requestor.address_info = association.acceptor.address_info = _UNUSED_ADDRESS
     for event, handler in handlers.items():
         association.bind(event, handler)
     return association

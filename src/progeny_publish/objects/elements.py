@@ -12,7 +12,7 @@ from progeny_publish.model.config import LATIN_1, UTF_8
 from progeny_publish.model.teeth import Code
 from progeny_publish.model.text import fits_latin1
 from progeny_publish.model.version import IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION_NAME
-from progeny_publish.objects.encoding import as_dicom_value, encoded_dataset
+from progeny_publish.objects.encoding import as_dicom_value, raw_dataset
 
 Attributes = dict[str, Any]
 """Values by DICOM keyword. "" and [] are written empty; None leaves the attribute out."""
@@ -32,18 +32,18 @@ def item(attributes: Attributes) -> Dataset:
 def instance(*modules: Attributes) -> Dataset:
     """An object from its modules. A later module specialises an earlier one, as in PS3.3."""
     attributes = {keyword: value for module in modules for keyword, value in module.items()}
-    dataset = encoded_dataset(attributes, LATIN_1 if all(map(fits_latin1, _texts(attributes))) else UTF_8)
+    dataset = raw_dataset(attributes, LATIN_1 if all(map(fits_latin1, _texts(attributes))) else UTF_8)
     add_file_meta(dataset)
     return dataset
 
 
-def _texts(value: Any) -> Iterator[str]:
-    """All text in a value, at any depth."""
-    for each in value.values() if isinstance(value, dict) else value:
-        if isinstance(each, str):
-            yield each
-        elif isinstance(each, dict | list):
+def _texts(value: object) -> Iterator[str]:
+    """Every value but bytes as text, at any depth."""
+    if isinstance(value, dict | list):
+        for each in value.values() if isinstance(value, dict) else value:
             yield from _texts(each)
+    elif not isinstance(value, bytes):
+        yield str(value)
 
 
 def add_file_meta(dataset: Dataset) -> None:

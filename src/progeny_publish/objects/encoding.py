@@ -23,32 +23,42 @@ _SHORT_HEADER, _LONG_HEADER = struct.Struct("<HH2sH"), struct.Struct("<HH2s2xL")
 _IMPLICIT_HEADER = struct.Struct("<HHL")  # An item has this header in any transfer syntax.
 _ITEM = (0xFFFE, 0xE000)
 _UNDEFINED_LENGTH = 0xFFFFFFFF
+_EXPLICIT_LITTLE_ENDIAN = (False, True)  # pydicom asks whether it is implicit, and whether little-endian.
 
 
-def encoded_dataset(attributes: Mapping[str, Any], character_set: str) -> Dataset:
-    """A dataset that declares this character set. Raises KeyError for a misspelt keyword."""
+def raw_dataset(attributes: Mapping[str, Any], character_set: str) -> Dataset:
+    """A dataset that declares this character set. Raises KeyError for a misspelt keyword.
+
+    Pixel Data is the only attribute that may have a choice of VRs.
+    """
     elements = _elements({**attributes, "SpecificCharacterSet": character_set}, character_set)
     dataset = Dataset({element.tag: element for element in elements})
-    dataset.set_original_encoding(False, True, convert_encodings(character_set))
+    dataset.set_original_encoding(*_EXPLICIT_LITTLE_ENDIAN, convert_encodings(character_set))
     return dataset
 
 
-def is_encoded(dataset: Dataset) -> bool:
+def forget_bytes(dataset: Dataset) -> None:
+    """Leave only values in a `raw_dataset`, so that it may be given any character set and transfer syntax."""
+    dataset.decode()
+    dataset.set_original_encoding(None, None, "")
+
+
+def holds_explicit_bytes(dataset: Dataset) -> bool:
     """Whether the bytes that the dataset holds are in Explicit VR Little Endian and its character set."""
     declared, held = map(
         convert_encodings, (dataset.get("SpecificCharacterSet"), dataset.original_character_set)
     )
-    return dataset.original_encoding == (False, True) and held == declared
+    return dataset.original_encoding == _EXPLICIT_LITTLE_ENDIAN and held == declared
 
 
-def encoded_parts(dataset: Dataset) -> Iterator[bytes]:
-    """The bytes of a dataset that `is_encoded`. No value is copied."""
+def explicit_parts(dataset: Dataset) -> Iterator[bytes]:
+    """The bytes of a dataset that `holds_explicit_bytes`. No value is copied."""
     character_set = dataset.get("SpecificCharacterSet")
     for element in sorted(dataset.values(), key=lambda element: int(element.tag)):
         if isinstance(element, RawDataElement) and element.length != _UNDEFINED_LENGTH:
             yield from _framed(element)
-        else:  # pydicom has converted it, for someone who read it.
-            yield _written(element, character_set, is_implicit=False)
+        else:  # Reading an attribute converts it, and one of undefined length needs a delimiter.
+            yield _by_pydicom(element, character_set, is_implicit=False)
 
 
 def as_dicom_value(value: Any) -> Any:
@@ -82,7 +92,8 @@ def _item(attributes: Mapping[str, Any], character_set: str) -> bytes:
 
 def _element(keyword: str, value: Any, character_set: str) -> RawDataElement:
     element = DataElement(keyword, dictionary_VR(keyword), value)
-    written = _written(element, character_set, is_implicit=True)
+    # A value is the same in Implicit VR, whose header is easier to cut off.
+    written = _by_pydicom(element, character_set, is_implicit=True)
     return _raw(keyword, element.VR, written[_IMPLICIT_HEADER.size :])
 
 
@@ -91,19 +102,22 @@ _remembered = lru_cache(maxsize=1024, typed=True)(_element)
 
 
 def _raw(keyword: str, vr: str, value: bytes) -> RawDataElement:
-    return RawDataElement(BaseTag(keyword_dict[keyword]), vr, len(value), value, 0, False, True)
+    assert len(value) % 2 == 0, "every DICOM value has an even length"
+    tag = BaseTag(keyword_dict[keyword])
+    return RawDataElement(
+        tag, vr, len(value), value, value_tell=0, is_implicit_VR=False, is_little_endian=True
+    )
 
 
 def _framed(element: RawDataElement) -> tuple[bytes, bytes]:
+    """The element's header and its value."""
     assert element.VR, "the transfer syntax is explicit"
-    header, value = (
-        _LONG_HEADER if element.VR in EXPLICIT_VR_LENGTH_32 else _SHORT_HEADER,
-        element.value or b"",
-    )
+    header = _LONG_HEADER if element.VR in EXPLICIT_VR_LENGTH_32 else _SHORT_HEADER
+    value = element.value or b""
     return header.pack(element.tag.group, element.tag.element, element.VR.encode(), len(value)), value
 
 
-def _written(element: DataElement | RawDataElement, character_set: Any, *, is_implicit: bool) -> bytes:
+def _by_pydicom(element: DataElement | RawDataElement, character_set: Any, *, is_implicit: bool) -> bytes:
     buffer = DicomBytesIO()
     buffer.is_implicit_VR, buffer.is_little_endian = is_implicit, True
     write_data_element(buffer, element, character_set)

@@ -13,9 +13,10 @@ from progeny_publish.model.errors import PictureError, PublishError, reason
 from progeny_publish.model.files import whole_file
 from progeny_publish.model.notes import remark
 from progeny_publish.objects.elements import add_file_meta
-from progeny_publish.objects.encoding import encoded_parts, is_encoded
+from progeny_publish.objects.encoding import explicit_parts, holds_explicit_bytes
 
 GOES_AS_IT_IS = remark("already valid, so it goes as it is")
+_PIXEL_DATA = 0x7FE00010
 
 
 def encoded(dataset: Dataset) -> bytes:
@@ -36,12 +37,25 @@ def write(dataset: Dataset, folder: Path) -> Path:
 def data_set_parts(dataset: Dataset, *, is_implicit: bool) -> list[bytes | memoryview]:
     """The dataset in Little Endian, in parts, so that its pixels need no copying. Raises PictureError."""
     with _naming_damage():
-        if is_encoded(dataset) and not is_implicit:
-            return [*encoded_parts(dataset)]
-        buffer = DicomBytesIO()
-        buffer.is_implicit_VR, buffer.is_little_endian = is_implicit, True
+        if holds_explicit_bytes(dataset) and not is_implicit:
+            return [*explicit_parts(dataset)]
+        return _parts_by_pydicom(dataset, is_implicit=is_implicit)
+
+
+def _parts_by_pydicom(dataset: Dataset, *, is_implicit: bool) -> list[bytes | memoryview]:
+    buffer = DicomBytesIO()
+    buffer.is_implicit_VR, buffer.is_little_endian = is_implicit, True
+    element = dataset[_PIXEL_DATA] if max(dataset.keys()) == _PIXEL_DATA else None
+    if element is None or element.VR not in ("OB", "OW") or len(element.value) % 2:
         write_dataset(buffer, dataset)
         return [buffer.getvalue()]
+    pixels, element.value = element.value, b""
+    try:
+        write_dataset(buffer, dataset)
+    finally:
+        element.value = pixels
+    # The last four bytes are the length of the empty value.
+    return [buffer.getvalue()[:-4] + len(pixels).to_bytes(4, "little"), pixels]
 
 
 def as_it_is(data: bytes, encoding: str = "") -> Dataset:
