@@ -41,7 +41,7 @@ def decode(data: bytes, page: int) -> Raster:
     if not page and chunks.for_pixels[-1][0] != b"IEND":
         raise EOFError("the PNG has no end marker")
     chunks.require_intact_pixels()
-    frames = chunks.frames()
+    frames = chunks.frames(header.size)
 
     def rows(number: int) -> bytes | bytearray:
         """A frame's rows, each with its filter. Pillow would leave missing ones black."""

@@ -68,9 +68,9 @@ class Chunks:
             parts.append(chunk)
         return b"".join(parts)
 
-    def frames(self) -> list[Frame]:
-        """The main picture, and after it any other frames of an animation."""
-        main = Frame(_SIZE.unpack_from(self.for_pixels[0][1], 8), [])
+    def frames(self, size: Size) -> list[Frame]:
+        """The main picture, which has this size, and after it any other frames of an animation."""
+        main = Frame(size, [])
         frames = [main]
         for name, chunk in self.for_pixels:
             content = memoryview(chunk)[8:-4]
