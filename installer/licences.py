@@ -9,9 +9,10 @@ from installer import HERE, BuildError
 from installer.embedded_python import Python
 
 _LICENCE_NAME = re.compile("licen[cs]e|copying|notice", re.IGNORECASE)
-# Two wheels leave out the licences of libraries inside them. Debian has those texts.
+# Some wheels leave out the licences of libraries inside them. Debian has those texts.
 _DEBIAN = Path("/usr/share")
 _OF_BUNDLED_LIBRARIES = {
+    "deflate": {"libdeflate": "doc/libdeflate0/copyright"},
     "pi-heif": {
         "LGPL-3": "common-licenses/LGPL-3",
         "GPL-3": "common-licenses/GPL-3",
