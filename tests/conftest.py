@@ -1,8 +1,6 @@
-import json
 import os
 import signal
 from contextlib import ExitStack
-from typing import NamedTuple
 
 import pytest
 
@@ -12,21 +10,7 @@ from progeny_publish.cli.main import run
 from support import servers
 from support.certificates import make_certificates
 from support.pictures import FACTS
-
-
-class Result(NamedTuple):
-    code: int
-    out: str
-    err: str
-
-    @property
-    def lines(self):
-        return [json.loads(line) for line in self.out.splitlines()]
-
-    @property
-    def line(self):
-        (line,) = self.lines
-        return line
+from support.programs import Result
 
 
 @pytest.fixture(autouse=True)

@@ -1,14 +1,33 @@
 """Programs that we did not write. A missing one fails the run."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 COMMAND = [sys.executable, "-m", "progeny_publish"]
 _FALSE_REPORT = "ReferencedSeriesSequence present but Instance does not reference Instances"
+
+
+class Result(NamedTuple):
+    """How a run of our command ended."""
+
+    code: int
+    out: str
+    err: str
+
+    @property
+    def lines(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+    @property
+    def line(self):
+        (line,) = self.lines
+        return line
 
 
 @cache

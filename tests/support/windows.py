@@ -1,6 +1,5 @@
 """A Windows computer under Wine, as its users reach it: by command lines, at a console, and from Explorer."""
 
-import json
 import os
 import pty
 import re
@@ -12,10 +11,11 @@ import termios
 import tty
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
 
 from installer import PROJECT
 from progeny_publish.model.version import VERSION
+
+from support.programs import Result
 
 MSI = PROJECT / "dist" / f"progeny-publish-{VERSION}.msi"
 _SILENCE_SECONDS = 300
@@ -29,16 +29,6 @@ _BROWSER = "import socket, sys; socket.create_connection(('127.0.0.1', {})).send
 def dos(path):
     """A Linux path as Windows programs see it."""
     return "Z:" + str(Path(path).absolute()).replace("/", "\\")
-
-
-class Done(NamedTuple):
-    code: int
-    out: str
-    err: str
-
-    @property
-    def lines(self):
-        return [json.loads(line) for line in self.out.splitlines()]
 
 
 class Windows:
@@ -123,7 +113,7 @@ class Windows:
 def finished(process):
     """Wait for the program's end. What it prints must be UTF-8."""
     streams = process.communicate()
-    return Done(process.returncode, *((data or b"").decode().replace("\r\n", "\n") for data in streams))
+    return Result(process.returncode, *((data or b"").decode().replace("\r\n", "\n") for data in streams))
 
 
 class Console:
