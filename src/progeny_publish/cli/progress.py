@@ -14,9 +14,8 @@ from progeny_publish.cli.console import is_terminal
 _BAR = 24
 _MOMENT = 0.5  # Work that is over within this many seconds shows no bar.
 _BETWEEN_DRAWINGS = 0.1
-_RECENT = (
-    10  # The rate is that of so many seconds, since a resumed batch starts with a rush of skipped files.
-)
+# The rate is that of so many seconds, since a resumed batch starts with a rush of skipped files.
+_RECENT = 10
 
 
 class Progress:

@@ -27,6 +27,8 @@ from progeny_publish.model.errors import PublishError
 from progeny_publish.model.timeout import TICK
 from progeny_publish.network.link import Link, LinkError
 from progeny_publish.network.negotiation import reduced_acceptance, reduced_request
+from progeny_publish.objects.elements import padded
+from progeny_publish.objects.encoding import IMPLICIT_HEADER
 from progeny_publish.pictures.dicom.attributes import text_of
 
 MAX_PDU = 16384
@@ -37,7 +39,6 @@ _ASSOCIATE_RQ, _ASSOCIATE_AC, _ASSOCIATE_RJ, _P_DATA_TF, _ABORT = 1, 2, 3, 4, 7
 _COMMAND_BIT = 1  # This bit of a fragment's first byte is clear in a fragment of a data set.
 _LAST_BIT = 2
 _FRAGMENT_OVERHEAD = 6  # A fragment's length, its context and that first byte count towards a PDU's length.
-_COMMAND_ELEMENT = struct.Struct("<HHI")
 _C_STORE_RQ, _MEDIUM_PRIORITY, _HAS_DATA_SET = 1, 0, 1
 
 
@@ -365,8 +366,8 @@ def _store_command(request: Any) -> bytes:
     """The command set of PS3.7 table 9.3-1. Building it as a dataset takes as long as sending an image."""
 
     def element(number: int, value: bytes) -> bytes:
-        padded = value + bytes(len(value) % 2)
-        return _COMMAND_ELEMENT.pack(0, number, len(padded)) + padded
+        even = padded(value)
+        return IMPLICIT_HEADER.pack(0, number, len(even)) + even
 
     elements = (
         element(0x0002, request.AffectedSOPClassUID.encode())

@@ -4,14 +4,12 @@ pydicom's `FileSet` is not used. It copies every instance, its time grows faster
 it refuses an instance whose Type 2 attributes are empty.
 """
 
-import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from io import BytesIO
 from typing import NamedTuple
 
 from pydicom import Dataset, dcmwrite
-from pydicom.filebase import DicomBytesIO
 from pydicom.filewriter import write_dataset
 from pydicom.uid import MediaStorageDirectoryStorage, generate_uid
 
@@ -19,11 +17,10 @@ from progeny_publish.model.config import LATIN_1
 from progeny_publish.model.job import Job
 from progeny_publish.objects import directory_records
 from progeny_publish.objects.elements import Attributes, add_file_meta, item, smallest_character_set
+from progeny_publish.objects.encoding import IMPLICIT_HEADER, LONG_HEADER, framed_item, little_endian_buffer
 
 _FILE_SET_ID = "DENTAL"
 _IN_USE = 0xFFFF
-_SEQUENCE_START = struct.Struct("<HH2s2xL")  # These are the tag, the VR and the length.
-_ITEM_START = struct.Struct("<HHL")  # These are the tag and the length.
 
 
 @dataclass(slots=True)
@@ -62,8 +59,8 @@ class Directory:
         file_set_uid = generate_uid(prefix=None)
         records = list(_depth_first(self._patients))
         # An offset takes four bytes whatever its value, so every length is known before any offset is.
-        start = len(_header(file_set_uid, 0, 0)) + _SEQUENCE_START.size
-        overhead = _ITEM_START.size + len(_links(None, None))
+        start = len(_header(file_set_uid, 0, 0)) + LONG_HEADER.size
+        overhead = IMPLICIT_HEADER.size + len(_links(None, None))
         end = start
         for record, _ in records:
             record.offset = end
@@ -72,11 +69,11 @@ class Directory:
         patients = list(self._patients.values())
         parts = [
             _header(file_set_uid, patients[0].offset, patients[-1].offset),
-            _SEQUENCE_START.pack(0x0004, 0x1220, b"SQ", end - start),
+            LONG_HEADER.pack(0x0004, 0x1220, b"SQ", end - start),
         ]
         for record, next_sibling in records:
             content = _links(next_sibling, next(iter(record.children.values()), None)) + record.keys
-            parts += (_ITEM_START.pack(0xFFFE, 0xE000, len(content)), content)
+            parts.append(framed_item(content))
         return b"".join(parts)
 
 
@@ -129,7 +126,6 @@ def _links(next_sibling: _Record | None, first_child: _Record | None) -> bytes:
 
 
 def _explicit_little_endian(dataset: Dataset) -> bytes:
-    buffer = DicomBytesIO()
-    buffer.is_little_endian, buffer.is_implicit_VR = True, False
+    buffer = little_endian_buffer(is_implicit=False)
     write_dataset(buffer, dataset)
     return buffer.getvalue()

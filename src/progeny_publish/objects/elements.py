@@ -1,6 +1,6 @@
 """Turning plain values into pydicom datasets, in the smallest character set that holds them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pydicom import Dataset, FileMetaDataset
@@ -32,7 +32,7 @@ def item(attributes: Attributes) -> Dataset:
 def instance(*modules: Attributes) -> Dataset:
     """An object from its modules. A later module specialises an earlier one, as in PS3.3."""
     attributes = {keyword: value for module in modules for keyword, value in module.items()}
-    dataset = raw_dataset(attributes, LATIN_1 if all(map(fits_latin1, _texts(attributes))) else UTF_8)
+    dataset = raw_dataset(attributes, _character_set_for(_texts(attributes)))
     add_file_meta(dataset)
     return dataset
 
@@ -62,9 +62,9 @@ def add_file_meta(dataset: Dataset) -> None:
 
 
 def _written(keyword: str, value: Any) -> Any:
-    return (
-        [item(attributes) for attributes in value] if keyword.endswith("Sequence") else as_dicom_value(value)
-    )
+    if keyword.endswith("Sequence"):
+        return [item(attributes) for attributes in value]
+    return as_dicom_value(value)
 
 
 def decimals(*values: float) -> list[str]:
@@ -95,6 +95,10 @@ def smallest_character_set(dataset: Dataset) -> str:
         if element.VR in CUSTOMIZABLE_CHARSET_VR
         for value in (element.value if element.VM > 1 else [element.value])
     )
+    return _character_set_for(texts)
+
+
+def _character_set_for(texts: Iterable[str]) -> str:
     return LATIN_1 if all(map(fits_latin1, texts)) else UTF_8
 
 

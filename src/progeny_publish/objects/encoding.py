@@ -19,10 +19,11 @@ from pydicom.filewriter import write_data_element
 from pydicom.tag import BaseTag
 from pydicom.valuerep import EXPLICIT_VR_LENGTH_32
 
-_SHORT_HEADER, _LONG_HEADER = struct.Struct("<HH2sH"), struct.Struct("<HH2s2xL")
-_IMPLICIT_HEADER = struct.Struct("<HHL")  # An item has this header in any transfer syntax.
+from progeny_publish.pictures.dicom.attributes import UNDEFINED_LENGTH
+
+_SHORT_HEADER, LONG_HEADER = struct.Struct("<HH2sH"), struct.Struct("<HH2s2xL")
+IMPLICIT_HEADER = struct.Struct("<HHL")  # An item has this header in any transfer syntax.
 _ITEM = (0xFFFE, 0xE000)
-_UNDEFINED_LENGTH = 0xFFFFFFFF
 _EXPLICIT_LITTLE_ENDIAN = (False, True)  # pydicom asks whether it is implicit, and whether little-endian.
 
 
@@ -55,10 +56,22 @@ def explicit_parts(dataset: Dataset) -> Iterator[bytes]:
     """The bytes of a dataset that `holds_explicit_bytes`. No value is copied."""
     character_set = dataset.get("SpecificCharacterSet")
     for element in sorted(dataset.values(), key=lambda element: int(element.tag)):
-        if isinstance(element, RawDataElement) and element.length != _UNDEFINED_LENGTH:
+        if isinstance(element, RawDataElement) and element.length != UNDEFINED_LENGTH:
             yield from _framed(element)
         else:  # Reading an attribute converts it, and one of undefined length needs a delimiter.
             yield _by_pydicom(element, character_set, is_implicit=False)
+
+
+def framed_item(content: bytes) -> bytes:
+    """An item of a sequence, from the bytes of its elements."""
+    return IMPLICIT_HEADER.pack(*_ITEM, len(content)) + content
+
+
+def little_endian_buffer(*, is_implicit: bool) -> DicomBytesIO:
+    """An empty buffer for pydicom to write into."""
+    buffer = DicomBytesIO()
+    buffer.is_implicit_VR, buffer.is_little_endian = is_implicit, True
+    return buffer
 
 
 def as_dicom_value(value: Any) -> Any:
@@ -87,14 +100,14 @@ def _elements(attributes: Mapping[str, Any], character_set: str) -> Iterator[Raw
 
 def _item(attributes: Mapping[str, Any], character_set: str) -> bytes:
     content = b"".join(part for element in _elements(attributes, character_set) for part in _framed(element))
-    return _IMPLICIT_HEADER.pack(*_ITEM, len(content)) + content
+    return framed_item(content)
 
 
 def _element(keyword: str, value: Any, character_set: str) -> RawDataElement:
     element = DataElement(keyword, dictionary_VR(keyword), value)
     # A value is the same in Implicit VR, whose header is easier to cut off.
     written = _by_pydicom(element, character_set, is_implicit=True)
-    return _raw(keyword, element.VR, written[_IMPLICIT_HEADER.size :])
+    return _raw(keyword, element.VR, written[IMPLICIT_HEADER.size :])
 
 
 # A raw element cannot be changed, so no object can alter another's through one that they share.
@@ -112,13 +125,12 @@ def _raw(keyword: str, vr: str, value: bytes) -> RawDataElement:
 def _framed(element: RawDataElement) -> tuple[bytes, bytes]:
     """The element's header and its value."""
     assert element.VR, "the transfer syntax is explicit"
-    header = _LONG_HEADER if element.VR in EXPLICIT_VR_LENGTH_32 else _SHORT_HEADER
+    header = LONG_HEADER if element.VR in EXPLICIT_VR_LENGTH_32 else _SHORT_HEADER
     value = element.value or b""
     return header.pack(element.tag.group, element.tag.element, element.VR.encode(), len(value)), value
 
 
 def _by_pydicom(element: DataElement | RawDataElement, character_set: Any, *, is_implicit: bool) -> bytes:
-    buffer = DicomBytesIO()
-    buffer.is_implicit_VR, buffer.is_little_endian = is_implicit, True
+    buffer = little_endian_buffer(is_implicit=is_implicit)
     write_data_element(buffer, element, character_set)
     return buffer.getvalue()

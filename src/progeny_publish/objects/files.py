@@ -6,17 +6,16 @@ from io import BytesIO
 from pathlib import Path
 
 from pydicom import Dataset, dcmread, dcmwrite
-from pydicom.filebase import DicomBytesIO
 from pydicom.filewriter import write_dataset
 
 from progeny_publish.model.errors import PictureError, PublishError, reason
 from progeny_publish.model.files import whole_file
 from progeny_publish.model.notes import remark
 from progeny_publish.objects.elements import add_file_meta
-from progeny_publish.objects.encoding import explicit_parts, holds_explicit_bytes
+from progeny_publish.objects.encoding import explicit_parts, holds_explicit_bytes, little_endian_buffer
+from progeny_publish.pictures.dicom.attributes import PIXEL_DATA
 
 GOES_AS_IT_IS = remark("already valid, so it goes as it is")
-_PIXEL_DATA = 0x7FE00010
 
 
 def encoded(dataset: Dataset) -> bytes:
@@ -43,9 +42,8 @@ def data_set_parts(dataset: Dataset, *, is_implicit: bool) -> list[bytes | memor
 
 
 def _parts_by_pydicom(dataset: Dataset, *, is_implicit: bool) -> list[bytes | memoryview]:
-    buffer = DicomBytesIO()
-    buffer.is_implicit_VR, buffer.is_little_endian = is_implicit, True
-    element = dataset[_PIXEL_DATA] if max(dataset.keys()) == _PIXEL_DATA else None
+    buffer = little_endian_buffer(is_implicit=is_implicit)
+    element = dataset[PIXEL_DATA] if max(dataset.keys()) == PIXEL_DATA else None
     if element is None or element.VR not in ("OB", "OW") or len(element.value) % 2:
         write_dataset(buffer, dataset)
         return [buffer.getvalue()]

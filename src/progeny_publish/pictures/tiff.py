@@ -146,10 +146,10 @@ def _require_right_checksums(data: bytes, tags: ImageFileDirectory_v2, layout: L
     strip_height = min(tags.get(Tag.RowsPerStrip) or layout.height, layout.height + _MOST_PADDING_ROWS)
     height = tags.get(Tag.TileLength) or strip_height
     length = min(height * layout.row_bytes(layout.tile_width or layout.width), MAX_FILE_BYTES)
+    is_reversed = tags.get(Tag.FillOrder) == _LOWEST_BIT_FIRST
     for start, count in set(zip_longest(layout.offsets, layout.counts)):
         if start:  # A sparse file stores nothing for an empty tile.
             stream = data[start : start + count] if count else data[start:]
-            is_reversed = tags.get(Tag.FillOrder) == _LOWEST_BIT_FIRST
             inflated(stream.translate(_REVERSED_BITS) if is_reversed else stream, length)
 
 

@@ -14,7 +14,8 @@ from progeny_publish.model import text
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.teeth import Code
 
-_UNDEFINED_LENGTH = 0xFFFFFFFF
+UNDEFINED_LENGTH = 0xFFFFFFFF
+PIXEL_DATA = 0x7FE00010
 # A value in one of these VRs means the same in any dataset with the same character set.
 _PLAIN_VRS = frozenset(("CS", "DA", "DS", "DT", "IS", "LO", "LT", "PN", "SH", "ST", "TM", "UI", "US"))
 _LONGEST_SHARED = 256
@@ -97,7 +98,7 @@ def require_whole(dataset: Dataset) -> None:
     for element in dataset.values():
         if isinstance(element, RawDataElement) and element.length not in (
             len(element.value or b""),
-            _UNDEFINED_LENGTH,
+            UNDEFINED_LENGTH,
         ):
             raise EOFError(f"attribute {element.tag} is cut short")
 

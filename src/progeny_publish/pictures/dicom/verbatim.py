@@ -18,7 +18,14 @@ from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR, EXPLICIT_VR_LENGTH_32, STA
 from progeny_publish.model.job import Job
 from progeny_publish.model.orientation import Size
 from progeny_publish.pictures.conversion import pixel_digest
-from progeny_publish.pictures.dicom.attributes import standard_vr, text_of, value_of, values_of
+from progeny_publish.pictures.dicom.attributes import (
+    PIXEL_DATA,
+    UNDEFINED_LENGTH,
+    standard_vr,
+    text_of,
+    value_of,
+    values_of,
+)
 from progeny_publish.pictures.dicom.charsets import TextReading, choose_character_set
 from progeny_publish.pictures.dicom.display import shows_inverted
 from progeny_publish.pictures.dicom.tables import CURVE_SEQUENCES
@@ -33,8 +40,7 @@ _ITEM_TAG, _ITEM_END, _SEQUENCE_END = (
     b"\xfe\xff\x0d\xe0\0\0\0\0",
     b"\xfe\xff\xdd\xe0\0\0\0\0",
 )
-_UNDEFINED_LENGTH = 0xFFFFFFFF
-_TRANSFER_SYNTAX, _FIRST_ATTRIBUTE, _PIXEL_DATA = 0x00020010, 0x00080000, 0x7FE00010
+_TRANSFER_SYNTAX, _FIRST_ATTRIBUTE = 0x00020010, 0x00080000
 
 
 class Verbatim(NamedTuple):
@@ -130,7 +136,7 @@ class _Parser:
 
     def _until(self, length: int, delimiter: bytes) -> Iterator[None]:
         """Go round until this length has been read exactly or, if it is undefined, the delimiter has."""
-        if length == _UNDEFINED_LENGTH:
+        if length == UNDEFINED_LENGTH:
             while self._data[self._position : self._position + len(delimiter)] != delimiter:
                 yield
             self._position += len(delimiter)
@@ -166,7 +172,7 @@ def _digest(header: Dataset, pixels: _Element) -> str:
     size = value_of(header, "Columns"), value_of(header, "Rows")
     allocated, stored = value_of(header, "BitsAllocated"), value_of(header, "BitsStored")
     length = size[0] * size[1] * allocated // 8
-    _require(pixels.tag == _PIXEL_DATA and pixels.vr in ("OB", "OW"))
+    _require(pixels.tag == PIXEL_DATA and pixels.vr in ("OB", "OW"))
     _require(len(pixels.value) == length + length % 2)
     _require((allocated == 8) == (stored <= 8))
     _require(not any(values_of(header, table) for table in CURVE_SEQUENCES))
