@@ -69,7 +69,7 @@ _EQUIPPED = {
         )
     ],
 }
-_VALID = {
+VALID = {
     **_EQUIPPED,
     "sop_class": uid.DigitalIntraOralXRayImageStorageForPresentation,
     "Modality": "IO",
@@ -174,8 +174,8 @@ CASES = {
         ["--tooth", "46", "--with-source"],
         [],
     ),
-    "a DICOM file as it is": (lambda seed: _dicom(seed, **_VALID, PatientID="008"), [], []),
-    "an edited DICOM file": (lambda seed: _dicom(seed, **_VALID, PatientID="008"), ["--upright"], []),
+    "a DICOM file as it is": (lambda seed: _dicom(seed, **VALID, PatientID="008"), [], []),
+    "an edited DICOM file": (lambda seed: _dicom(seed, **VALID, PatientID="008"), ["--upright"], []),
     "a DICOM file with exposure values": (
         lambda seed: _dicom(
             seed, KVP="70", OperatorsName="Test^Op", DeviceSerialNumber="9", ExposureTime=120
@@ -194,11 +194,11 @@ def worklist_server(folder):
         yield port
 
 
-def publish_all(cli, pacs, worklist_port, *options):
+def publish_all(cases, cli, pacs, worklist_port, *options):
     """The JSON lines of each case."""
     Path("marks.json").write_text(json.dumps({"marks": _MARKS}))
     lines = {}
-    for seed, (name, (make, facts, elements)) in enumerate(CASES.items(), 1):
+    for seed, (name, (make, facts, elements)) in enumerate(cases.items(), 1):
         write_config(server(pacs.port), server(worklist_port, element="Worklist"), *elements)
         done = cli(make(seed), facts, "--json", *options)
         assert done.code == 0, (name, done.err)
