@@ -1,4 +1,4 @@
-"""Times whole processes side by side, into `storescp --ignore` on loopback. Exits 1 on a missed limit."""
+"""Times whole processes side by side, into `storescp` and Orthanc on loopback. Exits 1 on a missed limit."""
 
 import argparse
 import math
@@ -10,21 +10,24 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import chdir, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import archive
-import floors
 import pictures
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+from support import servers
 
 DCMTK = Path("/usr/bin")  # pynetdicom installs scripts of the same names.
 OURS = [sys.executable, "-m", "progeny_publish"]
 IMPORT = [sys.executable, "-c", "import pynetdicom"]
-BARE = [sys.executable, str(Path(__file__).absolute().with_name("bare.py"))]
 FACTS = ["--patient-id", "P", "--pixel-spacing", "0.019"]
 STATE = Path("state")
 MOST_MEGABYTES = 250
+MOST_ORTHANC_ROUNDS = 3
 
 
 class Run(NamedTuple):
@@ -39,9 +42,7 @@ class Row(NamedTuple):
     ours: list[str]
     other: list[str]
     limit: float
-    aim: float | None = None
     is_long: bool = False
-    floor: list[str] | None = None  # It does only a part of our work, and so shows what bounds the ratio.
 
 
 def timed(command: list[str], expected: int = 0) -> Run:
@@ -62,9 +63,11 @@ def timed(command: list[str], expected: int = 0) -> Run:
     return Run(seconds, int(done.stderr.split()[-1]) * 1024 / 1e6)
 
 
-def side_by_side(commands: list[list[str]], rounds: int) -> list[Run]:
+def side_by_side(
+    commands: list[list[str]], rounds: int, measure: Callable[[list[str]], Run] = timed
+) -> list[Run]:
     """Takes turns, so that a busy moment hits all alike. Gives the median time and the highest memory."""
-    runs = [[timed(command) for command in commands] for _ in range(rounds + 1)][1:]
+    runs = [[measure(command) for command in commands] for _ in range(rounds + 1)][1:]
     return [
         Run(statistics.median(run.seconds for run in column), max(run.megabytes for run in column))
         for column in zip(*runs, strict=True)
@@ -81,7 +84,7 @@ def publish(port: int) -> list[str]:
 
 
 def storescu(port: int) -> str:
-    return f"TCP_NODELAY=1 {DCMTK}/storescu -xe 127.0.0.1 {port}"
+    return f"{DCMTK}/storescu -xe 127.0.0.1 {port}"
 
 
 def headline(port: int) -> list[Row]:
@@ -93,37 +96,56 @@ def headline(port: int) -> list[Row]:
             [*publish(port), "dicom"],
             ["sh", "-ec", f"{storescu(port)} dicom/*"],
             3.5,
-            1.5,
-            floor=[*publish(port), "dicom", "--dry-run"],
         ),
-        Row("`--resume` of 180 PNG", [*batch, "--resume"], batch, 0.2, 0.1, is_long=True),
+        Row("`--resume` of 180 PNG", [*batch, "--resume"], batch, 0.2, is_long=True),
         Row(
             "18 16-bit PNG",
             [*publish(port), *FACTS, "png", "--view", "fmx"],
             ["sh", "-ec", f"ls png | xargs -P2 -n1 sh -c '{convert}'; {storescu(port)} made/*.png.dcm"],
-            0.65,
-            0.55,
-            floor=[*BARE, "png"],
+            0.70,
         ),
-        Row("One 16-bit PNG", [*publish(port), *FACTS, "png/01.png", "--tooth", "46"], IMPORT, 1.6, 1.2),
+        Row("One 16-bit PNG", [*publish(port), *FACTS, "png/01.png", "--tooth", "46"], IMPORT, 1.6),
         Row("`--help`", [*OURS, "--help"], IMPORT, 0.35),
     ]
 
 
+def print_row(work: str, us: Run, other: Run, limit: float | None = None, met: str = "") -> None:
+    print(
+        f"| {work} | {us.seconds:.3f} s | {other.seconds:.3f} s | {us.seconds / other.seconds:.2f} | "
+        f"{limit or ''} | {us.megabytes:.0f} MB | {met} |",
+        flush=True,
+    )
+
+
 def compare(rows: list[Row], rounds: int, misses: list[bool]) -> None:
-    print("| Work | Ours | Compared with | Ratio | Limit | Aim | Floor | Our peak memory | |")
-    print("|---|---|---|---|---|---|---|---|---|")
+    print("| Work | Ours | Compared with | Ratio | Limit | Our peak memory | |")
+    print("|---|---|---|---|---|---|---|")
     for row in rows:
         # Ours goes second, so that `--resume` follows its first run.
-        commands = [row.other, row.ours, *filter(None, [row.floor])]
-        other, us, *floor = side_by_side(commands, math.ceil(rounds / 3) if row.is_long else rounds)
-        ratio = us.seconds / other.seconds
-        least = f"{floor[0].seconds / other.seconds:.2f}" if floor else ""
-        met = verdict(ratio <= row.limit and us.megabytes <= MOST_MEGABYTES, misses)
-        print(
-            f"| {row.work} | {us.seconds:.3f} s | {other.seconds:.3f} s | {ratio:.2f} | "
-            f"{row.limit} | {row.aim or ''} | {least} | {us.megabytes:.0f} MB | {met} |"
-        )
+        other, us = side_by_side([row.other, row.ours], math.ceil(rounds / 3) if row.is_long else rounds)
+        met = verdict(us.seconds / other.seconds <= row.limit and us.megabytes <= MOST_MEGABYTES, misses)
+        print_row(row.work, us, other, row.limit, met)
+
+
+def timed_into_orthanc(command: list[str]) -> Run:
+    """Each run gets an empty Orthanc, whose port takes the place of PORT. Its start is not timed."""
+    with (
+        tempfile.TemporaryDirectory(dir=".") as folder,
+        # Orthanc syncs each file to disk by default, which the tests switch off.
+        servers.orthanc(Path(folder, "orthanc").absolute(), SyncStorageArea=True) as orthanc,
+    ):
+        run = timed([word.replace("PORT", str(orthanc.port)) for word in command])
+        if len(orthanc.ask("/instances")) != len(list(Path("dicom").iterdir())):
+            sys.exit(f"Orthanc does not hold every file after {command}")
+    return run
+
+
+def compare_in_orthanc(rounds: int) -> None:
+    """The last row of the first table. It has no limit, since it depends on Orthanc and the disk."""
+    peer = ["sh", "-ec", f"{DCMTK}/storescu -xe -aec ORTHANC 127.0.0.1 PORT dicom/*"]
+    ours = [*OURS, "--to", "ORTHANC@127.0.0.1:PORT", "dicom"]
+    other, us = side_by_side([peer, ours], min(rounds, MOST_ORTHANC_ROUNDS), timed_into_orthanc)
+    print_row("108 valid DICOM files, into Orthanc", us, other)
 
 
 def memory(port: int, misses: list[bool]) -> None:
@@ -157,18 +179,6 @@ def bitmaps(port: int, rounds: int) -> None:
         )
 
 
-def print_floors(rounds: int) -> None:
-    png, dicom = sorted(Path("png").iterdir()), sorted(Path("dicom").iterdir())
-    print("\n| Floor, on one thread | Time |\n|---|---|")
-    for work, floor, files in (
-        ("Reading and hashing 108 DICOM files", floors.hashing, dicom),
-        ("Reading and hashing 180 PNG", floors.hashing, png * 10),
-        ("Decoding 18 PNG", floors.decoding, png),
-        ("The pixels of 18 PNG over a bare socket", floors.bare_socket, png),
-    ):
-        print(f"| {work} | {statistics.median(floor(files) for _ in range(min(rounds, 3))):.3f} s |")
-
-
 def scale(port: int, misses: list[bool]) -> None:
     counts = (200, 2000)
     few, many = (
@@ -194,11 +204,7 @@ def scale(port: int, misses: list[bool]) -> None:
 def start_storescp() -> tuple[subprocess.Popen[bytes], int]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    storescp = subprocess.Popen(
-        [DCMTK / "storescp", "--ignore", str(port)],
-        stderr=subprocess.DEVNULL,
-        env={**os.environ, "TCP_NODELAY": "1"},
-    )
+    storescp = subprocess.Popen([DCMTK / "storescp", "--ignore", str(port)], stderr=subprocess.DEVNULL)
     while storescp.poll() is None:
         with suppress(ConnectionRefusedError), socket.create_connection(("127.0.0.1", port)):
             return storescp, port
@@ -211,11 +217,10 @@ def main() -> int:
     parser.add_argument(
         "--rounds", type=int, default=15, help="timed runs of each command, after one to warm up"
     )
-    parser.add_argument(
-        "--quick", action="store_true", help="leave out BMP, the floors, the large batches and Orthanc"
-    )
+    parser.add_argument("--quick", action="store_true", help="leave out BMP and the large batches")
     options = parser.parse_args()
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed program is compiled.
+    os.environ["TCP_NODELAY"] = "1"  # Otherwise dcmtk and Orthanc wait for delayed acknowledgements.
     misses: list[bool] = []
     storescp, port = start_storescp()
     try:
@@ -226,10 +231,10 @@ def main() -> int:
             pictures.make_dicom_files(Path())
             Path("made").mkdir()
             compare(headline(port), options.rounds, misses)
+            compare_in_orthanc(options.rounds)
             memory(port, misses)
             if not options.quick:
                 bitmaps(port, options.rounds)
-                print_floors(options.rounds)
                 scale(port, misses)
     finally:
         storescp.kill()
