@@ -6,7 +6,7 @@ from pathlib import Path
 from PIL import Image, ImageMath
 
 from progeny_publish import build_dataset
-from progeny_publish.model.anatomy import FMX_ORDER
+from progeny_publish.model.dental.anatomy import FMX_ORDER
 from progeny_publish.pictures.phantom import Phantom
 
 SIZE = (1300, 1700)

@@ -12,9 +12,9 @@ import pytest
 from PIL import Image, ImageCms
 
 from progeny_publish import PublishError, build_dataset, load_config, publish
-from progeny_publish.model.dates import DateOrder, parse_moment
+from progeny_publish.model.dental.teeth import TEETH, Notation, parse_teeth
 from progeny_publish.model.facts import FACTS as TABLE_OF_FACTS
-from progeny_publish.model.teeth import TEETH, Notation, parse_teeth
+from progeny_publish.model.values.dates import DateOrder, parse_moment
 from progeny_publish.objects.files import encoded
 from progeny_publish.pictures.blanks import looks_half_written
 

@@ -6,24 +6,24 @@ from typing import TYPE_CHECKING
 from progeny_publish.model.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from progeny_publish.inputs.locations import load_config
+    from progeny_publish.inputs.pacs_xml import load_config
     from progeny_publish.model.config import Config
+    from progeny_publish.model.entries import FactsError
     from progeny_publish.model.errors import ConfigError, InputError, NetworkError, PictureError, PublishError
     from progeny_publish.model.outcome import Outcome, Status
-    from progeny_publish.model.sources import FactsError
-    from progeny_publish.objects.mapping import map_points
+    from progeny_publish.objects.fiducials import map_points
     from progeny_publish.publishing.api import build_dataset, publish
 
 # Each name is imported on first use, so that `--help` need not load pydicom.
 _HOMES = {
-    "load_config": "inputs.locations",
+    "load_config": "inputs.pacs_xml",
     "Config": "model.config",
     **dict.fromkeys(
         ("ConfigError", "InputError", "NetworkError", "PictureError", "PublishError"), "model.errors"
     ),
-    "FactsError": "model.sources",
+    "FactsError": "model.entries",
     **dict.fromkeys(("Outcome", "Status"), "model.outcome"),
-    "map_points": "objects.mapping",
+    "map_points": "objects.fiducials",
     **dict.fromkeys(("build_dataset", "publish"), "publishing.api"),
 }
 __all__ = [

@@ -9,8 +9,7 @@ import pytest
 
 from progeny_publish import InputError, publish
 from progeny_publish.inputs.entries import Entry
-from progeny_publish.inputs.path_facts import with_path_facts
-from progeny_publish.inputs.patterns import MOST_SPLITS, parse_patterns
+from progeny_publish.inputs.patterns import MOST_SPLITS, parse_patterns, with_path_facts
 
 from support.pictures import picture
 

@@ -9,8 +9,8 @@ import pytest
 
 from progeny_publish import FactsError, build_dataset
 from progeny_publish.cli.publish import publish
+from progeny_publish.model.dental.teeth import Notation, parse_teeth
 from progeny_publish.model.facts import FACTS as TABLE_OF_FACTS
-from progeny_publish.model.teeth import Notation, parse_teeth
 
 from support.pictures import FACTS, flags, picture
 from support.settings import write_config

@@ -4,19 +4,19 @@ import pytest
 from pydicom.datadict import keyword_dict
 from pydicom.uid import UID
 
+from progeny_publish.model.dental.views import PROJECTIONS
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.kinds import MARKS_SERIES, MOUNT_SERIES, Kind
-from progeny_publish.model.late import load
-from progeny_publish.model.parsers import fact_named
-from progeny_publish.model.projections import PROJECTIONS
+from progeny_publish.model.lazy_import import lazy_import
+from progeny_publish.model.values.parsers import fact_named
 from progeny_publish.pictures.formats import FORMATS
 
 
 @pytest.mark.parametrize(("name", "row"), FACTS.items(), ids=FACTS)
 def test_a_fact_names_what_exists(name, row):
-    assert callable(load(row.parser))
-    assert not row.doubt or callable(load(row.doubt))
-    assert not row.completions or len(load(row.completions))
+    assert callable(lazy_import(row.parser))
+    assert not row.doubt or callable(lazy_import(row.doubt))
+    assert not row.completions or len(lazy_import(row.completions))
     assert not row.keyword or row.keyword in keyword_dict
     assert {fact_named(spelling) for spelling in (name, *row.aliases)} == {name}
 
@@ -25,7 +25,7 @@ def test_a_fact_names_what_exists(name, row):
 def test_a_kind_names_what_exists(kind):
     spec = kind.spec
     assert all(
-        callable(load(name))
+        callable(lazy_import(name))
         for name in (spec.builder, spec.source and spec.source.builder, spec.validator, spec.recogniser)
         if name
     )
@@ -45,4 +45,4 @@ def test_no_series_number_repeats():
 
 @pytest.mark.parametrize("row", FORMATS, ids=lambda row: row.name)
 def test_a_format_names_what_exists(row):
-    assert all(callable(load(f"pictures.{row.module}:{name}")) for name in ("read_header", "decode"))
+    assert all(callable(lazy_import(f"pictures.{row.module}:{name}")) for name in ("read_header", "decode"))

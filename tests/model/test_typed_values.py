@@ -9,10 +9,10 @@ import pydicom
 import pytest
 
 from progeny_publish import FactsError, InputError
-from progeny_publish.model.anatomy import VIEWS
-from progeny_publish.model.parsers import doubt_about, parse_fact
-from progeny_publish.model.teeth import Notation, parse_teeth
-from progeny_publish.model.view_names import parse_view
+from progeny_publish.model.dental.anatomy import VIEWS
+from progeny_publish.model.dental.teeth import Notation, parse_teeth
+from progeny_publish.model.dental.views import parse_view
+from progeny_publish.model.values.parsers import doubt_about, parse_fact
 
 from support.pictures import flags, picture
 from support.settings import write_config

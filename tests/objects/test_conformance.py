@@ -10,7 +10,7 @@ import pytest
 from pydicom.datadict import dictionary_description, dictionary_VR
 from pydicom.sr.codedict import codes
 
-from progeny_publish.model.kept import ALL_KEPT
+from progeny_publish.model.job import ALL_KEPT
 from progeny_publish.model.kinds import Kind
 
 from support import peer

@@ -11,7 +11,7 @@ from pydicom.sr.codedict import codes
 from pydicom.sr.coding import snomed_mapping
 
 from progeny_publish import FactsError, PictureError, build_dataset
-from progeny_publish.model.teeth import TEETH
+from progeny_publish.model.dental.teeth import TEETH
 
 from support.dicom import VALUES, code, foreign, valid
 from support.pictures import noise, write_png

@@ -14,7 +14,7 @@ import tifffile
 from PIL import Image
 
 from progeny_publish.model.config import Config
-from progeny_publish.model.sources import Source
+from progeny_publish.model.entries import Source
 from progeny_publish.publishing.destinations.pacs import Pacs
 from progeny_publish.publishing.hot_folder.watcher import HotFolder
 from progeny_publish.publishing.settings import Settings

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 from progeny_publish import build_dataset, publish
-from progeny_publish.inputs.locations import load_config
+from progeny_publish.inputs.pacs_xml import load_config
+from progeny_publish.model.entries import Source
 from progeny_publish.model.errors import InputError, NetworkError
-from progeny_publish.model.names import names_agree
-from progeny_publish.model.sources import Source
+from progeny_publish.model.values.names import names_agree
 from progeny_publish.publishing.destinations.pacs import Pacs
 from progeny_publish.publishing.hot_folder.watcher import HotFolder
 from progeny_publish.publishing.lookup import look_up_patient

@@ -14,7 +14,7 @@ import pytest
 import tifffile
 
 from progeny_publish import InputError, publish
-from progeny_publish.inputs.formulas import guarded, unguarded
+from progeny_publish.inputs.spreadsheets import guarded, unguarded
 from progeny_publish.publishing import manifest_writer
 
 from support.pictures import noise, picture

@@ -12,7 +12,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from progeny_publish.model.anatomy import FMX_ORDER
+from progeny_publish.model.dental.anatomy import FMX_ORDER
 from progeny_publish.pictures.phantom import Phantom
 
 from support import archives, servers

@@ -17,8 +17,8 @@ from PIL import Image
 
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.config import Config
+from progeny_publish.model.entries import Source
 from progeny_publish.model.errors import DeclinedError
-from progeny_publish.model.sources import Source
 from progeny_publish.publishing.destinations.folder import Folder
 from progeny_publish.publishing.destinations.pacs import Pacs
 from progeny_publish.publishing.flow import FrontEnd

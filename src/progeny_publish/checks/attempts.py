@@ -7,10 +7,10 @@ from progeny_publish.checks.guard import Holder, first_other_patient, holder_in_
 from progeny_publish.model.attempt import Attempt, History
 from progeny_publish.model.config import Server
 from progeny_publish.model.job import Job
-from progeny_publish.model.names import display_name, names_agree
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Status, Trouble, Verdict
-from progeny_publish.model.text import quoted
+from progeny_publish.model.values.names import display_name, names_agree
+from progeny_publish.model.values.text import quoted
 
 
 class SentInBatch:

@@ -1,17 +1,94 @@
 """Checks across a batch. To add one, write its function and list it at the end of this file."""
 
-from collections import Counter
-from collections.abc import Hashable, Iterator
+import hashlib
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import suppress
 from operator import attrgetter
+from typing import NamedTuple
 
-from progeny_publish.checks.groups import Key, Member, groups, repeats
-from progeny_publish.model.names import issuers_agree
-from progeny_publish.model.notes import Note, warning
-from progeny_publish.model.parsers import values_agree
-from progeny_publish.model.sources import Fault
-from progeny_publish.model.teeth import Side
-from progeny_publish.model.text import quoted, words_of
-from progeny_publish.pictures.likeness import SAME_FILE
+from progeny_publish.inputs.entries import ResolvedEntry
+from progeny_publish.model.dental.teeth import Side
+from progeny_publish.model.entries import Fault
+from progeny_publish.model.errors import PictureError
+from progeny_publish.model.job import Job
+from progeny_publish.model.notes import Note, Track, untracked, warning
+from progeny_publish.model.values.names import issuers_agree
+from progeny_publish.model.values.parsers import values_agree
+from progeny_publish.model.values.text import quoted, words_of
+
+Key = Callable[[Job], Hashable]
+
+
+class Member(NamedTuple):
+    """A job of the batch, with the entry that it came from."""
+
+    resolved: ResolvedEntry
+    job: Job
+
+    @property
+    def where(self) -> str:
+        """How a message names the job's entry."""
+        return self.resolved.entry.where
+
+
+def members_of(batch: Sequence[ResolvedEntry]) -> list[Member]:
+    """Every job of the batch, in order."""
+    return [Member(resolved, job) for resolved in batch for job in resolved.jobs]
+
+
+def groups(members: list[Member], key: Key) -> list[list[Member]]:
+    """Each set of two or more members that share a key."""
+    return _subgroups([members], key, untracked)
+
+
+def repeats(
+    members: list[Member], tests: Sequence[Key], differing: Key, track: Track = untracked
+) -> list[list[Member]]:
+    """Groups that are alike by every test, yet differ in one key. A test runs only where it can matter."""
+    suspects = [members]
+    for test in tests:
+        suspects = _subgroups(_mixed(suspects, differing), test, track)
+    return _mixed(suspects, differing)
+
+
+def _subgroups(candidates: list[list[Member]], key: Key, track: Track) -> list[list[Member]]:
+    """Within each group of candidates, the sets of two or more members that share a key."""
+    found: defaultdict[Hashable, list[Member]] = defaultdict(list)
+    numbered = [(number, member) for number, group in enumerate(candidates) for member in group]
+    for number, member in track(numbered, "comparing"):
+        # An unreadable picture is in no group. It fails by itself later.
+        with suppress(OSError, PictureError):
+            found[number, key(member.job)].append(member)
+    return [group for group in found.values() if len(group) > 1]
+
+
+def _mixed(candidates: list[list[Member]], key: Key) -> list[list[Member]]:
+    return [group for group in candidates if len({key(member.job) for member in group}) > 1]
+
+
+_SAMPLE_BYTES = 4096
+
+
+def _samples_of_file(job: Job) -> int:
+    with job.file.open("rb", buffering=0) as stream:
+        start = stream.read(_SAMPLE_BYTES)
+        stream.seek(job.stamp.size // 2)
+        return hash((start, stream.read(_SAMPLE_BYTES)))
+
+
+def _file_digest(job: Job) -> bytes:
+    with job.file.open("rb", buffering=0) as stream:
+        return hashlib.file_digest(stream, "sha256").digest()
+
+
+# The cheap keys come first, so that most files are never read whole.
+SAME_FILE: tuple[Callable[[Job], Hashable], ...] = (
+    lambda job: (job.stamp.size, job.page),
+    _samples_of_file,
+    _file_digest,
+)
+
 
 _OTHER_SIDE = {Side.RIGHT: "left", Side.LEFT: "right"}
 _OF_A_PATIENT: dict[str, Key] = {

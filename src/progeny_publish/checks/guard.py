@@ -8,15 +8,14 @@ from collections.abc import Iterable, Iterator
 from operator import attrgetter
 from typing import NamedTuple
 
-from progeny_publish.checks.groups import Member, repeats
+from progeny_publish.checks.batch import SAME_FILE, Member, repeats
 from progeny_publish.model.attempt import Attempt, History
 from progeny_publish.model.config import Server
-from progeny_publish.model.names import display_name, issuers_agree
+from progeny_publish.model.entries import Fault
+from progeny_publish.model.notes import Track
 from progeny_publish.model.outcome import Status
-from progeny_publish.model.progress import Track
-from progeny_publish.model.sources import Fault
-from progeny_publish.model.text import quoted
-from progeny_publish.pictures.likeness import SAME_FILE
+from progeny_publish.model.values.names import display_name, issuers_agree
+from progeny_publish.model.values.text import quoted
 from progeny_publish.pictures.spool import Spool
 
 # Up to this many pictures are decoded to compare them. A larger batch would keep its user waiting and

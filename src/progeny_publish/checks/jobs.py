@@ -4,19 +4,19 @@ from collections.abc import Iterator
 from itertools import chain
 
 from progeny_publish.model.config import LATIN_1, Server
+from progeny_publish.model.dental.orientation import Turn
+from progeny_publish.model.entries import Fault
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import DEFAULT_KIND
 from progeny_publish.model.notes import Note, remark, warning
-from progeny_publish.model.orientation import Turn
-from progeny_publish.model.pixel_sizes import (
+from progeny_publish.model.values.pixel_sizes import (
     is_far_from_square,
     is_too_large,
     is_usual_pixel_size,
     size_doubt,
 )
-from progeny_publish.model.sources import Fault
-from progeny_publish.model.text import fits_latin1, quoted
+from progeny_publish.model.values.text import fits_latin1, quoted
 
 _PIXELS_OF_A_FULL_EXPORT = 1000
 

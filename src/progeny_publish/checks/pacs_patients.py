@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from progeny_publish.model.config import Server
 from progeny_publish.model.job import Patient
-from progeny_publish.model.names import issuers_agree, names_agree
 from progeny_publish.model.notes import Note, warning
-from progeny_publish.model.pacs_patient import PacsPatient
-from progeny_publish.model.text import quoted
+from progeny_publish.model.query_answers import PacsPatient
+from progeny_publish.model.values.names import issuers_agree, names_agree
+from progeny_publish.model.values.text import quoted
 
 _EVERY_LETTER = ("utf-8",)
 

@@ -12,11 +12,11 @@ from progeny_publish.cli.settings import flags_of, settings_of
 from progeny_publish.cli.terminal import is_interactive, quoted_command, say
 from progeny_publish.inputs.patterns import parse_patterns
 from progeny_publish.inputs.selection import Selection
+from progeny_publish.model.entries import FactsError
 from progeny_publish.model.errors import DeclinedError, InputError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.outcome import Status
-from progeny_publish.model.sources import FactsError
-from progeny_publish.model.text import nearest
+from progeny_publish.model.values.text import nearest
 from progeny_publish.publishing.destinations import Destination
 from progeny_publish.publishing.flow import run_flow
 

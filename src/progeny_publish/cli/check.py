@@ -11,9 +11,9 @@ from progeny_publish.cli.options import option
 from progeny_publish.cli.settings import read_pacs_xml
 from progeny_publish.cli.terminal import result
 from progeny_publish.model.config import DEFAULT_REPORT_PORT, Config
-from progeny_publish.model.fact_row import Section
-from progeny_publish.model.text import counted
+from progeny_publish.model.facts import Section
 from progeny_publish.model.timeout import Timeout
+from progeny_publish.model.values.text import counted
 from progeny_publish.network import diagnosis
 from progeny_publish.network.association import CallingAE
 from progeny_publish.network.diagnosis import Grade, StepResult

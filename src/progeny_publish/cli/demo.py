@@ -13,10 +13,10 @@ from progeny_publish.cli.reporter import Reporter
 from progeny_publish.cli.terminal import quoted_command, result, say
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.config import Config, Server
+from progeny_publish.model.entries import Source
 from progeny_publish.model.errors import DeclinedError, InputError, reason
-from progeny_publish.model.fact_row import Section
+from progeny_publish.model.facts import Section
 from progeny_publish.model.outcome import Outcome
-from progeny_publish.model.sources import Source
 from progeny_publish.network.receiver import receiving
 from progeny_publish.publishing.demo_visit import write_demo_visit
 from progeny_publish.publishing.destinations.pacs import Pacs

@@ -14,7 +14,7 @@ from progeny_publish.cli.main import prepare_process, run
 from progeny_publish.cli.prompts import agree
 from progeny_publish.cli.publish import publish
 from progeny_publish.cli.terminal import is_interactive, say
-from progeny_publish.inputs.locations import find_config
+from progeny_publish.inputs.pacs_xml import find_config
 
 # With one of these options, the page can do its work without the usual PACS.xml.
 _OWN_DESTINATION = ("config_file", "to", "output", "media", "dry_run")

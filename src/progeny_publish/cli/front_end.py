@@ -7,10 +7,9 @@ from progeny_publish.cli.progress import Progress
 from progeny_publish.cli.reporter import Reporter
 from progeny_publish.cli.terminal import stopping
 from progeny_publish.inputs.entries import Entry, ResolvedEntry
-from progeny_publish.model.notes import remark
+from progeny_publish.model.notes import T, remark
 from progeny_publish.model.outcome import Outcome
-from progeny_publish.model.progress import T
-from progeny_publish.model.worklist import WorklistEntry
+from progeny_publish.model.query_answers import WorklistEntry
 from progeny_publish.publishing.flow import FrontEnd
 from progeny_publish.publishing.plan import Planner, Step, jobs_in, object_count
 from progeny_publish.publishing.settings import Settings

@@ -14,11 +14,11 @@ import click
 from progeny_publish.cli import options
 from progeny_publish.cli.options import DAY, option
 from progeny_publish.cli.terminal import result, results, say, silence, table
-from progeny_publish.inputs.formulas import guarded
+from progeny_publish.inputs.spreadsheets import guarded
 from progeny_publish.model.attempt import Record
-from progeny_publish.model.fact_row import Section
-from progeny_publish.model.names import display_name, name_holds
-from progeny_publish.model.text import counted, long_string, printable, tidy
+from progeny_publish.model.facts import Section
+from progeny_publish.model.values.names import display_name, name_holds
+from progeny_publish.model.values.text import counted, long_string, printable, tidy
 from progeny_publish.publishing.journal import Journal, journal_file
 
 _STATUSES = click.Choice(["stored", "warning", "failed", "unknown", "missing"], case_sensitive=False)

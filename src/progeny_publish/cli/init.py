@@ -17,20 +17,19 @@ from progeny_publish.cli.options import PATH, option
 from progeny_publish.cli.prompts import ask
 from progeny_publish.cli.settings import read_pacs_xml
 from progeny_publish.cli.terminal import is_interactive, result, show
-from progeny_publish.inputs.locations import find_config, load_config, user_config_file
-from progeny_publish.inputs.pacs_xml import render
-from progeny_publish.model import text
+from progeny_publish.inputs.pacs_xml import find_config, load_config, render, user_config_file
 from progeny_publish.model.config import Config, Server, Station, parse_address, parse_host, parse_port
+from progeny_publish.model.dental.orientation import Size
 from progeny_publish.model.errors import InputError, PictureError, reason
-from progeny_publish.model.fact_row import Section
+from progeny_publish.model.facts import Section
 from progeny_publish.model.files import whole_file
 from progeny_publish.model.notes import remark, warning
-from progeny_publish.model.numbers import whole_number
-from progeny_publish.model.orientation import Size
-from progeny_publish.model.parsers import parse_date_order, parse_notation
 from progeny_publish.model.picture import MAX_SIDE
-from progeny_publish.model.pixel_sizes import read_pixel_size
 from progeny_publish.model.timeout import Timeout
+from progeny_publish.model.values import text
+from progeny_publish.model.values.parsers import parse_date_order, parse_notation
+from progeny_publish.model.values.pixel_sizes import read_pixel_size
+from progeny_publish.model.values.text import whole_number
 from progeny_publish.network.association import CallingAE
 from progeny_publish.network.diagnosis import Grade, examine_queries
 from progeny_publish.pictures.reading import inspect_file

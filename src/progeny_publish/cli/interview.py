@@ -9,22 +9,21 @@ from pathlib import Path
 from progeny_publish.cli.prompts import agree, ask
 from progeny_publish.cli.terminal import say, show
 from progeny_publish.inputs.entries import Entry, ResolvedEntry
-from progeny_publish.inputs.series import assign_views, in_series_order
-from progeny_publish.model.anatomy import View, locate
-from progeny_publish.model.dates import DateOrder
+from progeny_publish.inputs.selection import assign_views, in_series_order
+from progeny_publish.model.dental.anatomy import View, locate
+from progeny_publish.model.dental.teeth import AmbiguousTeethError, parse_teeth
+from progeny_publish.model.dental.views import parse_view
+from progeny_publish.model.entries import Source, dicom_source
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.fact_row import Asked
-from progeny_publish.model.facts import FACTS
+from progeny_publish.model.facts import FACTS, Asked
 from progeny_publish.model.kinds import DEFAULT_KIND, Kind
 from progeny_publish.model.notes import warning
-from progeny_publish.model.pacs_patient import PacsPatient
-from progeny_publish.model.parsers import parse_fact
 from progeny_publish.model.picture import Spacing
-from progeny_publish.model.pixel_sizes import is_too_large, size_doubt
-from progeny_publish.model.sources import Source, dicom_source
-from progeny_publish.model.teeth import AmbiguousTeethError, parse_teeth
-from progeny_publish.model.text import counted, quoted
-from progeny_publish.model.view_names import parse_view
+from progeny_publish.model.query_answers import PacsPatient
+from progeny_publish.model.values.dates import DateOrder
+from progeny_publish.model.values.parsers import parse_fact
+from progeny_publish.model.values.pixel_sizes import is_too_large, size_doubt
+from progeny_publish.model.values.text import counted, quoted
 from progeny_publish.pictures.reading import is_colour_photo
 from progeny_publish.publishing.plan import Planner
 

@@ -15,7 +15,7 @@ from progeny_publish.cli.console import ending_signals, prepare_output
 from progeny_publish.cli.exit_codes import DONE, INTERRUPTED, NOT_STORED, WRONG_INPUT
 from progeny_publish.cli.tuning import tune_process
 from progeny_publish.model.errors import InputError, InterruptError, PublishError
-from progeny_publish.model.fact_row import Section
+from progeny_publish.model.facts import Section
 from progeny_publish.model.version import VERSION
 
 if TYPE_CHECKING:

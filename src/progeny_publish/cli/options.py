@@ -8,10 +8,9 @@ from typing import Any
 import click
 
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.fact_row import Fact, Section
-from progeny_publish.model.facts import FACTS, field_of
+from progeny_publish.model.facts import FACTS, Fact, Section, field_of
 from progeny_publish.model.files import names_device
-from progeny_publish.model.late import load
+from progeny_publish.model.lazy_import import lazy_import
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -38,7 +37,7 @@ class Day(click.types.StringParamType):
     name = "date"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        from progeny_publish.model.dates import parse_day
+        from progeny_publish.model.values.dates import parse_day
 
         try:
             return parse_day(str(value).strip())
@@ -104,7 +103,7 @@ def _fact_option(name: str, row: Fact) -> Decorator:
         choices = row.metavar.split("|") if "|" in row.metavar else []
         return [
             str(word)
-            for word in (load(row.completions) if row.completions else choices)
+            for word in (lazy_import(row.completions) if row.completions else choices)
             if word.startswith(start)
         ]
 

@@ -6,9 +6,8 @@ import click
 
 from progeny_publish.cli.terminal import say
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.numbers import whole_number
-from progeny_publish.model.text import choice, printable, tidy
-from progeny_publish.model.worklist import WorklistEntry
+from progeny_publish.model.query_answers import WorklistEntry
+from progeny_publish.model.values.text import choice, printable, tidy, whole_number
 
 
 def ask(question: str, check: Callable[[str], object], default: str | None = None) -> str:

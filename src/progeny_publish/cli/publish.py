@@ -6,7 +6,7 @@ import click
 
 from progeny_publish.cli import options
 from progeny_publish.cli.options import PATH, option
-from progeny_publish.model.fact_row import Section
+from progeny_publish.model.facts import Section
 
 _EXAMPLES = """\b
 Examples:

@@ -10,7 +10,7 @@ from progeny_publish.cli.options import PATH, option
 from progeny_publish.cli.terminal import result, say, stopping
 from progeny_publish.model.config import Server
 from progeny_publish.model.errors import InputError, reason
-from progeny_publish.model.fact_row import Section
+from progeny_publish.model.facts import Section
 from progeny_publish.model.timeout import Timeout
 from progeny_publish.network.receiver import receiving
 

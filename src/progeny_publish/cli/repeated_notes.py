@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Note
-from progeny_publish.model.text import counted
+from progeny_publish.model.values.text import counted
 
 MANY = 3
 

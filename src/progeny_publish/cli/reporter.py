@@ -7,11 +7,11 @@ from contextlib import contextmanager
 
 from progeny_publish.cli.repeated_notes import MANY, RepeatedNotes
 from progeny_publish.cli.terminal import result, say, show
+from progeny_publish.model.entries import Fault
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
-from progeny_publish.model.sources import Fault
-from progeny_publish.model.text import counted
+from progeny_publish.model.values.text import counted
 
 _INDENT = " " * 9
 _LASTING = (Trouble.OBJECT, Trouble.UID_TAKEN, Trouble.UNFINISHED)

@@ -9,10 +9,10 @@ import click
 from progeny_publish.cli.options import given_facts
 from progeny_publish.cli.terminal import say, show
 from progeny_publish.model.config import Config
+from progeny_publish.model.entries import Source
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.sources import Source
-from progeny_publish.model.text import tidy
 from progeny_publish.model.timeout import Timeout
+from progeny_publish.model.values.text import tidy
 from progeny_publish.publishing.destinations import Destination
 from progeny_publish.publishing.flow import configure
 from progeny_publish.publishing.journal import journal_file

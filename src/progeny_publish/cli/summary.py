@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from progeny_publish.cli.prompts import agree
 from progeny_publish.cli.terminal import say, show, table
-from progeny_publish.model.exposure import describe_exposure
+from progeny_publish.model.dental.orientation import Turn
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Role
-from progeny_publish.model.orientation import Turn
-from progeny_publish.model.text import counted
+from progeny_publish.model.values.parsers import describe_exposure
+from progeny_publish.model.values.text import counted
 from progeny_publish.publishing.plan import Step, jobs_in
 from progeny_publish.publishing.sender import deliver
 from progeny_publish.publishing.settings import Settings

@@ -12,8 +12,8 @@ import click
 
 from progeny_publish.cli.console import ending_signals, is_terminal, shows_colour
 from progeny_publish.model.notes import Note
-from progeny_publish.model.text import printable
 from progeny_publish.model.timeout import Timeout
+from progeny_publish.model.values.text import printable
 
 
 def say(line: str = "", colour: str | None = None) -> None:

@@ -12,12 +12,12 @@ from progeny_publish.cli.options import SECONDS, option
 from progeny_publish.cli.reporter import Reporter
 from progeny_publish.cli.settings import flags_of, settings_of
 from progeny_publish.cli.terminal import stopping
-from progeny_publish.inputs.merge import merge
 from progeny_publish.inputs.patterns import parse_patterns
+from progeny_publish.inputs.resolve.merge import merge
+from progeny_publish.model.entries import FactsError
 from progeny_publish.model.errors import InterruptError
-from progeny_publish.model.fact_row import Section
+from progeny_publish.model.facts import Section
 from progeny_publish.model.notes import remark
-from progeny_publish.model.sources import FactsError
 from progeny_publish.publishing.destinations.pacs import Pacs
 from progeny_publish.publishing.flow import require_usable
 from progeny_publish.publishing.hot_folder.watcher import HotFolder

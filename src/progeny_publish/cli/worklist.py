@@ -10,10 +10,10 @@ from progeny_publish.cli import options
 from progeny_publish.cli.options import DAY, option
 from progeny_publish.cli.settings import read_pacs_xml
 from progeny_publish.cli.terminal import results, say, show, table
-from progeny_publish.model.fact_row import Section
-from progeny_publish.model.names import display_name, name_holds
-from progeny_publish.model.text import ae_title, code_string, long_string, short_string, tidy
+from progeny_publish.model.facts import Section
 from progeny_publish.model.timeout import Timeout
+from progeny_publish.model.values.names import display_name, name_holds
+from progeny_publish.model.values.text import ae_title, code_string, long_string, short_string, tidy
 from progeny_publish.network.worklist import find
 from progeny_publish.publishing.worklist import worklist_calling_ae
 

@@ -8,7 +8,7 @@ import unicodedata
 from dataclasses import replace
 from typing import Any
 
-from progeny_publish.inputs.merge import Merged
+from progeny_publish.inputs.resolve.merge import Merged
 from progeny_publish.model.config import Sensor
 from progeny_publish.model.facts import FACTS, NAME_PARSER, Facts
 from progeny_publish.model.job import Job, Misreading

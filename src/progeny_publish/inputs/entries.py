@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from progeny_publish.model.dental.orientation import Size
+from progeny_publish.model.entries import Fault, Source
 from progeny_publish.model.facts import Facts
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import DEFAULT_KIND, Kind
 from progeny_publish.model.notes import Note
-from progeny_publish.model.orientation import Size
 from progeny_publish.model.outcome import Outcome
-from progeny_publish.model.sources import Fault, Source
 
 _NO_FACTS = Facts({})
 

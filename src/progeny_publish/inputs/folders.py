@@ -1,20 +1,22 @@
-"""From paths, folders and wildcards to picture files, in natural order."""
+"""Finding picture files: by path, folder or wildcard, or as a manifest or a DICOMDIR names them."""
 
 import glob
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
-from progeny_publish.inputs.dicomdir import is_dicomdir, is_marks_or_mount, list_dicomdir
 from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.inputs.sidecars import sidecars_in_other_case
+from progeny_publish.model.entries import FactsError, Fault
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.files import real_path
-from progeny_publish.model.notes import remark
-from progeny_publish.model.progress import Track, untracked
-from progeny_publish.model.sources import FactsError, Fault
-from progeny_publish.model.text import counted
+from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS
+from progeny_publish.model.notes import Note, Track, remark, untracked
+from progeny_publish.model.values.text import counted, quoted, tidy
 from progeny_publish.pictures.formats import looks_like_picture
 
 _LITTER = {
@@ -145,3 +147,87 @@ def _as_spelt(file: Path) -> str:
 
 def _first(names: list[str], most: int) -> str:
     return ", ".join([*names[:most], "..."] if len(names) > most else names)
+
+
+class FileFinder:
+    """Finds a path as Windows would, whatever its slashes and letter case, unless two files fit."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._names_in = cache(_names_in)
+
+    def find(self, name: str) -> Path | None:
+        """The file at this path from the folder, or None."""
+        relative = name.strip('"').replace("\\", "/")
+        if os.path.isfile(path := self.folder / relative):
+            return path
+        path = self.folder
+        for part in Path(relative).parts:
+            fitting = self._names_in(path).get(_folded(part), [])
+            path /= fitting[0] if len(fitting) == 1 else part
+        return path if os.path.isfile(path) else None
+
+
+def _names_in(folder: Path) -> dict[str, list[str]]:
+    names: dict[str, list[str]] = {}
+    with suppress(OSError, ValueError):
+        for child in folder.iterdir():
+            names.setdefault(_folded(child.name), []).append(child.name)
+    return names
+
+
+def _folded(name: str) -> str:
+    """A cell has lost its padding and its no-break spaces, so a name on the disk must lose them too."""
+    return unicodedata.normalize("NFC", tidy(name)).casefold()
+
+
+_DIRECTORY_CLASS = "1.2.840.10008.1.3.10"
+_MEDIA_STORAGE_CLASS = re.compile(rb"\x02\0\x02\0UI.\0([0-9.]+)", re.DOTALL)
+
+
+def is_dicomdir(file: Path) -> bool:
+    """Whether the file's name or its meta information says so."""
+    return file.name.lower() == "dicomdir" or _stated_class(file) == _DIRECTORY_CLASS
+
+
+def is_marks_or_mount(file: Path) -> bool:
+    """Whether the file is one of the DICOM objects that lie beside images, and hold no picture."""
+    return _stated_class(file) in (FIDUCIALS_CLASS, MOUNT_CLASS)
+
+
+def _stated_class(file: Path) -> str:
+    """The SOP class in the file's meta information, or "". Reading it so spares the import of pydicom."""
+    with suppress(OSError), file.open("rb") as stream:
+        if found := _MEDIA_STORAGE_CLASS.search(stream.read(256)):
+            return found[1].decode()
+    return ""
+
+
+def list_dicomdir(file: Path) -> tuple[list[Path], list[Note]]:
+    """The images in the order listed. Raises FactsError if the DICOMDIR is damaged or an image is missing."""
+    from progeny_publish.pictures.dicom.directory import referenced_files
+
+    try:
+        names, others = referenced_files(file)
+    except InputError as error:
+        raise FactsError([Fault(str(file), str(error))]) from None
+    finder = FileFinder(file.parent)
+    found = {name: _find(finder, name) for name in names}
+    if missing := [name for name, path in found.items() if path is None]:
+        advice = "copy the whole medium, or name its folder to publish what is there"
+        raise FactsError(
+            [Fault(str(file), f"it lists {quoted(name)}, which is missing; {advice}") for name in missing]
+        )
+    notes = [
+        remark(f"{file} lists {counted(others, 'other object')} beside its images; only images are read")
+    ]
+    return [path for path in found.values() if path], notes if others else []
+
+
+def _find(finder: FileFinder, name: str) -> Path | None:
+    parts = re.split(r"[\\/]", name)
+    # A DICOMDIR speaks only of files beneath its own folder.
+    if ".." in parts or "" in parts or ":" in name:
+        return None
+    # Some systems show a CD's files with the ending of ISO 9660.
+    return next(filter(None, (finder.find(name + ending) for ending in ("", ".", ";1", ".;1"))), None)

@@ -2,18 +2,16 @@
 
 from pathlib import Path
 
-from progeny_publish.inputs.csv_tables import read_csv
 from progeny_publish.inputs.entries import Entry, Listing
-from progeny_publish.inputs.fact_names import recognise
-from progeny_publish.inputs.file_finder import FileFinder
-from progeny_publish.inputs.formulas import unguarded
-from progeny_publish.inputs.tables import DateCell, Table
+from progeny_publish.inputs.folders import FileFinder
+from progeny_publish.inputs.sidecars import recognise
+from progeny_publish.inputs.spreadsheets import DateCell, Table, read_csv, unguarded
 from progeny_publish.inputs.text_files import MIB, read_bytes
+from progeny_publish.model.entries import FactsError, Fault, Source
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.notes import warning
-from progeny_publish.model.sources import FactsError, Fault, Source
-from progeny_publish.model.text import key_of, quoted
+from progeny_publish.model.values.text import key_of, quoted
 
 MAX_BYTES = 64 * MIB
 _OLD_EXCEL, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\3\4"
@@ -95,7 +93,7 @@ def _read_table(path: Path, encoding: str) -> Table | None:
         raise InputError("it is an old or password-protected Excel file; save it as plain .xlsx or CSV")
     if not data.startswith(_ZIP):
         return read_csv(data, path, _is_header, encoding)
-    from progeny_publish.inputs.workbooks import read_workbook
+    from progeny_publish.inputs.spreadsheets import read_workbook
 
     return read_workbook(data, _is_header)
 

@@ -3,18 +3,22 @@
 from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from progeny_publish.inputs.text_files import MIB, parse_json, read_bytes, to_text
-from progeny_publish.model import text
+from progeny_publish.model.dental.orientation import Turn
+from progeny_publish.model.dental.teeth import Code
 from progeny_publish.model.edits import Edits
 from progeny_publish.model.errors import InputError, PublishError, reason
 from progeny_publish.model.job import Job
+from progeny_publish.model.kinds import FIDUCIALS_CLASS
 from progeny_publish.model.marks import Mark, parse_shape
-from progeny_publish.model.numbers import number
-from progeny_publish.model.orientation import Turn
-from progeny_publish.model.teeth import Code
+from progeny_publish.model.values import text
+from progeny_publish.model.values.text import number
 from progeny_publish.pictures.reading import read_source
+
+if TYPE_CHECKING:
+    from pydicom import Dataset
 
 MAX_BYTES = 4 * MIB
 _EXAMPLE = '{"marks": [{"id": "apex", "shape": "POINT", "points": [[412.5, 980.5]]}]}'
@@ -91,12 +95,11 @@ def _text(value: object) -> str:
 
 
 def _from_dicom(data: bytes, job: Job) -> list[Mark]:
-    from progeny_publish.inputs.fiducials import marks_by_image
     from progeny_publish.pictures.dicom import files
 
     try:
         dataset = files.open_dicom(BytesIO(data), pixels=False).dataset
-        drawn, patient_id = marks_by_image(dataset), dataset.get("PatientID")
+        drawn, patient_id = _marks_by_image(dataset), dataset.get("PatientID")
     except PublishError:
         raise
     except Exception as error:  # pydicom raises many types of error on damaged files.
@@ -125,3 +128,53 @@ def _source_uids(job: Job) -> set[str]:
     ]
     derived = {derive(variant, picture) for variant in unedited for derive in (uids.source, uids.image)}
     return derived | {job.original.sop_instance_uid} if job.original else derived
+
+
+def _marks_by_image(dataset: "Dataset") -> dict[str, list[Mark]]:
+    """The marks of a Spatial Fiducials object, by the UID of the image that they were drawn on."""
+    from progeny_publish.dicom.attributes import values_of
+
+    if dataset.get("SOPClassUID") != FIDUCIALS_CLASS:
+        raise InputError("it is a DICOM file, but not Spatial Fiducials")
+    marks: dict[str, list[Mark]] = {}
+    for fiducial_set in values_of(dataset, "FiducialSetSequence"):
+        for fiducial in values_of(fiducial_set, "FiducialSequence"):
+            graphics = values_of(fiducial, "GraphicCoordinatesDataSequence")
+            if not graphics:
+                raise InputError(
+                    "it holds a fiducial in patient coordinates alone, with no place on a picture"
+                )
+            for graphic in graphics:
+                image = graphic.ReferencedImageSequence[0].ReferencedSOPInstanceUID
+                marks.setdefault(image, []).append(
+                    _mark_of_fiducial(fiducial, values_of(graphic, "GraphicData"))
+                )
+    return marks
+
+
+def _mark_of_fiducial(fiducial: "Dataset", column_row: list[float]) -> Mark:
+    from progeny_publish.dicom.attributes import text_of, values_of
+
+    if len(column_row) % 2:
+        raise InputError("it holds a fiducial with an odd number of coordinates")
+    code = next(
+        (
+            Code(
+                text.short_string(item.CodeValue),
+                text.long_string(item.CodeMeaning),
+                text.short_string(item.CodingSchemeDesignator),
+            )
+            for item in values_of(fiducial, "FiducialIdentifierCodeSequence")
+        ),
+        None,
+    )
+    identifier = text_of(fiducial, "FiducialIdentifier") or (code and code.value)
+    if not identifier:
+        raise InputError("it holds a fiducial with no identifier")
+    return Mark(
+        text.short_string(identifier),
+        parse_shape(text_of(fiducial, "ShapeType")),
+        tuple(zip(column_row[0::2], column_row[1::2], strict=True)),
+        text.short_text(text_of(fiducial, "FiducialDescription")),
+        code,
+    )

@@ -4,11 +4,11 @@ import json
 from pathlib import Path
 from typing import Any
 
-from progeny_publish.model.encodings import ENCODING_ADVICE, find_non_western
 from progeny_publish.model.errors import InputError, UnfinishedInputError, reason
 from progeny_publish.model.files import decode_text
 from progeny_publish.model.notes import Note, warning
-from progeny_publish.model.text import quoted
+from progeny_publish.model.values.encodings import ENCODING_ADVICE, find_non_western
+from progeny_publish.model.values.text import quoted
 
 MIB = 1024**2
 

@@ -8,18 +8,17 @@ from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
-from progeny_publish.model.anatomy import FMX_ORDER, View
-from progeny_publish.model.dates import DateOrder
+from progeny_publish.model.dental.anatomy import FMX_ORDER, View
+from progeny_publish.model.dental.orientation import Size
+from progeny_publish.model.dental.teeth import Notation
+from progeny_publish.model.dental.views import BUILT_IN_SERIES
 from progeny_publish.model.errors import ConfigError, InputError
 from progeny_publish.model.job import Equipment
 from progeny_publish.model.kinds import DEFAULT_KIND, Kind
 from progeny_publish.model.notes import Note
-from progeny_publish.model.numbers import whole_number
-from progeny_publish.model.orientation import Size
 from progeny_publish.model.picture import Spacing
-from progeny_publish.model.teeth import Notation
-from progeny_publish.model.text import ae_title, key_of, quoted
-from progeny_publish.model.view_names import BUILT_IN_SERIES
+from progeny_publish.model.values.dates import DateOrder
+from progeny_publish.model.values.text import ae_title, key_of, quoted, whole_number
 
 LATIN_1 = "ISO_IR 100"
 UTF_8 = "ISO_IR 192"

@@ -5,11 +5,10 @@ from enum import StrEnum
 from functools import reduce
 from typing import NamedTuple
 
+from progeny_publish.model.dental.orientation import Point, Size, Turn
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.numbers import number, numbers
-from progeny_publish.model.orientation import Point, Size, Turn
 from progeny_publish.model.picture import Spacing, Window
-from progeny_publish.model.text import choice, quoted
+from progeny_publish.model.values.text import choice, number, numbers, quoted
 
 _ROTATIONS = {90: Turn.CLOCKWISE_90, 180: Turn.HALF, 270: Turn.CLOCKWISE_270}
 _FLIPS = {"horizontal": Turn.FLIP_HORIZONTAL, "vertical": Turn.FLIP_VERTICAL}

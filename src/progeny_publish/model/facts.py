@@ -5,10 +5,10 @@
 
 from __future__ import annotations
 
+from enum import Enum, auto
 from functools import cache
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from progeny_publish.model.fact_row import Asked, Fact, Question, Section, fact
 from progeny_publish.model.kinds import Kind
 
 if TYPE_CHECKING:
@@ -16,18 +16,85 @@ if TYPE_CHECKING:
     from datetime import date, time
     from pathlib import Path
 
-    from progeny_publish.model.anatomy import Region, View
-    from progeny_publish.model.dates import DateOrder, Moment
+    from progeny_publish.model.dental.anatomy import Region, View
+    from progeny_publish.model.dental.orientation import Orientation, Turn
+    from progeny_publish.model.dental.teeth import Jaw, Notation, Side, Tooth
+    from progeny_publish.model.dental.views import Projection
     from progeny_publish.model.edits import Crop
-    from progeny_publish.model.orientation import Orientation, Turn
     from progeny_publish.model.picture import Spacing, Window
-    from progeny_publish.model.projections import Projection
-    from progeny_publish.model.teeth import Jaw, Notation, Side, Tooth
+    from progeny_publish.model.values.dates import DateOrder, Moment
 
-NAME_PARSER = "model.names:person_name"
-NAME_DOUBT = "model.names:name_doubt"
-TEXT_PARSER = "model.text:long_string"
-SWITCH_PARSER = "model.text:boolean"
+
+class Section(Enum):
+    """A heading in `--help`, in the order shown."""
+
+    OPTIONS = "Options"
+    COMMON = "Everyday options"
+    WHERE = "Where"
+    WHO = "Who"
+    VISIT = "Visit"
+    WHAT = "What"
+    EXPOSURE = "Exposure"
+    EDITS = "Edits, applied in this order"
+    ORIENTATION = "Orientation"
+    COMPANIONS = "Companions"
+    RUNNING = "Running"
+
+
+class Asked(Enum):
+    """When a question is put, and how many pictures one answer serves."""
+
+    FOR_EACH_PICTURE = auto()
+    FOR_EACH_SIZE = auto()  # Pictures of one size come from one sensor.
+    FOR_ALL = auto()
+    WITH_PATIENT_ID = auto()  # The answer is optional.
+
+
+class Question(NamedTuple):
+    """How a missing fact is asked for. A `{}` in the words stands for the file names."""
+
+    words: str
+    asked: Asked = Asked.FOR_EACH_PICTURE
+    hint: str = ""
+
+
+class Fact(NamedTuple):
+    """One row. Its name is that of its field in `Facts`, with `-` for `_`."""
+
+    section: Section
+    metavar: str  # It is empty for a switch. Choices are written `a|b`, and are completed by the shell.
+    help: str
+    parser: str  # `lazy_import` loads it. It takes the text, and the convention if there is one.
+    default: object = None  # It is the value of a fact that nobody gave.
+    convention: Literal["notation", "date-order", ""] = ""  # This other fact says how to read the text.
+    doubt: str = ""  # It takes the text, and gives the words of a warning if that has a second reading.
+    aliases: tuple[str, ...] = ()  # Sidecars and manifests may use these names too.
+    completions: str = ""  # `lazy_import` loads the words that the shell offers.
+    is_list: bool = False  # A sidecar may give it as a JSON list.
+    repeatable: bool = False  # A repeated option adds to the list.
+    missing: str = ""  # An error that says "missing" goes on with these words.
+    question: Question | None = None
+    keyword: str = ""  # A DICOM header states it in this attribute.
+    series_key: str = ""  # It is part of the series' UID under this name, which must never change.
+    instance_key: str = ""  # The same for the instance's UID.
+    is_content: bool = True  # False if it only says how to publish, so that a DICOM file still goes as it is.
+    warns_if_overruled: bool = False
+    is_personal: bool = False  # It must stay out of logs.
+
+    def __get__(self, facts: object, owner: type) -> object:
+        """Makes the default the value of this field in any `Facts` that was not given another."""
+        return self.default
+
+
+def fact(section: Section, metavar: str, help: str, parser: str, **columns: Any) -> Any:
+    """A row, typed so that it can stand for the fact's value in `Facts`."""
+    return Fact(section, metavar, help, parser, **columns)
+
+
+NAME_PARSER = "model.values.names:person_name"
+NAME_DOUBT = "model.values.names:name_doubt"
+TEXT_PARSER = "model.values.text:long_string"
+SWITCH_PARSER = "model.values.text:boolean"
 
 
 class Facts:
@@ -38,7 +105,7 @@ class Facts:
         Section.COMMON,
         "ID",
         "The patient's number in the PACS.",
-        "model.parsers:long_identifier",
+        "model.values.parsers:long_identifier",
         missing="the patient's ID (--patient-id)",
         question=Question("Patient ID", Asked.FOR_ALL),
         keyword="PatientID",
@@ -61,7 +128,7 @@ class Facts:
         Section.WHO,
         "NAME",
         "With --given-name, in place of --patient-name.",
-        "model.names:name_part",
+        "model.values.names:name_part",
         is_content=False,
         is_personal=True,
         default="",
@@ -70,7 +137,7 @@ class Facts:
         Section.WHO,
         "NAME",
         "The patient's given name.",
-        "model.names:name_part",
+        "model.values.names:name_part",
         is_content=False,
         is_personal=True,
         default="",
@@ -79,7 +146,7 @@ class Facts:
         Section.WHO,
         "DATE",
         "Such as 1980-04-25.",
-        "model.dates:parse_birth_date",
+        "model.values.dates:parse_birth_date",
         convention="date-order",
         aliases=("dob", "date-of-birth", "patient-birth-date"),
         question=Question("Birth date (Enter to skip)", Asked.WITH_PATIENT_ID),
@@ -90,7 +157,7 @@ class Facts:
         Section.WHO,
         "M|F|O",
         "The patient's sex.",
-        "model.parsers:parse_sex",
+        "model.values.parsers:parse_sex",
         aliases=("gender", "patient-sex"),
         keyword="PatientSex",
         warns_if_overruled=True,
@@ -100,7 +167,7 @@ class Facts:
         Section.WHO,
         "TEXT",
         "Free text about the patient.",
-        "model.text:long_text",
+        "model.values.text:long_text",
         keyword="PatientComments",
         is_personal=True,
         default="",
@@ -119,7 +186,7 @@ class Facts:
         Section.VISIT,
         "DATE[TIME]",
         "When the picture was taken (else from its file).",
-        "model.dates:parse_moment",
+        "model.values.dates:parse_moment",
         convention="date-order",
         aliases=("date-taken",),
     )
@@ -127,7 +194,7 @@ class Facts:
         Section.VISIT,
         "NUMBER",
         "The order's accession number.",
-        "model.parsers:short_identifier",
+        "model.values.parsers:short_identifier",
         aliases=("accession-number",),
         keyword="AccessionNumber",
         instance_key="accession",
@@ -139,7 +206,7 @@ class Facts:
         Section.VISIT,
         "ID",
         "The study's short ID.",
-        "model.parsers:short_identifier",
+        "model.values.parsers:short_identifier",
         keyword="StudyID",
         instance_key="study_id",
         default="",
@@ -148,7 +215,7 @@ class Facts:
         Section.VISIT,
         "UID",
         "Add to this existing study.",
-        "model.text:uid",
+        "model.values.text:uid",
         aliases=("study-instance-uid",),
         keyword="StudyInstanceUID",
         warns_if_overruled=True,
@@ -158,7 +225,7 @@ class Facts:
         Section.VISIT,
         "DATE",
         "When the study began (else the day taken).",
-        "model.parsers:parse_study_date",
+        "model.values.parsers:parse_study_date",
         convention="date-order",
         keyword="StudyDate",
     )
@@ -166,7 +233,7 @@ class Facts:
         Section.VISIT,
         "TIME",
         "At what time it began (else 00:00).",
-        "model.dates:parse_clock",
+        "model.values.dates:parse_clock",
         keyword="StudyTime",
     )
     study_description: str = fact(
@@ -202,7 +269,7 @@ class Facts:
         Section.VISIT,
         "dmy|mdy",
         "How to read 03/04/2015.",
-        "model.parsers:parse_date_order",
+        "model.values.parsers:parse_date_order",
         is_content=False,
     )
 
@@ -211,7 +278,7 @@ class Facts:
         Section.COMMON,
         "LIST",
         "The teeth shown, such as 46,47 or 14-17.",
-        "model.teeth:parse_teeth",
+        "model.dental.teeth:parse_teeth",
         convention="notation",
         aliases=("teeth", "tooth-number"),
         is_list=True,
@@ -227,8 +294,8 @@ class Facts:
         Section.COMMON,
         "NAME",
         "How teeth are numbered: fdi, universal or palmer.",
-        "model.parsers:parse_notation",
-        completions="model.teeth:Notation",
+        "model.values.parsers:parse_notation",
+        completions="model.dental.teeth:Notation",
         aliases=("tooth-notation",),
         question=Question(
             "Notation (fdi/universal)",
@@ -241,8 +308,8 @@ class Facts:
         Section.COMMON,
         "NAME",
         "Instead of teeth: left-bitewing, fmx, bitewings.",
-        "model.view_names:parse_view",
-        completions="model.view_names:VIEW_NAMES",
+        "model.dental.views:parse_view",
+        completions="model.dental.views:VIEW_NAMES",
         missing="the view (--view lateral-facing-right, lateral-facing-left or frontal)",
         question=Question(
             "View of {}",
@@ -253,20 +320,20 @@ class Facts:
         Section.WHAT,
         "NAME",
         "With --side: canine, first-molar, ...",
-        "model.anatomy:parse_region",
-        completions="model.anatomy:REGIONS",
+        "model.dental.anatomy:parse_region",
+        completions="model.dental.anatomy:REGIONS",
     )
     side: Side | None = fact(
         Section.WHAT,
         "right|left|both",
         "The patient's side.",
-        "model.parsers:parse_side",
+        "model.values.parsers:parse_side",
         aliases=("laterality", "image-laterality"),
         missing="the side of the region (--side)",
         question=Question("The patient's side in {} (right/left/both)"),
     )
     jaw: Jaw | None = fact(
-        Section.WHAT, "upper|lower|both", "The jaw of a region.", "model.parsers:parse_jaw"
+        Section.WHAT, "upper|lower|both", "The jaw of a region.", "model.values.parsers:parse_jaw"
     )
 
     # Which way up the picture lies
@@ -274,7 +341,7 @@ class Facts:
         Section.ORIENTATION,
         "X,Y",
         "Where the right and bottom edges point: H,A.",
-        "model.orientation:parse_orientation",
+        "model.dental.orientation:parse_orientation",
         is_list=True,
         missing="the orientation of this occlusal picture (--source-orientation)",
         question=Question(
@@ -309,8 +376,8 @@ class Facts:
         Section.COMMON,
         "MM",
         "Pixel size, or V,H, or 'file' to trust its dpi.",
-        "model.parsers:parse_pixel_spacing",
-        doubt="model.pixel_sizes:pixel_size_doubt",
+        "model.values.parsers:parse_pixel_spacing",
+        doubt="model.values.pixel_sizes:pixel_size_doubt",
         aliases=("pixel-size", "imager-pixel-spacing"),
         is_list=True,
         missing="the pixel size in millimetres (--pixel-spacing, or a <Sensor> in PACS.xml)",
@@ -325,7 +392,7 @@ class Facts:
         Section.WHAT,
         "KIND",
         f"One of {', '.join(Kind)}.",
-        "model.parsers:parse_kind",
+        "model.values.parsers:parse_kind",
         completions="model.kinds:Kind",
         warns_if_overruled=True,
         is_content=False,
@@ -342,14 +409,14 @@ class Facts:
         Section.WHAT,
         "NUMBER",
         "Only this page of a multi-page file.",
-        "model.parsers:parse_page",
+        "model.values.parsers:parse_page",
         is_content=False,
     )
     encoding: str = fact(
         Section.WHAT,
         "NAME",
         "Of a manifest or header, such as windows-1251.",
-        "model.encodings:parse_encoding",
+        "model.values.encodings:parse_encoding",
         is_content=False,
         default="",
     )
@@ -368,7 +435,7 @@ class Facts:
         Section.EXPOSURE,
         "KV",
         "Tube voltage, such as 70 or 70kV.",
-        "model.exposure:parse_kvp",
+        "model.values.parsers:parse_kvp",
         aliases=("kv", "tube-voltage"),
         instance_key="kvp",
     )
@@ -376,7 +443,7 @@ class Facts:
         Section.EXPOSURE,
         "MA",
         "Such as 7 or 7mA.",
-        "model.exposure:parse_tube_current",
+        "model.values.parsers:parse_tube_current",
         aliases=("x-ray-tube-current",),
         instance_key="tube_current",
     )
@@ -384,14 +451,14 @@ class Facts:
         Section.EXPOSURE,
         "TIME",
         "With its unit, such as 0.12s or 120ms.",
-        "model.exposure:parse_exposure_time",
+        "model.values.parsers:parse_exposure_time",
         instance_key="exposure_time",
     )
     dose_area_product: float | None = fact(
         Section.EXPOSURE,
         "DOSE",
         "With its unit, such as 35mGycm2.",
-        "model.exposure:parse_dose_area_product",
+        "model.values.parsers:parse_dose_area_product",
         aliases=("dap",),
         instance_key="dose_area_product",
     )
@@ -461,7 +528,7 @@ class Facts:
         Section.COMPANIONS,
         "FILE",
         "Also send these marks, as Spatial Fiducials.",
-        "model.parsers:parse_path",
+        "model.values.parsers:parse_path",
         is_content=False,
     )
 

@@ -6,19 +6,35 @@ from datetime import date, time
 from pathlib import Path
 from typing import NamedTuple
 
-from progeny_publish.model.anatomy import Anatomy
-from progeny_publish.model.dates import Moment
+from progeny_publish.model.dental.anatomy import Anatomy
+from progeny_publish.model.dental.orientation import Orientation, Turn
+from progeny_publish.model.dental.teeth import Code, Notation
+from progeny_publish.model.dental.views import Projection
 from progeny_publish.model.edits import Edits
 from progeny_publish.model.facts import Facts
 from progeny_publish.model.kinds import Kind, Role
 from progeny_publish.model.marks import Mark
-from progeny_publish.model.names import display_name
 from progeny_publish.model.notes import Note
-from progeny_publish.model.orientation import Orientation, Turn
 from progeny_publish.model.picture import Spacing
-from progeny_publish.model.pixel_sizes import size_in_millimetres
-from progeny_publish.model.projections import Projection
-from progeny_publish.model.teeth import Code, Notation
+from progeny_publish.model.values.dates import Moment
+from progeny_publish.model.values.names import display_name
+from progeny_publish.model.values.pixel_sizes import size_in_millimetres
+
+KEPT_IN_SERIES = ("SeriesDescription", "ProtocolName", "OperatorsName")
+KEPT_IN_EQUIPMENT = ("DeviceSerialNumber", "StationName", "InstitutionAddress", "InstitutionalDepartmentName")
+KEPT_IN_IMAGE = ("ImageComments",)
+KEPT_IN_DX_IMAGE = ("AcquisitionDeviceProcessingDescription",)
+KEPT_IN_DETECTOR = ("DetectorDescription",)
+KEPT_IN_DOSE = (
+    *("KVP", "XRayTubeCurrent", "XRayTubeCurrentInuA", "ExposureTime", "ExposureTimeInuS"),
+    *("Exposure", "ExposureInuAs", "ImageAndFluoroscopyAreaDoseProduct", "RelativeXRayExposure"),
+    *("DistanceSourceToDetector", "DistanceSourceToPatient", "EntranceDoseInmGy", "OrganDose"),
+    *("ExposureIndex", "TargetExposureIndex", "DeviationIndex", "CommentsOnRadiationDose"),
+)
+ALL_KEPT = (
+    KEPT_IN_SERIES + KEPT_IN_EQUIPMENT + KEPT_IN_IMAGE + KEPT_IN_DX_IMAGE + KEPT_IN_DETECTOR + KEPT_IN_DOSE
+)
+
 
 DETECTOR_TYPES = ("DIRECT", "SCINTILLATOR", "STORAGE", "FILM")
 POSITIONERS = ("NONE", "CEPHALOSTAT", "RIGID")

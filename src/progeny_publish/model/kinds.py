@@ -32,7 +32,7 @@ class SourceSpec(NamedTuple):
 
 
 class KindSpec(NamedTuple):
-    """A kind's SOP class, what it requires and how it is built. `late.load` loads the functions."""
+    """A kind's SOP class, what it requires and how it is built. `lazy_import` loads the functions."""
 
     sop_class: str
     series: Series

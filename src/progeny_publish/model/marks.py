@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
+from progeny_publish.model.dental.orientation import Point, Size
+from progeny_publish.model.dental.teeth import Code
 from progeny_publish.model.edits import Edits
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.orientation import Point, Size
 from progeny_publish.model.picture import Spacing
-from progeny_publish.model.teeth import Code
-from progeny_publish.model.text import choice, quoted
+from progeny_publish.model.values.text import choice, quoted
 
 MAX_POINTS = 8000  # Graphic Data has a 16-bit length in Explicit VR.
 

@@ -1,8 +1,8 @@
-"""Remarks for the user, each with a level."""
+"""What a run tells its user on the way: notes and progress."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 
 class Level(Enum):
@@ -39,3 +39,17 @@ def warning(words: str) -> Note:
 
 Tell = Callable[[Note], None]
 """Shows a note to whoever runs the job."""
+
+
+T = TypeVar("T")
+
+
+class Track(Protocol):
+    """Gives back the items in order, and may show how many have been taken. `doing` names the work."""
+
+    def __call__(self, items: Sequence[T], doing: str) -> Iterable[T]: ...
+
+
+def untracked(items: Sequence[T], doing: str) -> Iterable[T]:
+    """The `Track` that shows nothing."""
+    return items

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from progeny_publish.model.dates import Moment
+from progeny_publish.model.dental.orientation import Size, Turn
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.notes import Note
-from progeny_publish.model.numbers import numbers
-from progeny_publish.model.orientation import Size, Turn
-from progeny_publish.model.text import quoted
+from progeny_publish.model.values.dates import Moment
+from progeny_publish.model.values.text import numbers, quoted
 
 MAX_FILE_BYTES = 1024**3
 MAX_PIXELS = 150_000_000

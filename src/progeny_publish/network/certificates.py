@@ -14,7 +14,7 @@ from typing import Any
 
 from progeny_publish.model.config import Server, parse_host
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.text import quoted
+from progeny_publish.model.values.text import quoted
 
 _PEM_CERTIFICATE = re.compile(rb"-----BEGIN CERTIFICATE-----(.*?)-----END CERTIFICATE-----", re.DOTALL)
 _MOST_NAMES_SHOWN = 5

@@ -15,6 +15,7 @@ from pynetdicom.sop_class import (  # type: ignore[attr-defined]
     Verification,
 )
 
+from progeny_publish.dicom.attributes import require_whole, values_of
 from progeny_publish.model.errors import NetworkError, reason
 from progeny_publish.model.timeout import TICK
 from progeny_publish.network import tls
@@ -24,7 +25,6 @@ from progeny_publish.network.internals import InlineAssociation
 from progeny_publish.network.link import LinkError
 from progeny_publish.network.listener import Listener
 from progeny_publish.objects.elements import item, reference
-from progeny_publish.pictures.dicom.attributes import require_whole, values_of
 
 _REQUEST_ACTION_TYPE = 1
 _SUCCESS_EVENT_TYPE = 1

@@ -2,12 +2,12 @@
 
 from pydicom import Dataset
 
+from progeny_publish.dicom.attributes import text_of
 from progeny_publish.model.config import Server
-from progeny_publish.model.text import counted, quoted
+from progeny_publish.model.values.text import counted, quoted
 from progeny_publish.network.internals import AbortedError, NotDicomError, RejectedError
 from progeny_publish.network.link import ClosedError, LinkError, SilenceError
 from progeny_publish.network.tls import PERHAPS_TLS
-from progeny_publish.pictures.dicom.attributes import text_of
 
 _ASK = "ask its administrator"
 # The keys are the source and the reason of PS3.8 table 9-21.

@@ -8,19 +8,19 @@ from pydicom import Dataset
 from pydicom.charset import custom_encoders, default_encoding, python_encoding
 from pydicom.uid import UID
 
-from progeny_publish.model.dates import parse_day
+from progeny_publish.dicom.attributes import name_of, require_whole, text_of
+from progeny_publish.dicom.character_sets import UnknownCharacterSetError, choose_character_set
+from progeny_publish.model.entries import dicom_source
 from progeny_publish.model.errors import NetworkError
-from progeny_publish.model.names import issuers_agree
-from progeny_publish.model.pacs_patient import PacsPatient
-from progeny_publish.model.sources import dicom_source
-from progeny_publish.model.text import key_of, tidy
+from progeny_publish.model.query_answers import PacsPatient
+from progeny_publish.model.values.dates import parse_day
+from progeny_publish.model.values.names import issuers_agree
+from progeny_publish.model.values.text import key_of, tidy
 from progeny_publish.network.association import CallingAE, release
 from progeny_publish.network.explanations import query_status_words
 from progeny_publish.network.internals import InlineAssociation, keep_queries_out_of_logs
 from progeny_publish.network.link import LinkError
 from progeny_publish.objects.elements import Attributes, item, smallest_character_set
-from progeny_publish.pictures.dicom.attributes import name_of, require_whole, text_of
-from progeny_publish.pictures.dicom.charsets import UnknownCharacterSetError, choose_character_set
 from progeny_publish.pictures.dicom.dates import read_dates
 
 T = TypeVar("T")

@@ -10,7 +10,7 @@ from pynetdicom.events import Event
 from progeny_publish.model.config import Server
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.files import whole_file
-from progeny_publish.model.text import is_uid
+from progeny_publish.model.values.text import is_uid
 from progeny_publish.network.association import TRANSFER_SYNTAXES
 from progeny_publish.network.listener import Listener
 

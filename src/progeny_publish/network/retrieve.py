@@ -6,8 +6,8 @@ from pydicom import uid
 from pynetdicom import evt
 from pynetdicom.events import Event
 
+from progeny_publish.model.dental.mount import ImageReference
 from progeny_publish.model.errors import NetworkError
-from progeny_publish.model.mount import ImageReference
 from progeny_publish.network.association import CallingAE, release
 from progeny_publish.network.explanations import retrieval_status_words
 from progeny_publish.network.internals import keep_queries_out_of_logs

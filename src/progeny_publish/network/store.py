@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from pydicom import Dataset
 from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
+from progeny_publish.dicom.attributes import text_of
 from progeny_publish.model.errors import InterruptError, PictureError, RefusedClassError, UnreachableError
 from progeny_publish.model.notes import remark
 from progeny_publish.model.outcome import Status, Trouble, Verdict
@@ -16,7 +17,6 @@ from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import InlineAssociation
 from progeny_publish.network.link import LinkError
 from progeny_publish.objects.files import as_it_is, data_set_parts
-from progeny_publish.pictures.dicom.attributes import text_of
 
 if TYPE_CHECKING:
     from progeny_publish.pictures.dicom.verbatim import Verbatim

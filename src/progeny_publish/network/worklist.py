@@ -6,18 +6,18 @@ from datetime import date
 from pydicom import Dataset
 from pynetdicom.sop_class import ModalityWorklistInformationFind  # type: ignore[attr-defined]
 
+from progeny_publish.dicom.attributes import name_of, require_whole, text_of, valid_codes, values_of
+from progeny_publish.dicom.character_sets import UnknownCharacterSetError, declare_character_set
 from progeny_publish.model.errors import InputError, NetworkError
 from progeny_publish.model.notes import Note, warning
-from progeny_publish.model.text import long_string, quoted, short_string, tidy
-from progeny_publish.model.worklist import WorklistEntry, omission
+from progeny_publish.model.query_answers import WorklistEntry, omission
+from progeny_publish.model.values.text import long_string, quoted, short_string, tidy
 from progeny_publish.network.association import CallingAE, release
 from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import keep_queries_out_of_logs
 from progeny_publish.network.link import LinkError
 from progeny_publish.network.query import PENDING, query_character_set
 from progeny_publish.objects.elements import Attributes, item
-from progeny_publish.pictures.dicom.attributes import name_of, require_whole, text_of, valid_codes, values_of
-from progeny_publish.pictures.dicom.charsets import UnknownCharacterSetError, declare_character_set
 from progeny_publish.pictures.dicom.header import request_of, stated_facts
 
 _MOST_ANSWERS = 5000

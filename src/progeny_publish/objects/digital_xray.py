@@ -1,13 +1,130 @@
-"""Digital X-Ray Image (PS3.3 A.26), For Presentation and For Processing: panoramics and cephalograms."""
+"""Digital X-Ray Image (PS3.3 A.26), for panoramics and cephalograms. Intra-oral images share its modules."""
+
+from collections.abc import Callable
+from dataclasses import replace
 
 from pydicom import Dataset
 
-from progeny_publish.model.job import Job
+from progeny_publish.model.dental.views import Projection
+from progeny_publish.model.edits import Edits
+from progeny_publish.model.job import KEPT_IN_DETECTOR, KEPT_IN_DOSE, KEPT_IN_DX_IMAGE, Job
+from progeny_publish.model.kinds import Role
 from progeny_publish.model.picture import Picture
-from progeny_publish.model.projections import Projection
-from progeny_publish.objects import modules
-from progeny_publish.objects.dx_modules import dx_for_presentation, dx_for_processing
-from progeny_publish.objects.elements import Attributes, coded
+from progeny_publish.objects import modules, uids
+from progeny_publish.objects.elements import Attributes, coded, decimals, instance
+
+OwnModules = Callable[[Job], Attributes]
+"""Gives the modules in which one SOP class differs from the others."""
+
+
+def dx_for_presentation(job: Job, picture: Picture, own_modules: OwnModules) -> Dataset:
+    """The job's image. It names its source whether or not that is sent."""
+    if original := job.named_original:
+        related = _related_series(original.study_uid, original.series_uid)
+    else:
+        related = _related_series(uids.study(job), uids.series(job, Role.SOURCE))
+    return instance(
+        modules.composite(job, Role.IMAGE),
+        related,
+        dx_series("FOR PRESENTATION"),
+        _image(job, picture),
+        own_modules(job),
+        modules.general_reference(job, picture, uids.source(job, picture)),
+        modules.voi_lut(picture),
+        modules.sop_common(job.kind.spec.sop_class, uids.image(job, picture)),
+    )
+
+
+def dx_for_processing(job: Job, source: Picture, own_modules: OwnModules) -> Dataset:
+    """The picture as read: the instance that the For Presentation image names as its source."""
+    assert job.kind.spec.source
+    return instance(
+        modules.composite(job, Role.SOURCE),
+        _related_series(uids.study(job), uids.series(job, Role.IMAGE)),
+        dx_series("FOR PROCESSING"),
+        _image(replace(job, edits=Edits(source.size)), source),
+        own_modules(job),
+        modules.general_reference(job, source),
+        modules.sop_common(job.kind.spec.source.sop_class, uids.source(job, source)),
+    )
+
+
+def _image(job: Job, picture: Picture) -> Attributes:
+    general = modules.general_image(job, picture)
+    return {
+        **general,
+        **modules.image_pixel(picture),
+        **dx_image(job, general["ImageType"]),
+        **dx_detector(job),
+        **x_ray_acquisition_dose(job),
+        **modules.acquisition_context(),
+    }
+
+
+def _related_series(study_uid: str, series_uid: str) -> Attributes:
+    link = {
+        "StudyInstanceUID": study_uid,
+        "SeriesInstanceUID": series_uid,
+        "PurposeOfReferenceCodeSequence": [],
+    }
+    return {"RelatedSeriesSequence": [link] if study_uid and series_uid else None}
+
+
+def dx_series(intent: str) -> Attributes:
+    """The DX Series module (PS3.3 C.8.11.1)."""
+    return {"PresentationIntentType": intent}
+
+
+def dx_image(job: Job, image_type: list[str]) -> Attributes:
+    """The DX Image module (PS3.3 C.8.11.3)."""
+    # A picture file cannot say how it relates to dose. It is taken to be ready for display, enamel white.
+    relationship, sign = "LOG", -1
+    if job.original:
+        relationship, sign = job.original.intensity_relationship, job.original.intensity_sign
+    return {
+        "ImageType": [*image_type, ""],
+        "PixelIntensityRelationship": relationship,
+        "PixelIntensityRelationshipSign": -sign if job.edits.invert else sign,
+        "RescaleIntercept": "0",
+        "RescaleSlope": "1",
+        "RescaleType": "US",
+        "PresentationLUTShape": "IDENTITY",
+        **modules.kept(job, KEPT_IN_DX_IMAGE),
+    }
+
+
+def dx_detector(job: Job) -> Attributes:
+    """The DX Detector module (PS3.3 C.8.11.4)."""
+    assert job.spacing, "the table of kinds requires it"
+    return {
+        "DetectorType": job.equipment.detector_type,
+        "DetectorID": job.equipment.detector_id or None,
+        "ImagerPixelSpacing": decimals(*job.spacing),
+        **modules.pixel_spacing_calibration(job),
+        **modules.kept(job, KEPT_IN_DETECTOR),
+    }
+
+
+def x_ray_acquisition_dose(job: Job) -> Attributes:
+    """The X-Ray Acquisition Dose module (PS3.3 C.8.7.8), from the facts or else the source."""
+    facts, dose = job.facts, modules.kept(job, KEPT_IN_DOSE)
+    if facts.kvp:
+        dose["KVP"] = decimals(facts.kvp)
+    if facts.tube_current:
+        dose |= _whole_and_fine("XRayTubeCurrent", "XRayTubeCurrentInuA", facts.tube_current)
+    if facts.exposure_time:
+        dose |= _whole_and_fine("ExposureTime", "ExposureTimeInuS", facts.exposure_time)
+    if facts.tube_current or facts.exposure_time:
+        # The source's product of the two no longer holds, and we work out none of our own.
+        dose |= {"Exposure": None, "ExposureInuAs": None}
+    if facts.dose_area_product:
+        dose["ImageAndFluoroscopyAreaDoseProduct"] = decimals(facts.dose_area_product)
+    return dose
+
+
+def _whole_and_fine(whole_keyword: str, fine_keyword: str, value: float) -> Attributes:
+    """Most viewers show only the attribute in whole numbers, which is left out unless it is exact."""
+    return {whole_keyword: int(value) if value.is_integer() else None, fine_keyword: decimals(value * 1000)}
 
 
 def for_presentation(job: Job, picture: Picture) -> Dataset:

@@ -10,12 +10,12 @@ from functools import partial
 from pydicom import Dataset
 from pydicom.uid import BasicStructuredDisplayStorage, SpatialFiducialsStorage
 
-from progeny_publish.model import text
+from progeny_publish.dicom.attributes import text_of, valid_text, values_of
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Job
+from progeny_publish.model.values import text
 from progeny_publish.objects import modules
 from progeny_publish.objects.elements import Attributes, reference
-from progeny_publish.pictures.dicom.attributes import text_of, valid_text, values_of
 from progeny_publish.pictures.dicom.dates import valid_time
 
 _person_name = partial(text.checked_text, limit=3 * 65)  # A name has up to three groups.

@@ -9,8 +9,8 @@ from pydicom.uid import ExplicitVRLittleEndian
 from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR
 
 from progeny_publish.model.config import LATIN_1, UTF_8
-from progeny_publish.model.teeth import Code
-from progeny_publish.model.text import fits_latin1
+from progeny_publish.model.dental.teeth import Code
+from progeny_publish.model.values.text import fits_latin1
 from progeny_publish.model.version import IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION_NAME
 from progeny_publish.objects.encoding import as_dicom_value, raw_dataset
 

@@ -19,7 +19,7 @@ from pydicom.filewriter import write_data_element
 from pydicom.tag import BaseTag
 from pydicom.valuerep import EXPLICIT_VR_LENGTH_32
 
-from progeny_publish.pictures.dicom.attributes import UNDEFINED_LENGTH
+from progeny_publish.dicom.attributes import UNDEFINED_LENGTH
 
 _SHORT_HEADER, LONG_HEADER = struct.Struct("<HH2sH"), struct.Struct("<HH2s2xL")
 IMPLICIT_HEADER = struct.Struct("<HHL")  # An item has this header in any transfer syntax.

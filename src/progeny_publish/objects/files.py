@@ -8,12 +8,12 @@ from pathlib import Path
 from pydicom import Dataset, dcmread, dcmwrite
 from pydicom.filewriter import write_dataset
 
+from progeny_publish.dicom.attributes import PIXEL_DATA
 from progeny_publish.model.errors import PictureError, PublishError, reason
 from progeny_publish.model.files import whole_file
 from progeny_publish.model.notes import remark
 from progeny_publish.objects.elements import add_file_meta
 from progeny_publish.objects.encoding import explicit_parts, holds_explicit_bytes, little_endian_buffer
-from progeny_publish.pictures.dicom.attributes import PIXEL_DATA
 
 GOES_AS_IT_IS = remark("already valid, so it goes as it is")
 

@@ -8,8 +8,8 @@ import json
 
 from pydicom import Dataset
 
+from progeny_publish.dicom.attributes import text_of, values_of
 from progeny_publish.model.attempt import Identity
-from progeny_publish.pictures.dicom.attributes import text_of, values_of
 
 _TEXTS = (
     *("PatientID", "PatientName", "PatientBirthDate", "PatientSex"),

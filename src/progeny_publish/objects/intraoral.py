@@ -2,12 +2,12 @@
 
 from pydicom import Dataset
 
-from progeny_publish.model.anatomy import JAW_CODES
+from progeny_publish.model.dental.anatomy import JAW_CODES
+from progeny_publish.model.dental.teeth import Code
 from progeny_publish.model.job import Job
 from progeny_publish.model.picture import Picture
-from progeny_publish.model.teeth import Code
 from progeny_publish.objects import modules
-from progeny_publish.objects.dx_modules import dx_for_presentation, dx_for_processing
+from progeny_publish.objects.digital_xray import dx_for_presentation, dx_for_processing
 from progeny_publish.objects.elements import Attributes, coded
 
 _CID_4016 = {"28035005", *(code.value for code in JAW_CODES.values())}

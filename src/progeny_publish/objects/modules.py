@@ -4,15 +4,14 @@ from collections.abc import Sequence
 
 from pydicom.uid import UID
 
-from progeny_publish.model.anatomy import JAW_CODES, VIEWS
-from progeny_publish.model.dates import age_at, parse_clock
+from progeny_publish.model.dental.anatomy import JAW_CODES, VIEWS
+from progeny_publish.model.dental.mount import instance_number
+from progeny_publish.model.dental.teeth import Code, Jaw
 from progeny_publish.model.edits import SpatialLocationsPreserved
-from progeny_publish.model.job import Job
-from progeny_publish.model.kept import KEPT_IN_EQUIPMENT, KEPT_IN_IMAGE, KEPT_IN_SERIES
+from progeny_publish.model.job import KEPT_IN_EQUIPMENT, KEPT_IN_IMAGE, KEPT_IN_SERIES, Job
 from progeny_publish.model.kinds import MARKS_SERIES, MOUNT_SERIES, Kind, Role, Series
-from progeny_publish.model.mount import instance_number
 from progeny_publish.model.picture import Picture
-from progeny_publish.model.teeth import Code, Jaw
+from progeny_publish.model.values.dates import age_at, parse_clock
 from progeny_publish.model.version import VERSION
 from progeny_publish.objects import uids
 from progeny_publish.objects.elements import Attributes, coded, decimals, padded, reference

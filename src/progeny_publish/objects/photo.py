@@ -2,10 +2,10 @@
 
 from pydicom import Dataset
 
+from progeny_publish.model.dental.teeth import Code
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.picture import Picture
-from progeny_publish.model.teeth import Code
 from progeny_publish.objects import modules, uids
 from progeny_publish.objects.elements import Attributes, coded, instance
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from pydicom import Dataset
 
+from progeny_publish.model.dental.mount import Box, ImageReference, MountLayout
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import MOUNT_CLASS, Role
-from progeny_publish.model.mount import Box, ImageReference, MountLayout
 from progeny_publish.objects import modules, uids
 from progeny_publish.objects.elements import Attributes, instance, reference
 

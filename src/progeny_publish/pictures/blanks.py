@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from io import BytesIO
 
-from progeny_publish.model.late import load
+from progeny_publish.model.lazy_import import lazy_import
 from progeny_publish.pictures.formats import format_of
 from progeny_publish.pictures.pages import Rows
 
@@ -33,7 +33,7 @@ def looks_half_written(data: bytes) -> bool:
     if not runs:
         return False
     try:
-        areas: list[Rows] = load(file_format.rows)(data) if file_format and file_format.rows else []
+        areas: list[Rows] = lazy_import(file_format.rows)(data) if file_format and file_format.rows else []
     except Exception:  # Readers raise nearly every built-in type on a file that is not whole.
         return True
     return not all(_is_band(data, run, areas, shortest) for run in runs)

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from PIL import Image, ImageChops
 
+from progeny_publish.model.dental.orientation import Size, Turn
 from progeny_publish.model.kinds import Colour
 from progeny_publish.model.notes import warning
-from progeny_publish.model.orientation import Size, Turn
 from progeny_publish.model.picture import Picture, Window
 from progeny_publish.pictures.raster import (
     Raster,

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 from progeny_publish.model.errors import PictureError, PublishError, UnfinishedPictureError, reason
-from progeny_publish.model.late import load
+from progeny_publish.model.lazy_import import lazy_import
 from progeny_publish.model.picture import MAX_FILE_BYTES
 from progeny_publish.pictures.camera_raw import RAW_SUFFIXES, raw_format_of, raw_refusal
 
@@ -31,13 +31,13 @@ class Format(NamedTuple):
 
     def read_header(self, stream: BinaryIO, encoding: str = "") -> "Header":
         """What the file says of its pictures. No pixel is decoded."""
-        read_header = load(f"pictures.{self.module}:read_header")
+        read_header = lazy_import(f"pictures.{self.module}:read_header")
         header: Header = read_header(stream, encoding) if self.has_text else read_header(stream)
         return header
 
     def decode(self, data: bytes, page: int) -> "Raster":
         """The pixels of one page, counted from 0, as they are stored."""
-        raster: Raster = load(f"pictures.{self.module}:decode")(data, page)
+        raster: Raster = lazy_import(f"pictures.{self.module}:decode")(data, page)
         return raster
 
 

@@ -6,8 +6,8 @@ applying it as well would turn the picture twice (ISO/IEC 23008-12, annex A).
 
 from dataclasses import replace
 
+from progeny_publish.model.dental.orientation import Size, Turn
 from progeny_publish.model.notes import Note, warning
-from progeny_publish.model.orientation import Size, Turn
 from progeny_publish.model.picture import Page
 from progeny_publish.pictures.heif_items import Container, Item
 from progeny_publish.pictures.heif_lossless import is_lossless_av1, is_lossless_hevc

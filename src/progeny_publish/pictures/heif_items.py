@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from progeny_publish.model.orientation import Turn
+from progeny_publish.model.dental.orientation import Turn
 
 _PICTURE_TYPES = (b"hvc1", b"av01", b"grid")
 _METADATA_TYPES = (b"Exif", b"mime")

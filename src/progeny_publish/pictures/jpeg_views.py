@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from PIL import Image
 
+from progeny_publish.model.dental.orientation import Size, Turn
 from progeny_publish.model.kinds import Colour
-from progeny_publish.model.orientation import Size, Turn
 from progeny_publish.model.picture import Spacing
 from progeny_publish.pictures.conversion import to_picture
 from progeny_publish.pictures.dicom.pixels import decode

@@ -10,11 +10,11 @@ from io import BytesIO
 from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
-from progeny_publish.model.dates import Moment, parse_moment
+from progeny_publish.model.dental.orientation import Turn
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.notes import Note, warning
-from progeny_publish.model.orientation import Turn
 from progeny_publish.model.picture import Spacing
+from progeny_publish.model.values.dates import Moment, parse_moment
 from progeny_publish.pictures.raster import Raster
 from progeny_publish.pictures.tags import Directory, TagFile
 

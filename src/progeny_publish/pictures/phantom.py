@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from PIL import Image, ImageChops, ImageDraw, ImageFilter
 
-from progeny_publish.model.anatomy import View
-from progeny_publish.model.orientation import Point
-from progeny_publish.model.teeth import Jaw, Side
+from progeny_publish.model.dental.anatomy import View
+from progeny_publish.model.dental.orientation import Point
+from progeny_publish.model.dental.teeth import Jaw, Side
 from progeny_publish.pictures.raster import compute
 
 SPACING = 0.05  # A pixel is this many millimetres wide.

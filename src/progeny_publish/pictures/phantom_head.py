@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PIL import Image, ImageChops, ImageDraw, ImageFilter
 
-from progeny_publish.model.orientation import Point
+from progeny_publish.model.dental.orientation import Point
 from progeny_publish.pictures.phantom import Phantom
 
 HEAD_SPACING = 0.2  # This is millimetres a pixel.

@@ -8,8 +8,8 @@ import deflate
 from PIL import Image
 from PIL.PngImagePlugin import PngImageFile
 
+from progeny_publish.model.dental.orientation import Size
 from progeny_publish.model.errors import PictureError
-from progeny_publish.model.orientation import Size
 from progeny_publish.pictures.pages import Header, pillow_header
 from progeny_publish.pictures.png_chunks import Chunks
 from progeny_publish.pictures.raster import Raster, from_bands, from_pillow, spread_note

@@ -9,7 +9,7 @@ from typing import IO, NamedTuple
 
 import deflate
 
-from progeny_publish.model.orientation import Size
+from progeny_publish.model.dental.orientation import Size
 from progeny_publish.pictures.metadata import EXIF, OTHER, PROFILE, RESOLUTION, Metadata, first_moment
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"

@@ -8,12 +8,12 @@ from typing import BinaryIO, NamedTuple
 from PIL import Image, ImageDraw, ImageFont
 from PIL.PngImagePlugin import PngInfo
 
+from progeny_publish.model.dental.mount import lay_out
+from progeny_publish.model.dental.orientation import Size
 from progeny_publish.model.job import Job
 from progeny_publish.model.marks import Mark, Shape
-from progeny_publish.model.mount import lay_out
-from progeny_publish.model.orientation import Size
 from progeny_publish.model.picture import Picture
-from progeny_publish.model.text import printable
+from progeny_publish.model.values.text import printable
 from progeny_publish.pictures.edits import as_image
 from progeny_publish.pictures.formats import PREVIEW_MARK
 from progeny_publish.pictures.windows import windowed

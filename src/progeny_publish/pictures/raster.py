@@ -7,9 +7,9 @@ from typing import IO, Any
 
 from PIL import Image, ImageFile
 
+from progeny_publish.model.dental.orientation import Turn
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note
-from progeny_publish.model.orientation import Turn
 from progeny_publish.model.picture import MAX_PIXELS, Lossy, Window
 
 ALPHA_DROPPED = "transparency dropped; the values beneath it are kept"

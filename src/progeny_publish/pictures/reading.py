@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from PIL import Image
 
+from progeny_publish.model.entries import Source, dicom_source
 from progeny_publish.model.errors import PictureError, UnfinishedPictureError
 from progeny_publish.model.job import Job, Original, Stamp
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import Page, Picture, check_size
-from progeny_publish.model.sources import Source, dicom_source
 from progeny_publish.pictures.blanks import blank_tail
 from progeny_publish.pictures.conversion import is_plainly_coloured, to_picture
 from progeny_publish.pictures.edits import edited

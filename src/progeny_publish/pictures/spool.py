@@ -9,8 +9,8 @@ from typing import IO, NamedTuple
 
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.job import Job
+from progeny_publish.model.notes import Track, untracked
 from progeny_publish.model.picture import Picture
-from progeny_publish.model.progress import Track, untracked
 from progeny_publish.pictures.look_ahead import LookAhead
 from progeny_publish.pictures.reading import (
     LoadedPicture,

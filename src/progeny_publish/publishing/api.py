@@ -7,19 +7,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from progeny_publish.inputs.entries import Entry
-from progeny_publish.inputs.fact_names import source_of
 from progeny_publish.inputs.patterns import parse_patterns
 from progeny_publish.inputs.selection import Selection
+from progeny_publish.inputs.sidecars import source_of
 from progeny_publish.model.config import Config
+from progeny_publish.model.entries import FactsError, Fault, Source
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome
-from progeny_publish.model.parsers import fact_named
-from progeny_publish.model.sources import FactsError, Fault, Source
-from progeny_publish.model.text import nearest
 from progeny_publish.model.timeout import DEFAULT_TIMEOUT, Timeout
+from progeny_publish.model.values.parsers import fact_named
+from progeny_publish.model.values.text import nearest
 from progeny_publish.pictures.reading import load_picture
 from progeny_publish.publishing.destinations.choice import choose_destination
 from progeny_publish.publishing.destinations.pacs import Pacs

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 
-from progeny_publish.model.anatomy import FMX_ORDER
+from progeny_publish.model.dental.anatomy import FMX_ORDER
 from progeny_publish.pictures import phantom_head
 from progeny_publish.pictures.phantom import SPACING, Phantom
 

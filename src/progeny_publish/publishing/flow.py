@@ -8,18 +8,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from progeny_publish.checks.batch import batch_warnings
-from progeny_publish.checks.groups import members_of
+from progeny_publish.checks.batch import batch_warnings, members_of
 from progeny_publish.inputs.entries import Entry, ResolvedEntry
-from progeny_publish.inputs.locations import load_config
+from progeny_publish.inputs.pacs_xml import load_config
 from progeny_publish.inputs.selection import Selection, gather
 from progeny_publish.model.config import Config
 from progeny_publish.model.errors import DeclinedError
-from progeny_publish.model.notes import Tell, remark
+from progeny_publish.model.notes import T, Tell, remark
 from progeny_publish.model.outcome import Outcome
-from progeny_publish.model.progress import T
-from progeny_publish.model.text import counted
-from progeny_publish.model.worklist import Pick
+from progeny_publish.model.query_answers import Pick
+from progeny_publish.model.values.text import counted
 from progeny_publish.publishing.plan import Planner, Step, jobs_in, steps_despite_faults, steps_of
 from progeny_publish.publishing.sender import deliver
 from progeny_publish.publishing.settings import Settings

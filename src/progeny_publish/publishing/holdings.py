@@ -4,9 +4,9 @@ from collections.abc import Callable, Hashable
 from contextlib import ExitStack
 from typing import Any, TypeVar
 
+from progeny_publish.model.dental.mount import ImageReference
 from progeny_publish.model.errors import NetworkError, RefusedClassError, UnreachableError
-from progeny_publish.model.mount import ImageReference
-from progeny_publish.model.pacs_patient import PacsPatient
+from progeny_publish.model.query_answers import PacsPatient
 from progeny_publish.network.association import CallingAE
 from progeny_publish.network.query import Queries, querying
 

@@ -11,12 +11,12 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from progeny_publish.inputs.locations import state_folder
+from progeny_publish.inputs.pacs_xml import state_folder
 from progeny_publish.model.attempt import Attempt, Identity, KnownFile, Record
 from progeny_publish.model.errors import PublishError, reason
-from progeny_publish.model.names import issuers_agree
 from progeny_publish.model.notes import Level, Note
 from progeny_publish.model.outcome import Status, Verdict
+from progeny_publish.model.values.names import issuers_agree
 from progeny_publish.model.version import VERSION
 
 # A stored format. To change it, append a migration: a journal's user_version counts those it has had.

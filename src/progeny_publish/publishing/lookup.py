@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from progeny_publish.model.errors import NetworkError
-from progeny_publish.model.names import issuers_agree
-from progeny_publish.model.pacs_patient import PacsPatient
-from progeny_publish.model.progress import Track, untracked
+from progeny_publish.model.notes import Track, untracked
+from progeny_publish.model.query_answers import PacsPatient
+from progeny_publish.model.values.names import issuers_agree
 from progeny_publish.publishing.settings import Settings
 
 __all__ = ["PacsPatient", "PatientLookup", "look_up_patient"]

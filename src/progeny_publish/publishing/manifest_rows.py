@@ -12,13 +12,13 @@ from pathlib import Path
 
 from progeny_publish.inputs.entries import ResolvedEntry
 from progeny_publish.inputs.manifests import FAULTS, FILE, FILL_IN, READ_AS
-from progeny_publish.inputs.merge import IDENTITY, NAME_PARTS, Merged, merge
+from progeny_publish.inputs.resolve.merge import IDENTITY, NAME_PARTS, Merged, merge
 from progeny_publish.model.config import Station
+from progeny_publish.model.entries import Source
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.files import real_path
 from progeny_publish.model.job import Job
-from progeny_publish.model.parsers import values_agree
-from progeny_publish.model.sources import Source
+from progeny_publish.model.values.parsers import values_agree
 
 Row = dict[str, str]
 """The text of each cell, by its heading."""

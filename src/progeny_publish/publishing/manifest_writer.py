@@ -9,18 +9,16 @@ from pathlib import Path
 from typing import BinaryIO
 
 from progeny_publish.inputs.entries import ResolvedEntry
-from progeny_publish.inputs.formulas import guarded, unguarded
 from progeny_publish.inputs.manifests import FAULTS, FILE, READ_AS
-from progeny_publish.inputs.tables import MAX_ROWS
+from progeny_publish.inputs.spreadsheets import MAX_ROWS, guarded, unguarded
 from progeny_publish.model.config import Station
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.files import whole_file
 from progeny_publish.model.job import Job
-from progeny_publish.model.notes import Note, remark, warning
+from progeny_publish.model.notes import Note, Track, remark, warning
 from progeny_publish.model.outcome import Outcome, Status
-from progeny_publish.model.progress import Track
-from progeny_publish.model.text import counted, printable, quoted
+from progeny_publish.model.values.text import counted, printable, quoted
 from progeny_publish.publishing.manifest_rows import Row, RowMaker
 
 _ALWAYS_OFFERED = ("patient-id", "taken", "tooth")

@@ -3,19 +3,18 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from progeny_publish.checks.batch import batch_faults
-from progeny_publish.checks.groups import members_of
+from progeny_publish.checks.batch import batch_faults, members_of
 from progeny_publish.checks.guard import listed_for_two_patients
 from progeny_publish.checks.jobs import check_job
 from progeny_publish.checks.pacs_patients import check_against_pacs
 from progeny_publish.inputs.entries import Entry, ResolvedEntry
-from progeny_publish.inputs.resolver import FindScheduled, resolve_entry
-from progeny_publish.inputs.studies import share_study_values
+from progeny_publish.inputs.resolve.resolver import FindScheduled, resolve_entry
+from progeny_publish.inputs.resolve.studies import share_study_values
+from progeny_publish.model.entries import FactsError, Fault
 from progeny_publish.model.job import Job
+from progeny_publish.model.notes import Track, untracked
 from progeny_publish.model.outcome import Outcome, Status, Trouble
-from progeny_publish.model.progress import Track, untracked
-from progeny_publish.model.sources import FactsError, Fault
-from progeny_publish.model.worklist import Pick
+from progeny_publish.model.query_answers import Pick
 from progeny_publish.publishing.lookup import PatientLookup
 from progeny_publish.publishing.settings import Settings
 

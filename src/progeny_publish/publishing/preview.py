@@ -7,7 +7,7 @@ from pathlib import Path
 
 from progeny_publish.model.errors import InputError, PictureError, reason
 from progeny_publish.model.files import whole_file
-from progeny_publish.model.progress import Track
+from progeny_publish.model.notes import Track
 from progeny_publish.pictures import preview
 from progeny_publish.pictures.formats import is_preview
 from progeny_publish.pictures.look_ahead import LookAhead

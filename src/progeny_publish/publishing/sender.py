@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from progeny_publish.checks.attempts import SentInBatch
 from progeny_publish.model.attempt import Attempt, Identity, KnownFile
+from progeny_publish.model.dental.mount import ImageReference, lay_out
 from progeny_publish.model.errors import PictureError, PublishError
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Role
-from progeny_publish.model.mount import ImageReference, lay_out
 from progeny_publish.model.notes import Note, Tell
 from progeny_publish.model.outcome import Outcome, Status, Trouble, Verdict, unreadable
-from progeny_publish.model.text import printable
+from progeny_publish.model.values.text import printable
 from progeny_publish.pictures.look_ahead import LookAhead
 from progeny_publish.publishing.destinations import Put
 from progeny_publish.publishing.destinations.pacs import OpenPacs

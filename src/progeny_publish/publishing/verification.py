@@ -7,7 +7,9 @@ from dataclasses import replace
 from pydicom import Dataset
 
 from progeny_publish.checks.pacs_patients import doubts_about_letters, someone_else
+from progeny_publish.dicom.attributes import text_of
 from progeny_publish.model.attempt import Attempt, Record
+from progeny_publish.model.dental.mount import ImageReference
 from progeny_publish.model.errors import (
     InterruptError,
     NetworkError,
@@ -16,15 +18,13 @@ from progeny_publish.model.errors import (
     UnreachableError,
 )
 from progeny_publish.model.job import Job
-from progeny_publish.model.mount import ImageReference
-from progeny_publish.model.names import issuers_agree
 from progeny_publish.model.notes import Note, Tell, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble, Verdict
-from progeny_publish.model.pacs_patient import PacsPatient
-from progeny_publish.model.text import is_uid, quoted
+from progeny_publish.model.query_answers import PacsPatient
+from progeny_publish.model.values.names import issuers_agree
+from progeny_publish.model.values.text import is_uid, quoted
 from progeny_publish.network.query import patient_of
 from progeny_publish.network.retrieve import fetch
-from progeny_publish.pictures.dicom.attributes import text_of
 from progeny_publish.pictures.dicom.comparison import pixel_difference
 from progeny_publish.pictures.dicom.scale_and_side import scale_or_side_difference
 from progeny_publish.publishing.destinations import READY, Destination, Put

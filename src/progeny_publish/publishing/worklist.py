@@ -7,9 +7,9 @@ from progeny_publish.model.config import Config
 from progeny_publish.model.errors import ConfigError, InputError
 from progeny_publish.model.job import Request
 from progeny_publish.model.notes import warning
-from progeny_publish.model.text import long_string, quoted, short_string, tidy
+from progeny_publish.model.query_answers import Pick, WorklistEntry, omission
 from progeny_publish.model.timeout import Timeout
-from progeny_publish.model.worklist import Pick, WorklistEntry, omission
+from progeny_publish.model.values.text import long_string, quoted, short_string, tidy
 from progeny_publish.network import worklist
 from progeny_publish.network.association import CallingAE
 

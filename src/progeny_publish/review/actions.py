@@ -5,13 +5,13 @@ from copy import copy
 from dataclasses import replace
 from typing import Any
 
-from progeny_publish.inputs.series import assign_views, in_series_order
+from progeny_publish.inputs.selection import assign_views, in_series_order
+from progeny_publish.model.dental.teeth import Notation, parse_teeth
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import Job
 from progeny_publish.model.marks import Mark
-from progeny_publish.model.teeth import Notation, parse_teeth
-from progeny_publish.model.text import counted, short_string, tidy
+from progeny_publish.model.values.text import counted, short_string, tidy
 from progeny_publish.review import editing
 from progeny_publish.review.drafts import Draft
 from progeny_publish.review.form import PATIENT_FIELDS

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.inputs.selection import Selection, gather
 from progeny_publish.model.config import Config
+from progeny_publish.model.dental.teeth import Notation
+from progeny_publish.model.entries import Source
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.notes import warning
-from progeny_publish.model.sources import Source
-from progeny_publish.model.teeth import Notation
 from progeny_publish.pictures.reading import inspect_file
 from progeny_publish.review.form import Form
 from progeny_publish.review.sketch import PLACE_FACTS, sketch_of

@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from progeny_publish.inputs.marks import read_marks
+from progeny_publish.model.dental.orientation import Orientation, Point, Turn
+from progeny_publish.model.dental.teeth import Tooth
 from progeny_publish.model.edits import Edits, parse_flips, parse_rotations
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import DEFAULT_KIND, Colour
 from progeny_publish.model.marks import Mark, Shape, carry
-from progeny_publish.model.orientation import Orientation, Point, Turn
 from progeny_publish.model.picture import Picture, Window
-from progeny_publish.model.teeth import Tooth
 from progeny_publish.review.drafts import Draft
 from progeny_publish.review.places import Place
 from progeny_publish.review.sketch import Sketch

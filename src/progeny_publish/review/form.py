@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from progeny_publish.inputs.merge import NAME_PARTS
+from progeny_publish.inputs.resolve.merge import NAME_PARTS
+from progeny_publish.model.entries import Fault, Source, dicom_source
 from progeny_publish.model.facts import FACTS
-from progeny_publish.model.sources import Fault, Source, dicom_source
-from progeny_publish.model.text import tidy
-from progeny_publish.model.worklist import WorklistEntry
+from progeny_publish.model.query_answers import WorklistEntry
+from progeny_publish.model.values.text import tidy
 
 PATIENT_FIELDS = ("patient-id", "patient-name", "birth-date", "sex")
 VISIT_FIELDS = ("taken", "accession", "study-description", "physician", "operator")

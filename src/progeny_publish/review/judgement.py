@@ -4,16 +4,15 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from progeny_publish.checks.batch import batch_warnings
-from progeny_publish.checks.groups import members_of
+from progeny_publish.checks.batch import batch_warnings, members_of
 from progeny_publish.inputs.entries import ResolvedEntry
-from progeny_publish.inputs.merge import merge
+from progeny_publish.inputs.resolve.merge import merge
+from progeny_publish.model.entries import Fault
 from progeny_publish.model.errors import InputError, NetworkError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.notes import Note, Tell
 from progeny_publish.model.outcome import Outcome, Trouble
-from progeny_publish.model.sources import Fault
-from progeny_publish.model.worklist import WorklistEntry
+from progeny_publish.model.query_answers import WorklistEntry
 from progeny_publish.publishing.plan import Planner, jobs_in, steps_of
 from progeny_publish.publishing.sender import deliver
 from progeny_publish.publishing.settings import Settings

@@ -3,12 +3,12 @@
 from contextlib import suppress
 from typing import Any
 
-from progeny_publish.inputs.merge import NAME_PARTS, merge
+from progeny_publish.inputs.resolve.merge import NAME_PARTS, merge
+from progeny_publish.model.dental.teeth import Notation
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import FACTS, Facts
 from progeny_publish.model.job import Patient
-from progeny_publish.model.names import display_name, person_name
-from progeny_publish.model.teeth import Notation
+from progeny_publish.model.values.names import display_name, person_name
 from progeny_publish.publishing.settings import Settings
 from progeny_publish.review.form import PATIENT_FIELDS, VISIT_FIELDS, label_of
 from progeny_publish.review.picture_data import picture_data

@@ -3,12 +3,12 @@
 from datetime import date
 
 from progeny_publish.checks.pacs_patients import someone_else
-from progeny_publish.inputs.merge import merge
+from progeny_publish.inputs.resolve.merge import merge
+from progeny_publish.model.entries import dicom_source
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.names import display_name
-from progeny_publish.model.pacs_patient import PacsPatient
-from progeny_publish.model.sources import dicom_source
-from progeny_publish.model.text import quoted
+from progeny_publish.model.query_answers import PacsPatient
+from progeny_publish.model.values.names import display_name
+from progeny_publish.model.values.text import quoted
 from progeny_publish.publishing.lookup import look_up_patient
 from progeny_publish.review.state import Review
 

@@ -8,9 +8,9 @@ from progeny_publish.model.errors import PictureError
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Colour
 from progeny_publish.model.marks import Mark, Shape
-from progeny_publish.model.names import display_name
 from progeny_publish.model.picture import Spacing
-from progeny_publish.model.text import printable
+from progeny_publish.model.values.names import display_name
+from progeny_publish.model.values.text import printable
 from progeny_publish.review import editing
 from progeny_publish.review.pictures import look_of
 from progeny_publish.review.places import place_of

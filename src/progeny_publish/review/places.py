@@ -3,14 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from progeny_publish.model.anatomy import VIEWS, View, locate
 from progeny_publish.model.config import Station
+from progeny_publish.model.dental.anatomy import VIEWS, View, locate
+from progeny_publish.model.dental.mount import grid_of
+from progeny_publish.model.dental.teeth import TEETH, Jaw, Notation, Side, Tooth
+from progeny_publish.model.dental.views import BUILT_IN_SERIES, PROJECTIONS, kind_of_view
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import DEFAULT_KIND, Kind
-from progeny_publish.model.mount import grid_of
-from progeny_publish.model.projections import PROJECTIONS, kind_of_view
-from progeny_publish.model.teeth import TEETH, Jaw, Notation, Side, Tooth
-from progeny_publish.model.view_names import BUILT_IN_SERIES
 
 _SERIES_LABELS = {"fmx": "Full mouth", "bitewings": "Bitewings"}
 _SHORT_LABELS = {

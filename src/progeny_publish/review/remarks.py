@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from progeny_publish.model.entries import Fault
 from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome, Status, Trouble, unreadable
-from progeny_publish.model.sources import Fault
-from progeny_publish.model.text import printable
+from progeny_publish.model.values.text import printable
 from progeny_publish.review.editing import is_mirrored
 from progeny_publish.review.state import Phase, Review
 

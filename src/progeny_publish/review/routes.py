@@ -12,7 +12,7 @@ from werkzeug.utils import redirect
 from werkzeug.wrappers import Request, Response
 
 from progeny_publish.model.errors import PublishError
-from progeny_publish.model.text import printable
+from progeny_publish.model.values.text import printable
 from progeny_publish.review import patients
 from progeny_publish.review.actions import ACTIONS
 from progeny_publish.review.page_data import setup_data, state_data

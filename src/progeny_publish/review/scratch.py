@@ -15,7 +15,7 @@ from typing import IO, NamedTuple
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.marks import Mark
-from progeny_publish.model.text import quoted
+from progeny_publish.model.values.text import quoted
 
 MOST_BYTES_AT_ONCE = 500 * 10**6
 MOST_BYTES = 2000 * 10**6

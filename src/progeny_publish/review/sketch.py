@@ -11,17 +11,17 @@ from datetime import date
 from typing import NamedTuple
 
 from progeny_publish.inputs.entries import Entry
-from progeny_publish.inputs.jobs import resolve_job
-from progeny_publish.inputs.merge import Merged, merge
+from progeny_publish.inputs.resolve.jobs import resolve_job
+from progeny_publish.inputs.resolve.merge import Merged, merge
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
 from progeny_publish.model.config import Config
-from progeny_publish.model.dates import Moment
+from progeny_publish.model.dental.teeth import Notation
+from progeny_publish.model.entries import FactsError, Source
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.facts import FACTS, Facts
 from progeny_publish.model.job import Job
 from progeny_publish.model.picture import Spacing
-from progeny_publish.model.sources import FactsError, Source
-from progeny_publish.model.teeth import Notation
+from progeny_publish.model.values.dates import Moment
 from progeny_publish.pictures.reading import PictureFile, inspect_file
 
 PLACE_FACTS = ("view", "tooth", "region", "side", "jaw")

@@ -11,12 +11,12 @@ from pathlib import Path
 
 from progeny_publish.inputs.entries import Entry
 from progeny_publish.inputs.selection import Selection
+from progeny_publish.model.dental.teeth import Notation
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome
-from progeny_publish.model.teeth import Notation
-from progeny_publish.model.worklist import WorklistEntry
+from progeny_publish.model.query_answers import WorklistEntry
 from progeny_publish.publishing.settings import Settings
 from progeny_publish.review.drafts import Draft, drafts_of, gather_loosely
 from progeny_publish.review.form import Form

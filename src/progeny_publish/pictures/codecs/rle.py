@@ -2,7 +2,7 @@
 
 import struct
 
-from progeny_publish.model.orientation import Size
+from progeny_publish.model.dental.orientation import Size
 from progeny_publish.pictures.codecs.streams import PERHAPS_DAMAGED, Decoded
 
 _HEADER = struct.Struct("<16L")

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from pydicom import Dataset
 
-from progeny_publish.model.anatomy import JAW_CODES, VIEWS, Region
+from progeny_publish.dicom.attributes import text_of, valid_codes, values_of
+from progeny_publish.model.dental.anatomy import JAW_CODES, VIEWS, Region
+from progeny_publish.model.dental.teeth import TEETH, Code, Jaw
 from progeny_publish.model.notes import Note, remark
-from progeny_publish.model.teeth import TEETH, Code, Jaw
-from progeny_publish.pictures.dicom.attributes import text_of, valid_codes, values_of
 
 _SNOMED = ("SCT", "SRT", "SNM3", "99SDM")
 _TEETH = {code: tooth for tooth in TEETH for code in (tooth.code.value, *tooth.former_codes)}

@@ -4,8 +4,8 @@ from io import BytesIO
 
 from pydicom import Dataset, uid
 
+from progeny_publish.dicom.attributes import text_of
 from progeny_publish.model.errors import PictureError, reason
-from progeny_publish.pictures.dicom.attributes import text_of
 from progeny_publish.pictures.dicom.compression import decompress, is_encapsulated
 from progeny_publish.pictures.dicom.files import read_without_text
 from progeny_publish.pictures.dicom.native import native_samples

@@ -8,9 +8,10 @@ from typing import BinaryIO
 from pydicom import Dataset, uid
 from pydicom.encaps import generate_fragments
 
+from progeny_publish.dicom.attributes import text_of
+from progeny_publish.model.dental.orientation import Size
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note, remark, warning
-from progeny_publish.model.orientation import Size
 from progeny_publish.model.picture import MAX_SIDE, check_size
 from progeny_publish.pictures.codecs.headers import (
     Codec,
@@ -21,7 +22,6 @@ from progeny_publish.pictures.codecs.headers import (
 )
 from progeny_publish.pictures.codecs.rle import decode_rle
 from progeny_publish.pictures.codecs.streams import decode_stream
-from progeny_publish.pictures.dicom.attributes import text_of
 from progeny_publish.pictures.dicom.samples import SampleLayout, Samples, stated_layout
 
 LOSSY_METHODS = {

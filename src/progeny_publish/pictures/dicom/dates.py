@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from pydicom import Dataset
 
-from progeny_publish.model.dates import parse_moment
+from progeny_publish.dicom.attributes import text_of
 from progeny_publish.model.errors import InputError
-from progeny_publish.pictures.dicom.attributes import text_of
+from progeny_publish.model.values.dates import parse_moment
 
 _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d{1,6})?)?)?", re.ASCII)
 # Databases and spreadsheets count their days from dates up to this one, and no living patient is as old.

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from pydicom import dcmread
 
+from progeny_publish.dicom.attributes import require_whole, text_of
 from progeny_publish.model.errors import InputError, reason
-from progeny_publish.pictures.dicom.attributes import require_whole, text_of
 
 
 def referenced_files(file: Path) -> tuple[list[str], int]:

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from pydicom import Dataset, uid
 
+from progeny_publish.dicom.attributes import stated_class, text_of, values_of
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import Window
-from progeny_publish.pictures.dicom.attributes import stated_class, text_of, values_of
 from progeny_publish.pictures.dicom.tables import Table, first_curve
 from progeny_publish.pictures.raster import Raster
 from progeny_publish.pictures.windows import FittedWindow, shows_well, tissue_window

@@ -6,15 +6,11 @@ from pydicom import Dataset, dcmread
 from pydicom.datadict import dictionary_description
 from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
-from progeny_publish.model.encodings import ENCODING_ADVICE
+from progeny_publish.dicom.attributes import items_within, raw_elements, require_whole, vr_of
+from progeny_publish.dicom.character_sets import TextReading, UnknownCharacterSetError, choose_character_set
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note, remark, warning
-from progeny_publish.pictures.dicom.attributes import items_within, raw_elements, require_whole, vr_of
-from progeny_publish.pictures.dicom.charsets import (
-    TextReading,
-    UnknownCharacterSetError,
-    choose_character_set,
-)
+from progeny_publish.model.values.encodings import ENCODING_ADVICE
 
 _TEXT_NOTES = {
     TextReading.OVERRULED: warning("its text is not in the character set that it declares; check the names"),

@@ -8,18 +8,7 @@ from typing import BinaryIO
 from pydicom import Dataset, uid
 from pydicom.datadict import dictionary_description, dictionary_VR
 
-from progeny_publish.model import text
-from progeny_publish.model.errors import InputError, PictureError
-from progeny_publish.model.facts import FACTS
-from progeny_publish.model.job import DETECTOR_TYPES, POSITIONERS, Calibration, Equipment, Original, Request
-from progeny_publish.model.kinds import DEFAULT_KIND, Kind
-from progeny_publish.model.late import load
-from progeny_publish.model.notes import Note, remark, warning
-from progeny_publish.model.picture import Page, check_size
-from progeny_publish.model.pixel_sizes import read_pixel_size
-from progeny_publish.model.projections import PROJECTIONS
-from progeny_publish.pictures.dicom.anatomy import read_anatomy
-from progeny_publish.pictures.dicom.attributes import (
+from progeny_publish.dicom.attributes import (
     has,
     name_of,
     stated_class,
@@ -29,6 +18,17 @@ from progeny_publish.pictures.dicom.attributes import (
     value_of,
     values_of,
 )
+from progeny_publish.model.dental.views import PROJECTIONS
+from progeny_publish.model.errors import InputError, PictureError
+from progeny_publish.model.facts import FACTS
+from progeny_publish.model.job import DETECTOR_TYPES, POSITIONERS, Calibration, Equipment, Original, Request
+from progeny_publish.model.kinds import DEFAULT_KIND, Kind
+from progeny_publish.model.lazy_import import lazy_import
+from progeny_publish.model.notes import Note, remark, warning
+from progeny_publish.model.picture import Page, check_size
+from progeny_publish.model.values import text
+from progeny_publish.model.values.pixel_sizes import read_pixel_size
+from progeny_publish.pictures.dicom.anatomy import read_anatomy
 from progeny_publish.pictures.dicom.compression import stored_size
 from progeny_publish.pictures.dicom.dates import read_dates, valid_time
 from progeny_publish.pictures.dicom.display import has_curve, shows_inverted
@@ -188,11 +188,13 @@ def stated_facts(dataset: Dataset) -> dict[str, str]:
 
 
 def _kind(dataset: Dataset) -> Kind | None:
-    return next((kind for kind in Kind if kind.spec.recogniser and load(kind.spec.recogniser)(dataset)), None)
+    return next(
+        (kind for kind in Kind if kind.spec.recogniser and lazy_import(kind.spec.recogniser)(dataset)), None
+    )
 
 
 def _valid_as(dataset: Dataset, kind: Kind) -> Kind | None:
-    return kind if kind.spec.validator and load(kind.spec.validator)(dataset) else None
+    return kind if kind.spec.validator and lazy_import(kind.spec.validator)(dataset) else None
 
 
 def request_of(procedure: Dataset, step: Dataset) -> Request:

@@ -3,13 +3,13 @@
 from pydicom import Dataset
 from pydicom.datadict import dictionary_description, dictionary_VR
 
-from progeny_publish.model import text
+from progeny_publish.dicom.attributes import has, text_of
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.kept import ALL_KEPT
-from progeny_publish.model.names import person_name
+from progeny_publish.model.job import ALL_KEPT
 from progeny_publish.model.notes import Note, remark
-from progeny_publish.model.numbers import number
-from progeny_publish.pictures.dicom.attributes import has, text_of
+from progeny_publish.model.values import text
+from progeny_publish.model.values.names import person_name
+from progeny_publish.model.values.text import number
 
 _TEXT_CHECKS = {"SH": text.short_string, "LO": text.long_string, "ST": text.short_text, "LT": text.long_text}
 # Some devices write a fraction where the standard has a whole number. The finer attribute can hold it.

@@ -4,9 +4,9 @@ from array import array
 
 from pydicom import Dataset, uid
 
+from progeny_publish.dicom.attributes import text_of
 from progeny_publish.model.errors import PictureError
 from progeny_publish.pictures.codecs.colours import with_full_chroma
-from progeny_publish.pictures.dicom.attributes import text_of
 from progeny_publish.pictures.dicom.samples import SampleLayout, Samples, stated_layout
 
 

@@ -5,9 +5,9 @@ from io import BytesIO
 
 from pydicom import Dataset
 
+from progeny_publish.dicom.attributes import text_of, values_of
 from progeny_publish.model.picture import Lossy
 from progeny_publish.pictures.dicom import files
-from progeny_publish.pictures.dicom.attributes import text_of, values_of
 from progeny_publish.pictures.dicom.compression import LOSSY_METHODS, decompress, is_encapsulated
 from progeny_publish.pictures.dicom.display import as_shown, shows_inverted
 from progeny_publish.pictures.dicom.native import native_samples

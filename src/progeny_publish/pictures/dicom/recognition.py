@@ -4,10 +4,10 @@ from contextlib import suppress
 
 from pydicom import Dataset, uid
 
+from progeny_publish.dicom.attributes import stated_class, text_of
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.kinds import DEFAULT_KIND
-from progeny_publish.model.pixel_sizes import is_too_large, read_pixel_size, size_in_millimetres
-from progeny_publish.pictures.dicom.attributes import stated_class, text_of
+from progeny_publish.model.values.pixel_sizes import is_too_large, read_pixel_size, size_in_millimetres
 
 _INTRA_ORAL_CLASSES = (
     uid.DigitalIntraOralXRayImageStorageForPresentation,

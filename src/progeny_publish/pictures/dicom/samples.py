@@ -6,11 +6,11 @@ from typing import NamedTuple
 from PIL import Image
 from pydicom import Dataset
 
+from progeny_publish.dicom.attributes import text_of
+from progeny_publish.model.dental.orientation import Size
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note
-from progeny_publish.model.orientation import Size
 from progeny_publish.pictures.codecs.colours import to_rgb
-from progeny_publish.pictures.dicom.attributes import text_of
 from progeny_publish.pictures.raster import Raster, compute, deinterleave, extremes, from_bands
 from progeny_publish.pictures.unsigned import from_integers
 

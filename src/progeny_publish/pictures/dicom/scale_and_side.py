@@ -5,10 +5,10 @@ from io import BytesIO
 
 from pydicom import Dataset
 
+from progeny_publish.dicom.attributes import text_of
 from progeny_publish.model.errors import PictureError, reason
-from progeny_publish.model.text import quoted
+from progeny_publish.model.values.text import quoted
 from progeny_publish.pictures.dicom.anatomy import read_anatomy
-from progeny_publish.pictures.dicom.attributes import text_of
 from progeny_publish.pictures.dicom.files import read_without_text
 
 _SPACINGS = {

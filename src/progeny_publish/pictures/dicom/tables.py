@@ -7,9 +7,9 @@ from typing import NamedTuple
 from PIL import Image
 from pydicom import Dataset
 
+from progeny_publish.dicom.attributes import values_of
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.picture import Window
-from progeny_publish.pictures.dicom.attributes import values_of
 from progeny_publish.pictures.raster import Raster, compute, narrowed
 
 CURVE_SEQUENCES = ("VOILUTSequence", "ModalityLUTSequence")

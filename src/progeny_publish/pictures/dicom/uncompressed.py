@@ -4,9 +4,9 @@ from io import BytesIO
 
 from pydicom import Dataset, uid
 
+from progeny_publish.dicom.attributes import text_of, values_of
 from progeny_publish.model.errors import PictureError
 from progeny_publish.pictures.dicom import files
-from progeny_publish.pictures.dicom.attributes import text_of, values_of
 from progeny_publish.pictures.dicom.compression import decompress, is_encapsulated
 from progeny_publish.pictures.dicom.native import shares_chroma, without_padding
 from progeny_publish.pictures.dicom.samples import Samples, from_samples, interleaved

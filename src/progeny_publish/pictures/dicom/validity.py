@@ -6,9 +6,9 @@ from pydicom.uid import (
     DigitalXRayImageStorageForPresentation,
 )
 
+from progeny_publish.dicom.attributes import has, text_of, value_of, values_of
 from progeny_publish.model.job import POSITIONERS
-from progeny_publish.model.text import is_uid
-from progeny_publish.pictures.dicom.attributes import has, text_of, value_of, values_of
+from progeny_publish.model.values.text import is_uid
 from progeny_publish.pictures.dicom.compression import LOSSY_METHODS
 
 _UIDS = ("SOPInstanceUID", "SeriesInstanceUID", "StudyInstanceUID")

@@ -15,10 +15,7 @@ from pydicom.tag import BaseTag
 from pydicom.uid import ExplicitVRLittleEndian
 from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR, EXPLICIT_VR_LENGTH_32, STANDARD_VR
 
-from progeny_publish.model.job import Job
-from progeny_publish.model.orientation import Size
-from progeny_publish.pictures.conversion import pixel_digest
-from progeny_publish.pictures.dicom.attributes import (
+from progeny_publish.dicom.attributes import (
     PIXEL_DATA,
     UNDEFINED_LENGTH,
     standard_vr,
@@ -26,7 +23,10 @@ from progeny_publish.pictures.dicom.attributes import (
     value_of,
     values_of,
 )
-from progeny_publish.pictures.dicom.charsets import TextReading, choose_character_set
+from progeny_publish.dicom.character_sets import TextReading, choose_character_set
+from progeny_publish.model.dental.orientation import Size
+from progeny_publish.model.job import Job
+from progeny_publish.pictures.conversion import pixel_digest
 from progeny_publish.pictures.dicom.display import shows_inverted
 from progeny_publish.pictures.dicom.tables import CURVE_SEQUENCES
 from progeny_publish.pictures.raster import inverted

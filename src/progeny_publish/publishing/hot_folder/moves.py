@@ -19,7 +19,7 @@ from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.files import real_path, whole_file
 from progeny_publish.model.job import Stamp
-from progeny_publish.model.parsers import parse_path
+from progeny_publish.model.values.parsers import parse_path
 from progeny_publish.pictures.formats import looks_like_picture
 
 SENT, FAILED = "sent", "failed"

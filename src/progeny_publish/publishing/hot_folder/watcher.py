@@ -12,12 +12,12 @@ from progeny_publish.inputs.folders import walk
 from progeny_publish.inputs.patterns import Pattern
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.inputs.sidecars import sidecars_of
+from progeny_publish.model.entries import FactsError, Source
 from progeny_publish.model.errors import InputError, NetworkError, reason
 from progeny_publish.model.job import Stamp
 from progeny_publish.model.notes import Tell, remark, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.picture import MAX_FILE_BYTES
-from progeny_publish.model.sources import FactsError, Source
 from progeny_publish.pictures.blanks import blank_tail, looks_half_written
 from progeny_publish.pictures.formats import looks_like_picture
 from progeny_publish.publishing.flow import FrontEnd, run_flow

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Job, Patient
-from progeny_publish.model.names import issuers_agree
 from progeny_publish.model.notes import Tell, warning
-from progeny_publish.model.text import quoted
+from progeny_publish.model.values.names import issuers_agree
+from progeny_publish.model.values.text import quoted
 from progeny_publish.publishing.destinations import READY, Destination, Put
 from progeny_publish.publishing.destinations.medium import drafts
 from progeny_publish.publishing.settings import Settings

@@ -11,12 +11,12 @@ from importlib.resources import files
 from itertools import product
 from typing import NamedTuple
 
+from progeny_publish.model.dental.mount import lay_out
+from progeny_publish.model.dental.orientation import Size
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Kind
-from progeny_publish.model.mount import lay_out
-from progeny_publish.model.names import display_name
-from progeny_publish.model.orientation import Size
-from progeny_publish.model.text import printable
+from progeny_publish.model.values.names import display_name
+from progeny_publish.model.values.text import printable
 
 _INTRODUCTION = """\
 <p class="caution"><strong>These views are not for diagnosis.</strong> They are compressed copies, and are not

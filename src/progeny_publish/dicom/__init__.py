@@ -1,0 +1,1 @@
+"""Reading attributes and character sets of pydicom datasets, for every layer above."""

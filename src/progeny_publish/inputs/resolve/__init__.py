@@ -1,0 +1,1 @@
+"""Resolving an entry: merging its sources of facts into a job for each page."""

@@ -1,0 +1,111 @@
+"""The faults and notes that come up while one picture's facts are resolved."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from progeny_publish.inputs.entries import Entry
+from progeny_publish.inputs.resolve.merge import Merged
+from progeny_publish.model.dental.anatomy import Anatomy
+from progeny_publish.model.dental.teeth import Jaw, Side
+from progeny_publish.model.dental.views import Projection
+from progeny_publish.model.entries import FactsError, Fault
+from progeny_publish.model.errors import InputError, PictureError, UnfinishedInputError
+from progeny_publish.model.facts import FACTS, Facts
+from progeny_publish.model.notes import Note, remark, warning
+from progeny_publish.model.values.parsers import doubt_about
+from progeny_publish.model.values.text import quoted
+
+
+class Problems:
+    """Collects faults, so that work goes on after the first and one run reports them all."""
+
+    def __init__(self, entry: Entry, merged: Merged, notes: list[Note]) -> None:
+        self.notes = notes
+        self.accounted_for = set(merged.origins)  # These facts were given, or have a fault already.
+        self._entry, self._origins, self._faults = entry, merged.origins, list(merged.faults)
+
+    def remark(self, words: str) -> None:
+        """Add a note to the job."""
+        self.notes.append(remark(words))
+
+    def warn(self, words: str) -> None:
+        """Add a warning to the job."""
+        self.notes.append(warning(words))
+
+    def fault(self, fact: str, message: str, *, unfinished: bool = False) -> None:
+        """Record a fault, at the place where this fact was given."""
+        source = self._origins.get(fact)
+        where = source.locate(fact) if source else self._entry.where
+        if source and source.is_shared:  # An option serves every picture, so say which one it fails.
+            where = f"{self._entry.where}, {where}"
+        self._faults.append(Fault(where, message, unfinished=unfinished))
+
+    def require(self, fact: str, hint: str = "") -> None:
+        """Report the fact as missing, unless it is accounted for."""
+        if fact not in self.accounted_for:
+            where = f"{self._entry.row}, column {fact}" if self._entry.row else self._entry.where
+            self._faults.append(Fault(where, f"missing {FACTS[fact].missing}{hint}", fact))
+            self.accounted_for.add(fact)
+
+    @contextmanager
+    def blaming(self, fact: str, prefix: str = "") -> Iterator[None]:
+        """An error in the block becomes a fault of this fact."""
+        try:
+            yield
+        except (InputError, PictureError) as error:
+            self.fault(fact, f"{prefix}{error}", unfinished=isinstance(error, UnfinishedInputError))
+
+    def raise_faults(self) -> None:
+        """Raise FactsError if there is any fault so far."""
+        if self._faults:
+            raise FactsError(self._faults)
+
+
+def report_overruled(merged: Merged, problems: Problems, anatomy: Anatomy | None) -> None:
+    """Warn where a losing source states another side, tooth, scale or record than the winning one."""
+    winner = merged.origins.get("view")
+    for source, stated in merged.stated:
+        for fact, value in stated.items():
+            if (
+                not value
+                or source is merged.origins.get(fact)
+                or not _differs(fact, value, merged.facts, anatomy)
+            ):
+                continue
+            said = f"{source.locate(fact)} says {quoted(source.values[fact])}"
+            if winner and winner.by_position and not FACTS[fact].warns_if_overruled:
+                # One file out of order shifts a whole series, so this is no correction.
+                problems.fault(
+                    "view", f"by its place in the series it is {winner.values['view']}, but {said}"
+                )
+            else:
+                problems.warn(f"{said}, and is overruled")
+
+
+def _differs(fact: str, value: Any, facts: Facts, anatomy: Anatomy | None) -> bool:
+    if FACTS[fact].warns_if_overruled:
+        return bool(value != facts[fact])
+    if anatomy is None:
+        return False
+    match fact:
+        case "tooth":
+            return bool(value != anatomy.teeth)
+        case "side":
+            return Side.BOTH not in (value, anatomy.side) and value is not anatomy.side
+        case "jaw":
+            return Jaw.BOTH not in (value, anatomy.jaw) and value is not anatomy.jaw
+        case "region":
+            return bool(abs(value.position - abs(anatomy.centre)) > 2)
+        case "view" if anatomy.view or isinstance(value, Projection):
+            return bool(value != anatomy.view)
+        case "view":
+            return _differs("side", value.side, facts, anatomy) or _differs("jaw", value.jaw, facts, anatomy)
+    return False
+
+
+def report_second_readings(merged: Merged, problems: Problems) -> None:
+    """Warn of each winning value that could be meant otherwise than it was read."""
+    for fact, source in merged.origins.items():
+        if merged.facts[fact] and (doubt := doubt_about(fact, source.values[fact])):
+            problems.warn(f"{source.locate(fact)}: {doubt}")

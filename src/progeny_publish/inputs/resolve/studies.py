@@ -1,0 +1,78 @@
+"""Making the DICOM files of one study agree, where each file states values of its own."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from datetime import time
+from typing import Any, NamedTuple
+
+from progeny_publish.inputs.entries import ResolvedEntry
+from progeny_publish.model.job import KEPT_IN_EQUIPMENT, KEPT_IN_SERIES, Job, Original
+from progeny_publish.model.notes import remark
+
+
+def share_study_values(batch: Sequence[ResolvedEntry]) -> None:
+    """Give the new images of a study one Study Time, and those of a series one description and operator.
+
+    Some sensors write the time of each exposure as the Study Time. Nothing here changes a UID.
+    """
+    studies: defaultdict[Hashable, list[_Slot]] = defaultdict(list)
+    for resolved in batch:
+        for index, job in enumerate(resolved.jobs):
+            if job.original and not job.as_is:
+                studies[job.study_key].append(_Slot(resolved.jobs, index))
+    for slots in studies.values():
+        _share_study_time([slot for slot in slots if "study-time" in slot.job.from_header])
+        series: defaultdict[Hashable, list[_Slot]] = defaultdict(list)
+        for slot in slots:
+            series[slot.original.series_uid, slot.job.kind, slot.job.equipment].append(slot)
+        for members in series.values():
+            _drop_differing_values(members)
+
+
+class _Slot(NamedTuple):
+    """Where a job stands, so that it can be replaced."""
+
+    jobs: list[Job]
+    position: int
+
+    @property
+    def job(self) -> Job:
+        return self.jobs[self.position]
+
+    @property
+    def original(self) -> Original:
+        assert self.job.original
+        return self.job.original
+
+    def change(self, words: str, **changes: Any) -> None:
+        self.jobs[self.position] = replace(self.job, notes=(*self.job.notes, remark(words)), **changes)
+
+
+def _share_study_time(slots: list[_Slot]) -> None:
+    if not slots:
+        return
+    first = min(slots, key=lambda slot: (slot.job.study.clock, slot.original.study_time))
+    clock, spelt = first.job.study.clock, first.original.study_time
+    # A study whose UID we derive is joined by later runs and by picture files, which know no other time.
+    if not first.job.study.uid:
+        clock, spelt = time(), ""
+    for slot in slots:
+        if (slot.job.study.clock, slot.original.study_time) != (clock, spelt):
+            slot.change(
+                f"the study's time is written as {clock}, so that all of its images agree",
+                study=slot.job.study._replace(clock=clock),
+                original=slot.original._replace(study_time=spelt),
+            )
+
+
+def _drop_differing_values(series: list[_Slot]) -> None:
+    keywords = (*KEPT_IN_SERIES, *KEPT_IN_EQUIPMENT)
+    differing = [key for key in keywords if len({str(slot.original.kept.get(key)) for slot in series}) > 1]
+    for slot in series:
+        if dropped := [keyword for keyword in differing if keyword in slot.original.kept]:
+            kept = {keyword: value for keyword, value in slot.original.kept.items() if keyword not in dropped}
+            slot.change(
+                f"its {', '.join(dropped)} is left out, since the files of its series differ in that",
+                original=slot.original._replace(kept=kept),
+            )

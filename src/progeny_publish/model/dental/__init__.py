@@ -1,0 +1,1 @@
+"""Teeth, places in the mouth, orientation and the mount."""

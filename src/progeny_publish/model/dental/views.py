@@ -1,0 +1,180 @@
+"""Projections of the whole jaw or head, and the names that people type for any view."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from progeny_publish.model.dental.anatomy import BITEWINGS, FMX_ORDER, JAW_CODES, VIEWS, View
+from progeny_publish.model.dental.orientation import Orientation, Turn
+from progeny_publish.model.dental.teeth import Code, Jaw, Side
+from progeny_publish.model.errors import InputError
+from progeny_publish.model.kinds import Kind
+from progeny_publish.model.values.text import key_of, nearest, quoted
+
+
+class Projection(NamedTuple):
+    """A view with what it says of the anatomy, and the way in which it is hung."""
+
+    name: str
+    description: str
+    mounting: Orientation
+    body_part: str
+    region: Code
+    laterality: str
+    code: Code | None = None  # It goes in View Code Sequence.
+    states_facing: bool = False  # Its name says which way the published picture faces.
+    # A header may give these View Positions for it. Each has the code that then takes the place of `code`.
+    view_positions: tuple[tuple[str, Code], ...] = ()
+
+    def of_side(self, side: Side) -> "Projection":
+        """The same view of one side only, as in a half panoramic. A view that has no sides stays as it is."""
+        if self.laterality != Side.BOTH or side is Side.BOTH:
+            return self
+        return self._replace(
+            laterality=side.value, description=f"{self.description}, {side.name.lower()} side"
+        )
+
+
+_SKULL = Code("89546000", "Skull")
+_LATERAL = Code("399067008", "lateral")
+_POSTERO_ANTERIOR = Code("272479007", "postero-anterior")
+PROJECTIONS = {
+    projection.name: projection
+    for projection in (
+        Projection("panoramic", "panoramic", Orientation("L", "F"), "JAW", JAW_CODES[Jaw.BOTH], "B"),
+        Projection(
+            "lateral-facing-right",
+            "lateral cephalogram, face to the right",
+            Orientation("A", "F"),
+            "SKULL",
+            _SKULL,
+            "U",
+            _LATERAL,
+            states_facing=True,
+        ),
+        Projection(
+            "lateral-facing-left",
+            "lateral cephalogram, face to the left",
+            Orientation("P", "F"),
+            "SKULL",
+            _SKULL,
+            "U",
+            _LATERAL,
+            states_facing=True,
+        ),
+        Projection(
+            "frontal",
+            "frontal cephalogram",
+            Orientation("L", "F"),
+            "SKULL",
+            _SKULL,
+            "U",
+            _POSTERO_ANTERIOR,
+            view_positions=(("PA", _POSTERO_ANTERIOR), ("AP", Code("399348003", "antero-posterior"))),
+        ),
+    )
+}
+
+
+def kind_of_view(view: View | Projection | None) -> Kind | None:
+    """The kind that a projection belongs to. An intra-oral view suits several kinds, and so gives none."""
+    return next((kind for kind in Kind if view and view.name in kind.spec.projections), None)
+
+
+def projection_shown(orientation: Orientation, candidates: Sequence[Projection]) -> Projection | None:
+    """The projection of a picture that lies like this: the one that it hangs in, or else any of its plane."""
+    turns = {candidate: orientation.turn_towards(candidate.mounting) for candidate in candidates}
+    in_plane = [candidate for candidate, turn in turns.items() if turn]
+    return next(
+        (candidate for candidate in in_plane if turns[candidate] is Turn.NONE), next(iter(in_plane), None)
+    )
+
+
+BUILT_IN_SERIES = {"fmx": FMX_ORDER, "bitewings": BITEWINGS}
+_ALL_VIEWS: dict[str, View | Projection] = {**VIEWS, **PROJECTIONS}
+VIEW_NAMES = (*BUILT_IN_SERIES, *_ALL_VIEWS)
+_WORDS_OF_VIEWS = {name: frozenset(name.split("-")) for name in _ALL_VIEWS}
+_VIEWS_BY_WORDS = {words: _ALL_VIEWS[name] for name, words in _WORDS_OF_VIEWS.items()}
+_VIEWS_BY_KEY = {key_of(name): view for name, view in _ALL_VIEWS.items()}
+_VOCABULARY = frozenset().union(*_WORDS_OF_VIEWS.values())
+_MOST_SUGGESTIONS = 4
+_ABBREVIATIONS = {
+    **dict.fromkeys(("r", "rt"), "right"),
+    # An L that stands for "lower" leaves the view without a jaw, so it cannot give a wrong one.
+    **dict.fromkeys(("l", "lt"), "left"),
+    **dict.fromkeys(("u", "max", "maxilla", "maxillary"), "upper"),
+    **dict.fromkeys(("mand", "mandible", "mandibular"), "lower"),
+    **dict.fromkeys(("bw", "bwx"), "bitewing"),
+    **dict.fromkeys(("pm", "bicuspid"), "premolar"),
+    "cuspid": "canine",
+    **dict.fromkeys(("face", "looking"), "facing"),
+    **dict.fromkeys(("pano", "opg"), "panoramic"),
+    # These add nothing to the other words of a view.
+    **dict.fromkeys(("to", "the", "ceph", "cephalogram", "cephalometric"), ""),
+    "ur": "upper right",
+    "ul": "upper left",
+    "lr": "lower right",
+    "ll": "lower left",
+    "ru": "upper right",
+    "lu": "upper left",
+    **{
+        f"{side[0]}{teeth[0]}bw": f"{side} {teeth} bitewing"
+        for side in ("right", "left")
+        for teeth in ("molar", "premolar")
+    },
+    "rbw": "right bitewing",
+    "bwr": "right bitewing",
+    "lbw": "left bitewing",
+    "bwl": "left bitewing",
+}
+_PERIAPICAL = {"pa", "periapical"}
+
+
+def parse_view(text: str) -> View | Projection:
+    """The view that the text names. An error suggests only views of the side and jaw that it states."""
+    if series := BUILT_IN_SERIES.get(name := key_of(text)):
+        raise InputError(
+            f"{name} stands for {len(series)} pictures, so it works only as --view {name}; "
+            "name each view here"
+        )
+    key = key_of(text).removesuffix("s")
+    words = _words_in(text)
+    if words.isdisjoint(("bitewing", "occlusal")):
+        words -= _PERIAPICAL
+    if view := _VIEWS_BY_KEY.get(key) or _VIEWS_BY_WORDS.get(frozenset(words)):
+        return view
+    raise InputError(f"{quoted(text)} is not a view; {_suggestion(words)}")
+
+
+def parse_intraoral_view(text: str) -> View:
+    """Like `parse_view`, where only a place in the mouth makes sense."""
+    view = parse_view(text)
+    if not isinstance(view, View):
+        raise InputError(f"{quoted(text)} is not an intra-oral view")
+    return view
+
+
+def _words_in(text: str) -> set[str]:
+    plain = re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", text[:200]).lower()
+    plain = re.sub(r"\b(bite|pre|peri)[- ]", r"\1", plain)
+    singular = (word if len(word) < 3 else word.removesuffix("s") for word in re.findall(r"[^\W_]+", plain))
+    return {word for typed in singular for word in _ABBREVIATIONS.get(typed, typed).split()}
+
+
+def _suggestion(words: set[str]) -> str:
+    """Views come in pairs, so where no side or jaw is plainly stated, both are named."""
+    stated = words & _VOCABULARY
+    misspelt = {nearest(word, _VOCABULARY, 0.7) for word in words - stated}
+    meant = stated | {word for word in misspelt if word} - {"right", "left", "upper", "lower"}
+    # In "right lateral" the side is the patient's, which says nothing of the way that the face points.
+    if "lateral" in meant and "facing" not in meant:
+        meant -= {"right", "left"}
+    fitting = [name for name, own in _WORDS_OF_VIEWS.items() if meant <= own]
+    fewest = min((len(_WORDS_OF_VIEWS[name]) for name in fitting), default=0)
+    closest = [name for name in fitting if len(_WORDS_OF_VIEWS[name]) == fewest]
+    if meant and 0 < len(closest) <= _MOST_SUGGESTIONS:
+        return f"the nearest is {' or '.join(closest)}"
+    return (
+        "write it like upper-right-molar, lower-incisor or left-bitewing, or for a cephalogram "
+        "lateral-facing-right, lateral-facing-left or frontal"
+    )

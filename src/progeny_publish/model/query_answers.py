@@ -1,0 +1,113 @@
+"""What servers answer to a query: a patient of the PACS, and an entry of the worklist."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from datetime import date
+from typing import NamedTuple
+
+from progeny_publish.model.errors import InputError
+from progeny_publish.model.job import Request
+from progeny_publish.model.notes import Note, warning
+from progeny_publish.model.values.dates import parse_clock, parse_day
+from progeny_publish.model.values.names import as_a_pacs_may_answer, display_name
+from progeny_publish.model.values.text import quoted
+
+
+class PacsPatient(NamedTuple):
+    """Each value is a fact's text, or is empty if the PACS does not state it."""
+
+    id: str
+    issuer: str = ""
+    name: str = ""  # It is written as Doe^Jane.
+    birth_date: str = ""  # It is written as 1980-04-25.
+    sex: str = ""
+    encodings: tuple[str, ...] = ()  # They are the Python codecs of the character set that was declared.
+
+    def __str__(self) -> str:
+        name = quoted(display_name(self.name)) if self.name else "a patient without a name"
+        return f"{name}, born {self.birth_date}" if self.birth_date else name
+
+    def has_id(self, patient_id: str) -> bool:
+        """Whether this is that ID, as far as the character set of the PACS's answer lets it be spelt."""
+        has_wildcard = "*" in patient_id or "?" in patient_id
+        return self.id == patient_id if has_wildcard else self.id in as_a_pacs_may_answer(patient_id)
+
+
+class WorklistEntry(NamedTuple):
+    """One scheduled procedure step, with its patient and order as facts. `str` describes it in a line."""
+
+    facts: Mapping[str, str]
+    request: Request
+    start: tuple[str, str]  # These are the date and the time, as the server wrote them.
+    modality: str
+    station: str
+    notes: tuple[Note, ...] = ()  # These say how the entry was read.
+    omissions: tuple[Note, ...] = ()  # These name the values that no valid image can carry.
+
+    @property
+    def patient_id(self) -> str:
+        """The patient ID, as the server wrote it."""
+        return self.facts["patient-id"]
+
+    @property
+    def accession(self) -> str:
+        """The accession number, as the server wrote it."""
+        return self.facts["accession"]
+
+    @property
+    def day(self) -> date | None:
+        """The scheduled day, or None if the server gave no valid one."""
+        return _day(self.start[0])
+
+    @property
+    def when(self) -> str:
+        """The scheduled day and time for display, as far as they are valid."""
+        with suppress(InputError):
+            return f"{self.day or ''} {parse_clock(self.start[1]):%H:%M}".strip()
+        return str(self.day or "")
+
+    def as_row(self) -> dict[str, str]:
+        """The entry under the released JSON keys of the `worklist` command."""
+        return {
+            "scheduled": self.when,
+            "patient_id": self.patient_id,
+            "patient_name": self.facts["patient-name"],
+            "birth_date": str(_day(self.facts["birth-date"]) or ""),
+            "sex": self.facts["sex"],
+            "accession": self.accession,
+            "modality": self.modality,
+            "station": self.station,
+            "description": self.request.step_description or self.request.procedure_description,
+            "study_instance_uid": self.facts["study-uid"],
+        }
+
+    def __str__(self) -> str:
+        row = self.as_row()
+        born = row["birth_date"] and f"born {row['birth_date']}"
+        accession = self.accession and f"accession {self.accession}"
+        parts = (
+            self.when,
+            display_name(row["patient_name"]),
+            f"ID {self.patient_id}",
+            born,
+            accession,
+            self.modality,
+            row["description"],
+        )
+        return "  ".join(filter(None, parts))
+
+
+Pick = Callable[[Sequence[WorklistEntry]], WorklistEntry]
+"""Lets a person choose one of several entries."""
+
+
+def omission(name: str, problem: str) -> Note:
+    """The warning for a value of the worklist that is left out of the image. `problem` quotes the value."""
+    problem = problem.removesuffix("; retype it")  # Nobody typed it here.
+    return warning(f"the worklist's {name} is left out: {problem}; tell the worklist's administrator")
+
+
+def _day(text: str) -> date | None:
+    with suppress(InputError):
+        return parse_day(text)
+    return None
