@@ -1,4 +1,4 @@
-"""Building the Windows installer on Linux. `scripts/build-windows` runs it."""
+"""The build of the Windows installer, which `scripts/build-windows` runs on Linux."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""The DLLs that the binaries need. Wine has some that a new Windows computer lacks, so a run cannot tell."""
+"""Checking the binaries' DLL imports. A run under Wine cannot, as Wine has DLLs that Windows lacks."""
 
 import shutil
 from pathlib import Path

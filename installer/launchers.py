@@ -1,4 +1,4 @@
-"""The installed programs. Each is distlib's launcher, as pip uses, followed by a line and a zipped script."""
+"""The installed .exe files. As with pip, each is distlib's launcher, a shebang line and a zipped script."""
 
 import io
 import zipfile
@@ -6,7 +6,8 @@ from importlib.resources import files
 from pathlib import Path
 
 _COMMAND = "from progeny_publish.cli.main import main\n\nmain()\n"
-# Its window closes with it. So it waits even if the program cannot load, as when a file is in quarantine.
+# The console window closes when the program ends, so wait for Enter even if the import fails, as it does
+# when a virus scanner has quarantined a file.
 _IN_A_WINDOW = """\
 try:
     from progeny_publish.cli.desktop import main

@@ -1,4 +1,4 @@
-"""Whether the locked versions satisfy what is required on Windows. pip would judge that by the host."""
+"""Checking the locked versions against the requirements for Windows. pip would evaluate markers for Linux."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -27,7 +27,7 @@ def locked_versions() -> dict[str, str]:
 
 
 def unmet(requirements: Iterable[str], versions: Mapping[str, str], python_version: str) -> list[str]:
-    """Those of the requirements that hold on Windows, and that these versions do not satisfy."""
+    """The requirements that apply on Windows, and that these versions do not satisfy."""
     at_hand = {canonicalize_name(name): version for name, version in versions.items()}
     windows = {**_WINDOWS, "python_version": python_version, "python_full_version": f"{python_version}.0"}
     lacking = []

@@ -10,8 +10,8 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 from installer import HERE, BuildError
 
-_UPGRADE_CODE = "7B0F5C0E-52D6-4C3B-9C61-0E4A3D8F71A2"  # Windows knows the product by this. Never change it.
-# wixl cannot write this table. "=-*" sets a variable of the whole computer and undoes that on removal, and
+_UPGRADE_CODE = "7B0F5C0E-52D6-4C3B-9C61-0E4A3D8F71A2"  # The product's identity. Never change it.
+# wixl cannot write the Environment table. "=-*" sets a system variable and undoes that on removal, and
 # "[~]" stands for the value that the variable has already.
 _ADD_TO_PATH = (
     "CREATE TABLE `Environment` (`Environment` CHAR(72) NOT NULL, `Name` CHAR(255) NOT NULL LOCALIZABLE, "
@@ -48,7 +48,7 @@ def write_msi(files: Path, version: str, target: Path) -> None:
 
 
 def _listing(files: Path) -> ElementTree:
-    """One component for each folder. That is enough, because an upgrade replaces everything."""
+    """The WiX file list. One component for each folder is enough, because an upgrade replaces everything."""
     root = Element("Wix", xmlns="http://schemas.microsoft.com/wix/2006/wi")
     fragment = SubElement(root, "Fragment")
     top = SubElement(fragment, "DirectoryRef", Id="INSTALLDIR")

@@ -16,7 +16,7 @@ _SETTINGS = {
 
 
 class Wine:
-    """A Windows of its own, which lives in the folder `prefix`."""
+    """An isolated Windows installation in the folder `prefix`."""
 
     def __init__(self, prefix: Path) -> None:
         self.prefix = prefix
@@ -54,7 +54,7 @@ def wine_prefix(prefix: Path) -> Iterator[Wine]:
     prefix.mkdir(parents=True, exist_ok=True)
     wine = Wine(prefix)
     try:
-        # A server that stays spares each program the seconds that Wine's services take to start.
+        # A persistent wineserver spares each program the seconds that Wine's services take to start.
         wine.control("wineserver", "--persistent=600")
         if wine.control("wine", "wineboot") or wine.control("wine", "winecfg", "-v", "win10"):
             raise OSError(f"Wine cannot start in {prefix}; remove that folder and try again")

@@ -1,4 +1,4 @@
-// The mount, the other places and the tray. The server lays the slots out and says what each one means.
+// The board: the mount, other places, and the tray of unplaced pictures. The server defines the slots.
 
 import { DRAG_TYPE, cardOf } from "./cards.js";
 import { showChart } from "./chart.js";
@@ -15,7 +15,7 @@ function slotNames(mount) {
   return mount.rows.flat().filter(Boolean).map(({ name }) => name);
 }
 
-/** Until someone chooses: the series that was named, the chart where teeth are meant, or the smallest mount that fits. */
+/** The default tab: the series that was named, the chart if pictures have teeth, or the smallest mount that fits. */
 function fittingTab(pictures) {
   const { mounts, mount: named, places } = page.setup;
   const hung = pictures.filter(({ place }) => places.find(({ name }) => name === place)?.isSlot);
@@ -79,7 +79,7 @@ function takeDrops(target, place) {
   });
 }
 
-/** A click places only a picture that has no place, so that a stray click cannot move one. */
+/** A click places only an unplaced picture, so that a stray click cannot move a placed one. */
 function canPlaceByClick(picture) {
   return Boolean(picture?.image) && !picture.place && !picture.isLocked && !isOver();
 }
@@ -107,7 +107,7 @@ function slotOf({ name, label, short }) {
   return slots.get(name);
 }
 
-/** Hang the pictures of this place in its slot, and give those that hang there. */
+/** Put up to `most` pictures of this place into its slot, and return them. */
 function fill(place, pictures, most) {
   const { slot, holder, button } = slotOf(place);
   const hung = pictures.filter((picture) => picture.place === place.name).slice(0, most);

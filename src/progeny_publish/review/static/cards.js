@@ -1,4 +1,4 @@
-// The small pictures. Each keeps its element wherever it is put, since the browser may cache no picture.
+// Thumbnail cards. Each keeps its element when it moves, since the browser is not allowed to cache pictures.
 
 import { badge, element, redraw, setText } from "./dom.js";
 import { isOver, page, select } from "./store.js";
@@ -10,7 +10,7 @@ export function pictureAddress(picture, size) {
   return `pictures/${picture.id}/${size}?look=${picture.image.look}`;
 }
 
-/** The gravest thing to say of a picture, or "" if there is nothing. */
+/** The level of a picture's badge, from its outcomes or else its first remark, or "" for no badge. */
 function levelOf(picture) {
   const outcome = picture.outcomes.find(({ ok }) => !ok) ?? picture.outcomes[0];
   const level = outcome?.level ?? picture.remarks[0]?.level ?? "";

@@ -1,4 +1,4 @@
-// The review page. It draws what the server says and reports what is clicked; the server judges it all.
+// The review page draws the server's state and reports clicks. All validation happens on the server.
 
 import "./board.js";
 import "./files.js";

@@ -39,7 +39,7 @@ function draw() {
   setText(byId("tool-hint"), HINTS[tool]?.[clicked.length] ?? "");
 }
 
-/** Draw the marks of the picture that is on the screen. New marks refer to that very picture. */
+/** Draw the marks over the displayed image, and remember that image as the one that new clicks refer to. */
 export function drawMarks(image) {
   if (image.look !== shown?.look) {
     clicked = [];

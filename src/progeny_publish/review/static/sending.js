@@ -1,4 +1,4 @@
-// The foot of the page: how things stand, Send, its progress and the outcomes.
+// The footer: the status line, the Send button, its progress and the outcomes.
 
 import { badge, byId, counted, element, redraw, setText, showRemarks } from "./dom.js";
 import { act, isBusy, isOver, onChange, page, select } from "./store.js";

@@ -1,4 +1,4 @@
-// What the server last said, and the requests that change it. Only the choice of picture and tab lives here.
+// The server's latest state, and the requests that change it. The page itself keeps only the selection and tab.
 
 import { byId, setText } from "./dom.js";
 
@@ -32,7 +32,7 @@ export function select(id) {
   render();
 }
 
-/** Whether the server has yet to hear, or to answer, something that was done here. */
+/** Whether a change made on the page is still unsent or unanswered. */
 export function isBusy() {
   return requests > 0 || typing.size > 0;
 }
@@ -56,7 +56,7 @@ function accept(state) {
   }
 }
 
-/** The server's answer. It throws an Error with words for the user. */
+/** Fetch the server's JSON answer. A failure throws an Error whose message is meant for the user. */
 export async function ask(path, options = { method: "POST" }) {
   const response = await fetch(path, options).catch(() => {
     throw new Error("progeny-publish did not answer. It may have ended, or a file could not be read.");
@@ -68,7 +68,7 @@ export async function ask(path, options = { method: "POST" }) {
   return answer;
 }
 
-/** Requests go one after another, in the order of the clicks. The result says whether this one was taken. */
+/** Queue a request, so that changes arrive in the order of the clicks. Resolves to whether it was accepted. */
 export function change(path, options) {
   requests += 1;
   complain("");

@@ -1,4 +1,4 @@
-// The large picture, and what can be done to it. Every pixel is drawn by the server, from what would be sent.
+// The large picture and its editing tools. The server renders every pixel, from the object that would be sent.
 
 import { pictureAddress } from "./cards.js";
 import { byId, element, percent, redraw, setText, showRemarks } from "./dom.js";
@@ -16,7 +16,7 @@ let nextLight = null;
 let isLighting = false;
 let isEnlarged = false;
 
-/** The picture and what lies over it change together, once the picture has arrived. */
+/** Swap the picture and its overlays together, once the new picture has loaded. */
 function load(picture) {
   const address = pictureAddress(picture, "large");
   if (wantedAddress || [loadedAddress, failedAddress].includes(address)) {
@@ -156,7 +156,7 @@ byId("enlarge").addEventListener("click", () => {
   render();
 });
 byId("undo").addEventListener("click", () => act("undo"));
-// Arrow keys pass every place on the way, and each would push another picture out. So they wait for Enter.
+// Arrow keys step through the places, and each step would displace another picture. So wait for Enter.
 byId("place").addEventListener("keydown", (event) => {
   const isShortcut = event.ctrlKey || event.metaKey || event.altKey;
   if (event.key === "Enter") {
