@@ -40,19 +40,11 @@ _NO_QUERIES = (
 )
 
 
-def _picture_size(answer: str) -> Size:
-    if sides := re.fullmatch(r"([0-9]+) ?[x\u00d7,] ?([0-9]+)", answer, re.IGNORECASE):
-        return whole_number(sides[1], 1, MAX_SIDE), whole_number(sides[2], 1, MAX_SIDE)
-    file = Path(answer.strip("\"'"))  # A terminal quotes a file that is dropped on it.
-    try:
-        return inspect_file(file).pages[0].size
-    except PictureError as error:
-        raise InputError(f"give a size such as 1300x1700, or a picture file ({error})") from None
-
-
 class _Setting(NamedTuple):
+    """One option of `init`: its question, and the section and attribute of PACS.xml that it fills."""
+
     section: str
-    attribute: str  # It is empty for the picture size, which takes two attributes.
+    attribute: str  # Empty for the picture size, which fills both Width and Height.
     metavar: str
     question: str
     check: Callable[[str], object]
@@ -63,6 +55,21 @@ class _Setting(NamedTuple):
             return {self.attribute: answer}
         width, height = _picture_size(answer)
         return {"Width": str(width), "Height": str(height)}
+
+
+class _ConfigInUse(NamedTuple):
+    file: Path
+    config: Config
+
+
+def _picture_size(answer: str) -> Size:
+    if sides := re.fullmatch(r"([0-9]+) ?[x\u00d7,] ?([0-9]+)", answer, re.IGNORECASE):
+        return whole_number(sides[1], 1, MAX_SIDE), whole_number(sides[2], 1, MAX_SIDE)
+    file = Path(answer.strip("\"'"))  # A terminal quotes a file that is dropped on it.
+    try:
+        return inspect_file(file).pages[0].size
+    except PictureError as error:
+        raise InputError(f"give a size such as 1300x1700, or a picture file ({error})") from None
 
 
 _SETTINGS = {
@@ -124,19 +131,19 @@ def init(
     target = file or Path(os.environ.get("PROGENY_PACS_XML") or user_config_file())
     if os.path.exists(target) and not force:
         raise InputError(f"{target} exists already; edit it, or add --force to replace it")
-    earlier = _settings_in_use(target if file else None)
+    earlier = _config_in_use(target if file else None)
     given = {name.replace("_", "-"): text.tidy(value) for name, value in flags.items() if value}
     if to:
         server = parse_address(to)
         given = {"title": server.title, "host": server.host, "port": str(server.port), **given}
-    answers = _answers(given, asks=is_interactive() and not no_input)
+    answers = _complete_answers(given, asks=is_interactive() and not no_input)
     sections: dict[str, dict[str, str]] = {}
     for name, setting in _SETTINGS.items():
         if answer := answers.get(name):
             sections.setdefault(setting.section, {}).update(setting.attributes(answer))
     if answers.get("pixel-spacing") and not answers.get("picture-size"):
         show(warning("with no picture size, a resized export gets that pixel size too, and a wrong scale"))
-    if _answers_queries(answers, Timeout(timeout)):
+    if _pacs_answers_queries(answers, Timeout(timeout)):
         sections["Server"]["Query"] = "true"
     try:
         if os.path.isfile(target):
@@ -164,21 +171,16 @@ def init(
     return code
 
 
-class _InUse(NamedTuple):
-    file: Path
-    config: Config
-
-
-def _settings_in_use(named: Path | None) -> _InUse | None:
+def _config_in_use(named: Path | None) -> _ConfigInUse | None:
     """The PACS.xml that the new one will replace or hide, if there is a readable one."""
     with suppress(InputError):
         if file := find_config(named):
-            return _InUse(file, load_config(file))
+            return _ConfigInUse(file, load_config(file))
     return None
 
 
 def _lost_settings(before: Config, after: Config) -> list[str]:
-    """Those of the earlier settings that decide a picture's UIDs, and that no longer hold."""
+    """The earlier settings that go into derived UIDs, and that the new file changes or drops."""
     pairs = {
         "the clinic's name": (before.station.institution, after.station.institution),
         "the issuer": (before.station.issuer, after.station.issuer),
@@ -192,13 +194,14 @@ def _sensors_of(config: Config) -> set[object]:
     return {(sensor.spacing, sensor.equipment) for sensor in config.sensors}
 
 
-def _answers_queries(answers: dict[str, str], timeout: Timeout) -> bool:
+def _pacs_answers_queries(answers: dict[str, str], timeout: Timeout) -> bool:
     server = Server(answers["title"], parse_host(answers["host"]), parse_port(answers["port"]))
     calling_ae = CallingAE(server, answers.get("calling-title") or Station().title, timeout)
     return examine_queries(calling_ae).grade is Grade.OK
 
 
-def _answers(given: dict[str, str], *, asks: bool) -> dict[str, str]:
+def _complete_answers(given: dict[str, str], *, asks: bool) -> dict[str, str]:
+    """Check the given options. If a required one is missing, ask for every setting not yet given."""
     for name, value in given.items():
         try:
             _SETTINGS[name].check(value)

@@ -1,4 +1,4 @@
-"""Asking for the facts that are missing."""
+"""Asking at the terminal for the facts that are missing."""
 
 import re
 from collections.abc import Sequence
@@ -27,29 +27,29 @@ from progeny_publish.model.values.text import counted, quoted
 from progeny_publish.pictures.reading import is_colour_photo
 from progeny_publish.publishing.plan import Planner
 
-_MOST_LOOKED_AT = 40  # In a larger batch, pictures are not decoded to see whether they are photos.
+_MAX_EXAMINED = 40  # The most pictures to decode in search of photos, and the most patients to look up.
 _QUESTIONS = {name: row.question for name, row in FACTS.items() if row.question}
 
 
 class Interview:
-    """Checks, asks for what the check found lacking, and checks again."""
+    """Checks a batch, asks for the facts that the check found missing, and checks again."""
 
     def __init__(self, planner: Planner) -> None:
         self._planner, self._fmx_order = planner, planner.settings.config.station.fmx_order
         self._answers: dict[Path, dict[str, str]] = {}
         self._corrections: dict[Path, dict[str, str]] = {}
-        self._introduced: set[str] = set()
+        self._shown_ids: set[str] = set()
 
     def complete(self, entries: Sequence[Entry]) -> list[ResolvedEntry]:
-        """The checked batch, once no question can help any more."""
+        """Ask until no question can mend a fault, and return the checked batch."""
         self._answers = {entry.file: {} for entry in entries}
         batch = self._planner.check(entries)
-        if len(entries) <= _MOST_LOOKED_AT and not _hopeless(batch):
+        if len(entries) <= _MAX_EXAMINED and not _has_unanswerable_fault(batch):
             self._ask_about_colour(batch)
         while True:
             if any(self._answers.values()) or any(self._corrections.values()):
                 batch = self._planner.check(map(self._with_answers, entries))
-            if _hopeless(batch):
+            if _has_unanswerable_fault(batch):
                 return batch
             if self._ask_about_size(batch):
                 continue
@@ -59,7 +59,7 @@ class Interview:
             }
             fact = next((fact for fact, concerned in lacking.items() if concerned), None)
             if fact is None:
-                self._introduce_the_unnamed(batch)
+                self._show_unnamed_patients(batch)
                 return batch
             self._ask_for(fact, lacking[fact], len(batch))
 
@@ -147,20 +147,20 @@ class Interview:
         return {fact_of(answer): answer}
 
     def _ask_patient(self, question: str, group: list[ResolvedEntry]) -> dict[str, str]:
-        """The ID and what goes with it. What the PACS says is taken only if the user accepts it."""
+        """Ask for the ID, name and birth date. The PACS's values are used only if the user accepts them."""
         while True:
             patient_id = ask(question, partial(_check_answer, "patient-id"))
-            known = self._introduce(patient_id, group[0].facts.issuer)
+            known = self._show_pacs_patient(patient_id, group[0].facts.issuer)
             if known and agree("Is that the patient?", default=True):
-                return {"patient-id": patient_id, **self._ask_optional(group, _offer(known))}
+                return {"patient-id": patient_id, **self._ask_optional(group, _answers_from_pacs(known))}
             if not known or self._planner.settings.reassign:
                 return {"patient-id": patient_id, **self._ask_optional(group, {})}
 
-    def _introduce(self, patient_id: str, issuer: str | None) -> PacsPatient | None:
+    def _show_pacs_patient(self, patient_id: str, issuer: str | None) -> PacsPatient | None:
         """Say who has this ID in the PACS, if this run looks patients up."""
         if not self._planner.lookup:
             return None
-        self._introduced.add(patient_id)
+        self._shown_ids.add(patient_id)
         known = self._planner.lookup.patient(
             patient_id, issuer or self._planner.settings.config.station.issuer
         )
@@ -171,15 +171,15 @@ class Interview:
             say(f"  The PACS has no patient {quoted(patient_id)} yet.", "yellow")
         return known
 
-    def _introduce_the_unnamed(self, batch: list[ResolvedEntry]) -> None:
+    def _show_unnamed_patients(self, batch: list[ResolvedEntry]) -> None:
         """An ID that comes without a name cannot be compared, so the user is shown whose it is."""
         unnamed = dict.fromkeys(job.patient for each in batch for job in each.jobs if not job.patient.name)
-        for patient in list(unnamed)[:_MOST_LOOKED_AT]:
-            if patient.id not in self._introduced:
-                self._introduce(patient.id, patient.issuer)
+        for patient in list(unnamed)[:_MAX_EXAMINED]:
+            if patient.id not in self._shown_ids:
+                self._show_pacs_patient(patient.id, patient.issuer)
 
     def _ask_optional(self, group: list[ResolvedEntry], offered: dict[str, str]) -> dict[str, str]:
-        """What goes with the ID. An offer is the default of its question, so that it can be corrected."""
+        """Ask for the name and birth date. An `offered` value is the default, so that it can be corrected."""
         stated = {fact for resolved in group for fact in resolved.origins}
         answers = {fact: value for fact, value in offered.items() if fact not in stated}
         for fact, question in _QUESTIONS.items():
@@ -206,14 +206,17 @@ def _names(files: list[Path]) -> str:
     return files[0].name if len(files) == 1 else f"{files[0].name} and {len(files) - 1} more"
 
 
-def _offer(known: PacsPatient) -> dict[str, str]:
-    """What the PACS knows, as answers. A value that we could not send is not offered."""
+def _answers_from_pacs(known: PacsPatient) -> dict[str, str]:
+    """The PACS's name, birth date and sex as answers, without any value that is not valid DICOM."""
     stated = {"patient-name": known.name, "birth-date": known.birth_date, "sex": known.sex}
     return dict(dicom_source(stated, "")[0].values)
 
 
 def _size_doubt(resolved: ResolvedEntry) -> str:
-    """The size is often known before the teeth are, and then spares a question that would make no sense."""
+    """The warning for a picture that is too large for its kind, or else "".
+
+    An entry with no job yet is judged too, so that nobody is asked for the teeth of a panoramic.
+    """
     facts = resolved.facts
     if resolved.jobs:
         millimetres, kind = resolved.jobs[0].millimetres, resolved.jobs[0].kind
@@ -237,13 +240,13 @@ def _correction(answer: str) -> dict[str, str]:
 
 
 def _names_a_view(answer: str) -> bool:
-    """Teeth are numbers, single letters, or Palmer's quadrants with a letter. Any other word is a view's."""
+    """Whether the answer holds a word. Teeth are only numbers, single letters and Palmer's quadrants."""
     words = re.findall(r"\w+", answer.upper())
     return any(word.isalpha() and not re.fullmatch("[A-Z]|[UL][RL][A-E]*", word) for word in words)
 
 
 def _check_answer(fact: str, answer: str, date_order: DateOrder | None = None) -> None:
-    """Also catches an answer that is one question early. An option can still give such a value."""
+    """Raise InputError for an invalid answer, or for a name and an ID that seem to be swapped."""
     parse_fact(fact, answer, date_order=date_order)
     if fact == "patient-id" and re.fullmatch(r"\D+[ ,^]\D+", answer):
         raise InputError("that looks like a name; give the patient's ID (or use --patient-id)")
@@ -251,6 +254,6 @@ def _check_answer(fact: str, answer: str, date_order: DateOrder | None = None) -
         raise InputError("that has no letters; give the patient's name (or use --patient-name)")
 
 
-def _hopeless(batch: list[ResolvedEntry]) -> bool:
-    """No use in asking when the run will fail anyway."""
+def _has_unanswerable_fault(batch: list[ResolvedEntry]) -> bool:
+    """Whether the run will fail whatever the user answers."""
     return any(not fault.lacking for resolved in batch for fault in resolved.faults)

@@ -19,134 +19,13 @@ from progeny_publish.model.notes import Note, Track, remark, untracked
 from progeny_publish.model.values.text import counted, quoted, tidy
 from progeny_publish.pictures.formats import looks_like_picture
 
-_LITTER = {
+_SYSTEM_FILES = {
     *("thumbs.db", "ehthumbs.db", "desktop.ini", "dicomdir", "icon\r", "__macosx", "@eadir"),
     *("$recycle.bin", "#recycle", "system volume information", "lost+found"),
 }
-_TEMPORARY = (".part", ".partial", ".filepart", ".crdownload", ".tmp", "~")
-
-
-def list_pictures(
-    paths: Iterable[str | Path], track: Track = untracked, *, every_path: bool = False
-) -> Listing:
-    """An entry for each picture that the paths name, once each. Raises FactsError for a missing path.
-
-    With `every_path`, a link counts apart from its target, since each path may state other facts.
-    """
-    identity = _as_spelt if every_path else _identity
-    hidden: list[Path] = []
-    json_files: list[Path] = []
-    entries: dict[str, Entry] = {}
-    missing, others, notes = [], [], []
-    for given in map(str, paths):
-        named = os.path.exists(given)
-        matches = [Path(given)] if named else _wildcard(given)
-        if not matches:
-            missing.append(Fault(given, f"there is no such file or folder{_hint(given)}"))
-        for match in matches:
-            if named and match.is_file() and is_dicomdir(match):
-                images, directory_notes = list_dicomdir(match)
-                notes += directory_notes
-                for file in images:
-                    entries.setdefault(identity(file), Entry(file))
-                continue
-            folder = match if match.is_dir() else None
-            found = list(walk(folder, every_path=every_path, on_hidden=hidden.append)) if folder else [match]
-            for file in track(found, "finding") if folder else found:
-                # A shell expands `folder/*` to sidecars too.
-                if file.suffix.lower() == ".json" and not looks_like_picture(file):
-                    json_files.append(file)
-                elif (named and file is match) or (looks_like_picture(file) and not is_marks_or_mount(file)):
-                    entries.setdefault(identity(file), Entry(file, folder=folder))
-                else:
-                    others.append(file.name)
-    if missing:
-        raise FactsError(missing)
-    notes += sidecars_in_other_case([entry.file for entry in entries.values()], json_files)
-    if others:
-        notes.append(remark(f"skipped {counted(len(others), 'file')} with no picture: {_first(others, 3)}"))
-    if hidden:
-        names = _first(list(dict.fromkeys(folder.name for folder in hidden)), 20)
-        notes.append(remark(f"passed over {counted(len(hidden), 'hidden folder')}: {names}"))
-    return Listing(list(entries.values()), notes)
-
-
-def _hint(missing: str) -> str:
-    """What may have made a path out of something else on the command line."""
-    if missing.strip(",").isdigit():
-        return "; write a list of teeth without spaces"
-    if os.name == "nt" and '"' in missing:
-        return "; leave out the backslash before a closing quote, since Windows takes the two for a quote"
-    return ""
-
-
-def _identity(file: Path) -> str:
-    return os.path.normcase(real_path(file))
-
-
-def walk(
-    folder: Path,
-    leaving_out: Collection[str] = (),
-    *,
-    every_path: bool = False,
-    on_hidden: Callable[[Path], None] = lambda folder: None,
-) -> Iterator[Path]:
-    """Every file beneath a folder except litter. `leaving_out` names children of the folder itself.
-
-    A folder is entered once, or with `every_path` by each link to it that makes no loop.
-    """
-    visited = set()
-
-    def visit(parent: Path, skipped: Collection[str]) -> Iterator[Path]:
-        visited.add(real_path(parent))
-        try:
-            children = sorted(parent.iterdir(), key=natural)
-        except OSError as error:
-            raise InputError(f"cannot list the folder {parent}: {reason(error)}") from error
-        for child in children:
-            if child.name.startswith(".") and os.path.isdir(child):
-                on_hidden(child)
-            if _is_litter(child) or child.name.lower() in skipped:
-                continue
-            if not os.path.isdir(child):
-                if os.path.isfile(child) or not os.path.exists(child):  # A broken link is reported later.
-                    yield child
-            elif real_path(child) not in visited:
-                yield from visit(child, ())
-        if every_path:
-            visited.discard(real_path(parent))
-
-    return visit(folder, leaving_out)
-
-
-def natural(path: Path) -> tuple[list[list[str | int]], str]:
-    """Sorts 2.png before 10.png, and scan.png before scan (2).png."""
-    parts = (*path.parent.parts, path.stem, path.suffix)
-    runs = (re.split(r"([0-9]+)", part.casefold()) for part in parts)
-    return [[int(run) if index % 2 else run for index, run in enumerate(part)] for part in runs], str(path)
-
-
-def _wildcard(pattern: str) -> list[Path]:
-    """Windows shells leave wildcards to the program. Brackets are ordinary letters there."""
-    if not re.search(r"[*?]", pattern):
-        return []
-    matches = map(Path, glob.glob(pattern.replace("[", "[[]"), recursive=True))  # noqa: PTH207 - may be absolute
-    return sorted((match for match in matches if not _is_litter(match)), key=natural)
-
-
-def _is_litter(path: Path) -> bool:
-    name = path.name.lower()
-    if name.startswith(".") or name in _LITTER:
-        return True
-    return (name.startswith("~$") or name.endswith(_TEMPORARY)) and not os.path.isdir(path)
-
-
-def _as_spelt(file: Path) -> str:
-    return os.path.normcase(file.absolute())
-
-
-def _first(names: list[str], most: int) -> str:
-    return ", ".join([*names[:most], "..."] if len(names) > most else names)
+_TEMPORARY_ENDINGS = (".part", ".partial", ".filepart", ".crdownload", ".tmp", "~")
+_DIRECTORY_CLASS = "1.2.840.10008.1.3.10"
+_MEDIA_STORAGE_CLASS = re.compile(rb"\x02\0\x02\0UI.\0([0-9.]+)", re.DOTALL)
 
 
 class FileFinder:
@@ -168,6 +47,132 @@ class FileFinder:
         return path if os.path.isfile(path) else None
 
 
+def list_pictures(
+    paths: Iterable[str | Path], track: Track = untracked, *, every_path: bool = False
+) -> Listing:
+    """One entry for each picture that the paths name. Raises FactsError for a missing path.
+
+    A link and its target count as one picture, except with `every_path`, which is for paths that state facts.
+    """
+    identity = _unresolved_path if every_path else _resolved_path
+    hidden: list[Path] = []
+    json_files: list[Path] = []
+    entries: dict[str, Entry] = {}
+    missing, others, notes = [], [], []
+    for given in map(str, paths):
+        named = os.path.exists(given)
+        matches = [Path(given)] if named else _wildcard(given)
+        if not matches:
+            missing.append(Fault(given, f"there is no such file or folder{_hint(given)}"))
+        for match in matches:
+            if named and match.is_file() and _is_dicomdir(match):
+                images, directory_notes = _list_dicomdir(match)
+                notes += directory_notes
+                for file in images:
+                    entries.setdefault(identity(file), Entry(file))
+                continue
+            folder = match if match.is_dir() else None
+            found = list(walk(folder, every_path=every_path, on_hidden=hidden.append)) if folder else [match]
+            for file in track(found, "finding") if folder else found:
+                # A shell expands `folder/*` to sidecars too.
+                if file.suffix.lower() == ".json" and not looks_like_picture(file):
+                    json_files.append(file)
+                elif (named and file is match) or (looks_like_picture(file) and not _is_marks_or_mount(file)):
+                    entries.setdefault(identity(file), Entry(file, folder=folder))
+                else:
+                    others.append(file.name)
+    if missing:
+        raise FactsError(missing)
+    notes += sidecars_in_other_case([entry.file for entry in entries.values()], json_files)
+    if others:
+        notes.append(
+            remark(f"skipped {counted(len(others), 'file')} with no picture: {_first_names(others, 3)}")
+        )
+    if hidden:
+        names = _first_names(list(dict.fromkeys(folder.name for folder in hidden)), 20)
+        notes.append(remark(f"passed over {counted(len(hidden), 'hidden folder')}: {names}"))
+    return Listing(list(entries.values()), notes)
+
+
+def walk(
+    folder: Path,
+    leaving_out: Collection[str] = (),
+    *,
+    every_path: bool = False,
+    on_hidden: Callable[[Path], None] = lambda folder: None,
+) -> Iterator[Path]:
+    """Every file beneath a folder, except hidden, system and temporary files.
+
+    `leaving_out` names children of the folder itself. Each subfolder is entered once, or with `every_path`
+    once for each link to it that makes no loop.
+    """
+    visited = set()
+
+    def visit(parent: Path, skipped: Collection[str]) -> Iterator[Path]:
+        visited.add(real_path(parent))
+        try:
+            children = sorted(parent.iterdir(), key=natural)
+        except OSError as error:
+            raise InputError(f"cannot list the folder {parent}: {reason(error)}") from error
+        for child in children:
+            if child.name.startswith(".") and os.path.isdir(child):
+                on_hidden(child)
+            if _is_ignored(child) or child.name.lower() in skipped:
+                continue
+            if not os.path.isdir(child):
+                if os.path.isfile(child) or not os.path.exists(child):  # A broken link is reported later.
+                    yield child
+            elif real_path(child) not in visited:
+                yield from visit(child, ())
+        if every_path:
+            visited.discard(real_path(parent))
+
+    return visit(folder, leaving_out)
+
+
+def natural(path: Path) -> tuple[list[list[str | int]], str]:
+    """A sort key that puts 2.png before 10.png, and scan.png before scan (2).png."""
+    parts = (*path.parent.parts, path.stem, path.suffix)
+    runs = (re.split(r"([0-9]+)", part.casefold()) for part in parts)
+    return [[int(run) if index % 2 else run for index, run in enumerate(part)] for part in runs], str(path)
+
+
+def _hint(missing: str) -> str:
+    """Advice for a missing path that is probably a slip in quoting on the command line, or else ""."""
+    if missing.strip(",").isdigit():
+        return "; write a list of teeth without spaces"
+    if os.name == "nt" and '"' in missing:
+        return "; leave out the backslash before a closing quote, since Windows takes the two for a quote"
+    return ""
+
+
+def _resolved_path(file: Path) -> str:
+    return os.path.normcase(real_path(file))
+
+
+def _unresolved_path(file: Path) -> str:
+    return os.path.normcase(file.absolute())
+
+
+def _wildcard(pattern: str) -> list[Path]:
+    """Expand * and ?, which Windows shells leave to the program. Brackets are ordinary characters."""
+    if not re.search(r"[*?]", pattern):
+        return []
+    matches = map(Path, glob.glob(pattern.replace("[", "[[]"), recursive=True))  # noqa: PTH207 - may be absolute
+    return sorted((match for match in matches if not _is_ignored(match)), key=natural)
+
+
+def _is_ignored(path: Path) -> bool:
+    name = path.name.lower()
+    if name.startswith(".") or name in _SYSTEM_FILES:
+        return True
+    return (name.startswith("~$") or name.endswith(_TEMPORARY_ENDINGS)) and not os.path.isdir(path)
+
+
+def _first_names(names: list[str], most: int) -> str:
+    return ", ".join([*names[:most], "..."] if len(names) > most else names)
+
+
 def _names_in(folder: Path) -> dict[str, list[str]]:
     names: dict[str, list[str]] = {}
     with suppress(OSError, ValueError):
@@ -177,34 +182,30 @@ def _names_in(folder: Path) -> dict[str, list[str]]:
 
 
 def _folded(name: str) -> str:
-    """A cell has lost its padding and its no-break spaces, so a name on the disk must lose them too."""
+    """The key for comparing file names. A manifest's cells are tidied, so names on the disk must be too."""
     return unicodedata.normalize("NFC", tidy(name)).casefold()
 
 
-_DIRECTORY_CLASS = "1.2.840.10008.1.3.10"
-_MEDIA_STORAGE_CLASS = re.compile(rb"\x02\0\x02\0UI.\0([0-9.]+)", re.DOTALL)
+def _is_dicomdir(file: Path) -> bool:
+    """Whether the file is a DICOMDIR, by its name or its File Meta Information."""
+    return file.name.lower() == "dicomdir" or _sop_class(file) == _DIRECTORY_CLASS
 
 
-def is_dicomdir(file: Path) -> bool:
-    """Whether the file's name or its meta information says so."""
-    return file.name.lower() == "dicomdir" or _stated_class(file) == _DIRECTORY_CLASS
+def _is_marks_or_mount(file: Path) -> bool:
+    """Whether the file is Spatial Fiducials or a Structured Display, which hold no picture."""
+    return _sop_class(file) in (FIDUCIALS_CLASS, MOUNT_CLASS)
 
 
-def is_marks_or_mount(file: Path) -> bool:
-    """Whether the file is one of the DICOM objects that lie beside images, and hold no picture."""
-    return _stated_class(file) in (FIDUCIALS_CLASS, MOUNT_CLASS)
-
-
-def _stated_class(file: Path) -> str:
-    """The SOP class in the file's meta information, or "". Reading it so spares the import of pydicom."""
+def _sop_class(file: Path) -> str:
+    """The Media Storage SOP Class UID, or "". A search of the bytes avoids the slow import of pydicom."""
     with suppress(OSError), file.open("rb") as stream:
         if found := _MEDIA_STORAGE_CLASS.search(stream.read(256)):
             return found[1].decode()
     return ""
 
 
-def list_dicomdir(file: Path) -> tuple[list[Path], list[Note]]:
-    """The images in the order listed. Raises FactsError if the DICOMDIR is damaged or an image is missing."""
+def _list_dicomdir(file: Path) -> tuple[list[Path], list[Note]]:
+    """The images that a DICOMDIR lists, in order. Raises FactsError if it is damaged or one is missing."""
     from progeny_publish.pictures.dicom.directory import referenced_files
 
     try:
@@ -212,7 +213,7 @@ def list_dicomdir(file: Path) -> tuple[list[Path], list[Note]]:
     except InputError as error:
         raise FactsError([Fault(str(file), str(error))]) from None
     finder = FileFinder(file.parent)
-    found = {name: _find(finder, name) for name in names}
+    found = {name: _find_on_medium(finder, name) for name in names}
     if missing := [name for name, path in found.items() if path is None]:
         advice = "copy the whole medium, or name its folder to publish what is there"
         raise FactsError(
@@ -224,10 +225,10 @@ def list_dicomdir(file: Path) -> tuple[list[Path], list[Note]]:
     return [path for path in found.values() if path], notes if others else []
 
 
-def _find(finder: FileFinder, name: str) -> Path | None:
+def _find_on_medium(finder: FileFinder, name: str) -> Path | None:
     parts = re.split(r"[\\/]", name)
-    # A DICOMDIR speaks only of files beneath its own folder.
+    # A DICOMDIR may refer only to files beneath its own folder.
     if ".." in parts or "" in parts or ":" in name:
         return None
-    # Some systems show a CD's files with the ending of ISO 9660.
+    # Some systems show a CD's file names with the dot and version number of ISO 9660.
     return next(filter(None, (finder.find(name + ending) for ending in ("", ".", ";1", ".;1"))), None)

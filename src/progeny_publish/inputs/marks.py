@@ -1,4 +1,4 @@
-"""Marks from a JSON file, or from a Spatial Fiducials file that was drawn on the source."""
+"""Reading marks from a JSON file, or from a Spatial Fiducials object that refers to the unedited picture."""
 
 from dataclasses import replace
 from io import BytesIO
@@ -13,41 +13,47 @@ from progeny_publish.model.errors import InputError, PublishError, reason
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import FIDUCIALS_CLASS
 from progeny_publish.model.marks import Mark, parse_shape
-from progeny_publish.model.values import text
-from progeny_publish.model.values.text import number
+from progeny_publish.model.values.text import (
+    key_of,
+    long_string,
+    nearest,
+    number,
+    quoted,
+    short_string,
+    short_text,
+    tidy,
+)
 from progeny_publish.pictures.reading import read_source
 
 if TYPE_CHECKING:
     from pydicom import Dataset
 
-MAX_BYTES = 4 * MIB
+_MAX_BYTES = 4 * MIB
 _EXAMPLE = '{"marks": [{"id": "apex", "shape": "POINT", "points": [[412.5, 980.5]]}]}'
 
 
 def read_marks(path: Path, job: Job) -> list[Mark]:
     """The marks in a file, on the job's unedited picture. Raises InputError."""
-    data = read_bytes(path, MAX_BYTES)
-    return (
-        _from_dicom(data, job)
-        if data[128:132] == b"DICM"
-        else parse_marks(to_text(data, path, job.facts.encoding)[0])
-    )
+    data = read_bytes(path, _MAX_BYTES)
+    if data[128:132] == b"DICM":
+        return _from_dicom(data, job)
+    return _from_json(to_text(data, path, job.facts.encoding)[0])
 
 
-def parse_marks(content: str) -> list[Mark]:
+def _from_json(content: str) -> list[Mark]:
     listed = _fields(parse_json(content), ("marks",))["marks"]
     if not isinstance(listed, list) or not listed:
-        raise InputError(f"it lists no marks; write them like {_EXAMPLE}")
+        raise InputError(f"the file lists no marks; write them like {_EXAMPLE}")
     marks = []
     for position, entry in enumerate(listed, 1):
         try:
-            marks.append(_mark(entry))
+            marks.append(_mark_of_json(entry))
         except InputError as error:
             raise InputError(f"mark {position}: {error}") from None
     return marks
 
 
-def _mark(entry: object) -> Mark:
+def _mark_of_json(entry: object) -> Mark:
     fields = _fields(entry, ("id", "shape", "points"), ("description", "code"))
     points = fields["points"]
     if not isinstance(points, list) or not all(
@@ -58,29 +64,28 @@ def _mark(entry: object) -> Mark:
     if "code" in fields:
         parts = _fields(fields["code"], ("value", "meaning", "scheme"))
         code = Code(
-            text.short_string(_text(parts["value"])),
-            text.long_string(_text(parts["meaning"])),
-            text.short_string(_text(parts["scheme"])),
+            short_string(_text(parts["value"])),
+            long_string(_text(parts["meaning"])),
+            short_string(_text(parts["scheme"])),
         )
     return Mark(
-        text.short_string(_text(fields["id"])),
+        short_string(_text(fields["id"])),
         parse_shape(_text(fields["shape"])),
         tuple((number(_text(x)), number(_text(y))) for x, y in points),
-        text.short_text(_text(fields["description"])) if "description" in fields else "",
+        short_text(_text(fields["description"])) if "description" in fields else "",
         code,
     )
 
 
 def _fields(content: object, required: tuple[str, ...], optional: tuple[str, ...] = ()) -> dict[str, Any]:
+    """A JSON object's non-empty values. Raises InputError for an unknown, repeated or missing key."""
     if not isinstance(content, dict):
         raise InputError(f'expected an object with "{required[0]}", as in {_EXAMPLE}')
     known, fields = (*required, *optional), {}
     for name, value in content.items():
-        key = text.key_of(name)
+        key = key_of(name)
         if key not in known or key in fields:
-            raise InputError(
-                f"{text.quoted(name)} is unknown or repeated; did you mean {text.nearest(name, known)}?"
-            )
+            raise InputError(f"{quoted(name)} is unknown or repeated; did you mean {nearest(name, known)}?")
         if value not in (None, ""):
             fields[key] = value
     if missing := [name for name in required if name not in fields]:
@@ -89,9 +94,9 @@ def _fields(content: object, required: tuple[str, ...], optional: tuple[str, ...
 
 
 def _text(value: object) -> str:
-    if not isinstance(value, str) or not text.tidy(value):
-        raise InputError(f"expected text or a number, not {text.quoted(str(value))}")
-    return text.tidy(value)
+    if not isinstance(value, str) or not tidy(value):
+        raise InputError(f"expected text or a number, not {quoted(str(value))}")
+    return tidy(value)
 
 
 def _from_dicom(data: bytes, job: Job) -> list[Mark]:
@@ -103,18 +108,18 @@ def _from_dicom(data: bytes, job: Job) -> list[Mark]:
     except PublishError:
         raise
     except Exception as error:  # pydicom raises many types of error on damaged files.
-        raise InputError(f"it is not a readable Spatial Fiducials file ({reason(error)})") from error
+        raise InputError(f"the file is not a readable Spatial Fiducials file ({reason(error)})") from error
     if patient_id and patient_id != job.patient.id:
-        raise InputError(f"its marks belong to a different patient, {text.quoted(str(patient_id))}")
-    ours = _source_uids(job)
-    marks = [mark for image, found in drawn.items() if image in ours for mark in found]
+        raise InputError(f"the marks belong to a different patient, {quoted(str(patient_id))}")
+    source_uids = _source_uids(job)
+    marks = [mark for image, found in drawn.items() if image in source_uids for mark in found]
     if not marks:
-        raise InputError("its marks were drawn on another image, not on this picture's unedited source")
+        raise InputError("the marks were drawn on another image, not on this picture's unedited source")
     return marks
 
 
 def _source_uids(job: Job) -> set[str]:
-    """Every UID that these unedited pixels can have, whichever way up they were taken to be."""
+    """Every SOP Instance UID that the unedited picture can have been sent with, in any orientation."""
     from progeny_publish.objects import uids
 
     picture = read_source(job)
@@ -135,14 +140,14 @@ def _marks_by_image(dataset: "Dataset") -> dict[str, list[Mark]]:
     from progeny_publish.dicom.attributes import values_of
 
     if dataset.get("SOPClassUID") != FIDUCIALS_CLASS:
-        raise InputError("it is a DICOM file, but not Spatial Fiducials")
+        raise InputError("the file is DICOM, but not Spatial Fiducials")
     marks: dict[str, list[Mark]] = {}
     for fiducial_set in values_of(dataset, "FiducialSetSequence"):
         for fiducial in values_of(fiducial_set, "FiducialSequence"):
             graphics = values_of(fiducial, "GraphicCoordinatesDataSequence")
             if not graphics:
                 raise InputError(
-                    "it holds a fiducial in patient coordinates alone, with no place on a picture"
+                    "the file holds a fiducial in patient coordinates alone, with no place on a picture"
                 )
             for graphic in graphics:
                 image = graphic.ReferencedImageSequence[0].ReferencedSOPInstanceUID
@@ -156,13 +161,13 @@ def _mark_of_fiducial(fiducial: "Dataset", column_row: list[float]) -> Mark:
     from progeny_publish.dicom.attributes import text_of, values_of
 
     if len(column_row) % 2:
-        raise InputError("it holds a fiducial with an odd number of coordinates")
+        raise InputError("the file holds a fiducial with an odd number of coordinates")
     code = next(
         (
             Code(
-                text.short_string(item.CodeValue),
-                text.long_string(item.CodeMeaning),
-                text.short_string(item.CodingSchemeDesignator),
+                short_string(item.CodeValue),
+                long_string(item.CodeMeaning),
+                short_string(item.CodingSchemeDesignator),
             )
             for item in values_of(fiducial, "FiducialIdentifierCodeSequence")
         ),
@@ -170,11 +175,11 @@ def _mark_of_fiducial(fiducial: "Dataset", column_row: list[float]) -> Mark:
     )
     identifier = text_of(fiducial, "FiducialIdentifier") or (code and code.value)
     if not identifier:
-        raise InputError("it holds a fiducial with no identifier")
+        raise InputError("the file holds a fiducial with no identifier")
     return Mark(
-        text.short_string(identifier),
+        short_string(identifier),
         parse_shape(text_of(fiducial, "ShapeType")),
         tuple(zip(column_row[0::2], column_row[1::2], strict=True)),
-        text.short_text(text_of(fiducial, "FiducialDescription")),
+        short_text(text_of(fiducial, "FiducialDescription")),
         code,
     )

@@ -1,9 +1,9 @@
-"""PACS.xml: where it is, how it is read, and what its settings mean."""
+"""PACS.xml: finding the file, reading its XML into sections, and turning those into a `Config`."""
 
 import codecs
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -34,22 +34,52 @@ from progeny_publish.model.job import DETECTOR_TYPES, POSITIONERS, Equipment
 from progeny_publish.model.kinds import DEFAULT_KIND
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import MAX_SIDE
-from progeny_publish.model.values import text
 from progeny_publish.model.values.parsers import parse_date_order, parse_kind, parse_notation
 from progeny_publish.model.values.pixel_sizes import pixel_size_doubt, read_pixel_size
-from progeny_publish.model.values.text import key_of, nearest, quoted, tidy, whole_number
+from progeny_publish.model.values.text import (
+    ae_title,
+    boolean,
+    choice,
+    key_of,
+    long_string,
+    nearest,
+    quoted,
+    short_string,
+    tidy,
+    whole_number,
+)
 
 T = TypeVar("T")
 
-MAX_BYTES = MIB
-ROOT = "PACS"
+_APPLICATION = "progeny-publish"
+_CONFIG_NAME = "PACS.xml"
+_MAX_BYTES = MIB
+_ROOT = "PACS"
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>", re.IGNORECASE)
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
+_ADDRESS = ("Title", "IP", "Port")
+_TLS_FILES = ("CA", "Certificate", "Key")
+_PEER = (*_ADDRESS, "TLS", *_TLS_FILES, "User", "PasswordEnv", "PasswordFile", "Password", "CharacterSet")
+_SERVER = ("Name", *_PEER, "AcceptWarnings", "Query")
+_SETTINGS = {
+    _ROOT: _SERVER,
+    "Server": _SERVER,
+    "Worklist": _PEER,
+    "Station": ("Title", "Institution", "Issuer", "ToothNotation", "DateOrder", "Port", "FmxOrder"),
+    "Series": ("Name", "Views"),
+    "Sensor": (
+        *("Name", "Kind", "Manufacturer", "Model", "DetectorID", "DetectorType", "Positioner"),
+        *("PixelSpacing", "BitsStored", "Width", "Height"),
+    ),
+}
+# The settings that each section may hold.
+VOCABULARY = {section: (*settings, "ViewPublish") for section, settings in _SETTINGS.items()}
+
 
 @dataclass
-class XmlSection:
-    """One element's settings: each value with its line."""
+class _Section:
+    """The settings of one element, such as <Server>: each value with its line number."""
 
     file: Path
     name: str
@@ -74,7 +104,7 @@ class XmlSection:
         return value
 
     def path(self, setting: str) -> Path | None:
-        """A relative path starts beside PACS.xml."""
+        """A setting that names a file. A relative path starts in the folder of PACS.xml."""
         return self.get(setting, lambda text: self.file.parent / text.replace("\\", "/"))
 
     def error(self, message: str, setting: str = "") -> ConfigError:
@@ -83,13 +113,62 @@ class XmlSection:
         return _error(self.file, line, message)
 
 
-class XmlReader:
-    """`vocabulary` gives the settings of each section. Those outside any section belong to ROOT."""
+def load_config(file: str | Path | None = None) -> Config:
+    """Read this PACS.xml, or else the first that is found. With none at all, the settings are empty."""
+    found = find_config(file)
+    return read_config(found) if found else Config()
 
-    def __init__(self, file: Path, vocabulary: Mapping[str, Sequence[str]]) -> None:
-        self.sections = [XmlSection(file, ROOT, 1)]
+
+def find_config(file: str | Path | None = None) -> Path | None:
+    """The named file, or else $PROGENY_PACS_XML, or else the first PACS.xml in the usual folders."""
+    if chosen := file or os.environ.get("PROGENY_PACS_XML"):
+        return Path(chosen)
+    machine = platformdirs.site_config_path(_APPLICATION, appauthor=False)
+    folders = (Path(), user_config_file().parent, machine)
+    candidates = (folder / name for folder in folders for name in (_CONFIG_NAME, "pacs.xml", "PACS.XML"))
+    return next(filter(os.path.isfile, candidates), None)
+
+
+def user_config_file() -> Path:
+    """Where `init` writes this user's PACS.xml."""
+    return platformdirs.user_config_path(_APPLICATION, appauthor=False, roaming=True) / _CONFIG_NAME
+
+
+def state_folder() -> Path:
+    """The folder of the journal."""
+    return Path(
+        os.environ.get("PROGENY_STATE_DIR") or platformdirs.user_state_dir(_APPLICATION, appauthor=False)
+    )
+
+
+def read_config(file: Path) -> Config:
+    """The settings in this file. Raises ConfigError with the line of the first mistake."""
+    reader = _SectionReader(file)
+    try:
+        return _config(file, reader)
+    except ConfigError as error:
+        # A misspelt name often explains a missing one, so the warnings go with the error.
+        raise ConfigError("\n".join([str(error), *map(str, reader.warnings)])) from None
+
+
+def render(sections: dict[str, dict[str, str]]) -> bytes:
+    """The bytes of a PACS.xml with these sections and ViewPublish="true", which allows sending."""
+    root = etree.Element(_ROOT, ViewPublish="true")
+    for name, settings in sections.items():
+        etree.SubElement(root, name, settings)
+    return etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True)
+
+
+class _SectionReader:
+    """Reads the file into `sections`, with `warnings` for unknown names.
+
+    A setting may be an attribute or a child element. Settings outside any section belong to the root.
+    """
+
+    def __init__(self, file: Path) -> None:
+        self.sections = [_Section(file, _ROOT, 1)]
         self.warnings: list[Note] = []
-        self._file, self._vocabulary = file, vocabulary
+        self._file = file
         text = self._text()
         self._lines = text.split("\n")
         root = self._parse(text)
@@ -98,8 +177,8 @@ class XmlReader:
 
     def _text(self) -> str:
         try:
-            data = read_bytes(self._file, MAX_BYTES)
-            text, warnings = _as_declared(data) or to_text(data, self._file, encoding=None)
+            data = read_bytes(self._file, _MAX_BYTES)
+            text, warnings = _decode_as_declared(data) or to_text(data, self._file, encoding=None)
         except InputError as error:
             raise ConfigError(f"{self._file}: {error}") from None
         self.warnings += warnings
@@ -125,37 +204,42 @@ class XmlReader:
             raise _error(self._file, line, "a DOCTYPE or entity is not allowed; remove it")
         return root
 
-    def _read(self, element: etree._Element, section: XmlSection) -> None:
-        name = _local(element.tag)
-        opens = _known(name, self._vocabulary)
-        if opens and opens != ROOT:
-            section = XmlSection(self._file, opens, element.sourceline or 1)
+    def _read(self, element: etree._Element, section: _Section) -> None:
+        name = _local_name(element.tag)
+        opens = _known_spelling(name, VOCABULARY)
+        if opens and opens != _ROOT:
+            section = _Section(self._file, opens, element.sourceline or 1)
             self.sections.append(section)
         for attribute, value in element.items():
             if "XMLSchema-instance" not in attribute:
-                self._set(section, _local(attribute), value, self._line_of(element, _local(attribute)))
+                self._set(
+                    section, _local_name(attribute), value, self._line_of(element, _local_name(attribute))
+                )
         for child in element:
-            child_name, line = _local(child.tag), child.sourceline or 1
-            if not len(child) and (not child.attrib or _known(child_name, self._vocabulary[section.name])):
-                if not _known(child_name, self._vocabulary) or (child.text or "").strip():
+            child_name, line = _local_name(child.tag), child.sourceline or 1
+            if not len(child) and (not child.attrib or _known_spelling(child_name, VOCABULARY[section.name])):
+                if not _known_spelling(child_name, VOCABULARY) or (child.text or "").strip():
                     self._set(section, child_name, child.text or next(iter(child.values()), ""), line)
-            elif _known(child_name, self._vocabulary) or self._is_wrapper(child, section):
+            elif _known_spelling(child_name, VOCABULARY) or self._is_wrapper(child, section):
                 self._read(child, section)
             else:
-                self._unknown(child_name, line, list(self._vocabulary))
+                self._warn_of_unknown(child_name, line, list(VOCABULARY))
 
-    def _is_wrapper(self, element: etree._Element, section: XmlSection) -> bool:
-        """Such as <Servers> or <Settings>. A misspelt <Worklist> must not pass for the PACS's address."""
+    def _is_wrapper(self, element: etree._Element, section: _Section) -> bool:
+        """Whether an unknown element only groups others, as <Servers> or <Settings> does.
+
+        A misspelt <Worklist> is no wrapper, or its address would be taken for that of the PACS.
+        """
         holds_sections = any(
-            _known(_local(inner.tag), self._vocabulary) for inner in element.iterdescendants()
+            _known_spelling(_local_name(inner.tag), VOCABULARY) for inner in element.iterdescendants()
         )
-        return section.name == ROOT and (
-            holds_sections or not nearest(_local(element.tag), set(self._vocabulary) - {ROOT}, 0.7)
+        return section.name == _ROOT and (
+            holds_sections or not nearest(_local_name(element.tag), set(VOCABULARY) - {_ROOT}, 0.7)
         )
 
-    def _set(self, section: XmlSection, name: str, value: str, line: int) -> None:
-        setting, value = _known(name, self._vocabulary[section.name]), tidy(value)
-        # A mere warning would send in the clear.
+    def _set(self, section: _Section, name: str, value: str, line: int) -> None:
+        setting, value = _known_spelling(name, VOCABULARY[section.name]), tidy(value)
+        # A misspelt TLS setting is an error: with only a warning, pictures would go unencrypted.
         if setting is None and re.search("tls|tsl|ssl", name, re.IGNORECASE):
             raise _error(
                 self._file, line, f"{quoted(name)} is unknown here; did you mean TLS, on a <Server>?"
@@ -163,12 +247,12 @@ class XmlReader:
         if setting == "TLS" and not value:
             raise _error(self._file, line, 'TLS is empty; write "true" or "false"')
         if setting is None:
-            self._unknown(name, line, self._vocabulary[section.name])
+            self._warn_of_unknown(name, line, VOCABULARY[section.name])
         elif value and section.values.setdefault(setting, (value, line))[0] != value:
             earlier = section.values[setting][1]
             raise _error(self._file, line, f"{setting} was given another value on line {earlier}")
 
-    def _unknown(self, name: str, line: int, known: Sequence[str]) -> None:
+    def _warn_of_unknown(self, name: str, line: int, known: Sequence[str]) -> None:
         self.warnings.append(
             warning(
                 f"{self._file}, line {line}: {quoted(name)} is unknown here and ignored; "
@@ -177,12 +261,12 @@ class XmlReader:
         )
 
     def _line_of(self, element: etree._Element, attribute: str) -> int:
-        """lxml knows only the line on which a start tag ends."""
+        """The line of an attribute. lxml knows only the line on which the start tag ends."""
         end = element.sourceline or 1
         for number in range(min(end, len(self._lines)), 0, -1):
             if re.search(rf"\b{re.escape(attribute)}\s*=", self._lines[number - 1]):
                 return number
-            if re.search(rf"<(\w+:)?{re.escape(_local(element.tag))}\b", self._lines[number - 1]):
+            if re.search(rf"<(\w+:)?{re.escape(_local_name(element.tag))}\b", self._lines[number - 1]):
                 break
         return end
 
@@ -191,8 +275,11 @@ def _error(file: Path, line: int, message: str) -> ConfigError:
     return ConfigError(f"{file}, line {line}: {message}")
 
 
-def _as_declared(data: bytes) -> tuple[str, tuple[Note, ...]] | None:
-    """Notepad saves in any encoding and leaves the declaration as it was, so that is only a second guess."""
+def _decode_as_declared(data: bytes) -> tuple[str, tuple[Note, ...]] | None:
+    """The text in the encoding that its XML declaration names, or None if that does not apply.
+
+    Notepad saves in any encoding without updating the declaration, so a byte order mark or valid UTF-8 wins.
+    """
     if (declared := _DECLARED_ENCODING.match(data)) and decode_text(data).guessed:
         with suppress(LookupError, UnicodeError):
             if not (encoding := codecs.lookup(declared[1].decode()).name).startswith("utf"):
@@ -200,43 +287,15 @@ def _as_declared(data: bytes) -> tuple[str, tuple[Note, ...]] | None:
     return None
 
 
-def _local(name: object) -> str:
+def _local_name(name: object) -> str:
     return str(name).rpartition("}")[2]
 
 
-def _known(name: str, names: Iterable[str]) -> str | None:
+def _known_spelling(name: str, names: Iterable[str]) -> str | None:
     return next((known for known in names if key_of(known) == key_of(name)), None)
 
 
-_ADDRESS = ("Title", "IP", "Port")
-_TLS_FILES = ("CA", "Certificate", "Key")
-_PEER = (*_ADDRESS, "TLS", *_TLS_FILES, "User", "PasswordEnv", "PasswordFile", "Password", "CharacterSet")
-_SERVER = ("Name", *_PEER, "AcceptWarnings", "Query")
-_SETTINGS = {
-    ROOT: _SERVER,
-    "Server": _SERVER,
-    "Worklist": _PEER,
-    "Station": ("Title", "Institution", "Issuer", "ToothNotation", "DateOrder", "Port", "FmxOrder"),
-    "Series": ("Name", "Views"),
-    "Sensor": (
-        *("Name", "Kind", "Manufacturer", "Model", "DetectorID", "DetectorType", "Positioner"),
-        *("PixelSpacing", "BitsStored", "Width", "Height"),
-    ),
-}
-VOCABULARY = {section: (*settings, "ViewPublish") for section, settings in _SETTINGS.items()}
-
-
-def read_config(file: Path) -> Config:
-    """The settings in this file. Raises ConfigError with the line of the first mistake."""
-    reader = XmlReader(file, VOCABULARY)
-    try:
-        return _config(file, reader)
-    except ConfigError as error:
-        # A misspelt name often explains a missing one, so the warnings go with the error.
-        raise ConfigError("\n".join([str(error), *map(str, reader.warnings)])) from None
-
-
-def _config(file: Path, reader: XmlReader) -> Config:
+def _config(file: Path, reader: _SectionReader) -> Config:
     root, *rest = reader.sections
     found = {name: [section for section in rest if section.name == name] for name in VOCABULARY}
     if any(setting in root for setting in _ADDRESS) and not found["Server"]:
@@ -252,20 +311,20 @@ def _config(file: Path, reader: XmlReader) -> Config:
     servers = tuple(_server(section) for section in found["Server"])
     worklist = _worklist(found["Worklist"][0], servers) if found["Worklist"] else None
     station = _station(found["Station"][0]) if found["Station"] else Station()
-    gates = [section.get("ViewPublish", text.boolean) for section in reader.sections]
-    exposed = [peer for peer in (*servers, worklist) if peer and peer.login and not peer.tls]
+    view_publish = [section.get("ViewPublish", boolean) for section in reader.sections]
+    cleartext_logins = [peer for peer in (*servers, worklist) if peer and peer.login and not peer.tls]
     doubts = [section.get("PixelSpacing", pixel_size_doubt) for section in found["Sensor"]]
     warnings = (
         *reader.warnings,
         *(warning(f"{file}: {doubt}") for doubt in doubts if doubt),
         *(
             warning(f"{file}: without TLS, the login for {peer} crosses the network readable")
-            for peer in exposed
+            for peer in cleartext_logins
         ),
     )
     return Config(
         file=file,
-        view_publish=True in gates and False not in gates,
+        view_publish=True in view_publish and False not in view_publish,
         servers=servers,
         worklist=worklist,
         station=station._replace(series=tuple(map(_series, found["Series"]))),
@@ -275,15 +334,7 @@ def _config(file: Path, reader: XmlReader) -> Config:
     )
 
 
-def render(sections: dict[str, dict[str, str]]) -> bytes:
-    """A PACS.xml that allows publishing."""
-    root = etree.Element(ROOT, ViewPublish="true")
-    for name, settings in sections.items():
-        etree.SubElement(root, name, settings)
-    return etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True)
-
-
-def _require_distinct_names(sections: list[XmlSection]) -> None:
+def _require_distinct_names(sections: list[_Section]) -> None:
     seen = set()
     for section in sections:
         if (name := section.get("Name", str.casefold)) and name in seen:
@@ -291,32 +342,32 @@ def _require_distinct_names(sections: list[XmlSection]) -> None:
         seen.add(name)
 
 
-def _server(section: XmlSection) -> Server:
+def _server(section: _Section) -> Server:
     if "Password" in section:
         raise section.error("a password does not belong here; use PasswordEnv or PasswordFile", "Password")
-    user = section.get("User", text.long_string)
+    user = section.get("User", long_string)
     if not user and ("PasswordEnv" in section or "PasswordFile" in section):
         raise section.error('a password needs User="..."')
     return Server(
-        title=section.require("Title", text.ae_title),
+        title=section.require("Title", ae_title),
         host=section.require("IP", parse_host),
         port=section.require("Port", parse_port),
-        name=section.get("Name", text.long_string) or "",
+        name=section.get("Name", long_string) or "",
         tls=_tls(section),
         login=Login(user, section.get("PasswordEnv", str) or "", section.path("PasswordFile"))
         if user
         else None,
-        accept_warnings=bool(section.get("AcceptWarnings", text.boolean)),
+        accept_warnings=bool(section.get("AcceptWarnings", boolean)),
         character_set=section.get(
             "CharacterSet", _any_character_set if section.name == "Worklist" else _character_set
         )
         or "",
-        query=bool(section.get("Query", text.boolean)),
+        query=bool(section.get("Query", boolean)),
     )
 
 
-def _tls(section: XmlSection) -> Tls | None:
-    wanted = section.get("TLS", text.boolean)
+def _tls(section: _Section) -> Tls | None:
+    wanted = section.get("TLS", boolean)
     if wanted is None and (stray := next((setting for setting in _TLS_FILES if setting in section), None)):
         raise section.error(f'{stray} is set, but TLS is not; add TLS="true" or TLS="false"', stray)
     if "Key" in section and "Certificate" not in section:
@@ -324,34 +375,33 @@ def _tls(section: XmlSection) -> Tls | None:
     return Tls(*map(section.path, _TLS_FILES)) if wanted else None
 
 
-def _worklist(section: XmlSection, servers: tuple[Server, ...]) -> Server:
-    """Follows the PACS into TLS unless told otherwise, but takes its login only to the same address."""
+def _worklist(section: _Section, servers: tuple[Server, ...]) -> Server:
+    """The worklist server. By default it uses the PACS's TLS, and at the same address its login too."""
     worklist = _server(section)
-    twin = next(
-        (server for server in servers if server.normalised.endpoint == worklist.normalised.endpoint), None
-    )
-    model = twin or next(iter(servers), None)
-    if model and model.tls and ("TLS" not in section or worklist.tls == Tls()):
-        worklist = replace(worklist, tls=model.tls)
-    return replace(worklist, login=worklist.login or (twin.login if twin else None))
+    endpoint = worklist.normalised.endpoint
+    same_address = next((server for server in servers if server.normalised.endpoint == endpoint), None)
+    pacs = same_address or next(iter(servers), None)
+    if pacs and pacs.tls and ("TLS" not in section or worklist.tls == Tls()):
+        worklist = replace(worklist, tls=pacs.tls)
+    return replace(worklist, login=worklist.login or (same_address.login if same_address else None))
 
 
 def _character_set(value: str) -> str:
-    return text.choice(value, {LATIN_1: LATIN_1, UTF_8: UTF_8}, {"latin1": "isoir100", "utf8": "isoir192"})
+    return choice(value, {LATIN_1: LATIN_1, UTF_8: UTF_8}, {"latin1": "isoir100", "utf8": "isoir192"})
 
 
 def _any_character_set(value: str) -> str:
     from pydicom.charset import python_encoding
 
     terms = {term: term for term in python_encoding if term}
-    return "\\".join(term and text.choice(term, terms) for term in value.split("\\"))
+    return "\\".join(term and choice(term, terms) for term in value.split("\\"))
 
 
-def _station(section: XmlSection) -> Station:
+def _station(section: _Section) -> Station:
     return Station(
-        title=section.get("Title", text.ae_title) or Station().title,
-        institution=section.get("Institution", text.long_string) or "",
-        issuer=section.get("Issuer", text.long_string) or "",
+        title=section.get("Title", ae_title) or Station().title,
+        institution=section.get("Institution", long_string) or "",
+        issuer=section.get("Issuer", long_string) or "",
         notation=section.get("ToothNotation", parse_notation),
         date_order=section.get("DateOrder", parse_date_order),
         port=section.get("Port", parse_port),
@@ -366,20 +416,20 @@ def _fmx_order(value: str) -> tuple[View, ...]:
     return views
 
 
-def _series(section: XmlSection) -> tuple[str, tuple[View, ...]]:
+def _series(section: _Section) -> tuple[str, tuple[View, ...]]:
     return section.require("Name", _series_name), section.require("Views", _views)
 
 
 def _series_name(name: str) -> str:
     if _is_view(name):
         raise InputError(
-            f"{text.quoted(name)} already means the view {parse_view(name).name}; choose another name"
+            f"{quoted(name)} already means the view {parse_view(name).name}; choose another name"
         )
-    return text.long_string(name)
+    return long_string(name)
 
 
 def _views(value: str) -> tuple[View, ...]:
-    """Commas part the views, so that each may have spaces in it. Failing that, spaces do."""
+    """A list of views, separated by commas, semicolons or lines, or else by spaces."""
     views: list[View] = []
     for item in filter(str.strip, re.split("[,;\n]", value)):
         words = item.split()
@@ -396,16 +446,16 @@ def _is_view(name: str) -> bool:
     return False
 
 
-def _sensor(section: XmlSection) -> Sensor:
+def _sensor(section: _Section) -> Sensor:
     side = partial(whole_number, lowest=1, highest=MAX_SIDE)
     sized = "Width" in section or "Height" in section
     return Sensor(
-        name=section.get("Name", text.long_string) or "",
+        name=section.get("Name", long_string) or "",
         kind=section.get("Kind", parse_kind) or DEFAULT_KIND,
         equipment=Equipment(
-            manufacturer=section.get("Manufacturer", text.long_string) or "",
-            model=section.get("Model", text.long_string) or "",
-            detector_id=section.get("DetectorID", text.short_string) or "",
+            manufacturer=section.get("Manufacturer", long_string) or "",
+            model=section.get("Model", long_string) or "",
+            detector_id=section.get("DetectorID", short_string) or "",
             detector_type=section.get("DetectorType", partial(_term, DETECTOR_TYPES)) or "",
             positioner=section.get("Positioner", partial(_term, POSITIONERS)) or "NONE",
         ),
@@ -417,36 +467,4 @@ def _sensor(section: XmlSection) -> Sensor:
 
 
 def _term(terms: tuple[str, ...], value: str) -> str:
-    return text.choice(value, dict(zip(terms, terms, strict=True)))
-
-
-_APPLICATION = "progeny-publish"
-_CONFIG_NAME = "PACS.xml"
-
-
-def user_config_file() -> Path:
-    """Where `init` writes this user's PACS.xml."""
-    return platformdirs.user_config_path(_APPLICATION, appauthor=False, roaming=True) / _CONFIG_NAME
-
-
-def state_folder() -> Path:
-    """The folder of the journal."""
-    return Path(
-        os.environ.get("PROGENY_STATE_DIR") or platformdirs.user_state_dir(_APPLICATION, appauthor=False)
-    )
-
-
-def find_config(file: str | Path | None = None) -> Path | None:
-    """The named file, or else the first PACS.xml in the usual places."""
-    if chosen := file or os.environ.get("PROGENY_PACS_XML"):
-        return Path(chosen)
-    machine = platformdirs.site_config_path(_APPLICATION, appauthor=False)
-    folders = (Path(), user_config_file().parent, machine)
-    candidates = (folder / name for folder in folders for name in (_CONFIG_NAME, "pacs.xml", "PACS.XML"))
-    return next(filter(os.path.isfile, candidates), None)
-
-
-def load_config(file: str | Path | None = None) -> Config:
-    """Read this PACS.xml, or else the first that is found. With none at all, the settings are empty."""
-    found = find_config(file)
-    return read_config(found) if found else Config()
+    return choice(value, dict(zip(terms, terms, strict=True)))

@@ -1,4 +1,7 @@
-"""Patterns such as `{patient-id}/PA_{tooth}.png`, and the facts that one finds in a picture's path."""
+"""Reading facts from a picture's path, with a pattern such as `{patient-id}/PA_{tooth}.png`.
+
+The matcher finds every way in which a path fits, not just the first, so that an ambiguous path is a fault.
+"""
 
 import re
 import unicodedata
@@ -23,44 +26,59 @@ from progeny_publish.model.values.text import nearest, quoted, tidy
 MOST_SPLITS = 500
 
 _TOKEN = re.compile(r"(?P<text>(?:[^{}*]|\{\{|\}\})+)|\{(?P<fact>[^{}/]*)\}|(?P<star>\*+)|(?P<stray>.)")
+# Almost any text is valid for these facts, so they can swallow text that was meant for the next fact.
+_PATIENT_IDENTIFIERS = ("patient-id", "issuer", "patient-name", *NAME_PARTS)
+_MAX_READINGS_SHOWN = 3
+_SEPARATORS_AT_ENDS = re.compile(r"^[\W_]+|[\W_]+$")
+_DIGIT = re.compile(r"\d")
+_SPELLINGS = {fact: f"{{{fact}}}" for fact in FACTS}
 
-Split = tuple[str, ...]
-"""The text that each of a pattern's facts takes, in the pattern's order."""
+_Split = tuple[str, ...]
+"""One way in which a path fits: the text that each of the pattern's facts takes, in order."""
 
-_Reached = dict[int, list[Split]]  # It gives the splits so far, for each position that they lead to.
+_Reached = dict[int, list[_Split]]  # For each position in a name, the partial splits that end there.
+_Reading = dict[str, str]  # A split, as the text of each fact by name.
 
 
-class _Kind(Enum):
+class _TokenKind(Enum):
     TEXT = auto()
     FACT = auto()
     STAR = auto()
 
 
 class _Token(NamedTuple):
-    kind: _Kind
-    text: str = ""  # It is the folded text, or the fact's name.
+    kind: _TokenKind
+    text: str = ""  # The case-folded text, or the fact's name.
+
+
+class _PathFacts(NamedTuple):
+    """What a path states for certain, the facts that it leaves in doubt, and the message of any fault."""
+
+    certain: _Reading
+    in_doubt: tuple[str, ...] = ()
+    problem: str = ""
 
 
 @dataclass(frozen=True)
 class Pattern:
-    """A pattern whose syntax and facts are valid. `parse_patterns` makes it."""
+    """A pattern whose syntax and fact names `parse_patterns` has checked."""
 
     text: str
-    levels: tuple[tuple[_Token, ...], ...]  # There is one for each folder, and one for the file.
+    levels: tuple[tuple[_Token, ...], ...]  # The tokens for each folder, and then those for the file.
 
     @cached_property
     def facts(self) -> tuple[str, ...]:
-        """Its facts in order. One that is named twice is listed twice."""
-        return tuple(token.text for level in self.levels for token in level if token.kind is _Kind.FACT)
+        """The pattern's facts in order. A fact that is named twice is listed twice."""
+        return tuple(token.text for level in self.levels for token in level if token.kind is _TokenKind.FACT)
 
-    def splits(self, parts: Sequence[str]) -> list[Split]:
+    def splits(self, parts: Sequence[str]) -> list[_Split]:
         """The different ways in which these parts of a path fit, up to `MOST_SPLITS` of them.
 
         Ways that differ only in what `*` takes are one. The time is polynomial in all lengths.
         """
         if len(parts) != len(self.levels):
             return []
-        splits: list[Split] = [()]
+        splits: list[_Split] = [()]
         for tokens, part in zip(self.levels, parts, strict=True):
             endings = _split_name(tokens, tidy(part))
             splits = _distinct(start + ending for start in splits for ending in endings)
@@ -78,7 +96,156 @@ def parse_patterns(texts: Iterable[str]) -> tuple[Pattern, ...]:
     return tuple(patterns)
 
 
+def with_path_facts(entry: Entry, patterns: Sequence[Pattern]) -> Entry:
+    """The entry with the facts of the first pattern that its path fits, or with a fault.
+
+    A path that fits in two ways is a fault, and is not passed on to the next pattern.
+    """
+    certain, in_doubt, problem = _read_path(entry, patterns)
+    return entry._replace(
+        path_facts=Source(f"{entry.file}, ", certain, entry.file.parent, _SPELLINGS, is_new_in_1_1=True),
+        in_doubt=in_doubt,
+        faults=(Fault(entry.where, problem),) if problem else (),
+    )
+
+
+def _read_path(entry: Entry, patterns: Sequence[Pattern]) -> _PathFacts:
+    for pattern in patterns:
+        parts = _path_parts(entry)
+        if splits := pattern.splits(parts if entry.folder else parts[-len(pattern.levels) :]):
+            return _choose(pattern, splits)
+    problem = (
+        f"no pattern matches {quoted('/'.join(_path_parts(entry)))}; add a --pattern for it, "
+        "or give its facts in a manifest (--write-manifest)"
+    )
+    return _PathFacts({}, ("patient-id",), problem)
+
+
+def _path_parts(entry: Entry) -> tuple[str, ...]:
+    """The path below the folder that the user named. For a named file, the typed path after any `..`."""
+    if entry.folder:
+        return entry.file.parts[len(entry.folder.parts) :]
+    parts = entry.file.relative_to(entry.file.anchor).parts
+    while ".." in parts:
+        parts = parts[1:]
+    return parts
+
+
+def _choose(pattern: Pattern, splits: list[_Split]) -> _PathFacts:
+    """The one reading that the splits allow, or else the problem and the facts that are still certain."""
+    facts = pattern.facts
+    if len(splits) == MOST_SPLITS:
+        problem = "its path matches the pattern in hundreds of ways; put more fixed text between the facts"
+        return _PathFacts({}, tuple(dict.fromkeys(facts)), problem)
+    consistent = [split for split in splits if not _contradictions(facts, split)]
+    if not consistent:
+        contradictions = min((_contradictions(facts, split) for split in splits), key=len)
+        fact, (one, other) = next(iter(contradictions.items()))
+        problem = (
+            f"its path gives {{{fact}}} as both {quoted(one)} and {quoted(other)}; correct the wrong one"
+        )
+        return _common_facts([_reading(facts, split) for split in splits], problem, tuple(contradictions))
+    distinct = {tuple(_reading(facts, split).items()): None for split in consistent}
+    readings = _plausible([dict(items) for items in distinct])
+    if len(readings) == 1:
+        return _PathFacts(readings[0])
+    differing = _differing(readings)
+    shown = (
+        ", ".join(f"{fact} {quoted(each[fact])}" for fact in differing)
+        for each in readings[:_MAX_READINGS_SHOWN]
+    )
+    problem = (
+        f"its path matches in {len(readings)} ways, as ({') and as ('.join(shown)}); "
+        "rename it, or give its facts in a manifest (--write-manifest)"
+    )
+    return _common_facts(readings, problem)
+
+
+def _differing(readings: list[_Reading]) -> list[str]:
+    return [fact for fact, text in readings[0].items() if any(each[fact] != text for each in readings)]
+
+
+def _common_facts(readings: list[_Reading], problem: str, contradicted: tuple[str, ...] = ()) -> _PathFacts:
+    """The result for an ambiguous path: only what all the readings have in common is certain."""
+    first, in_doubt = readings[0], (*contradicted, *_differing(readings))
+    return _PathFacts({fact: first[fact] for fact in first if fact not in in_doubt}, in_doubt, problem)
+
+
+def _reading(facts: Sequence[str], split: _Split) -> _Reading:
+    """A fact that is named twice takes its first spelling."""
+    return {fact: split[facts.index(fact)] for fact in facts}
+
+
+def _contradictions(facts: Sequence[str], split: _Split) -> dict[str, tuple[str, str]]:
+    return {
+        fact: (one, other)
+        for (fact, one), (again, other) in combinations(zip(facts, split, strict=True), 2)
+        if fact == again and not _agree(fact, one, other)
+    }
+
+
+def _agree(fact: str, one: str, other: str) -> bool:
+    if one == other or (fact in NAME_PARTS and one.casefold() == other.casefold()):
+        return True
+    ours, theirs = _values_by_convention(fact, one), _values_by_convention(fact, other)
+    shared = ours.keys() & theirs.keys()
+    return bool(shared) and all(values_agree(fact, ours[key], theirs[key]) for key in shared)
+
+
+def _plausible(readings: list[_Reading]) -> list[_Reading]:
+    """The readings that the user could have meant.
+
+    A reading with an invalid value is dropped, unless that value may be a mistyped form of the intended one.
+    """
+    if len(readings) == 1:
+        return readings
+    valid = [
+        each for each in readings if all(_values_by_convention(fact, text) for fact, text in each.items())
+    ]
+    if len(valid) != 1:
+        return valid or readings
+    return valid + [
+        each for each in readings if any(_is_rival(fact, each[fact], text) for fact, text in valid[0].items())
+    ]
+
+
+def _is_rival(fact: str, text: str, valid: str) -> bool:
+    """Whether an invalid reading, which gives the fact `text`, casts doubt on the `valid` text."""
+    # As `{patient-id}_{tooth}`, 12_46_47 is more likely a bad list of teeth than patient 12_46.
+    if fact in _PATIENT_IDENTIFIERS:
+        return len(text) < len(valid)
+    if _values_by_convention(fact, text):
+        return False
+    # As `*_{tooth}`, PA_36_46 has a second tooth and PA_39_46 a mistyped one, while X_PA_46 has neither.
+    beside = (_SEPARATORS_AT_ENDS.sub("", rest) for rest in text.split(valid, 1))
+    return valid in text and any(_is_similar_value(fact, rest, valid) for rest in beside if rest)
+
+
+def _is_similar_value(fact: str, text: str, valid: str) -> bool:
+    """Whether `text` is valid under the same convention as `valid`, or differs only in its digits."""
+    shares_convention = _values_by_convention(fact, text).keys() & _values_by_convention(fact, valid).keys()
+    return bool(shares_convention) or _DIGIT.sub("0", text) == _DIGIT.sub("0", valid)
+
+
+@lru_cache(maxsize=4096)
+def _values_by_convention(fact: str, text: str) -> dict[object, object]:
+    """The text's value under each notation or date order that can read it. A sidecar may yet choose one."""
+    conventions: list[tuple[Notation | None, DateOrder | None]] = [(None, None)]
+    if FACTS[fact].convention == "notation":
+        conventions = [(notation, None) for notation in Notation]
+    elif FACTS[fact].convention == "date-order":
+        conventions = [(None, order) for order in DateOrder]
+    meanings: dict[object, object] = {}
+    for convention in conventions:
+        try:
+            meanings[convention] = parse_fact(fact, text, *convention)
+        except InputError:
+            continue
+    return meanings
+
+
 def _levels(text: str) -> list[str]:
+    """The pattern's text for each folder and for the file."""
     levels = [tidy(level) for level in re.split(r"[/\\]+", text) if level != "."]
     if not any(levels):
         raise InputError('it is empty; write it like "{patient-id}/PA_{tooth}.png"')
@@ -94,28 +261,28 @@ def _tokens(level: str) -> Iterator[_Token]:
         if found["stray"]:
             raise InputError(f"a {found[0]} has no partner; write it twice if it is part of a name")
         if found["text"]:
-            yield _Token(_Kind.TEXT, _folded(found[0].replace("{{", "{").replace("}}", "}")))
+            yield _Token(_TokenKind.TEXT, _folded(found[0].replace("{{", "{").replace("}}", "}")))
         elif found["star"] == "*":
-            yield _Token(_Kind.STAR)
+            yield _Token(_TokenKind.STAR)
         elif found["star"]:
             raise InputError("** is not supported; write */ for each folder, and a pattern for each depth")
         elif fact := fact_named(found["fact"]):
-            yield _Token(_Kind.FACT, fact)
+            yield _Token(_TokenKind.FACT, fact)
         else:
             meant = fact_misspelt(found["fact"]) or nearest(found["fact"], FACTS)
             raise InputError(f"{quoted(found[0])} is not a fact; did you mean {{{meant}}}?")
 
 
-def _split_name(tokens: Sequence[_Token], name: str) -> list[Split]:
-    """Takes each token once, from all the positions that the tokens before it can reach."""
+def _split_name(tokens: Sequence[_Token], name: str) -> list[_Split]:
+    """Every split of one folder or file name. Each token advances from all positions reached so far."""
     reached: _Reached = {0: [()]}
     for token in tokens:
         match token.kind:
-            case _Kind.TEXT:
+            case _TokenKind.TEXT:
                 reached = _after_text(reached, name, token.text)
-            case _Kind.FACT:
+            case _TokenKind.FACT:
                 reached = _after_fact(reached, name)
-            case _Kind.STAR:
+            case _TokenKind.STAR:
                 reached = _after_star(reached, name)
         if not reached:
             break
@@ -135,7 +302,7 @@ def _after_text(reached: _Reached, name: str, text: str) -> _Reached:
 
 
 def _after_fact(reached: _Reached, name: str) -> _Reached:
-    """A fact never takes part of a number, since 39 would then give tooth 3."""
+    """Advance over a fact. A fact never takes part of a number, since 39 would then give tooth 3."""
     starts = {start: splits for start, splits in reached.items() if not _is_within_number(name, start)}
     after = {}
     for end in range(min(reached) + 1, len(name) + 1):
@@ -153,7 +320,7 @@ def _is_within_number(name: str, position: int) -> bool:
 
 def _after_star(reached: _Reached, name: str) -> _Reached:
     after = {}
-    so_far: list[Split] = []
+    so_far: list[_Split] = []
     for end in range(min(reached), len(name) + 1):
         if end in reached:
             so_far = _distinct([*so_far, *reached[end]])
@@ -161,8 +328,8 @@ def _after_star(reached: _Reached, name: str) -> _Reached:
     return after
 
 
-def _distinct(splits: Iterable[Split]) -> list[Split]:
-    found: dict[Split, None] = {}
+def _distinct(splits: Iterable[_Split]) -> list[_Split]:
+    found: dict[_Split, None] = {}
     for split in splits:
         found[split] = None
         if len(found) == MOST_SPLITS:
@@ -172,163 +339,3 @@ def _distinct(splits: Iterable[Split]) -> list[Split]:
 
 def _folded(text: str) -> str:
     return text.lower() if text.isascii() else unicodedata.normalize("NFD", text.casefold())
-
-
-# Almost any text is valid for these, so they can swallow what was meant for a neighbour.
-_NAMING_THE_PATIENT = ("patient-id", "issuer", "patient-name", *NAME_PARTS)
-_MOST_SHOWN = 3
-_SEPARATORS_AT_ENDS = re.compile(r"^[\W_]+|[\W_]+$")
-_DIGIT = re.compile(r"\d")
-_SPELLINGS = {fact: f"{{{fact}}}" for fact in FACTS}
-
-_Reading = dict[str, str]
-
-
-class _Understood(NamedTuple):
-    certain: _Reading
-    in_doubt: tuple[str, ...] = ()
-    problem: str = ""
-
-
-def with_path_facts(entry: Entry, patterns: Sequence[Pattern]) -> Entry:
-    """The entry with the facts of the first pattern that its path fits, or with a fault.
-
-    A path that fits in two ways is a fault, and is not passed on to the next pattern.
-    """
-    certain, in_doubt, problem = _understand(entry, patterns)
-    return entry._replace(
-        path_facts=Source(f"{entry.file}, ", certain, entry.file.parent, _SPELLINGS, is_new_in_1_1=True),
-        in_doubt=in_doubt,
-        faults=(Fault(entry.where, problem),) if problem else (),
-    )
-
-
-def _understand(entry: Entry, patterns: Sequence[Pattern]) -> _Understood:
-    for pattern in patterns:
-        parts = _parts(entry)
-        if splits := pattern.splits(parts if entry.folder else parts[-len(pattern.levels) :]):
-            return _choose(pattern, splits)
-    problem = (
-        f"no pattern matches {quoted('/'.join(_parts(entry)))}; add a --pattern for it, "
-        "or give its facts in a manifest (--write-manifest)"
-    )
-    return _Understood({}, ("patient-id",), problem)
-
-
-def _parts(entry: Entry) -> tuple[str, ...]:
-    """The path below the named folder. For a named file, it is the names that were typed after any `..`."""
-    if entry.folder:
-        return entry.file.parts[len(entry.folder.parts) :]
-    parts = entry.file.relative_to(entry.file.anchor).parts
-    while ".." in parts:
-        parts = parts[1:]
-    return parts
-
-
-def _choose(pattern: Pattern, splits: list[Split]) -> _Understood:
-    facts = pattern.facts
-    if len(splits) == MOST_SPLITS:
-        problem = "its path matches the pattern in hundreds of ways; put more fixed text between the facts"
-        return _Understood({}, tuple(dict.fromkeys(facts)), problem)
-    consistent = [split for split in splits if not _contradictions(facts, split)]
-    if not consistent:
-        contradictions = min((_contradictions(facts, split) for split in splits), key=len)
-        fact, (one, other) = next(iter(contradictions.items()))
-        problem = (
-            f"its path gives {{{fact}}} as both {quoted(one)} and {quoted(other)}; correct the wrong one"
-        )
-        return _in_doubt([_reading(facts, split) for split in splits], problem, tuple(contradictions))
-    distinct = {tuple(_reading(facts, split).items()): None for split in consistent}
-    readings = _plausible([dict(items) for items in distinct])
-    if len(readings) == 1:
-        return _Understood(readings[0])
-    differing = _differing(readings)
-    shown = (
-        ", ".join(f"{fact} {quoted(each[fact])}" for fact in differing) for each in readings[:_MOST_SHOWN]
-    )
-    problem = (
-        f"its path matches in {len(readings)} ways, as ({') and as ('.join(shown)}); "
-        "rename it, or give its facts in a manifest (--write-manifest)"
-    )
-    return _in_doubt(readings, problem)
-
-
-def _differing(readings: list[_Reading]) -> list[str]:
-    return [fact for fact, text in readings[0].items() if any(each[fact] != text for each in readings)]
-
-
-def _in_doubt(readings: list[_Reading], problem: str, contradicted: tuple[str, ...] = ()) -> _Understood:
-    """Only what all the readings have in common is certain."""
-    first, in_doubt = readings[0], (*contradicted, *_differing(readings))
-    return _Understood({fact: first[fact] for fact in first if fact not in in_doubt}, in_doubt, problem)
-
-
-def _reading(facts: Sequence[str], split: Split) -> _Reading:
-    """A fact that is named twice takes its first spelling."""
-    return {fact: split[facts.index(fact)] for fact in facts}
-
-
-def _contradictions(facts: Sequence[str], split: Split) -> dict[str, tuple[str, str]]:
-    return {
-        fact: (one, other)
-        for (fact, one), (again, other) in combinations(zip(facts, split, strict=True), 2)
-        if fact == again and not _agree(fact, one, other)
-    }
-
-
-def _agree(fact: str, one: str, other: str) -> bool:
-    if one == other or (fact in NAME_PARTS and one.casefold() == other.casefold()):
-        return True
-    ours, theirs = _meanings(fact, one), _meanings(fact, other)
-    shared = ours.keys() & theirs.keys()
-    return bool(shared) and all(values_agree(fact, ours[key], theirs[key]) for key in shared)
-
-
-def _plausible(readings: list[_Reading]) -> list[_Reading]:
-    """The readings that count as ways to match.
-
-    One with an impossible value does not count, unless it may be what was meant, badly written.
-    """
-    if len(readings) == 1:
-        return readings
-    valid = [each for each in readings if all(_meanings(fact, text) for fact, text in each.items())]
-    if len(valid) != 1:
-        return valid or readings
-    return valid + [
-        each for each in readings if any(_is_rival(fact, each[fact], text) for fact, text in valid[0].items())
-    ]
-
-
-def _is_rival(fact: str, text: str, valid: str) -> bool:
-    """Whether an impossible reading, which gives the fact this text, casts doubt on the valid text."""
-    # As `{patient-id}_{tooth}`, 12_46_47 is more likely a bad list of teeth than patient 12_46.
-    if fact in _NAMING_THE_PATIENT:
-        return len(text) < len(valid)
-    if _meanings(fact, text):
-        return False
-    # As `*_{tooth}`, PA_36_46 has a second tooth and PA_39_46 a mistyped one, while X_PA_46 has neither.
-    beside = (_SEPARATORS_AT_ENDS.sub("", rest) for rest in text.split(valid, 1))
-    return valid in text and any(_is_like(fact, rest, valid) for rest in beside if rest)
-
-
-def _is_like(fact: str, text: str, valid: str) -> bool:
-    """Whether the text is a value by the same convention as the valid one, or differs only in its digits."""
-    shares_convention = _meanings(fact, text).keys() & _meanings(fact, valid).keys()
-    return bool(shares_convention) or _DIGIT.sub("0", text) == _DIGIT.sub("0", valid)
-
-
-@lru_cache(maxsize=4096)
-def _meanings(fact: str, text: str) -> dict[object, object]:
-    """The text's value under each convention that can read it. A sidecar may yet say which one holds."""
-    conventions: list[tuple[Notation | None, DateOrder | None]] = [(None, None)]
-    if FACTS[fact].convention == "notation":
-        conventions = [(notation, None) for notation in Notation]
-    elif FACTS[fact].convention == "date-order":
-        conventions = [(None, order) for order in DateOrder]
-    meanings: dict[object, object] = {}
-    for convention in conventions:
-        try:
-            meanings[convention] = parse_fact(fact, text, *convention)
-        except InputError:
-            continue
-    return meanings

@@ -1,4 +1,4 @@
-"""Facts under their names: in a sidecar such as `image.png.json`, a manifest's headings or a mapping."""
+"""Sidecars such as `image.png.json`, and matching their keys, or a manifest's headings, to facts."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,17 +13,23 @@ from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.values.parsers import fact_misspelt, fact_named
 from progeny_publish.model.values.text import nearest, printable, tidy
 
+_MAX_BYTES = MIB
+
 
 class RecognisedNames(NamedTuple):
     """Which fact each key or heading stands for, and what is wrong with the others."""
 
-    spellings: dict[str, str]  # It gives the user's own spelling of each fact.
+    spellings: dict[str, str]  # The user's own spelling of each fact.
     faults: list[Fault]
     warnings: list[Note]
 
 
 def recognise(names: Iterable[str], prefix: str) -> RecognisedNames:
-    """A name much like a fact's is a fault, since ignoring `rotat` would send a picture the wrong way up."""
+    """Match keys or headings to facts.
+
+    An unknown name gets a warning. A near miss is a fault, since ignoring `rotat` would send a picture the
+    wrong way up.
+    """
     found = RecognisedNames({}, [], [])
     for name in names:
         fact, where = fact_named(name), prefix + printable(name)
@@ -54,21 +60,8 @@ def source_of(
     ), names
 
 
-def _as_text(value: object, may_be_list: bool) -> str | None:
-    """A value as it would be typed after a flag. None if it cannot be."""
-    if may_be_list and isinstance(value, list | tuple):
-        parts = [_as_text(part, may_be_list=False) for part in value]
-        return None if None in parts else ",".join(map(str, parts))
-    if isinstance(value, list | tuple | dict | set | bytes):
-        return None
-    return "" if value is None else tidy(str(value))
-
-
-MAX_BYTES = MIB
-
-
 def sidecars_of(picture: Path) -> list[Path]:
-    """Those that exist, the more specific first."""
+    """The picture's sidecars that exist: `image.png.json` first, then `image.json`."""
     whole = str(picture)
     stems = [whole, whole.removesuffix(picture.suffix)] if picture.suffix else [whole]
     found = (next(filter(os.path.isfile, (f"{stem}.json", f"{stem}.JSON")), None) for stem in stems)
@@ -86,7 +79,7 @@ def sidecars_in_other_case(pictures: Iterable[Path], json_files: Iterable[Path])
 
 def read_sidecar(path: Path, encoding: str = "") -> tuple[Source, RecognisedNames]:
     """The facts in a sidecar, and what is wrong with its keys. Raises InputError if it is unreadable."""
-    text, warnings = to_text(read_bytes(path, MAX_BYTES), path, encoding)
+    text, warnings = to_text(read_bytes(path, _MAX_BYTES), path, encoding)
     content = parse_json(text)
     if not isinstance(content, dict):
         raise InputError('a sidecar holds one JSON object, such as {"patient-id": "1001"}')
@@ -95,3 +88,13 @@ def read_sidecar(path: Path, encoding: str = "") -> tuple[Source, RecognisedName
     source, names = source_of(content, f"{path}, key ", path.parent)
     names.warnings.extend(warnings)
     return source, names
+
+
+def _as_text(value: object, may_be_list: bool) -> str | None:
+    """A value as it would be typed after an option, or None if it has no such form."""
+    if may_be_list and isinstance(value, list | tuple):
+        parts = [_as_text(part, may_be_list=False) for part in value]
+        return None if None in parts else ",".join(map(str, parts))
+    if isinstance(value, list | tuple | dict | set | bytes):
+        return None
+    return "" if value is None else tidy(str(value))

@@ -1,4 +1,4 @@
-"""The one place that reads files which users write."""
+"""Reading the text files that users write: size limits, encodings, and JSON with advice on its mistakes."""
 
 import json
 from pathlib import Path
@@ -27,10 +27,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def to_text(data: bytes, path: Path, encoding: str | None = "") -> tuple[str, tuple[Note, ...]]:
-    """The text, and a warning if its encoding is in doubt.
+    """A file's text, and a warning if its encoding is in doubt.
 
-    `encoding` is the one that the user named for files that are not Unicode. It is None for a file that
-    `--encoding` does not apply to.
+    `encoding` is the value of `--encoding`, for files that are not Unicode. Pass None for a file that the
+    option does not apply to, so that no message recommends it.
     """
     text, guessed = decode_text(data)
     if not guessed:
@@ -54,29 +54,35 @@ def to_text(data: bytes, path: Path, encoding: str | None = "") -> tuple[str, tu
 
 
 def parse_json(text: str) -> Any:
-    """Numbers stay text, so that an ID keeps every digit."""
-    text = text.rstrip("\x1a")  # Old Windows tools end a file with this mark.
+    """Parse JSON, keeping numbers as text so that an ID keeps every digit. Raises InputError."""
+    text = text.rstrip("\x1a")  # Old Windows tools end a file with Ctrl-Z.
     try:
         return json.loads(
-            text, parse_int=str, parse_float=_decimal, parse_constant=str, object_pairs_hook=_object
+            text,
+            parse_int=str,
+            parse_float=_decimal_as_text,
+            parse_constant=str,
+            object_pairs_hook=_object_without_conflicts,
         )
     except RecursionError:
-        raise InputError("it is nested too deeply") from None
+        raise InputError("the JSON is nested too deeply") from None
     except json.JSONDecodeError as error:
         kind = InputError if text.rstrip().endswith(("}", "]")) else UnfinishedInputError
-        raise kind(f"not valid JSON at line {error.lineno}, column {error.colno}: {_advice(error)}") from None
+        raise kind(
+            f"not valid JSON at line {error.lineno}, column {error.colno}: {_json_advice(error)}"
+        ) from None
 
 
-def _decimal(text: str) -> str:
+def _decimal_as_text(text: str) -> str:
     return text.removesuffix(".0")  # Some programs write every number with a point.
 
 
-def _advice(error: json.JSONDecodeError) -> str:
+def _json_advice(error: json.JSONDecodeError) -> str:
     before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
     if not error.doc.strip("\0 \r\n"):
         return "the file is empty"
     if error.pos == 0 and after[:1] not in ("/", "#"):
-        return "it must start with {"
+        return "the file must start with {"
     if "escape" in error.msg:
         return "write a backslash twice, or use / in a path and a comma in an orientation"
     if "trailing comma" in error.msg or (before.endswith(",") and after[:1] in ("}", "]")):
@@ -90,7 +96,7 @@ def _advice(error: json.JSONDecodeError) -> str:
     return error.msg.lower()
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _object_without_conflicts(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     result: dict[str, Any] = {}
     for key, value in pairs:
         if result.setdefault(key, value) != value:

@@ -1,4 +1,4 @@
-"""Edits, and their effect on size, pixel spacing and points."""
+"""Crop, scale, turn, invert and window: parsing these edits, and their effect on size, spacing and points."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -68,7 +68,7 @@ class Edits:
 
     @property
     def preserved(self) -> SpatialLocationsPreserved:
-        """What the net edit leaves of the source's spatial locations."""
+        """The value of Spatial Locations Preserved for all the edits together."""
         if not self.source_size == self.kept[2:] == self.scaled_size:
             return SpatialLocationsPreserved.NO
         if self.turn is Turn.NONE:
@@ -76,7 +76,7 @@ class Edits:
         return SpatialLocationsPreserved.REORIENTED_ONLY
 
     def spacing(self, source: Spacing) -> Spacing:
-        """The pixel size after the edits. It follows the rounded size, not the factor that was asked for."""
+        """The pixel size after the edits, from the rounded picture size rather than the requested factor."""
         width, height = self.scaled_size
         return Spacing(
             source.vertical * (self.kept.height / height), source.horizontal * (self.kept.width / width)

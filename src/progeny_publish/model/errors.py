@@ -32,11 +32,11 @@ class NetworkError(PublishError):
 
 
 class UnreachableError(NetworkError):
-    """No association can be had with the peer, whatever we might want to send."""
+    """No association with the peer is possible, for any SOP class."""
 
 
 class RefusedClassError(NetworkError):
-    """The peer answers, but does not take this kind of object or request."""
+    """The peer answers, but does not accept this SOP class."""
 
 
 class InterruptError(PublishError):
@@ -48,7 +48,7 @@ class DeclinedError(InputError):
 
 
 def reason(error: BaseException) -> str:
-    """The words of a system or library error, without its number or repeated file name."""
+    """The message of a system or library error, without its number or repeated file name."""
     if os.name == "nt" and isinstance(error, PermissionError) and error.filename:
         return "another program has it open, or you lack the permission"  # Python cannot tell the two apart.
     return getattr(error, "strerror", None) or str(error) or type(error).__name__

@@ -42,12 +42,12 @@ class Section(Enum):
 
 
 class Asked(Enum):
-    """When a question is put, and how many pictures one answer serves."""
+    """When a question is asked, and how many pictures one answer serves."""
 
     FOR_EACH_PICTURE = auto()
     FOR_EACH_SIZE = auto()  # Pictures of one size come from one sensor.
     FOR_ALL = auto()
-    WITH_PATIENT_ID = auto()  # The answer is optional.
+    WITH_PATIENT_ID = auto()  # Asked after the patient ID, and may be skipped.
 
 
 class Question(NamedTuple):
@@ -59,30 +59,30 @@ class Question(NamedTuple):
 
 
 class Fact(NamedTuple):
-    """One row. Its name is that of its field in `Facts`, with `-` for `_`."""
+    """One row of the table. The fact's name is that of its field in `Facts`, with `-` for `_`."""
 
     section: Section
-    metavar: str  # It is empty for a switch. Choices are written `a|b`, and are completed by the shell.
+    metavar: str  # Empty for a switch. Choices are written `a|b`, and the shell completes them.
     help: str
-    parser: str  # `lazy_import` loads it. It takes the text, and the convention if there is one.
-    default: object = None  # It is the value of a fact that nobody gave.
-    convention: Literal["notation", "date-order", ""] = ""  # This other fact says how to read the text.
-    doubt: str = ""  # It takes the text, and gives the words of a warning if that has a second reading.
+    parser: str  # For `lazy_import`: a function of the text, and of the convention if there is one.
+    default: object = None  # The value when no source gives the fact.
+    convention: Literal["notation", "date-order", ""] = ""  # The fact that says how to read this one.
+    doubt: str = ""  # For `lazy_import`: a function that gives a warning if the text has a second reading.
     aliases: tuple[str, ...] = ()  # Sidecars and manifests may use these names too.
-    completions: str = ""  # `lazy_import` loads the words that the shell offers.
+    completions: str = ""  # For `lazy_import`: the values that shell completion offers.
     is_list: bool = False  # A sidecar may give it as a JSON list.
     repeatable: bool = False  # A repeated option adds to the list.
-    missing: str = ""  # An error that says "missing" goes on with these words.
+    missing: str = ""  # What an error says after "missing" when the fact is needed but not given.
     question: Question | None = None
-    keyword: str = ""  # A DICOM header states it in this attribute.
-    series_key: str = ""  # It is part of the series' UID under this name, which must never change.
-    instance_key: str = ""  # The same for the instance's UID.
-    is_content: bool = True  # False if it only says how to publish, so that a DICOM file still goes as it is.
-    warns_if_overruled: bool = False
-    is_personal: bool = False  # It must stay out of logs.
+    keyword: str = ""  # The DICOM attribute from which a file's header supplies the fact.
+    series_key: str = ""  # The fact's key in the derived Series Instance UID. Never change a released key.
+    instance_key: str = ""  # The same for the derived SOP Instance UID.
+    is_content: bool = True  # False if giving the fact does not, by itself, make a DICOM file be rebuilt.
+    warns_if_overruled: bool = False  # Warn when a higher-ranking source gives another value.
+    is_personal: bool = False  # The value must stay out of logs.
 
     def __get__(self, facts: object, owner: type) -> object:
-        """Makes the default the value of this field in any `Facts` that was not given another."""
+        """As a descriptor, the row supplies its default to any `Facts` that was given no value."""
         return self.default
 
 
@@ -430,7 +430,7 @@ class Facts:
         default=False,
     )
 
-    # The exposure. A header's values are kept apart from these facts, so that they stay out of the UIDs.
+    # The exposure. These rows have no `keyword`, so that a header's values stay out of the UIDs.
     kvp: float | None = fact(
         Section.EXPOSURE,
         "KV",

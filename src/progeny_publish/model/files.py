@@ -1,4 +1,4 @@
-"""Rules for files: written whole or not at all, and read in the encoding they were saved in."""
+"""File helpers: atomic writing, Windows' odd paths, and decoding text of unknown encoding."""
 
 import codecs
 import os
@@ -9,19 +9,26 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8)  # These seconds pass between tries at a file that is held open.
+_RETRY_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8)  # The pauses between attempts to rename a file that is held open.
+
+
+class Decoded(NamedTuple):
+    """The text of a file."""
+
+    text: str
+    guessed: bool = False  # The file has no byte order mark and is not UTF-8, so Windows-1252 was assumed.
 
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[BinaryIO]:
-    """The file appears under its name only once all of it is on the disk. Raises OSError."""
+    """Write a file atomically: it gets its name only once all of it is on the disk. Raises OSError."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{os.urandom(8).hex()}.part")
     try:
@@ -40,36 +47,20 @@ def real_path(path: str | Path) -> str:
     try:
         return os.path.realpath(path)
     except OSError:
-        return os.path.abspath(path)  # noqa: PTH100 - Path.resolve would ask the same question
+        return os.path.abspath(path)  # noqa: PTH100 - Path.resolve would fail in the same way
 
 
 def names_device(path: Path) -> bool:
     """Whether Windows takes the path, or a folder in it, for a device. Reading aux.png could wait forever."""
     if os.name != "nt":
         return False
-    full_paths = map(os.path.abspath, (path, *path.parents))  # Which names count depends on the release.
+    full_paths = map(os.path.abspath, (path, *path.parents))  # Reserved names vary by Windows version.
     return any(re.fullmatch(r"\\\\\.\\\w+\$?", full_path) for full_path in full_paths)
-
-
-def _replace(draft: Path, path: Path) -> None:
-    """Windows renames no file that is open, and a virus scanner opens each new one for a moment."""
-    if os.name == "nt":
-        for pause in _PAUSES:
-            with suppress(PermissionError):
-                draft.replace(path)
-                return
-            time.sleep(pause)
-    draft.replace(path)
-
-
-class Decoded(NamedTuple):
-    text: str
-    guessed: bool = False  # Nothing marked the encoding, and it is not UTF-8.
 
 
 def decode_text(data: bytes) -> Decoded:
     """Read text in any encoding that Notepad or Excel saves. Undecodable bytes become U+FFFD."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return Decoded(data.decode(encoding, "replace").lstrip("\ufeff"))
     start = data[:200]
@@ -80,3 +71,14 @@ def decode_text(data: bytes) -> Decoded:
         return Decoded(data.decode())
     except UnicodeDecodeError:
         return Decoded(data.decode("cp1252", "replace"), guessed=True)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Rename, with retries on Windows, where a virus scanner briefly locks each new file."""
+    if os.name == "nt":
+        for pause in _RETRY_SECONDS:
+            with suppress(PermissionError):
+                draft.replace(path)
+                return
+            time.sleep(pause)
+    draft.replace(path)

@@ -1,4 +1,4 @@
-"""Names that a table's row refers to, imported only when the row is used."""
+"""Importing a name on first use, to keep start-up fast."""
 
 from functools import cache
 from importlib import import_module
@@ -7,10 +7,9 @@ from typing import Any
 
 @cache
 def lazy_import(reference: str) -> Any:
-    """What a reference such as `model.text:long_string` names, within this package.
+    """The object that a reference such as `model.values.text:long_string` names, within this package.
 
-    The tables of facts, kinds and formats name their functions in this way, so that reading a table, as
-    `--help` does, loads none of them.
+    Tables name their functions in this way, so that reading a table, as `--help` does, imports none of them.
     """
     module, _, name = reference.partition(":")
     return getattr(import_module(f"progeny_publish.{module}"), name)

@@ -11,8 +11,6 @@ from progeny_publish.model.errors import InputError
 from progeny_publish.model.picture import Spacing
 from progeny_publish.model.values.text import choice, quoted
 
-MAX_POINTS = 8000  # Graphic Data has a 16-bit length in Explicit VR.
-
 
 class Shape(StrEnum):
     """The Shape Type of a fiducial."""
@@ -37,19 +35,20 @@ class Mark(NamedTuple):
     code: Code | None = None
 
 
+_MAX_POINTS = 8000  # Graphic Data has a 16-bit length in Explicit VR.
 _POINT_COUNTS = {
     Shape.POINT: (1, 1),
     Shape.LINE: (2, 2),
     Shape.PLANE: (3, 3),
-    Shape.SURFACE: (3, MAX_POINTS),
-    Shape.RULER: (2, MAX_POINTS),
+    Shape.SURFACE: (3, _MAX_POINTS),
+    Shape.RULER: (2, _MAX_POINTS),
     Shape.L_SHAPE: (3, 3),
     Shape.T_SHAPE: (3, 3),
-    Shape.SHAPE: (2, MAX_POINTS),
+    Shape.SHAPE: (2, _MAX_POINTS),
 }
 # People place points with a mouse: allow 2% of a length, or a cosine of 0.035 (2 degrees).
-_LENGTH_SLACK = 0.02
-_ANGLE_SLACK = 0.035
+_LENGTH_TOLERANCE = 0.02
+_COSINE_TOLERANCE = 0.035
 
 
 def parse_shape(text: str) -> Shape:
@@ -99,8 +98,8 @@ def _wrong_geometry(mark: Mark, aspect: float) -> str | None:
             return "is no plane: its three points lie on one line"
         case Shape.RULER, [first, *_, last]:
             step = (last - first) / (len(points) - 1)
-            slack = max(1, _LENGTH_SLACK * abs(step))
-            if any(abs(point - first - n * step) > slack for n, point in enumerate(points)):
+            tolerance = max(1, _LENGTH_TOLERANCE * abs(step))
+            if any(abs(point - first - n * step) > tolerance for n, point in enumerate(points)):
                 return "is no ruler: its points must be evenly spaced, in order, along one line"
         case Shape.L_SHAPE, [a, b, c] if not _perpendicular(a - b, c - b):
             return "is no L: its arms must be perpendicular, with the corner as the second point"
@@ -112,4 +111,4 @@ def _wrong_geometry(mark: Mark, aspect: float) -> str | None:
 
 
 def _perpendicular(first: complex, second: complex) -> bool:
-    return abs((first * second.conjugate()).real) < _ANGLE_SLACK * abs(first) * abs(second)
+    return abs((first * second.conjugate()).real) < _COSINE_TOLERANCE * abs(first) * abs(second)

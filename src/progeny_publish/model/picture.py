@@ -1,4 +1,4 @@
-"""Pixels, and what is known about them."""
+"""A decoded picture, what a file's header says about it, and the limits on its size."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,7 +17,7 @@ CODECS_ADVICE = 'install the codecs extra (pip install ".[codecs]" in the progen
 
 
 class Spacing(NamedTuple):
-    """Millimetres between pixel centres, in DICOM's order."""
+    """Millimetres between pixel centres, in DICOM's order: between rows, then between columns."""
 
     vertical: float
     horizontal: float
@@ -57,12 +57,12 @@ class Lossy(NamedTuple):
 class Page(NamedTuple):
     """What a file's header says of one picture in it."""
 
-    position: int  # Pages are counted from 0.
-    size: Size  # This is the size as stored, before any turn.
+    position: int  # Counted from 0.
+    size: Size  # As stored, before any turn.
     colour: bool = False
     exif_turn: Turn = Turn.NONE
     taken: Moment | None = None
-    spacing: Spacing | None = None  # It comes from the file's resolution.
+    spacing: Spacing | None = None  # From the resolution that the file states.
     thumbnail: bool = False
 
 
@@ -72,14 +72,14 @@ class Picture:
 
     size: Size
     data: bytes
-    samples: int
+    samples: int  # Samples per Pixel.
     bits_stored: int
-    white: int
+    white: int  # The sample value that stands for white.
     window: Window
-    digest: str  # It covers the pixels as the file holds them, before any turn or edit.
+    digest: str  # Of the pixels as the file holds them, before any turn or edit.
     lossy: tuple[Lossy, ...] = ()
     icc_profile: bytes = b""
-    changes: tuple[str, ...] = ()  # The object records these steps on the way from the file.
+    changes: tuple[str, ...] = ()  # The conversions since the file was read, which the DICOM object records.
     notes: tuple[Note, ...] = ()
 
     @property

@@ -1,4 +1,4 @@
-"""What servers answer to a query: a patient of the PACS, and an entry of the worklist."""
+"""Answers to C-FIND queries: a patient in the PACS, and an entry of the Modality Worklist."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -14,21 +14,21 @@ from progeny_publish.model.values.text import quoted
 
 
 class PacsPatient(NamedTuple):
-    """Each value is a fact's text, or is empty if the PACS does not state it."""
+    """A patient as the PACS knows them. Each value is a fact's text, or "" if the PACS does not state it."""
 
     id: str
     issuer: str = ""
-    name: str = ""  # It is written as Doe^Jane.
-    birth_date: str = ""  # It is written as 1980-04-25.
+    name: str = ""  # Such as Doe^Jane.
+    birth_date: str = ""  # Such as 1980-04-25.
     sex: str = ""
-    encodings: tuple[str, ...] = ()  # They are the Python codecs of the character set that was declared.
+    encodings: tuple[str, ...] = ()  # The Python codecs of the answer's Specific Character Set.
 
     def __str__(self) -> str:
         name = quoted(display_name(self.name)) if self.name else "a patient without a name"
         return f"{name}, born {self.birth_date}" if self.birth_date else name
 
     def has_id(self, patient_id: str) -> bool:
-        """Whether this is that ID, as far as the character set of the PACS's answer lets it be spelt."""
+        """Whether the patient has this ID, allowing for letters that the answer's character set lacks."""
         has_wildcard = "*" in patient_id or "?" in patient_id
         return self.id == patient_id if has_wildcard else self.id in as_a_pacs_may_answer(patient_id)
 
@@ -38,11 +38,13 @@ class WorklistEntry(NamedTuple):
 
     facts: Mapping[str, str]
     request: Request
-    start: tuple[str, str]  # These are the date and the time, as the server wrote them.
+    start: tuple[str, str]  # The scheduled date and time, as the server wrote them.
     modality: str
     station: str
-    notes: tuple[Note, ...] = ()  # These say how the entry was read.
-    omissions: tuple[Note, ...] = ()  # These name the values that no valid image can carry.
+    notes: tuple[Note, ...] = ()  # Notes on how the entry was read.
+    omissions: tuple[
+        Note, ...
+    ] = ()  # Warnings for values that are left out, as no valid image can hold them.
 
     @property
     def patient_id(self) -> str:
@@ -98,12 +100,12 @@ class WorklistEntry(NamedTuple):
 
 
 Pick = Callable[[Sequence[WorklistEntry]], WorklistEntry]
-"""Lets a person choose one of several entries."""
+"""A function that lets a person choose one of several entries."""
 
 
 def omission(name: str, problem: str) -> Note:
     """The warning for a value of the worklist that is left out of the image. `problem` quotes the value."""
-    problem = problem.removesuffix("; retype it")  # Nobody typed it here.
+    problem = problem.removesuffix("; retype it")  # The user did not type this value.
     return warning(f"the worklist's {name} is left out: {problem}; tell the worklist's administrator")
 
 

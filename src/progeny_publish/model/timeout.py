@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from progeny_publish.model.errors import InterruptError
 
 DEFAULT_TIMEOUT = 30.0
-TICK = 0.1  # No wait runs longer than this before it looks for an interruption.
+TICK = 0.1  # The most seconds that a wait lasts before it checks for an interruption.
 
 
 @dataclass(slots=True)
 class Timeout:
-    """Ends every wait: after `seconds` without progress, or once `interrupted` is set.
+    """The limit on every wait: `seconds` without progress, or until `interrupted` is set.
 
-    A signal handler or another thread sets `interrupted`, and the work stops where its outcome is known.
+    A signal handler or another thread sets `interrupted`. The work then stops at the next point where its
+    outcome is known.
     """
 
     seconds: float = DEFAULT_TIMEOUT

@@ -1,4 +1,4 @@
-"""Finding the one worklist entry that a picture belongs to."""
+"""Finding the one Modality Worklist entry that a picture belongs to."""
 
 from collections.abc import Callable
 from datetime import date
@@ -14,17 +14,17 @@ from progeny_publish.network import worklist
 from progeny_publish.network.association import CallingAE
 
 # Schedules list a dental visit under any of these modalities.
-_DENTAL = {"", "IO", "XC", "DX", "CR", "PX", "RG", "OT"}
+_DENTAL_MODALITIES = {"", "IO", "XC", "DX", "CR", "PX", "RG", "OT"}
 _PATIENT_FACTS = ("patient-id", "issuer", "patient-name", "birth-date")
 _OPTIONAL_IDS = {
     "accession": ("accession number", short_string),
     "issuer": ("issuer of the patient ID", long_string),
 }
-_MOST_CHOICES_SHOWN = 5
+_MAX_CHOICES_SHOWN = 5
 
 
 def worklist_calling_ae(config: Config, timeout: Timeout) -> CallingAE:
-    """This station as it calls the worklist server. Raises ConfigError if PACS.xml names none."""
+    """This station's calling AE for the worklist server. Raises ConfigError if PACS.xml names none."""
     if config.worklist is None:
         file = config.file or "PACS.xml"
         raise ConfigError(f'no worklist is set up: add <Worklist Title="..." IP="..." Port="..."/> to {file}')
@@ -34,7 +34,7 @@ def worklist_calling_ae(config: Config, timeout: Timeout) -> CallingAE:
 class Worklist:
     """Finds entries, and asks the server only once for each patient ID and accession number.
 
-    `pick` lets a person choose among several entries. Without it, none is guessed.
+    `pick` lets a person choose among several entries. Without `pick`, no entry is guessed.
     """
 
     def __init__(self, config: Config, timeout: Timeout, pick: Pick | None = None) -> None:
@@ -54,7 +54,7 @@ class Worklist:
         matches = self._search(patient_id, accession)
         if not matches:
             raise InputError(
-                f"the worklist has no entry for {_wanted(patient_id, accession) or 'today'}; "
+                f"the worklist has no entry for {_describe_keys(patient_id, accession) or 'today'}; "
                 "'progeny-publish worklist' lists today's"
             )
         if named and _are_one_order(matches):
@@ -66,8 +66,8 @@ class Worklist:
         elif _are_one_order(matches) and len({match.facts["study-uid"] for match in matches}) == 1:
             entry = _order_without_step(matches)
         else:
-            raise InputError(_ambiguity(matches, _wanted(patient_id, accession)))
-        return _with_omissions(_require_dental(entry, named=bool(accession)))
+            raise InputError(_describe_ambiguity(matches, _describe_keys(patient_id, accession)))
+        return _without_invalid_ids(_require_dental(entry, named=bool(accession)))
 
     def _search(self, patient_id: str, accession: str) -> list[WorklistEntry]:
         if (patient_id, accession) not in self._matches:
@@ -87,7 +87,7 @@ class Worklist:
 
 
 def _are_one_order(entries: list[WorklistEntry]) -> bool:
-    """Whether all are for one patient and one accession number, or one study if they have no such number."""
+    """Whether the entries share one patient and one accession number, or one study if they have none."""
     patients = {tuple(entry.facts[fact] for fact in _PATIENT_FACTS) for entry in entries}
     orders = {entry.accession or entry.facts["study-uid"] for entry in entries}
     return len(patients) == len(orders) == 1 and "" not in orders
@@ -100,7 +100,7 @@ def _steps_for(modality: str, steps: list[WorklistEntry]) -> list[WorklistEntry]
 
 
 def _order_without_step(steps: list[WorklistEntry]) -> WorklistEntry:
-    """What several steps of one study have in common. It holds whichever step the picture answers."""
+    """An entry with only what several steps of one study share, which is true whichever step was done."""
     first = steps[0]
     if all(step == first for step in steps):
         return first
@@ -128,18 +128,18 @@ def _order_without_step(steps: list[WorklistEntry]) -> WorklistEntry:
     )
 
 
-def _wanted(patient_id: str, accession: str) -> str:
+def _describe_keys(patient_id: str, accession: str) -> str:
     keys = {"patient ID": patient_id, "accession": accession}
     return " and ".join(f"{name} {quoted(value)}" for name, value in keys.items() if value)
 
 
-def _ambiguity(matches: list[WorklistEntry], wanted: str) -> str:
+def _describe_ambiguity(matches: list[WorklistEntry], wanted: str) -> str:
     choices = ", ".join(
         f"{match.accession or 'no accession'} (patient {match.patient_id}, {match.when})"
-        for match in matches[:_MOST_CHOICES_SHOWN]
+        for match in matches[:_MAX_CHOICES_SHOWN]
     )
     accessions = {match.accession for match in matches}
-    if len(accessions) > 1 and not all(_problem(accession, short_string) for accession in accessions):
+    if len(accessions) > 1 and not all(_vr_problem(accession, short_string) for accession in accessions):
         advice = "choose one with --accession"
     elif len({match.patient_id for match in matches}) > 1:
         advice = "choose one with --patient-id, or pick one at a terminal"
@@ -148,20 +148,21 @@ def _ambiguity(matches: list[WorklistEntry], wanted: str) -> str:
     return f"the worklist has {len(matches)} entries for {wanted}: {choices}; {advice}"
 
 
-def _with_omissions(entry: WorklistEntry) -> WorklistEntry:
+def _without_invalid_ids(entry: WorklistEntry) -> WorklistEntry:
     """The entry without the IDs that break their VR, and with a warning for each value that is left out.
 
-    A bad patient ID stays, to become a fault: no picture is sent without one, and a cut one is another's.
+    A bad patient ID stays, to become a fault: every picture needs an ID, and a truncated ID could be another
+    patient's.
     """
     facts, notes = dict(entry.facts), [*entry.notes, *entry.omissions]
     for fact, (name, check) in _OPTIONAL_IDS.items():
-        if problem := _problem(facts[fact], check):
+        if problem := _vr_problem(facts[fact], check):
             facts[fact] = ""
             notes.append(omission(name, problem))
     return entry._replace(facts=facts, notes=tuple(notes), omissions=())
 
 
-def _problem(value: str, check: Callable[[str], str]) -> str:
+def _vr_problem(value: str, check: Callable[[str], str]) -> str:
     try:
         check(tidy(value))
     except InputError as error:
@@ -175,7 +176,7 @@ def _modalities(entry: WorklistEntry) -> set[str]:
 
 def _require_dental(entry: WorklistEntry, *, named: bool) -> WorklistEntry:
     """Refuse another department's order, unless the user named it by its accession number."""
-    if _DENTAL & _modalities(entry):
+    if _DENTAL_MODALITIES & _modalities(entry):
         return entry
     doubt = f"the worklist entry is for the modality {quoted(entry.modality)}"
     if not named:

@@ -9,7 +9,7 @@ from progeny_publish.model.dental.teeth import Code, Jaw, Notation, Side, Tooth
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.values.text import choice
 
-JAW_CODES = {  # These are the codes of CID 4016.
+JAW_CODES = {  # CID 4016
     Jaw.UPPER: Code("70925003", "Maxilla"),
     Jaw.LOWER: Code("91609006", "Mandible"),
     Jaw.BOTH: Code("661005", "Jaw region"),
@@ -17,7 +17,7 @@ JAW_CODES = {  # These are the codes of CID 4016.
 
 
 class Region(Enum):
-    """CID 4017, as tooth position and code."""
+    """A region of the jaw in CID 4017. Each value is the tooth position and the SNOMED CT code."""
 
     CENTRAL_INCISOR = (1, "699453001")
     LATERAL_INCISOR = (2, "699511000")
@@ -45,7 +45,7 @@ class Region(Enum):
 
 
 class View(NamedTuple):
-    """A named position. It claims no tooth, since the patient may lack it."""
+    """A named intra-oral sensor position. A view implies no tooth, since the patient may lack that tooth."""
 
     name: str
     jaw: Jaw
@@ -54,7 +54,7 @@ class View(NamedTuple):
     occlusal: bool = False
 
 
-def _row(jaw: Jaw, pattern: str, regions: dict[str, Region], middle: list[View]) -> list[View]:
+def _mount_row(jaw: Jaw, pattern: str, regions: dict[str, Region], middle: list[View]) -> list[View]:
     """A row of a mount as it hangs: from the patient's right molars to the left ones."""
     right, left = (
         [View(pattern.format(side.name.lower(), name), jaw, side, region) for name, region in regions.items()]
@@ -65,11 +65,11 @@ def _row(jaw: Jaw, pattern: str, regions: dict[str, Region], middle: list[View])
 
 def _periapicals(jaw: Jaw) -> list[View]:
     incisor = View(f"{jaw}-incisor", jaw, Side.BOTH, Region.CENTRAL_INCISOR)
-    return _row(jaw, f"{jaw}-{{}}-{{}}", {**_POSTERIOR, "canine": Region.CANINE}, [incisor])
+    return _mount_row(jaw, f"{jaw}-{{}}-{{}}", {**_POSTERIOR, "canine": Region.CANINE}, [incisor])
 
 
 _POSTERIOR = {"molar": Region.FIRST_MOLAR, "premolar": Region.FIRST_PREMOLAR}
-BITEWINGS = tuple(_row(Jaw.BOTH, "{}-{}-bitewing", _POSTERIOR, []))
+BITEWINGS = tuple(_mount_row(Jaw.BOTH, "{}-{}-bitewing", _POSTERIOR, []))
 FMX_ORDER = (
     *_periapicals(Jaw.UPPER),
     *_periapicals(Jaw.LOWER),
@@ -89,14 +89,9 @@ REGIONS = {region.label: region for region in Region}
 _REGION_ALIASES = {"incisor": "centralincisor", "premolar": "firstpremolar", "molar": "firstmolar"}
 
 
-def parse_region(text: str) -> Region:
-    """The region of this name, with or without the word "region"."""
-    return choice(text.lower().removesuffix("region").removesuffix("s"), REGIONS, _REGION_ALIASES)
-
-
 @dataclass(frozen=True, slots=True)
 class Anatomy:
-    """Teeth or a region, never both. A photo may know its side alone."""
+    """The place that a picture shows: teeth or a region, never both. A photo may have only a side."""
 
     side: Side
     jaw: Jaw = Jaw.BOTH
@@ -126,7 +121,7 @@ class Anatomy:
 
     @property
     def _occlusal(self) -> bool:
-        """Only an occlusal picture shows back teeth of both sides."""
+        """Whether the picture is occlusal, as any that shows back teeth of both sides must be."""
         if self.view:
             return self.view.occlusal
         if self.region:
@@ -143,10 +138,15 @@ class Anatomy:
         return f"{self.region.code.meaning.lower()}: {place}" if self.region and not self.view else place
 
 
+def parse_region(text: str) -> Region:
+    """The region of this name, with or without the word "region"."""
+    return choice(text.lower().removesuffix("region").removesuffix("s"), REGIONS, _REGION_ALIASES)
+
+
 def locate(
     teeth: tuple[Tooth, ...], region: Region | None, view: View | None, side: Side | None, jaw: Jaw | None
 ) -> Anatomy | None:
-    """Combine what is known, and refuse what contradicts itself. None if not even the side is known."""
+    """The place that these facts give, or None without even a side. Raises InputError if they conflict."""
     if view:
         if side not in (None, view.side) or jaw not in (None, view.jaw) or region not in (None, view.region):
             raise InputError(f"the side, jaw or region contradicts the view {view.name}")
@@ -173,7 +173,10 @@ def locate(
 
 
 def _can_show(side: Side, shown: Anatomy) -> bool:
-    """A picture of one side may reach the other side's incisors; one of the midline needs an incisor."""
+    """Whether a picture of `side` can show the teeth.
+
+    A picture of one side may reach the other side's incisors. A picture of the midline must show an incisor.
+    """
     if side is shown.side:
         return True
     if side is Side.BOTH:

@@ -7,7 +7,7 @@ from progeny_publish.model.dental.anatomy import FMX_ORDER, Anatomy
 from progeny_publish.model.dental.teeth import Jaw, Side
 from progeny_publish.model.job import Job
 
-_USUAL_WIDTH = 7
+_FMX_COLUMNS = 7
 # A lone bitewing shares its number with that side's molar bitewing.
 _VIEW_NUMBERS = {view.name: number for number, view in enumerate(FMX_ORDER, 1)} | {
     "right-bitewing": 15,
@@ -15,44 +15,11 @@ _VIEW_NUMBERS = {view.name: number for number, view in enumerate(FMX_ORDER, 1)} 
     "upper-occlusal": 19,
     "lower-occlusal": 20,
 }
-# Teeth count in half positions from the midline, so each row needs 16 numbers to either side of these.
+# Instance Numbers for teeth and regions lie within 16 of these: two numbers for each tooth position.
 _MIDDLE_OF_ROW = {Jaw.UPPER: 150, Jaw.LOWER: 250, Jaw.BOTH: 350}
+_MAX_PER_ROW = {Side.RIGHT: 4, Side.BOTH: 3, Side.LEFT: 4}  # Further pictures start another row.
+
 _Row = list[int | None]
-_MOST = {Side.RIGHT: 4, Side.BOTH: 3, Side.LEFT: 4}  # Further pictures start another row.
-
-
-def grid_of(places: Sequence[Anatomy | None]) -> list[_Row]:
-    """Rows of equal length, holding indexes into `places`. Those with no place come last."""
-    if len(places) == 1:
-        return [[0]]
-    known = {index: place for index, place in enumerate(places) if place}
-    backmost_first = sorted(known, key=lambda index: -abs(known[index].centre))
-    groups = {
-        (jaw, side): [
-            index for index in backmost_first if (known[index].jaw, known[index].side) == (jaw, side)
-        ]
-        for jaw in Jaw
-        for side in Side
-    }
-    widths = {side: min(_MOST[side], max(len(groups[jaw, side]) for jaw in Jaw)) for side in Side}
-    # Both halves are always there, so that a gap shows which side is missing.
-    widths[Side.RIGHT] = widths[Side.LEFT] = max(widths[Side.RIGHT], widths[Side.LEFT])
-    rows: list[_Row] = []
-    for jaw in (Jaw.UPPER, Jaw.BOTH, Jaw.LOWER):
-        while any(groups[jaw, side] for side in Side):
-            right, middle, left = (
-                _take(groups[jaw, side], widths[side]) for side in (Side.RIGHT, Side.BOTH, Side.LEFT)
-            )
-            rows.append([*right, *middle, *reversed(left)])
-    unplaced = [index for index in range(len(places)) if index not in known]
-    width = sum(widths.values()) or min(len(unplaced), 6)
-    while unplaced:
-        rows.append(_take(unplaced, width))
-    return rows
-
-
-def _take(waiting: list[int], count: int) -> _Row:
-    return [waiting.pop(0) if waiting else None for _ in range(count)]
 
 
 class ImageReference(NamedTuple):
@@ -82,7 +49,7 @@ class MountLayout(NamedTuple):
 
 
 def lay_out(jobs: Sequence[Job]) -> MountLayout:
-    """Hang one visit's pictures. The preview and the Structured Display both follow this layout."""
+    """Arrange one visit's pictures. The preview and the Structured Display both follow this layout."""
     if len(jobs) == 1:
         cells = jobs[0].kind.spec.cells
         return MountLayout(*cells, [Box(0, 0, *cells)])
@@ -96,26 +63,57 @@ def lay_out(jobs: Sequence[Job]) -> MountLayout:
     }
     # The larger pictures hang beneath, side by side for as long as they fit.
     large = sorted(set(range(len(jobs))) - set(small), key=lambda index: jobs[index].kind.spec.series.number)
-    own_width = len(grid[0]) if grid else 0
+    grid_width = len(grid[0]) if grid else 0
     left, top, bottom = 0, len(grid), len(grid)
     for index in large:
         columns, rows = jobs[index].kind.spec.cells
-        if left + columns > max(own_width, _USUAL_WIDTH):
+        if left + columns > max(grid_width, _FMX_COLUMNS):
             left, top = 0, bottom
         boxes[index] = Box(left, top, columns, rows)
         left, bottom = left + columns, max(bottom, top + rows)
-    width = int(max(own_width, *(box.left + box.columns for box in boxes.values())))
+    width = int(max(grid_width, *(box.left + box.columns for box in boxes.values())))
     # The teeth stay in the middle, so that the patient's right is the left half of the mount.
     for index in small:
-        boxes[index] = boxes[index]._replace(left=boxes[index].left + (width - own_width) / 2)
+        boxes[index] = boxes[index]._replace(left=boxes[index].left + (width - grid_width) / 2)
     return MountLayout(width, bottom, [boxes[index] for index in range(len(jobs))])
 
 
+def grid_of(places: Sequence[Anatomy | None]) -> list[_Row]:
+    """The mount's cells, as rows of indexes into `places`. None is a gap, and unknown places come last."""
+    if len(places) == 1:
+        return [[0]]
+    known = {index: place for index, place in enumerate(places) if place}
+    backmost_first = sorted(known, key=lambda index: -abs(known[index].centre))
+    groups = {
+        (jaw, side): [
+            index for index in backmost_first if (known[index].jaw, known[index].side) == (jaw, side)
+        ]
+        for jaw in Jaw
+        for side in Side
+    }
+    widths = {side: min(_MAX_PER_ROW[side], max(len(groups[jaw, side]) for jaw in Jaw)) for side in Side}
+    # Both halves are always there, so that a gap shows which side is missing.
+    widths[Side.RIGHT] = widths[Side.LEFT] = max(widths[Side.RIGHT], widths[Side.LEFT])
+    rows: list[_Row] = []
+    for jaw in (Jaw.UPPER, Jaw.BOTH, Jaw.LOWER):
+        while any(groups[jaw, side] for side in Side):
+            right, middle, left = (
+                _take(groups[jaw, side], widths[side]) for side in (Side.RIGHT, Side.BOTH, Side.LEFT)
+            )
+            rows.append([*right, *middle, *reversed(left)])
+    unplaced = [index for index in range(len(places)) if index not in known]
+    width = sum(widths.values()) or min(len(unplaced), 6)
+    while unplaced:
+        rows.append(_take(unplaced, width))
+    return rows
+
+
 def instance_number(job: Job) -> int:
-    """A number that sorts a series as its mount is read, and that depends on no other picture.
+    """An Instance Number that sorts a series in the mount's reading order, and depends on no other picture.
 
     The views of a full-mouth series are 1 to 18: the upper jaw, the lower jaw and the bitewings, each from
-    the patient's right to the left. Other places follow in that order. A picture with no place has its time.
+    the patient's right to the left. Other places follow in that order. A picture with no place is numbered
+    by its time of day, as HHMMSS.
     """
     anatomy = job.anatomy
     if job.projection:
@@ -125,3 +123,7 @@ def instance_number(job: Job) -> int:
     if anatomy and (anatomy.teeth or anatomy.region):
         return _MIDDLE_OF_ROW[anatomy.jaw] + round(2 * anatomy.centre)
     return max(1, int(f"{job.taken.clock:%H%M%S}")) if job.taken.clock else 1
+
+
+def _take(waiting: list[int], count: int) -> _Row:
+    return [waiting.pop(0) if waiting else None for _ in range(count)]

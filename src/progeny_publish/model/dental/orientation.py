@@ -7,15 +7,15 @@ from typing import NamedTuple
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.values.text import quoted
 
-Point = tuple[float, float]  # A point is x, y from the outer corner of the first pixel.
-Size = tuple[int, int]  # A size is width, height.
+Point = tuple[float, float]  # x, y from the outer corner of the first pixel
+Size = tuple[int, int]  # width, height
 
 _OPPOSITE = str.maketrans("APRLHF", "PALRFH")
 _AXIS = str.maketrans("PLF", "ARH")
 
 
 class Turn(Enum):
-    """The eight ways to lay a picture down, each as the matrix that moves its x and y."""
+    """The eight rotations and reflections of a picture, each as the 2 x 2 matrix that maps its x and y."""
 
     NONE = (1, 0, 0, 1)
     CLOCKWISE_90 = (0, -1, 1, 0)
@@ -27,7 +27,7 @@ class Turn(Enum):
     TRANSVERSE = (0, -1, -1, 0)
 
     def then(self, later: "Turn") -> "Turn":
-        """The one turn that does this one and then the later one."""
+        """The single turn that equals this turn followed by `later`."""
         a, b, c, d = later.value
         e, f, g, h = self.value
         return Turn((a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h))
@@ -97,13 +97,13 @@ class Orientation(NamedTuple):
         return Orientation(towards[turn.value[:2]], towards[turn.value[2:]])
 
     def turn_towards(self, goal: "Orientation") -> Turn | None:
-        """The turn that points both edges most nearly the goal's way; None in another plane."""
-        likeness = {turn: self.turned(turn)._likeness(goal) for turn in Turn}
-        best = max(likeness, key=likeness.__getitem__)
-        return best if likeness[best] else None
+        """The turn that brings this orientation closest to `goal`, or None if `goal` is in another plane."""
+        agreement = {turn: self.turned(turn)._agreement(goal) for turn in Turn}
+        best = max(agreement, key=agreement.__getitem__)
+        return best if agreement[best] else None
 
-    def _likeness(self, other: "Orientation") -> int:
-        """0 unless each edge shares a direction with the other's; main directions count double."""
+    def _agreement(self, other: "Orientation") -> int:
+        """A score: 0 unless each edge shares a direction with `other`. Main directions count double."""
         shared = [len(set(a) & set(b)) + (1 if a[0] == b[0] else 0) for a, b in zip(self, other, strict=True)]
         return shared[0] * shared[1]
 

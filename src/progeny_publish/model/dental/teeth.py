@@ -20,7 +20,7 @@ class Notation(StrEnum):
 
     @property
     def label(self) -> str:
-        """Its name in a message."""
+        """The notation's name in a message."""
         return "FDI" if self is Notation.FDI else self.value.title()
 
 
@@ -54,16 +54,16 @@ class Tooth(NamedTuple):
     fdi: int
     universal: str
     code: Code
-    former_codes: tuple[str, ...]  # Earlier editions of the standard had these, in SNOMED-RT or SNOMED CT.
+    former_codes: tuple[str, ...]  # The SNOMED-RT or SNOMED CT codes of earlier editions of the standard.
 
     @property
     def side(self) -> Side:
-        """The patient's side on which it stands."""
+        """The patient's side that the tooth is on."""
         return Side.RIGHT if self.fdi // 10 in (1, 4, 5, 8) else Side.LEFT
 
     @property
     def jaw(self) -> Jaw:
-        """The jaw in which it stands."""
+        """The jaw that the tooth is in."""
         return Jaw.UPPER if self.fdi // 10 in (1, 2, 5, 6) else Jaw.LOWER
 
     @property
@@ -76,7 +76,7 @@ class Tooth(NamedTuple):
         return self.fdi > 50
 
     def name(self, notation: Notation) -> str:
-        """Its number or letter in this notation."""
+        """The tooth's number or letter in this notation."""
         if notation is Notation.PALMER:
             quadrant = ("U" if self.jaw is Jaw.UPPER else "L") + self.side.value
             return quadrant + ("ABCDE"[self.position - 1] if self.deciduous else str(self.position))
@@ -84,10 +84,10 @@ class Tooth(NamedTuple):
 
 
 class AmbiguousTeethError(InputError):
-    """The list reads in both notations, and none is set."""
+    """A list of teeth is valid in both FDI and Universal notation, and no notation is set."""
 
 
-def _load() -> tuple[Tooth, ...]:
+def _load_teeth() -> tuple[Tooth, ...]:
     lines = Path(__file__).with_name("teeth.csv").read_text("ascii").splitlines()[1:]
     rows = (line.split(",") for line in lines)
     return tuple(
@@ -96,11 +96,11 @@ def _load() -> tuple[Tooth, ...]:
     )
 
 
-TEETH = _load()
+TEETH = _load_teeth()
 _BY_NAME = {notation: {tooth.name(notation): tooth for tooth in TEETH} for notation in Notation}
 # Universal numbering runs round the mouth, so neighbours in this order are neighbours in the arch.
 _ROUND_THE_MOUTH = sorted(TEETH, key=lambda tooth: (tooth.deciduous, tooth.universal.zfill(2)))
-_LONGEST = 400
+_MAX_LENGTH = 400
 _QUADRANT = re.compile(r"\b([UL][RL]) ?(?=[1-8A-E]+\b)")
 _KNOWN_TEETH = {
     Notation.FDI: "11-18 to 41-48, 51-55 to 81-85",
@@ -110,31 +110,31 @@ _KNOWN_TEETH = {
 
 
 def parse_teeth(text: str, notation: Notation | None = None) -> tuple[Tooth, ...]:
-    """Read a list such as `14-17, 46`. With no notation it must read in one of them alone.
+    """Read a list such as `14-17, 46`. Without `notation`, the list must be valid in only one notation.
 
     A quadrant marks Palmer notation, so `UR6` needs no setting.
     """
     if _is_palmer(text):
         _require_one_reading(text, notation)
-        return _read(text, Notation.PALMER)
-    return _read(text, notation or only_notation(text))
+        return _read_list(text, Notation.PALMER)
+    return _read_list(text, notation or only_notation(text))
 
 
 @lru_cache(maxsize=1024)
 def only_notation(text: str) -> Notation:
-    """The one notation in which the list reads. Raises AmbiguousTeethError if there are two."""
+    """The one notation in which the list is valid. Raises AmbiguousTeethError if there are two."""
     if _is_palmer(text):
         return Notation.PALMER
     readable, problems = [], []
     for notation in (Notation.FDI, Notation.UNIVERSAL):
         try:
-            _read(text, notation)
+            _read_list(text, notation)
             readable.append(notation)
         except InputError as error:
             problems.append(str(error))
     if not readable:
         raise InputError("; ".join(dict.fromkeys(problems)))
-    # 4/6 reads only as two Universal numbers, but may well be meant as FDI 46.
+    # 4/6 is valid only as two Universal numbers, but may well be meant as FDI 46.
     if len(readable) > 1 or re.search(r"\b\d ?/ ?\d\b", text):
         raise AmbiguousTeethError(
             f"{quoted(text)} names different teeth in FDI and in Universal notation; "
@@ -143,8 +143,8 @@ def only_notation(text: str) -> Notation:
     return readable[0]
 
 
-def _read(text: str, notation: Notation) -> tuple[Tooth, ...]:
-    if len(text) > _LONGEST:
+def _read_list(text: str, notation: Notation) -> tuple[Tooth, ...]:
+    if len(text) > _MAX_LENGTH:
         raise InputError(f"{quoted(text)} is too long for a list of teeth")
     plain = re.sub(r"\s*[-\u2010-\u2015]\s*", "-", text.upper().replace("#", " "))
     # A slash counts only between teeth. At an end, it is the midline of Palmer's grid.
@@ -160,14 +160,14 @@ def _read(text: str, notation: Notation) -> tuple[Tooth, ...]:
 
 
 def _is_palmer(text: str) -> bool:
-    return bool(_QUADRANT.search(text[:_LONGEST].upper()))
+    return bool(_QUADRANT.search(text[:_MAX_LENGTH].upper()))
 
 
 def _require_one_reading(text: str, notation: Notation | None) -> None:
-    """People also put a quadrant before a number of their own notation, as in LR 46."""
+    """Refuse text such as LR 46, which is Palmer's LR4 and LR6, but also FDI 46 after its quadrant."""
     if notation is Notation.PALMER:
         return
-    for quadrant, digits in re.findall(r"\b([UL][RL]) ?(\d+)\b", text[:_LONGEST].upper()):
+    for quadrant, digits in re.findall(r"\b([UL][RL]) ?(\d+)\b", text[:_MAX_LENGTH].upper()):
         # A single digit is taken for a Universal number only where that is the clinic's notation.
         others = [notation] if notation else [Notation.FDI, Notation.UNIVERSAL] if len(digits) > 1 else []
         for other in others:

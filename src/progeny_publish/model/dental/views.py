@@ -1,4 +1,4 @@
-"""Projections of the whole jaw or head, and the names that people type for any view."""
+"""Panoramic and cephalometric projections, and reading the name of any view as people type it."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from progeny_publish.model.values.text import key_of, nearest, quoted
 
 
 class Projection(NamedTuple):
-    """A view with what it says of the anatomy, and the way in which it is hung."""
+    """An extra-oral view: the anatomy that it shows, and its standard orientation (`mounting`)."""
 
     name: str
     description: str
@@ -21,9 +21,9 @@ class Projection(NamedTuple):
     body_part: str
     region: Code
     laterality: str
-    code: Code | None = None  # It goes in View Code Sequence.
-    states_facing: bool = False  # Its name says which way the published picture faces.
-    # A header may give these View Positions for it. Each has the code that then takes the place of `code`.
+    code: Code | None = None  # For View Code Sequence.
+    states_facing: bool = False  # The name says which way the face points in the published picture.
+    # The View Positions that mean this projection in a header, each with the code that then replaces `code`.
     view_positions: tuple[tuple[str, Code], ...] = ()
 
     def of_side(self, side: Side) -> "Projection":
@@ -75,21 +75,6 @@ PROJECTIONS = {
     )
 }
 
-
-def kind_of_view(view: View | Projection | None) -> Kind | None:
-    """The kind that a projection belongs to. An intra-oral view suits several kinds, and so gives none."""
-    return next((kind for kind in Kind if view and view.name in kind.spec.projections), None)
-
-
-def projection_shown(orientation: Orientation, candidates: Sequence[Projection]) -> Projection | None:
-    """The projection of a picture that lies like this: the one that it hangs in, or else any of its plane."""
-    turns = {candidate: orientation.turn_towards(candidate.mounting) for candidate in candidates}
-    in_plane = [candidate for candidate, turn in turns.items() if turn]
-    return next(
-        (candidate for candidate in in_plane if turns[candidate] is Turn.NONE), next(iter(in_plane), None)
-    )
-
-
 BUILT_IN_SERIES = {"fmx": FMX_ORDER, "bitewings": BITEWINGS}
 _ALL_VIEWS: dict[str, View | Projection] = {**VIEWS, **PROJECTIONS}
 VIEW_NAMES = (*BUILT_IN_SERIES, *_ALL_VIEWS)
@@ -97,10 +82,10 @@ _WORDS_OF_VIEWS = {name: frozenset(name.split("-")) for name in _ALL_VIEWS}
 _VIEWS_BY_WORDS = {words: _ALL_VIEWS[name] for name, words in _WORDS_OF_VIEWS.items()}
 _VIEWS_BY_KEY = {key_of(name): view for name, view in _ALL_VIEWS.items()}
 _VOCABULARY = frozenset().union(*_WORDS_OF_VIEWS.values())
-_MOST_SUGGESTIONS = 4
+_MAX_SUGGESTIONS = 4
 _ABBREVIATIONS = {
     **dict.fromkeys(("r", "rt"), "right"),
-    # An L that stands for "lower" leaves the view without a jaw, so it cannot give a wrong one.
+    # Someone may mean "lower" by L. The name then lacks a jaw and is refused, so no wrong view results.
     **dict.fromkeys(("l", "lt"), "left"),
     **dict.fromkeys(("u", "max", "maxilla", "maxillary"), "upper"),
     **dict.fromkeys(("mand", "mandible", "mandibular"), "lower"),
@@ -109,7 +94,7 @@ _ABBREVIATIONS = {
     "cuspid": "canine",
     **dict.fromkeys(("face", "looking"), "facing"),
     **dict.fromkeys(("pano", "opg"), "panoramic"),
-    # These add nothing to the other words of a view.
+    # Filler words, which are dropped.
     **dict.fromkeys(("to", "the", "ceph", "cephalogram", "cephalometric"), ""),
     "ur": "upper right",
     "ul": "upper left",
@@ -128,6 +113,20 @@ _ABBREVIATIONS = {
     "bwl": "left bitewing",
 }
 _PERIAPICAL = {"pa", "periapical"}
+
+
+def kind_of_view(view: View | Projection | None) -> Kind | None:
+    """The kind that a projection belongs to. An intra-oral view suits several kinds, and so gives none."""
+    return next((kind for kind in Kind if view and view.name in kind.spec.projections), None)
+
+
+def projection_shown(orientation: Orientation, candidates: Sequence[Projection]) -> Projection | None:
+    """The candidate whose mounting matches this orientation, or else the first in the same plane."""
+    turns = {candidate: orientation.turn_towards(candidate.mounting) for candidate in candidates}
+    in_plane = [candidate for candidate, turn in turns.items() if turn]
+    return next(
+        (candidate for candidate in in_plane if turns[candidate] is Turn.NONE), next(iter(in_plane), None)
+    )
 
 
 def parse_view(text: str) -> View | Projection:
@@ -162,7 +161,7 @@ def _words_in(text: str) -> set[str]:
 
 
 def _suggestion(words: set[str]) -> str:
-    """Views come in pairs, so where no side or jaw is plainly stated, both are named."""
+    """Advice for an unknown view. A side or jaw is never guessed from a misspelling: both are named."""
     stated = words & _VOCABULARY
     misspelt = {nearest(word, _VOCABULARY, 0.7) for word in words - stated}
     meant = stated | {word for word in misspelt if word} - {"right", "left", "upper", "lower"}
@@ -172,7 +171,7 @@ def _suggestion(words: set[str]) -> str:
     fitting = [name for name, own in _WORDS_OF_VIEWS.items() if meant <= own]
     fewest = min((len(_WORDS_OF_VIEWS[name]) for name in fitting), default=0)
     closest = [name for name in fitting if len(_WORDS_OF_VIEWS[name]) == fewest]
-    if meant and 0 < len(closest) <= _MOST_SUGGESTIONS:
+    if meant and 0 < len(closest) <= _MAX_SUGGESTIONS:
         return f"the nearest is {' or '.join(closest)}"
     return (
         "write it like upper-right-molar, lower-incisor or left-bitewing, or for a cephalogram "

@@ -1,4 +1,4 @@
-"""Dates and times as people and spreadsheets write them. An ambiguous one is refused."""
+"""Dates and times as people and spreadsheets write them. An ambiguous date is refused."""
 
 import re
 from contextlib import suppress
@@ -39,7 +39,7 @@ _WITH_CLOCK = (
     re.compile(rf"(?P<day>.+?)(?:t|,?\s+(?:at\s+)?){_CLOCK}{_ZONE}", re.ASCII),
     re.compile(rf"(?P<day>\d{{8}}|\d{{4}}-\d\d-\d\d)[t_ ]?{_COMPACT_CLOCK}{_ZONE}", re.ASCII),
 )
-_LONGEST = 64
+_MAX_LENGTH = 64
 # Practice software writes 1 January of the year 1 for a date that was never entered.
 _NO_DATE = re.compile(
     r"(0001[-./ ]*0?1[-./ ]*0?1|0?1[-./ ]+0?1[-./ ]+0001)\.?([ T](00|0|12):00(:00)?( AM)?)?"
@@ -47,13 +47,13 @@ _NO_DATE = re.compile(
 
 
 def parse_moment(text: str, order: DateOrder | None = None) -> Moment:
-    """When a picture was taken. A time zone is ignored: DICOM holds the local clock's time."""
-    return _read(text, order, birth=False)
+    """A past date with an optional time. A time zone is ignored: DICOM holds the local clock's time."""
+    return _read_moment(text, order, birth=False)
 
 
 def parse_birth_date(text: str, order: DateOrder | None = None) -> date | None:
     """A day in the past, or None for "not known". A two-digit year is refused if both centuries fit."""
-    return None if _NO_DATE.fullmatch(text) else _read(text, order, birth=True).day
+    return None if _NO_DATE.fullmatch(text) else _read_moment(text, order, birth=True).day
 
 
 def parse_day(text: str, order: DateOrder | None = None) -> date:
@@ -70,7 +70,7 @@ def parse_clock(text: str) -> time:
 
 
 def age_at(birth: date, day: date) -> str:
-    """An age as a DICOM age string."""
+    """The age on `day`, as a value for the VR AS: in years from 24 months, else in months or days."""
     months = (day.year - birth.year) * 12 + day.month - birth.month
     if day.day < birth.day:
         months -= 1
@@ -79,9 +79,9 @@ def age_at(birth: date, day: date) -> str:
     return f"{months:03}M" if months else f"{(day - birth).days:03}D"
 
 
-def _read(text: str, order: DateOrder | None, *, birth: bool) -> Moment:
+def _read_moment(text: str, order: DateOrder | None, *, birth: bool) -> Moment:
     plain = text.lower()
-    matches = (pattern.fullmatch(plain) for pattern in _WITH_CLOCK if len(plain) <= _LONGEST)
+    matches = (pattern.fullmatch(plain) for pattern in _WITH_CLOCK if len(plain) <= _MAX_LENGTH)
     if match := next(filter(None, matches), None):
         moment = Moment(_day(text, match["day"], order, birth=birth), _clock(text, match))
     else:
@@ -102,6 +102,7 @@ def _clock(text: str, match: re.Match[str]) -> time:
 
 
 def _day(text: str, plain: str, order: DateOrder | None, *, birth: bool) -> date:
+    """The one date that `plain` can mean. `text` is the value as typed, for messages."""
     if plain == "today":
         return date.today()
     days = set()
@@ -142,6 +143,7 @@ def _readings(text: str, plain: str, order: DateOrder | None) -> list[tuple[str,
 
 
 def _month_number(part: str) -> str:
+    """The number of a month that is named in three letters or more. Any other part is unchanged."""
     named = (number for number, name in enumerate(_MONTHS, 1) if len(part) > 2 and name.startswith(part))
     return str(next(named, part))
 

@@ -1,4 +1,4 @@
-"""Text in legacy code pages: noticing it, naming its encoding, and finding that from a known name."""
+"""Legacy code pages: parsing their names, and telling which one a text was written in."""
 
 import codecs
 import re
@@ -8,11 +8,11 @@ from progeny_publish.model.errors import InputError
 from progeny_publish.model.values.names import names_agree
 from progeny_publish.model.values.text import key_of, quoted
 
-# Patterns with wide ranges take milliseconds to compile, so these are left as text until they are used.
-# Other encodings look like this in Windows-1252: a run of accents, half of a UTF-8 letter, a sign in a word.
+# Patterns with wide ranges take milliseconds to compile, so `re` compiles them on first use.
+# Other encodings, read as Windows-1252, give a run of accents, a split UTF-8 letter or a sign in a word.
 _SIGN = "[\xa1-\xa3\xa5\xaf\xb3\xb6\xb9\xbc-\xbe\xd7\xf7\u0192\u2020\u2021\u2030\ufffd]"
 _NOT_WESTERN = f"[^\0-\x7f]{{4,}}|[\xc2-\xc5][\xa1-\xbf]|{_SIGN}[a-z]{{2}}|[a-z]{_SIGN}[a-z^\xe0-\xff]"
-# Half of a Shift JIS or GBK letter is often one of these, which no Western word holds.
+# The lead byte of a Shift JIS or GBK character often reads as punctuation that no Western word holds.
 _PUNCTUATION_IN_A_WORD = (
     "[\ufffd\u201a\u0192\u201e\u2020\u2021\u02c6\u2030\u2039][A-Za-z@\\[\\]_`{|}~\x80-\uffff]"
 )
@@ -31,7 +31,7 @@ def parse_encoding(text: str) -> str:
     for name in (text, key_of(text), key_of(text).replace("windows", "cp")):
         with suppress(LookupError, ValueError):
             codec = codecs.lookup(name).name
-            # This leaves out codecs that are no character sets, such as base64 and unicode_escape.
+            # The trial decoding rejects codecs that are not character sets, such as unicode_escape.
             if codec.startswith("utf") or rb"a\u0041.xn--".decode(codec) == r"a\u0041.xn--":
                 return _SUPERSETS.get(codec, codec)
     raise InputError(f"{quoted(text)} is not a known encoding; write it like windows-1251, gbk or shift-jis")

@@ -1,4 +1,4 @@
-"""People's names, as typed and as DICOM writes them."""
+"""Person names: reading typed ones into the VR PN, showing them, and comparing them."""
 
 import re
 import unicodedata
@@ -12,7 +12,7 @@ _PREFIXES = frozenset(
     {"dr", "dra", "drs", "prof", "professor", "doctor", "mr", "mrs", "ms", "miss", "mx", "rev", "sir"}
     | {"herr", "frau", "mme", "mlle", "dott"}
 )
-_FIELDS = frozenset({"med", "dent"})  # They follow a title, as in Dr. med. dent.
+_TITLE_DISCIPLINES = frozenset({"med", "dent"})  # As in "Dr. med. dent."
 _GENERATIONS = frozenset({"jr", "sr", "jnr", "snr"})
 _SUFFIXES = _GENERATIONS | {"ii", "iii", "iv", "dds", "dmd", "bds", "md", "phd", "msc", "rdh", "esq"}
 _PARTICLES = frozenset(
@@ -20,8 +20,8 @@ _PARTICLES = frozenset(
     | {"del", "della", "di", "da", "das", "do", "dos", "la", "le", "al", "el"}
 )
 # Chinese, Japanese and Korean names have the family name first.
-# The pattern is slow to compile, so it is left as text until it is used.
-_FAMILY_FIRST = (
+# The pattern is slow to compile, so `re` compiles it on first use.
+_CJK_LETTERS = (
     "[\u3005-\u3007\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af\uf900-\ufaff\ufe00-\ufe0f\uff66-\uff9f"
     "\U00020000-\U0003ffff]+"
 )
@@ -55,20 +55,15 @@ def person_name(text: str) -> str:
     return "=".join(long_string(group) for group in written).rstrip("=")
 
 
-def _has_family_first(words: Sequence[str]) -> bool:
-    letters = "".join(words)
-    return not letters.isascii() and bool(re.fullmatch(_FAMILY_FIRST, letters))
-
-
 def name_part(text: str) -> str:
-    """A family or a given name by itself, which is taken exactly as it is."""
+    """A family or a given name by itself, with no search for titles or particles."""
     if re.search("[=^]", text):
         raise InputError(f"{quoted(text)} is more than one part of a name; give it as patient-name")
     return long_string(filled_in(text))
 
 
 def name_doubt(text: str) -> str:
-    """What a reader should know about a name whose family name cannot be told for certain, or else ""."""
+    """The text of a warning if the family name had to be guessed, or else ""."""
     if "^" in text or not _family_is_a_guess(text):
         return ""
     parts = _split(text)
@@ -76,6 +71,55 @@ def name_doubt(text: str) -> str:
         f"{quoted(text)} was read with the family name {quoted(parts.family)}, as {person_name(text)}; "
         "if that is wrong, write it as Family, Given"
     )
+
+
+def display_name(name: str) -> str:
+    """`Doe^Jane` as `Doe, Jane`, and `Doe^Jane^^Dr.^Jr.` as `Doe, Dr. Jane Jr.`."""
+    group = next((group for group in name.split("=") if group), "")
+    family, given, middle, prefix, *suffix = [*group.split("^"), "", "", ""]
+    return ", ".join(filter(None, (family, " ".join(filter(None, (prefix, given, middle, *suffix))))))
+
+
+def name_holds(name: str, words: str) -> bool:
+    """Whether every one of the words is part of the name, in any letter case."""
+    return all(word in name.casefold() for word in re.split(r"[\s,^]+", tidy(words).casefold()))
+
+
+def names_agree(first: str, second: str, *, loosely: bool = False, encodings: Sequence[str] = ()) -> bool:
+    """Whether two DICOM names differ only in letter case, or in components that one of them leaves out.
+
+    `loosely` is for a name that another system has stored. The comparison then ignores accents, punctuation,
+    whether a second given name is written as a middle name, and letters that the system's `encodings` lack.
+    """
+    parts_of = _loose_parts if loosely else _exact_parts
+    pairs = [
+        (one, other)
+        for groups in zip(first.split("="), second.split("="), strict=False)
+        for one, other in zip(*map(parts_of, groups), strict=False)
+        if one and other
+    ]
+    return bool(pairs) and all(
+        _loosely_alike(one, other, encodings) if loosely else one == other for one, other in pairs
+    )
+
+
+def issuers_agree(first: str, second: str) -> bool:
+    """Whether equal patient IDs from these issuers mean one patient. An unknown issuer may be any."""
+    return not first or not second or _folded(first) == _folded(second)
+
+
+def as_a_pacs_may_answer(text: str, encodings: Sequence[str] = ()) -> set[str]:
+    """The text, and its forms once the letters that `encodings` lack are dropped or become "?".
+
+    `encodings` are the Python codecs of the answer's Specific Character Set. An answer that declares none may
+    be in Latin-1 or in ASCII.
+    """
+    repertoires = [encodings] if encodings else [["latin-1"], ["ascii"]]
+    return {text} | {
+        "".join(letter if _can_encode(codecs, letter) else replacement for letter in text)
+        for codecs in repertoires
+        for replacement in ("", "?")
+    }
 
 
 def _split(text: str) -> _Parts:
@@ -99,30 +143,37 @@ def _without_titles(text: str) -> tuple[list[list[str]], list[str], list[str]]:
     prefix: list[str] = []
     suffix: list[str] = []
     # In "SMITH, MD" the second word may be a given name, so two words of the name must remain.
-    while len(sections) > 1 and _are_all(sections[-1], _SUFFIXES) and sum(map(len, sections[:-1])) > 1:
+    while len(sections) > 1 and _all_among(sections[-1], _SUFFIXES) and sum(map(len, sections[:-1])) > 1:
         suffix = sections.pop() + suffix
     for words in sections:
-        while len(words) > 1 and _are_all(words[:1], _PREFIXES | _FIELDS if prefix else _PREFIXES):
+        while len(words) > 1 and _all_among(
+            words[:1], _PREFIXES | _TITLE_DISCIPLINES if prefix else _PREFIXES
+        ):
             prefix.append(words.pop(0))
     for words in reversed(sections):
         fewest = 1 if len(sections) > 1 or prefix else 2
-        while _are_all(words[-1:], _SUFFIXES) and len(words) > (
+        while _all_among(words[-1:], _SUFFIXES) and len(words) > (
             1 if key_of(words[-1]) in _GENERATIONS else fewest
         ):
             suffix.insert(0, words.pop())
     return sections, prefix, suffix
 
 
-def _are_all(words: list[str], known: frozenset[str]) -> bool:
+def _has_family_first(words: Sequence[str]) -> bool:
+    letters = "".join(words)
+    return not letters.isascii() and bool(re.fullmatch(_CJK_LETTERS, letters))
+
+
+def _all_among(words: list[str], known: frozenset[str]) -> bool:
     # "Md" is short for Muhammad, and "MD" is a degree.
     return bool(words) and all(key_of(word) in known and word.rstrip(".") != "Md" for word in words)
 
 
 def _start_of_family_name(words: list[str], *, has_title: bool) -> int:
-    """The index of the first particle, or else of the last word.
+    """The index of the first particle, such as "van", or else of the last word.
 
-    A particle with a capital is more often a name, as in Nguyen Van An. So is a first word, as in "al smith",
-    unless a title stands before it.
+    A capitalised particle is more often a name, as in "Nguyen Van An". A particle that comes first is a name
+    too, as in "al smith", unless a title stands before it.
     """
     first = 0 if has_title else 1
     particles = (index for index in range(first, len(words) - 1) if words[index] in _PARTICLES)
@@ -138,31 +189,13 @@ def _family_is_a_guess(text: str) -> bool:
         # Foreign names are written in katakana, mostly with the given name first.
         return len(words) > 2 or bool(_KATAKANA.match(words[0]))
     # Some countries put the family name first, and mark it with capitals.
-    shouts_first = len(words[0].strip(".")) > 2 and words[0].isupper() and not words[-1].isupper()
+    first_in_capitals = len(words[0].strip(".")) > 2 and words[0].isupper() and not words[-1].isupper()
     start = _start_of_family_name(words, has_title=bool(prefix))
     middle = [word for word in words[1:start] if not _INITIALS.fullmatch(word)]
-    return shouts_first or bool(middle) or bool(_INITIALS.fullmatch(words[-1]))
+    return first_in_capitals or bool(middle) or bool(_INITIALS.fullmatch(words[-1]))
 
 
-def names_agree(first: str, second: str, *, loosely: bool = False, encodings: Sequence[str] = ()) -> bool:
-    """Whether two DICOM names differ only in letter case, or in parts that one of them leaves out.
-
-    `loosely` is for a name that another system has kept. Accents and punctuation then do not count, nor
-    whether a second given name is written as a middle name, nor letters that its `encodings` lack.
-    """
-    parts_of = _loose_parts if loosely else _parts
-    pairs = [
-        (one, other)
-        for groups in zip(first.split("="), second.split("="), strict=False)
-        for one, other in zip(*map(parts_of, groups), strict=False)
-        if one and other
-    ]
-    return bool(pairs) and all(
-        _loosely_alike(one, other, encodings) if loosely else one == other for one, other in pairs
-    )
-
-
-def _parts(group: str) -> list[str]:
+def _exact_parts(group: str) -> list[str]:
     return _folded(group).split("^")
 
 
@@ -175,34 +208,21 @@ def _loose_parts(group: str) -> list[str]:
 
 def _loosely_alike(one: str, other: str, encodings: Sequence[str]) -> bool:
     return any(
-        _bare(kept) == _bare(form)
-        for kept, whole in ((one, other), (other, one))
+        _base_letters(answered) == _base_letters(form)
+        for answered, whole in ((one, other), (other, one))
         for form in as_a_pacs_may_answer(whole, encodings)
     )
 
 
-def as_a_pacs_may_answer(text: str, encodings: Sequence[str] = ()) -> set[str]:
-    """The text, and what is left of it where letters that these Python codecs lack are dropped or become "?".
-
-    An answer that declares no character set, and so has no codecs, may be in Latin-1 or in ASCII.
-    """
-    repertoires = [encodings] if encodings else [["latin-1"], ["ascii"]]
-    return {text} | {
-        "".join(letter if _can_hold(codecs, letter) else stand_in for letter in text)
-        for codecs in repertoires
-        for stand_in in ("", "?")
-    }
-
-
-def _can_hold(encodings: Sequence[str], letter: str) -> bool:
+def _can_encode(encodings: Sequence[str], letter: str) -> bool:
     return any(letter.encode(encoding, "ignore") for encoding in encodings)
 
 
-def _bare(part: str) -> str:
-    """In small letters, without accents or punctuation. Marks that spell a sound in other scripts stay."""
+def _base_letters(part: str) -> str:
+    """In lower case, without accents or punctuation. The vowel and voicing marks of other scripts stay."""
     letters = []
     for character in unicodedata.normalize("NFKD", part).casefold():
-        # Unicode does not decompose a letter with a stroke, but its name tells the plain letter.
+        # Unicode does not decompose a letter with a stroke, but the character's name gives the base letter.
         if plain := _MODIFIED_LETTER.match(unicodedata.name(character, "")):
             letters.append(plain[1].lower())
         elif not _ACCENT.match(character) and unicodedata.category(character)[0] not in "PZ":
@@ -210,22 +230,5 @@ def _bare(part: str) -> str:
     return "".join(letters)
 
 
-def display_name(name: str) -> str:
-    """`Doe^Jane` as `Doe, Jane`, and `Doe^Jane^^Dr.^Jr.` as `Doe, Dr. Jane Jr.`."""
-    group = next((group for group in name.split("=") if group), "")
-    family, given, middle, prefix, *suffix = [*group.split("^"), "", "", ""]
-    return ", ".join(filter(None, (family, " ".join(filter(None, (prefix, given, middle, *suffix))))))
-
-
-def name_holds(name: str, words: str) -> bool:
-    """Whether every one of the words is part of the name, in any letter case."""
-    return all(word in name.casefold() for word in re.split(r"[\s,^]+", tidy(words).casefold()))
-
-
 def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
-
-
-def issuers_agree(first: str, second: str) -> bool:
-    """Whether equal patient IDs from these issuers mean one patient. An unknown issuer may be any."""
-    return not first or not second or _folded(first) == _folded(second)

@@ -1,4 +1,4 @@
-"""Reading a fact's name and its value, and the parsers that belong to no other module."""
+"""Finding a fact by its name and parsing its text, with the parsers of IDs, choices and exposure values."""
 
 import re
 import unicodedata
@@ -14,11 +14,21 @@ from progeny_publish.model.facts import FACTS, NAME_PARSER, Facts
 from progeny_publish.model.kinds import Kind
 from progeny_publish.model.lazy_import import lazy_import
 from progeny_publish.model.picture import MAX_PAGES, Spacing
-from progeny_publish.model.values import dates, text
-from progeny_publish.model.values.dates import DateOrder
+from progeny_publish.model.values.dates import DateOrder, parse_moment
 from progeny_publish.model.values.names import display_name, issuers_agree, names_agree
 from progeny_publish.model.values.pixel_sizes import read_pixel_size
-from progeny_publish.model.values.text import key_of, number, quoted, whole_number
+from progeny_publish.model.values.text import (
+    choice,
+    filled_in,
+    key_of,
+    long_string,
+    long_text,
+    nearest,
+    number,
+    quoted,
+    short_string,
+    whole_number,
+)
 
 _SEXES = {"M": "M", "F": "F", "O": "O", "unknown": ""}
 _SEX_ALIASES = {
@@ -29,22 +39,33 @@ _SEX_ALIASES = {
 }
 _KIND_ALIASES = {alias: kind.value for kind in Kind for alias in kind.spec.aliases}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|NUM!|DIV/0!|NULL!|NV|#+)")
-_FACTS_BY_KEY = {
-    text.key_of(spelling): name for name, row in FACTS.items() for spelling in (name, *row.aliases)
+_FACTS_BY_KEY = {key_of(spelling): name for name, row in FACTS.items() for spelling in (name, *row.aliases)}
+_MIN_TYPO_SIMILARITY = 0.8
+
+_QUANTITY = re.compile(r"([0-9.,]+)(?:/([0-9]+))?\s*(.*)")
+_MILLISECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek"), 1000),
+    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1),
+    "us": 0.001,
 }
-_LIKENESS_OF_A_SLIP = 0.8
+_DECIGRAY = {"gy": 10, "dgy": 1, "cgy": 0.1, "mgy": 0.01, "ugy": 0.00001}
+_DECIGRAY_SQUARE_CENTIMETRES = {
+    dose + area: in_decigray * in_square_centimetres
+    for dose, in_decigray in _DECIGRAY.items()
+    for area, in_square_centimetres in (("cm2", 1), ("m2", 10_000))
+}
 
 
 def fact_named(name: str) -> str | None:
     """The fact that a key or a column heading stands for."""
-    return _FACTS_BY_KEY.get(text.key_of(name))
+    return _FACTS_BY_KEY.get(key_of(name))
 
 
 def fact_misspelt(name: str) -> str | None:
-    """The fact that an unknown name is much like."""
-    initial = text.key_of(name)[:1]
-    alike = text.nearest(name, (key for key in _FACTS_BY_KEY if key[0] == initial), _LIKENESS_OF_A_SLIP)
-    return alike and _FACTS_BY_KEY[alike]
+    """The fact that an unknown name is probably a misspelling of, if any."""
+    initial = key_of(name)[:1]
+    similar = nearest(name, (key for key in _FACTS_BY_KEY if key[0] == initial), _MIN_TYPO_SIMILARITY)
+    return similar and _FACTS_BY_KEY[similar]
 
 
 def parse_fact(
@@ -60,98 +81,10 @@ def parse_fact(
 
 
 @lru_cache(maxsize=4096)
-def _parse(fact: str, value: str, convention: tuple[object, ...], today: date | None = None) -> object:
-    """Cached, since a manifest repeats most values. `today` keeps a date's reading from outliving the day."""
-    if _SPREADSHEET_ERROR.fullmatch(value):
-        raise InputError(f"{text.quoted(value)} is a spreadsheet's error, not a value")
-    return lazy_import(FACTS[fact].parser)(value, *convention)
-
-
-@lru_cache(maxsize=4096)
 def doubt_about(fact: str, value: str) -> str:
-    """Words for a warning if this valid text could be meant otherwise than it is read, or else ""."""
+    """The text of a warning if this valid value has a second likely reading, or else ""."""
     doubt = FACTS[fact].doubt
     return str(lazy_import(doubt)(value)) if doubt else ""
-
-
-def long_identifier(value: str) -> str:
-    """An ID of up to 64 characters."""
-    return text.long_string(_identifier(value))
-
-
-def short_identifier(value: str) -> str:
-    """An ID of up to 16 characters."""
-    return text.short_string(_identifier(value))
-
-
-def _identifier(value: str) -> str:
-    """Refuses what spreadsheets and databases make of an ID: different people would become one patient."""
-    if re.fullmatch(r"\d([.,]\d+)?E\+\d\d?", value, re.IGNORECASE):
-        problem = (
-            "is a long number that a spreadsheet has rounded; format the column as text and enter it again"
-        )
-    elif re.fullmatch(r"[0-9]+[.,]0", value):
-        problem = "has been turned into a decimal number; export the column as text"
-    elif value.lower() in ("null", "nan", "none", "n/a", "<na>", "undefined", "true", "false", "-", "?"):
-        problem = "stands for no value; give the real one"
-    else:
-        return text.filled_in(value)
-    raise InputError(f"{text.quoted(value)} {problem}")
-
-
-def parse_sex(value: str) -> str:
-    """Patient's Sex, which is empty for "unknown"."""
-    return text.choice(value, _SEXES, _SEX_ALIASES)
-
-
-def parse_notation(value: str) -> Notation:
-    """A tooth notation, by its own name or that of the body that defines it."""
-    return text.choice(
-        value,
-        {item.value: item for item in Notation},
-        {"iso": "fdi", "ada": "universal", "zsigmondy": "palmer"},
-    )
-
-
-def parse_date_order(value: str) -> DateOrder:
-    """Whether the day or the month comes first."""
-    return text.choice(value, {item.value: item for item in DateOrder})
-
-
-def parse_kind(value: str) -> Kind:
-    """A kind of picture, by its name in the table of kinds."""
-    return text.choice(value, {item.value: item for item in Kind}, _KIND_ALIASES)
-
-
-def parse_side(value: str) -> Side:
-    """The patient's side, as a word or as a letter of Image Laterality."""
-    sides = {side.name.lower(): side for side in Side}
-    return text.choice(value, sides, {"r": "right", "l": "left", "b": "both", "midline": "both"})
-
-
-def parse_jaw(value: str) -> Jaw:
-    """A jaw, by its everyday or its anatomical name."""
-    return text.choice(value, {jaw.value: jaw for jaw in Jaw}, {"maxilla": "upper", "mandible": "lower"})
-
-
-def parse_study_date(value: str, order: DateOrder | None) -> date:
-    """A day that is not in the future. A time beside it is ignored."""
-    return dates.parse_moment(value, order).day
-
-
-def parse_page(value: str) -> int:
-    """A page of a file, counted from 1."""
-    return whole_number(value, 1, MAX_PAGES)
-
-
-def parse_pixel_spacing(value: str) -> Spacing | Literal["file"]:
-    """A pixel size, or "file" to trust the resolution that the file states."""
-    return "file" if value.lower() == "file" else read_pixel_size(value)
-
-
-def parse_path(value: str) -> Path:
-    """A path with either kind of slash. A relative one starts at the folder of the source that states it."""
-    return Path(text.long_text(value).replace("\\", "/"))
 
 
 def values_agree(fact: str, one: object, other: object) -> bool:
@@ -161,18 +94,69 @@ def values_agree(fact: str, one: object, other: object) -> bool:
     return issuers_agree(str(one), str(other)) if fact == "issuer" else one == other
 
 
-_QUANTITY = re.compile(r"([0-9.,]+)(?:/([0-9]+))?\s*(.*)")
-_MILLISECONDS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek"), 1000),
-    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1),
-    "us": 0.001,
-}
-_DECIGRAY = {"gy": 10, "dgy": 1, "cgy": 0.1, "mgy": 0.01, "ugy": 0.00001}
-_DECIGRAY_SQUARE_CENTIMETRES = {
-    dose + area: in_decigray * in_square_centimetres
-    for dose, in_decigray in _DECIGRAY.items()
-    for area, in_square_centimetres in (("cm2", 1), ("m2", 10_000))
-}
+def long_identifier(text: str) -> str:
+    """An ID of up to 64 characters."""
+    return long_string(_identifier(text))
+
+
+def short_identifier(text: str) -> str:
+    """An ID of up to 16 characters."""
+    return short_string(_identifier(text))
+
+
+def parse_sex(text: str) -> str:
+    """Patient's Sex, which is empty for "unknown"."""
+    return choice(text, _SEXES, _SEX_ALIASES)
+
+
+def parse_notation(text: str) -> Notation:
+    """A tooth notation, by its own name or that of the body that defines it."""
+    return choice(
+        text,
+        {item.value: item for item in Notation},
+        {"iso": "fdi", "ada": "universal", "zsigmondy": "palmer"},
+    )
+
+
+def parse_date_order(text: str) -> DateOrder:
+    """Whether the day or the month comes first."""
+    return choice(text, {item.value: item for item in DateOrder})
+
+
+def parse_kind(text: str) -> Kind:
+    """A kind of picture, by its name in the table of kinds."""
+    return choice(text, {item.value: item for item in Kind}, _KIND_ALIASES)
+
+
+def parse_side(text: str) -> Side:
+    """The patient's side, as a word or as a letter of Image Laterality."""
+    sides = {side.name.lower(): side for side in Side}
+    return choice(text, sides, {"r": "right", "l": "left", "b": "both", "midline": "both"})
+
+
+def parse_jaw(text: str) -> Jaw:
+    """A jaw, by its everyday or its anatomical name."""
+    return choice(text, {jaw.value: jaw for jaw in Jaw}, {"maxilla": "upper", "mandible": "lower"})
+
+
+def parse_study_date(text: str, order: DateOrder | None) -> date:
+    """A day that is not in the future. A time beside it is ignored."""
+    return parse_moment(text, order).day
+
+
+def parse_page(text: str) -> int:
+    """A page of a file, counted from 1."""
+    return whole_number(text, 1, MAX_PAGES)
+
+
+def parse_pixel_spacing(text: str) -> Spacing | Literal["file"]:
+    """A pixel size, or "file" to trust the resolution that the file states."""
+    return "file" if text.lower() == "file" else read_pixel_size(text)
+
+
+def parse_path(text: str) -> Path:
+    """A path with either kind of slash. The caller resolves a relative path against its source's folder."""
+    return Path(long_text(text).replace("\\", "/"))
 
 
 def parse_kvp(text: str) -> float:
@@ -196,11 +180,47 @@ def parse_dose_area_product(text: str) -> float:
     return _quantity(text, _DECIGRAY_SQUARE_CENTIMETRES, (0.001, 1000), "a dose area product", example)
 
 
+def describe_exposure(facts: Facts) -> list[str]:
+    """Each exposure fact that was given, with its unit."""
+    values = {
+        "kV": facts.kvp,
+        "mA": facts.tube_current,
+        "ms": facts.exposure_time,
+        "dGy cm2": facts.dose_area_product,
+    }
+    described = [f"{value:g} {unit}" for unit, value in values.items() if value]
+    return [*described, f"by {display_name(facts.operator)}"] if facts.operator else described
+
+
+@lru_cache(maxsize=4096)
+def _parse(fact: str, value: str, convention: tuple[object, ...], today: date | None = None) -> object:
+    """Cached, since a manifest repeats most values. `today` makes a cached date expire at midnight."""
+    if _SPREADSHEET_ERROR.fullmatch(value):
+        raise InputError(f"{quoted(value)} is a spreadsheet's error, not a value")
+    return lazy_import(FACTS[fact].parser)(value, *convention)
+
+
+def _identifier(text: str) -> str:
+    """Refuse an ID that a spreadsheet or database has mangled: different people would become one patient."""
+    if re.fullmatch(r"\d([.,]\d+)?E\+\d\d?", text, re.IGNORECASE):
+        problem = (
+            "is a long number that a spreadsheet has rounded; format the column as text and enter it again"
+        )
+    elif re.fullmatch(r"[0-9]+[.,]0", text):
+        problem = "has been turned into a decimal number; export the column as text"
+    elif text.lower() in ("null", "nan", "none", "n/a", "<na>", "undefined", "true", "false", "-", "?"):
+        problem = "stands for no value; give the real one"
+    else:
+        return filled_in(text)
+    raise InputError(f"{quoted(text)} {problem}")
+
+
 def _quantity(
     text: str, units: Mapping[str, float], bounds: tuple[float, float], what: str, example: str
 ) -> float:
+    """A number or fraction, times its unit's factor in `units`. The unit "" allows a bare number."""
     match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text[:64]).lower())
-    # This leaves "mgycm2" of "mGy·cm²", "mGy*cm^2" and "mGy x cm2".
+    # "mGy·cm²", "mGy*cm^2" and "mGy x cm2" all become "mgycm2".
     unit = (
         key_of(match[3].replace("\u03bc", "u")).replace("gyx", "gy")
         if match and "/" not in match[3]
@@ -218,21 +238,9 @@ def _quantity(
         raise InputError(
             f"{quoted(text)} is not possible as {what} in dentistry; check the number and its unit"
         )
-    # Read with a thousands separator instead, such a number would often be possible too.
+    # "1,200 ms" may mean 1.2 or 1200, so refuse it where both are within the bounds.
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", match[1]) and value * 1000 <= bounds[1]:
         raise InputError(
             f"{quoted(text)} may hold a thousands separator; write it without, or with fewer decimals"
         )
     return value
-
-
-def describe_exposure(facts: Facts) -> list[str]:
-    """Each exposure fact that was given, with its unit."""
-    values = {
-        "kV": facts.kvp,
-        "mA": facts.tube_current,
-        "ms": facts.exposure_time,
-        "dGy cm2": facts.dose_area_product,
-    }
-    described = [f"{value:g} {unit}" for unit, value in values.items() if value]
-    return [*described, f"by {display_name(facts.operator)}"] if facts.operator else described

@@ -1,4 +1,4 @@
-"""A pixel size as people type it: in millimetres, micrometres or dots per inch."""
+"""Pixel sizes: reading them in millimetres, micrometres or dpi, and judging whether they are plausible."""
 
 import re
 
@@ -12,7 +12,7 @@ _UNIT = re.compile(
     r"\s*(mm|millimet(?:er|re)s?|[u\u00b5\u03bc]m?|microns?|micromet(?:er|re)s?|[dp]pi)\b\.?"
     r"(?: ?/ ?(?:px|pixel))?"
 )
-_BY = re.compile(r"\s*[x\u00d7*]\s*")
+_TIMES_SIGN = re.compile(r"\s*[x\u00d7*]\s*")
 _COMMA_IN_A_NUMBER = re.compile(r"(\d+),(\d+)")
 
 
@@ -32,7 +32,7 @@ def read_pixel_size(text: str) -> Spacing:
 
 
 def pixel_size_doubt(text: str) -> str:
-    """What a reader should know about a pixel size that has a second reading, or else ""."""
+    """The text of a warning if the pixel size has a second likely reading, or else ""."""
     plain = _UNIT.sub("", text.lower()).strip()
     if plain == "file":
         return ""
@@ -46,58 +46,16 @@ def pixel_size_doubt(text: str) -> str:
     reading = f"{quoted(text)} was read as {values[0]:g} high and {values[1]:g} wide"
     if comma:
         return f"{reading}; if it is one number, write {plain.replace(',', '.')}"
-    return f"{reading}; if the width comes first, swap them" if _BY.search(plain) else ""
-
-
-def _values_and_unit(text: str) -> tuple[list[float], str]:
-    units = {_unit_named(name) for name in _UNIT.findall(text.lower())}
-    if len(units) > 1:
-        raise InputError(f"{quoted(text)} mixes units; give both sizes in the same one")
-    unit, plain = next(iter(units), "mm"), _UNIT.sub("", text.lower()).strip()
-    if re.search("[a-df-wyz]", plain):
-        raise InputError(
-            f"{quoted(text)} is not a number in a known unit; write it like 0.019 mm, 19 um or 600 dpi"
-        )
-    if unit == "dpi":
-        plain = re.sub(r"\b(\d)[,.](\d00)\b", r"\1\2", plain)  # This takes out a thousands separator.
-    if _BY.search(plain):
-        return [number(part) for part in _BY.split(plain)], unit
-    parts = plain.replace(" ", "").split(",")
-    # No pixel measures 0, so these are decimal commas.
-    if set(parts[::2]) == {"0"} and len(parts) in (2, 4):
-        return [number(f"0.{decimals}") for decimals in parts[1::2]], unit
-    if unit != "mm" and _has_decimal_comma(plain):
-        return [number(plain)], unit
-    return numbers(plain), unit
-
-
-def _unit_named(name: str) -> str:
-    if name.endswith("pi"):
-        return "dpi"
-    return "mm" if name == "mm" or name.startswith("milli") else "um"
-
-
-def _has_decimal_comma(plain: str) -> bool:
-    """Whether text such as 18,5 is one number.
-
-    It is, if as two sizes it would make pixels far from square. Nobody gives a size to three decimals, so
-    300,600 is two.
-    """
-    match = _COMMA_IN_A_NUMBER.fullmatch(plain[:32])
-    if not match:
-        return False
-    return match[2].startswith("0") or (
-        len(match[2]) < 3 and is_far_from_square(int(match[1]), int(match[2]))
-    )
+    return f"{reading}; if the width comes first, swap them" if _TIMES_SIGN.search(plain) else ""
 
 
 def is_far_from_square(height: float, width: float) -> bool:
-    """Whether one side of a pixel is over half as long again as the other."""
+    """Whether one side of a pixel is more than 1.5 times the other."""
     return max(height, width) > 1.5 * min(height, width) * (1 + 1e-9)
 
 
 def is_usual_pixel_size(spacing: Spacing, kind: Kind) -> bool:
-    """Whether a sensor, a plate or a film scan of this kind could have it."""
+    """Whether a sensor, a plate or a film scan of this kind could have this pixel size."""
     return all(0.005 <= size <= kind.spec.largest_pixel for size in spacing)
 
 
@@ -115,10 +73,52 @@ def size_in_millimetres(size: Size, spacing: Spacing) -> tuple[float, float]:
 
 
 def size_doubt(millimetres: tuple[float, float], kind: Kind) -> str:
-    """Words for a picture that is too large for its kind, which name the two likely causes."""
+    """The message for a picture that is too large for its kind, naming the two likely causes."""
     receptor = f"{kind} receptor" if kind.spec.projections else "intra-oral receptor"
     others = " or ".join(f"--kind {other}" for other in Kind if other.spec.projections and other is not kind)
     return (
         f"it measures {millimetres[0]:.0f} x {millimetres[1]:.0f} mm, which fits no {receptor}: either it is "
         f"another kind of picture ({others}), or its pixel size is wrong (--pixel-spacing)"
+    )
+
+
+def _values_and_unit(text: str) -> tuple[list[float], str]:
+    units = {_unit_named(name) for name in _UNIT.findall(text.lower())}
+    if len(units) > 1:
+        raise InputError(f"{quoted(text)} mixes units; give both sizes in the same one")
+    unit, plain = next(iter(units), "mm"), _UNIT.sub("", text.lower()).strip()
+    if re.search("[a-df-wyz]", plain):
+        raise InputError(
+            f"{quoted(text)} is not a number in a known unit; write it like 0.019 mm, 19 um or 600 dpi"
+        )
+    if unit == "dpi":
+        plain = re.sub(r"\b(\d)[,.](\d00)\b", r"\1\2", plain)  # Drop a thousands separator.
+    if _TIMES_SIGN.search(plain):
+        return [number(part) for part in _TIMES_SIGN.split(plain)], unit
+    parts = plain.replace(" ", "").split(",")
+    # No pixel measures 0, so "0,019" and "0,019,0,020" hold decimal commas.
+    if set(parts[::2]) == {"0"} and len(parts) in (2, 4):
+        return [number(f"0.{decimals}") for decimals in parts[1::2]], unit
+    if unit != "mm" and _has_decimal_comma(plain):
+        return [number(plain)], unit
+    return numbers(plain), unit
+
+
+def _unit_named(name: str) -> str:
+    if name.endswith("pi"):
+        return "dpi"
+    return "mm" if name == "mm" or name.startswith("milli") else "um"
+
+
+def _has_decimal_comma(plain: str) -> bool:
+    """Whether text such as 18,5 is one number with a decimal comma, rather than two sizes.
+
+    Two sizes would make the pixels far from square. Nobody gives micrometres or dpi to three decimals, so
+    300,600 is two sizes all the same.
+    """
+    match = _COMMA_IN_A_NUMBER.fullmatch(plain[:32])
+    if not match:
+        return False
+    return match[2].startswith("0") or (
+        len(match[2]) < 3 and is_far_from_square(int(match[1]), int(match[2]))
     )

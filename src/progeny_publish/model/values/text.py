@@ -1,4 +1,4 @@
-"""Users' text and numbers, checked against the DICOM value representation that will carry them."""
+"""Users' text: tidying it, quoting it in messages, and reading it as a choice, a number or a DICOM value."""
 
 import re
 import unicodedata
@@ -10,11 +10,12 @@ from progeny_publish.model.errors import InputError
 T = TypeVar("T")
 
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060"
-_JOINERS = "\u200c\u200d"  # They are part of ordinary spelling in Persian and in Indic scripts.
+_JOINERS = "\u200c\u200d"  # Invisible, but part of ordinary spelling in Persian and in Indic scripts.
 _PLAIN_SPACES = str.maketrans("\u00a0\u202f\u2009\u3000", "    ")
-# Normalising would replace the CJK compatibility ideographs, with which many names are officially written.
+# Unicode NFC would replace the CJK compatibility ideographs, in which many names are officially written.
 _COMPOSABLE = re.compile("[^\uf900-\ufaff\U0002f800-\U0002fa1f]+")
 _UID = re.compile(r"[012](\.(0|[1-9][0-9]*))+")
+_NUMBER = re.compile(r"[-+]?(\d{1,12}([.,]\d{0,24})?|[.,]\d{1,24})([eE][-+]?\d{1,2})?", re.ASCII)
 _BOOLEANS = {
     **dict.fromkeys(("true", "yes", "y", "1", "on", "x", "wahr", "vrai", "verdadero"), True),
     **dict.fromkeys(("false", "no", "n", "0", "off", "falsch", "faux", "falso"), False),
@@ -30,7 +31,7 @@ def tidy(text: str) -> str:
 
 
 def printable(text: str) -> str:
-    """Spell out every character that could steer a terminal or forge a line."""
+    """Escape every character that could control a terminal or forge a line of output."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() or c in _JOINERS else ascii(c)[1:-1] for c in text)
@@ -47,7 +48,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def key_of(name: str) -> str:
-    """What `patient-id`, `patient_id`, `PatientID` and `Patient ID` have in common."""
+    """The key for comparing names: `patient-id`, `PatientID` and `Patient ID` all give `patientid`."""
     return "".join(filter(str.isalnum, name.casefold()))
 
 
@@ -56,12 +57,12 @@ def words_of(name: str) -> set[str]:
     return {word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+", name)}
 
 
-def nearest(name: str, known: Iterable[str], likeness: float = 0.0) -> str | None:
-    """The known name most like this one, if it is at least that alike (0 to 1)."""
+def nearest(name: str, known: Iterable[str], min_similarity: float = 0.0) -> str | None:
+    """The known name most similar to `name`, or None if none reaches `min_similarity` (0 to 1)."""
     from difflib import get_close_matches
 
     by_key = {key_of(candidate): candidate for candidate in known}
-    matches = get_close_matches(key_of(name)[:64], by_key, n=1, cutoff=likeness)
+    matches = get_close_matches(key_of(name)[:64], by_key, n=1, cutoff=min_similarity)
     return by_key[matches[0]] if matches else None
 
 
@@ -97,19 +98,19 @@ def checked_text(text: str, limit: int, *, paragraphs: bool = False) -> str:
     return text
 
 
-def short_string(text: str) -> str:
-    """A value for the VR SH."""
-    return checked_text(text, 16)
-
-
 def filled_in(value: str) -> str:
-    """The value, unless it is a program link's placeholder, such as [PatNum]."""
+    """The value. Raises InputError for a placeholder that practice software left, such as [PatNum]."""
     if re.fullmatch(r"\[[A-Za-z_]+\]", value):
         raise InputError(
             f"{quoted(value)} is a placeholder that was not filled in; "
             "select the patient in your practice software first"
         )
     return value
+
+
+def short_string(text: str) -> str:
+    """A value for the VR SH."""
+    return checked_text(text, 16)
 
 
 def long_string(text: str) -> str:
@@ -161,11 +162,8 @@ def fits_latin1(text: str) -> bool:
     return text.isascii() or max(text) <= "\xff"
 
 
-_NUMBER = re.compile(r"[-+]?(\d{1,12}([.,]\d{0,24})?|[.,]\d{1,24})([eE][-+]?\d{1,2})?", re.ASCII)
-
-
 def number(text: str) -> float:
-    """One number. Raises InputError for any other text."""
+    """One number, with a decimal point or comma. Raises InputError for any other text."""
     plain = unicodedata.normalize("NFKC", text[:64]).strip().replace("\u2212", "-")
     if not _NUMBER.fullmatch(plain):
         raise InputError(f"{quoted(text)} is not a number")
@@ -173,7 +171,7 @@ def number(text: str) -> float:
 
 
 def numbers(text: str) -> list[float]:
-    """A list. Commas part its values, unless semicolons or backslashes do."""
+    """A list, separated by semicolons or backslashes if there are any, else by commas or spaces."""
     separator = r"[;\\]" if re.search(r"[;\\]", text) else r"\s*,\s*|\s+"
     return [number(part) for part in re.split(separator, text)]
 

@@ -1,8 +1,8 @@
 """Moving a picture out of a hot folder with its sidecars and marks, all together or not at all.
 
-Several files cannot be renamed in one step. So the move is first written down in a hidden file, and the
-picture goes last. If the picture has not left, `undo_unfinished_move` brings back whatever has, be it after
-an error or after a kill. No file of the user's is deleted or overwritten.
+Several files cannot be renamed in one step. So the move is first recorded in a hidden file, and the picture
+goes last. If an error or a kill leaves the picture behind, `undo_unfinished_move` brings the other files
+back. No file of the user's is deleted or overwritten.
 """
 
 import json
@@ -23,43 +23,45 @@ from progeny_publish.model.values.parsers import parse_path
 from progeny_publish.pictures.formats import looks_like_picture
 
 SENT, FAILED = "sent", "failed"
-_REASON = ".reason.txt"
-_RECORD = ".moving.json"
+_REASON_SUFFIX = ".reason.txt"
+_RECORD_NAME = ".moving.json"
 
 
 class _Move(NamedTuple):
-    """One picture's way out. Its files are given by their names, so that the folder itself may be moved."""
+    """The record of one move, saved as JSON. Paths are relative, so that the hot folder can be relocated."""
 
-    subfolder: str  # The picture lies here, within the hot folder.
+    subfolder: str  # The picture's folder, relative to the hot folder.
     failed: bool
     picture: str
     new_name: str
-    stamp: tuple[int, int]
-    renamed: dict[str, str]  # These sidecars and marks leave, and get these names.
-    copied: dict[str, str]  # These stay as well, since another picture needs them.
-    shelf: str = ""  # It is a numbered folder in sent/ or failed/, in which the subfolder starts afresh.
+    stamp: tuple[int, int]  # The picture's `Stamp`, which tells it from a later file of the same name.
+    renamed: dict[str, str]  # The old and new names of the sidecars and marks that move.
+    copied: dict[str, str]  # The same for those that are copied, since another picture needs them.
+    shelf: str = (
+        ""  # A folder such as repeat-2, between sent/ or failed/ and the subfolder, to avoid a clash.
+    )
 
     def folders(self, hot_folder: Path) -> tuple[Path, Path]:
-        return hot_folder / self.subfolder, hot_folder / (
-            FAILED if self.failed else SENT
-        ) / self.shelf / self.subfolder
+        """The folder that the files leave, and the folder that they go to."""
+        destination = hot_folder / (FAILED if self.failed else SENT)
+        return hot_folder / self.subfolder, destination / self.shelf / self.subfolder
 
 
 def move_out(folder: Path, picture: Path, reasons: list[str], *, keep_name: bool = False) -> None:
     """Move a picture with its sidecars and marks to sent/, or to failed/ if there are reasons.
 
-    The reasons are written beside it. `keep_name` is for a name that holds facts, which a number would
-    change. Raises OSError, and then the picture has not moved.
+    The reasons go into a text file beside the picture. A name that is taken gets a number, unless `keep_name`
+    says that the name holds facts. Raises OSError, and then the picture has not moved.
     """
     undo_unfinished_move(folder)
     move = _plan(folder, picture, failed=bool(reasons), keep_name=keep_name)
     source, target = move.folders(folder)
     target.mkdir(parents=True, exist_ok=True)
-    with whole_file(folder / _RECORD) as record:
+    with whole_file(folder / _RECORD_NAME) as record:
         record.write(json.dumps(move._asdict()).encode())
     try:
         if reasons:
-            with (target / (move.new_name + _REASON)).open(
+            with (target / (move.new_name + _REASON_SUFFIX)).open(
                 "x", encoding="utf-8", errors="backslashreplace"
             ) as note:
                 note.writelines(f"{line}\n" for line in reasons)
@@ -69,7 +71,7 @@ def move_out(folder: Path, picture: Path, reasons: list[str], *, keep_name: bool
             (source / name).rename(target / new_name)
         picture.rename(target / move.new_name)
     finally:
-        with suppress(OSError):  # The record then stays, and the next look at the folder tries again.
+        with suppress(OSError):  # If undoing fails, the record stays and the next scan tries again.
             undo_unfinished_move(folder)
 
 
@@ -78,7 +80,7 @@ def undo_unfinished_move(folder: Path) -> None:
 
     Raises OSError if that fails. No picture of the folder may be published until it has succeeded.
     """
-    move = _recorded_move(folder / _RECORD)
+    move = _recorded_move(folder / _RECORD_NAME)
     if not move:
         return
     source, target = move.folders(folder)
@@ -89,10 +91,10 @@ def undo_unfinished_move(folder: Path) -> None:
         for name, new_name in move.renamed.items():
             if os.path.lexists(target / new_name) and not os.path.lexists(source / name):
                 (target / new_name).rename(source / name)
-        for made in (*move.copied.values(), move.new_name + _REASON):
+        for made in (*move.copied.values(), move.new_name + _REASON_SUFFIX):
             if os.path.lexists(target / made):
                 (target / made).unlink()
-    (folder / _RECORD).unlink()
+    (folder / _RECORD_NAME).unlink()
 
 
 def _recorded_move(record: Path) -> _Move | None:
@@ -114,7 +116,7 @@ def _recorded_move(record: Path) -> _Move | None:
 
 
 def _plan(folder: Path, picture: Path, *, failed: bool, keep_name: bool) -> _Move:
-    """Where a name that must be kept is taken, the files go to a numbered folder instead."""
+    """Choose the new names. If a name that must be kept is taken, the files go to a numbered folder."""
     subfolder = picture.parent.relative_to(folder)
     sidecars = sidecars_of(picture)
     marks = {file for file in map(_marks_named_by, sidecars) if file and file.parent == picture.parent}
@@ -139,19 +141,19 @@ def _plan(folder: Path, picture: Path, *, failed: bool, keep_name: bool) -> _Mov
         copied={
             file.name: name
             for file, name in new_names.items()
-            if file in shared and not (file in marks and name != file.name)  # Its copy is there already.
+            if file in shared and not (file in marks and name != file.name)  # Already copied.
         },
         shelf=shelf,
     )
 
 
 def _new_names(picture: Path, sidecars: list[Path], marks: set[Path], target: Path) -> dict[Path, str] | None:
-    """A free name in the target for each file, or None if a sidecar would then name other marks."""
+    """A free name in `target` for each file, or None if a different marks file there has the same name."""
     if any(os.path.lexists(target / file.name) and not _is_copy(target / file.name, file) for file in marks):
         return None
     endings = {file: file.name.removeprefix(picture.stem) for file in (picture, *sidecars)}
     # The stem must be free for a sidecar too, or this picture would take on an earlier one's facts.
-    needed = (*endings.values(), ".json", f"{picture.suffix}.json", picture.suffix + _REASON)
+    needed = (*endings.values(), ".json", f"{picture.suffix}.json", picture.suffix + _REASON_SUFFIX)
     taken = {file.name for file in marks}
 
     def is_free(name: str) -> bool:
@@ -181,7 +183,7 @@ def _numbered(name: str, pattern: str) -> Iterator[str]:
 
 
 def _marks_named_by(sidecar: Path) -> Path | None:
-    """The marks file that a sidecar names. Left behind, it would mark a later picture."""
+    """The marks file that a sidecar names. If left behind, that file would be applied to a later picture."""
     with suppress(InputError):
         marks = sidecar.parent / parse_path(read_sidecar(sidecar)[0].values.get("marks", ""))
         if os.path.isfile(marks):
