@@ -36,7 +36,7 @@ def values_of(dataset: Dataset, keyword: str) -> list[Any]:
         if encodings:
             key = (encodings,) if isinstance(encodings, str) else tuple(encodings)
             return list(_converted(tag, raw.VR, raw.value, raw.is_little_endian, key))
-    return _values(dataset[tag])
+    return element_values(dataset[tag])
 
 
 def value_of(dataset: Dataset, keyword: str) -> Any:
@@ -61,10 +61,11 @@ def _converted(
 ) -> tuple[Any, ...]:
     """Converting takes most of the time in reading a header, and one device's files share most values."""
     raw = RawDataElement(tag, vr, len(value or b""), value, 0, vr is None, is_little_endian)
-    return tuple(_values(convert_raw_data_element(raw, encoding=list(encodings))))
+    return tuple(element_values(convert_raw_data_element(raw, encoding=list(encodings))))
 
 
-def _values(element: DataElement) -> list[Any]:
+def element_values(element: DataElement) -> list[Any]:
+    """An element's values as a list."""
     if element.is_empty:
         return []
     return list(element.value) if element.VR == "SQ" or element.VM > 1 else [element.value]

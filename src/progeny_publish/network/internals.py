@@ -28,8 +28,7 @@ from progeny_publish.model.errors import PublishError
 from progeny_publish.model.timeout import TICK
 from progeny_publish.network.link import Link, LinkError
 from progeny_publish.network.negotiation import reduced_acceptance, reduced_request
-from progeny_publish.objects.elements import padded
-from progeny_publish.objects.encoding import IMPLICIT_HEADER
+from progeny_publish.objects.elements import IMPLICIT_HEADER, padded
 
 MAX_PDU = 16384
 _LARGEST_RECEIVED = 1024**2  # This is generous, so that a peer may ignore our maximum.

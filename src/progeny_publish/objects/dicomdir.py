@@ -4,23 +4,31 @@ pydicom's `FileSet` is not used. It copies every instance, its time grows faster
 it refuses an instance whose Type 2 attributes are empty.
 """
 
+import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from io import BytesIO
 from typing import NamedTuple
 
-from pydicom import Dataset, dcmwrite
-from pydicom.filewriter import write_dataset
+from pydicom import Dataset
 from pydicom.uid import MediaStorageDirectoryStorage, generate_uid
 
 from progeny_publish.model.config import LATIN_1
 from progeny_publish.model.job import Job
 from progeny_publish.objects import directory_records
-from progeny_publish.objects.elements import Attributes, add_file_meta, item, smallest_character_set
-from progeny_publish.objects.encoding import IMPLICIT_HEADER, LONG_HEADER, framed_item, little_endian_buffer
+from progeny_publish.objects.elements import (
+    IMPLICIT_HEADER,
+    Attributes,
+    add_file_meta,
+    item,
+    little_endian_bytes,
+    smallest_character_set,
+)
+from progeny_publish.objects.files import encoded
 
 _FILE_SET_ID = "DENTAL"
 _IN_USE = 0xFFFF
+_SEQUENCE_HEADER = struct.Struct("<HH2s2xL")  # Group, element, VR and length (PS3.5 table 7.1-1).
+_DIRECTORY_RECORD_SEQUENCE, _ITEM = (0x0004, 0x1220), (0xFFFE, 0xE000)
 
 
 @dataclass(slots=True)
@@ -59,7 +67,7 @@ class Directory:
         file_set_uid = generate_uid(prefix=None)
         records = list(_depth_first(self._patients))
         # An offset takes four bytes whatever its value, so every length is known before any offset is.
-        start = len(_header(file_set_uid, 0, 0)) + LONG_HEADER.size
+        start = len(_header(file_set_uid, 0, 0)) + _SEQUENCE_HEADER.size
         overhead = IMPLICIT_HEADER.size + len(_links(None, None))
         end = start
         for record, _ in records:
@@ -69,11 +77,11 @@ class Directory:
         patients = list(self._patients.values())
         parts = [
             _header(file_set_uid, patients[0].offset, patients[-1].offset),
-            LONG_HEADER.pack(0x0004, 0x1220, b"SQ", end - start),
+            _SEQUENCE_HEADER.pack(*_DIRECTORY_RECORD_SEQUENCE, b"SQ", end - start),
         ]
         for record, next_sibling in records:
             content = _links(next_sibling, next(iter(record.children.values()), None)) + record.keys
-            parts.append(framed_item(content))
+            parts.append(IMPLICIT_HEADER.pack(*_ITEM, len(content)) + content)
         return b"".join(parts)
 
 
@@ -84,7 +92,7 @@ def _child(siblings: dict[str, _Record], identifier: str, keys: Attributes) -> _
         character_set = smallest_character_set(record)
         if character_set != LATIN_1 or not all(str(value).isascii() for value in keys.values()):
             record.SpecificCharacterSet = character_set
-        siblings[identifier] = _Record(_explicit_little_endian(record))
+        siblings[identifier] = _Record(little_endian_bytes(record))
     return siblings[identifier]
 
 
@@ -110,9 +118,7 @@ def _header(file_set_uid: str, first_offset: int, last_offset: int) -> bytes:
     add_file_meta(dataset)
     # This IOD has no SOP Common module, so only the meta information names the class and the instance.
     del dataset.SOPClassUID, dataset.SOPInstanceUID
-    buffer = BytesIO()
-    dcmwrite(buffer, dataset, enforce_file_format=True)
-    return buffer.getvalue()
+    return encoded(dataset)
 
 
 def _links(next_sibling: _Record | None, first_child: _Record | None) -> bytes:
@@ -122,10 +128,4 @@ def _links(next_sibling: _Record | None, first_child: _Record | None) -> bytes:
         "RecordInUseFlag": _IN_USE,
         "OffsetOfReferencedLowerLevelDirectoryEntity": first_child.offset if first_child else 0,
     }
-    return _explicit_little_endian(item(links))
-
-
-def _explicit_little_endian(dataset: Dataset) -> bytes:
-    buffer = little_endian_buffer(is_implicit=False)
-    write_dataset(buffer, dataset)
-    return buffer.getvalue()
+    return little_endian_bytes(item(links))

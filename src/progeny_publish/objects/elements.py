@@ -1,21 +1,27 @@
-"""Turning plain values into pydicom datasets, in the smallest character set that holds them."""
+"""Turning plain values into pydicom datasets and bytes, in the smallest character set that holds them."""
 
-from collections.abc import Iterable, Iterator
+import struct
+from datetime import date, time
 from typing import Any
 
 from pydicom import Dataset, FileMetaDataset
+from pydicom.charset import convert_encodings
 from pydicom.datadict import keyword_dict
+from pydicom.filebase import DicomBytesIO
+from pydicom.filewriter import write_dataset
 from pydicom.uid import ExplicitVRLittleEndian
-from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR
+from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR, PersonName
 
+from progeny_publish.dicom.attributes import element_values
 from progeny_publish.model.config import LATIN_1, UTF_8
 from progeny_publish.model.dental.teeth import Code
 from progeny_publish.model.values.text import fits_latin1
 from progeny_publish.model.version import IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION_NAME
-from progeny_publish.objects.encoding import as_dicom_value, raw_dataset
 
 Attributes = dict[str, Any]
 """Values by DICOM keyword. "" and [] are written empty; None leaves the attribute out."""
+
+IMPLICIT_HEADER = struct.Struct("<HHL")  # Group, element and length. Items have it in Explicit VR too.
 
 
 def item(attributes: Attributes) -> Dataset:
@@ -25,25 +31,31 @@ def item(attributes: Attributes) -> Dataset:
         if keyword not in keyword_dict:  # pydicom would only warn of a misspelt keyword.
             raise KeyError(keyword)
         if value is not None:
-            setattr(dataset, keyword, _written(keyword, value))
+            setattr(dataset, keyword, _dicom_value(keyword, value))
     return dataset
 
 
 def instance(*modules: Attributes) -> Dataset:
     """An object from its modules. A later module specialises an earlier one, as in PS3.3."""
-    attributes = {keyword: value for module in modules for keyword, value in module.items()}
-    dataset = raw_dataset(attributes, _character_set_for(_texts(attributes)))
+    dataset = item({keyword: value for module in modules for keyword, value in module.items()})
+    dataset.SpecificCharacterSet = smallest_character_set(dataset)
+    _set_name_encodings(dataset)
+    if "PixelData" in dataset:  # pydicom would leave the VR as "OB or OW" until it writes the dataset.
+        dataset["PixelData"].VR = "OW" if dataset.BitsAllocated > 8 else "OB"
     add_file_meta(dataset)
     return dataset
 
 
-def _texts(value: object) -> Iterator[str]:
-    """Every value but bytes as text, at any depth."""
-    if isinstance(value, dict | list):
-        for each in value.values() if isinstance(value, dict) else value:
-            yield from _texts(each)
-    elif not isinstance(value, bytes):
-        yield str(value)
+def _set_name_encodings(dataset: Dataset) -> None:
+    """Tell each person name the dataset's character set, as reading a file would.
+
+    Otherwise `Dataset.decode` turns letters outside Latin-1 into question marks, and a name that was written
+    once keeps those bytes in any other character set.
+    """
+    encodings = convert_encodings(dataset.SpecificCharacterSet)
+    for element in dataset.iterall():
+        if element.VR == "PN" and not element.is_empty:
+            element.value = [PersonName(str(name), encodings) for name in element_values(element)]
 
 
 def add_file_meta(dataset: Dataset) -> None:
@@ -61,10 +73,12 @@ def add_file_meta(dataset: Dataset) -> None:
     )
 
 
-def _written(keyword: str, value: Any) -> Any:
+def _dicom_value(keyword: str, value: Any) -> Any:
     if keyword.endswith("Sequence"):
         return [item(attributes) for attributes in value]
-    return as_dicom_value(value)
+    if isinstance(value, date):
+        return f"{value:%Y%m%d}"
+    return f"{value:%H%M%S}" if isinstance(value, time) else value
 
 
 def decimals(*values: float) -> list[str]:
@@ -93,12 +107,8 @@ def smallest_character_set(dataset: Dataset) -> str:
         str(value)
         for element in dataset.iterall()
         if element.VR in CUSTOMIZABLE_CHARSET_VR
-        for value in (element.value if element.VM > 1 else [element.value])
+        for value in element_values(element)
     )
-    return _character_set_for(texts)
-
-
-def _character_set_for(texts: Iterable[str]) -> str:
     return LATIN_1 if all(map(fits_latin1, texts)) else UTF_8
 
 
@@ -110,3 +120,11 @@ def restrict_to_latin1(dataset: Dataset) -> bool:
             return False
         dataset.SpecificCharacterSet = LATIN_1
     return True
+
+
+def little_endian_bytes(dataset: Dataset, *, is_implicit: bool = False) -> bytes:
+    """The dataset in Explicit or Implicit VR Little Endian, without file meta information."""
+    buffer = DicomBytesIO()
+    buffer.is_implicit_VR, buffer.is_little_endian = is_implicit, True
+    write_dataset(buffer, dataset)
+    return buffer.getvalue()

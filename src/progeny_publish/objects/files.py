@@ -6,14 +6,12 @@ from io import BytesIO
 from pathlib import Path
 
 from pydicom import Dataset, dcmread, dcmwrite
-from pydicom.filewriter import write_dataset
 
 from progeny_publish.dicom.attributes import PIXEL_DATA
 from progeny_publish.model.errors import PictureError, PublishError, reason
 from progeny_publish.model.files import whole_file
 from progeny_publish.model.notes import remark
-from progeny_publish.objects.elements import add_file_meta
-from progeny_publish.objects.encoding import explicit_parts, holds_explicit_bytes, little_endian_buffer
+from progeny_publish.objects.elements import add_file_meta, little_endian_bytes
 
 GOES_AS_IT_IS = remark("already valid, so it goes as it is")
 
@@ -36,24 +34,16 @@ def write(dataset: Dataset, folder: Path) -> Path:
 def data_set_parts(dataset: Dataset, *, is_implicit: bool) -> list[bytes | memoryview]:
     """The dataset in Little Endian, in parts, so that its pixels need no copying. Raises PictureError."""
     with _naming_damage():
-        if holds_explicit_bytes(dataset) and not is_implicit:
-            return [*explicit_parts(dataset)]
-        return _parts_by_pydicom(dataset, is_implicit=is_implicit)
-
-
-def _parts_by_pydicom(dataset: Dataset, *, is_implicit: bool) -> list[bytes | memoryview]:
-    buffer = little_endian_buffer(is_implicit=is_implicit)
-    element = dataset[PIXEL_DATA] if max(dataset.keys()) == PIXEL_DATA else None
-    if element is None or element.VR not in ("OB", "OW") or len(element.value) % 2:
-        write_dataset(buffer, dataset)
-        return [buffer.getvalue()]
-    pixels, element.value = element.value, b""
-    try:
-        write_dataset(buffer, dataset)
-    finally:
-        element.value = pixels
-    # The last four bytes are the length of the empty value.
-    return [buffer.getvalue()[:-4] + len(pixels).to_bytes(4, "little"), pixels]
+        last = dataset[PIXEL_DATA] if max(dataset.keys()) == PIXEL_DATA else None
+        if last is None or last.VR not in ("OB", "OW") or len(last.value) % 2:
+            return [little_endian_bytes(dataset, is_implicit=is_implicit)]
+        pixels, last.value = last.value, b""
+        try:
+            header = little_endian_bytes(dataset, is_implicit=is_implicit)
+        finally:
+            last.value = pixels
+        # The header ends with the length of the empty Pixel Data, which the real length replaces.
+        return [header[:-4] + len(pixels).to_bytes(4, "little"), pixels]
 
 
 def as_it_is(data: bytes, encoding: str = "") -> Dataset:

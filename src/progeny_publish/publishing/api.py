@@ -91,7 +91,6 @@ def build_dataset(
 ) -> "Dataset":
     """The image that `publish` would send for this file. Raises InputError or PictureError."""
     from progeny_publish.objects.build import build_objects
-    from progeny_publish.objects.encoding import forget_bytes
 
     planner = Planner(Settings(configure(config, lambda note: None), Pacs(), dry_run=True, no_query=True))
     job, *others = steps_of(planner.check([Entry(Path(file), (_source(facts),))]))
@@ -99,10 +98,7 @@ def build_dataset(
         raise PictureError(f"{file}: {job.message}")
     if others:
         raise InputError(f"{file} has several pages; choose one with the fact 'page'")
-    image = build_objects(job, load_picture(job))[Role.IMAGE]
-    if not job.as_is:
-        forget_bytes(image)
-    return image
+    return build_objects(job, load_picture(job))[Role.IMAGE]
 
 
 def _warn(note: Note) -> None:

@@ -1,4 +1,4 @@
-"""An object that is put together from remembered values has the bytes that pydicom would write."""
+"""An object that is built from plain values, and sent in parts, has the bytes that pydicom would write."""
 
 import random
 from datetime import date, time
@@ -10,12 +10,11 @@ from pydicom.filewriter import write_dataset
 from pydicom.valuerep import PersonName
 
 from progeny_publish import build_dataset
-from progeny_publish.objects.elements import instance
+from progeny_publish.objects.elements import instance, restrict_to_latin1
 from progeny_publish.objects.files import data_set_parts
 
 from support.pictures import FACTS, picture
 
-# The pools are small, so that most values have been met before, also in another character set.
 TEXTS = ["", "a", "ab", "1", "Zo\u00eb", "\u00e9\u00e8", "\u0418\u0432\u0430\u043d"]
 VALUES = {
     "PatientID": TEXTS,
@@ -70,8 +69,6 @@ def test_the_bytes_are_those_that_pydicom_writes(is_implicit):
         expected.SpecificCharacterSet = "ISO_IR 100" if max(str(attributes)) <= "\xff" else "ISO_IR 192"
 
         dataset = instance(attributes)
-        for tag in chance.sample([*dataset.keys()], 3):
-            dataset.get(tag)  # Reading an attribute makes pydicom convert it.
         assert b"".join(data_set_parts(dataset, is_implicit=is_implicit)) == written(expected, is_implicit)
 
 
@@ -99,9 +96,18 @@ def test_a_misspelt_keyword_is_an_error():
 
 def test_a_built_dataset_can_be_saved_in_another_character_set():
     built = build_dataset(picture(), FACTS | {"patient-name": "\u0418\u0432\u0430\u043d^"})
+    assert "\u0418\u0432\u0430\u043d".encode() in written(built, is_implicit=False)
     copy = Dataset(built)
     copy.SpecificCharacterSet = "ISO_IR 144"
     assert "\u0418\u0432\u0430\u043d".encode("iso8859_5") in written(copy, is_implicit=False)
+
+
+@pytest.mark.parametrize("names", [["\u0418\u0432\u0430\u043d^"], ["R\u00f8^K", "\u5c71\u7530^"]])
+def test_a_name_outside_latin1_is_never_made_to_fit(names):
+    nested = {"SourceImageSequence": [{"OperatorsName": names}]}
+    dataset = instance({"SOPClassUID": "1.2", "SOPInstanceUID": "1.2.3"}, nested)
+    assert not restrict_to_latin1(dataset)
+    assert "\\".join(names).encode() in written(dataset, is_implicit=False)
 
 
 def test_text_of_any_type_decides_the_character_set():
