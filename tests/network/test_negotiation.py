@@ -15,7 +15,7 @@ from progeny_publish.model.timeout import Timeout
 from progeny_publish.network import worklist
 from progeny_publish.network.association import CallingAE
 from progeny_publish.network.commitment import Transaction
-from progeny_publish.network.receiver import receiving
+from progeny_publish.network.listener import receiving
 from progeny_publish.network.store import store
 
 from support import peer, servers

@@ -17,7 +17,7 @@ from progeny_publish.model.entries import Source
 from progeny_publish.model.errors import DeclinedError, InputError, reason
 from progeny_publish.model.facts import Section
 from progeny_publish.model.outcome import Outcome
-from progeny_publish.network.receiver import receiving
+from progeny_publish.network.listener import receiving
 from progeny_publish.publishing.demo_visit import write_demo_visit
 from progeny_publish.publishing.destinations.pacs import Pacs
 from progeny_publish.publishing.flow import FrontEnd, run_flow

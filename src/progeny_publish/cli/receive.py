@@ -12,7 +12,7 @@ from progeny_publish.model.config import Server
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.facts import Section
 from progeny_publish.model.timeout import Timeout
-from progeny_publish.network.receiver import receiving
+from progeny_publish.network.listener import receiving
 
 
 @click.command(cls=options.SectionedCommand)

@@ -19,7 +19,7 @@ from progeny_publish.network.commitment import Transaction
 from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import InlineAssociation
 from progeny_publish.network.link import LinkError, resolve
-from progeny_publish.network.query import querying
+from progeny_publish.network.query_retrieve import querying
 
 _XRAY = uid.UID(DEFAULT_KIND.spec.sop_class)
 _OPTIONS_BY_SOP_CLASS = {

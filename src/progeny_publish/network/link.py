@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 from progeny_publish.model.config import Server
 from progeny_publish.model.errors import NetworkError, UnreachableError, reason
 from progeny_publish.model.timeout import TICK, Timeout
-from progeny_publish.network import certificates, tls
+from progeny_publish.network import tls
 
 T = TypeVar("T")
 
@@ -95,7 +95,7 @@ class Link:
             self._retry(secured.do_handshake, selectors.EVENT_READ, self._timeout.seconds)
         except (SilenceError, ClosedError) as error:
             raise LinkError(f"{error} during the TLS handshake: {tls.PERHAPS_PLAIN}") from error
-        if self._server and (mismatch := certificates.name_mismatch(secured, self._server)):
+        if self._server and (mismatch := tls.name_mismatch(secured, self._server)):
             raise LinkError(mismatch)
 
     def write(self, *parts: bytes | memoryview) -> None:

@@ -1,16 +1,23 @@
-"""TLS contexts, and TLS failures in plain words."""
+"""TLS: contexts, the check of a server's name against its certificate, and failures in plain words."""
 
+import base64
+import ipaddress
+import re
 import ssl
+from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from progeny_publish.model.config import Server, Tls
-from progeny_publish.model.errors import ConfigError, reason
+from progeny_publish.model.config import Server, Tls, parse_host
+from progeny_publish.model.errors import ConfigError, InputError, reason
+from progeny_publish.model.values.text import quoted
 
 # These are OpenSSL's X509_V_ERR_ codes.
 _NOT_YET_VALID, _EXPIRED = 9, 10
 _SELF_SIGNED = 18
 _UNTRUSTED = (2, 19, 20, 21, 27)
+_PEM_CERTIFICATE = re.compile(rb"-----BEGIN CERTIFICATE-----(.*?)-----END CERTIFICATE-----", re.DOTALL)
+_MOST_NAMES_SHOWN = 5
 PERHAPS_PLAIN = 'its port seems to speak plain DICOM; ask for the TLS port, or set TLS="false"'
 PERHAPS_TLS = 'if its port expects TLS, set TLS="true" in PACS.xml'
 
@@ -102,3 +109,78 @@ def _unverified(error: ssl.SSLCertVerificationError, ca: Path | None) -> str:
     if error.verify_code in _UNTRUSTED:
         return "has a TLS certificate that is not trusted: set CA in PACS.xml to its issuer's certificate"
     return f"has a TLS certificate that cannot be verified ({error.verify_message}): tell its administrator"
+
+
+def name_mismatch(connection: ssl.SSLSocket, server: Server) -> str:
+    """Why the peer's certificate is not this server's, as the rest of a sentence, or "" if it is.
+
+    Call it after a handshake that has verified the certificate's chain, and before anything is sent.
+    OpenSSL could check the name, but does not say which names a refused certificate has, so we could give no
+    useful advice. OpenSSL also refuses an IP address as the common name, which many archives have.
+    """
+    certificate: dict[str, Any] = connection.getpeercert() or {}
+    alternatives = certificate.get("subjectAltName", ())
+    dns_names = [name for kind, name in alternatives if kind == "DNS"]
+    addresses = [name.strip() for kind, name in alternatives if kind == "IP Address"]
+    subject = [attribute for part in certificate.get("subject", ()) for attribute in part]
+    common_names = [name for kind, name in subject if kind == "commonName"]
+
+    # The common name gives way to a DNS name (RFC 6125 6.4.4), and for an address to any alternative name.
+    if _address(server.host):
+        names = [*addresses, *dns_names] or common_names
+        fits = any(_address(name) == _address(server.host) for name in names)
+    else:
+        names = [*(dns_names or common_names), *addresses]
+        fits = any(_name_matches(name, server.host) for name in names)
+    if fits:
+        return ""
+    if dns_names or addresses:
+        return _advice(server.host, names, has_alternatives=True)
+    if server.tls and server.tls.ca and connection.getpeercert(binary_form=True) in _held_in(server.tls.ca):
+        return (
+            ""  # The administrator has named this very certificate, which identifies it better than a name.
+        )
+    return _advice(server.host, names, has_alternatives=False)
+
+
+def _advice(host: str, names: list[str], *, has_alternatives: bool) -> str:
+    shown = ", ".join(map(quoted, names[:_MOST_NAMES_SHOWN])) or "no name"
+    problem = f"has a TLS certificate for another name than {host} ({shown})"
+    remedies = []
+    if any(_is_host(name.removeprefix("*.")) for name in names):
+        remedies.append("set IP in PACS.xml to such a name if it leads to this server")
+    if not has_alternatives:
+        problem += ", with no subjectAltName"
+        remedies.append("set CA in PACS.xml to a copy of the server's own certificate")
+    remedies.append(f"ask its administrator for a certificate with {host} in its subjectAltName")
+    return f"{problem}: {', or '.join(remedies)}"
+
+
+def _address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    with suppress(ValueError):
+        return ipaddress.ip_address(name)
+    return None
+
+
+def _name_matches(name: str, host: str) -> bool:
+    """A wildcard stands for the whole first label, and never for all of a top-level domain's names."""
+    if not name.isascii():
+        return False
+    labels, wanted = (text.lower().removesuffix(".").split(".") for text in (name, host))
+    if labels[0] == "*" and len(labels) > 2:
+        return labels[1:] == wanted[1:]
+    return labels == wanted
+
+
+def _is_host(name: str) -> bool:
+    with suppress(InputError):
+        return bool(parse_host(name))
+    return False
+
+
+def _held_in(file: Path) -> list[bytes]:
+    """The certificates in a PEM or DER file, each in DER form."""
+    with suppress(OSError, ValueError):
+        content = file.read_bytes()
+        return [base64.b64decode(block) for block in _PEM_CERTIFICATE.findall(content)] or [content]
+    return []

@@ -16,7 +16,7 @@ from progeny_publish.network.association import CallingAE, release
 from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import keep_queries_out_of_logs
 from progeny_publish.network.link import LinkError
-from progeny_publish.network.query import PENDING, query_character_set
+from progeny_publish.network.query_retrieve import PENDING, query_character_set
 from progeny_publish.objects.elements import Attributes, item
 from progeny_publish.pictures.dicom.header import request_of, stated_facts
 

@@ -8,7 +8,7 @@ from progeny_publish.model.dental.mount import ImageReference
 from progeny_publish.model.errors import NetworkError, RefusedClassError, UnreachableError
 from progeny_publish.model.query_answers import PacsPatient
 from progeny_publish.network.association import CallingAE
-from progeny_publish.network.query import Queries, querying
+from progeny_publish.network.query_retrieve import Queries, querying
 
 T = TypeVar("T")
 

@@ -22,7 +22,7 @@ class PatientLookup:
         """For each ID, everyone who has it in the PACS, from any issuer. One association serves them all."""
         wanted = dict.fromkeys(patient_ids)
         if new := [patient_id for patient_id in wanted if patient_id not in self._answers]:
-            from progeny_publish.network.query import querying
+            from progeny_publish.network.query_retrieve import querying
 
             try:
                 with querying(self._settings.calling_ae()) as queries:

@@ -1,4 +1,4 @@
-"""Asking a PACS what it holds, with hierarchical C-FIND (PS3.4 C.4.1)."""
+"""Query/Retrieve: searching a PACS with C-FIND (PS3.4 C.4.1), and fetching from it with C-GET (C.4.3)."""
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -7,9 +7,12 @@ from typing import TypeVar
 from pydicom import Dataset
 from pydicom.charset import custom_encoders, default_encoding, python_encoding
 from pydicom.uid import UID
+from pynetdicom import evt
+from pynetdicom.events import Event
 
 from progeny_publish.dicom.attributes import name_of, require_whole, text_of
 from progeny_publish.dicom.character_sets import UnknownCharacterSetError, choose_character_set
+from progeny_publish.model.dental.mount import ImageReference
 from progeny_publish.model.entries import dicom_source
 from progeny_publish.model.errors import NetworkError
 from progeny_publish.model.query_answers import PacsPatient
@@ -17,7 +20,7 @@ from progeny_publish.model.values.dates import parse_day
 from progeny_publish.model.values.names import issuers_agree
 from progeny_publish.model.values.text import key_of, tidy
 from progeny_publish.network.association import CallingAE, release
-from progeny_publish.network.explanations import query_status_words
+from progeny_publish.network.explanations import query_status_words, retrieval_status_words
 from progeny_publish.network.internals import InlineAssociation, keep_queries_out_of_logs
 from progeny_publish.network.link import LinkError
 from progeny_publish.objects.elements import Attributes, item, smallest_character_set
@@ -28,8 +31,11 @@ T = TypeVar("T")
 PENDING = (0xFF00, 0xFF01)
 PATIENT_ROOT_FIND = UID("1.2.840.10008.5.1.4.1.2.1.1")
 STUDY_ROOT_FIND = UID("1.2.840.10008.5.1.4.1.2.2.1")
+STUDY_ROOT_GET = UID("1.2.840.10008.5.1.4.1.2.2.3")
 
+_SUCCESS, _INVALID_INSTANCE = 0x0000, 0x0117
 _MOST_ANSWERS = 100_000
+_MOST_PROGRESS_REPORTS = 1000
 _WHO: Attributes = dict.fromkeys(
     ("PatientID", "IssuerOfPatientID", "PatientName", "PatientBirthDate", "PatientSex"), ""
 )
@@ -108,7 +114,7 @@ class Queries:
         found: list[T] = []
         try:
             for status, answer in self._association.send_c_find(query, model):
-                if status.Status == 0:
+                if status.Status == _SUCCESS:
                     return found
                 if status.Status not in PENDING:
                     raise NetworkError(f"{server} {query_status_words(status, len(found))}")
@@ -212,3 +218,46 @@ def _fits(character: str, encoding: str) -> bool:
     except UnicodeError:
         return False
     return True
+
+
+def fetch(calling_ae: CallingAE, wanted: ImageReference) -> bytes:
+    """The object as a DICOM file, in whichever transfer syntax the PACS chose.
+
+    Raises NetworkError unless the PACS sends it and then reports success.
+    """
+    files: list[bytes] = []
+
+    def keep(event: Event) -> int:
+        if files or event.file_meta.MediaStorageSOPInstanceUID != wanted.instance_uid:
+            return _INVALID_INSTANCE
+        files.append(event.encoded_dataset())
+        return _SUCCESS
+
+    query = item(
+        {
+            "QueryRetrieveLevel": "IMAGE",
+            "StudyInstanceUID": wanted.study_uid,
+            "SeriesInstanceUID": wanted.series_uid,
+            "SOPInstanceUID": wanted.instance_uid,
+        }
+    )
+    server = calling_ae.server
+    keep_queries_out_of_logs()
+    with closing(calling_ae.connect({evt.EVT_C_STORE: keep})) as association:
+        calling_ae.secure(association)
+        calling_ae.negotiate(association, [STUDY_ROOT_GET], receiving=wanted.sop_class)
+        try:
+            for count, (status, _) in enumerate(association.send_c_get(query, STUDY_ROOT_GET)):
+                if status.Status not in (_SUCCESS, *PENDING):
+                    raise NetworkError(f"{server} failed to return it, with {retrieval_status_words(status)}")
+                if count > _MOST_PROGRESS_REPORTS:
+                    raise NetworkError(f"{server} did not finish returning it; tell its administrator")
+        except LinkError as error:
+            raise NetworkError(
+                f"{server} {error} while returning it: ask its administrator whether the calling title "
+                f"{calling_ae.title} may retrieve (C-GET)"
+            ) from error
+        release(association)
+    if not files:
+        raise NetworkError(f"{server} reported success, but did not return it; tell its administrator")
+    return files[0]
