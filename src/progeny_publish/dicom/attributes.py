@@ -18,18 +18,18 @@ UNDEFINED_LENGTH = 0xFFFFFFFF
 PIXEL_DATA = 0x7FE00010
 # A value in one of these VRs means the same in any dataset with the same character set.
 _PLAIN_VRS = frozenset(("CS", "DA", "DS", "DT", "IS", "LO", "LT", "PN", "SH", "ST", "TM", "UI", "US"))
-_LONGEST_SHARED = 256
+_MAX_CACHED_LENGTH = 256
 
 
 def values_of(dataset: Dataset, keyword: str) -> list[Any]:
     """An attribute's values as a list, whether it has none, one or several."""
     tag = _tag_of(keyword)
-    if tag not in dataset.keys():  # noqa: SIM118 - the dataset's own test converts the tag again
+    if tag not in dataset.keys():  # noqa: SIM118 - `in dataset` is slower
         return []
     raw = dataset.get_item(tag, keep_deferred=True)
     if (
         isinstance(raw, RawDataElement)
-        and raw.length <= _LONGEST_SHARED
+        and raw.length <= _MAX_CACHED_LENGTH
         and (raw.VR or vr_of(raw)) in _PLAIN_VRS
     ):
         encodings = dataset.original_character_set
@@ -46,8 +46,8 @@ def value_of(dataset: Dataset, keyword: str) -> Any:
 
 
 def has(dataset: Dataset, keyword: str) -> bool:
-    """Whether the attribute is present, even if empty. It is several times as fast as `in`."""
-    return _tag_of(keyword) in dataset.keys()  # noqa: SIM118 - the dataset's own test converts the tag again
+    """Whether the attribute is present, even if empty. Several times as fast as `keyword in dataset`."""
+    return _tag_of(keyword) in dataset.keys()  # noqa: SIM118 - `in dataset` is slower
 
 
 @cache
@@ -59,7 +59,7 @@ def _tag_of(keyword: str) -> BaseTag:
 def _converted(
     tag: BaseTag, vr: str | None, value: bytes | None, is_little_endian: bool, encodings: tuple[str, ...]
 ) -> tuple[Any, ...]:
-    """Converting takes most of the time in reading a header, and one device's files share most values."""
+    """A raw element's values. Cached, since converting is slow and one device's files share most values."""
     raw = RawDataElement(tag, vr, len(value or b""), value, 0, vr is None, is_little_endian)
     return tuple(element_values(convert_raw_data_element(raw, encoding=list(encodings))))
 
@@ -76,13 +76,13 @@ def text_of(dataset: Dataset, keyword: str) -> str:
     try:
         values = values_of(dataset, keyword)
     except ValueError:
-        # pydicom cannot convert a number that is none. Whoever parses the text will say so.
+        # pydicom cannot convert a DS or IS that is not a number. The caller's parser will report it.
         values = [(dataset.get_item(keyword).value or b"").decode("latin-1")]
     return "\\".join(map(str, values)).strip(" \0")
 
 
 def name_of(dataset: Dataset, keyword: str) -> str:
-    """A person's name. The caret keeps a name without parts from being split at its last space."""
+    """A person's name, always with a caret, so that our name parser does not split it at a space."""
     name = text_of(dataset, keyword)
     if not name.strip("^= "):
         return ""
@@ -95,7 +95,7 @@ def stated_class(dataset: Dataset) -> str:
 
 
 def require_whole(dataset: Dataset) -> None:
-    """Call before reading a received dataset. pydicom would give the first half of a cut patient ID."""
+    """Raise EOFError if a value is truncated. pydicom would return half of a patient ID in silence."""
     for element in dataset.values():
         if isinstance(element, RawDataElement) and element.length not in (
             len(element.value or b""),
@@ -116,12 +116,12 @@ def vr_of(element: DataElement | RawDataElement) -> str:
 
 @lru_cache(maxsize=4096)
 def standard_vr(tag: int) -> str:
-    """The same for a tag. It may be a choice, such as "US or SS"."""
+    """The VR that the standard gives the tag, which may be a choice such as "US or SS". "" if unknown."""
     return dictionary_VR(tag) if dictionary_has_tag(tag) else ""
 
 
 def items_within(dataset: Dataset) -> Iterator[Dataset]:
-    """The items of the dataset's own standard sequences. Their text stays unread."""
+    """The items of the dataset's top-level standard sequences, with their text still undecoded."""
     for tag in [element.tag for element in dataset.values() if vr_of(element) == "SQ"]:
         # A damaged sequence is reported by whatever needs it, and pydicom raises many types for one.
         with suppress(Exception):
@@ -137,7 +137,7 @@ def valid_text(dataset: Dataset, keyword: str, check: Callable[[str], str]) -> s
 
 
 def valid_codes(dataset: Dataset, keyword: str) -> tuple[Code, ...]:
-    """The whole and valid codes in a code sequence."""
+    """The complete and valid codes in a code sequence."""
     codes = (
         Code(
             valid_text(item, "CodeValue", text.short_string),

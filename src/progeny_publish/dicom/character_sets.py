@@ -23,47 +23,43 @@ _ESCAPE = b"\x1b"
 
 
 class UnknownCharacterSetError(ValueError):
-    """pydicom would fall back to Latin-1, and so turn a name into gibberish."""
+    """A dataset declares an unknown character set. pydicom would assume Latin-1, and garble the names."""
 
 
 class TextReading(Enum):
-    """How a dataset's text came to be read."""
+    """How the character set of a dataset's text was chosen."""
 
     AS_DECLARED = auto()
-    UNDECLARED = auto()  # It lacks a usable declaration, but its bytes or the caller leave no doubt.
-    OVERRULED = auto()  # Its bytes or the caller contradict its declaration.
-    DOUBTFUL = auto()  # It was read as Latin-1 or as declared, and may be garbled.
-
-
-def declare_character_set(dataset: Dataset, assumed: str = "") -> bool:
-    """Like `choose_character_set`, for a worklist answer. True if the text may be garbled."""
-    return choose_character_set(dataset, assumed=assumed) is TextReading.DOUBTFUL
+    UNDECLARED = auto()  # The dataset has no usable declaration, but the bytes or the caller leave no doubt.
+    OVERRULED = auto()  # The bytes or the caller contradict the dataset's declaration.
+    DOUBTFUL = auto()  # The text was read as Latin-1 or as declared, and may be garbled.
 
 
 def choose_character_set(dataset: Dataset, *, assumed: str = "", encoding: str = "") -> TextReading:
-    """Make the dataset and its sequences read rightly. Call it before reading any of their text.
+    """Set the character set in which pydicom will decode the dataset. Call this before reading any text.
 
     `assumed` is a value of Specific Character Set, for a dataset that declares none. `encoding` is a Python
     codec that overrules the declaration, unless it would garble text that is sound as declared. Raises
     UnknownCharacterSetError if the text cannot be read.
     """
-    foreign = [value for value in _raw_texts(dataset) if not value.isascii() or _ESCAPE in value]
-    if not foreign:
+    non_ascii = [value for value in _raw_texts(dataset) if not value.isascii() or _ESCAPE in value]
+    if not non_ascii:
         return TextReading.AS_DECLARED
     declared = dataset.get("SpecificCharacterSet") or []
     terms = [declared] if isinstance(declared, str) else list(declared)
+    # Each declared term as the standard spells it, or None if it is no defined term.
     known = [_TERMS.get(key_of(term)) for term in terms]
     is_usable = None not in known and not _ASCII.issuperset(known)
-    has_escapes = any(_ESCAPE in value for value in foreign)
-    is_utf8 = not has_escapes and _decodes(foreign, "utf-8")
+    has_escapes = any(_ESCAPE in value for value in non_ascii)
+    is_utf8 = not has_escapes and _decodes(non_ascii, "utf-8")
 
     if is_usable and (has_escapes or (is_utf8 and known == [UTF_8])):
         return _as_declared(dataset, terms, known)
-    if encoding and not is_utf8 and not (is_usable and _declaration_reads_better(foreign, known, encoding)):
+    if encoding and not is_utf8 and not (is_usable and _declaration_reads_better(non_ascii, known, encoding)):
         _transcode(dataset, encoding)
         return TextReading.OVERRULED if is_usable else TextReading.UNDECLARED
     if is_usable:
-        return _judge_declaration(dataset, terms, known, foreign, is_utf8=is_utf8)
+        return _judge_declaration(dataset, terms, known, non_ascii, is_utf8=is_utf8)
     if assumed or is_utf8:
         _declare(dataset, assumed.split("\\") if assumed else [UTF_8])
         return TextReading.UNDECLARED
@@ -74,19 +70,19 @@ def choose_character_set(dataset: Dataset, *, assumed: str = "", encoding: str =
 
 
 def _judge_declaration(
-    dataset: Dataset, terms: list[str], known: list[str | None], foreign: list[bytes], *, is_utf8: bool
+    dataset: Dataset, terms: list[str], known: list[str | None], non_ascii: list[bytes], *, is_utf8: bool
 ) -> TextReading:
-    """Programs often declare a character set that is not the one they write."""
+    """Test a usable declaration against the bytes, since programs often write another character set."""
     is_latin1 = _LATIN_1.issuperset(known)
     # No text in Latin-1 is valid UTF-8 by chance, while a short one in a two-byte character set can be.
-    if is_utf8 and (is_latin1 or not _decodes(foreign, python_encoding[known[-1] or ""])):
+    if is_utf8 and (is_latin1 or not _decodes(non_ascii, python_encoding[known[-1] or ""])):
         _declare(dataset, [UTF_8])
         return TextReading.OVERRULED
     if known == [UTF_8]:
         _declare(dataset, [LATIN_1])
         return TextReading.DOUBTFUL
     reading = _as_declared(dataset, terms, known)
-    return TextReading.DOUBTFUL if is_utf8 or not _fits_declaration(foreign, known) else reading
+    return TextReading.DOUBTFUL if is_utf8 or not _fits_declaration(non_ascii, known) else reading
 
 
 def _fits_declaration(values: list[bytes], known: list[str | None]) -> bool:
@@ -96,7 +92,7 @@ def _fits_declaration(values: list[bytes], known: list[str | None]) -> bool:
 
 
 def _declaration_reads_better(values: list[bytes], known: list[str | None], encoding: str) -> bool:
-    """One encoding may be named for a whole batch, in which some files declare another one rightly."""
+    """Whether the declaration beats `encoding`, which is given for a whole batch and may not suit a file."""
     if not _fits_declaration(values, known):
         return False
     if not _reads_plausibly(values, encoding):
@@ -106,7 +102,7 @@ def _declaration_reads_better(values: list[bytes], known: list[str | None], enco
 
 
 def _is_jumbled(word: str) -> bool:
-    """Whether it mixes Latin letters with another script's, or has a foreign capital after a small letter."""
+    """Whether the word mixes Latin with another script, or has a non-ASCII capital after a small letter."""
     is_latin = {unicodedata.name(letter, "").startswith("LATIN") for letter in word}
     has_stray_capital = any(
         first.islower() and second.isupper() and not second.isascii() for first, second in pairwise(word)
@@ -115,7 +111,10 @@ def _is_jumbled(word: str) -> bool:
 
 
 def _reads_plausibly(values: list[bytes], codec: str) -> bool:
-    """Another single-byte code page gives control characters, signs within a name, or a small initial."""
+    """Whether the values decode without the signs of a wrong single-byte code page.
+
+    Those signs are C1 control characters, a numero or section sign in a name, and a lower-case initial.
+    """
     if not _decodes(values, codec):
         return False
     texts = [value.decode(codec) for value in values]
@@ -150,7 +149,7 @@ def _declare(dataset: Dataset, terms: list[str]) -> None:
 
 
 def _transcode(dataset: Dataset, encoding: str) -> None:
-    """DICOM has no term for most code pages, so the text becomes UTF-8."""
+    """Re-encode the text from this codec into UTF-8, since DICOM has no term for most code pages."""
     for each in _sharing_character_set(dataset):
         for element in _text_elements(each):
             value = (element.value or b"").rstrip(b" \0").decode(encoding, "replace").encode()

@@ -2,6 +2,6 @@
 
 from pydicom.config import disable_value_validation
 
-# Left to itself, pydicom would validate 3,000 of the standard's own UIDs while pynetdicom loads.
+# pydicom would otherwise validate 3,000 of the standard's own UIDs while pynetdicom loads.
 with disable_value_validation():
-    import pynetdicom  # noqa: F401 - only its loading is wanted here
+    import pynetdicom  # noqa: F401 - imported here only to load it without validation

@@ -31,7 +31,7 @@ TRANSFER_SYNTAXES = (uid.ExplicitVRLittleEndian, uid.ImplicitVRLittleEndian)
 PASSWORD_VARIABLE = "PROGENY_PASSWORD"
 Handlers = Mapping[EventType, Callable[[Any], Any]]
 
-# A PACS that returns an object may be unable to undo its own compression.
+# C-GET proposes these too, since a PACS may be unable to decompress what it has stored.
 _LOSSLESS_SYNTAXES = (
     *TRANSFER_SYNTAXES,
     *(uid.DeflatedExplicitVRLittleEndian, uid.ExplicitVRBigEndian, uid.RLELossless),
@@ -46,20 +46,20 @@ log = logging.getLogger(__name__)
 
 
 class CallingAE:
-    """This station as it calls one server.
+    """This station's application entity, set up to call one server.
 
-    Making it reads keys and passwords, and raises ConfigError if it cannot. It connects to nothing.
+    The constructor reads the TLS keys and the password, or raises ConfigError. No connection is made yet.
     """
 
     def __init__(self, server: Server, title: str, timeout: Timeout) -> None:
         self.server, self.title, self.timeout = server, title, timeout
         self._entity = application_entity(title)
         self._tls = server.tls and tls.context(server.tls)
-        self._identity = server.login and _identity(server.login)
+        self._user_identity = server.login and _user_identity(server.login)
 
     @contextmanager
     def associate(self, sop_class: str, handlers: Handlers | None = None) -> Iterator[InlineAssociation]:
-        """Open an association that accepts this SOP class. It is aborted at the end unless released.
+        """Open an association that accepts this SOP class, and abort it at the end unless it was released.
 
         Raises UnreachableError, RefusedClassError or InterruptError.
         """
@@ -92,7 +92,7 @@ class CallingAE:
         # Explicit VR gets a context of its own, so that the peer cannot prefer Implicit.
         contexts = [build_context(name, syntax) for name in sop_classes for syntax in TRANSFER_SYNTAXES]
         if receiving:
-            # Some archives use only the first context, so it lets them choose any syntax that loses nothing.
+            # Some archives use only a class's first context, so that one offers every lossless syntax.
             contexts.append(build_context(receiving, list(_LOSSLESS_SYNTAXES)))
             contexts += [build_context(receiving, each) for each in (*_LOSSLESS_SYNTAXES, *_LOSSY_SYNTAXES)]
             association.requestor.add_negotiation_item(build_role(receiving, scp_role=True))
@@ -100,8 +100,8 @@ class CallingAE:
             context.context_id = 2 * number + 1
         association.acceptor.ae_title = self.server.title
         association.requestor.requested_contexts = contexts
-        if self._identity:
-            association.requestor.add_negotiation_item(self._identity)
+        if self._user_identity:
+            association.requestor.add_negotiation_item(self._user_identity)
         try:
             association.negotiate()
         except LinkError as error:
@@ -126,7 +126,7 @@ class CallingAE:
 
 
 def release(association: InlineAssociation) -> bool:
-    """Ask for release, and say whether it was granted. A failure changes no earlier answer."""
+    """Ask for release, and say whether it was granted. A failed release undoes no earlier response."""
     with suppress(PublishError):
         association.release()
     return association.is_released
@@ -152,7 +152,7 @@ def new_association(ae: AE, mode: str, link: Link, handlers: Handlers) -> Inline
     return association
 
 
-def _identity(login: Login) -> UserIdentityNegotiation:
+def _user_identity(login: Login) -> UserIdentityNegotiation:
     if login.password_file:
         try:
             password = decode_text(login.password_file.read_bytes()[:4096]).text.strip("\r\n")

@@ -28,13 +28,14 @@ from progeny_publish.objects.elements import item, reference
 
 _REQUEST_ACTION_TYPE = 1
 _SUCCESS_EVENT_TYPE = 1
-_OTHER_CLASS = 0x0119
+_CLASS_INSTANCE_CONFLICT = 0x0119
 _SUCCESS, _INVALID_ARGUMENT = 0x0000, 0x0115
 _HOLD_SECONDS = 2  # Some archives report only once the requesting association has ended.
+# The keys are the values of Failure Reason (PS3.3 C.14.1.1).
 _FAILURES = {
     0x0110: "the PACS failed while checking it",
     0x0112: "the PACS does not hold it",
-    _OTHER_CLASS: "the PACS holds it as another kind of object",
+    _CLASS_INSTANCE_CONFLICT: "the PACS holds it as another kind of object",
     0x0122: "the PACS does not commit this kind of object",
     0x0131: "the PACS took the request for a repeat",
     0x0213: "the PACS is short of resources",
@@ -42,11 +43,14 @@ _FAILURES = {
 
 
 class Transaction:
-    """One request for commitment. `reported` maps each instance heard of to "", or to why it failed."""
+    """One request for commitment.
+
+    `reported` maps the UID of each instance that a report names to "" if it is committed, or else to why not.
+    """
 
     def __init__(self, calling_ae: CallingAE, port: int, classes_by_instance: Mapping[str, str]) -> None:
         self.reported: dict[str, str] = {}
-        self._calling_ae, self._port, self._asked = calling_ae, port, classes_by_instance
+        self._calling_ae, self._port, self._requested = calling_ae, port, classes_by_instance
         self._lock = threading.Lock()  # Reports can arrive on several associations at once.
         self._uid = generate_uid(prefix=None)
         self._handlers: Handlers = {evt.EVT_N_EVENT_REPORT: self._take_report}
@@ -58,7 +62,7 @@ class Transaction:
     def run(self, wait: float) -> None:
         """Send the request, and wait up to `wait` seconds until every instance is reported.
 
-        Raises NetworkError or InterruptError otherwise. `reported` keeps what was heard until then.
+        Raises NetworkError or InterruptError otherwise. `reported` keeps the reports that came until then.
         """
         timeout = self._calling_ae.timeout
         with ExitStack() as stack:
@@ -81,7 +85,7 @@ class Transaction:
 
     @property
     def _complete(self) -> bool:
-        return len(self.reported) == len(self._asked)
+        return len(self.reported) == len(self._requested)
 
     def _open_listener(self, association: InlineAssociation) -> Listener | None:
         """Listen on the address that faces the PACS, under TLS if it uses TLS. None if we cannot."""
@@ -106,7 +110,7 @@ class Transaction:
             return None
 
     def _send_request(self, association: InlineAssociation) -> None:
-        objects = [reference(sop_class, instance) for instance, sop_class in self._asked.items()]
+        objects = [reference(sop_class, instance) for instance, sop_class in self._requested.items()]
         request = item({"TransactionUID": self._uid, "ReferencedSOPSequence": objects})
         server = self._calling_ae.server
         try:
@@ -122,7 +126,7 @@ class Transaction:
             raise NetworkError(f"{server} refused the commitment request with {status_words(status)}")
 
     def _await_report_and_release(self, association: InlineAssociation, seconds: float) -> None:
-        """Keep the requesting association open for a report, then let it go."""
+        """Keep the requesting association open for a report, then release it."""
         deadline = time.monotonic() + seconds
         with suppress(LinkError):
             while association.is_established and not self._complete and time.monotonic() < deadline:
@@ -138,36 +142,37 @@ class Transaction:
         require_whole(report)
         if report.get("TransactionUID") != self._uid:
             return _INVALID_ARGUMENT, None
-        self._advice = "one came, but does not vouch for this object; ask its administrator"
+        self._advice = "a report came, but does not vouch for this object; ask its administrator"
         failures = values_of(report, "FailedSOPSequence")
         if event.event_type != _SUCCESS_EVENT_TYPE and not failures:
             return _INVALID_ARGUMENT, None
         if event.event_type == _SUCCESS_EVENT_TYPE and any(
-            entry.ReferencedSOPInstanceUID not in self._asked for entry in failures
+            entry.ReferencedSOPInstanceUID not in self._requested for entry in failures
         ):
-            return _INVALID_ARGUMENT, None  # It contradicts itself, and we cannot tell about which object.
+            # The report claims success but lists a failure, and we cannot tell which object is meant.
+            return _INVALID_ARGUMENT, None
         successes = values_of(report, "ReferencedSOPSequence")
-        heard = [
-            *((entry.ReferencedSOPInstanceUID, _failure(entry)) for entry in failures),
-            *((entry.ReferencedSOPInstanceUID, self._doubt(entry)) for entry in successes),
+        results = [
+            *((entry.ReferencedSOPInstanceUID, _failure_reason(entry)) for entry in failures),
+            *((entry.ReferencedSOPInstanceUID, self._why_not_committed(entry)) for entry in successes),
         ]
         # A failure stands, whatever the event type, the other list or another report may say.
         with self._lock:
-            for instance, why in heard:
-                if instance in self._asked and not self.reported.get(instance):
+            for instance, why in results:
+                if instance in self._requested and not self.reported.get(instance):
                     self.reported[instance] = why
         return _SUCCESS, None
 
-    def _doubt(self, entry: Dataset) -> str:
+    def _why_not_committed(self, entry: Dataset) -> str:
         """Why an instance that is listed as committed is not, or "" if it is."""
         if entry.get("FailureReason"):
-            return _failure(entry)
-        if entry.ReferencedSOPClassUID != self._asked.get(entry.ReferencedSOPInstanceUID):
-            return _FAILURES[_OTHER_CLASS]
+            return _failure_reason(entry)
+        if entry.ReferencedSOPClassUID != self._requested.get(entry.ReferencedSOPInstanceUID):
+            return _FAILURES[_CLASS_INSTANCE_CONFLICT]
         return ""
 
 
-def _failure(entry: Dataset) -> str:
+def _failure_reason(entry: Dataset) -> str:
     code = entry.get("FailureReason")
     if not code:
         return "the PACS lists it as failed, and gives no reason"

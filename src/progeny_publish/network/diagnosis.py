@@ -1,4 +1,4 @@
-"""Trying each step of the way to a server, to find where it stops."""
+"""The tests of the `check` command: each step of a connection to a server, to find the one that fails."""
 
 import ssl
 from collections.abc import Iterator
@@ -51,7 +51,7 @@ class StepResult(NamedTuple):
 
 
 def examine_archive(calling_ae: CallingAE) -> Iterator[StepResult]:
-    """Try the name, TCP, TLS, the association, the SOP classes and C-ECHO, as far as they work."""
+    """Test the host name, TCP, TLS, the association, the SOP classes and C-ECHO, as far as they work."""
     step = "name"
     try:
         addresses = resolve(calling_ae.server, calling_ae.timeout)
@@ -69,7 +69,7 @@ def examine_archive(calling_ae: CallingAE) -> Iterator[StepResult]:
             yield StepResult(
                 Grade.OK, step, f"{calling_ae.server.title} accepts calls from {calling_ae.title}{user}"
             )
-            yield from _services(association)
+            yield from _examine_services(association)
             release(association)
     except NetworkError as error:
         yield StepResult(
@@ -77,7 +77,7 @@ def examine_archive(calling_ae: CallingAE) -> Iterator[StepResult]:
         )
 
 
-def _services(association: InlineAssociation) -> Iterator[StepResult]:
+def _examine_services(association: InlineAssociation) -> Iterator[StepResult]:
     accepted = {
         context.abstract_syntax: context.transfer_syntax[0]
         for context in reversed(association.accepted_contexts)
@@ -116,7 +116,7 @@ def examine_commitment(calling_ae: CallingAE, port: int) -> StepResult:
 
 
 def examine_queries(calling_ae: CallingAE) -> StepResult:
-    """Look up an ID that nobody has. A whole answer proves that this station may query."""
+    """Look up an ID that nobody has. A complete answer proves that this station may query."""
     try:
         with querying(calling_ae) as queries:
             queries.patients(uuid4().hex[:16])

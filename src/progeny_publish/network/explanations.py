@@ -12,45 +12,45 @@ from progeny_publish.network.tls import PERHAPS_TLS
 _ASK = "ask its administrator"
 # The keys are the source and the reason of PS3.8 table 9-21.
 _REJECTIONS = {
-    (1, 1): f"it gave no reason; {_ASK} whether the calling title {{calling}} is allowed",
-    (1, 2): f"it does not support the standard DICOM application context; {_ASK}",
+    (1, 1): f"the PACS gave no reason; {_ASK} whether the calling title {{calling}} is allowed",
+    (1, 2): f"the PACS does not support the standard DICOM application context; {_ASK}",
     (1, 3): f"the PACS does not know the calling title {{calling}}; {_ASK} to add it",
     (1, 7): f"the PACS does not answer to the called title {{called}}; {_ASK} for the right Title",
-    (2, 1): f"its network layer gave no reason; {_ASK} to look at its log",
-    (2, 2): f"it does not support this protocol version; {_ASK}",
-    (3, 1): "it is too busy (temporary congestion); try again later",
-    (3, 2): "it has reached its limit on connections; try again later",
+    (2, 1): f"the PACS's network layer gave no reason; {_ASK} to look at its log",
+    (2, 2): f"the PACS does not support this protocol version; {_ASK}",
+    (3, 1): "the PACS is too busy (temporary congestion); try again later",
+    (3, 2): "the PACS has reached its limit on connections; try again later",
 }
-_TLS_RECORD_STARTS = (b"\x15\x03", b"\x16\x03")  # These begin an alert and a handshake.
+_TLS_RECORD_STARTS = (b"\x15\x03", b"\x16\x03")  # A TLS alert and a TLS handshake record.
 _TRANSIENT = 2
 _NO_REASON_GIVEN = 1
 _PRESENTATION_LAYER = 3
 # The keys are the leading hexadecimal digits of the statuses in PS3.4 table B.2-1 and PS3.7 annex C.
 _STATUSES = {
-    "A7": f"it is out of resources, or has trouble of its own; {_ASK} to check its disk and log",
-    "A8": f"it does not support this kind of object; {_ASK} to enable it",
-    "A9": f"it finds that the object does not match its SOP class; {_ASK} to look at its log",
-    "B000": "it changed some values, perhaps the patient's; check the image in the PACS",
-    "B006": "it discarded some values; check the image in the PACS",
-    "B007": "it finds that the object does not match its SOP class; check the image in the PACS",
-    "C": f"it cannot understand the request; {_ASK} to look at its log",
-    "0107": "it did not accept some values; check the image in the PACS",
-    "0110": f"it failed while processing; {_ASK} to look at its log",
-    "0111": "it already holds an object with this UID; check the image in the PACS",
-    "0116": "it finds a value out of range; check the image in the PACS",
-    "0117": f"it finds the object's UID invalid; {_ASK} to look at its log",
-    "0122": f"it does not support this kind of object; {_ASK} to enable it",
+    "A7": f"the PACS is out of resources, or has trouble of its own; {_ASK} to check its disk and log",
+    "A8": f"the PACS does not support this kind of object; {_ASK} to enable it",
+    "A9": f"the PACS finds that the object does not match its SOP class; {_ASK} to look at its log",
+    "B000": "the PACS changed some values, perhaps the patient's; check the image there",
+    "B006": "the PACS discarded some values; check the image there",
+    "B007": "the PACS finds that the object does not match its SOP class; check the image there",
+    "C": f"the PACS cannot understand the request; {_ASK} to look at its log",
+    "0107": "the PACS did not accept some values; check the image there",
+    "0110": f"the PACS failed while processing; {_ASK} to look at its log",
+    "0111": "the PACS already holds an object with this UID; check the image there",
+    "0116": "the PACS finds a value out of range; check the image there",
+    "0117": f"the PACS finds the object's UID invalid; {_ASK} to look at its log",
+    "0122": f"the PACS does not support this kind of object; {_ASK} to enable it",
     "0124": f"this station is not authorised; {_ASK} for access",
-    "0213": "it is short of resources; try again later",
+    "0213": "the PACS is short of resources; try again later",
 }
-# These are from PS3.4 tables C.4-1 and C.4-3.
+# The statuses of C-FIND and C-GET, from PS3.4 tables C.4-1 and C.4-3.
 _QUERY_STATUSES = {
-    "A702": f"it could not send the object; {_ASK} to look at its log",
-    "A7": f"it is out of resources, or limits its answers; {_ASK} to look at its log",
-    "A9": f"it finds that the request does not match its SOP class; {_ASK} to look at its log",
-    "B000": f"it did not do all that was asked; {_ASK} to look at its log",
-    "C": f"it was unable to process the request; {_ASK} to look at its log",
-    "FE00": f"it stopped early; {_ASK} to raise its limit on the results of a query",
+    "A702": f"the PACS could not send the object; {_ASK} to look at its log",
+    "A7": f"the PACS is out of resources, or limits its answers; {_ASK} to look at its log",
+    "A9": f"the PACS finds that the request does not match its SOP class; {_ASK} to look at its log",
+    "B000": f"the PACS did not do all that was asked; {_ASK} to look at its log",
+    "C": f"the PACS was unable to process the request; {_ASK} to look at its log",
+    "FE00": f"the PACS stopped early; {_ASK} to raise its limit on the results of a query",
     **{code: _STATUSES[code] for code in ("0110", "0124", "0213")},
 }
 
@@ -79,11 +79,10 @@ def failed_association(error: LinkError, server: Server, calling: str) -> str:
 def _rejection(error: RejectedError, server: Server, calling: str) -> str:
     known = _REJECTIONS.get((error.source, error.reason))
     if known is None:
-        return (
-            f"it gave the unknown reason {error.reason} from source {error.source}; {_ASK} to look at its log"
-        )
+        code = f"reason {error.reason} from source {error.source}"
+        return f"the PACS gave the unknown {code}; {_ASK} to look at its log"
     words = known.format(calling=calling, called=server.title)
-    if error.source == _PRESENTATION_LAYER:  # These reasons already advise trying later.
+    if error.source == _PRESENTATION_LAYER:  # The reasons of this source already advise trying later.
         return words
     if server.login and error.reason == _NO_REASON_GIVEN:
         return f"{words}, and check the password of user {server.login.user}"

@@ -1,9 +1,9 @@
 """Every use of pynetdicom's internals: its association, run on the calling thread.
 
-pynetdicom gives each association two threads that poll every millisecond. They cannot be interrupted,
-can block for ever on a stalled peer, and race so that a rejection may look like an abort. The classes here
-keep its state machine, negotiation and DIMSE services, and replace the threads with plain calls on a Link,
-so that every fault arrives as an exception where it happened.
+pynetdicom gives each association two threads that poll every millisecond. Those threads cannot be
+interrupted, can block for ever on a stalled peer, and race so that a rejection may look like an abort. The
+classes here keep pynetdicom's state machine, negotiation and DIMSE services, and replace the threads with
+plain calls on a Link, so that every failure is raised as an exception where it happens.
 """
 
 import struct
@@ -31,13 +31,12 @@ from progeny_publish.network.negotiation import reduced_acceptance, reduced_requ
 from progeny_publish.objects.elements import IMPLICIT_HEADER, padded
 
 MAX_PDU = 16384
-_LARGEST_RECEIVED = 1024**2  # This is generous, so that a peer may ignore our maximum.
+_MAX_RECEIVED_PDU = 1024**2  # Some peers ignore the maximum length that we announce.
 _PDU_HEADER = struct.Struct(">BxI")
 _P_DATA_HEADER = struct.Struct(">BxIIB")
 _ASSOCIATE_RQ, _ASSOCIATE_AC, _ASSOCIATE_RJ, _P_DATA_TF, _ABORT = 1, 2, 3, 4, 7
-_COMMAND_BIT = 1  # This bit of a fragment's first byte is clear in a fragment of a data set.
-_LAST_BIT = 2
-_FRAGMENT_OVERHEAD = 6  # A fragment's length, its context and that first byte count towards a PDU's length.
+_COMMAND_BIT, _LAST_BIT = 1, 2  # The bits of a fragment's message control header (PS3.8 E.2).
+_FRAGMENT_OVERHEAD = 6  # The item length, context ID and control header count towards a PDU's length.
 _C_STORE_RQ, _MEDIUM_PRIORITY, _HAS_DATA_SET = 1, 0, 1
 
 
@@ -62,7 +61,7 @@ class NotDicomError(LinkError):
 
 
 class _Transport:
-    """Stands in for AssociationSocket."""
+    """Replaces pynetdicom's AssociationSocket, and writes to a Link."""
 
     _is_connected = True
 
@@ -80,7 +79,7 @@ class _Transport:
         self._link.flush()
 
     def close(self) -> None:
-        """The link's owner closes it."""
+        """Do nothing, since `InlineAssociation.close` closes the link."""
 
     _shutdown_socket = close
 
@@ -116,22 +115,22 @@ class _UpperLayer(DULServiceProvider):
     def take_pdu(self) -> None:
         """Read one PDU and let the state machine act on it."""
         header = self.link.read(_PDU_HEADER.size)
-        kind, length = _PDU_HEADER.unpack(header)
-        if not 1 <= kind <= _ABORT or not 4 <= length <= _LARGEST_RECEIVED:
+        pdu_type, length = _PDU_HEADER.unpack(header)
+        if not 1 <= pdu_type <= _ABORT or not 4 <= length <= _MAX_RECEIVED_PDU:
             raise NotDicomError(header)
         body = self.link.read(length)
-        if kind == _ASSOCIATE_RJ:  # pynetdicom would fail on a reason that it does not know.
+        if pdu_type == _ASSOCIATE_RJ:  # pynetdicom would fail on a reason that it does not know.
             self.state_machine.transition("Sta1")
             raise RejectedError(*body[1:4])
-        if kind == _ABORT:
+        if pdu_type == _ABORT:
             self.state_machine.transition("Sta1")
             raise AbortedError("aborted the association")
         try:
-            if kind == _ASSOCIATE_RQ:
+            if pdu_type == _ASSOCIATE_RQ:
                 body = reduced_request(body)
-            elif kind == _ASSOCIATE_AC:
+            elif pdu_type == _ASSOCIATE_AC:
                 body = reduced_acceptance(body)
-            pdu, event = self._decode_pdu(bytearray(_PDU_HEADER.pack(kind, len(body)) + body))
+            pdu, event = self._decode_pdu(bytearray(_PDU_HEADER.pack(pdu_type, len(body)) + body))
             self._recv_pdu.put(pdu)
             self.state_machine.do_action(event)
         except PublishError:
@@ -145,7 +144,7 @@ class _UpperLayer(DULServiceProvider):
 class _Messages(DIMSEServiceProvider):
     """The DIMSE layer. Unlike pynetdicom's own, it checks that an answer belongs to our request."""
 
-    request: Any = None  # This is the last request that went out whole, or was refused on its way.
+    request: Any = None  # The last request that was sent in full, or that the peer refused midway.
 
     @property
     def maximum_pdu_size(self) -> int:
@@ -164,13 +163,15 @@ class _Messages(DIMSEServiceProvider):
             self._write_fragments(context_id, _COMMAND_BIT, [_store_command(request)])
             self._write_fragments(context_id, 0, data_set)
 
-    def _write_fragments(self, context_id: int, kind: int, parts: Sequence[bytes | memoryview]) -> None:
+    def _write_fragments(
+        self, context_id: int, command_bit: int, parts: Sequence[bytes | memoryview]
+    ) -> None:
         room, write = self.maximum_pdu_size - _FRAGMENT_OVERHEAD, self._layer.link.write
         unsent = sum(map(len, parts))
         for fragment in _fragments(parts, room):
             length = len(fragment)
             unsent -= length
-            control = kind if unsent else kind | _LAST_BIT
+            control = command_bit if unsent else command_bit | _LAST_BIT
             header = _P_DATA_HEADER.pack(_P_DATA_TF, length + _FRAGMENT_OVERHEAD, length + 2, context_id)
             write(header + control.to_bytes(), fragment)
 
@@ -193,7 +194,7 @@ class _Messages(DIMSEServiceProvider):
         self._layer.link.expect(TICK)
         with suppress(LinkError):
             context_id, message = self.next_message()
-            if _answers(message, request) and code_to_category(message.Status) == "Failure":
+            if _is_response_to(message, request) and code_to_category(message.Status) == "Failure":
                 self.msg_queue.put((context_id, message))
                 return True
         return False
@@ -203,7 +204,7 @@ class _Messages(DIMSEServiceProvider):
         for context_id, fragment in primitive.presentation_data_value_list:
             is_empty_data_set = len(fragment) == 1 and not fragment[0] & _COMMAND_BIT
             if is_empty_data_set and self.message is None:
-                continue  # It trails a command that announced no data set.
+                continue  # Some peers send an empty fragment after a command that has no data set.
             single = P_DATA()
             single.presentation_data_value_list.append((context_id, fragment))
             self._receive_fragment(single)
@@ -226,7 +227,7 @@ class _Messages(DIMSEServiceProvider):
                 raise LinkError("ended the association without answering")
             if message.MessageIDBeingRespondedTo is None:
                 self.assoc._serve_request(message, context_id)
-            elif _answers(message, self.request):
+            elif _is_response_to(message, self.request):
                 return context_id, message
             else:
                 raise LinkError("sent an answer that does not fit our request")
@@ -246,7 +247,7 @@ class _Messages(DIMSEServiceProvider):
 
 
 class InlineAssociation(Association):
-    """An association without threads. Its calls raise LinkError or InterruptError when they fail."""
+    """An association without threads. A call that fails raises LinkError or InterruptError."""
 
     dul: _UpperLayer
     dimse: _Messages
@@ -258,7 +259,7 @@ class InlineAssociation(Association):
 
     @property
     def _is_paused(self) -> bool:
-        """This is always true, since there is no reactor thread for a request to wait for."""
+        """Always true, since there is no reactor thread for a request to wait for."""
         return True
 
     @_is_paused.setter
@@ -272,7 +273,7 @@ class InlineAssociation(Association):
 
     @property
     def request_sent(self) -> bool:
-        """Whether a whole request has left, so that the peer may have acted on it."""
+        """Whether a request has been sent in full, so that the peer may have acted on it."""
         return self.dimse.request is not None
 
     def negotiate(self) -> None:
@@ -304,7 +305,7 @@ class InlineAssociation(Association):
         return not self.dimse.msg_queue.empty() or self.link.readable(seconds)
 
     def serve_next(self) -> None:
-        """Answer the peer's next request, or its wish to release."""
+        """Answer the peer's next DIMSE request or A-RELEASE-RQ."""
         context_id, message = self.dimse.next_message()
         if message is not None:
             self._serve_request(message, context_id)
@@ -326,11 +327,11 @@ class InlineAssociation(Association):
             context_id, message = self.dimse.msg_queue.get_nowait()
             if isinstance(message, N_EVENT_REPORT) and message.is_valid_request and context_id in contexts:
                 attributes = {"request": message, "context": contexts[context_id].as_tuple}
-                with suppress(Exception):  # A damaged report is passed over, as it is at any other time.
+                with suppress(Exception):  # A damaged report is ignored, as it is before the release.
                     evt.trigger(self, evt.EVT_N_EVENT_REPORT, attributes)
 
     def _abort_blocking(self, block: bool = True) -> None:
-        """End the conversation. `close` sends the A-ABORT."""
+        """Only mark the association as ended. `close` sends the A-ABORT."""
         self.is_established = False
 
     def close(self) -> None:
@@ -339,7 +340,7 @@ class InlineAssociation(Association):
         pdu.source = pdu.reason_diagnostic = 0
         ended = self.dul.state_machine.current_state in ("Sta1", "Sta13")
         self.is_established = False
-        # This object is in reference cycles, so the pixels would stay in memory until a garbage collection.
+        # An association has reference cycles, which would keep its last request until a garbage collection.
         self.dimse.request = None
         self.link.close(b"" if ended else pdu.encode())
 
@@ -379,19 +380,21 @@ def _store_command(request: Any) -> bytes:
     return element(0x0000, len(elements).to_bytes(4, "little")) + elements
 
 
-def _answers(answer: Any, request: Any) -> bool:
-    asked, named = (getattr(message, "AffectedSOPInstanceUID", None) for message in (request, answer))
+def _is_response_to(answer: Any, request: Any) -> bool:
+    requested_uid, answered_uid = (
+        getattr(message, "AffectedSOPInstanceUID", None) for message in (request, answer)
+    )
     return (
         type(answer) is type(request)
         and answer.is_valid_response
         and answer.MessageIDBeingRespondedTo == request.MessageID
-        and (not asked or not named or asked == named)
+        and (not requested_uid or not answered_uid or requested_uid == answered_uid)
     )
 
 
 def keep_queries_out_of_logs() -> None:
     """Stop pynetdicom from logging C-FIND identifiers.
 
-    They hold names, and logging would decode their text before we have settled its character set.
+    Identifiers hold patients' names, and logging would decode them before we have chosen their character set.
     """
     _config.LOG_REQUEST_IDENTIFIERS = _config.LOG_RESPONSE_IDENTIFIERS = False

@@ -19,12 +19,13 @@ from progeny_publish.network import tls
 
 T = TypeVar("T")
 
-# Progress shows only when the system takes more bytes from us, so its buffer is kept small.
+# We see progress only when the operating system accepts more bytes, so its send buffer is kept small.
 _SEND_BUFFER = 128 * 1024
-_IN_FLIGHT = 8 * _SEND_BUFFER  # So much may still be in buffers when our last write returns.
-_BATCH = 256 * 1024
-_LINGER = 0.3
-_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)  # Both wait in one system call.
+_IN_FLIGHT = 8 * _SEND_BUFFER  # This many bytes may still be in buffers when our last write returns.
+_BATCH = 256 * 1024  # PDUs are queued until they fill a write of this many bytes.
+_LINGER_SECONDS = 0.3
+# Unlike epoll, poll and select need no system call to set them up. Windows has only select.
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 
 
 class LinkError(NetworkError):
@@ -32,7 +33,7 @@ class LinkError(NetworkError):
 
 
 class SilenceError(LinkError):
-    """Nothing moved for as long as the timeout."""
+    """The peer neither sent nor accepted a byte within the timeout."""
 
 
 class ClosedError(LinkError):
@@ -50,9 +51,9 @@ class Link:
         self._timeout, self._server = timeout, server
         self._unsent: list[bytes | memoryview] = []
         self._unsent_bytes = 0
-        self._intact = True  # It turns false if a write stops in the middle of a PDU.
-        self._burst_bytes, self._burst_seconds = 0, 0.0
-        self._answer_due = 0.0  # An acceptor sets no deadline, since each byte of an image is progress.
+        self._is_between_pdus = True  # False if a write has stopped in the middle of a PDU.
+        self._burst_bytes, self._burst_seconds = 0, 0.0  # What was sent since the last `expect`.
+        self._answer_due = 0.0  # Stays 0 in an acceptor, where each byte of an image counts as progress.
 
     @classmethod
     def connect(cls, server: Server, timeout: Timeout) -> "Link":
@@ -81,7 +82,7 @@ class Link:
     def secure(self, context: ssl.SSLContext) -> None:
         """Run the TLS handshake: as the client if we made the connection, else as the server.
 
-        A client also checks that the certificate is that of the server which it called.
+        A client also checks that the certificate belongs to the server that was called.
         """
         wrap = partial(
             context.wrap_socket,
@@ -99,7 +100,7 @@ class Link:
             raise LinkError(mismatch)
 
     def write(self, *parts: bytes | memoryview) -> None:
-        """Queue one whole PDU. Many go out in one system call."""
+        """Queue one whole PDU, so that many can be sent in one system call."""
         self._unsent += parts
         self._unsent_bytes += sum(map(len, parts))
         if self._unsent_bytes >= _BATCH:
@@ -110,16 +111,16 @@ class Link:
         rest = memoryview(b"".join(self._unsent))
         self._unsent, self._unsent_bytes = [], 0
         self._timeout.raise_if_interrupted()
-        started, self._intact = time.monotonic(), False
+        started, self._is_between_pdus = time.monotonic(), False
         self._burst_bytes += len(rest)
         while rest:
             sent = self._retry(self.socket.send, selectors.EVENT_WRITE, self._timeout.seconds, rest[:_BATCH])
             rest = rest[sent:]
         self._burst_seconds += time.monotonic() - started
-        self._intact = True
+        self._is_between_pdus = True
 
     def expect(self, seconds: float | None = None) -> None:
-        """Start the clock for an answer. It must arrive whole in time, so that a trickle cannot hold us."""
+        """Set the deadline for a whole answer, so that a peer cannot hold us by sending it byte by byte."""
         # The end of an image may still be in buffers on a slow link, so allow time for them to drain.
         drain_seconds = self._burst_seconds * min(1, _IN_FLIGHT / max(self._burst_bytes, 1))
         self._burst_bytes, self._burst_seconds = 0, 0.0
@@ -149,8 +150,8 @@ class Link:
         """Close, after a last PDU if the stream can still carry one. Never raises, and hardly waits."""
         self._unsent.clear()
         with closing(self.socket), suppress(OSError):
-            if last_pdu and self._intact:
-                self.socket.settimeout(_LINGER)
+            if last_pdu and self._is_between_pdus:
+                self.socket.settimeout(_LINGER_SECONDS)
                 self.socket.sendall(last_pdu)
                 # Let the peer close first, so that our next connection never overlaps this one.
                 self.socket.recv(_BATCH)
@@ -162,6 +163,7 @@ class Link:
                 self.socket.setsockopt(socket.IPPROTO_TCP, option, 1)
 
     def _retry(self, call: Callable[..., T], event: int, seconds: float, *arguments: object) -> T:
+        """Repeat a non-blocking call until it succeeds, waiting for the socket up to `seconds` in all."""
         deadline = time.monotonic() + seconds
         while True:
             try:
@@ -224,11 +226,11 @@ def resolve(server: Server, timeout: Timeout) -> list[tuple[int, Any]]:
 
 
 def socket_error(code: int) -> OSError:
-    """The exception for a socket's error code, of the right class and in the system's words."""
+    """The exception for a socket's error code, with the matching subclass and the system's message."""
     if sys.platform == "win32":
         import ctypes
 
-        return ctypes.WinError(code)  # The C library has no words for Winsock's codes.
+        return ctypes.WinError(code)  # The C library has no messages for Winsock's codes.
     return OSError(code, os.strerror(code))
 
 

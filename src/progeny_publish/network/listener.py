@@ -27,14 +27,17 @@ from progeny_publish.network.association import (
 )
 from progeny_publish.network.link import Link
 
-_MOST_ASSOCIATIONS = 32
+_MAX_ASSOCIATIONS = 32
 _RELEASE_SECONDS = 1  # A peer that has just been answered gets this long to ask for release.
 _SUCCESS, _INVALID_INSTANCE, _OUT_OF_RESOURCES = 0x0000, 0x0117, 0xA700
 log = logging.getLogger(__name__)
 
 
 class Listener:
-    """Serves each association on a thread of its own. Making it binds the port, or raises OSError."""
+    """Accepts associations for the length of a `with` block, and serves each on a thread of its own.
+
+    The constructor binds the port, or raises OSError.
+    """
 
     def __init__(
         self,
@@ -75,14 +78,14 @@ class Listener:
                 with suppress(OSError):
                     connection, _ = self._socket.accept()
                     self._serving_threads = [thread for thread in self._serving_threads if thread.is_alive()]
-                    if len(self._serving_threads) == _MOST_ASSOCIATIONS:
+                    if len(self._serving_threads) == _MAX_ASSOCIATIONS:
                         connection.close()
                         continue
                     self._serving_threads.append(threading.Thread(target=self._serve, args=[connection]))
                     self._serving_threads[-1].start()
 
     def _serve(self, connection: socket.socket) -> None:
-        """Serve one association. A fault of its peer ends that association alone."""
+        """Serve one association. A peer that misbehaves ends only its own association."""
         try:
             link = Link(connection, self._timeout)
             with closing(new_association(self._entity, "acceptor", link, self._handlers)) as association:
@@ -102,13 +105,13 @@ class Listener:
 def receiving(
     address: Server, folder: Path, report: Callable[[Path, OSError | None], None]
 ) -> Iterator[Server]:
-    """Store what arrives in the folder, for the length of a `with` block.
+    """Run a Storage SCP that writes each object into the folder byte for byte, for a `with` block.
 
-    Yields the address, with its real port if that was 0. `report` is called for each file, with the error if
-    it could not be written. Raises InputError if the port is taken.
+    Yields the address, with the port that the system chose if the given one was 0. `report` is called for
+    each file, with the error if the file could not be written. Raises InputError if the port is taken.
     """
 
-    def keep(event: Event) -> int:
+    def on_c_store(event: Event) -> int:
         uid = str(event.file_meta.MediaStorageSOPInstanceUID)
         if not is_uid(uid):  # The UID becomes a file name.
             return _INVALID_INSTANCE
@@ -127,7 +130,9 @@ def receiving(
         for context in (*VerificationPresentationContexts, *AllStoragePresentationContexts)
     ]
     try:
-        listener = Listener((address.host, address.port), address.title, contexts, {evt.EVT_C_STORE: keep})
+        listener = Listener(
+            (address.host, address.port), address.title, contexts, {evt.EVT_C_STORE: on_c_store}
+        )
     except OSError as error:
         raise InputError(
             f"cannot listen on {address.endpoint}: {reason(error)}; try another --port"

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 
 from pydicom.uid import ImplicitVRLittleEndian
 
-_FIXED_FIELDS = struct.Struct(">H2x16s16s32x")  # These are the protocol version and the two AE titles.
+_FIXED_FIELDS = struct.Struct(">H2x16s16s32x")  # The protocol version and the two AE titles.
 _ITEM_HEADER = struct.Struct(">BxH")
-_CONTEXT_FIELDS = struct.Struct(">BxBx")  # These are the context's ID and its result.
+_CONTEXT_FIELDS = struct.Struct(">BxBx")  # The presentation context's ID and its result.
 _APPLICATION_CONTEXT, _PROPOSED_CONTEXT, _ANSWERED_CONTEXT = 0x10, 0x20, 0x21
 _ABSTRACT_SYNTAX, _TRANSFER_SYNTAX = 0x30, 0x40
 _USER_INFORMATION, _MAXIMUM_LENGTH, _ROLE_SELECTION = 0x50, 0x51, 0x54
@@ -56,7 +56,7 @@ def _body(original: bytes, contexts: list[bytes], user_items: bytes) -> bytes:
 
 
 def _title(field: bytes) -> bytes:
-    """The AE title with a question mark for each byte that a title may not hold. We decide nothing by it."""
+    """The AE title with a question mark for each byte that it may not hold. Nothing depends on the title."""
     title = re.sub(rb"[^ -~]|\\", b"?", field.strip(b"\0 "))
     return (title or b"?").ljust(len(field))
 

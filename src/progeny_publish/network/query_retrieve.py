@@ -34,24 +34,24 @@ STUDY_ROOT_FIND = UID("1.2.840.10008.5.1.4.1.2.2.1")
 STUDY_ROOT_GET = UID("1.2.840.10008.5.1.4.1.2.2.3")
 
 _SUCCESS, _INVALID_INSTANCE = 0x0000, 0x0117
-_MOST_ANSWERS = 100_000
-_MOST_PROGRESS_REPORTS = 1000
-_WHO: Attributes = dict.fromkeys(
+_MAX_ANSWERS = 100_000
+_MAX_PENDING_RESPONSES = 1000
+_PATIENT_KEYS: Attributes = dict.fromkeys(
     ("PatientID", "IssuerOfPatientID", "PatientName", "PatientBirthDate", "PatientSex"), ""
 )
 
 
 class Queries:
-    """Questions on one association. Each gives the whole answer, or raises NetworkError."""
+    """Hierarchical C-FIND queries on one association. Each returns all matches, or raises NetworkError."""
 
     def __init__(self, calling_ae: CallingAE, association: InlineAssociation) -> None:
         self._calling_ae, self._association = calling_ae, association
         self._models = {context.abstract_syntax for context in association.accepted_contexts}
 
     def patients(self, patient_id: str) -> list[PacsPatient]:
-        """Everyone who has exactly this ID, from any issuer."""
-        # DICOM cannot escape a wildcard. A question mark matches an asterisk too, and far fewer other IDs.
-        keys = {**_WHO, "PatientID": patient_id.replace("*", "?")}
+        """The patients who have exactly this ID, from any issuer."""
+        # DICOM cannot escape a wildcard. "?" matches a literal "*" too, and far fewer other IDs than "*".
+        keys = {**_PATIENT_KEYS, "PatientID": patient_id.replace("*", "?")}
 
         def with_the_id(model: UID, level: str) -> list[PacsPatient]:
             found = self._find(model, level, keys, _patient_answer)
@@ -70,11 +70,11 @@ class Queries:
         return patients
 
     def patients_of_study(self, study_uid: str, patient_id: str = "") -> list[PacsPatient]:
-        """Those under whom the study is filed: nobody if the PACS lacks it, and normally one patient.
+        """The patients under whom the study is filed: normally one, and none if the PACS lacks the study.
 
-        With `patient_id`, they are only those whom the PACS matches to it.
+        With `patient_id`, only the patients whom the PACS matches to that ID are returned.
         """
-        keys = {**_WHO, "PatientID": patient_id, "StudyInstanceUID": study_uid}
+        keys = {**_PATIENT_KEYS, "PatientID": patient_id, "StudyInstanceUID": study_uid}
         found = self._find(
             STUDY_ROOT_FIND,
             "STUDY",
@@ -89,13 +89,13 @@ class Queries:
         return self._find(STUDY_ROOT_FIND, "SERIES", keys, lambda answer: _uid(answer, "SeriesInstanceUID"))
 
     def instances(self, study_uid: str, series_uid: str, instance_uid: str = "") -> frozenset[str]:
-        """The UIDs of the series' instances, or only this one's if it is among them."""
+        """The UIDs of the series' instances. With `instance_uid`, ask only for that instance."""
         keys = _in_series(study_uid, series_uid, instance_uid)
         return frozenset(self._find(STUDY_ROOT_FIND, "IMAGE", keys, _instance_uid))
 
     def patients_of_instances(self, study_uid: str, series_uid: str) -> dict[str, list[PacsPatient]]:
-        """Whose each instance is. Only a lenient PACS tells, since those keys belong to a higher level."""
-        keys = {**_WHO, **_in_series(study_uid, series_uid)}
+        """The patients of each instance. Only a lenient PACS returns patient keys at the IMAGE level."""
+        keys = {**_PATIENT_KEYS, **_in_series(study_uid, series_uid)}
         owners: dict[str, list[PacsPatient]] = {}
         for uid, patient in self._find(
             STUDY_ROOT_FIND, "IMAGE", keys, lambda answer: (_instance_uid(answer), patient_of(answer))
@@ -119,7 +119,7 @@ class Queries:
                 if status.Status not in PENDING:
                     raise NetworkError(f"{server} {query_status_words(status, len(found))}")
                 found.append(self._read(answer, read))
-                if len(found) > _MOST_ANSWERS:
+                if len(found) > _MAX_ANSWERS:
                     break
         except LinkError as error:
             raise NetworkError(
@@ -129,7 +129,7 @@ class Queries:
         raise NetworkError(f"{server} did not finish its answer to a query; tell its administrator")
 
     def _read(self, answer: Dataset | None, read: Callable[[Dataset], T]) -> T:
-        """An unreadable answer is never passed over, since it may be the one that matters."""
+        """Read one match. An unreadable match is never skipped, since it may be the one that matters."""
         server = self._calling_ae.server
         try:
             if answer is None:
@@ -165,7 +165,7 @@ def patient_of(dataset: Dataset) -> PacsPatient:
     return PacsPatient(
         id=tidy(text_of(dataset, "PatientID")),
         issuer=tidy(text_of(dataset, "IssuerOfPatientID")),
-        name=name if key_of(name) else "",  # A character set may have left only question marks of it.
+        name=name if key_of(name) else "",  # A PACS may have turned every letter into a question mark.
         birth_date=born and str(parse_day(born)),
         sex=valid.get("sex", ""),
         encodings=_declared_encodings(dataset),
@@ -227,7 +227,7 @@ def fetch(calling_ae: CallingAE, wanted: ImageReference) -> bytes:
     """
     files: list[bytes] = []
 
-    def keep(event: Event) -> int:
+    def on_c_store(event: Event) -> int:
         if files or event.file_meta.MediaStorageSOPInstanceUID != wanted.instance_uid:
             return _INVALID_INSTANCE
         files.append(event.encoded_dataset())
@@ -243,21 +243,27 @@ def fetch(calling_ae: CallingAE, wanted: ImageReference) -> bytes:
     )
     server = calling_ae.server
     keep_queries_out_of_logs()
-    with closing(calling_ae.connect({evt.EVT_C_STORE: keep})) as association:
+    with closing(calling_ae.connect({evt.EVT_C_STORE: on_c_store})) as association:
         calling_ae.secure(association)
         calling_ae.negotiate(association, [STUDY_ROOT_GET], receiving=wanted.sop_class)
         try:
             for count, (status, _) in enumerate(association.send_c_get(query, STUDY_ROOT_GET)):
                 if status.Status not in (_SUCCESS, *PENDING):
-                    raise NetworkError(f"{server} failed to return it, with {retrieval_status_words(status)}")
-                if count > _MOST_PROGRESS_REPORTS:
-                    raise NetworkError(f"{server} did not finish returning it; tell its administrator")
+                    raise NetworkError(
+                        f"{server} failed to return the object, with {retrieval_status_words(status)}"
+                    )
+                if count > _MAX_PENDING_RESPONSES:
+                    raise NetworkError(
+                        f"{server} did not finish returning the object; tell its administrator"
+                    )
         except LinkError as error:
             raise NetworkError(
-                f"{server} {error} while returning it: ask its administrator whether the calling title "
-                f"{calling_ae.title} may retrieve (C-GET)"
+                f"{server} {error} while returning the object: ask its administrator whether the calling "
+                f"title {calling_ae.title} may retrieve (C-GET)"
             ) from error
         release(association)
     if not files:
-        raise NetworkError(f"{server} reported success, but did not return it; tell its administrator")
+        raise NetworkError(
+            f"{server} reported success, but did not return the object; tell its administrator"
+        )
     return files[0]

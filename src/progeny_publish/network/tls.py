@@ -12,18 +12,18 @@ from progeny_publish.model.config import Server, Tls, parse_host
 from progeny_publish.model.errors import ConfigError, InputError, reason
 from progeny_publish.model.values.text import quoted
 
-# These are OpenSSL's X509_V_ERR_ codes.
+# OpenSSL's X509_V_ERR_ codes.
 _NOT_YET_VALID, _EXPIRED = 9, 10
 _SELF_SIGNED = 18
 _UNTRUSTED = (2, 19, 20, 21, 27)
 _PEM_CERTIFICATE = re.compile(rb"-----BEGIN CERTIFICATE-----(.*?)-----END CERTIFICATE-----", re.DOTALL)
-_MOST_NAMES_SHOWN = 5
+_MAX_NAMES_SHOWN = 5
 PERHAPS_PLAIN = 'its port seems to speak plain DICOM; ask for the TLS port, or set TLS="false"'
 PERHAPS_TLS = 'if its port expects TLS, set TLS="true" in PACS.xml'
 
 
 def context(settings: Tls, *, listening: bool = False) -> ssl.SSLContext:
-    """A context for TLS 1.2 or later, for `Link.secure`. It verifies the peer's chain of certificates.
+    """A context for TLS 1.2 or later, for `Link.secure`, that verifies the peer's chain of certificates.
 
     Raises ConfigError for a file that cannot be used.
     """
@@ -37,14 +37,14 @@ def context(settings: Tls, *, listening: bool = False) -> ssl.SSLContext:
     try:
         _trust(tls, settings.ca)
     except (OSError, ValueError) as error:
-        raise ConfigError(f"cannot use CA={settings.ca}: {_trouble(error, 'a certificate')}") from error
+        raise ConfigError(f"cannot use CA={settings.ca}: {_why_unusable(error, 'a certificate')}") from error
     try:
         if settings.certificate:
             tls.load_cert_chain(settings.certificate, settings.key, _no_passphrase)
     except OSError as error:
         raise ConfigError(
             f"cannot use Certificate={settings.certificate} with Key={settings.key or settings.certificate}: "
-            f"{_trouble(error, 'a certificate and its own key in PEM form')}"
+            f"{_why_unusable(error, 'a certificate and its own key in PEM form')}"
         ) from error
     return tls
 
@@ -65,14 +65,14 @@ def _no_passphrase() -> NoReturn:
     )
 
 
-def _trouble(error: Exception, expected: str) -> str:
+def _why_unusable(error: Exception, expected: str) -> str:
     return f"expected {expected}" if isinstance(error, ssl.SSLError | ValueError) else reason(error)
 
 
 def explain(error: ssl.SSLError, server: Server | None) -> str:
     """What went wrong, as the rest of a sentence that starts with the peer."""
     if isinstance(error, ssl.SSLCertVerificationError):
-        return _unverified(error, server.tls.ca if server and server.tls else None)
+        return _why_unverified(error, server.tls.ca if server and server.tls else None)
     cause = error.reason or ""
     if "CERTIFICATE" in cause or "UNKNOWN_CA" in cause or "HANDSHAKE_FAILURE" in cause:
         return (
@@ -87,7 +87,7 @@ def explain(error: ssl.SSLError, server: Server | None) -> str:
     return f"broke off the TLS connection ({cause.lower().replace('_', ' ') or 'no reason given'})"
 
 
-def _unverified(error: ssl.SSLCertVerificationError, ca: Path | None) -> str:
+def _why_unverified(error: ssl.SSLCertVerificationError, ca: Path | None) -> str:
     if error.verify_code == _EXPIRED:
         return (
             "has a TLS certificate that has expired, or whose authority's has: ask its administrator to "
@@ -114,7 +114,7 @@ def _unverified(error: ssl.SSLCertVerificationError, ca: Path | None) -> str:
 def name_mismatch(connection: ssl.SSLSocket, server: Server) -> str:
     """Why the peer's certificate is not this server's, as the rest of a sentence, or "" if it is.
 
-    Call it after a handshake that has verified the certificate's chain, and before anything is sent.
+    Call this function once the handshake has verified the certificate's chain, before anything is sent.
     OpenSSL could check the name, but does not say which names a refused certificate has, so we could give no
     useful advice. OpenSSL also refuses an IP address as the common name, which many archives have.
     """
@@ -125,7 +125,8 @@ def name_mismatch(connection: ssl.SSLSocket, server: Server) -> str:
     subject = [attribute for part in certificate.get("subject", ()) for attribute in part]
     common_names = [name for kind, name in subject if kind == "commonName"]
 
-    # The common name gives way to a DNS name (RFC 6125 6.4.4), and for an address to any alternative name.
+    # The common name counts only if there is no DNS name (RFC 6125 6.4.4). If the host is an IP address,
+    # the common name counts only if there is no alternative name of either type.
     if _address(server.host):
         names = [*addresses, *dns_names] or common_names
         fits = any(_address(name) == _address(server.host) for name in names)
@@ -135,25 +136,27 @@ def name_mismatch(connection: ssl.SSLSocket, server: Server) -> str:
     if fits:
         return ""
     if dns_names or addresses:
-        return _advice(server.host, names, has_alternatives=True)
-    if server.tls and server.tls.ca and connection.getpeercert(binary_form=True) in _held_in(server.tls.ca):
-        return (
-            ""  # The administrator has named this very certificate, which identifies it better than a name.
-        )
-    return _advice(server.host, names, has_alternatives=False)
+        return _describe_mismatch(server.host, names, has_alternatives=True)
+    if (
+        server.tls
+        and server.tls.ca
+        and connection.getpeercert(binary_form=True) in _read_certificates(server.tls.ca)
+    ):
+        return ""  # The CA file holds this very certificate, which identifies the server better than a name.
+    return _describe_mismatch(server.host, names, has_alternatives=False)
 
 
-def _advice(host: str, names: list[str], *, has_alternatives: bool) -> str:
-    shown = ", ".join(map(quoted, names[:_MOST_NAMES_SHOWN])) or "no name"
-    problem = f"has a TLS certificate for another name than {host} ({shown})"
+def _describe_mismatch(host: str, names: list[str], *, has_alternatives: bool) -> str:
+    shown = ", ".join(map(quoted, names[:_MAX_NAMES_SHOWN])) or "no name"
+    mismatch = f"has a TLS certificate for another name than {host} ({shown})"
     remedies = []
     if any(_is_host(name.removeprefix("*.")) for name in names):
         remedies.append("set IP in PACS.xml to such a name if it leads to this server")
     if not has_alternatives:
-        problem += ", with no subjectAltName"
+        mismatch += ", with no subjectAltName"
         remedies.append("set CA in PACS.xml to a copy of the server's own certificate")
     remedies.append(f"ask its administrator for a certificate with {host} in its subjectAltName")
-    return f"{problem}: {', or '.join(remedies)}"
+    return f"{mismatch}: {', or '.join(remedies)}"
 
 
 def _address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
@@ -163,7 +166,7 @@ def _address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 
 def _name_matches(name: str, host: str) -> bool:
-    """A wildcard stands for the whole first label, and never for all of a top-level domain's names."""
+    """Whether a certificate's name matches the host. `*` matches one label, but not in `*.com`."""
     if not name.isascii():
         return False
     labels, wanted = (text.lower().removesuffix(".").split(".") for text in (name, host))
@@ -178,7 +181,7 @@ def _is_host(name: str) -> bool:
     return False
 
 
-def _held_in(file: Path) -> list[bytes]:
+def _read_certificates(file: Path) -> list[bytes]:
     """The certificates in a PEM or DER file, each in DER form."""
     with suppress(OSError, ValueError):
         content = file.read_bytes()

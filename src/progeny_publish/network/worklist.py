@@ -7,7 +7,7 @@ from pydicom import Dataset
 from pynetdicom.sop_class import ModalityWorklistInformationFind  # type: ignore[attr-defined]
 
 from progeny_publish.dicom.attributes import name_of, require_whole, text_of, valid_codes, values_of
-from progeny_publish.dicom.character_sets import UnknownCharacterSetError, declare_character_set
+from progeny_publish.dicom.character_sets import TextReading, UnknownCharacterSetError, choose_character_set
 from progeny_publish.model.errors import InputError, NetworkError
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.query_answers import WorklistEntry, omission
@@ -20,13 +20,13 @@ from progeny_publish.network.query_retrieve import PENDING, query_character_set
 from progeny_publish.objects.elements import Attributes, item
 from progeny_publish.pictures.dicom.header import request_of, stated_facts
 
-_MOST_ANSWERS = 5000
+_MAX_ANSWERS = 5000
 _DAMAGED = "the worklist server sent a damaged answer; tell its administrator"
-_GUESSED = warning(
+_NO_CHARACTER_SET = warning(
     "a worklist entry declares no character set and was read as Latin-1; check the names, or set "
     "<Worklist CharacterSet>"
 )
-_CONTRADICTED = warning(
+_WRONG_CHARACTER_SET = warning(
     "a worklist entry's text does not look like the character set that it declares; check the names, and "
     "tell the worklist's administrator"
 )
@@ -73,8 +73,8 @@ def find(
                     raise NetworkError(
                         f"{calling_ae.server} refused the worklist query with {status_words(status)}"
                     )
-                if len(found) > _MOST_ANSWERS:
-                    raise NetworkError(f"the worklist has over {_MOST_ANSWERS} matches; narrow the search")
+                if len(found) > _MAX_ANSWERS:
+                    raise NetworkError(f"the worklist has over {_MAX_ANSWERS} matches; narrow the search")
         except LinkError as error:
             raise NetworkError(
                 f"{calling_ae.server} {error} during the worklist query: ask its administrator whether the "
@@ -118,13 +118,14 @@ def _query(day: date | None, *, patient_id: str, accession: str, modality: str, 
 
 
 def _entries(answer: Dataset | None, character_set: str) -> list[WorklistEntry]:
-    # Passing over an unreadable answer could turn two matches into a wrong single one.
+    # Skipping an unreadable answer could turn two matches into a wrong single one.
     if answer is None:
         raise NetworkError(_DAMAGED)
     try:
         require_whole(answer)
-        doubt = _CONTRADICTED if text_of(answer, "SpecificCharacterSet") else _GUESSED
-        notes = (doubt,) if declare_character_set(answer, character_set) else ()
+        note = _WRONG_CHARACTER_SET if text_of(answer, "SpecificCharacterSet") else _NO_CHARACTER_SET
+        reading = choose_character_set(answer, assumed=character_set)
+        notes = (note,) if reading is TextReading.DOUBTFUL else ()
         facts = stated_facts(answer)
         return [
             _entry({name: facts[name] for name in _FACTS}, answer, step, notes)
@@ -165,7 +166,7 @@ def _entry(facts: dict[str, str], answer: Dataset, step: Dataset, notes: tuple[N
 
 
 def _omitted_texts(dataset: Dataset, texts: Mapping[str, tuple[str, Callable[[str], str]]]) -> Iterator[Note]:
-    """A warning for each value that breaks its VR. None is cut, since a cut ID could be another order's."""
+    """A warning for each value that breaks its VR. Shortening an ID could make it another order's."""
     for keyword, (name, check) in texts.items():
         try:
             check(tidy(text_of(dataset, keyword)))

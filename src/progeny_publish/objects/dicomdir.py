@@ -1,7 +1,7 @@
 """The Basic Directory (PS3.3 annex F): the DICOMDIR that lists the files of a medium.
 
-pydicom's `FileSet` is not used. It copies every instance, its time grows faster than the count of files, and
-it refuses an instance whose Type 2 attributes are empty.
+pydicom's `FileSet` is not used, because it copies every instance, takes more than linear time in the number
+of files, and refuses an instance whose Type 2 attributes are empty.
 
 A directory record (PS3.3 F.5) needs values that an instance may lack, such as the Study ID. Another program's
 file is never changed for that: the value goes into the record alone.
@@ -49,11 +49,11 @@ _person_name = partial(text.checked_text, limit=3 * 65)  # A name has up to thre
 
 @dataclass(slots=True)
 class _Record:
-    """A directory record. It is kept encoded, since a dataset takes twenty times the memory."""
+    """A directory record. The keys are held as bytes, since a dataset takes twenty times the memory."""
 
     keys: bytes
     children: dict[str, "_Record"] = field(default_factory=dict)
-    offset: int = 0  # It counts from the start of the file.
+    offset: int = 0  # In bytes from the start of the file.
 
 
 class _Linked(NamedTuple):
@@ -102,7 +102,7 @@ class Directory:
 
 
 def _child(siblings: dict[str, _Record], identifier: str, keys: Attributes) -> _Record:
-    """The record with this identifier. The first instance beneath it gives it its keys."""
+    """The record with this identifier. A new record is made from these keys."""
     if identifier not in siblings:
         record = item(keys)
         character_set = smallest_character_set(record)
@@ -138,7 +138,7 @@ def _header(file_set_uid: str, first_offset: int, last_offset: int) -> bytes:
 
 
 def _links(next_sibling: _Record | None, first_child: _Record | None) -> bytes:
-    """The attributes that start every record."""
+    """The attributes that start every record, with the offsets that link it into the tree."""
     links = {
         "OffsetOfTheNextDirectoryRecord": next_sibling.offset if next_sibling else 0,
         "RecordInUseFlag": _IN_USE,
@@ -209,7 +209,7 @@ def _fiducial_keys(dataset: Dataset) -> Attributes:
 
 
 def _presentation_keys(dataset: Dataset) -> Attributes:
-    """The Presentation keys (PS3.3 F.5.23). The record calls images what the display calls instances."""
+    """The Presentation keys (PS3.3 F.5.23). Here the display's instances are referenced as images."""
     referenced_series = [
         {
             "SeriesInstanceUID": each.SeriesInstanceUID,

@@ -87,7 +87,7 @@ def decimals(*values: float) -> list[str]:
 
 
 def padded(data: bytes) -> bytes:
-    """Every DICOM value has an even length."""
+    """The bytes with a zero added if needed, since every DICOM value has an even length."""
     return data + b"\0" if len(data) % 2 else data
 
 
@@ -113,7 +113,7 @@ def smallest_character_set(dataset: Dataset) -> str:
 
 
 def restrict_to_latin1(dataset: Dataset) -> bool:
-    """Declare ISO_IR 100 in place of another character set, if all of the text fits."""
+    """Declare ISO_IR 100 in place of another character set. False if some of the text does not fit it."""
     if dataset.get("SpecificCharacterSet", LATIN_1) != LATIN_1:
         dataset.decode()
         if smallest_character_set(dataset) != LATIN_1:

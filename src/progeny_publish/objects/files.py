@@ -1,4 +1,4 @@
-"""DICOM files: writing one, and passing on another program's as it is."""
+"""Encoding a dataset as a DICOM file or for C-STORE, and passing on another program's file as it is."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -33,7 +33,7 @@ def write(dataset: Dataset, folder: Path) -> Path:
 
 def data_set_parts(dataset: Dataset, *, is_implicit: bool) -> list[bytes | memoryview]:
     """The dataset in Little Endian, in parts, so that its pixels need no copying. Raises PictureError."""
-    with _naming_damage():
+    with _as_picture_error():
         last = dataset[PIXEL_DATA] if max(dataset.keys()) == PIXEL_DATA else None
         if last is None or last.VR not in ("OB", "OW") or len(last.value) % 2:
             return [little_endian_bytes(dataset, is_implicit=is_implicit)]
@@ -48,12 +48,13 @@ def data_set_parts(dataset: Dataset, *, is_implicit: bool) -> list[bytes | memor
 
 def as_it_is(data: bytes, encoding: str = "") -> Dataset:
     """The file's own object, uncompressed and in Explicit VR Little Endian. Raises PictureError."""
-    with _naming_damage():
+    with _as_picture_error():
         return _reencoded(data, encoding)
 
 
 @contextmanager
-def _naming_damage() -> Iterator[None]:
+def _as_picture_error() -> Iterator[None]:
+    """Turn any exception from pydicom into a PictureError about a damaged attribute."""
     try:
         yield
     except PublishError:
@@ -70,5 +71,5 @@ def _reencoded(data: bytes, encoding: str) -> Dataset:
     dataset = read_uncompressed(data, encoding)
     dataset.SOPClassUID = dataset.get("SOPClassUID") or dataset.file_meta.MediaStorageSOPClassUID
     add_file_meta(dataset)
-    # Read back, so that no element keeps the encoding it came in: pynetdicom would follow that.
+    # Write and read back, so that every element is in Explicit VR and any damage is found before sending.
     return dcmread(BytesIO(encoded(dataset)))

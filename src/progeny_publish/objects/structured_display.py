@@ -11,13 +11,13 @@ from progeny_publish.objects import modules, uids
 from progeny_publish.objects.elements import Attributes, instance, reference
 
 _CELL_PIXELS = 400
-_MOST_PIXELS = 65535
+_MAX_SCREEN_PIXELS = 65535  # The screen's width and height have the VR US.
 
 
 def structured_display(
     job: Job, layout: MountLayout, images: Sequence[tuple[ImageReference, Box]]
 ) -> Dataset:
-    """A display of these images, in the study of this job, which is one of theirs."""
+    """A display of these images. `job` is the job of one of them, and gives the patient and the study."""
     boxes = [(image, _position(box, layout)) for image, box in sorted(images, key=_in_reading_order)]
     return instance(
         modules.composite(job, Role.MOUNT),
@@ -31,8 +31,8 @@ def structured_display(
     )
 
 
-def _in_reading_order(hung: tuple[ImageReference, Box]) -> tuple[float, float]:
-    return hung[1].top, hung[1].left
+def _in_reading_order(placed: tuple[ImageReference, Box]) -> tuple[float, float]:
+    return placed[1].top, placed[1].left
 
 
 def _position(box: Box, layout: MountLayout) -> list[float]:
@@ -46,8 +46,8 @@ def _position(box: Box, layout: MountLayout) -> list[float]:
 
 
 def _structured_display(job: Job, layout: MountLayout) -> Attributes:
-    """The Structured Display module (PS3.3 C.11.16). Its time is the study's, so that every run agrees."""
-    cell = min(_CELL_PIXELS, _MOST_PIXELS // max(layout.columns, layout.rows))
+    """The Structured Display module (PS3.3 C.11.16). The study's time makes it the same in every run."""
+    cell = min(_CELL_PIXELS, _MAX_SCREEN_PIXELS // max(layout.columns, layout.rows))
     screen = {
         "NumberOfVerticalPixels": cell * layout.rows,
         "NumberOfHorizontalPixels": cell * layout.columns,
