@@ -7,7 +7,7 @@ from PIL import Image, ImageMath
 
 from progeny_publish import build_dataset
 from progeny_publish.model.dental.anatomy import FMX_ORDER
-from progeny_publish.pictures.phantom import Phantom
+from progeny_publish.pictures.render.phantom import Phantom
 
 SIZE = (1300, 1700)
 

@@ -16,7 +16,7 @@ from progeny_publish.model.dental.teeth import TEETH, Notation, parse_teeth
 from progeny_publish.model.facts import FACTS as TABLE_OF_FACTS
 from progeny_publish.model.values.dates import DateOrder, parse_moment
 from progeny_publish.objects.files import encoded
-from progeny_publish.pictures.blanks import looks_half_written
+from progeny_publish.pictures.incomplete_copies import looks_half_written
 
 from support.exiftool import exiftool
 from support.pictures import FACTS, noise, picture

@@ -25,9 +25,7 @@ def test_a_fact_names_what_exists(name, row):
 def test_a_kind_names_what_exists(kind):
     spec = kind.spec
     assert all(
-        callable(lazy_import(name))
-        for name in (spec.builder, spec.source and spec.source.builder, spec.validator, spec.recogniser)
-        if name
+        callable(lazy_import(name)) for name in (spec.builder, spec.source and spec.source.builder) if name
     )
     assert UID(spec.sop_class).type == "SOP Class"
     assert [fact for fact in spec.requires if not FACTS[fact].missing] == []
@@ -45,4 +43,5 @@ def test_no_series_number_repeats():
 
 @pytest.mark.parametrize("row", FORMATS, ids=lambda row: row.name)
 def test_a_format_names_what_exists(row):
-    assert all(callable(lazy_import(f"pictures.{row.module}:{name}")) for name in ("read_header", "decode"))
+    names = ("read_header", "decode", "rows") if row.has_rows else ("read_header", "decode")
+    assert all(callable(lazy_import(f"pictures.formats.{row.module}:{name}")) for name in names)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from progeny_publish import publish
-from progeny_publish.pictures import spool
+from progeny_publish.pictures import cache
 
 from support import peer
 from support.pictures import FACTS, flags, large_picture, picture
@@ -16,20 +16,20 @@ from support.settings import write_config
 
 
 def test_a_file_that_changes_after_the_check_is_not_sent(monkeypatch):
-    prepare = spool.read_file
+    prepare = cache.read_file
 
     def swap_then_prepare(job):
         os.utime(picture(seed=1), (1, 1))
         return prepare(job)
 
-    monkeypatch.setattr(spool, "read_file", swap_then_prepare)
+    monkeypatch.setattr(cache, "read_file", swap_then_prepare)
     (outcome,) = publish(picture(), FACTS, output="out")
     assert "changed after it was checked" in outcome.message
 
 
 def test_look_ahead_is_bounded(monkeypatch):
-    started, prepare = [], spool.read_file
-    monkeypatch.setattr(spool, "read_file", lambda job: started.append(job) or prepare(job))
+    started, prepare = [], cache.read_file
+    monkeypatch.setattr(cache, "read_file", lambda job: started.append(job) or prepare(job))
     Path("out").write_text("a file, so the first write fails and ends the batch")
     with pytest.warns(UserWarning, match="applies to all 60"):
         outcomes = publish([picture(f"{n}.png", n) for n in range(60)], FACTS, output="out")

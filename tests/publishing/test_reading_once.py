@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 from progeny_publish.objects import file_keys
-from progeny_publish.pictures import png, spool
+from progeny_publish.pictures import cache
+from progeny_publish.pictures.formats import png
 from progeny_publish.publishing import flow
 from progeny_publish.publishing.journal import Journal, journal_file
 
@@ -139,7 +140,7 @@ def three_patients():
 def test_several_patients_pictures_are_decoded_once_if_there_is_room(
     cli, pacs, decoded, monkeypatch, limit, room, decodings
 ):
-    monkeypatch.setattr(spool, limit, room)
+    monkeypatch.setattr(cache, limit, room)
     done = cli(three_patients(), "--to", pacs.to, "--json")
     assert (done.code, len(decoded)) == (0, decodings)
     for number, line in enumerate(done.lines):

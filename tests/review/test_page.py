@@ -13,7 +13,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from progeny_publish.model.dental.anatomy import FMX_ORDER
-from progeny_publish.pictures.phantom import Phantom
+from progeny_publish.pictures.render.phantom import Phantom
 
 from support import archives, servers
 from support.dicom import foreign

@@ -16,7 +16,7 @@ from progeny_publish.model.notes import Track
 from progeny_publish.model.outcome import Status
 from progeny_publish.model.values.names import display_name, issuers_agree
 from progeny_publish.model.values.text import quoted
-from progeny_publish.pictures.spool import Spool
+from progeny_publish.pictures.cache import Spool
 
 # Up to this many pictures are decoded to compare them. A larger batch would keep its user waiting and
 # fill the disk, so there identical files are found at once, and identical pixels in differing files as

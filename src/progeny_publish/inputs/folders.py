@@ -206,7 +206,7 @@ def _sop_class(file: Path) -> str:
 
 def _list_dicomdir(file: Path) -> tuple[list[Path], list[Note]]:
     """The images that a DICOMDIR lists, in order. Raises FactsError if it is damaged or one is missing."""
-    from progeny_publish.pictures.dicom.directory import referenced_files
+    from progeny_publish.pictures.dicom.files import referenced_files
 
     try:
         names, others = referenced_files(file)

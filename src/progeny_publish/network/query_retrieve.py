@@ -24,7 +24,7 @@ from progeny_publish.network.explanations import query_status_words, retrieval_s
 from progeny_publish.network.internals import InlineAssociation, keep_queries_out_of_logs
 from progeny_publish.network.link import LinkError
 from progeny_publish.objects.elements import Attributes, item, smallest_character_set
-from progeny_publish.pictures.dicom.dates import read_dates
+from progeny_publish.pictures.dicom.header import read_dates
 
 T = TypeVar("T")
 

@@ -38,7 +38,7 @@ from progeny_publish.objects.elements import (
     smallest_character_set,
 )
 from progeny_publish.objects.files import encoded
-from progeny_publish.pictures.dicom.dates import valid_time
+from progeny_publish.pictures.dicom.header import valid_time
 
 _FILE_SET_ID = "DENTAL"
 _IN_USE = 0xFFFF

@@ -66,7 +66,7 @@ def _as_picture_error() -> Iterator[None]:
 
 
 def _reencoded(data: bytes, encoding: str) -> Dataset:
-    from progeny_publish.pictures.dicom.uncompressed import read_uncompressed
+    from progeny_publish.pictures.dicom.compression import read_uncompressed
 
     dataset = read_uncompressed(data, encoding)
     dataset.SOPClassUID = dataset.get("SOPClassUID") or dataset.file_meta.MediaStorageSOPClassUID

@@ -1,8 +1,12 @@
-"""A decoded picture: one grey band or three colour bands, holding the file's own values."""
+"""A decoded picture: one grey band or three colour bands of unsigned values, and the ways to make one.
+
+Signed and floating-point samples are mapped without loss to the unsigned ones that DICOM X-rays need.
+"""
 
 from array import array
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import IO, Any
 
 from PIL import Image, ImageFile
@@ -146,3 +150,72 @@ def lossy_step(raster: Raster, compressed_bytes: int, method: str = "") -> Raste
     width, height = raster.bands[0].size
     plain_bytes = width * height * len(raster.bands) * (1 if raster.white <= 255 else 2)
     return replace(raster, lossy=(*raster.lossy, Lossy(plain_bytes / max(compressed_bytes, 1), method)))
+
+
+def from_integers(band: Image.Image, bits: int) -> tuple[Raster, int]:
+    """The raster of a band in mode I, and the offset that was added to its values.
+
+    Raises PictureError if they span more than 16 bits.
+    """
+    lowest, highest = extremes(band)
+    white = 2 ** min(bits, 16) - 1
+    if highest - lowest > white:
+        raise PictureError(
+            f"its values run from {lowest} to {highest}, which 16 bits cannot hold; export it as 16-bit"
+        )
+    if lowest >= 0 and highest <= white:
+        return Raster((narrowed(band, white),), white), 0
+    offset = 2 ** (bits - 1) if bits <= 16 else -lowest
+    raster = Raster((narrowed(compute(lambda value: value + offset, band), white),), white)
+    return raster.changed(f"{offset} added to every value to make it unsigned 16-bit or less"), offset
+
+
+def from_floats(band: Image.Image) -> Raster:
+    """The raster of whole numbers, or of 8- or 16-bit values that were divided down to the range 0 to 1.
+
+    Raises PictureError for any other values.
+    """
+    lowest, highest = extremes(band)
+    for steps in (255, 65535) if lowest >= 0 and highest <= 1 else (1,):
+        whole = compute(partial(_scaled, steps), band).convert("I")
+        agrees = compute(partial(_agrees, steps), whole.convert("F"), band)
+        if extremes(agrees)[0]:
+            raster, _ = from_integers(whole, 8 if steps == 255 else 32)
+            scaled = f", multiplied by {steps}" if steps > 1 else ""
+            return raster.changed(f"floating-point values stored as whole numbers{scaled}")
+    raise PictureError(
+        "it holds floating-point values that whole numbers cannot represent exactly; export it as 16-bit"
+    )
+
+
+def _scaled(steps: int, value: Any) -> Any:
+    """Half is added to a scaled value, since the conversion to whole numbers rounds down."""
+    return value * steps + 0.5 if steps > 1 else value
+
+
+def _agrees(steps: int, whole: Any, original: Any) -> Any:
+    """Whether the whole number gives the float back. A division may have rounded its last bit either way."""
+    return abs(whole / float(steps) - original) <= original * (2.0**-22 if steps > 1 else 0.0)
+
+
+def to_rgb(bands: list[Image.Image], white: int) -> list[Image.Image]:
+    """The red, green and blue of luma and two chroma bands, by the equations of PS3.3 C.7.6.3.1.2."""
+    if white == 255:
+        return list(Image.merge("YCbCr", [narrowed(band, white) for band in bands]).convert("RGB").split())
+    luma, blue, red = bands
+    centred = [compute(lambda value: value - (white + 1) // 2, band).convert("F") for band in (blue, red)]
+    formulas: tuple[Callable[..., Any], ...] = (
+        lambda y, cb, cr: y + 1.402 * cr + 0.5,
+        lambda y, cb, cr: y - 0.344136 * cb - 0.714136 * cr + 0.5,
+        lambda y, cb, cr: y + 1.772 * cb + 0.5,
+    )
+    return [_clipped(compute(formula, luma, *centred), white) for formula in formulas]
+
+
+def _clipped(band: Image.Image, white: int) -> Image.Image:
+    from PIL import ImageMath
+
+    within = ImageMath.lambda_eval(
+        lambda given: given["min"](given["max"](given["band"], 0), white), band=band.convert("I")
+    )
+    return narrowed(within, white)

@@ -12,11 +12,11 @@ from progeny_publish.model.errors import PictureError, UnfinishedPictureError
 from progeny_publish.model.job import Job, Original, Stamp
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import Page, Picture, check_size
-from progeny_publish.pictures.blanks import blank_tail
 from progeny_publish.pictures.conversion import is_plainly_coloured, to_picture
 from progeny_publish.pictures.edits import edited
 from progeny_publish.pictures.formats import decoding, format_of, opened
-from progeny_publish.pictures.metadata import without_broken_profile
+from progeny_publish.pictures.formats.metadata import without_broken_profile
+from progeny_publish.pictures.incomplete_copies import blank_tail
 
 if TYPE_CHECKING:
     from progeny_publish.pictures.dicom.verbatim import Verbatim

@@ -6,12 +6,18 @@ from datetime import date
 from pathlib import Path
 
 from progeny_publish.model.dental.anatomy import FMX_ORDER
-from progeny_publish.pictures import phantom_head
-from progeny_publish.pictures.phantom import SPACING, Phantom
+from progeny_publish.pictures.render.phantom import (
+    HEAD_SPACING,
+    SPACING,
+    Phantom,
+    expose_cephalogram,
+    expose_panoramic,
+    take_photo,
+)
 
 _PATIENT = {"patient-id": "DEMO-1", "patient-name": "Phantom^Demo", "birth-date": "1990-01-01"}
 _INTRA_ORAL = {"pixel-spacing": SPACING, "kvp": "70 kV", "tube-current": "7 mA", "exposure-time": "0.12 s"}
-_EXTRA_ORAL = {"pixel-spacing": phantom_head.HEAD_SPACING, "kvp": "72 kV", "tube-current": "10 mA"}
+_EXTRA_ORAL = {"pixel-spacing": HEAD_SPACING, "kvp": "72 kV", "tube-current": "10 mA"}
 
 
 def write_demo_visit(folder: Path) -> None:
@@ -20,10 +26,10 @@ def write_demo_visit(folder: Path) -> None:
     for number, view in enumerate(FMX_ORDER, 1):
         phantom.expose(view, _described(folder / f"{number:02}.png", {"view": view.name, **_INTRA_ORAL}))
     panoramic = {"kind": "panoramic", "exposure-time": "14 s", **_EXTRA_ORAL}
-    phantom_head.expose_panoramic(phantom, _described(folder / "panoramic.png", panoramic))
+    expose_panoramic(phantom, _described(folder / "panoramic.png", panoramic))
     cephalogram = {"kind": "cephalometric", "view": "lateral-facing-right", **_EXTRA_ORAL}
-    phantom_head.expose_cephalogram(phantom, _described(folder / "skull.png", cephalogram))
-    phantom_head.take_photo(_described(folder / "smile.png", {"kind": "photo"}))
+    expose_cephalogram(phantom, _described(folder / "skull.png", cephalogram))
+    take_photo(_described(folder / "smile.png", {"kind": "photo"}))
 
 
 def _described(picture: Path, facts: Mapping[str, object]) -> Path:

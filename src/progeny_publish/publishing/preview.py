@@ -8,10 +8,9 @@ from pathlib import Path
 from progeny_publish.model.errors import InputError, PictureError, reason
 from progeny_publish.model.files import whole_file
 from progeny_publish.model.notes import Track
-from progeny_publish.pictures import preview
+from progeny_publish.pictures.cache import LookAhead, Spool
 from progeny_publish.pictures.formats import is_preview
-from progeny_publish.pictures.look_ahead import LookAhead
-from progeny_publish.pictures.spool import Spool
+from progeny_publish.pictures.render import preview
 from progeny_publish.publishing.plan import Step, jobs_in
 
 MOST_PICTURES = 120

@@ -16,7 +16,7 @@ from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Note, Tell
 from progeny_publish.model.outcome import Outcome, Status, Trouble, Verdict, unreadable
 from progeny_publish.model.values.text import printable
-from progeny_publish.pictures.look_ahead import LookAhead
+from progeny_publish.pictures.cache import LookAhead
 from progeny_publish.publishing.destinations import Put
 from progeny_publish.publishing.destinations.pacs import OpenPacs
 from progeny_publish.publishing.loading import Decoded, Loaded, Loader

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from progeny_publish.model.config import Config, Server
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.timeout import Timeout
-from progeny_publish.pictures.spool import Spool
+from progeny_publish.pictures.cache import Spool
 from progeny_publish.publishing.destinations import Destination
 
 if TYPE_CHECKING:

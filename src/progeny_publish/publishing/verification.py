@@ -24,8 +24,7 @@ from progeny_publish.model.query_answers import PacsPatient
 from progeny_publish.model.values.names import issuers_agree
 from progeny_publish.model.values.text import is_uid, quoted
 from progeny_publish.network.query_retrieve import fetch, patient_of
-from progeny_publish.pictures.dicom.comparison import pixel_difference
-from progeny_publish.pictures.dicom.scale_and_side import scale_or_side_difference
+from progeny_publish.pictures.dicom.comparison import pixel_difference, scale_or_side_difference
 from progeny_publish.publishing.destinations import READY, Destination, Put
 from progeny_publish.publishing.holdings import Holdings
 from progeny_publish.publishing.plan import Step

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.job import Job
 from progeny_publish.model.picture import Picture
-from progeny_publish.pictures.screen import as_png, cropped_and_scaled, reduced
+from progeny_publish.pictures.render.screen import as_png, cropped_and_scaled, reduced
 
 _SMALL, _LARGE = 280, 1200
 _MOST_KEPT = 150  # It is more than a page holds, and about 400 MB of radiographs.

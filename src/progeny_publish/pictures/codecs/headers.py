@@ -1,8 +1,10 @@
-"""What a JPEG, JPEG-LS or JPEG 2000 stream says of itself, read without decoding it."""
+"""The marker segments of a JPEG, JPEG-LS or JPEG 2000 stream, read without decoding any pixel."""
 
 import struct
+from collections import Counter
 from collections.abc import Iterator
 from enum import Enum
+from math import ceil
 from typing import NamedTuple
 
 from progeny_publish.model.dental.orientation import Size
@@ -13,6 +15,11 @@ _JP2_START = b"\0\0\0\x0cjP  "
 _JP2_SYCC = b"colr\x01\0\0\0\0\0\x12"
 _APP0, _APP14, _START_OF_SCAN = 0xE0, 0xEE, 0xDA
 _IMAGE_SIZE, _CODING_STYLE, _START_OF_TILE = 0x51, 0x52, 0x90
+
+_TILE_MARKER, _END_MARKER = b"\xff\x90", b"\xff\xd9"
+_TILE_PART = struct.Struct(">4xHLxB")
+_GRID = struct.Struct(">8x2L8x4L")
+_CUT_SHORT = "a part of its compressed pixels is missing"
 
 
 class Codec(Enum):
@@ -73,7 +80,7 @@ def codestream_of(data: bytes) -> bytes:
     return data[start:]
 
 
-def first_tile_position(codestream: bytes) -> int:
+def _first_tile_position(codestream: bytes) -> int:
     """Where the main header ends, in a JPEG 2000 codestream whose header has been read."""
     *_, (_, content_position, _) = _segments(codestream, _START_OF_TILE)
     return content_position - 4
@@ -142,3 +149,34 @@ def _jpeg_2000(data: bytes) -> StreamHeader:
         luma_chroma=luma_chroma,
         signed=depth > 0x7F,
     )
+
+
+def whole_codestream(codestream: bytes) -> bytes:
+    """The codestream in the form that every decoder takes. Raises ValueError if a part of it is missing.
+
+    Some encoders leave out the end marker, and some count a tile's parts one short.
+    """
+    mended, position = bytearray(codestream), _first_tile_position(codestream)
+    found: Counter[int] = Counter()
+    stated: Counter[int] = Counter()
+    while codestream.startswith(_TILE_MARKER, position) and position + _TILE_PART.size <= len(codestream):
+        tile, length, parts = _TILE_PART.unpack_from(codestream, position)
+        found[tile] += 1
+        stated[tile] = max(stated[tile], parts)
+        mended[position + _TILE_PART.size - 1] = 0  # Zero leaves the count of parts open.
+        length = length or codestream.rfind(_END_MARKER) - position  # Zero means "up to the end marker".
+        position += length
+        if length < _TILE_PART.size or position > len(codestream):
+            raise ValueError(_CUT_SHORT)
+    # Without an end marker, only the byte that makes the length even may follow.
+    is_closed = codestream.startswith(_END_MARKER, position) or codestream[position:] in (b"", b"\0")
+    if not is_closed or stated - found or len(found) < _tile_count(codestream):
+        raise ValueError(_CUT_SHORT)
+    return bytes(mended[:position]) + _END_MARKER
+
+
+def _tile_count(codestream: bytes) -> int:
+    right, bottom, width, height, left, top = _GRID.unpack_from(codestream)
+    across: int = ceil((right - left) / max(width, 1))
+    down: int = ceil((bottom - top) / max(height, 1))
+    return across * down

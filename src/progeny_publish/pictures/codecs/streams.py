@@ -1,21 +1,22 @@
-"""The samples of a JPEG, JPEG-LS or JPEG 2000 stream.
+"""Decoding a JPEG, JPEG-LS, JPEG 2000 or RLE stream to its samples.
 
 Decoders of lossy streams round differently, and UIDs are derived from pixels. So each kind of stream has
 one decoder, whatever else is installed: Pillow where it is exact, and GDCM for the rest.
 """
 
 import re
+import struct
 from io import BytesIO
 from typing import NamedTuple
 
 from PIL import Image
 
+from progeny_publish.model.dental.orientation import Size
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import CODECS_ADVICE
 from progeny_publish.pictures.codecs.gdcm_process import run_gdcm
-from progeny_publish.pictures.codecs.headers import Codec, StreamHeader, codestream_of
-from progeny_publish.pictures.codecs.tiles import whole_codestream
+from progeny_publish.pictures.codecs.headers import Codec, StreamHeader, codestream_of, whole_codestream
 from progeny_publish.pictures.raster import compute, narrowed, open_image
 
 PERHAPS_DAMAGED = warning("its compressed pixels do not end as they should, as after damage; look at it")
@@ -24,6 +25,9 @@ _START_OF_SCAN, _END = b"\xff\xda", b"\xff\xd9"
 _LOST_DATA = re.compile(r"premature end|bad Huffman|bad arithmetic|instead of RST", re.IGNORECASE)
 _UNUSED_BYTES = re.compile(r"(\d+) extraneous bytes before marker 0xd[0-79]")
 _MOST_UNUSED_BYTES = 2
+
+_RLE_HEADER = struct.Struct("<16L")
+_RLE_NO_OPERATION = 128
 
 
 class Decoded(NamedTuple):
@@ -127,3 +131,37 @@ def _with_openjpeg(codestream: bytes) -> bytes:
     except ImportError:
         raise PictureError(f"to read deep grey JPEG 2000 with transparency, {CODECS_ADVICE}") from None
     return bytes(openjpeg.decode(codestream).astype("<u2").tobytes())
+
+
+def decode_rle(stream: bytes, size: Size, samples: int, sample_bytes: int, *, luma_chroma: bool) -> Decoded:
+    """Interleaved little-endian samples. Raises ValueError if the stream does not hold this picture."""
+    count, *offsets = _RLE_HEADER.unpack(stream[: _RLE_HEADER.size].ljust(_RLE_HEADER.size, b"\0"))
+    pixel_bytes, pixels = samples * sample_bytes, size[0] * size[1]
+    if count != pixel_bytes or count > len(offsets):
+        raise ValueError(f"its compressed pixels have {count} bytes each, not the {pixel_bytes} stated")
+    bounds = [*offsets[:count], len(stream)]
+    data, most_excess = bytearray(pixels * pixel_bytes), 0
+    for index in range(count):
+        segment = _unpacked_rle_segment(stream[bounds[index] : bounds[index + 1]])
+        excess = len(segment) - pixels
+        if not 0 <= excess < max(min(size), 2):
+            raise ValueError(f"its compressed pixels number {len(segment)}, not the {pixels} stated")
+        most_excess = max(most_excess, excess)
+        sample, byte = divmod(index, sample_bytes)  # A sample's most significant byte comes first.
+        data[(sample + 1) * sample_bytes - 1 - byte :: pixel_bytes] = segment[:pixels]
+    # Some encoders pad a segment to an even length before they pack it.
+    return Decoded(bytes(data), luma_chroma, (PERHAPS_DAMAGED,) if most_excess > pixels % 2 else ())
+
+
+def _unpacked_rle_segment(segment: bytes) -> bytearray:
+    unpacked, position = bytearray(), 0
+    while position < len(segment):
+        code = segment[position]
+        position += 1
+        if code < _RLE_NO_OPERATION:
+            unpacked += segment[position : position + code + 1]
+            position += code + 1
+        elif code > _RLE_NO_OPERATION:
+            unpacked += segment[position : position + 1] * (257 - code)
+            position += 1
+    return unpacked

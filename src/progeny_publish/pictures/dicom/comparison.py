@@ -1,15 +1,25 @@
-"""Whether two DICOM images hold the same pixels, however each is encoded."""
+"""Whether a PACS's copy of an image has our pixels, scale and side, however the copy is encoded."""
 
+import math
 from io import BytesIO
 
 from pydicom import Dataset, uid
 
 from progeny_publish.dicom.attributes import text_of
 from progeny_publish.model.errors import PictureError, reason
+from progeny_publish.model.values.text import quoted
+from progeny_publish.pictures.dicom.anatomy import read_anatomy
 from progeny_publish.pictures.dicom.compression import decompress, is_encapsulated
 from progeny_publish.pictures.dicom.files import read_without_text
-from progeny_publish.pictures.dicom.native import native_samples
-from progeny_publish.pictures.dicom.samples import Samples, from_samples
+from progeny_publish.pictures.dicom.samples import Samples, from_samples, native_samples
+
+_SPACINGS = {
+    "ImagerPixelSpacing": "imager pixel spacing",
+    "PixelSpacing": "pixel spacing",
+    "NominalScannedPixelSpacing": "scanned pixel spacing",
+}
+# An archive may write a number again with fewer digits.
+_ROUNDING = 1e-4
 
 
 def pixel_difference(ours: Dataset, file: bytes) -> str:
@@ -23,7 +33,9 @@ def pixel_difference(ours: Dataset, file: bytes) -> str:
             return "its copy has no pixels"
         syntax = theirs.file_meta.TransferSyntaxUID
         read = decompress if is_encapsulated(theirs, syntax) else native_samples
-        difference = _difference(native_samples(ours, uid.ExplicitVRLittleEndian), read(theirs, syntax))
+        difference = _sample_difference(
+            native_samples(ours, uid.ExplicitVRLittleEndian), read(theirs, syntax)
+        )
         if not difference and _zero_is_white(ours) != _zero_is_white(theirs):
             return "its copy has black and white exchanged"
         return difference
@@ -33,7 +45,7 @@ def pixel_difference(ours: Dataset, file: bytes) -> str:
         raise PictureError(f"it is damaged ({reason(error)})") from error
 
 
-def _difference(ours: Samples, theirs: Samples) -> str:
+def _sample_difference(ours: Samples, theirs: Samples) -> str:
     if ours.layout.size != theirs.layout.size:
         return "its copy has {} x {} pixels, not {} x {}".format(*theirs.layout.size, *ours.layout.size)
     if (ours.layout, ours.data) == (theirs.layout, theirs.data) or _values(ours) == _values(theirs):
@@ -49,3 +61,56 @@ def _values(samples: Samples) -> tuple[int, list[bytes]]:
 
 def _zero_is_white(dataset: Dataset) -> bool:
     return text_of(dataset, "PhotometricInterpretation") == "MONOCHROME1"
+
+
+def scale_or_side_difference(ours: Dataset, file: bytes) -> str:
+    """What the file states otherwise than our dataset, or "". Raises PictureError if it is damaged.
+
+    What the file leaves out is no difference, since an archive may discard optional attributes (PS3.4 B.4.1).
+    """
+    try:
+        theirs, _ = read_without_text(BytesIO(file), pixels=False)
+        return _scale_difference(ours, theirs) or _place_difference(ours, theirs)
+    except Exception as error:  # pydicom raises many types for damaged data.
+        raise PictureError(f"it is damaged ({reason(error)})") from error
+
+
+def _scale_difference(ours: Dataset, theirs: Dataset) -> str:
+    # A copy that repeats our spacing in a further attribute has the same scale.
+    our_first = next(filter(None, (text_of(ours, keyword) for keyword in _SPACINGS)), "")
+    for keyword, label in _SPACINGS.items():
+        wanted, found = text_of(ours, keyword) or our_first, text_of(theirs, keyword)
+        if found and not _same_numbers(wanted, found):
+            return _describe_difference(label, wanted, found)
+    return ""
+
+
+def _same_numbers(one: str, other: str) -> bool:
+    try:
+        pairs = zip(one.split("\\"), other.split("\\"), strict=True)
+        return all(math.isclose(float(first), float(second), rel_tol=_ROUNDING) for first, second in pairs)
+    except ValueError:
+        return one == other
+
+
+def _place_difference(ours: Dataset, theirs: Dataset) -> str:
+    wanted = _place(ours)
+    for label, found in _place(theirs).items():
+        if found and found != wanted[label]:
+            return _describe_difference(label, wanted[label], found)
+    return ""
+
+
+def _place(dataset: Dataset) -> dict[str, str]:
+    anatomy = read_anatomy(dataset).facts
+    return {
+        "laterality": anatomy["side"],
+        "orientation": text_of(dataset, "PatientOrientation").replace(" ", ""),
+        "teeth (FDI)": ",".join(sorted(set(anatomy["tooth"].split(",")))),
+    }
+
+
+def _describe_difference(label: str, wanted: str, found: str) -> str:
+    return (
+        f"its copy states the {label} {quoted(found)}, where ours has {quoted(wanted) if wanted else 'none'}"
+    )

@@ -1,14 +1,18 @@
-"""Compressed Pixel Data. Where the stream contradicts the attributes, the stream counts."""
+"""Encapsulated Pixel Data: decoding it, and rewriting a dataset with native Pixel Data in its place.
+
+Where the compressed stream contradicts the attributes, the stream is believed.
+"""
 
 import struct
 from array import array
 from contextlib import suppress
+from io import BytesIO
 from typing import BinaryIO
 
 from pydicom import Dataset, uid
 from pydicom.encaps import generate_fragments
 
-from progeny_publish.dicom.attributes import text_of
+from progeny_publish.dicom.attributes import text_of, values_of
 from progeny_publish.model.dental.orientation import Size
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note, remark, warning
@@ -20,9 +24,17 @@ from progeny_publish.pictures.codecs.headers import (
     read_stream_header,
     with_height,
 )
-from progeny_publish.pictures.codecs.rle import decode_rle
-from progeny_publish.pictures.codecs.streams import decode_stream
-from progeny_publish.pictures.dicom.samples import SampleLayout, Samples, stated_layout
+from progeny_publish.pictures.codecs.streams import decode_rle, decode_stream
+from progeny_publish.pictures.dicom.files import open_dicom
+from progeny_publish.pictures.dicom.samples import (
+    SampleLayout,
+    Samples,
+    from_samples,
+    interleaved,
+    shares_chroma,
+    stated_layout,
+    without_padding,
+)
 
 LOSSY_METHODS = {
     uid.JPEGBaseline8Bit: "ISO_10918_1",
@@ -36,6 +48,13 @@ _ITEM = struct.Struct("<4sL")
 _ELEMENT_HEADER_BYTES = 12
 # A stream's header is short, unless a colour profile or a thumbnail comes first.
 _LOOKS_AHEAD = (4096, 2**17, 2**22)
+
+_ONLY_WHEN_ENCAPSULATED = (
+    "ExtendedOffsetTable",
+    "ExtendedOffsetTableLengths",
+    "EncapsulatedPixelDataValueTotalLength",
+)
+_ONE_SAMPLE = ("MONOCHROME1", "MONOCHROME2", "PALETTE COLOR")
 
 
 def stored_size(dataset: Dataset, stream: BinaryIO) -> tuple[Size, tuple[Note, ...]]:
@@ -51,7 +70,7 @@ def stored_size(dataset: Dataset, stream: BinaryIO) -> tuple[Size, tuple[Note, .
         warning(f"its header says {stated}, but its compressed pixels are {found}; the pixels count")
         for stated, found in _contradictions(dataset, header)
     )
-    return _size(dataset, header), tuple(notes)
+    return _true_size(dataset, header), tuple(notes)
 
 
 def is_encapsulated(dataset: Dataset, syntax: uid.UID) -> bool:
@@ -84,7 +103,7 @@ def _from_stream(dataset: Dataset, stream: bytes, syntax: uid.UID) -> Samples:
     header = read_stream_header(stream)
     if max(header.size) > MAX_SIDE:
         raise ValueError("its compressed pixels state a size that no DICOM image can have")
-    size = _size(dataset, header)
+    size = _true_size(dataset, header)
     check_size(size)
     if size != header.size:
         stream, header = with_height(stream, size[1]), header._replace(size=size)
@@ -137,7 +156,7 @@ def _lossy_method(dataset: Dataset, header: StreamHeader, syntax: uid.UID) -> st
     return LOSSY_METHODS.get(syntax, "")
 
 
-def _size(dataset: Dataset, header: StreamHeader) -> Size:
+def _true_size(dataset: Dataset, header: StreamHeader) -> Size:
     width, height = header.size
     if height == 0 and header.codec is not Codec.JPEG_2000:
         return width, dataset.get("Rows") or 0
@@ -147,7 +166,7 @@ def _size(dataset: Dataset, header: StreamHeader) -> Size:
 def _contradictions(dataset: Dataset, header: StreamHeader) -> list[tuple[str, str]]:
     """What the attributes state and what the stream holds, in words, wherever the two differ."""
     found = []
-    stated_size, size = (dataset.get("Columns") or 0, dataset.get("Rows") or 0), _size(dataset, header)
+    stated_size, size = (dataset.get("Columns") or 0, dataset.get("Rows") or 0), _true_size(dataset, header)
     if stated_size != size:
         found.append(("{} x {} pixels".format(*stated_size), "{} x {}".format(*size)))
     if header.precision > (allocated := dataset.get("BitsAllocated") or 0):
@@ -184,3 +203,77 @@ def _fragments_in(element: bytes) -> bytes:
         items.append(element[position : position + length])
         position += length
     return b"".join(items[1:])  # The first item is the offset table.
+
+
+def read_uncompressed(data: bytes, encoding: str = "") -> Dataset:
+    """The dataset of a little-endian file. Raises PictureError, or any error of pydicom's if damaged."""
+    dataset = open_dicom(BytesIO(data), pixels=True, encoding=encoding).dataset
+    syntax = dataset.file_meta.TransferSyntaxUID
+    if not syntax.is_little_endian:
+        raise PictureError("a big-endian DICOM file cannot be passed on as it is; leave out --with-source")
+    if is_encapsulated(dataset, syntax):
+        compressed_bytes = len(dataset.PixelData)
+        samples = decompress(dataset, syntax)
+        _put_pixels(dataset, samples)
+        if samples.lossy_method:
+            _record_loss(dataset, len(samples.data) / compressed_bytes, samples.lossy_method)
+    else:
+        if text_of(dataset, "PhotometricInterpretation") == "YBR_FULL_422" and not shares_chroma(dataset):
+            dataset.PhotometricInterpretation = "YBR_FULL"
+        dataset.PixelData = without_padding(dataset)
+    _uncompress_icons(dataset, syntax)
+    return dataset
+
+
+def _put_pixels(dataset: Dataset, samples: Samples) -> None:
+    data, layout = samples.data, samples.layout
+    # A lossless picture keeps its exact YCbCr, unless its class allows only RGB.
+    needs_rgb = samples.lossy_method or dataset.get("SOPClassUID") == uid.VLPhotographicImageStorage
+    if layout.luma_chroma and needs_rgb:
+        data = interleaved(from_samples(data, layout)[0].bands)
+        layout = layout._replace(luma_chroma=False, high_bit=layout.bits_stored - 1)
+    if layout.bits_allocated == 8 and dataset.BitsAllocated == 16 and not layout.signed:
+        widened = bytearray(2 * len(data))
+        widened[::2] = data
+        data = bytes(widened)
+    elif layout.bits_allocated != dataset.BitsAllocated:
+        dataset.BitsAllocated = layout.bits_allocated
+        dataset.BitsStored, dataset.HighBit = layout.bits_stored, layout.high_bit
+
+    dataset.Columns, dataset.Rows = layout.size
+    dataset.SamplesPerPixel = layout.samples
+    if layout.samples == 3:
+        dataset.PhotometricInterpretation = "YBR_FULL" if layout.luma_chroma else "RGB"
+        dataset.PlanarConfiguration = 0
+    else:
+        dataset.pop("PlanarConfiguration", None)
+        if text_of(dataset, "PhotometricInterpretation") not in _ONE_SAMPLE:
+            dataset.PhotometricInterpretation = "MONOCHROME2"
+    for keyword in _ONLY_WHEN_ENCAPSULATED:
+        dataset.pop(keyword, None)
+    dataset.add_new("PixelData", "OW" if dataset.BitsAllocated > 8 else "OB", data + bytes(len(data) % 2))
+
+
+def _record_loss(dataset: Dataset, ratio: float, method: str) -> None:
+    """Once the transfer syntax is gone, only these attributes tell that the pixels were lossy."""
+    ratios = values_of(dataset, "LossyImageCompressionRatio")
+    if dataset.get("LossyImageCompression") != "01" or not ratios:
+        dataset.LossyImageCompression = "01"
+        dataset.LossyImageCompressionRatio = f"{ratio:.4g}"
+        dataset.LossyImageCompressionMethod = method
+    elif len(ratios) == 1 and not values_of(dataset, "LossyImageCompressionMethod"):
+        dataset.LossyImageCompressionMethod = method
+
+
+def _uncompress_icons(dataset: Dataset, syntax: uid.UID) -> None:
+    """Icons may stand in any sequence. One that cannot be decoded is left out, since it is only a copy."""
+    # Other attributes stay unparsed, and so keep their bytes.
+    for tag in [element.tag for element in dataset.elements() if element.VR == "SQ"]:
+        for item in dataset[tag].value:
+            _uncompress_icons(item, syntax)
+            if "PixelData" in item and is_encapsulated(item, syntax):
+                try:
+                    _put_pixels(item, decompress(item, syntax))
+                except (PictureError, ValueError, AttributeError, OSError):
+                    del dataset[tag]
+                    break

@@ -1,16 +1,19 @@
-"""How a DICOM file asks to be shown: which end is white, and through which window."""
+"""How a DICOM image asks to be shown: its polarity, window, look-up tables and palette."""
 
+import sys
+from array import array
 from dataclasses import replace
+from typing import NamedTuple
 
+from PIL import Image
 from pydicom import Dataset, uid
 
 from progeny_publish.dicom.attributes import stated_class, text_of, values_of
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import Window
-from progeny_publish.pictures.dicom.tables import Table, first_curve
-from progeny_publish.pictures.raster import Raster
-from progeny_publish.pictures.windows import FittedWindow, shows_well, tissue_window
+from progeny_publish.pictures.conversion import FittedWindow, shows_well, tissue_window
+from progeny_publish.pictures.raster import Raster, compute, narrowed
 
 _RAW = warning(
     "it is a raw picture (For Processing) without the maker's processing, so it will look flatter than in "
@@ -18,6 +21,34 @@ _RAW = warning(
 )
 _CURVE_LOST = warning("its contrast curve is not carried into a new image; a plain window takes its place")
 _CONTRADICTORY_POLARITIES = (("MONOCHROME1", "IDENTITY"), ("MONOCHROME2", "INVERSE"))
+
+CURVE_SEQUENCES = ("VOILUTSequence", "ModalityLUTSequence")
+_TOE = 0.02  # This share of a curve's rise counts as flat at each end.
+
+
+class _LookUpTable(NamedTuple):
+    """The outputs for consecutive inputs. Inputs beyond either end give the output at that end."""
+
+    first_input: int
+    entries: list[int]
+
+    @property
+    def descends(self) -> bool:
+        """Whether higher inputs give lower outputs, on the whole. An end entry may be set apart."""
+        half = len(self.entries) // 2
+        return sum(self.entries[:half]) > sum(self.entries[len(self.entries) - half :])
+
+    def window(self) -> Window | None:
+        """The inputs over which a straight line would rise or fall as this curve does, if it does."""
+        first, last = self.entries[0], self.entries[-1]
+        if first == last or (first > last) != self.descends:
+            return None
+        shares = [(entry - first) / (last - first) for entry in self.entries]
+        start = next(index for index, share in enumerate(shares) if share > _TOE) - 1
+        end = next(index for index, share in enumerate(shares) if share >= 1 - _TOE)
+        run = (end - start) / (shares[end] - shares[start])
+        black = self.first_input + start - shares[start] * run
+        return Window.spanning(round(black), round(black + run))
 
 
 def shows_inverted(dataset: Dataset) -> bool:
@@ -65,7 +96,7 @@ def _polarity_doubts(dataset: Dataset) -> list[Note]:
     conflicts = []
     if _polarity(dataset) in _CONTRADICTORY_POLARITIES:
         conflicts.append("{} with Presentation LUT Shape {}".format(*_polarity(dataset)))
-    unused_curve = first_curve(dataset, "VOILUTSequence") if _stated_window(dataset) else None
+    unused_curve = _first_curve(dataset, "VOILUTSequence") if _stated_window(dataset) else None
     if unused_curve and unused_curve.descends:
         conflicts.append("a window beside a descending VOI LUT")
     return [
@@ -74,10 +105,10 @@ def _polarity_doubts(dataset: Dataset) -> list[Note]:
     ]
 
 
-def _curves(dataset: Dataset) -> tuple[Table | None, Table | None]:
+def _curves(dataset: Dataset) -> tuple[_LookUpTable | None, _LookUpTable | None]:
     """The Modality LUT and the VOI LUT that apply. A window is preferred to a VOI LUT."""
-    voi_curve = None if _stated_window(dataset) else first_curve(dataset, "VOILUTSequence")
-    return first_curve(dataset, "ModalityLUTSequence"), voi_curve
+    voi_curve = None if _stated_window(dataset) else _first_curve(dataset, "VOILUTSequence")
+    return _first_curve(dataset, "ModalityLUTSequence"), voi_curve
 
 
 def _is_raw(dataset: Dataset) -> bool:
@@ -93,3 +124,65 @@ def _stated_window(dataset: Dataset) -> Window | None:
 def _in_stored_values(window: Window, offset: int, dataset: Dataset) -> Window:
     slope, intercept = float(dataset.get("RescaleSlope") or 1), float(dataset.get("RescaleIntercept") or 0)
     return Window((window.centre - 0.5 - intercept) / slope + 0.5 + offset, (window.width - 1) / slope + 1)
+
+
+def _first_curve(dataset: Dataset, keyword: str) -> _LookUpTable | None:
+    """The first table of the Modality or VOI LUT Sequence, if there is one that can be read."""
+    items = values_of(dataset, keyword)
+    signed = dataset.get("PixelRepresentation") == 1
+    if keyword == "VOILUTSequence":
+        signed = signed or float(dataset.get("RescaleIntercept") or 0) < 0
+    return _read_table(dataset, items[0], "LUTDescriptor", "LUTData", signed=signed) if items else None
+
+
+def through_palette(indices: Raster, offset: int, dataset: Dataset) -> Raster:
+    """The colours of a PALETTE COLOR image, whose stored values are the indices less the offset."""
+    signed, outputs = dataset.get("PixelRepresentation") == 1, []
+    band = indices.bands[0].convert("I")
+    for colour in ("Red", "Green", "Blue"):
+        name = f"{colour}PaletteColorLookupTable"
+        table = _read_table(dataset, dataset, f"{name}Descriptor", f"{name}Data", signed=signed)
+        if table is None:
+            raise PictureError("its palette is missing or segmented; export it as RGB")
+        start = table.first_input + offset
+        entries = [table.entries[0]] * max(start, 0) + table.entries[max(-start, 0) :]
+        outputs.append((entries + [table.entries[-1]] * 65536)[:65536])
+    values = set().union(*outputs)
+    # Most palettes hold 8 bits: alone, in the high byte of each entry, or repeated in both bytes.
+    if max(values) <= 255:
+        return Raster(tuple(band.point(entries, "L") for entries in outputs), 255)
+    if all(value & 255 in (0, value >> 8) for value in values):
+        return Raster(tuple(_byte_of(band, entries, 8) for entries in outputs), 255)
+    bands = (
+        compute(lambda high, low: high << 8 | low, _byte_of(band, entries, 8), _byte_of(band, entries, 0))
+        for entries in outputs
+    )
+    return Raster(tuple(narrowed(deep, 65535) for deep in bands), 65535)
+
+
+def _byte_of(band: Image.Image, entries: list[int], shift: int) -> Image.Image:
+    """Pillow looks up 8 bits at a time."""
+    return band.point([entry >> shift & 255 for entry in entries], "L")
+
+
+def _read_table(
+    image: Dataset, owner: Dataset, descriptor: str, data: str, *, signed: bool
+) -> _LookUpTable | None:
+    values = values_of(owner, data)
+    if not values:
+        return None
+    if isinstance(values[0], bytes):
+        words = array("H", values[0] + bytes(len(values[0]) % 2))
+        if image.file_meta.TransferSyntaxUID.is_little_endian != (sys.byteorder == "little"):
+            words.byteswap()
+        entries = words.tolist()
+    else:
+        entries = [value & 0xFFFF for value in values]
+    described = [value & 0xFFFF for value in values_of(owner, descriptor) if isinstance(value, int)]
+    if len(described) != 3:
+        return _LookUpTable(0, entries)
+    count, first, bits = described
+    count = count or 65536
+    if bits <= 8 and len(entries) == (count + 1) // 2:  # Entries of 8 bits may lie two to a word.
+        entries = [byte for word in entries for byte in (word & 255, word >> 8)]
+    return _LookUpTable(first - 65536 if signed and first >= 32768 else first, entries[:count])

@@ -1,14 +1,15 @@
-"""Opening a DICOM file, with the repairs that real devices' files need."""
+"""Opening DICOM files and DICOMDIRs, with the repairs that real devices' files need."""
 
+from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from pydicom import Dataset, dcmread
 from pydicom.datadict import dictionary_description
 from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
-from progeny_publish.dicom.attributes import items_within, raw_elements, require_whole, vr_of
+from progeny_publish.dicom.attributes import items_within, raw_elements, require_whole, text_of, vr_of
 from progeny_publish.dicom.character_sets import TextReading, UnknownCharacterSetError, choose_character_set
-from progeny_publish.model.errors import PictureError
+from progeny_publish.model.errors import InputError, PictureError, reason
 from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.values.encodings import ENCODING_ADVICE
 
@@ -75,3 +76,21 @@ def _repair_decimal_commas(dataset: Dataset) -> list[str]:
 def _with_decimal_points(value: bytes) -> bytes:
     """Beside a decimal point, as in 0.02,0.02, a comma can only part two values."""
     return b"\\".join(part.replace(b",", b"\\" if b"." in part else b".") for part in value.split(b"\\"))
+
+
+def referenced_files(file: Path) -> tuple[list[str], int]:
+    """Each image's path from the DICOMDIR's folder, and the count of other objects. Raises InputError."""
+    try:
+        with file.open("rb") as stream:
+            directory = dcmread(stream, force=True)
+        require_whole(directory)
+        in_use = (item for item in directory.DirectoryRecordSequence if item.get("RecordInUseFlag") != 0)
+        records = [
+            (text_of(item, "DirectoryRecordType"), text_of(item, "ReferencedFileID")) for item in in_use
+        ]
+    except Exception as error:  # pydicom raises many types of error on damaged files.
+        raise InputError(
+            f"it is not a readable DICOMDIR ({reason(error)}); name its folder instead"
+        ) from error
+    images = [path for record_type, path in records if path and record_type == "IMAGE"]
+    return images, sum(1 for _, path in records if path) - len(images)

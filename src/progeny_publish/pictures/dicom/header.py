@@ -1,9 +1,10 @@
-"""A DICOM file as input: the facts in its header."""
+"""The header of a DICOM input: its facts, its dates, and the attributes that a new image copies from it."""
 
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import BinaryIO
+from datetime import date
+from typing import BinaryIO, NamedTuple
 
 from pydicom import Dataset, uid
 from pydicom.datadict import dictionary_description, dictionary_VR
@@ -21,21 +22,29 @@ from progeny_publish.dicom.attributes import (
 from progeny_publish.model.dental.views import PROJECTIONS
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.facts import FACTS
-from progeny_publish.model.job import DETECTOR_TYPES, POSITIONERS, Calibration, Equipment, Original, Request
+from progeny_publish.model.job import (
+    ALL_KEPT,
+    DETECTOR_TYPES,
+    POSITIONERS,
+    Calibration,
+    Equipment,
+    Original,
+    Request,
+)
 from progeny_publish.model.kinds import DEFAULT_KIND, Kind
-from progeny_publish.model.lazy_import import lazy_import
 from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.picture import Page, check_size
 from progeny_publish.model.values import text
+from progeny_publish.model.values.dates import parse_moment
+from progeny_publish.model.values.names import person_name
 from progeny_publish.model.values.pixel_sizes import read_pixel_size
+from progeny_publish.model.values.text import number
 from progeny_publish.pictures.dicom.anatomy import read_anatomy
 from progeny_publish.pictures.dicom.compression import stored_size
-from progeny_publish.pictures.dicom.dates import read_dates, valid_time
-from progeny_publish.pictures.dicom.display import has_curve, shows_inverted
+from progeny_publish.pictures.dicom.display import CURVE_SEQUENCES, has_curve, shows_inverted
 from progeny_publish.pictures.dicom.files import open_dicom
-from progeny_publish.pictures.dicom.kept import read_kept
-from progeny_publish.pictures.dicom.tables import CURVE_SEQUENCES
-from progeny_publish.pictures.pages import Header
+from progeny_publish.pictures.dicom.kinds import stated_kind, valid_as
+from progeny_publish.pictures.formats import Header
 
 _READABLE = (
     uid.DigitalIntraOralXRayImageStorageForPresentation,
@@ -56,6 +65,21 @@ _FORMS = {
 }
 _NEAR_TEETH = re.compile("JAW|MOUTH|TEETH|TOOTH|DENT|ORAL|MAXILLA|MANDIB|HEAD|SKULL|FACE", re.IGNORECASE)
 
+_TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d{1,6})?)?)?", re.ASCII)
+# Databases and spreadsheets count their days from dates up to this one, and no living patient is as old.
+_LAST_DAY_ZERO = date(1904, 1, 2)
+# A clock that was never set shows one of these, perhaps moved by its time zone.
+_UNIX_DAY_ZERO = (date(1969, 12, 31), date(1970, 1, 1))
+_DAYS_OF_A_RESET_CLOCK = (date(1980, 1, 1), date(1990, 1, 1), date(2000, 1, 1), date(2001, 1, 1))
+
+_TEXT_CHECKS = {"SH": text.short_string, "LO": text.long_string, "ST": text.short_text, "LT": text.long_text}
+# Some devices write a fraction where the standard has a whole number. The finer attribute can hold it.
+_IN_THOUSANDTHS = {
+    "XRayTubeCurrent": "XRayTubeCurrentInuA",
+    "ExposureTime": "ExposureTimeInuS",
+    "Exposure": "ExposureInuAs",
+}
+
 
 def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     """The size, the facts and the original. Raises PictureError unless it is a single image that we read."""
@@ -72,10 +96,10 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     page = Page(0, size, colour=value_of(dataset, "SamplesPerPixel") == 3)
     check_size(page.size)
 
-    kind = _kind(dataset)
+    kind = stated_kind(dataset)
     anatomy, dates = read_anatomy(dataset), read_dates(dataset)
     spacing, spacing_notes = _pixel_spacing(dataset)
-    kept, kept_notes = read_kept(dataset)
+    copied, copied_notes = _copied_attributes(dataset)
     facts = {
         **stated_facts(dataset),
         **anatomy.facts,
@@ -106,7 +130,7 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         intensity_sign=_intensity_sign(dataset),
         calibration=_calibration(dataset),
         request=request_of(requests[0], requests[0]) if requests else None,
-        kept=kept,
+        kept=copied,
         encoding=encoding,
         has_coded_pixels=dataset.file_meta.TransferSyntaxUID not in uid.UncompressedTransferSyntaxes
         or any(has(dataset, table) for table in CURVE_SEQUENCES),
@@ -114,13 +138,13 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         is_antero_posterior=_is_antero_posterior(dataset),
         region=anatomy.region,
         name_bytes=b"" if name_bytes.isascii() and b"\x1b" not in name_bytes else name_bytes,
-        valid_as=None if misleads or contradictions else _valid_as(dataset, kind or DEFAULT_KIND),
+        valid_as=None if misleads or contradictions else valid_as(dataset, kind or DEFAULT_KIND),
     )
     notes += (
         *_remarks(dataset, original, has_spacing=bool(spacing)),
         *anatomy.notes,
         *spacing_notes,
-        *kept_notes,
+        *copied_notes,
     )
     return Header([page], facts, original, notes, is_repaired)
 
@@ -187,16 +211,6 @@ def stated_facts(dataset: Dataset) -> dict[str, str]:
     }
 
 
-def _kind(dataset: Dataset) -> Kind | None:
-    return next(
-        (kind for kind in Kind if kind.spec.recogniser and lazy_import(kind.spec.recogniser)(dataset)), None
-    )
-
-
-def _valid_as(dataset: Dataset, kind: Kind) -> Kind | None:
-    return kind if kind.spec.validator and lazy_import(kind.spec.validator)(dataset) else None
-
-
 def request_of(procedure: Dataset, step: Dataset) -> Request:
     """The request in a worklist answer and one of its steps, or in an item of Request Attributes Sequence."""
     return Request(
@@ -243,3 +257,101 @@ def _calibration(dataset: Dataset) -> Calibration | None:
             valid_text(dataset, "PixelSpacingCalibrationDescription", text.long_string),
         )
     return None
+
+
+class StatedDates(NamedTuple):
+    """What a header says of when the picture was taken and the patient was born."""
+
+    facts: dict[str, str]
+    placeholders: list[str]  # They name the attributes that were passed over.
+
+
+def read_dates(dataset: Dataset) -> StatedDates:
+    """The time taken is the first real one: the acquisition's, the content's, the series' or the study's."""
+    stated = {
+        "Acquisition Date": _moment(dataset, "Acquisition"),
+        "Acquisition DateTime": text_of(dataset, "AcquisitionDateTime"),
+        "Content Date": _moment(dataset, "Content"),
+        "Series Date": _moment(dataset, "Series"),
+        "Study Date": _moment(dataset, "Study"),
+    }
+    days = {name: _day_of(text) for name, text in stated.items() if text}
+    real = [name for name, day in days.items() if day and day > _LAST_DAY_ZERO and day not in _UNIX_DAY_ZERO]
+    # A picture can be taken on New Year's Day, so such a date gives way only to another.
+    real = [name for name in real if days[name] not in _DAYS_OF_A_RESET_CLOCK] or real
+    facts = {"taken": stated[real[0]] if real else ""}
+    placeholders = [name for name in days if name not in real]
+    if "Study Date" in placeholders:
+        facts |= {"study-date": "", "study-time": ""}
+    born = _day_of(text_of(dataset, "PatientBirthDate"))
+    if born and born <= _LAST_DAY_ZERO:
+        facts["birth-date"] = ""
+        placeholders.append("Patient's Birth Date")
+    return StatedDates(facts, placeholders)
+
+
+def valid_time(dataset: Dataset, keyword: str) -> str:
+    """A time as the file spells it, or "" if it is not valid. A bad time must not take its date with it."""
+    clock = text_of(dataset, keyword).replace(":", "")
+    return clock if _TIME.fullmatch(clock) else ""
+
+
+def _moment(dataset: Dataset, level: str) -> str:
+    """The day is read by itself, since older programs write it with dots."""
+    stated = text_of(dataset, f"{level}Date")
+    day = _day_of(stated)
+    return f"{day} {valid_time(dataset, f'{level}Time')}".strip() if day else stated
+
+
+def _day_of(text: str) -> date | None:
+    with suppress(InputError):
+        return parse_moment(text).day
+    return None
+
+
+def _copied_attributes(dataset: Dataset) -> tuple[dict[str, object], tuple[Note, ...]]:
+    """Each kept attribute that has a valid value, and a note on those that have an invalid one."""
+    kept: dict[str, object] = {}
+    invalid = []
+    for keyword in (keyword for keyword in ALL_KEPT if has(dataset, keyword)):
+        try:
+            if stated := _stated_text(dataset, keyword):
+                kept |= _validated(keyword, stated)
+        except (InputError, ValueError):
+            invalid.append(dictionary_description(keyword))
+    for whole, fine in _IN_THOUSANDTHS.items():
+        if (
+            whole in kept
+            and fine in kept
+            and abs(number(str(kept[fine])) / 1000 - number(str(kept[whole]))) > 0.5
+        ):
+            # They contradict each other, and the finer one is the one that a device measures.
+            del kept[whole]
+            invalid.append(dictionary_description(whole))
+    notes = (remark(f"a new image leaves out its invalid {', '.join(invalid)}"),) if invalid else ()
+    return kept, notes
+
+
+def _stated_text(dataset: Dataset, keyword: str) -> str:
+    """Numbers are taken from their bytes, since pydicom raises on some and rounds others."""
+    raw = dataset.get_item(keyword).value
+    if dictionary_VR(keyword) in ("DS", "IS") and isinstance(raw, bytes):
+        return raw.decode("ascii").strip(" \0")
+    return text.tidy(text_of(dataset, keyword))
+
+
+def _validated(keyword: str, stated: str) -> dict[str, object]:
+    vr = dictionary_VR(keyword)
+    if vr == "PN":
+        names = [name for name in stated.split("\\") if name.strip("^= ")]
+        return {keyword: [person_name(name if "^" in name else f"{name}^") for name in names] or None}
+    if vr in _TEXT_CHECKS:
+        return {keyword: _TEXT_CHECKS[vr](stated)}
+    value = number(stated)
+    if vr == "DS":
+        return {keyword: f"{value:.10g}"}
+    if value % 1 and keyword in _IN_THOUSANDTHS:
+        return _validated(_IN_THOUSANDTHS[keyword], str(round(value * 1000)))
+    if value % 1 or abs(value) >= 2**31:
+        raise ValueError(stated)
+    return {keyword: int(value)}

@@ -1,18 +1,24 @@
-"""A raster from the uncompressed little-endian samples of a DICOM image."""
+"""Uncompressed samples: reading them from native Pixel Data, and making a raster of them."""
 
 from array import array
 from typing import NamedTuple
 
 from PIL import Image
-from pydicom import Dataset
+from pydicom import Dataset, uid
 
 from progeny_publish.dicom.attributes import text_of
 from progeny_publish.model.dental.orientation import Size
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note
-from progeny_publish.pictures.codecs.colours import to_rgb
-from progeny_publish.pictures.raster import Raster, compute, deinterleave, extremes, from_bands
-from progeny_publish.pictures.unsigned import from_integers
+from progeny_publish.pictures.raster import (
+    Raster,
+    compute,
+    deinterleave,
+    extremes,
+    from_bands,
+    from_integers,
+    to_rgb,
+)
 
 _OVERLAY_BIT_POSITIONS = [(group, 0x0102) for group in range(0x6000, 0x6020, 2)]
 _MODES = {8: "L", 16: "I;16", 32: "I"}
@@ -166,3 +172,55 @@ def _account_for_upper_bits(band: Image.Image, layout: SampleLayout) -> tuple[st
             "wrap round; correct Bits Stored and High Bit, or export it again"
         )
     return ("bits above High Bit cleared",)
+
+
+def native_samples(dataset: Dataset, syntax: uid.UID) -> Samples:
+    """The samples, without any padding. Raises PictureError if there are more or fewer than stated."""
+    layout = stated_layout(dataset)
+    if layout.samples == 3 and text_of(dataset, "PhotometricInterpretation").startswith("YBR_PARTIAL"):
+        raise PictureError("its colour model (YBR_PARTIAL) is not supported; export it as RGB")
+    data = without_padding(dataset)
+    if not syntax.is_little_endian and dataset["PixelData"].VR == "OW":
+        words = array("I" if layout.bits_allocated == 32 else "H", data)
+        words.byteswap()
+        data = words.tobytes()
+    if shares_chroma(dataset):
+        if layout.bits_allocated != 8 or layout.size[0] % 2:
+            raise PictureError("its YBR_FULL_422 pixels are not 8-bit pairs; export it as RGB")
+        data, layout = _with_full_chroma(data), layout._replace(planar=False)
+    return Samples(data, layout)
+
+
+def without_padding(dataset: Dataset) -> bytes:
+    """Pixel Data of the stated length, made even. Dropping just any excess would shear or cut a picture."""
+    layout = stated_layout(dataset)
+    data: bytes = dataset.PixelData
+    needed = _length(layout._replace(samples=2) if shares_chroma(dataset) else layout)
+    excess = data[needed + needed % 2 :]
+    column, row = (max(needed // side, 1) for side in layout.size)
+    is_picture = len(excess) >= min(column, row) and (any(excess) or len(excess) % column <= 1)
+    if is_picture or len(data) < needed:
+        raise PictureError(
+            f"it holds {len(data)} bytes of pixels where its header describes {needed}, so its "
+            "size or depth is wrongly stated; export it again"
+        )
+    return data[: needed + needed % 2]
+
+
+def shares_chroma(dataset: Dataset) -> bool:
+    """Whether the pixels are YBR_FULL_422. Some programs keep that name for what they have decompressed."""
+    is_named = text_of(dataset, "PhotometricInterpretation") == "YBR_FULL_422"
+    return is_named and len(dataset.PixelData) < _length(stated_layout(dataset))
+
+
+def _length(layout: SampleLayout) -> int:
+    width, height = layout.size
+    return (width * height * layout.samples * layout.bits_allocated + 7) // 8
+
+
+def _with_full_chroma(data: bytes) -> bytes:
+    """8-bit YBR_FULL_422, where two pixels share their chroma, as YBR_FULL."""
+    full = bytearray(len(data) // 4 * 6)
+    for target, source in enumerate((0, 2, 3, 1, 2, 3)):
+        full[target::6] = data[source::4]
+    return bytes(full)

@@ -27,8 +27,7 @@ from progeny_publish.dicom.character_sets import TextReading, choose_character_s
 from progeny_publish.model.dental.orientation import Size
 from progeny_publish.model.job import Job
 from progeny_publish.pictures.conversion import pixel_digest
-from progeny_publish.pictures.dicom.display import shows_inverted
-from progeny_publish.pictures.dicom.tables import CURVE_SEQUENCES
+from progeny_publish.pictures.dicom.display import CURVE_SEQUENCES, shows_inverted
 from progeny_publish.pictures.raster import inverted
 
 _ELEMENT, _ITEM, _LENGTH = struct.Struct("<HH2sH"), struct.Struct("<4sL"), struct.Struct("<L")

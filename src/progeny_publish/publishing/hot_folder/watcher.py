@@ -18,8 +18,8 @@ from progeny_publish.model.job import Stamp
 from progeny_publish.model.notes import Tell, remark, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.picture import MAX_FILE_BYTES
-from progeny_publish.pictures.blanks import blank_tail, looks_half_written
 from progeny_publish.pictures.formats import looks_like_picture
+from progeny_publish.pictures.incomplete_copies import blank_tail, looks_half_written
 from progeny_publish.publishing.flow import FrontEnd, run_flow
 from progeny_publish.publishing.hot_folder.moves import FAILED, SENT, move_out, undo_unfinished_move
 from progeny_publish.publishing.hot_folder.orphans import OrphanedSidecars

@@ -10,7 +10,7 @@ from progeny_publish.model.outcome import Status, Trouble, Verdict
 from progeny_publish.model.timeout import Timeout
 from progeny_publish.objects.dicomdir import Directory
 from progeny_publish.objects.files import encoded
-from progeny_publish.pictures.jpeg_views import jpeg_view
+from progeny_publish.pictures.render.screen import jpeg_view
 from progeny_publish.publishing.destinations.medium import drafts
 from progeny_publish.publishing.destinations.medium.page import Figure, page
 

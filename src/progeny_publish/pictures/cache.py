@@ -1,0 +1,176 @@
+"""Pictures decoded before they are needed: a look-ahead on threads, and a spool that holds the results."""
+
+import os
+import sys
+import threading
+import weakref
+from collections import deque
+from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
+from typing import IO, Generic, NamedTuple, Self, TypeVar
+
+from progeny_publish.model.errors import PictureError
+from progeny_publish.model.job import Job
+from progeny_publish.model.notes import Track, untracked
+from progeny_publish.model.picture import Picture
+from progeny_publish.pictures.reading import (
+    LoadedPicture,
+    decode_source,
+    loaded_picture,
+    read_file,
+    require_unchanged,
+    verbatim_of,
+)
+
+T = TypeVar("T")
+
+_PIXELS_AHEAD = 24_000_000  # Ten radiographs fill the time that pynetdicom takes to load.
+_MOST_AHEAD = 16
+_MOST_THREADS = 3
+_NICENESS = 5
+
+_MOST_IN_MEMORY = 16 * 1024**2
+_MOST_BYTES = 2 * 1024**3
+
+
+class LookAhead(Generic[T]):
+    """Starts at once. `next()` gives what `load` gives for each job in order, or raises what it raises."""
+
+    def __init__(self, jobs: Sequence[Job], load: Callable[[Job], T]) -> None:
+        self._load = load
+        self._waiting = deque(jobs)
+        self._started: deque[tuple[int, Future[T]]] = deque()
+        self._pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), initializer=_give_way)
+        self._fill()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def __next__(self) -> T:
+        try:
+            return self._started[0][1].result()
+        finally:
+            self._started.popleft()
+            self._fill()
+
+    def _fill(self) -> None:
+        while self._waiting and len(self._started) < _MOST_AHEAD:
+            job = self._waiting[0]
+            pixels = max(width * height for width, height in (job.edits.source_size, job.edits.size))
+            if job.original:  # Its file may be held beside its pixels, and a pixel takes two bytes.
+                pixels += job.stamp.size // 2
+            if self._started and pixels + sum(cost for cost, _ in self._started) > _PIXELS_AHEAD:
+                return
+            self._started.append((pixels, self._pool.submit(self._load, self._waiting.popleft())))
+
+
+def _give_way() -> None:
+    """Let the thread that sends go first, since every picture must pass through it."""
+    if sys.platform == "linux":  # Elsewhere this would slow the whole process.
+        with suppress(OSError):
+            os.nice(_NICENESS)
+
+
+class _Kept(NamedTuple):
+    file: range  # The file's own bytes lie here in the spool.
+    pixels: range
+    source: Picture | None  # It lacks its data. A file that is sent verbatim has none.
+
+
+class Spool:
+    """What does not fit in memory goes into a temporary file, which the system removes however we end.
+
+    A picture for which there is no room is read again when it is needed. Several threads may use a spool.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._file: IO[bytes] | None = None
+        self._kept: dict[Hashable, _Kept] = {}
+        self._digests: dict[Hashable, str] = {}
+
+    def fill(self, jobs: Sequence[Job], track: Track = untracked) -> None:
+        """Decode and keep these jobs' pictures, several at a time. One that cannot be read is passed over."""
+        distinct = list({_key(job): job for job in jobs}.values())
+        with LookAhead(distinct, self.pixel_digest) as digests:
+            for _ in track(distinct, "reading"):
+                with suppress(PictureError):
+                    next(digests)
+
+    def pixel_digest(self, job: Job) -> str:
+        """The digest of the job's pixels, which are kept from now on. Raises PictureError."""
+        if digest := self._digests.get(_key(job)):
+            return digest
+        data = read_file(job)
+        picture = verbatim_of(job, data) or decode_source(job, data)
+        self._digests[_key(job)] = picture.digest
+        self._keep(job, data, picture if isinstance(picture, Picture) else None)
+        return picture.digest
+
+    def load_picture(self, job: Job) -> LoadedPicture:
+        """The job's picture with its edits. Its pixels are kept from now on. Raises PictureError."""
+        self.pixel_digest(job)
+        data = self.read_file(job)
+        return loaded_picture(job, data, self.decode_source(job, data))
+
+    def read_file(self, job: Job) -> bytes:
+        """The bytes of the job's file. Raises PictureError, also if the file changed after its check."""
+        with self._lock, suppress(OSError):
+            if kept := self._kept.get(_key(job)):
+                require_unchanged(job)
+                return self._read(kept.file)
+        return read_file(job)
+
+    def decode_source(self, job: Job, data: bytes) -> Picture:
+        """The picture in the bytes that `read_file` gave. Raises PictureError."""
+        with self._lock, suppress(OSError):
+            if (kept := self._kept.get(_key(job))) and kept.source:
+                return replace(kept.source, data=self._read(kept.pixels))
+        return decode_source(job, data)
+
+    def clear(self) -> None:
+        """Forget every picture, and free the space."""
+        with self._lock:
+            self._kept.clear()
+            self._digests.clear()
+            if self._file:
+                self._close()
+            self._file = None
+
+    def _keep(self, job: Job, data: bytes, source: Picture | None) -> None:
+        from tempfile import SpooledTemporaryFile
+
+        with self._lock, suppress(OSError):
+            if self._file is None:
+                self._file = SpooledTemporaryFile(_MOST_IN_MEMORY)  # noqa: SIM115 - it outlives this call
+                self._close = weakref.finalize(self, _discard, self._file)
+            pixels = source.data if source else b""
+            start = self._file.seek(0, 2)
+            middle, end = start + len(data), start + len(data) + len(pixels)
+            if end <= _MOST_BYTES:
+                self._file.write(data)
+                self._file.write(pixels)
+                self._file.flush()
+                self._kept[_key(job)] = _Kept(
+                    range(start, middle), range(middle, end), source and replace(source, data=b"")
+                )
+
+    def _read(self, place: range) -> bytes:
+        assert self._file
+        self._file.seek(place.start)
+        return self._file.read(len(place))
+
+
+def _key(job: Job) -> Hashable:
+    """All that decides what `decode_source` gives."""
+    return job.file, job.stamp, job.page, job.kind, job.exif_turn, job.sensor_bits
+
+
+def _discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # On a full disk, closing tries once more to write.
+        file.close()

@@ -1,0 +1,188 @@
+"""Recognising a file by its content, within the limits on size."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
+
+from progeny_publish.model.errors import PictureError, PublishError, UnfinishedPictureError, reason
+from progeny_publish.model.job import Original
+from progeny_publish.model.lazy_import import lazy_import
+from progeny_publish.model.notes import Note
+from progeny_publish.model.picture import MAX_FILE_BYTES, Page
+from progeny_publish.pictures.formats.camera_raw import RAW_SUFFIXES, raw_format_of, raw_refusal
+
+if TYPE_CHECKING:
+    from progeny_publish.pictures.raster import Raster
+
+
+class Header(NamedTuple):
+    """What any format's reader finds in a header. Only a DICOM file states facts and has an original."""
+
+    pages: list[Page]
+    facts: Mapping[str, str] | None = None  # They are text, with teeth in FDI notation.
+    original: Original | None = None
+    notes: tuple[Note, ...] = ()
+    is_repaired: bool = False  # Version 1.0.0 read it otherwise, and may have derived other UIDs.
+
+
+class Rows(NamedTuple):
+    """Uncompressed rows of pixels that follow one another in a file. Offset and length are in bytes."""
+
+    start: int
+    length: int
+    height: int
+
+    @property
+    def end(self) -> int:
+        """The offset just after the last row."""
+        return self.start + self.length * self.height
+
+
+class Format(NamedTuple):
+    """A row in the table of formats.
+
+    Its module has two functions: `read_header`, which decodes no pixel, and `decode`.
+    """
+
+    name: str
+    module: str  # It lies in this package, and is imported when a file of this format is met.
+    signature: bytes  # This regular expression matches the start of the file.
+    suffixes: str
+    has_rows: bool = False  # The format can be uncompressed, and its module has the function `rows`.
+    has_text: bool = False  # Its `read_header` also takes the encoding that the user has named.
+
+    def read_header(self, stream: BinaryIO, encoding: str = "") -> Header:
+        """What the file says of its pictures. No pixel is decoded."""
+        read_header = self._function("read_header")
+        header: Header = read_header(stream, encoding) if self.has_text else read_header(stream)
+        return header
+
+    def decode(self, data: bytes, page: int) -> "Raster":
+        """The pixels of one page, counted from 0, as they are stored."""
+        raster: Raster = self._function("decode")(data, page)
+        return raster
+
+    def rows(self, data: bytes) -> list[Rows]:
+        """Where the uncompressed rows of pixels lie in a file, if it has any."""
+        areas: list[Rows] = self._function("rows")(data) if self.has_rows else []
+        return areas
+
+    def _function(self, name: str) -> Any:
+        return lazy_import(f"pictures.formats.{self.module}:{name}")
+
+
+DICOM = Format(
+    "DICOM",
+    "dicom",
+    # Old files have no preamble, and start with an element of group 0008 or 0002.
+    rb".{128}DICM|\x08\0[\0\x01\x05\x08\x12\x16]\0([A-Z]{2}.\0|.\0\0\0)|\x02\0\0\0UL",
+    ".dcm .dicom",
+    has_rows=True,
+    has_text=True,
+)
+FORMATS = (
+    DICOM,  # DICOM comes first, since its preamble may hold a TIFF header.
+    Format("PNG", "png", rb"\x89PNG\r\n\x1a\n", ".png"),
+    Format("TIFF", "tiff", rb"II[*+]\0|MM\0[*+]", ".tif .tiff", has_rows=True),
+    Format("BMP", "bmp", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", ".bmp", has_rows=True),
+    Format("JPEG", "jpeg", rb"\xff\xd8\xff", ".jpg .jpeg .jpe .jfif .mpo"),
+    Format("JPEG 2000", "jpeg2000", rb"\0\0\0\x0cjP  \r\n\x87\n|\xff\x4f\xff\x51", ".jp2 .j2k .j2c .jpx"),
+    Format("PGM", "pnm", rb"P[1-6]\s+[#0-9]", ".pgm .ppm .pbm .pnm", has_rows=True),
+    Format("WebP", "webp", rb"RIFF.{4}WEBP", ".webp"),
+    Format("GIF", "gif", rb"GIF8[79]a", ".gif"),
+    # AVIF comes before HEIC, since both may start with a brand that names no codec.
+    Format("AVIF", "avif", rb".{4}ftyp((mif1|msf1|miaf)(.{4}){1,8})?avi[fs]", ".avif"),
+    Format("HEIC", "heic", rb".{4}ftyp(he[iv][cxms]|mif1|msf1|miaf)", ".heic .heif .hif"),
+)
+# Raw files are not read, but such a file in a folder must be reported and not passed over.
+_SUFFIXES = RAW_SUFFIXES.union(*(each.suffixes.split() for each in FORMATS))
+_SIGNATURE_BYTES = 132
+# A preview carries this PNG text chunk, so that it is never published as a picture.
+PREVIEW_MARK = ("Software", "progeny-publish preview")
+_PREVIEW_CHUNK = "\0".join(PREVIEW_MARK).encode()
+
+
+def looks_like_picture(file: Path) -> bool:
+    """Whether the file's name or content is a picture's, and it is no preview.
+
+    A damaged or unreadable file counts, so that in a folder it is reported and not passed over.
+    """
+    start = _start_of(file)
+    if start is None:
+        return True
+    if _PREVIEW_CHUNK in start:
+        return False
+    return file.suffix.lower() in _SUFFIXES or bool(format_of(start) or raw_format_of(start))
+
+
+def is_preview(file: Path) -> bool:
+    """Whether the file is a drawing that --preview made."""
+    return _PREVIEW_CHUNK in (_start_of(file) or b"")
+
+
+def format_of(start: bytes) -> Format | None:
+    """The format whose signature starts these bytes."""
+    start = start[:_SIGNATURE_BYTES]
+    return next((each for each in FORMATS if re.match(each.signature, start, re.DOTALL)), None)
+
+
+def _start_of(file: Path) -> bytes | None:
+    try:
+        with file.open("rb", buffering=0) as stream:
+            return stream.read(_SIGNATURE_BYTES)
+    except OSError:
+        return None
+
+
+@contextmanager
+def opened(file: Path) -> Iterator[tuple[BinaryIO, Format]]:
+    """Open a picture file. Whatever a decoder raises inside the block becomes a PictureError."""
+    try:
+        stream = file.open("rb")
+    except OSError as error:
+        raise PictureError(f"cannot open the file: {reason(error)}") from error
+    with stream, decoding():
+        yield stream, _recognise(stream, file.suffix.lower())
+
+
+@contextmanager
+def decoding() -> Iterator[None]:
+    """Whatever a decoder raises inside the block becomes a PictureError."""
+    try:
+        yield
+    except PublishError:
+        raise
+    except MemoryError:
+        raise PictureError("this computer has too little free memory for the picture") from None
+    except Exception as error:  # Decoders raise nearly every built-in type on damaged data.
+        detail = re.sub(r" <.*>", "", reason(error))
+        raise UnfinishedPictureError(
+            f"the file is damaged, cut short or of a rare variant ({detail}); copy or export it again"
+        ) from error
+
+
+def _recognise(stream: BinaryIO, suffix: str) -> Format:
+    start = stream.read(_SIGNATURE_BYTES)
+    if stream.seek(0, 2) > MAX_FILE_BYTES:
+        raise PictureError(f"the file is over the limit of {MAX_FILE_BYTES // 1024**3} GiB")
+    stream.seek(0)
+    if _PREVIEW_CHUNK in start:
+        raise PictureError("this is a --preview drawing, not a clinical picture")
+    found = format_of(start)
+    if found and found.name != "TIFF":
+        return found
+    if not start.strip(b"\0"):
+        raise UnfinishedPictureError("the file is empty; copy or export it again")
+    # Many raw files pass for a TIFF of their thumbnail, and not all of them say what else they hold.
+    if suffix in RAW_SUFFIXES:
+        raise raw_refusal(suffix[1:].upper())
+    if raw_format := raw_format_of(start):
+        raise raw_refusal(raw_format)
+    if found:
+        return found
+    dicom, *others = (each.name for each in FORMATS)
+    raise PictureError(
+        f"the file is not a picture that can be read; export it as {', '.join(others)} or {dicom}"
+    )

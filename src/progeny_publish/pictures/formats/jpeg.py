@@ -1,0 +1,137 @@
+"""JPEG. Pillow decodes it; this module adds the lossy history, and reads past broken metadata."""
+
+import re
+from dataclasses import replace
+from io import BytesIO
+from typing import IO, NamedTuple
+
+from PIL import Image
+
+from progeny_publish.model.notes import warning
+from progeny_publish.pictures.formats import Header
+from progeny_publish.pictures.formats.metadata import EXIF, OTHER, PROFILE, Metadata, pillow_header
+from progeny_publish.pictures.raster import Raster, extremes, from_pillow, lossy_step, open_image
+
+JPEG_METHOD = "ISO_10918_1"
+_FILLER = 128  # The decoder gives this grey in place of missing data.
+_MPO_FRAMES = 0xB002
+_LOSSLESS_FRAME = 0xC3
+_EXIF = b"Exif\0\0"
+
+_START_OF_SCAN = 0xDA
+_FIRST_SEGMENT = 2
+_METADATA = {*range(0xE0, 0xF0), 0xFE}
+_WITH_LENGTH = {*range(0xC0, 0xD0), *range(0xDA, 0xFF)}
+# This matches a whole embedded thumbnail, or else a marker with which the header may go on.
+_THUMBNAIL_OR_MARKER = re.compile(
+    rb"(\xff\xd8\xff.*?(?:\xff\xd9|\Z))|\xff[\xc0-\xcf\xdb\xdd\xe0-\xef\xfe]", re.DOTALL
+)
+_MOST_TRIES = 200
+
+
+def read_header(stream: IO[bytes]) -> Header:
+    """The main picture's size and metadata. An MPO's further frames are a camera's previews."""
+    metadata = Metadata()
+    return pillow_header(_open(stream, metadata), metadata, has_pages=False)
+
+
+def decode(data: bytes, page: int) -> Raster:
+    """The main picture, with its compression ratio unless it is lossless."""
+    image = _open(BytesIO(data), Metadata())
+    raster = from_pillow(image)
+    last_row = image.crop((0, image.height - 1, *image.size)).tobytes()
+    if set(last_row) == {_FILLER} and len(set(extremes(raster.bands[0]))) > 1:
+        raster = replace(raster, notes=(warning("its bottom is flat grey, as in a JPEG that was cut short"),))
+    size = len(data)
+    if frames := getattr(image, "mpinfo", {}).get(_MPO_FRAMES):
+        size = frames[0]["Size"] or size
+        raster = raster.changed(f"the main picture of {len(frames)} in an MPO file")
+    if _is_lossless(data):
+        return raster
+    metadata = sum(len(content) + 4 for _, content in getattr(image, "applist", []))
+    return lossy_step(raster, size - metadata, JPEG_METHOD)
+
+
+def _open(stream: IO[bytes], metadata: Metadata) -> Image.Image:
+    """Open the picture in spite of any broken metadata, and note what was broken."""
+    segments = _segments_of(stream)
+    if mended := _with_length_mended(stream, segments):
+        metadata.damaged.add(EXIF if segments[-1].content.startswith(_EXIF) else OTHER)
+        stream, segments = mended, _segments_of(mended)
+    try:
+        image = open_image(stream, "JPEG")
+    except (OSError, ValueError, ArithmeticError, LookupError, Warning):
+        image = open_image(_without_metadata(stream, segments), "JPEG")
+        metadata.damaged.add(OTHER)
+        exif_parts = (segment.content for segment in segments if segment.content.startswith(_EXIF))
+        image.info["exif"] = b"".join(part.removeprefix(_EXIF) for part in exif_parts)
+    if image.info.get("icc_profile", b"") is None:  # Pillow gives this for a profile that lacks a part.
+        metadata.damaged.add(PROFILE)
+    return image
+
+
+def _is_lossless(data: bytes) -> bool:
+    return any(segment.marker == _LOSSLESS_FRAME for segment in _segments_of(BytesIO(data)))
+
+
+class _Segment(NamedTuple):
+    """A marker and its content, which together lie from `start` to `end` of the file."""
+
+    marker: int
+    start: int
+    end: int
+    content: bytes
+
+    @property
+    def is_metadata(self) -> bool:
+        """Whether the pixels decode alike without it. Whole JFIF and Adobe segments name the colour model."""
+        names_colour_model = self.content.startswith((b"JFIF\0", b"Adobe")) and len(self.content) >= 12
+        return self.marker in _METADATA and not names_colour_model
+
+
+def _segments_of(stream: IO[bytes], position: int = _FIRST_SEGMENT) -> list[_Segment]:
+    """The segments up to the first scan, or as far as one leads to the next."""
+    segments: list[_Segment] = []
+    while not _reaches_scan(segments):
+        stream.seek(position)
+        head = stream.read(4)
+        if head.startswith(b"\xff\xff"):  # Any marker may have fill bytes before it.
+            position += 1
+            continue
+        if len(head) < 4 or head[0] != 0xFF or head[1] not in _WITH_LENGTH:
+            break
+        length = max(int.from_bytes(head[2:]), 2)
+        segments.append(_Segment(head[1], position, position + 2 + length, stream.read(length - 2)))
+        position += 2 + length
+    return segments
+
+
+def _with_length_mended(stream: IO[bytes], segments: list[_Segment]) -> BytesIO | None:
+    """A copy of the file, if a metadata segment states a wrong length and the picture is found behind it.
+
+    Left as it is, such a file is unreadable, or is read as the thumbnail within that segment.
+    """
+    if not segments or _reaches_scan(segments) or segments[-1].marker not in _METADATA:
+        return None
+    stream.seek(0)
+    data, content_start = stream.read(), segments[-1].start + 4
+    starts = (found.start() for found in _THUMBNAIL_OR_MARKER.finditer(data, content_start) if not found[1])
+    for _, start in zip(range(_MOST_TRIES), starts, strict=False):
+        if _reaches_scan(_segments_of(stream, start)):
+            content = data[content_start:start][: 0xFFFF - 2]
+            length = (len(content) + 2).to_bytes(2)
+            return BytesIO(data[: content_start - 2] + length + content + data[start:])
+    return None
+
+
+def _without_metadata(stream: IO[bytes], segments: list[_Segment]) -> BytesIO:
+    """A copy of the file with only what the pixels need."""
+    stream.seek(0)
+    data = stream.read()
+    kept = [data[segment.start : segment.end] for segment in segments if not segment.is_metadata]
+    rest = segments[-1].end if segments else _FIRST_SEGMENT
+    return BytesIO(b"".join([data[:_FIRST_SEGMENT], *kept, data[rest:]]))
+
+
+def _reaches_scan(segments: list[_Segment]) -> bool:
+    return bool(segments) and segments[-1].marker == _START_OF_SCAN
