@@ -3,7 +3,6 @@
 import re
 import struct
 import zlib
-from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
 from io import BytesIO
@@ -188,7 +187,7 @@ class _Chunks:
             length, name = _HEAD.unpack(head)
             if name in (b"IDAT", b"fdAT") and not with_pixels:
                 yield name, head
-                position = self._after_equal_chunks(position, head)
+                position += length + _CHUNK_OVERHEAD
                 continue
             chunk = self._read(position, length + _CHUNK_OVERHEAD)
             if name in _FOR_PIXELS or _has_right_crc(chunk):
@@ -200,14 +199,6 @@ class _Chunks:
                 broken_count += 1
                 self.metadata.damaged.add(_PIECES.get(name, OTHER))
                 position = self._after_broken_chunk(position, len(chunk))
-
-    def _after_equal_chunks(self, position: int, head: bytes) -> int:
-        """Writers cut the pixels into hundreds of equal chunks, so their end is found by bisection."""
-        stride: int = _HEAD.unpack(head)[0] + _CHUNK_OVERHEAD
-        if self._read(position + stride, _HEAD.size) != head:
-            return position + stride
-        starts = range(position, self._size + stride, stride)
-        return starts[bisect_left(starts, True, key=lambda start: self._read(start, _HEAD.size) != head)]
 
     def _after_broken_chunk(self, position: int, length: int) -> int:
         """The chunk's length may be what is broken. The next name that is known then shows where to go on."""
