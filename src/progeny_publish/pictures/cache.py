@@ -26,7 +26,7 @@ from progeny_publish.pictures.reading import (
 
 T = TypeVar("T")
 
-_PIXELS_AHEAD = 24_000_000  # Ten radiographs fill the time that pynetdicom takes to load.
+_PIXELS_AHEAD = 24_000_000  # Decoding ten radiographs takes as long as importing pynetdicom.
 _MOST_AHEAD = 16
 _MOST_THREADS = 3
 _NICENESS = 5
@@ -36,13 +36,18 @@ _MOST_BYTES = 2 * 1024**3
 
 
 class LookAhead(Generic[T]):
-    """Starts at once. `next()` gives what `load` gives for each job in order, or raises what it raises."""
+    """Loads jobs on threads, from its creation on and a bounded way ahead of the caller.
+
+    `next()` returns the result of `load` for each job in order, or raises what `load` raised.
+    """
 
     def __init__(self, jobs: Sequence[Job], load: Callable[[Job], T]) -> None:
         self._load = load
         self._waiting = deque(jobs)
         self._started: deque[tuple[int, Future[T]]] = deque()
-        self._pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), initializer=_give_way)
+        self._pool = ThreadPoolExecutor(
+            min(os.cpu_count() or 1, _MOST_THREADS), initializer=_lower_thread_priority
+        )
         self._fill()
 
     def __enter__(self) -> Self:
@@ -62,40 +67,41 @@ class LookAhead(Generic[T]):
         while self._waiting and len(self._started) < _MOST_AHEAD:
             job = self._waiting[0]
             pixels = max(width * height for width, height in (job.edits.source_size, job.edits.size))
-            if job.original:  # Its file may be held beside its pixels, and a pixel takes two bytes.
+            if job.original:  # A DICOM file may be held too. Its bytes count as 16-bit pixels.
                 pixels += job.stamp.size // 2
             if self._started and pixels + sum(cost for cost, _ in self._started) > _PIXELS_AHEAD:
                 return
             self._started.append((pixels, self._pool.submit(self._load, self._waiting.popleft())))
 
 
-def _give_way() -> None:
-    """Let the thread that sends go first, since every picture must pass through it."""
-    if sys.platform == "linux":  # Elsewhere this would slow the whole process.
+def _lower_thread_priority() -> None:
+    """Let the sending thread run first, since it is the bottleneck."""
+    if sys.platform == "linux":  # Only on Linux does `nice` apply to one thread.
         with suppress(OSError):
             os.nice(_NICENESS)
 
 
-class _Kept(NamedTuple):
-    file: range  # The file's own bytes lie here in the spool.
+class _Spooled(NamedTuple):
+    file: range  # The position of the file's bytes in the spool.
     pixels: range
-    source: Picture | None  # It lacks its data. A file that is sent verbatim has none.
+    source: Picture | None  # The picture without its data, or None if the file is sent verbatim.
 
 
 class Spool:
-    """What does not fit in memory goes into a temporary file, which the system removes however we end.
+    """Holds the pictures that a check has decoded, so that sending need not read or decode them again.
 
+    What does not fit in memory goes into a temporary file, which the system removes even after a crash.
     A picture for which there is no room is read again when it is needed. Several threads may use a spool.
     """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._file: IO[bytes] | None = None
-        self._kept: dict[Hashable, _Kept] = {}
+        self._spooled: dict[Hashable, _Spooled] = {}
         self._digests: dict[Hashable, str] = {}
 
     def fill(self, jobs: Sequence[Job], track: Track = untracked) -> None:
-        """Decode and keep these jobs' pictures, several at a time. One that cannot be read is passed over."""
+        """Decode and store these jobs' pictures, several at a time. Unreadable pictures are skipped."""
         distinct = list({_key(job): job for job in jobs}.values())
         with LookAhead(distinct, self.pixel_digest) as digests:
             for _ in track(distinct, "reading"):
@@ -103,17 +109,17 @@ class Spool:
                     next(digests)
 
     def pixel_digest(self, job: Job) -> str:
-        """The digest of the job's pixels, which are kept from now on. Raises PictureError."""
+        """The digest of the job's pixels, which are stored for later use. Raises PictureError."""
         if digest := self._digests.get(_key(job)):
             return digest
         data = read_file(job)
         picture = verbatim_of(job, data) or decode_source(job, data)
         self._digests[_key(job)] = picture.digest
-        self._keep(job, data, picture if isinstance(picture, Picture) else None)
+        self._store(job, data, picture if isinstance(picture, Picture) else None)
         return picture.digest
 
     def load_picture(self, job: Job) -> LoadedPicture:
-        """The job's picture with its edits. Its pixels are kept from now on. Raises PictureError."""
+        """The job's picture with its edits. The decoded pixels are stored too. Raises PictureError."""
         self.pixel_digest(job)
         data = self.read_file(job)
         return loaded_picture(job, data, self.decode_source(job, data))
@@ -121,28 +127,28 @@ class Spool:
     def read_file(self, job: Job) -> bytes:
         """The bytes of the job's file. Raises PictureError, also if the file changed after its check."""
         with self._lock, suppress(OSError):
-            if kept := self._kept.get(_key(job)):
+            if spooled := self._spooled.get(_key(job)):
                 require_unchanged(job)
-                return self._read(kept.file)
+                return self._read(spooled.file)
         return read_file(job)
 
     def decode_source(self, job: Job, data: bytes) -> Picture:
         """The picture in the bytes that `read_file` gave. Raises PictureError."""
         with self._lock, suppress(OSError):
-            if (kept := self._kept.get(_key(job))) and kept.source:
-                return replace(kept.source, data=self._read(kept.pixels))
+            if (spooled := self._spooled.get(_key(job))) and spooled.source:
+                return replace(spooled.source, data=self._read(spooled.pixels))
         return decode_source(job, data)
 
     def clear(self) -> None:
         """Forget every picture, and free the space."""
         with self._lock:
-            self._kept.clear()
+            self._spooled.clear()
             self._digests.clear()
             if self._file:
                 self._close()
             self._file = None
 
-    def _keep(self, job: Job, data: bytes, source: Picture | None) -> None:
+    def _store(self, job: Job, data: bytes, source: Picture | None) -> None:
         from tempfile import SpooledTemporaryFile
 
         with self._lock, suppress(OSError):
@@ -156,7 +162,7 @@ class Spool:
                 self._file.write(data)
                 self._file.write(pixels)
                 self._file.flush()
-                self._kept[_key(job)] = _Kept(
+                self._spooled[_key(job)] = _Spooled(
                     range(start, middle), range(middle, end), source and replace(source, data=b"")
                 )
 
@@ -167,7 +173,7 @@ class Spool:
 
 
 def _key(job: Job) -> Hashable:
-    """All that decides what `decode_source` gives."""
+    """Everything that the result of `decode_source` depends on."""
     return job.file, job.stamp, job.page, job.kind, job.exif_turn, job.sensor_bits
 
 

@@ -72,7 +72,7 @@ def to_picture(raster: Raster, colour: Colour, turn: Turn, sensor_bits: int | No
 
 
 def pixel_digest(size: Size, planes: Sequence[bytes | memoryview]) -> str:
-    """What tells one picture from another. This is a stored format: UIDs and the journal depend on it."""
+    """The hash that identifies a picture. It must never change: UIDs and the journal depend on it."""
     digest = hashlib.sha256(b"%d %d %d " % (*size, len(planes)))
     for plane in planes:
         digest.update(plane)
@@ -113,11 +113,11 @@ def _eight_bit_colour(raster: Raster) -> Raster:
 
 
 class FittedWindow(Window):
-    """A window that was worked out for a file that states none."""
+    """A window that we computed, as opposed to one that the file states."""
 
 
 def fitting_window(band: Image.Image, lowest: int, highest: int) -> Window:
-    """A window over all values of a 16-bit band, unless a few strays would leave the rest nearly flat."""
+    """A window over all values of a 16-bit band, or without outliers that would flatten its contrast."""
     sample = band.resize((_SAMPLE_SIDE, _SAMPLE_SIDE), Image.Resampling.NEAREST).tobytes()
     values = sorted(struct.unpack(f"<{_SAMPLE_SIDE**2}H", sample))
     low, high = values[len(values) // 20], values[-len(values) // 20]
@@ -129,7 +129,7 @@ def fitting_window(band: Image.Image, lowest: int, highest: int) -> Window:
 
 
 def tissue_window(band: Image.Image) -> Window | None:
-    """A window over the tissue in a raw radiograph, or None if the picture is all but flat.
+    """A window over the tissue in a raw radiograph, or None if the picture is nearly flat.
 
     Dead pixels, open air and masked corners lie apart from the tissue's values, and are left outside.
     """
@@ -143,7 +143,7 @@ def tissue_window(band: Image.Image) -> Window | None:
 
 
 def _without_outlying_end(quantiles: list[int]) -> list[int] | None:
-    """The quantiles without an end that lies beyond a gap, and is either rare or nearly uniform."""
+    """The quantiles without a rare or nearly uniform end that a gap sets apart, or None if none is."""
     least_gap = (quantiles[-1] - quantiles[0]) / 12
     for cut in range(1, len(quantiles)):
         if quantiles[cut] - quantiles[cut - 1] <= least_gap:

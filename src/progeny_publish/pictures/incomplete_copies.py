@@ -1,4 +1,4 @@
-"""Telling the black bands of a finished picture from the zeros that an unfinished copy leaves.
+"""Telling the black bands of a finished picture from the zeros that an incomplete copy leaves.
 
 A copy that reserves its space first is full of zeros where it has not yet written, and may well decode.
 An uncompressed radiograph that was collimated has long runs of zeros too, but only along its edges.
@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 from progeny_publish.pictures.formats import Rows, format_of
 
-_SUSPECT_SHARE = 1 / 20  # A shorter run of zeros is not examined.
-_WIDEST_LAST_BAND = 0.4  # A wider band at the end is more likely a copy that stopped between two rows.
+_SUSPECT_SHARE = 1 / 20  # A run of zeros shorter than this share of the file is ignored.
+_WIDEST_LAST_BAND = 0.4  # A wider last band is more likely a copy that stopped between two rows.
 _COPY_BLOCK = 4096
 _NOT_ZERO = re.compile(rb"[^\0]")
 
@@ -21,7 +21,7 @@ def blank_tail(data: bytes) -> int:
 
 
 def looks_half_written(data: bytes) -> bool:
-    """Whether a twentieth of the file is one run of zeros that is no band along the picture's edge."""
+    """Whether a twentieth of the file is one run of zeros, other than a band along the picture's edge."""
     file_format = format_of(data)
     if file_format and file_format.name == "PNG":  # A PNG has checksums, and plain areas compress to zeros.
         return False
@@ -33,11 +33,11 @@ def looks_half_written(data: bytes) -> bool:
         areas = file_format.rows(data) if file_format else []
     except Exception:  # Readers raise nearly every built-in type on a file that is not whole.
         return True
-    return not all(_is_band(data, run, areas, shortest) for run in runs)
+    return not all(_is_edge_band(data, run, areas, shortest) for run in runs)
 
 
 def _runs_of_zeros(data: bytes, shortest: int) -> Iterator[range]:
-    """The file's first tenth is not searched, since a header may hold empty tables."""
+    """The runs of at least this length. The first tenth is skipped, as a header may hold empty tables."""
     zeros, position = bytes(shortest), len(data) // 10
     while (start := data.find(zeros, position)) >= 0:
         after = _NOT_ZERO.search(data, start)
@@ -45,7 +45,7 @@ def _runs_of_zeros(data: bytes, shortest: int) -> Iterator[range]:
         yield range(len(data[:start].rstrip(b"\0")), position)
 
 
-def _is_band(data: bytes, run: range, areas: list[Rows], shortest: int) -> bool:
+def _is_edge_band(data: bytes, run: range, areas: list[Rows], shortest: int) -> bool:
     """Whether the run lies in the first or last rows of each area that it meets, and little outside them."""
     outside = len(run)
     for rows in areas:
@@ -75,10 +75,10 @@ def _breaks_off(data: bytes, rows: Rows, end: int) -> bool:
         data[start : start + rows.length].rstrip(b"\0")
         for start in range(last_start, last_start - 3 * rows.length, -rows.length)
     )
-    missing = _filled(previous[len(last) :])
-    fades = _filled(last) < _filled(previous[: len(last)]) / 2
+    missing = _nonzero_bytes(previous[len(last) :])
+    fades = _nonzero_bytes(last) < _nonzero_bytes(previous[: len(last)]) / 2
     return missing > 8 + 3 * abs(len(earlier) - len(previous)) and not fades
 
 
-def _filled(part: bytes) -> int:
+def _nonzero_bytes(part: bytes) -> int:
     return len(part) - part.count(0)

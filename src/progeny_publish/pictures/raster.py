@@ -37,8 +37,8 @@ if Image.MAX_IMAGE_PIXELS:
 class Raster:
     """The pixels of one page as they are stored, and what the reader learned while decoding them."""
 
-    bands: tuple[Image.Image, ...]  # Their mode is L or I;16.
-    white: int  # This is the highest value that the file's depth allows.
+    bands: tuple[Image.Image, ...]  # Each band has mode L or I;16.
+    white: int  # The highest value that the file's bit depth allows.
     lossy: tuple[Lossy, ...] = ()
     icc_profile: bytes = b""
     window: Window | None = None
@@ -46,7 +46,7 @@ class Raster:
     notes: tuple[Note, ...] = ()
 
     def changed(self, *changes: str) -> "Raster":
-        """A copy with these changes added to its record."""
+        """A copy with these descriptions added to `changes`."""
         return replace(self, changes=(*self.changes, *changes))
 
     def inverted(self, why: str) -> "Raster":
@@ -57,7 +57,7 @@ class Raster:
 
 
 def open_image(stream: IO[bytes], pillow_format: str) -> ImageFile.ImageFile:
-    """Open a stream as this one format of Pillow's. Only the header is read."""
+    """Open a stream with one named Pillow plugin. Only the header is read."""
     return Image.open(stream, formats=[pillow_format])
 
 
@@ -97,8 +97,8 @@ def narrowed(band: Image.Image, white: int) -> Image.Image:
 def from_bands(bands: list[Image.Image], colours: int, white: int) -> Raster:
     """A raster of the first `colours` bands. Any band after them is alpha, and is dropped."""
     transparent = any(extremes(alpha)[0] < white for alpha in bands[colours:])
-    kept = tuple(narrowed(band, white) for band in bands[:colours])
-    return Raster(kept, white, changes=(ALPHA_DROPPED,) if transparent else ())
+    colour_bands = tuple(narrowed(band, white) for band in bands[:colours])
+    return Raster(colour_bands, white, changes=(ALPHA_DROPPED,) if transparent else ())
 
 
 def deinterleave(data: bytes, samples: int, sample_bytes: int) -> list[bytes]:
@@ -137,15 +137,15 @@ def _has_grey_palette(image: Image.Image) -> bool:
     return palette[0::3] == palette[1::3] == palette[2::3]
 
 
-def spread_note(bits: int) -> tuple[str, ...]:
+def spread_change(bits: int) -> tuple[str, ...]:
     """The change to record for a file of fewer than 8 bits, whose values Pillow spreads evenly over 8.
 
-    That loses nothing, and DICOM X-rays need 6 bits or more.
+    Spreading loses nothing, and DICOM X-rays need 6 bits or more.
     """
     return (f"{bits}-bit values spread over 8 bits",) if bits < 8 else ()
 
 
-def lossy_step(raster: Raster, compressed_bytes: int, method: str = "") -> Raster:
+def with_lossy_step(raster: Raster, compressed_bytes: int, method: str = "") -> Raster:
     """The raster with one more lossy compression in its history. `method` is DICOM's term for it, if any."""
     width, height = raster.bands[0].size
     plain_bytes = width * height * len(raster.bands) * (1 if raster.white <= 255 else 2)
@@ -189,7 +189,7 @@ def from_floats(band: Image.Image) -> Raster:
 
 
 def _scaled(steps: int, value: Any) -> Any:
-    """Half is added to a scaled value, since the conversion to whole numbers rounds down."""
+    """The value times `steps`. Half is added, since the conversion to whole numbers rounds down."""
     return value * steps + 0.5 if steps > 1 else value
 
 
@@ -199,7 +199,7 @@ def _agrees(steps: int, whole: Any, original: Any) -> Any:
 
 
 def to_rgb(bands: list[Image.Image], white: int) -> list[Image.Image]:
-    """The red, green and blue of luma and two chroma bands, by the equations of PS3.3 C.7.6.3.1.2."""
+    """Convert full-range YCbCr (YBR_FULL) bands to RGB, by the equations of PS3.3 C.7.6.3.1.2."""
     if white == 255:
         return list(Image.merge("YCbCr", [narrowed(band, white) for band in bands]).convert("RGB").split())
     luma, blue, red = bands

@@ -27,7 +27,7 @@ class PictureFile(NamedTuple):
 
     stamp: Stamp
     pages: list[Page]
-    header: Source | None = None  # It holds the facts that the file itself states.
+    header: Source | None = None  # The facts that the file itself states.
     original: Original | None = None
     notes: tuple[Note, ...] = ()
     is_repaired: bool = False
@@ -38,11 +38,11 @@ class LoadedPicture(NamedTuple):
 
     source: Picture
     edited: Picture
-    dicom_file: bytes  # It is empty unless the job sends its original.
+    dicom_file: bytes  # The file's bytes if the job sends its original, and otherwise empty.
 
 
 def inspect_file(file: Path, encoding: str = "") -> PictureFile:
-    """Read a file's header, with any text in this encoding. Raises PictureError if it cannot be published."""
+    """Read a file's header, decoding its text with any given encoding. Raises PictureError."""
     with opened(file) as (stream, file_format):
         stamp = Stamp.of(file)
         try:
@@ -71,7 +71,7 @@ def read_source(job: Job) -> Picture:
 
 
 def is_colour_photo(file: Path) -> bool:
-    """Whether the first page looks like a photo. An unreadable file does not, and fails when it is sent."""
+    """Whether the first page looks like a photo. False for an unreadable file, which fails later."""
     with suppress(PictureError):
         if inspect_file(file).pages[0].colour:
             with opened(file) as (stream, file_format):
@@ -95,7 +95,7 @@ def require_unchanged(job: Job) -> None:
 
 
 def verbatim_of(job: Job, data: bytes) -> "Verbatim | None":
-    """The job's file, if these very bytes are all that the job sends."""
+    """The job's file, if its bytes can be sent unchanged and the job sends no other object."""
     if not job.as_is or job.marks or (job.original and job.original.encoding):
         return None
     from progeny_publish.pictures.dicom.verbatim import read_verbatim
@@ -117,7 +117,7 @@ def decode_source(job: Job, data: bytes) -> Picture:
     with decoding():
         file_format = format_of(data)
         if file_format is None:
-            raise ValueError("it no longer starts as a picture does")
+            raise ValueError("it is no longer in a picture format")
         raster = file_format.decode(data, job.page)
         if not job.original:
             raster = without_broken_profile(raster)
@@ -127,5 +127,5 @@ def decode_source(job: Job, data: bytes) -> Picture:
             raster = replace(raster, notes=(*raster.notes, blank))
         picture = to_picture(raster, job.kind.spec.colour, job.exif_turn, job.sensor_bits)
         if picture.size != job.edits.source_size:
-            raise ValueError("its pixels have another size than its header says")
+            raise ValueError("the size of its picture differs from the size in its header")
         return picture

@@ -103,7 +103,7 @@ def test_files_without_a_class_and_with_a_study_time_each(cli, study_uid, clock)
     assert {(image.StudyTime, image.PatientSex) for image in written()} == {(clock, "F")}
     assert {image.ContentTime for image in written()} == {"100000", "100030"}
     assert complaints("dcentvfy", *Path("out").iterdir()) == []
-    assert "its Pixel Spacing of 0.03 mm stands in" in " ".join(done.lines[0]["notes"])
+    assert "its Pixel Spacing of 0.03 mm is used instead" in " ".join(done.lines[0]["notes"])
     assert build_dataset("0.dcm", TOOTH).SOPInstanceUID == done.lines[0]["sop_instance_uid"]
 
 

@@ -120,7 +120,7 @@ def test_unused_bytes_get_a_warning_in_a_file_that_goes_as_it_is(cli, complete):
     stream = jpeg(noise(40, 34))[:-2] + b"unused bytes, unused bytes\xff\xd9"
     lossy = {"LossyImageCompression": "01", "LossyImageCompressionRatio": "2"}
     done = cli(holding(stream, complete, uid.JPEGBaseline8Bit, **lossy), "--dry-run")
-    assert (done.code, "as it is" in done.err, "as after damage" in done.err) == (0, True, True)
+    assert (done.code, "as it is" in done.err, "may be damaged" in done.err) == (0, True, True)
 
 
 def test_a_decoder_that_crashes_fails_only_its_file(cli, monkeypatch):
@@ -180,7 +180,9 @@ def test_the_colour_space_of_the_stream_counts(cli, stated, marks):
         stream, file, uid.JPEGBaseline8Bit, PhotometricInterpretation=stated, SamplesPerPixel=samples
     )
     done = cli(held, "--kind", "photo", "--with-source", "--output", "out")
-    assert ("the pixels count" in done.err) == (stated != ("RGB" if marks == "RGB" else "YBR_FULL_422"))
+    assert ("the header is overruled" in done.err) == (
+        stated != ("RGB" if marks == "RGB" else "YBR_FULL_422")
+    )
     written = [pydicom.dcmread(file) for file in Path("out").iterdir()]
     assert [each.PhotometricInterpretation for each in written] == ["RGB", "RGB"]
     assert all(np.abs(each.pixel_array.astype(int) - IVORY).max() <= 3 for each in written)

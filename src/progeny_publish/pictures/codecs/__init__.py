@@ -1,1 +1,1 @@
-"""Compressed streams, in a DICOM file or on their own: what their headers say, and their samples."""
+"""Compressed pixel streams, in a DICOM file or on their own: their headers and their decoders."""

@@ -26,10 +26,10 @@ _NO_CONSOLE_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
 
 
 class _Worker:
-    """A process that decodes one stream after another. Starting it takes longer than a picture does."""
+    """A GDCM process. It is reused, since starting one takes longer than decoding a picture."""
 
     def __init__(self) -> None:
-        # A pipe could fill up while we wait for the samples.
+        # Standard error goes to a file, since a pipe could fill up while we wait for the samples.
         self._printed = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - `close` closes it
         try:
             self._process = subprocess.Popen(
@@ -94,7 +94,7 @@ def run_gdcm(stream: bytes, header: StreamHeader) -> tuple[bytes | None, str]:
     try:
         samples, printed = worker.decode(stream, header)
     finally:
-        # A damaged stream may have harmed the process, so it gets no other picture after any complaint.
+        # A damaged stream may have corrupted the process, so a worker that complained is not reused.
         if samples and not printed:
             _idle.append(worker)
         else:
@@ -117,6 +117,6 @@ def _idle_worker() -> _Worker | None:
 
 @atexit.register
 def stop_workers() -> None:
-    """End the idle workers. If this process is killed, they end when their input does."""
+    """End the idle workers. If our own process is killed, they exit as their standard input closes."""
     while worker := _idle_worker():
         worker.close()

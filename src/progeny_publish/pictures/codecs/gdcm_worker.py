@@ -1,7 +1,7 @@
 """A program that decodes streams with GDCM, from standard input to standard output.
 
 Before each stream comes a line with its transfer syntax, its length, the width, the height, the samples in a
-pixel and the bits allocated to each. It imports nothing from this package, so that it starts quickly.
+pixel and the bits allocated to each. To start quickly, the program imports nothing from this package.
 """
 
 import os
@@ -9,7 +9,7 @@ import sys
 
 
 def main() -> None:
-    """Answer each stream with exactly the samples that its line describes, or else end."""
+    """Answer each stream with exactly the samples that its request line describes, or else exit."""
     # Whatever the C libraries print must not get in among the samples.
     output = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
@@ -30,7 +30,7 @@ def main() -> None:
 
 
 def _decode(stream: bytes, syntax: str, size: tuple[int, int], samples: int, bits: int) -> bytes:
-    """The interleaved samples, with no colour conversion. They are empty if GDCM fails."""
+    """The interleaved samples with no colour conversion, or no bytes if GDCM fails."""
     import gdcm
 
     fragment = gdcm.Fragment()

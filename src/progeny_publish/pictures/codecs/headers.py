@@ -16,14 +16,14 @@ _JP2_SYCC = b"colr\x01\0\0\0\0\0\x12"
 _APP0, _APP14, _START_OF_SCAN = 0xE0, 0xEE, 0xDA
 _IMAGE_SIZE, _CODING_STYLE, _START_OF_TILE = 0x51, 0x52, 0x90
 
-_TILE_MARKER, _END_MARKER = b"\xff\x90", b"\xff\xd9"
+_START_OF_TILE_BYTES, _END_MARKER = b"\xff\x90", b"\xff\xd9"
 _TILE_PART = struct.Struct(">4xHLxB")
 _GRID = struct.Struct(">8x2L8x4L")
 _CUT_SHORT = "a part of its compressed pixels is missing"
 
 
 class Codec(Enum):
-    """A kind of stream. Its value is DICOM's term for the lossy method, where it has one."""
+    """A compression method. The value is its Lossy Image Compression Method, where it has one."""
 
     JPEG = "ISO_10918_1"
     JPEG_LOSSLESS = ""
@@ -39,20 +39,20 @@ _FRAME_MARKERS = {
 
 
 class StreamHeader(NamedTuple):
-    """The picture that a stream holds."""
+    """What a stream's header states about its picture."""
 
     codec: Codec
     size: Size  # The height is 0 in a JPEG that states it only after its last row.
     samples: int
     precision: int
-    lossy: bool  # A JPEG 2000 stream may have been cut to a rate without saying so.
-    luma_chroma: bool | None  # Whether it decodes to YCbCr rather than RGB. It is None if it does not say.
+    lossy: bool  # False is no proof for JPEG 2000, which can be truncated to a bit rate silently.
+    luma_chroma: bool | None  # The stream decodes to YCbCr rather than RGB. None if it does not say.
     signed: bool = False
-    adobe: bool = False  # Whether it has Adobe's marker.
+    adobe: bool = False  # The stream has Adobe's APP14 segment.
 
     @property
     def bits_allocated(self) -> int:
-        """The size of a decoded sample."""
+        """The number of bits that a decoded sample occupies."""
         return 8 if self.precision <= 8 else 16
 
 
@@ -100,7 +100,7 @@ def _segments(data: bytes, last_marker: int) -> Iterator[tuple[int, int, bytes]]
         if position < 0:
             raise IndexError
         marker = data[position + 1]
-        if marker in (0x00, 0xFF):  # Decoders pass over filling between segments.
+        if marker in (0x00, 0xFF):  # Decoders skip fill bytes between segments.
             position += 1
             continue
         (length,) = struct.unpack_from(">H", data, position + 2)
@@ -116,7 +116,8 @@ def _jpeg(data: bytes) -> StreamHeader:
     scan = segments[-1][1]
     lossy = scan[1 + 2 * scan[0]] > 0 if codec is Codec.JPEG_LS else codec is Codec.JPEG
 
-    # Adobe's marker ends with its colour transform. JFIF means YCbCr, but lossless encoders write it idly.
+    # Adobe's segment ends with its colour transform. JFIF implies YCbCr, except in lossless streams,
+    # whose encoders write it whatever the colour model.
     adobe = [content[-1] != 0 for m, content in segments if m == _APP14 and content.startswith(b"Adobe")]
     claims = set(adobe)
     if codec is Codec.JPEG and any(m == _APP0 and content.startswith(b"JFIF") for m, content in segments):
@@ -152,19 +153,21 @@ def _jpeg_2000(data: bytes) -> StreamHeader:
 
 
 def whole_codestream(codestream: bytes) -> bytes:
-    """The codestream in the form that every decoder takes. Raises ValueError if a part of it is missing.
+    """A JPEG 2000 codestream, mended for any decoder. Raises ValueError if a tile-part is missing.
 
     Some encoders leave out the end marker, and some count a tile's parts one short.
     """
     mended, position = bytearray(codestream), _first_tile_position(codestream)
     found: Counter[int] = Counter()
     stated: Counter[int] = Counter()
-    while codestream.startswith(_TILE_MARKER, position) and position + _TILE_PART.size <= len(codestream):
+    while codestream.startswith(_START_OF_TILE_BYTES, position) and position + _TILE_PART.size <= len(
+        codestream
+    ):
         tile, length, parts = _TILE_PART.unpack_from(codestream, position)
         found[tile] += 1
         stated[tile] = max(stated[tile], parts)
-        mended[position + _TILE_PART.size - 1] = 0  # Zero leaves the count of parts open.
-        length = length or codestream.rfind(_END_MARKER) - position  # Zero means "up to the end marker".
+        mended[position + _TILE_PART.size - 1] = 0  # A TNsot of zero means that the count is not stated.
+        length = length or codestream.rfind(_END_MARKER) - position  # A Psot of zero runs to the end marker.
         position += length
         if length < _TILE_PART.size or position > len(codestream):
             raise ValueError(_CUT_SHORT)

@@ -19,9 +19,11 @@ from progeny_publish.pictures.codecs.gdcm_process import run_gdcm
 from progeny_publish.pictures.codecs.headers import Codec, StreamHeader, codestream_of, whole_codestream
 from progeny_publish.pictures.raster import compute, narrowed, open_image
 
-PERHAPS_DAMAGED = warning("its compressed pixels do not end as they should, as after damage; look at it")
-_START_OF_SCAN, _END = b"\xff\xda", b"\xff\xd9"
-# libjpeg fills in what it cannot decode, and only prints these complaints.
+PERHAPS_DAMAGED = warning(
+    "its compressed pixels do not end as they should, and may be damaged; check a --preview"
+)
+_START_OF_SCAN, _END_OF_IMAGE = b"\xff\xda", b"\xff\xd9"
+# libjpeg invents the pixels that it cannot decode, and reports that only by these messages.
 _LOST_DATA = re.compile(r"premature end|bad Huffman|bad arithmetic|instead of RST", re.IGNORECASE)
 _UNUSED_BYTES = re.compile(r"(\d+) extraneous bytes before marker 0xd[0-79]")
 _MOST_UNUSED_BYTES = 2
@@ -39,15 +41,15 @@ class Decoded(NamedTuple):
 
 
 def decode_stream(stream: bytes, header: StreamHeader, *, luma_chroma: bool) -> Decoded:
-    """Decode a stream whose colours are YCbCr or not, as stated. Raises ValueError if it is damaged."""
+    """Decode a stream. `luma_chroma` says that it holds YCbCr. Raises ValueError if it is damaged."""
     if header.precision > 16:
         raise PictureError("its samples do not fit 16 bits; export it as 16-bit")
     if header.codec is Codec.JPEG_2000:
         return Decoded(_jpeg_2000(whole_codestream(codestream_of(stream)), header), luma_chroma)
-    if _END in stream[stream.rfind(_START_OF_SCAN) :]:
+    if _END_OF_IMAGE in stream[stream.rfind(_START_OF_SCAN) :]:
         return _jpeg(stream, header, luma_chroma=luma_chroma)
-    # The decoder tells if more than the end marker is missing, unless an earlier complaint silenced it.
-    return _jpeg(stream + _END, header, luma_chroma=luma_chroma)._replace(notes=(PERHAPS_DAMAGED,))
+    # The end marker is missing. libjpeg reports any further loss, but prints only its first complaint.
+    return _jpeg(stream + _END_OF_IMAGE, header, luma_chroma=luma_chroma)._replace(notes=(PERHAPS_DAMAGED,))
 
 
 def _jpeg(stream: bytes, header: StreamHeader, *, luma_chroma: bool) -> Decoded:
@@ -80,11 +82,11 @@ def _unused_bytes(printed: str) -> int:
 
 def _without_padding(stream: bytes) -> bytes | None:
     """The stream without the zeros that some encoders put before its end marker, if it has any."""
-    body = stream[: stream.rfind(_END)]
+    body = stream[: stream.rfind(_END_OF_IMAGE)]
     unpadded = body.rstrip(b"\0")
-    if unpadded.endswith(b"\xff"):  # The zero after this byte belongs to the data.
+    if unpadded.endswith(b"\xff"):  # The zero after 0xFF is byte stuffing, and not padding.
         unpadded += b"\0"
-    return unpadded + _END if len(unpadded) < len(body) else None
+    return unpadded + _END_OF_IMAGE if len(unpadded) < len(body) else None
 
 
 def _eight_bit_jpeg(stream: bytes, header: StreamHeader, *, luma_chroma: bool) -> Decoded:
@@ -95,7 +97,8 @@ def _eight_bit_jpeg(stream: bytes, header: StreamHeader, *, luma_chroma: bool) -
     stored = mode = "L"
     if header.samples == 3:
         stored = "YCbCr" if luma_chroma else "RGB"
-        # Who converts to RGB decides the rounding, and so the UIDs. For Adobe's streams it is libjpeg.
+        # libjpeg and Pillow round YCbCr to RGB differently, and UIDs depend on the result.
+        # libjpeg converts the streams that have Adobe's segment.
         mode = "RGB" if header.adobe else stored
     image = Image.frombytes(mode, header.size, stream, "jpeg", mode, stored)
     return Decoded(image.tobytes(), mode == "YCbCr", (PERHAPS_DAMAGED,) if unused else ())
@@ -106,7 +109,7 @@ def _jpeg_2000(codestream: bytes, header: StreamHeader) -> bytes:
         raise PictureError("its colour samples are signed, which is not supported; export it as PNG")
     if header.samples == 2 and header.precision > 8:
         return _with_openjpeg(codestream)
-    # Pillow decodes deep colour only to 8 bits, but it notices more kinds of damage than GDCM does.
+    # Pillow cuts colour down to 8 bits, but it notices more kinds of damage than GDCM does.
     image = open_image(BytesIO(codestream), "JPEG2000")
     image.load()
     if header.samples > 1 and header.precision > 8:
@@ -114,7 +117,7 @@ def _jpeg_2000(codestream: bytes, header: StreamHeader) -> bytes:
     shift = header.bits_allocated - header.precision
     if not shift and not header.signed:
         return image.tobytes()
-    # Pillow makes samples unsigned, and shifts them to the top of their cells.
+    # Pillow makes samples unsigned, and shifts them into the highest of their allocated bits.
     bias = 2 ** (header.precision - 1) if header.signed else 0
     cell = 2**header.bits_allocated - 1
     bands = [
@@ -125,16 +128,18 @@ def _jpeg_2000(codestream: bytes, header: StreamHeader) -> bytes:
 
 
 def _with_openjpeg(codestream: bytes) -> bytes:
-    """Neither Pillow nor GDCM decodes deep grey with transparency exactly."""
+    """Decode grey of more than 8 bits with alpha, which neither Pillow nor GDCM does exactly."""
     try:
         import openjpeg
     except ImportError:
-        raise PictureError(f"to read deep grey JPEG 2000 with transparency, {CODECS_ADVICE}") from None
+        raise PictureError(
+            f"to read grey JPEG 2000 of over 8 bits with transparency, {CODECS_ADVICE}"
+        ) from None
     return bytes(openjpeg.decode(codestream).astype("<u2").tobytes())
 
 
 def decode_rle(stream: bytes, size: Size, samples: int, sample_bytes: int, *, luma_chroma: bool) -> Decoded:
-    """Interleaved little-endian samples. Raises ValueError if the stream does not hold this picture."""
+    """Decode DICOM RLE (PS3.5 Annex G). Raises ValueError if the stream does not hold such a picture."""
     count, *offsets = _RLE_HEADER.unpack(stream[: _RLE_HEADER.size].ljust(_RLE_HEADER.size, b"\0"))
     pixel_bytes, pixels = samples * sample_bytes, size[0] * size[1]
     if count != pixel_bytes or count > len(offsets):
@@ -145,7 +150,7 @@ def decode_rle(stream: bytes, size: Size, samples: int, sample_bytes: int, *, lu
         segment = _unpacked_rle_segment(stream[bounds[index] : bounds[index + 1]])
         excess = len(segment) - pixels
         if not 0 <= excess < max(min(size), 2):
-            raise ValueError(f"its compressed pixels number {len(segment)}, not the {pixels} stated")
+            raise ValueError(f"its compressed data holds {len(segment)} pixels, not the {pixels} stated")
         most_excess = max(most_excess, excess)
         sample, byte = divmod(index, sample_bytes)  # A sample's most significant byte comes first.
         data[(sample + 1) * sample_bytes - 1 - byte :: pixel_bytes] = segment[:pixels]

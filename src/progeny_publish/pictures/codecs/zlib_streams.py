@@ -11,7 +11,7 @@ _FLUSH_MARK, _EMPTY_LAST_BLOCK = b"\0\0\xff\xff", b"\3\0"
 
 
 def inflated(stream: bytes, length: int) -> bytes | bytearray:
-    """The content, which should have about this length. Raises zlib.error or EOFError if it is damaged."""
+    """The inflated bytes, of about this length. Raises zlib.error or EOFError if the stream is damaged."""
     try:
         return deflate.zlib_decompress(stream, length)
     except deflate.DeflateError:
@@ -19,11 +19,11 @@ def inflated(stream: bytes, length: int) -> bytes | bytearray:
 
 
 def _inflated_leniently(stream: bytes, length: int) -> bytes:
-    """zlib is slower, but names the damage, and lets us read what careless writers leave."""
+    """Inflate with zlib, which is slower than libdeflate but names damage and reads unclosed streams."""
     inflater = zlib.decompressobj()
-    content = inflater.decompress(stream, 2 * length)  # This leaves room for surplus rows.
+    content = inflater.decompress(stream, 2 * length)  # Some writers add surplus rows.
     if not inflater.eof:
-        # A sound stream that was never closed ends once it is given what it lacks. A damaged one does not.
+        # An intact but unclosed stream ends when given its last block and checksum. A damaged one does not.
         last_block = _EMPTY_LAST_BLOCK if stream.endswith(_FLUSH_MARK) else b""
         inflater.decompress(last_block + zlib.adler32(content).to_bytes(4), 1)
     if not inflater.eof:

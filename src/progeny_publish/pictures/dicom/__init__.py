@@ -1,1 +1,1 @@
-"""Reading DICOM: files as input, and the attributes of any dataset that another program wrote."""
+"""DICOM images that other programs wrote: their headers, their pixels and their validity."""

@@ -32,13 +32,13 @@ class StatedAnatomy(NamedTuple):
     """What a header says of the place in the mouth."""
 
     facts: dict[str, str]  # Teeth are in FDI notation.
-    region: Code | None  # It is the header's Anatomic Region, in today's code.
+    region: Code | None  # The header's Anatomic Region, in today's code.
     has_former_codes: bool
     notes: tuple[Note, ...]
 
 
 def read_anatomy(dataset: Dataset) -> StatedAnatomy:
-    """The teeth count only if every one of them is known, since a part could give the wrong side."""
+    """Read the place in the mouth. One unknown tooth code voids all, as a subset could be the wrong side."""
     structures = _codes_in(values_of(dataset, "PrimaryAnatomicStructureSequence"))
     teeth = [_TEETH[code] for code in structures if code in _TEETH]
     regions = values_of(dataset, "AnatomicRegionSequence")
@@ -79,7 +79,7 @@ def _other_region(dataset: Dataset) -> Code | None:
     code = next(iter(valid_codes(dataset, "AnatomicRegionSequence")), None)
     if code is None or code.scheme not in _SNOMED[1:]:
         return code
-    # This table is slow to import, so only a rare code pays for it.
+    # pydicom's SNOMED table is slow to import, and is rarely needed.
     from pydicom.sr.coding import snomed_mapping  # type: ignore[attr-defined]
 
     value = snomed_mapping["SRT"].get(code.value)

@@ -25,7 +25,7 @@ _ROUNDING = 1e-4
 def pixel_difference(ours: Dataset, file: bytes) -> str:
     """How the file's pixels differ from those of our uncompressed dataset, or "" if they do not.
 
-    Raises PictureError if they cannot be decoded.
+    Raises PictureError if the file's pixels cannot be decoded.
     """
     try:
         theirs, _ = read_without_text(BytesIO(file), pixels=True)
@@ -50,11 +50,13 @@ def _sample_difference(ours: Samples, theirs: Samples) -> str:
         return "its copy has {} x {} pixels, not {} x {}".format(*theirs.layout.size, *ours.layout.size)
     if (ours.layout, ours.data) == (theirs.layout, theirs.data) or _values(ours) == _values(theirs):
         return ""
-    return "its copy has other pixel values" + (", after lossy compression" if theirs.lossy_method else "")
+    return "its copy has different pixel values" + (
+        ", after lossy compression" if theirs.lossy_method else ""
+    )
 
 
 def _values(samples: Samples) -> tuple[int, list[bytes]]:
-    """The stored values, in one form for any byte order, depth of cell and arrangement of colours."""
+    """The stored values, independent of byte order, Bits Allocated and Planar Configuration."""
     raster, offset = from_samples(samples.data, samples.layout)
     return offset, [band.convert("I").tobytes() for band in raster.bands]
 
@@ -64,7 +66,7 @@ def _zero_is_white(dataset: Dataset) -> bool:
 
 
 def scale_or_side_difference(ours: Dataset, file: bytes) -> str:
-    """What the file states otherwise than our dataset, or "". Raises PictureError if it is damaged.
+    """How the file's scale or side differs from our dataset's, or "". Raises PictureError if it is damaged.
 
     What the file leaves out is no difference, since an archive may discard optional attributes (PS3.4 B.4.1).
     """

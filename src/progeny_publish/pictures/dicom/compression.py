@@ -41,13 +41,13 @@ LOSSY_METHODS = {
     uid.JPEGExtended12Bit: "ISO_10918_1",
     uid.JPEGLSNearLossless: "ISO_14495_1",
 }
-# These two syntaxes hold lossless data as well, so the attributes have a say.
+# The two syntaxes below may hold lossless data too, so Lossy Image Compression decides.
 _PERHAPS_LOSSY_METHODS = {uid.JPEG2000: "ISO_15444_1", uid.HTJ2K: "ISO_15444_15"}
 _ITEM_TAG = b"\xfe\xff\x00\xe0"
 _ITEM = struct.Struct("<4sL")
 _ELEMENT_HEADER_BYTES = 12
-# A stream's header is short, unless a colour profile or a thumbnail comes first.
-_LOOKS_AHEAD = (4096, 2**17, 2**22)
+# How many bytes to try in turn. A stream's header is short, unless it holds a profile or a thumbnail.
+_PEEK_LENGTHS = (4096, 2**17, 2**22)
 
 _ONLY_WHEN_ENCAPSULATED = (
     "ExtendedOffsetTable",
@@ -60,14 +60,14 @@ _ONE_SAMPLE = ("MONOCHROME1", "MONOCHROME2", "PALETTE COLOR")
 def stored_size(dataset: Dataset, stream: BinaryIO) -> tuple[Size, tuple[Note, ...]]:
     """The picture's true size, and a warning for each attribute that its compressed stream contradicts.
 
-    The dataset was read without pixels. The stream stands at Pixel Data, and is left there. Damage is not
-    reported until the pixels are decoded.
+    The dataset was read without pixels. The stream is positioned at Pixel Data, and is left there. Damage
+    is not reported until the pixels are decoded.
     """
     header = _peek_at_header(stream) if dataset.file_meta.TransferSyntaxUID.is_compressed else None
     if header is None or max(header.size) > MAX_SIDE:
         return (dataset.Columns, dataset.Rows), ()
     notes = (
-        warning(f"its header says {stated}, but its compressed pixels are {found}; the pixels count")
+        warning(f"its header says {stated}, but its compressed pixels are {found}; the header is overruled")
         for stated, found in _contradictions(dataset, header)
     )
     return _true_size(dataset, header), tuple(notes)
@@ -117,7 +117,7 @@ def _from_stream(dataset: Dataset, stream: bytes, syntax: uid.UID) -> Samples:
 
 
 def _without_overshoot(samples: Samples) -> Samples:
-    """Lossy coding in a deeper stream rings past the ends of the stated range, and would wrap round."""
+    """Clamp the values that lossy ringing pushed past Bits Stored, since masking would wrap them round."""
     layout = samples.layout
     steps = 2**layout.bits_stored
     least = -steps // 2 if layout.signed else 0
@@ -181,7 +181,7 @@ def _contradictions(dataset: Dataset, header: StreamHeader) -> list[tuple[str, s
 
 def _peek_at_header(stream: BinaryIO) -> StreamHeader | None:
     position = stream.tell()
-    for length in _LOOKS_AHEAD:
+    for length in _PEEK_LENGTHS:
         start = _fragments_in(stream.read(length))
         stream.seek(position)
         if not is_stream(start):
@@ -192,7 +192,7 @@ def _peek_at_header(stream: BinaryIO) -> StreamHeader | None:
 
 
 def _fragments_in(element: bytes) -> bytes:
-    """As much of the stream as the first bytes of an encapsulated element hold."""
+    """The start of the compressed stream, from the first bytes of an encapsulated Pixel Data element."""
     # The items begin sooner in a file that wrongly has implicit VRs.
     position, items = element.find(_ITEM_TAG, 0, _ELEMENT_HEADER_BYTES + len(_ITEM_TAG)), []
     while 0 <= position <= len(element) - _ITEM.size:
@@ -206,7 +206,10 @@ def _fragments_in(element: bytes) -> bytes:
 
 
 def read_uncompressed(data: bytes, encoding: str = "") -> Dataset:
-    """The dataset of a little-endian file. Raises PictureError, or any error of pydicom's if damaged."""
+    """A little-endian file's dataset with native Pixel Data, and with attributes that describe it truly.
+
+    Raises PictureError, or any of pydicom's errors if the file is damaged.
+    """
     dataset = open_dicom(BytesIO(data), pixels=True, encoding=encoding).dataset
     syntax = dataset.file_meta.TransferSyntaxUID
     if not syntax.is_little_endian:
@@ -214,7 +217,7 @@ def read_uncompressed(data: bytes, encoding: str = "") -> Dataset:
     if is_encapsulated(dataset, syntax):
         compressed_bytes = len(dataset.PixelData)
         samples = decompress(dataset, syntax)
-        _put_pixels(dataset, samples)
+        _set_native_pixels(dataset, samples)
         if samples.lossy_method:
             _record_loss(dataset, len(samples.data) / compressed_bytes, samples.lossy_method)
     else:
@@ -225,7 +228,7 @@ def read_uncompressed(data: bytes, encoding: str = "") -> Dataset:
     return dataset
 
 
-def _put_pixels(dataset: Dataset, samples: Samples) -> None:
+def _set_native_pixels(dataset: Dataset, samples: Samples) -> None:
     data, layout = samples.data, samples.layout
     # A lossless picture keeps its exact YCbCr, unless its class allows only RGB.
     needs_rgb = samples.lossy_method or dataset.get("SOPClassUID") == uid.VLPhotographicImageStorage
@@ -255,7 +258,7 @@ def _put_pixels(dataset: Dataset, samples: Samples) -> None:
 
 
 def _record_loss(dataset: Dataset, ratio: float, method: str) -> None:
-    """Once the transfer syntax is gone, only these attributes tell that the pixels were lossy."""
+    """Write the Lossy Image Compression attributes, as the transfer syntax will no longer show the loss."""
     ratios = values_of(dataset, "LossyImageCompressionRatio")
     if dataset.get("LossyImageCompression") != "01" or not ratios:
         dataset.LossyImageCompression = "01"
@@ -266,14 +269,14 @@ def _record_loss(dataset: Dataset, ratio: float, method: str) -> None:
 
 
 def _uncompress_icons(dataset: Dataset, syntax: uid.UID) -> None:
-    """Icons may stand in any sequence. One that cannot be decoded is left out, since it is only a copy."""
+    """Decompress the icons in every sequence. An icon is only a copy, so an undecodable one is dropped."""
     # Other attributes stay unparsed, and so keep their bytes.
     for tag in [element.tag for element in dataset.elements() if element.VR == "SQ"]:
         for item in dataset[tag].value:
             _uncompress_icons(item, syntax)
             if "PixelData" in item and is_encapsulated(item, syntax):
                 try:
-                    _put_pixels(item, decompress(item, syntax))
+                    _set_native_pixels(item, decompress(item, syntax))
                 except (PictureError, ValueError, AttributeError, OSError):
                     del dataset[tag]
                     break

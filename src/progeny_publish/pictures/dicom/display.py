@@ -15,15 +15,17 @@ from progeny_publish.model.picture import Window
 from progeny_publish.pictures.conversion import FittedWindow, shows_well, tissue_window
 from progeny_publish.pictures.raster import Raster, compute, narrowed
 
-_RAW = warning(
+_RAW_WARNING = warning(
     "it is a raw picture (For Processing) without the maker's processing, so it will look flatter than in "
     "the maker's program; export the processed picture if you can"
 )
-_CURVE_LOST = warning("its contrast curve is not carried into a new image; a plain window takes its place")
+_CURVE_LOST_WARNING = warning(
+    "its contrast curve is not carried into a new image; a plain window takes its place"
+)
 _CONTRADICTORY_POLARITIES = (("MONOCHROME1", "IDENTITY"), ("MONOCHROME2", "INVERSE"))
 
 CURVE_SEQUENCES = ("VOILUTSequence", "ModalityLUTSequence")
-_TOE = 0.02  # This share of a curve's rise counts as flat at each end.
+_FLAT_SHARE = 0.02  # The share of a curve's rise that counts as flat at each end.
 
 
 class _LookUpTable(NamedTuple):
@@ -34,18 +36,18 @@ class _LookUpTable(NamedTuple):
 
     @property
     def descends(self) -> bool:
-        """Whether higher inputs give lower outputs, on the whole. An end entry may be set apart."""
+        """Whether outputs fall as inputs rise. Halves are compared, since an end entry may be an outlier."""
         half = len(self.entries) // 2
         return sum(self.entries[:half]) > sum(self.entries[len(self.entries) - half :])
 
     def window(self) -> Window | None:
-        """The inputs over which a straight line would rise or fall as this curve does, if it does."""
+        """The linear window that approximates the curve, or None if its ends are level or contradict it."""
         first, last = self.entries[0], self.entries[-1]
         if first == last or (first > last) != self.descends:
             return None
         shares = [(entry - first) / (last - first) for entry in self.entries]
-        start = next(index for index, share in enumerate(shares) if share > _TOE) - 1
-        end = next(index for index, share in enumerate(shares) if share >= 1 - _TOE)
+        start = next(index for index, share in enumerate(shares) if share > _FLAT_SHARE) - 1
+        end = next(index for index, share in enumerate(shares) if share >= 1 - _FLAT_SHARE)
         run = (end - start) / (shares[end] - shares[start])
         black = self.first_input + start - shares[start] * run
         return Window.spanning(round(black), round(black + run))
@@ -60,12 +62,12 @@ def shows_inverted(dataset: Dataset) -> bool:
 
 
 def has_curve(dataset: Dataset) -> bool:
-    """Whether a viewer shows it through more than a plain window."""
+    """Whether a viewer shows the image through a look-up table or a sigmoid, not a linear window."""
     return any(_curves(dataset)) or text_of(dataset, "VOILUTFunction") == "SIGMOID"
 
 
 def as_shown(raster: Raster, offset: int, dataset: Dataset) -> Raster:
-    """The raster with 0 for black, and with the window to show it by. The offset was added to its values."""
+    """The raster with 0 for black and with its window. `offset` is what made the stored values unsigned."""
     modality_curve, voi_curve = _curves(dataset)
     if float(dataset.get("RescaleSlope") or 1) < 0:
         raise PictureError("its Rescale Slope is negative, which is not supported; export it as PNG")
@@ -75,11 +77,11 @@ def as_shown(raster: Raster, offset: int, dataset: Dataset) -> Raster:
     if shows_inverted(dataset):
         raster = raster.inverted("values inverted, since the source shows its lowest as white")
 
-    window, notes = raster.window, _polarity_doubts(dataset)
+    window, notes = raster.window, _polarity_warnings(dataset)
     if has_curve(dataset):
-        notes.append(_CURVE_LOST)
+        notes.append(_CURVE_LOST_WARNING)
     if _is_raw(dataset) and len(raster.bands) == 1:
-        notes.append(_RAW)
+        notes.append(_RAW_WARNING)
         tissue = tissue_window(raster.bands[0])
         if tissue and not (window and shows_well(window, tissue)):
             window = tissue
@@ -92,7 +94,7 @@ def _polarity(dataset: Dataset) -> tuple[str, str]:
     return text_of(dataset, "PhotometricInterpretation"), text_of(dataset, "PresentationLUTShape")
 
 
-def _polarity_doubts(dataset: Dataset) -> list[Note]:
+def _polarity_warnings(dataset: Dataset) -> list[Note]:
     conflicts = []
     if _polarity(dataset) in _CONTRADICTORY_POLARITIES:
         conflicts.append("{} with Presentation LUT Shape {}".format(*_polarity(dataset)))
@@ -161,7 +163,7 @@ def through_palette(indices: Raster, offset: int, dataset: Dataset) -> Raster:
 
 
 def _byte_of(band: Image.Image, entries: list[int], shift: int) -> Image.Image:
-    """Pillow looks up 8 bits at a time."""
+    """One byte of each looked-up value, since Pillow's tables give only 8 bits."""
     return band.point([entry >> shift & 255 for entry in entries], "L")
 
 

@@ -23,16 +23,19 @@ _TEXT_NOTES = {
 
 
 class DicomFile(NamedTuple):
-    """A file's dataset, and what it took to read it."""
+    """A file's dataset, and the repairs that reading it needed."""
 
     dataset: Dataset
     notes: tuple[Note, ...]
-    name_bytes: bytes  # They are the patient's name as stored.
-    text_is_changed: bool  # Its text reads otherwise than it declares.
+    name_bytes: bytes  # Patient's Name as stored, before decoding.
+    text_is_changed: bool  # The text was decoded with a character set that the file does not declare.
 
 
 def read_without_text(stream: BinaryIO, *, pixels: bool) -> tuple[Dataset, list[Note]]:
-    """A dataset whose text must not be read, even from a file without its preamble or meta information."""
+    """Read a dataset, even without preamble or meta information, for a caller that needs none of its text.
+
+    The character set is not checked, so text values may decode wrongly.
+    """
     dataset = dcmread(stream, stop_before_pixels=not pixels, force=True)
     # pydicom reads zeros after the last attribute as the attribute (0000,0000).
     dataset.pop(0, None)
@@ -47,7 +50,7 @@ def read_without_text(stream: BinaryIO, *, pixels: bool) -> tuple[Dataset, list[
 
 
 def open_dicom(stream: BinaryIO, *, pixels: bool, encoding: str = "") -> DicomFile:
-    """A dataset whose text reads rightly. `encoding` overrules the character set that it declares."""
+    """Read a dataset and settle its character set. `encoding` overrules the one that it declares."""
     dataset, notes = read_without_text(stream, pixels=pixels)
     name = dataset.get_item("PatientName")
     name_bytes = name.value if name and isinstance(name.value, bytes) else b""
@@ -62,7 +65,7 @@ def open_dicom(stream: BinaryIO, *, pixels: bool, encoding: str = "") -> DicomFi
 
 
 def _repair_decimal_commas(dataset: Dataset) -> list[str]:
-    """Programs in a German locale write 127,5. Gives the names of the attributes that were repaired."""
+    """Mend the DS values that a German locale writes as 127,5, and return their attributes' names."""
     repaired = []
     for element in raw_elements(dataset):
         if (vr_of(element) or element.VR) == "DS" and b"," in (value := element.value or b""):
@@ -74,7 +77,7 @@ def _repair_decimal_commas(dataset: Dataset) -> list[str]:
 
 
 def _with_decimal_points(value: bytes) -> bytes:
-    """Beside a decimal point, as in 0.02,0.02, a comma can only part two values."""
+    """Replace decimal commas. Beside a decimal point, as in 0.02,0.02, a comma separates two values."""
     return b"\\".join(part.replace(b",", b"\\" if b"." in part else b".") for part in value.split(b"\\"))
 
 

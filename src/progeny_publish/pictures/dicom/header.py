@@ -46,7 +46,7 @@ from progeny_publish.pictures.dicom.files import open_dicom
 from progeny_publish.pictures.dicom.kinds import stated_kind, valid_as
 from progeny_publish.pictures.formats import Header
 
-_READABLE = (
+_READABLE_CLASSES = (
     uid.DigitalIntraOralXRayImageStorageForPresentation,
     uid.DigitalIntraOralXRayImageStorageForProcessing,
     uid.DigitalXRayImageStorageForPresentation,
@@ -57,7 +57,7 @@ _READABLE = (
 )
 _DCMTK_PLACEHOLDER = "1.2.276.0.7230010.3.1.0.1"
 _SPACINGS = ("ImagerPixelSpacing", "PixelSpacing", "NominalScannedPixelSpacing")
-_FORMS = {
+_STANDARD_FORMS = {
     "PatientSex": re.compile("[MFO]"),
     "PatientBirthDate": re.compile("[0-9]{8}"),
     "StudyDate": re.compile("[0-9]{8}"),
@@ -66,10 +66,10 @@ _FORMS = {
 _NEAR_TEETH = re.compile("JAW|MOUTH|TEETH|TOOTH|DENT|ORAL|MAXILLA|MANDIB|HEAD|SKULL|FACE", re.IGNORECASE)
 
 _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d{1,6})?)?)?", re.ASCII)
-# Databases and spreadsheets count their days from dates up to this one, and no living patient is as old.
-_LAST_DAY_ZERO = date(1904, 1, 2)
-# A clock that was never set shows one of these, perhaps moved by its time zone.
-_UNIX_DAY_ZERO = (date(1969, 12, 31), date(1970, 1, 1))
+# The epochs of databases and spreadsheets lie on or before this day, and no living patient is as old.
+_LATEST_EPOCH = date(1904, 1, 2)
+# A clock that was never set shows one of the days below, perhaps shifted by its time zone.
+_UNIX_EPOCH = (date(1969, 12, 31), date(1970, 1, 1))
 _DAYS_OF_A_RESET_CLOCK = (date(1980, 1, 1), date(1990, 1, 1), date(2000, 1, 1), date(2001, 1, 1))
 
 _TEXT_CHECKS = {"SH": text.short_string, "LO": text.long_string, "ST": text.short_text, "LT": text.long_text}
@@ -82,7 +82,7 @@ _IN_THOUSANDTHS = {
 
 
 def read_header(stream: BinaryIO, encoding: str = "") -> Header:
-    """The size, the facts and the original. Raises PictureError unless it is a single image that we read."""
+    """The image's size, facts and original. Raises PictureError for several frames or another SOP class."""
     dataset, notes, name_bytes, text_is_changed = open_dicom(stream, pixels=False, encoding=encoding)
     sop_class = _sop_class(dataset)
     if int(value_of(dataset, "NumberOfFrames") or 1) > 1:
@@ -109,14 +109,14 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     }
     if dates.placeholders:
         notes += (remark(f"it has no real {' or '.join(dates.placeholders)}, only a placeholder"),)
-    # What is wrong with these is read rightly here, but would be passed on if the file went as it is.
-    misspelt = _misspelt(dataset)
-    if misspelt:
-        notes += (remark(f"its {' and '.join(misspelt)} cannot be passed on as the header spells it"),)
-    misleads = text_is_changed or bool(misspelt) or "birth-date" in dates.facts
+    # We read past the faults below, but a file that is sent as it is would carry them to the PACS.
+    malformed = _malformed_attributes(dataset)
+    if malformed:
+        notes += (remark(f"its malformed {' and '.join(malformed)} cannot be passed on unchanged"),)
+    misleads = text_is_changed or bool(malformed) or "birth-date" in dates.facts
     is_extra_oral = kind is not None and bool(kind.spec.projections)
     if kind and is_extra_oral and not facts["source-orientation"]:
-        facts["view"] = _view_of_position(dataset, kind)
+        facts["view"] = _view_from_view_position(dataset, kind)
     is_repaired = misleads or anatomy.has_former_codes or bool(dates.placeholders or notes or is_extra_oral)
     requests = values_of(dataset, "RequestAttributesSequence")
     original = Original(
@@ -141,7 +141,7 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         valid_as=None if misleads or contradictions else valid_as(dataset, kind or DEFAULT_KIND),
     )
     notes += (
-        *_remarks(dataset, original, has_spacing=bool(spacing)),
+        *_header_notes(dataset, original, has_spacing=bool(spacing)),
         *anatomy.notes,
         *spacing_notes,
         *copied_notes,
@@ -150,10 +150,10 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
 
 
 def _sop_class(dataset: Dataset) -> str:
-    """It is "" for a file that has none, or only a toolkit's placeholder in its meta information."""
+    """The SOP Class UID, or "" if it is missing or a placeholder. Raises PictureError for an unread class."""
     stated = text_of(dataset, "SOPClassUID")
     sop_class = uid.UID(stated_class(dataset))
-    if sop_class in _READABLE:
+    if sop_class in _READABLE_CLASSES:
         return sop_class
     if sop_class.type != "SOP Class" and (not text.is_uid(stated) or stated == _DCMTK_PLACEHOLDER):
         return ""
@@ -163,33 +163,39 @@ def _sop_class(dataset: Dataset) -> str:
     )
 
 
-def _misspelt(dataset: Dataset) -> list[str]:
-    """The attributes that a PACS files an image by, where they are not in the standard's form."""
-    stated = {keyword: text_of(dataset, keyword) for keyword in _FORMS}
-    wrong = [keyword for keyword, value in stated.items() if value and not _FORMS[keyword].fullmatch(value)]
+def _malformed_attributes(dataset: Dataset) -> list[str]:
+    """The names of the attributes that a PACS indexes and whose values are not in the standard's form."""
+    stated = {keyword: text_of(dataset, keyword) for keyword in _STANDARD_FORMS}
+    wrong = [
+        keyword
+        for keyword, value in stated.items()
+        if value and not _STANDARD_FORMS[keyword].fullmatch(value)
+    ]
     return [dictionary_description(keyword) for keyword in wrong]
 
 
-def _view_of_position(dataset: Dataset, kind: Kind) -> str:
+def _view_from_view_position(dataset: Dataset, kind: Kind) -> str:
     position = text_of(dataset, "ViewPosition")
     fitting = (name for name in kind.spec.projections if position in dict(PROJECTIONS[name].view_positions))
     return next(fitting, "")
 
 
 def _pixel_spacing(dataset: Dataset) -> tuple[str, tuple[Note, ...]]:
-    """The first pixel size that is valid. Failing that the first one stated, so that it is reported."""
+    """The first valid pixel size, or else the first one stated, so that the resolver reports its fault."""
     stated = {keyword: value for keyword in _SPACINGS if (value := text_of(dataset, keyword))}
     for keyword, value in stated.items():
         with suppress(InputError):
             spacing = read_pixel_size(value)
             if keyword != "PixelSpacing":
                 return value, ()
-            words = f"it states no pixel size at the detector, so its Pixel Spacing of {spacing} stands in"
+            words = (
+                f"it states no pixel size at the detector, so its Pixel Spacing of {spacing} is used instead"
+            )
             return value, (remark(f"{words}; that may be a calibrated size"),)
     return next(iter(stated.values()), ""), ()
 
 
-def _remarks(dataset: Dataset, original: Original, *, has_spacing: bool) -> Iterator[Note]:
+def _header_notes(dataset: Dataset, original: Original, *, has_spacing: bool) -> Iterator[Note]:
     if not original.sop_instance_uid:
         yield remark("the file has no valid SOP Class or Instance UID, so it is treated as a picture")
     if "For Processing" in uid.UID(original.sop_class_uid).name and original.intensity_sign > 0:
@@ -197,13 +203,13 @@ def _remarks(dataset: Dataset, original: Original, *, has_spacing: bool) -> Iter
     if not has_spacing and len(set(values_of(dataset, "PixelAspectRatio"))) > 1:
         yield warning("its pixels are not square; without --pixel-spacing V,H it will look stretched")
     if {text_of(dataset, "ImageLaterality"), text_of(dataset, "Laterality")} == {"R", "L"}:
-        yield warning("its header states both sides; Image Laterality counts, not the series'")
+        yield warning("its header states both sides; Image Laterality overrules the series' Laterality")
     if (part := text_of(dataset, "BodyPartExamined")) and not _NEAR_TEETH.search(part):
         yield warning(f"its header says that it shows {text.quoted(part)}, not teeth")
 
 
 def stated_facts(dataset: Dataset) -> dict[str, str]:
-    """The facts that stand in attributes of their own, in an image or a worklist answer."""
+    """The facts that map to one attribute each, from an image or a worklist answer."""
     keywords = {name: row.keyword for name, row in FACTS.items() if row.keyword}
     return {
         name: name_of(dataset, keyword) if dictionary_VR(keyword) == "PN" else text_of(dataset, keyword)
@@ -241,7 +247,7 @@ def _equipment(dataset: Dataset) -> Equipment:
 
 
 def _intensity_sign(dataset: Dataset) -> int:
-    """The sign that holds once the pixels are MONOCHROME2."""
+    """The Pixel Intensity Relationship Sign after the pixels have been made MONOCHROME2."""
     sign = value_of(dataset, "PixelIntensityRelationshipSign")
     if sign not in (1, -1):
         return -1
@@ -263,41 +269,44 @@ class StatedDates(NamedTuple):
     """What a header says of when the picture was taken and the patient was born."""
 
     facts: dict[str, str]
-    placeholders: list[str]  # They name the attributes that were passed over.
+    placeholders: list[str]  # The names of the attributes that held only a placeholder date.
 
 
 def read_dates(dataset: Dataset) -> StatedDates:
-    """The time taken is the first real one: the acquisition's, the content's, the series' or the study's."""
+    """Read the dates, without the placeholders that programs write when they have none.
+
+    The time taken is the first real one of the acquisition, the content, the series and the study.
+    """
     stated = {
-        "Acquisition Date": _moment(dataset, "Acquisition"),
+        "Acquisition Date": _date_and_time(dataset, "Acquisition"),
         "Acquisition DateTime": text_of(dataset, "AcquisitionDateTime"),
-        "Content Date": _moment(dataset, "Content"),
-        "Series Date": _moment(dataset, "Series"),
-        "Study Date": _moment(dataset, "Study"),
+        "Content Date": _date_and_time(dataset, "Content"),
+        "Series Date": _date_and_time(dataset, "Series"),
+        "Study Date": _date_and_time(dataset, "Study"),
     }
     days = {name: _day_of(text) for name, text in stated.items() if text}
-    real = [name for name, day in days.items() if day and day > _LAST_DAY_ZERO and day not in _UNIX_DAY_ZERO]
-    # A picture can be taken on New Year's Day, so such a date gives way only to another.
+    real = [name for name, day in days.items() if day and day > _LATEST_EPOCH and day not in _UNIX_EPOCH]
+    # A picture can really be taken on such a day, so it is dropped only if another date is real.
     real = [name for name in real if days[name] not in _DAYS_OF_A_RESET_CLOCK] or real
     facts = {"taken": stated[real[0]] if real else ""}
     placeholders = [name for name in days if name not in real]
     if "Study Date" in placeholders:
         facts |= {"study-date": "", "study-time": ""}
     born = _day_of(text_of(dataset, "PatientBirthDate"))
-    if born and born <= _LAST_DAY_ZERO:
+    if born and born <= _LATEST_EPOCH:
         facts["birth-date"] = ""
         placeholders.append("Patient's Birth Date")
     return StatedDates(facts, placeholders)
 
 
 def valid_time(dataset: Dataset, keyword: str) -> str:
-    """A time as the file spells it, or "" if it is not valid. A bad time must not take its date with it."""
+    """A TM value without colons, or "" if it is invalid, so that a bad time does not void its date."""
     clock = text_of(dataset, keyword).replace(":", "")
     return clock if _TIME.fullmatch(clock) else ""
 
 
-def _moment(dataset: Dataset, level: str) -> str:
-    """The day is read by itself, since older programs write it with dots."""
+def _date_and_time(dataset: Dataset, level: str) -> str:
+    """A level's date and time as one text. The date is parsed apart, as older programs write it with dots."""
     stated = text_of(dataset, f"{level}Date")
     day = _day_of(stated)
     return f"{day} {valid_time(dataset, f'{level}Time')}".strip() if day else stated
@@ -310,30 +319,30 @@ def _day_of(text: str) -> date | None:
 
 
 def _copied_attributes(dataset: Dataset) -> tuple[dict[str, object], tuple[Note, ...]]:
-    """Each kept attribute that has a valid value, and a note on those that have an invalid one."""
-    kept: dict[str, object] = {}
+    """The valid values that a new image copies from the file, and a note that names the invalid ones."""
+    copied: dict[str, object] = {}
     invalid = []
     for keyword in (keyword for keyword in ALL_KEPT if has(dataset, keyword)):
         try:
             if stated := _stated_text(dataset, keyword):
-                kept |= _validated(keyword, stated)
+                copied |= _validated(keyword, stated)
         except (InputError, ValueError):
             invalid.append(dictionary_description(keyword))
     for whole, fine in _IN_THOUSANDTHS.items():
         if (
-            whole in kept
-            and fine in kept
-            and abs(number(str(kept[fine])) / 1000 - number(str(kept[whole]))) > 0.5
+            whole in copied
+            and fine in copied
+            and abs(number(str(copied[fine])) / 1000 - number(str(copied[whole]))) > 0.5
         ):
-            # They contradict each other, and the finer one is the one that a device measures.
-            del kept[whole]
+            # The two attributes disagree, and the finer one is what a device measures.
+            del copied[whole]
             invalid.append(dictionary_description(whole))
     notes = (remark(f"a new image leaves out its invalid {', '.join(invalid)}"),) if invalid else ()
-    return kept, notes
+    return copied, notes
 
 
 def _stated_text(dataset: Dataset, keyword: str) -> str:
-    """Numbers are taken from their bytes, since pydicom raises on some and rounds others."""
+    """An attribute as text. Numbers come from the raw bytes, since pydicom rejects some and rounds others."""
     raw = dataset.get_item(keyword).value
     if dictionary_VR(keyword) in ("DS", "IS") and isinstance(raw, bytes):
         return raw.decode("ascii").strip(" \0")

@@ -23,8 +23,8 @@ _INTRA_ORAL_CLASSES = (
 )
 
 _UIDS = ("SOPInstanceUID", "SeriesInstanceUID", "StudyInstanceUID")
-_FILLED = ("PatientID", "PatientOrientation")
-_PRESENT = (
+_MUST_HAVE_A_VALUE = ("PatientID", "PatientOrientation")
+_MUST_BE_PRESENT = (
     *("PatientName", "PatientBirthDate", "PatientSex", "StudyDate", "StudyTime", "StudyID"),
     *("AccessionNumber", "ReferringPhysicianName", "SeriesNumber", "InstanceNumber", "Manufacturer"),
     *("DetectorType", "AcquisitionContextSequence", "AnatomicRegionSequence"),
@@ -43,18 +43,18 @@ _ENUMERATED: dict[str, list[object]] = {
     "LossyImageCompression": ["00", "01"],
     "BurnedInAnnotation": ["YES", "NO"],
 }
-_OF_INTRA_ORAL: dict[str, list[object]] = {
+_INTRA_ORAL_VALUES: dict[str, list[object]] = {
     "SOPClassUID": [DigitalIntraOralXRayImageStorageForPresentation],
     "Modality": ["IO"],
     "PositionerType": [*POSITIONERS],
     "ImageLaterality": ["R", "L", "B"],
 }
-_OF_DIGITAL_X_RAY: dict[str, list[object]] = {
+_DIGITAL_X_RAY_VALUES: dict[str, list[object]] = {
     "SOPClassUID": [DigitalXRayImageStorageForPresentation],
     "Modality": ["DX", "PX"],
     "ImageLaterality": ["R", "L", "U", "B"],
 }
-_OF_POSITIONING = ("ViewPosition", "ViewCodeSequence")  # Their module must have a Positioner Type.
+_NEED_POSITIONER_TYPE = ("ViewPosition", "ViewCodeSequence")  # Both are in the DX Positioning module.
 _POLARITIES = (("MONOCHROME2", "IDENTITY"), ("MONOCHROME1", "INVERSE"))
 
 
@@ -69,19 +69,19 @@ def valid_as(dataset: Dataset, kind: Kind) -> Kind | None:
 
 
 def _is_photo(dataset: Dataset) -> bool:
-    """By its SOP class."""
+    """Whether the SOP class is VL Photographic Image."""
     return stated_class(dataset) == uid.VLPhotographicImageStorage
 
 
 def _is_panoramic(dataset: Dataset) -> bool:
-    """By its modality or its positioner. Units that take both kinds often call a cephalogram PX too."""
+    """Judge by positioner or modality. Units that take both kinds often give a cephalogram PX too."""
     if text_of(dataset, "PositionerType") == "PANORAMIC":
         return True
     return text_of(dataset, "Modality") == "PX" and not _is_cephalometric(dataset)
 
 
 def _is_cephalometric(dataset: Dataset) -> bool:
-    """By its positioner, or as a skull that is seen from the side or is too large to be intra-oral."""
+    """Judge by positioner, or accept a skull that is seen from the side or is too large to be intra-oral."""
     modality = text_of(dataset, "Modality")
     # An intra-oral picture may be taken in a cephalostat too.
     if modality == "IO" or (stated_class(dataset) in _INTRA_ORAL_CLASSES and modality != "PX"):
@@ -99,10 +99,10 @@ def _is_cephalometric(dataset: Dataset) -> bool:
 
 
 def _is_valid_intra_oral(dataset: Dataset) -> bool:
-    """Whether the IOD's mandatory attributes are present and valid. Optional ones are not checked."""
+    """Whether the intra-oral IOD's mandatory attributes are valid. Optional ones are not checked."""
     regions = values_of(dataset, "AnatomicRegionSequence")
     return (
-        _is_valid_for_presentation(dataset, _OF_INTRA_ORAL)
+        _is_valid_for_presentation(dataset, _INTRA_ORAL_VALUES)
         and len(regions) == 1
         and bool(values_of(dataset, "PrimaryAnatomicStructureSequence"))
         != bool(values_of(regions[0], "AnatomicRegionModifierSequence"))
@@ -110,11 +110,14 @@ def _is_valid_intra_oral(dataset: Dataset) -> bool:
 
 
 def _is_valid_digital_x_ray(dataset: Dataset) -> bool:
-    """The same for a Digital X-Ray For Presentation object."""
+    """Whether the Digital X-Ray IOD's mandatory attributes are valid. Optional ones are not checked."""
     return (
-        _is_valid_for_presentation(dataset, _OF_DIGITAL_X_RAY)
+        _is_valid_for_presentation(dataset, _DIGITAL_X_RAY_VALUES)
         and len(values_of(dataset, "AnatomicRegionSequence")) <= 1
-        and (has(dataset, "PositionerType") or not any(has(dataset, keyword) for keyword in _OF_POSITIONING))
+        and (
+            has(dataset, "PositionerType")
+            or not any(has(dataset, keyword) for keyword in _NEED_POSITIONER_TYPE)
+        )
     )
 
 
@@ -124,8 +127,8 @@ def _is_valid_for_presentation(dataset: Dataset, enumerated: dict[str, list[obje
     lossy = value_of(dataset, "LossyImageCompression") == "01"
     return (
         all(is_uid(text_of(dataset, keyword)) for keyword in _UIDS)
-        and all(values_of(dataset, keyword) for keyword in _FILLED)
-        and all(has(dataset, keyword) for keyword in _PRESENT)
+        and all(values_of(dataset, keyword) for keyword in _MUST_HAVE_A_VALUE)
+        and all(has(dataset, keyword) for keyword in _MUST_BE_PRESENT)
         and _has_pixel_size(dataset)
         and all(
             value_of(dataset, keyword) in allowed for keyword, allowed in (_ENUMERATED | enumerated).items()

@@ -35,21 +35,21 @@ class SampleLayout(NamedTuple):
     bits_stored: int
     high_bit: int
     signed: bool
-    holds_overlay: bool  # It lies in bits that the picture does not use.
-    decompressed: bool = False  # A codec may have kept the whole cell, or only the stored bits.
+    holds_overlay: bool  # An overlay is embedded in the bits that the picture does not use.
+    decompressed: bool = False  # A codec may have kept all allocated bits, or only the stored ones.
 
 
 class Samples(NamedTuple):
-    """An image's uncompressed little-endian samples, and what was learnt in getting them."""
+    """An image's uncompressed little-endian samples, and what decoding revealed about them."""
 
     data: bytes
     layout: SampleLayout
-    lossy_method: str = ""  # It is empty unless the file's own compression lost something.
+    lossy_method: str = ""  # Empty unless the file's own compression was lossy.
     notes: tuple[Note, ...] = ()
 
 
 def stated_layout(dataset: Dataset, *, size: Size | None = None, samples: int = 0) -> SampleLayout:
-    """The layout by the attributes, except for what is given. Raises PictureError if it cannot be read."""
+    """The layout that the attributes state, unless an argument overrides it. Raises PictureError."""
     photometric = text_of(dataset, "PhotometricInterpretation")
     if not photometric:
         raise PictureError("its header does not say whether 0 is black or white; export it again")
@@ -76,7 +76,7 @@ def stated_layout(dataset: Dataset, *, size: Size | None = None, samples: int = 
 
 
 def from_samples(data: bytes, layout: SampleLayout) -> tuple[Raster, int]:
-    """The raster, and what was added to its values to make them unsigned."""
+    """The raster, and the offset that was added to its values to make them unsigned."""
     if layout.bits_allocated == 1:
         return _from_bits(data, layout.size), 0
     if layout.bits_allocated == 32 and _repeats_16_bits(data, layout):
@@ -97,7 +97,7 @@ def from_samples(data: bytes, layout: SampleLayout) -> tuple[Raster, int]:
         signed = bands[0] if bits == 32 else compute(lambda value: (value ^ sign) - sign, bands[0])
         raster, offset = from_integers(signed, bits)
     elif bits > 16:
-        raster, offset = _from_deep(bands)
+        raster, offset = _from_over_16_bits(bands)
     else:
         bands = to_rgb(bands, white) if layout.luma_chroma else bands
         raster, offset = from_bands(bands, layout.samples, white), 0
@@ -124,7 +124,7 @@ def _bands(data: bytes, layout: SampleLayout) -> list[Image.Image]:
 
 
 def _from_bits(data: bytes, size: Size) -> Raster:
-    """DICOM packs the first pixel into the lowest bit, and does not pad rows."""
+    """Unpack 1-bit samples. DICOM packs the first pixel into the lowest bit, and does not pad rows."""
     row = Image.frombytes("1", (size[0] * size[1], 1), data, "raw", "1;R")
     band = Image.frombytes("L", size, row.convert("L").tobytes())
     return Raster((band.point(lambda value: value // 255),), 1)
@@ -136,8 +136,8 @@ def _repeats_16_bits(data: bytes, layout: SampleLayout) -> bool:
     return layout.bits_stored == 32 and not layout.signed and any(halves) and halves[::2] == halves[1::2]
 
 
-def _from_deep(bands: list[Image.Image]) -> tuple[Raster, int]:
-    """Unsigned samples of over 16 bits. Pillow takes the upper half of 32 bits for negative."""
+def _from_over_16_bits(bands: list[Image.Image]) -> tuple[Raster, int]:
+    """The raster of unsigned samples of over 16 bits. Pillow reads values from 2**31 up as negative."""
     lowest = min(extremes(band)[0] for band in bands)
     highest = max(extremes(band)[1] for band in bands)
     if lowest < 0 or (len(bands) > 1 and highest > 65535):
@@ -156,16 +156,16 @@ def _needs_no_mask(bands: list[Image.Image], layout: SampleLayout) -> bool:
 
 
 def _account_for_upper_bits(band: Image.Image, layout: SampleLayout) -> tuple[str, ...]:
-    """The change to record if bits above High Bit are set. Raises PictureError if they hold picture."""
+    """The change to record if bits above High Bit are set. Raises PictureError if they hold image data."""
     upper = compute(lambda value: value >> (layout.high_bit + 1), band)
     if layout.signed:
         # A negative value may repeat its sign in all the upper bits. A mask of 0 clears those.
         all_ones = 2 ** (layout.bits_allocated - layout.high_bit) - 1
         mask = compute(lambda value: -((value >> layout.high_bit) != all_ones), band)
-        upper = compute(lambda value, kept: value & kept, upper, mask)
+        upper = compute(lambda value, bits: value & bits, upper, mask)
     if not extremes(upper)[1]:
         return ()
-    # The standard gives these bits no meaning. But if the lowest of them varies, the header is wrong.
+    # The standard gives the upper bits no meaning. But if the lowest of them varies, Bits Stored is wrong.
     if extremes(compute(lambda value: value & 1, upper)) == (0, 1) and not layout.holds_overlay:
         raise PictureError(
             f"its values need more than the {layout.bits_stored} bits that its header states, and would "
@@ -192,7 +192,10 @@ def native_samples(dataset: Dataset, syntax: uid.UID) -> Samples:
 
 
 def without_padding(dataset: Dataset) -> bytes:
-    """Pixel Data of the stated length, made even. Dropping just any excess would shear or cut a picture."""
+    """Pixel Data cut to its stated even length. Raises PictureError if it is short or its excess is image.
+
+    An excess of a row or a column means a wrongly stated size, which would shear or cut the picture.
+    """
     layout = stated_layout(dataset)
     data: bytes = dataset.PixelData
     needed = _length(layout._replace(samples=2) if shares_chroma(dataset) else layout)
@@ -219,7 +222,7 @@ def _length(layout: SampleLayout) -> int:
 
 
 def _with_full_chroma(data: bytes) -> bytes:
-    """8-bit YBR_FULL_422, where two pixels share their chroma, as YBR_FULL."""
+    """Expand 8-bit YBR_FULL_422, where two pixels share their chroma, to YBR_FULL."""
     full = bytearray(len(data) // 4 * 6)
     for target, source in enumerate((0, 2, 3, 1, 2, 3)):
         full[target::6] = data[source::4]

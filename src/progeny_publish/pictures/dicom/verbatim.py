@@ -46,9 +46,9 @@ class Verbatim(NamedTuple):
     """A file that needs no repair."""
 
     file: bytes
-    data_set: memoryview  # It is all that follows the meta information, in Explicit VR Little Endian.
-    header: Dataset  # It lacks Pixel Data.
-    digest: str  # It is the one that decoding the pixels would give.
+    data_set: memoryview  # Everything after the meta information, in Explicit VR Little Endian.
+    header: Dataset  # Every attribute but Pixel Data.
+    digest: str  # The pixel digest that decoding the file would give.
 
 
 class _Element(NamedTuple):
@@ -58,16 +58,16 @@ class _Element(NamedTuple):
 
 
 class _UnusualError(Exception):
-    """The file must be read in full."""
+    """The file cannot be sent verbatim, and must go through pydicom and the decoders."""
 
 
 def read_verbatim(job: Job, data: bytes) -> Verbatim | None:
-    """The file of a job that goes as it is, or None unless both its encoding and its pixels are plain."""
+    """The file of a job that is sent as it is, or None if its encoding or its pixels are at all unusual."""
     try:
         data_set = _data_set(memoryview(data))
         parser = _Parser(data_set)
         *attributes, pixels = parser.elements(len(data_set))
-        header = _header(attributes, has_foreign_text=parser.has_foreign_text)
+        header = _header(attributes, has_non_ascii_text=parser.has_non_ascii_text)
         _require((value_of(header, "Columns"), value_of(header, "Rows")) == job.edits.source_size)
         return Verbatim(data, data_set, header, _digest(header, pixels))
     except Exception:  # Whatever is wrong, reading the file in full will name it.
@@ -94,7 +94,7 @@ class _Parser:
 
     def __init__(self, data: memoryview) -> None:
         self._data, self._position = data, 0
-        self.has_foreign_text = False
+        self.has_non_ascii_text = False
 
     def elements(self, length: int) -> Iterator[_Element]:
         """The elements in so many bytes, or up to the end of an item of undefined length."""
@@ -120,11 +120,11 @@ class _Parser:
             _require(b" " not in bytes(value))
         elif vr in CUSTOMIZABLE_CHARSET_VR:
             text = bytes(value)
-            self.has_foreign_text |= not text.isascii() or b"\x1b" in text
+            self.has_non_ascii_text |= not text.isascii() or b"\x1b" in text
         return _Element(tag, vr, value)
 
     def _sequence(self, length: int) -> memoryview:
-        """The bytes of its items, once each has been checked."""
+        """The bytes of a sequence's items, once each item has been checked."""
         start = end = self._position
         for _ in self._until(length, _SEQUENCE_END):
             tag, item_length = _ITEM.unpack(self._take(_ITEM.size))
@@ -134,7 +134,7 @@ class _Parser:
         return self._data[start:end]
 
     def _until(self, length: int, delimiter: bytes) -> Iterator[None]:
-        """Go round until this length has been read exactly or, if it is undefined, the delimiter has."""
+        """Yield until exactly this length has been read or, for an undefined length, until the delimiter."""
         if length == UNDEFINED_LENGTH:
             while self._data[self._position : self._position + len(delimiter)] != delimiter:
                 yield
@@ -146,14 +146,14 @@ class _Parser:
         _require(self._position == end)
 
     def _take(self, length: int) -> memoryview:
-        """An undefined length is odd too, so this refuses compressed pixels, also those of an icon."""
+        """The next bytes. Odd lengths are refused, including the undefined length of compressed pixels."""
         start = self._position
         self._position += length
         _require(length % 2 == 0 and self._position <= len(self._data))
         return self._data[start : self._position]
 
 
-def _header(attributes: list[_Element], *, has_foreign_text: bool) -> Dataset:
+def _header(attributes: list[_Element], *, has_non_ascii_text: bool) -> Dataset:
     _require(attributes[0].tag > _FIRST_ATTRIBUTE)
     raw = (
         RawDataElement(BaseTag(tag), vr, len(value), bytes(value), 0, False, True)
@@ -161,13 +161,13 @@ def _header(attributes: list[_Element], *, has_foreign_text: bool) -> Dataset:
     )
     header = Dataset({element.tag: element for element in raw})
     header.set_original_encoding(False, True, convert_encodings(values_of(header, "SpecificCharacterSet")))
-    if has_foreign_text:
+    if has_non_ascii_text:
         _require(choose_character_set(header) is TextReading.AS_DECLARED)
     return header
 
 
 def _digest(header: Dataset, pixels: _Element) -> str:
-    """The header has passed as a valid X-ray's, so its pixels are unsigned, grey and in the low bits."""
+    """The pixel digest. The header is a valid X-ray's, so the pixels are unsigned, grey and low-aligned."""
     size = value_of(header, "Columns"), value_of(header, "Rows")
     allocated, stored = value_of(header, "BitsAllocated"), value_of(header, "BitsStored")
     length = size[0] * size[1] * allocated // 8
@@ -187,7 +187,7 @@ def _digest(header: Dataset, pixels: _Element) -> str:
 
 
 def _fits(samples: memoryview, size: Size, bits: int) -> bool:
-    """Whether no value needs more bits. Unlike `getextrema`, these calls let the sending thread run."""
+    """Whether every value fits in `bits`. Unlike `getextrema`, the calls used here release the GIL."""
     layout, limit = ("L", 2**bits) if bits < 8 else ("L;16", 2 ** (bits - 8))
     high_bytes = Image.frombytes("L", size, samples, "raw", layout)
     return high_bytes.point([0] * limit + [1] * (256 - limit)).getbbox() is None

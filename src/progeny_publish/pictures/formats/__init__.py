@@ -1,4 +1,4 @@
-"""Recognising a file by its content, within the limits on size."""
+"""The table of picture formats, and recognising a file by its content. Each format has a module here."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -21,10 +21,10 @@ class Header(NamedTuple):
     """What any format's reader finds in a header. Only a DICOM file states facts and has an original."""
 
     pages: list[Page]
-    facts: Mapping[str, str] | None = None  # They are text, with teeth in FDI notation.
+    facts: Mapping[str, str] | None = None  # The values are text, with teeth in FDI notation.
     original: Original | None = None
     notes: tuple[Note, ...] = ()
-    is_repaired: bool = False  # Version 1.0.0 read it otherwise, and may have derived other UIDs.
+    is_repaired: bool = False  # Version 1.0.0 misread the header, and may have derived other UIDs.
 
 
 class Rows(NamedTuple):
@@ -43,15 +43,15 @@ class Rows(NamedTuple):
 class Format(NamedTuple):
     """A row in the table of formats.
 
-    Its module has two functions: `read_header`, which decodes no pixel, and `decode`.
+    The format's module has two functions: `read_header`, which decodes no pixel, and `decode`.
     """
 
     name: str
-    module: str  # It lies in this package, and is imported when a file of this format is met.
-    signature: bytes  # This regular expression matches the start of the file.
+    module: str  # A module of this package, imported only when a file of the format is met.
+    signature: bytes  # A regular expression that matches the start of the file.
     suffixes: str
     has_rows: bool = False  # The format can be uncompressed, and its module has the function `rows`.
-    has_text: bool = False  # Its `read_header` also takes the encoding that the user has named.
+    has_text: bool = False  # The module's `read_header` also takes the text encoding that the user named.
 
     def read_header(self, stream: BinaryIO, encoding: str = "") -> Header:
         """What the file says of its pictures. No pixel is decoded."""
@@ -96,10 +96,10 @@ FORMATS = (
     Format("AVIF", "avif", rb".{4}ftyp((mif1|msf1|miaf)(.{4}){1,8})?avi[fs]", ".avif"),
     Format("HEIC", "heic", rb".{4}ftyp(he[iv][cxms]|mif1|msf1|miaf)", ".heic .heif .hif"),
 )
-# Raw files are not read, but such a file in a folder must be reported and not passed over.
+# Cameras' raw files are not read, but one in a folder must be reported rather than skipped.
 _SUFFIXES = RAW_SUFFIXES.union(*(each.suffixes.split() for each in FORMATS))
 _SIGNATURE_BYTES = 132
-# A preview carries this PNG text chunk, so that it is never published as a picture.
+# Our previews and JPEG views carry this text, so that they are never published as pictures.
 PREVIEW_MARK = ("Software", "progeny-publish preview")
 _PREVIEW_CHUNK = "\0".join(PREVIEW_MARK).encode()
 
@@ -107,7 +107,7 @@ _PREVIEW_CHUNK = "\0".join(PREVIEW_MARK).encode()
 def looks_like_picture(file: Path) -> bool:
     """Whether the file's name or content is a picture's, and it is no preview.
 
-    A damaged or unreadable file counts, so that in a folder it is reported and not passed over.
+    A damaged or unreadable file counts, so that in a folder it is reported rather than skipped.
     """
     start = _start_of(file)
     if start is None:
@@ -175,7 +175,7 @@ def _recognise(stream: BinaryIO, suffix: str) -> Format:
         return found
     if not start.strip(b"\0"):
         raise UnfinishedPictureError("the file is empty; copy or export it again")
-    # Many raw files pass for a TIFF of their thumbnail, and not all of them say what else they hold.
+    # Many raw files look like a TIFF of their thumbnail, and only the suffix gives some of them away.
     if suffix in RAW_SUFFIXES:
         raise raw_refusal(suffix[1:].upper())
     if raw_format := raw_format_of(start):

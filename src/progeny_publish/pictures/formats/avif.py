@@ -11,7 +11,7 @@ from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import warning
 from progeny_publish.model.picture import MAX_PAGES
 from progeny_publish.pictures.formats import Header
-from progeny_publish.pictures.formats.heif import Container, heif_header, with_history
+from progeny_publish.pictures.formats.heif import Container, heif_header, with_profile_and_history
 from progeny_publish.pictures.raster import Raster, from_pillow, open_image
 
 _HIGH_DEPTH, _TWELVE_BITS = 0x40, 0x20
@@ -37,7 +37,7 @@ def decode(data: bytes, page: int) -> Raster:
     if (bits := _depth(container, data)) > 8:
         lost = warning(f"only 8 of its {bits} bits can be read from AVIF; export it as PNG to keep them all")
         raster = replace(raster, notes=(lost,)).changed(f"{bits}-bit values scaled to 8 bits")
-    return with_history(raster, container, len(data) // getattr(image, "n_frames", 1))
+    return with_profile_and_history(raster, container, len(data) // getattr(image, "n_frames", 1))
 
 
 def _open(container: Container) -> Image.Image:
@@ -45,7 +45,7 @@ def _open(container: Container) -> Image.Image:
 
 
 def _shown_area(container: Container, image: Image.Image) -> tuple[int, int, int, int]:
-    """The clean aperture. What lies outside it is an encoder's padding, or was cropped away."""
+    """The box of the clean aperture (`clap`). What lies outside it is padding, or was cropped away."""
     aperture = container.primary.property(b"clap")
     if not aperture:
         return (0, 0, *image.size)

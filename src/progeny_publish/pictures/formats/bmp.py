@@ -25,7 +25,7 @@ def read_header(stream: IO[bytes]) -> Header:
 
 
 def decode(data: bytes, page: int) -> Raster:
-    """The pixels. A bit field of more than 8 bits keeps up to 15."""
+    """The pixels. A bit field of more than 8 bits keeps up to 15 of them."""
     masks = _bit_fields(data)
     if not masks:
         return from_pillow(_with_pillow(data))

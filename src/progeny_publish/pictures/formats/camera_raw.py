@@ -37,12 +37,12 @@ _FORMAT_OF_MAKE = {
     "sony": "ARW",
 }
 _COMPRESSION, _PHOTOMETRIC, _MAKE, _SUB_DIRECTORIES, _DNG_VERSION = 259, 262, 271, 330, 50706
-_RAW_PHOTOMETRICS = (32803, 34892)  # They stand for a colour filter array and for DNG's linear raw data.
-_RAW_COMPRESSIONS = (32767, 32769, 32770, 32772, 34713, 65000, 65535)  # Each is private to a camera maker.
+_RAW_PHOTOMETRICS = (32803, 34892)  # A colour filter array, and DNG's linear raw data.
+_RAW_COMPRESSIONS = (32767, 32769, 32770, 32772, 34713, 65000, 65535)  # Camera makers' private codes.
 
 
 def raw_refusal(format_name: str) -> PictureError:
-    """The error for a raw file. The name of its format may be empty."""
+    """The error for a raw file. `format_name` may be empty."""
     named = f" ({format_name})" if format_name else ""
     return PictureError(
         f"this is a camera's raw file{named}, not a finished picture; export it as JPEG or TIFF"
@@ -55,14 +55,14 @@ def raw_format_of(start: bytes) -> str:
 
 
 def refuse_raw_tiff(pages: Sequence[Directory], *, only_thumbnails: bool) -> None:
-    """Raise PictureError if a TIFF holds sensor readings, or shows only previews of a picture beneath."""
+    """Raise PictureError if a TIFF holds raw sensor data, or has only thumbnails among its pages."""
     first = pages[0]
     directories = list(pages)
     for position in first.integers(_SUB_DIRECTORIES)[:MAX_PAGES]:
         with suppress(EOFError):
             directories.append(Directory(first.file, position))
     is_dng = _DNG_VERSION in first.entries
-    if any(map(_holds_readings, directories)) or (is_dng and only_thumbnails):
+    if any(map(_holds_sensor_data, directories)) or (is_dng and only_thumbnails):
         make = first.text(_MAKE).lower()
         names = (name for maker, name in _FORMAT_OF_MAKE.items() if maker in make)
         raise raw_refusal("DNG" if is_dng else next(names, ""))
@@ -72,5 +72,5 @@ def refuse_raw_tiff(pages: Sequence[Directory], *, only_thumbnails: bool) -> Non
         )
 
 
-def _holds_readings(tags: Directory) -> bool:
+def _holds_sensor_data(tags: Directory) -> bool:
     return tags.integer(_PHOTOMETRIC) in _RAW_PHOTOMETRICS or tags.integer(_COMPRESSION) in _RAW_COMPRESSIONS

@@ -13,7 +13,7 @@ from progeny_publish.pictures.dicom.files import read_without_text
 from progeny_publish.pictures.dicom.header import read_header
 from progeny_publish.pictures.dicom.samples import from_samples, native_samples
 from progeny_publish.pictures.formats import Rows
-from progeny_publish.pictures.raster import Raster, lossy_step
+from progeny_publish.pictures.raster import Raster, with_lossy_step
 
 __all__ = ["decode", "read_header", "rows"]
 
@@ -27,7 +27,7 @@ def decode(data: bytes, page: int) -> Raster:
     else:
         samples = native_samples(dataset, syntax)
     raster, offset = from_samples(samples.data, samples.layout)
-    raster = _with_history(raster, dataset, samples.lossy_method)
+    raster = _with_lossy_history(raster, dataset, samples.lossy_method)
     if text_of(dataset, "PhotometricInterpretation") == "PALETTE COLOR" and len(raster.bands) == 1:
         colours = through_palette(raster, offset, dataset)
         raster = replace(raster, bands=colours.bands, white=colours.white).changed("palette applied")
@@ -38,15 +38,15 @@ def decode(data: bytes, page: int) -> Raster:
     )
 
 
-def _with_history(raster: Raster, dataset: Dataset, method: str) -> Raster:
-    """The raster with the lossy steps that the header states, or else with the file's own."""
+def _with_lossy_history(raster: Raster, dataset: Dataset, method: str) -> Raster:
+    """The raster with the lossy steps that the header states, or else with the transfer syntax's."""
     flagged = dataset.get("LossyImageCompression") == "01"
     ratios = values_of(dataset, "LossyImageCompressionRatio")
     if flagged and ratios:
         methods = values_of(dataset, "LossyImageCompressionMethod") + [""] * len(ratios)
         return replace(raster, lossy=tuple(map(Lossy, map(float, ratios), methods)))
     if method:
-        return lossy_step(raster, len(dataset.PixelData), method)
+        return with_lossy_step(raster, len(dataset.PixelData), method)
     if flagged:
         return replace(raster, lossy=(Lossy(1),)).changed(
             "lossy ratio not stated by the source, written as 1"

@@ -1,4 +1,4 @@
-"""HEIC, as phones write it. libheif decodes it, with all its bits."""
+"""HEIC, as phones write it. libheif decodes it at its full bit depth."""
 
 from io import BytesIO
 from typing import IO, Any
@@ -7,7 +7,7 @@ import pi_heif  # type: ignore[import-untyped, unused-ignore]
 from PIL import Image
 
 from progeny_publish.pictures.formats import Header
-from progeny_publish.pictures.formats.heif import Container, heif_header, with_history
+from progeny_publish.pictures.formats.heif import Container, heif_header, with_profile_and_history
 from progeny_publish.pictures.raster import Raster, deinterleave, from_bands, turned
 
 _METHOD = "ISO_23008_2"
@@ -30,11 +30,11 @@ def decode(data: bytes, page: int) -> Raster:
     bits = max(image.info["bit_depth"], 8)
     mode, sample_bytes = ("L", 1) if bits == 8 else ("I;16", 2)
     planes = deinterleave(pixels, len(channels), sample_bytes)
-    # libheif applies the orientation. That is undone, so that it is applied once, as for any format.
+    # libheif applies the orientation. Undo it, since `to_picture` applies it for every format.
     back = container.primary.turn().inverse
     bands = [turned(Image.frombytes(mode, image.size, plane), back) for plane in planes]
     raster = from_bands(bands, 3 if len(bands) > 2 else 1, 2**bits - 1)
-    return with_history(raster, container, len(data), _METHOD)
+    return with_profile_and_history(raster, container, len(data), _METHOD)
 
 
 def _open(container: Container) -> Any:

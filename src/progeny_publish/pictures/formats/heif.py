@@ -12,14 +12,14 @@ from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import Page
 from progeny_publish.pictures.formats import Header
 from progeny_publish.pictures.formats.metadata import EXIF, XMP, Metadata
-from progeny_publish.pictures.raster import Raster, lossy_step
+from progeny_publish.pictures.raster import Raster, with_lossy_step
 
 _PICTURE_TYPES = (b"hvc1", b"av01", b"grid")
 _METADATA_TYPES = (b"Exif", b"mime")
 _ANTICLOCKWISE = (Turn.NONE, Turn.CLOCKWISE_270, Turn.HALF, Turn.CLOCKWISE_90)
 _MIRRORS = (Turn.FLIP_VERTICAL, Turn.FLIP_HORIZONTAL)
 
-_HDR_TRANSFERS = (16, 18)  # They are PQ and HLG in ITU-T H.273.
+_HDR_TRANSFERS = (16, 18)  # PQ and HLG, in ITU-T H.273.
 _RGB_MATRIX = b"\0\0"
 
 _HEVC_PICTURE_PARAMETERS = 34
@@ -33,9 +33,9 @@ class Item:
 
     item_type: bytes = b""
     is_xmp: bool = False
-    is_part: bool = False  # It is hidden, or is another picture's tile, thumbnail or depth map.
+    is_part: bool = False  # The item is hidden, or is another picture's tile, thumbnail or depth map.
     properties: dict[bytes, list[bytes]] = field(default_factory=dict)
-    extents: list[tuple[int, int]] = field(default_factory=list)  # Each is an offset and a length.
+    extents: list[tuple[int, int]] = field(default_factory=list)  # Pairs of offset and length.
     tiles: list["Item"] = field(default_factory=list)
     describes: list["Item"] = field(default_factory=list)
 
@@ -95,7 +95,7 @@ class Container:
     def __init__(self, data: bytes) -> None:
         self._data = data
         self._items: dict[int, Item] = {}
-        self._metadata_types: list[int] = []  # The types of the metadata items stand at these offsets.
+        self._metadata_types: list[int] = []  # The file offsets of the metadata items' type fields.
         self._meta = slice(0, len(data))
         self.primary = Item()
         meta = dict(_Box(data, 0, len(data)).children()).get(b"meta")
@@ -141,7 +141,7 @@ class Container:
         data = bytearray(self._data)
         for position in self._metadata_types:
             data[position : position + 4] = b"skip"
-        # The links are found by their name, since libheif also follows those in a box that is damaged.
+        # Replace `cdsc` links by search, since libheif also follows those in a damaged box.
         data[self._meta] = data[self._meta].replace(b"cdsc", b"skip")
         return bytes(data)
 
@@ -207,7 +207,7 @@ class Container:
 
 
 def heif_header(container: Container, size: Size, *, colour: bool, frames: int = 1) -> Header:
-    """The header of the primary picture, whose size before any turn is given."""
+    """The header of the primary picture. `size` is its stored size, before any turn."""
     metadata, turn = _metadata(container), container.primary.turn()
     notes: list[Note] = list(metadata.notes)
     if metadata.turn not in (Turn.NONE, turn):
@@ -227,7 +227,9 @@ def heif_header(container: Container, size: Size, *, colour: bool, frames: int =
     return Header(pages, notes=tuple(notes))
 
 
-def with_history(raster: Raster, container: Container, bytes_of_frame: int, method: str = "") -> Raster:
+def with_profile_and_history(
+    raster: Raster, container: Container, bytes_of_frame: int, method: str = ""
+) -> Raster:
     """The raster with its colour profile and, unless it is provably lossless, its compression ratio.
 
     `bytes_of_frame` is used for a sequence, whose frames are not items.
@@ -239,7 +241,7 @@ def with_history(raster: Raster, container: Container, bytes_of_frame: int, meth
     if all(_is_lossless(container, item, grey=len(raster.bands) == 1) for item in coded):
         return raster
     coded_bytes = sum(length for item in coded for _, length in item.extents)
-    return lossy_step(raster, coded_bytes or bytes_of_frame, method)
+    return with_lossy_step(raster, coded_bytes or bytes_of_frame, method)
 
 
 def _metadata(container: Container) -> Metadata:
@@ -264,6 +266,7 @@ def _colour_coding(item: Item) -> bytes:
 
 
 def _is_lossless(container: Container, item: Item, *, grey: bool) -> bool:
+    """Whether an HEVC or AV1 item was coded without loss. Whatever is not understood counts as lossy."""
     # A conversion to YCbCr or to the narrow range of video rounds the values before they are coded.
     coding = _colour_coding(container.primary) or _colour_coding(item)
     is_narrow = bool(coding) and coding[-1] < 128
@@ -319,11 +322,11 @@ def _bypasses_quantisation(bits: _Bits) -> bool:
     bits.read(7)
     bits.skip_golomb(3)
     bits.read(2)
-    if bits.read():  # This is cu_qp_delta_enabled_flag.
+    if bits.read():  # cu_qp_delta_enabled_flag
         return False
     bits.skip_golomb(2)
     bits.read(3)
-    return bool(bits.read())  # This is transquant_bypass_enabled_flag.
+    return bool(bits.read())  # transquant_bypass_enabled_flag
 
 
 def _is_lossless_av1(data: bytes, *, grey: bool) -> bool:
@@ -342,15 +345,15 @@ def _is_lossless_av1(data: bytes, *, grey: bool) -> bool:
             sequence = data[position : position + length]
         elif unit_type in (_AV1_FRAME_HEADER, _AV1_FRAME):
             frame = _Bits(data[position : position + _HEADER_BYTES])
-            # The index has 8 bits. Flags for its offsets, for matrices and for segments follow it.
+            # base_q_idx has 8 bits. The flags for its deltas, for matrices and for segmentation follow it.
             return _skip_to_quantiser(_Bits(sequence), frame) and not frame.read(11 if grey else 13)
         position += length
     return False
 
 
 def _skip_to_quantiser(sequence: _Bits, frame: _Bits) -> bool:
-    """False for a frame that is scaled, is tiled unevenly, or lacks the short header of a still picture."""
-    if not sequence.read(5) & 1:  # This is reduced_still_picture_header.
+    """Advance to base_q_idx. False if the frame is scaled, is tiled unevenly or has no reduced header."""
+    if not sequence.read(5) & 1:  # reduced_still_picture_header
         return False
     sequence.read(5)
     width_bits, height_bits = sequence.read(4) + 1, sequence.read(4) + 1

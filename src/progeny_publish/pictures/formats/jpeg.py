@@ -10,10 +10,10 @@ from PIL import Image
 from progeny_publish.model.notes import warning
 from progeny_publish.pictures.formats import Header
 from progeny_publish.pictures.formats.metadata import EXIF, OTHER, PROFILE, Metadata, pillow_header
-from progeny_publish.pictures.raster import Raster, extremes, from_pillow, lossy_step, open_image
+from progeny_publish.pictures.raster import Raster, extremes, from_pillow, open_image, with_lossy_step
 
 JPEG_METHOD = "ISO_10918_1"
-_FILLER = 128  # The decoder gives this grey in place of missing data.
+_FILLER = 128  # libjpeg gives this grey in place of missing data.
 _MPO_FRAMES = 0xB002
 _LOSSLESS_FRAME = 0xC3
 _EXIF = b"Exif\0\0"
@@ -22,7 +22,7 @@ _START_OF_SCAN = 0xDA
 _FIRST_SEGMENT = 2
 _METADATA = {*range(0xE0, 0xF0), 0xFE}
 _WITH_LENGTH = {*range(0xC0, 0xD0), *range(0xDA, 0xFF)}
-# This matches a whole embedded thumbnail, or else a marker with which the header may go on.
+# Matches a whole embedded thumbnail, or else a marker at which the header may resume.
 _THUMBNAIL_OR_MARKER = re.compile(
     rb"(\xff\xd8\xff.*?(?:\xff\xd9|\Z))|\xff[\xc0-\xcf\xdb\xdd\xe0-\xef\xfe]", re.DOTALL
 )
@@ -49,7 +49,7 @@ def decode(data: bytes, page: int) -> Raster:
     if _is_lossless(data):
         return raster
     metadata = sum(len(content) + 4 for _, content in getattr(image, "applist", []))
-    return lossy_step(raster, size - metadata, JPEG_METHOD)
+    return with_lossy_step(raster, size - metadata, JPEG_METHOD)
 
 
 def _open(stream: IO[bytes], metadata: Metadata) -> Image.Image:
@@ -65,7 +65,7 @@ def _open(stream: IO[bytes], metadata: Metadata) -> Image.Image:
         metadata.damaged.add(OTHER)
         exif_parts = (segment.content for segment in segments if segment.content.startswith(_EXIF))
         image.info["exif"] = b"".join(part.removeprefix(_EXIF) for part in exif_parts)
-    if image.info.get("icc_profile", b"") is None:  # Pillow gives this for a profile that lacks a part.
+    if image.info.get("icc_profile", b"") is None:  # Pillow gives None for a profile that lacks a part.
         metadata.damaged.add(PROFILE)
     return image
 
@@ -84,13 +84,13 @@ class _Segment(NamedTuple):
 
     @property
     def is_metadata(self) -> bool:
-        """Whether the pixels decode alike without it. Whole JFIF and Adobe segments name the colour model."""
+        """Whether decoding can do without the segment. Whole JFIF and Adobe segments set the colour model."""
         names_colour_model = self.content.startswith((b"JFIF\0", b"Adobe")) and len(self.content) >= 12
         return self.marker in _METADATA and not names_colour_model
 
 
 def _segments_of(stream: IO[bytes], position: int = _FIRST_SEGMENT) -> list[_Segment]:
-    """The segments up to the first scan, or as far as one leads to the next."""
+    """The segments up to the first scan, or up to the first length that leads to no marker."""
     segments: list[_Segment] = []
     while not _reaches_scan(segments):
         stream.seek(position)
@@ -128,9 +128,9 @@ def _without_metadata(stream: IO[bytes], segments: list[_Segment]) -> BytesIO:
     """A copy of the file with only what the pixels need."""
     stream.seek(0)
     data = stream.read()
-    kept = [data[segment.start : segment.end] for segment in segments if not segment.is_metadata]
+    needed = [data[segment.start : segment.end] for segment in segments if not segment.is_metadata]
     rest = segments[-1].end if segments else _FIRST_SEGMENT
-    return BytesIO(b"".join([data[:_FIRST_SEGMENT], *kept, data[rest:]]))
+    return BytesIO(b"".join([data[:_FIRST_SEGMENT], *needed, data[rest:]]))
 
 
 def _reaches_scan(segments: list[_Segment]) -> bool:

@@ -1,4 +1,4 @@
-"""JPEG 2000. Pillow shifts samples up to 8 or 16 bits, and cuts deep colour down to 8."""
+"""JPEG 2000. Pillow shifts samples up to 8 or 16 bits and cuts colour down to 8, so both are worked round."""
 
 from dataclasses import replace
 from io import BytesIO
@@ -18,9 +18,9 @@ from progeny_publish.pictures.raster import (
     from_bands,
     from_integers,
     from_pillow,
-    lossy_step,
     open_image,
     to_rgb,
+    with_lossy_step,
 )
 
 
@@ -47,8 +47,8 @@ def decode(data: bytes, page: int) -> Raster:
         # Pillow misreads the depth in some JP2 boxes, so a 16-bit picture is read from its codestream.
         raster = from_pillow(open_image(BytesIO(codestream), "JPEG2000") if bits == 16 else image)
         raster = replace(raster, icc_profile=_profile(data[: -len(codestream)]))
-    if header.lossy or _is_cut_to_a_rate(codestream, raster):
-        return lossy_step(raster, len(codestream), header.codec.value)
+    if header.lossy or _is_truncated_to_a_rate(codestream, raster):
+        return with_lossy_step(raster, len(codestream), header.codec.value)
     return raster
 
 
@@ -65,8 +65,9 @@ def _profile(boxes: bytes) -> bytes:
     return boxes[start + 7 : start - 4 + int.from_bytes(boxes[start - 4 : start])] if start > 0 else b""
 
 
-def _is_cut_to_a_rate(codestream: bytes, raster: Raster) -> bool:
-    # No header says whether a reversible stream was cut to a rate, but it is then far below lossless size.
+def _is_truncated_to_a_rate(codestream: bytes, raster: Raster) -> bool:
+    # No header says whether a reversible stream was truncated to a bit rate, but it is then far smaller
+    # than a lossless encoding of the same pixels.
     lossless = BytesIO()
     bands = raster.bands
     image = Image.merge("RGB", bands) if len(bands) == 3 and bands[0].mode == "L" else bands[0]

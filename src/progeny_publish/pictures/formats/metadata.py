@@ -42,7 +42,7 @@ class Metadata:
     turn: Turn = Turn.NONE
     taken: Moment | None = None
     spacing: Spacing | None = None
-    damaged: set[str] = field(default_factory=set)  # It names the pieces that could not be read whole.
+    damaged: set[str] = field(default_factory=set)  # The names of the pieces that could not be read whole.
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -86,7 +86,7 @@ class Metadata:
         return [details.text(Tag.DateTimeOriginal), details.text(Tag.DateTimeDigitized)]
 
     def read_resolution(self, resolution: Sequence[float], unit_mm: float = INCH_MM) -> None:
-        """Take the pixel size from the dots in a unit, across and down. Both 0 and 1 are placeholders."""
+        """Take the pixel size from the dots per unit, across and down. Both 0 and 1 are placeholders."""
         try:
             across, down = map(float, resolution)
         except (TypeError, ValueError):
@@ -97,7 +97,7 @@ class Metadata:
             self.spacing = Spacing(unit_mm / down, unit_mm / across)
 
     def check_xmp(self, packet: bytes) -> None:
-        """Nothing is taken from XMP data, but its damage is a sign that the file was mishandled."""
+        """Check that XMP data parses. Nothing is taken from it, but damage shows a mishandled file."""
         if not packet:
             return
         from xml.parsers import expat
@@ -124,7 +124,7 @@ def without_broken_profile(raster: Raster) -> Raster:
 
 
 def _is_whole_profile(profile: bytes) -> bool:
-    """Whether it has its signature, its stated size and the data of every tag (ICC.1, section 7)."""
+    """Whether an ICC profile has its signature, its stated size and every tag's data (ICC.1, section 7)."""
     size, tag_count = int.from_bytes(profile[:4]), int.from_bytes(profile[128:132])
     table_end = 132 + 12 * tag_count
     if profile[36:40] != b"acsp" or not tag_count or not table_end <= size <= len(profile):

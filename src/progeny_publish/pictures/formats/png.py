@@ -1,4 +1,4 @@
-"""PNG. Pillow's own loader keeps only the high byte of 16-bit colour, so its decoder is driven from here."""
+"""PNG. Pillow's loader keeps only the high byte of 16-bit colour, so this module drives its decoder."""
 
 import re
 import struct
@@ -25,7 +25,7 @@ from progeny_publish.pictures.formats.metadata import (
     first_moment,
     pillow_header,
 )
-from progeny_publish.pictures.raster import Raster, from_bands, from_pillow, spread_note
+from progeny_publish.pictures.raster import Raster, from_bands, from_pillow, spread_change
 
 _GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGB_ALPHA = 0, 2, 3, 4, 6
 _SAMPLES = {_GREY: 1, _RGB: 3, _PALETTE: 1, _GREY_ALPHA: 2, _RGB_ALPHA: 4}
@@ -35,12 +35,12 @@ _ADAM7 = ((0, 0, 8, 8), (4, 0, 8, 8), (0, 4, 4, 8), (2, 0, 4, 4), (0, 2, 2, 4), 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _HEAD, _SIZE = struct.Struct(">I4s"), struct.Struct(">II")
 _SEQUENCE_NUMBER_BYTES = 4
-_CHUNK_OVERHEAD = 12  # A chunk's length, name and checksum take this much.
+_CHUNK_OVERHEAD = 12  # The bytes of a chunk's length, name and CRC.
 _COLOUR_TYPE_OFFSET = 25
 _FOR_PIXELS = (b"IHDR", b"PLTE", b"IDAT", b"acTL", b"fcTL", b"fdAT", b"IEND")
 _TEXTS = (b"tEXt", b"zTXt", b"iTXt")
-_PIECES = {b"eXIf": EXIF, b"iCCP": PROFILE, b"pHYs": RESOLUTION} | dict.fromkeys(_TEXTS, "text")
-_KNOWN_NAME = re.compile(b"|".join((*_FOR_PIXELS, *_PIECES, b"tRNS")))
+_METADATA_NAMES = {b"eXIf": EXIF, b"iCCP": PROFILE, b"pHYs": RESOLUTION} | dict.fromkeys(_TEXTS, "text")
+_KNOWN_NAME = re.compile(b"|".join((*_FOR_PIXELS, *_METADATA_NAMES, b"tRNS")))
 _LENGTHS = {b"pHYs": 9, b"gAMA": 4, b"cHRM": 32, b"sRGB": 1, b"tIME": 7}
 _MOST_BROKEN_CHUNKS = 100
 _MOST_INFLATED_BYTES = 8 * 1024**2
@@ -84,10 +84,10 @@ def decode(data: bytes, page: int) -> Raster:
         return from_pillow(header)
 
     def unpacked(mode: str, layout: object) -> Image.Image:
-        # A stream without compression leaves Pillow only the filters to undo, since it inflates more slowly.
+        # libdeflate inflates faster than Pillow, which gets a stored stream and only undoes the filters.
         stream = deflate.zlib_compress(rows(0), 0)
-        image = Image.new(mode, header.size, None)  # Every row is there, so filling it first is wasted time.
-        image.frombytes(stream, "zip", layout, interlaced)  # This one call runs outside the interpreter lock.
+        image = Image.new(mode, header.size, None)  # No fill colour, since every row will be written.
+        image.frombytes(stream, "zip", layout, interlaced)  # `frombytes` releases the GIL.
         return image
 
     if depth < 16 or colour_type == _GREY:
@@ -95,7 +95,7 @@ def decode(data: bytes, page: int) -> Raster:
         image.info = header.info
         if header.palette:
             image.putpalette(header.palette)
-        return from_pillow(image).changed(*spread_note(depth if colour_type == _GREY else 8))
+        return from_pillow(image).changed(*spread_change(depth if colour_type == _GREY else 8))
     if colour_type == _GREY_ALPHA:
         halves = unpacked("RGBA", "RGBA").split()
         high, low = halves[0::2], halves[1::2]
@@ -111,7 +111,7 @@ def decode(data: bytes, page: int) -> Raster:
 
 
 def _inflated_length(size: Size, pixel_bits: int, interlaced: int) -> int:
-    """How many bytes all rows take before compression. Each starts with the number of its filter."""
+    """How many bytes all rows take before compression. Each row starts with a filter-type byte."""
     total = 0
     for left, top, across, down in _ADAM7 if interlaced else [(0, 0, 1, 1)]:
         if columns := len(range(left, size[0], across)):
@@ -123,23 +123,24 @@ class _Frame(NamedTuple):
     """One picture in a PNG."""
 
     size: Size
-    parts: list[memoryview]  # Joined, they are its zlib stream.
+    parts: list[memoryview]  # The pieces of the frame's zlib stream.
 
 
 class _Chunks:
-    """A PNG, sorted. Without `with_pixels`, the compressed pixels are passed over unread.
+    """The chunks of a PNG, sorted into those that the pixels need and metadata, which may stand anywhere.
 
+    Without `with_pixels`, the compressed pixels are skipped unread.
     Broken metadata is left out, and named in `metadata.damaged`.
     """
 
     def __init__(self, stream: IO[bytes], *, with_pixels: bool) -> None:
         self.metadata = Metadata()
         self.icc_profile = b""
-        self.for_pixels: list[tuple[bytes, bytes]] = []  # Each is a name and the whole chunk.
+        self.for_pixels: list[tuple[bytes, bytes]] = []  # Pairs of name and whole chunk.
         self._stream, self._size = stream, stream.seek(0, 2)
         self._exif = self._exif_from_text = b""
         self._past_header = False
-        self.has_late_exif = False  # It stands after the pixels, or in a text chunk.
+        self.has_late_exif = False  # The EXIF data follows the pixels, or is in a text chunk.
         for name, chunk in self._walk(with_pixels):
             if name in _FOR_PIXELS:
                 self.for_pixels.append((name, chunk))
@@ -148,12 +149,12 @@ class _Chunks:
             try:
                 self._read_metadata(name, chunk[8:-4])
             except (ValueError, IndexError, zlib.error):
-                self.metadata.damaged.add(_PIECES.get(name, OTHER))
+                self.metadata.damaged.add(_METADATA_NAMES.get(name, OTHER))
         self.has_late_exif |= bool(self._exif_from_text and not self._exif)
         self.metadata.read_exif(self._exif or self._exif_from_text)
 
     def plain_file(self, *, header_only: bool) -> bytes:
-        """The PNG without its metadata. Its header ends with the name of the first chunk of pixels."""
+        """The PNG without its metadata. With `header_only`, it ends after the first IDAT chunk's name."""
         parts = [_SIGNATURE]
         for name, chunk in self.for_pixels:
             if header_only and name == b"IDAT":
@@ -169,7 +170,7 @@ class _Chunks:
             content = memoryview(chunk)[8:-4]
             if name == b"IDAT":
                 main.parts.append(content)
-            elif name == b"fcTL" and main.parts:  # One that stands earlier describes the main picture.
+            elif name == b"fcTL" and main.parts:  # An fcTL before IDAT describes the main picture.
                 frames.append(_Frame(_SIZE.unpack_from(content, _SEQUENCE_NUMBER_BYTES), []))
             elif name == b"fdAT" and len(frames) > 1:
                 frames[-1].parts.append(content[_SEQUENCE_NUMBER_BYTES:])
@@ -197,11 +198,11 @@ class _Chunks:
                 raise ValueError("too many of its chunks are broken")
             else:
                 broken_count += 1
-                self.metadata.damaged.add(_PIECES.get(name, OTHER))
+                self.metadata.damaged.add(_METADATA_NAMES.get(name, OTHER))
                 position = self._after_broken_chunk(position, len(chunk))
 
     def _after_broken_chunk(self, position: int, length: int) -> int:
-        """The chunk's length may be what is broken. The next name that is known then shows where to go on."""
+        """The position of the next chunk. The length may be what is broken, so look for a known name."""
         if _KNOWN_NAME.fullmatch(self._read(position + length + 4, 4)):
             return position + length
         found = _KNOWN_NAME.search(self._read(position + _HEAD.size, _MOST_INFLATED_BYTES))
@@ -229,7 +230,7 @@ class _Chunks:
             self._read_text(*_keyword_and_text(name, content))
 
     def _keep_transparency(self, content: bytes) -> None:
-        """Pillow needs it to lay the frames of an animation on one another, but fails on a short one."""
+        """Keep a valid tRNS chunk. Pillow needs it to compose an animation, but fails on a short one."""
         colour_type = self._read(_COLOUR_TYPE_OFFSET, 1)
         if len(content) < {b"\0": 2, b"\2": 6}.get(colour_type, 0) or len(content) > 256:
             raise ValueError("the chunk has the wrong length")

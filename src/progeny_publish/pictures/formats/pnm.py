@@ -17,7 +17,7 @@ from progeny_publish.pictures.raster import (
     from_bands,
     from_pillow,
     open_image,
-    spread_note,
+    spread_change,
 )
 
 _HEADER = re.compile(rb"P([2356])" + rb"(?:\s|#[^\r\n]*[\r\n])+(\d+)" * 3 + rb"\s")
@@ -33,7 +33,7 @@ def decode(data: bytes, page: int) -> Raster:
     """The pixels with the file's own values. Raises EOFError if their number is not the header's."""
     header = _HEADER.match(data)
     if not header:
-        return from_pillow(open_image(BytesIO(data), "PPM")).changed(*spread_note(1))
+        return from_pillow(open_image(BytesIO(data), "PPM")).changed(*spread_change(1))
     variant, width, height, white = map(int, header.groups())
     samples = 3 if variant in _COLOUR_VARIANTS else 1
     sample_bytes = 1 if white < 256 else 2

@@ -1,7 +1,7 @@
 """Directories of tags, the structure that TIFF, EXIF and most camera raw files share.
 
-Pillow's reader stops at the first broken tag and loses all that follow. This one reads a value only when it
-is asked for, so that a broken tag costs nothing but itself.
+Pillow's reader stops at the first broken tag and loses all that follow. Here a value is read only when it
+is asked for, so that a broken tag does not affect the others.
 """
 
 import math
@@ -10,7 +10,7 @@ from typing import IO, NamedTuple
 
 from progeny_publish.model.errors import PictureError
 
-# These are the struct codes of the field types in TIFF 6.0, section 2, and in BigTIFF.
+# The struct codes of the field types in TIFF 6.0, section 2, and in BigTIFF.
 _CODES = {1: "B", 2: "B", 3: "H", 4: "I", 5: "II", 6: "b", 7: "B", 8: "h", 9: "i", 10: "ii", 11: "f", 12: "d"}
 _CODES |= {13: "I", 16: "Q", 17: "q", 18: "Q", 129: "B"}
 _ASCII = 2
@@ -27,7 +27,7 @@ class Entry(NamedTuple):
 
 
 class TagFile:
-    """A stream that starts with a TIFF header. Raises ValueError if it does not."""
+    """A stream of TIFF structure. Raises ValueError if it does not start with a TIFF header."""
 
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream = stream
@@ -58,7 +58,7 @@ class Directory:
     def __init__(self, file: TagFile, position: int) -> None:
         self.file, self.position = file, position
         self.entries: dict[int, Entry] = {}
-        self.broken: set[int] = set()  # The values of these tags lie outside the file or have no known type.
+        self.broken: set[int] = set()  # The tags whose values lie outside the file or have no known type.
         (count,) = file.count.unpack(file.read(position, file.count.size))
         if count > _MOST_TAGS:
             raise EOFError("its list of tags has no end")
@@ -92,7 +92,7 @@ class Directory:
         return self.content(tag).decode("latin-1").strip("\0 ")
 
     def numbers(self, tag: int) -> list[float]:
-        """A tag's values. Text, and a fraction with no denominator, are not a number (NaN)."""
+        """A tag's values. Text, and a fraction with a denominator of zero, give NaN."""
         if tag not in self.entries:
             return []
         field_type = self.entries[tag].field_type

@@ -32,8 +32,8 @@ from progeny_publish.pictures.raster import (
     from_floats,
     from_integers,
     from_pillow,
-    lossy_step,
-    spread_note,
+    spread_change,
+    with_lossy_step,
 )
 
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE = 0, 1, 2, 3
@@ -44,7 +44,7 @@ _MOST_PADDING_ROWS = 1024
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _REDUCED_OR_MASK = 0b101
 _LOSSY_METHODS = {6: JPEG_METHOD, 7: JPEG_METHOD, 50001: ""}
-# These tags say how the pixels are stored (TIFF 6.0 and its supplements). All others are metadata.
+# The tags that say how the pixels are stored (TIFF 6.0 and its supplements). All others are metadata.
 _PIXEL_TAGS = {256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 284, 292, 293, 317, 320, *range(322, 326)}
 _PIXEL_TAGS |= {332, 338, 339, 347, *range(512, 522), *range(529, 533), *range(32995, 32999)}
 
@@ -64,7 +64,7 @@ class _Layout(NamedTuple):
     planes: int
     compression: int
     predictor: int
-    tile_width: int  # It is 0 for a page in strips.
+    tile_width: int  # 0 for a page in strips.
     offsets: tuple[int, ...]
     counts: tuple[int, ...]
     big_endian: bool
@@ -161,7 +161,7 @@ def _directories(stream: IO[bytes]) -> list[Directory]:
     return list(pages.values())
 
 
-def _bare_page(data: bytes, page: Directory) -> tuple[bytes, ImageFileDirectory_v2]:
+def _page_without_metadata(data: bytes, page: Directory) -> tuple[bytes, ImageFileDirectory_v2]:
     """The file with this page as its only one and with no metadata, and that page's tags.
 
     Pillow can then neither fail on broken metadata nor apply the orientation.
@@ -183,7 +183,7 @@ def _bare_page(data: bytes, page: Directory) -> tuple[bytes, ImageFileDirectory_
 def decode(data: bytes, page: int) -> Raster:
     """The pixels of one page, with all their bits and with 0 for black."""
     directory = _directories(BytesIO(data))[page]
-    bare, tags = _bare_page(data, directory)
+    bare, tags = _page_without_metadata(data, directory)
     layout = _Layout.of(tags)
     ends = [start + count for start, count in zip(layout.offsets, layout.counts, strict=False)]
     # The stated lengths may be missing or too small, so uncompressed rows are measured as well.
@@ -195,7 +195,7 @@ def decode(data: bytes, page: int) -> Raster:
     photometric = tags.get(Tag.PhotometricInterpretation)
     if _pillow_is_exact(layout, photometric):
         raster = from_pillow(TiffImageFile(BytesIO(bare)))
-        raster = raster.changed(*spread_note(8 if photometric == _PALETTE else layout.bits))
+        raster = raster.changed(*spread_change(8 if photometric == _PALETTE else layout.bits))
     else:
         raster = _unpacked_raster(data, tags, layout)
         if photometric == _WHITE_IS_ZERO:
@@ -205,7 +205,7 @@ def decode(data: bytes, page: int) -> Raster:
             raster, notes=(warning("the TIFF does not say whether 0 is black; check a --preview"),)
         )
     if layout.compression in _LOSSY_METHODS:
-        raster = lossy_step(raster, sum(layout.counts) or len(data), _LOSSY_METHODS[layout.compression])
+        raster = with_lossy_step(raster, sum(layout.counts) or len(data), _LOSSY_METHODS[layout.compression])
     return replace(raster, icc_profile=directory.content(Tag.InterColorProfile))
 
 
@@ -226,7 +226,9 @@ def _pillow_is_exact(layout: _Layout, photometric: int | None) -> bool:
         return True
     if photometric not in (None, _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB):
         if layout.bits > 8:
-            raise PictureError("deep palette, CMYK and Lab TIFFs are not supported; export it as grey or RGB")
+            raise PictureError(
+                "palette, CMYK and Lab TIFFs of over 8 bits are not supported; export it as grey or RGB"
+            )
         return True
     if layout.sample_format != _UNSIGNED:
         return False
@@ -309,7 +311,7 @@ def _bands_of_plane(plane: bytes, layout: _Layout) -> list[Image.Image]:
     if (layout.big_endian or by_bytes) != (sys.byteorder == "big"):
         values.byteswap()
     if layout.predictor != _NO_PREDICTOR and not by_bytes:
-        _add_up_rows(
+        _undo_differencing(
             values,
             layout.width * layout.interleaved,
             layout.tile_width * layout.interleaved,
@@ -325,7 +327,7 @@ def _bands_of_plane(plane: bytes, layout: _Layout) -> list[Image.Image]:
     return [Image.frombytes(mode, size, part, "raw", raw_mode) for part in parts]
 
 
-def _add_up_rows(values: "array[int]", row_length: int, tile_length: int, step: int) -> None:
+def _undo_differencing(values: "array[int]", row_length: int, tile_length: int, step: int) -> None:
     """Undo horizontal differencing, which starts afresh in each row of each tile."""
     wrap = (2 ** (8 * values.itemsize) - 1).__and__
     for row in range(0, len(values), row_length):
@@ -336,14 +338,14 @@ def _add_up_rows(values: "array[int]", row_length: int, tile_length: int, step: 
 
 
 def _undo_float_predictor(plane: bytes, layout: _Layout) -> bytes:
-    """Each row holds the differences of all first bytes, then of all second bytes, and so on."""
+    """Undo predictor 3: a row holds the differences of all first bytes, then all second bytes, and so on."""
     if layout.tile_width:
         raise PictureError(
             "tiled floating-point TIFFs with a predictor are not supported; export it as 16-bit"
         )
     length = layout.row_bytes(layout.width)
     shuffled = array("B", plane)
-    _add_up_rows(shuffled, length, 0, layout.interleaved)
+    _undo_differencing(shuffled, length, 0, layout.interleaved)
     floats = array("B", plane)
     for row in range(0, len(plane), length):
         for byte in range(4):

@@ -9,7 +9,7 @@ from PIL import Image
 
 from progeny_publish.pictures.formats import Header
 from progeny_publish.pictures.formats.metadata import EXIF, XMP, Metadata, pillow_header
-from progeny_publish.pictures.raster import Raster, from_pillow, lossy_step, open_image
+from progeny_publish.pictures.raster import Raster, from_pillow, open_image, with_lossy_step
 
 _METADATA_CHUNKS = {b"EXIF": EXIF, b"XMP ": XMP}
 _FIRST_CHUNK = 12
@@ -27,7 +27,7 @@ def decode(data: bytes, page: int) -> Raster:
     image.seek(page)
     raster = from_pillow(image)
     lossy_bytes = sum(length for name, _, length in _chunks(data) if name == b"VP8 ")
-    return lossy_step(raster, lossy_bytes // getattr(image, "n_frames", 1)) if lossy_bytes else raster
+    return with_lossy_step(raster, lossy_bytes // getattr(image, "n_frames", 1)) if lossy_bytes else raster
 
 
 def _open(data: bytes, metadata: Metadata) -> Image.Image:

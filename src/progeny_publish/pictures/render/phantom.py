@@ -13,16 +13,17 @@ from progeny_publish.model.dental.orientation import Point
 from progeny_publish.model.dental.teeth import Jaw, Side
 from progeny_publish.pictures.raster import compute
 
-SPACING = 0.05  # A pixel is this many millimetres wide.
-# Sizes are in millimetres. The midline and the biting plane cross at the middle of the strip.
+SPACING = 0.05  # Millimetres per pixel in the intra-oral views.
+# The mouth is drawn as one strip, from which the views are cut. Sizes and outlines are in millimetres.
+# The midline and the occlusal plane cross at the middle of the strip.
 _STRIP = (144, 72)
 _SENSOR = (36, 27)
 _AIR, _BONE, _LAMINA, _LIGAMENT, _PULP, _DENTINE, _ENAMEL, _METAL = 22, 92, 128, 58, 84, 150, 204, 252
 
 # The two sides have different fillings, so that a flipped picture can be recognised.
-_FILLED = {(1, Jaw.UPPER, 5), (-1, Jaw.LOWER, 6), (-1, Jaw.UPPER, 7)}
+_FILLINGS = {(1, Jaw.UPPER, 5), (-1, Jaw.LOWER, 6), (-1, Jaw.UPPER, 7)}
 
-HEAD_SPACING = 0.2  # This is millimetres a pixel.
+HEAD_SPACING = 0.2  # Millimetres per pixel in the panoramic and the cephalogram.
 _MANDIBLE = [
     *[(22, 16), (30, 14), (38, 34), (47, 24), (54, 60), (60, 76), (130, 78), (130, 122)],
     *[(84, 116), (36, 98), (28, 60)],
@@ -38,8 +39,8 @@ _JAW_FROM_THE_SIDE = [
 ]
 
 
-class _Form(NamedTuple):
-    """The shape of a tooth. Its sizes are in millimetres."""
+class _ToothShape(NamedTuple):
+    """The shape of a tooth, in millimetres."""
 
     width: float
     crown: float
@@ -49,7 +50,7 @@ class _Form(NamedTuple):
 
 
 _UPPER = [
-    _Form(*form)
+    _ToothShape(*form)
     for form in (
         (8.6, 10, 23, 0, 1),
         (6.6, 9, 21.5, 0, 1),
@@ -62,7 +63,7 @@ _UPPER = [
     )
 ]
 _LOWER = [
-    _Form(*form)
+    _ToothShape(*form)
     for form in (
         (5.4, 8.8, 21, 0, 1),
         (5.9, 9.2, 22, 0, 1),
@@ -90,7 +91,7 @@ class Phantom:
                 edge = 0.0
                 for position, form in enumerate(forms, 1):
                     _Tooth(draw, form, sign * (edge + form.width / 2), jaw).draw(
-                        (sign, jaw, position) in _FILLED
+                        (sign, jaw, position) in _FILLINGS
                     )
                     edge += form.width + 0.1
         self._strip = self._strip.filter(ImageFilter.GaussianBlur(2.4))
@@ -107,7 +108,7 @@ class Phantom:
             strip.paste(
                 _AIR, (0, strip.height // 2, *strip.size) if y < 0 else (0, 0, strip.width, strip.height // 2)
             )
-        left, top = _pixel((x - width / 2, y - height / 2))
+        left, top = _strip_pixel((x - width / 2, y - height / 2))
         area = strip.crop((left, top, left + round(width / SPACING), top + round(height / SPACING)))
         grain = self._noise(area.size, 1)
         compute(lambda level, speck: level * 15 + speck * 3 / 4, area, grain).convert("I;16").save(
@@ -115,7 +116,7 @@ class Phantom:
         )
 
     def both_jaws(self, spacing: float) -> Image.Image:
-        """All of the teeth, as a panoramic unrolls them, at this many millimetres a pixel."""
+        """All of the teeth, as a panoramic unrolls them, at `spacing` millimetres per pixel."""
         return self._strip.resize(
             (round(_STRIP[0] / spacing), round(_STRIP[1] / spacing)), Image.Resampling.BOX
         )
@@ -125,7 +126,9 @@ class Phantom:
         texture = ImageChops.add(self._noise(size, 11), self._noise(size, 26), scale=2)
         bone = texture.point(lambda value: _BONE + (value - 128) * 0.42)
         outside = Image.new("L", size, 255)
-        ImageDraw.Draw(outside).rectangle((_pixel((-_STRIP[0], -10.6)), _pixel((_STRIP[0], 10.6))), 0)
+        ImageDraw.Draw(outside).rectangle(
+            (_strip_pixel((-_STRIP[0], -10.6)), _strip_pixel((_STRIP[0], 10.6))), 0
+        )
         self._strip.paste(bone, mask=outside.filter(ImageFilter.GaussianBlur(9)))
 
     def _noise(self, size: tuple[int, int], grain: int) -> Image.Image:
@@ -135,9 +138,9 @@ class Phantom:
 
 
 class _Tooth:
-    """Draws one tooth. Its coordinates are millimetres: x from its axis, and depth from its biting edge."""
+    """Draws one tooth, in millimetres: x from its axis, and depth from its occlusal edge."""
 
-    def __init__(self, draw: ImageDraw.ImageDraw, form: _Form, centre: float, jaw: Jaw) -> None:
+    def __init__(self, draw: ImageDraw.ImageDraw, form: _ToothShape, centre: float, jaw: Jaw) -> None:
         self._draw, self._form, self._centre, self._down = draw, form, centre, -1 if jaw is Jaw.UPPER else 1
 
     def draw(self, filled: bool) -> None:
@@ -203,14 +206,16 @@ class _Tooth:
             self._fill(level, [*flanks[0], *reversed(flanks[1])])
 
     def _fill(self, level: int, outline: list[Point]) -> None:
-        self._draw.polygon([_pixel((self._centre + x, self._down * depth)) for x, depth in outline], level)
+        self._draw.polygon(
+            [_strip_pixel((self._centre + x, self._down * depth)) for x, depth in outline], level
+        )
 
 
 def _steps(start: float, end: float) -> list[float]:
     return [start + (end - start) * step / 48 for step in range(49)]
 
 
-def _pixel(point: Point) -> tuple[int, int]:
+def _strip_pixel(point: Point) -> tuple[int, int]:
     return round((point[0] + _STRIP[0] / 2) / SPACING), round((point[1] + _STRIP[1] / 2) / SPACING)
 
 

@@ -17,14 +17,14 @@ from progeny_publish.pictures.edits import as_image, edited
 from progeny_publish.pictures.formats import DICOM, PREVIEW_MARK
 from progeny_publish.pictures.reading import load_picture
 
-_LONGEST_SIDE = 2048
-_QUALITY = 90
+_JPEG_LONGEST_SIDE = 2048
+_JPEG_QUALITY = 90
 _JFIF_HEADER_BYTES = 20
 _COMMENT_MARKER = b"\xff\xfe"
 
 
 def cropped_and_scaled(job: Job) -> Picture:
-    """The job's picture with only the edits that `as_png` leaves out. Raises PictureError."""
+    """The job's picture with only its crop and scale, which `as_png` does not apply. Raises PictureError."""
     edits = Edits(job.edits.source_size, job.edits.crop, job.edits.scale)
     return load_picture(replace(job, edits=edits)).edited
 
@@ -42,15 +42,15 @@ def as_png(picture: Picture, edits: Edits) -> bytes:
     """The picture turned, inverted and windowed, as a viewer would show it."""
     window = edits.window if picture.samples == 1 else None
     shown = edited(picture, Edits(picture.size, turns=edits.turns, invert=edits.invert, window=window))
-    image = as_image(shown) if shown.samples == 3 else _through(as_image(shown), shown.window)
+    image = as_image(shown) if shown.samples == 3 else _windowed_directly(as_image(shown), shown.window)
     stream = BytesIO()
     # The bytes never leave this computer, so compressing them would only cost time.
     image.save(stream, "PNG", compress_level=0, icc_profile=shown.icc_profile or None)
     return stream.getvalue()
 
 
-def _through(band: Image.Image, window: Window) -> Image.Image:
-    """The function of PS3.3 C.11.2.1.2 with no table, which takes longer to fill than a small band to map."""
+def _windowed_directly(band: Image.Image, window: Window) -> Image.Image:
+    """The VOI function of PS3.3 C.11.2.1.2, with no table, which is quicker for a small band."""
     gain = 255 / max(window.width - 1, 1e-3)
     # Converting to 8 bits cuts off the fraction, so 128 stands for 127.5 and a half for rounding.
     offset = 128 - (window.centre - 0.5) * gain
@@ -65,7 +65,7 @@ class JpegView(NamedTuple):
 
 
 def jpeg_view(dicom_file: bytes, spacing: Spacing | None) -> JpegView:
-    """The file's picture through its window, with square pixels. It is marked, so it is never published."""
+    """A DICOM file's picture through its window, with square pixels, and marked never to be published."""
     picture = to_picture(DICOM.decode(dicom_file, 0), Colour.AS_IN_FILE, Turn.NONE, None)
     image = as_image(picture)
     if picture.samples == 1:
@@ -73,19 +73,19 @@ def jpeg_view(dicom_file: bytes, spacing: Spacing | None) -> JpegView:
     # Sharper filters overshoot, and a dark halo beside a filling looks like caries.
     image = image.resize(_shown_size(picture.size, spacing), Image.Resampling.BILINEAR)
     buffer = BytesIO()
-    image.save(buffer, "JPEG", quality=_QUALITY, icc_profile=picture.icc_profile)
-    return JpegView(_marked(buffer.getvalue()), image.size)
+    image.save(buffer, "JPEG", quality=_JPEG_QUALITY, icc_profile=picture.icc_profile)
+    return JpegView(_with_preview_mark(buffer.getvalue()), image.size)
 
 
 def _shown_size(size: Size, spacing: Spacing | None) -> Size:
     width = size[0]
     height = size[1] * spacing.vertical / spacing.horizontal if spacing else size[1]
-    zoom = min(1, _LONGEST_SIDE / max(width, height))
+    zoom = min(1, _JPEG_LONGEST_SIDE / max(width, height))
     return max(1, round(width * zoom)), max(1, round(height * zoom))
 
 
-def _marked(jpeg: bytes) -> bytes:
-    """Pillow would write a comment after the ICC profile, too far in for `formats` to find it."""
+def _with_preview_mark(jpeg: bytes) -> bytes:
+    """Insert the preview mark. Pillow would put it after the ICC profile, too far in to be recognised."""
     mark = "\0".join(PREVIEW_MARK).encode()
     comment = _COMMENT_MARKER + struct.pack(">H", 2 + len(mark)) + mark
     return jpeg[:_JFIF_HEADER_BYTES] + comment + jpeg[_JFIF_HEADER_BYTES:]
