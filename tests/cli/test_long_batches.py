@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from progeny_publish.cli.progress import Progress
-from progeny_publish.cli.repeated_notes import RepeatedNotes
+from progeny_publish.cli.front_end import Progress
+from progeny_publish.cli.reporter import RepeatedNotes
 from progeny_publish.model.notes import warning
 
 from support.pictures import flags, picture

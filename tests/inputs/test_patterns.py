@@ -8,8 +8,8 @@ import pydicom
 import pytest
 
 from progeny_publish import InputError, publish
-from progeny_publish.inputs.entries import Entry
 from progeny_publish.inputs.patterns import MOST_SPLITS, parse_patterns, with_path_facts
+from progeny_publish.model.entries import Entry
 
 from support.pictures import picture
 

@@ -6,7 +6,7 @@ from datetime import datetime
 import pytest
 
 from progeny_publish import FactsError
-from progeny_publish.cli.publish import publish
+from progeny_publish.cli.commands.publish import publish
 from progeny_publish.model.dental.teeth import Notation, parse_teeth
 from progeny_publish.model.facts import FACTS as TABLE_OF_FACTS
 

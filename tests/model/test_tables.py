@@ -9,7 +9,10 @@ from progeny_publish.model.facts import FACTS
 from progeny_publish.model.kinds import MARKS_SERIES, MOUNT_SERIES, Kind
 from progeny_publish.model.lazy_import import lazy_import
 from progeny_publish.model.values.parsers import fact_named
+from progeny_publish.objects.build import BUILDERS
 from progeny_publish.pictures.formats import FORMATS
+from progeny_publish.publishing.actions import ACTIONS, MODIFIERS
+from progeny_publish.publishing.actions.base import Action
 
 
 @pytest.mark.parametrize(("name", "row"), FACTS.items(), ids=FACTS)
@@ -24,12 +27,22 @@ def test_a_fact_names_what_exists(name, row):
 @pytest.mark.parametrize("kind", Kind)
 def test_a_kind_names_what_exists(kind):
     spec = kind.spec
-    assert all(
-        callable(lazy_import(name)) for name in (spec.builder, spec.source and spec.source.builder) if name
-    )
+    assert (callable(BUILDERS[kind].image), callable(BUILDERS[kind].source)) == (True, bool(spec.source))
     assert UID(spec.sop_class).type == "SOP Class"
     assert [fact for fact in spec.requires if not FACTS[fact].missing] == []
     assert set(spec.projections) <= set(PROJECTIONS)
+
+
+@pytest.mark.parametrize("row", ACTIONS, ids=lambda row: row.option)
+def test_an_action_names_what_exists(row):
+    assert issubclass(lazy_import(f"publishing.actions.{row.action}"), Action)
+    assert {*row.goes_with, *row.ignores} <= {*MODIFIERS, *(other.option for other in ACTIONS)}
+
+
+def test_no_fact_names_a_higher_layer():
+    """The import rules cannot see a name in a string."""
+    names = [name for row in FACTS.values() for name in (row.parser, row.doubt, row.completions) if name]
+    assert {name.partition(".")[0] for name in names} == {"model"}
 
 
 def test_no_series_number_repeats():

@@ -8,8 +8,11 @@ from contextlib import suppress
 
 import pytest
 
-from progeny_publish.model.config import Server
+from progeny_publish.inputs.resolve.resolver import resolve_entry
+from progeny_publish.model.config import Config, Server
+from progeny_publish.model.entries import Entry, Source
 from progeny_publish.model.errors import NetworkError
+from progeny_publish.model.kinds import Role
 from progeny_publish.model.outcome import Status
 from progeny_publish.model.timeout import Timeout
 from progeny_publish.network import worklist
@@ -17,10 +20,12 @@ from progeny_publish.network.association import CallingAE
 from progeny_publish.network.commitment import Transaction
 from progeny_publish.network.listener import receiving
 from progeny_publish.network.store import store
+from progeny_publish.objects.build import build_instances
+from progeny_publish.pictures.reading import load_picture
 
 from support import peer, servers
 from support.peer import Call, Peer, element, item, sequence, storing
-from support.pictures import flags, picture
+from support.pictures import FACTS, flags, picture
 
 APPLICATION = item(0x10, b"1.2.840.10008.3.1.1.1")
 EXPLICIT, IMPLICIT = (item(0x40, syntax.encode()) for syntax in (peer.EXPLICIT, peer.IMPLICIT))
@@ -208,13 +213,18 @@ def committing(call):
 
 
 @pytest.mark.filterwarnings("ignore")
+def an_instance():
+    (job,) = resolve_entry(Entry(picture(), (Source("--", FACTS),)), Config()).jobs
+    return build_instances(job, load_picture(job))[Role.IMAGE]
+
+
 @pytest.mark.parametrize(
     ("script", "pdus", "rounds"),
     [(storing(), 3, 300), (listing, 5, 300), (committing, 5, 60)],
     ids=["store", "worklist", "commitment"],
 )
-def test_a_damaged_answer_ends_in_a_result_or_a_network_error(build, script, pdus, rounds):
-    dataset, endings = build(picture()), set()
+def test_a_damaged_answer_ends_in_a_result_or_a_network_error(script, pdus, rounds):
+    instance, endings = an_instance(), set()
     with Peer(damaging(script, random.Random(pdus * rounds), pdus)) as scripted:
         calling_ae = CallingAE(Server("PEER", "127.0.0.1", scripted.port), "US", Timeout(5))
         for _ in range(rounds):
@@ -223,7 +233,7 @@ def test_a_damaged_answer_ends_in_a_result_or_a_network_error(build, script, pdu
                     worklist.find(calling_ae)
                 elif script is committing:
                     Transaction(calling_ae, servers.free_port(), {"1.2.3": "1.2.4"}).run(0.05)
-                elif store(calling_ae, dataset).status is not Status.STORED:
+                elif store(calling_ae, instance).status is not Status.STORED:
                     raise NetworkError
                 endings.add("result")
             except NetworkError:

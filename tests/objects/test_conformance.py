@@ -10,7 +10,7 @@ import pytest
 from pydicom.datadict import dictionary_description, dictionary_VR
 from pydicom.sr.codedict import codes
 
-from progeny_publish.model.job import ALL_KEPT
+from progeny_publish.model.job import ALL_COPIED
 from progeny_publish.model.kinds import Kind
 
 from support import peer
@@ -272,7 +272,7 @@ def test_the_statement_lists_the_attributes_that_arrive(cli, pacs, build):
     original.RequestAttributesSequence[0].RequestedProcedureCodeSequence = [code("241046008")]
     original.RequestAttributesSequence[0].ScheduledProtocolCodeSequence = [code("241046008")]
     original.update(
-        {keyword: "1" if dictionary_VR(keyword) in ("DS", "IS") else "Test^A" for keyword in ALL_KEPT}
+        {keyword: "1" if dictionary_VR(keyword) in ("DS", "IS") else "Test^A" for keyword in ALL_COPIED}
     )
     original.XRayTubeCurrentInuA = original.ExposureTimeInuS = original.ExposureInuAs = 1000
     original.save_as("original.dcm", enforce_file_format=True)

@@ -15,7 +15,7 @@ from PIL import Image
 
 from progeny_publish.model.config import Config
 from progeny_publish.model.entries import Source
-from progeny_publish.publishing.destinations.pacs import Pacs
+from progeny_publish.publishing.actions.send import Send
 from progeny_publish.publishing.hot_folder.watcher import HotFolder
 from progeny_publish.publishing.settings import Settings
 
@@ -32,14 +32,14 @@ class Watcher:
         self._folder = HotFolder(
             Path("in"),
             Source("--", {}),
-            Settings(Config(), Pacs(), to),
+            Settings(Config(), Send(), to),
             lambda note: self.told.append(str(note)),
             settle=3,
             give_up=60,
         )
 
     def send_to(self, to):
-        self._folder.settings = Settings(Config(), Pacs(), to)
+        self._folder.settings = Settings(Config(), Send(), to)
 
     def run_for(self, seconds):
         """The files in the folder afterwards."""

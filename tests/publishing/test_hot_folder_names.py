@@ -8,7 +8,7 @@ import pydicom
 from progeny_publish.inputs.patterns import parse_patterns
 from progeny_publish.model.config import Config
 from progeny_publish.model.entries import Source
-from progeny_publish.publishing.destinations.pacs import Pacs
+from progeny_publish.publishing.actions.send import Send
 from progeny_publish.publishing.hot_folder.watcher import HotFolder
 from progeny_publish.publishing.settings import Settings
 
@@ -17,7 +17,7 @@ from support.pictures import FACTS, picture
 
 def watch(pacs, *patterns):
     """The files in the folder, once all have been handled."""
-    options, settings = Source("--", {"pixel-spacing": "0.03"}), Settings(Config(), Pacs(), pacs.to)
+    options, settings = Source("--", {"pixel-spacing": "0.03"}), Settings(Config(), Send(), pacs.to)
     folder = HotFolder(Path("in"), options, settings, lambda note: None, 3, 60, parse_patterns(patterns))
     for now in range(5):
         list(folder.look(lambda now=now: now))

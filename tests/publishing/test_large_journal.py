@@ -9,7 +9,7 @@ import pytest
 
 from progeny_publish.model.attempt import Attempt, Identity, KnownFile
 from progeny_publish.model.notes import warning
-from progeny_publish.model.outcome import Status, Verdict
+from progeny_publish.model.outcome import Outcome, Status
 from progeny_publish.publishing.journal import Journal
 
 PACS = "A@127.0.0.1:104"
@@ -30,7 +30,7 @@ FROM numbers
 
 def store(journal):
     journal.remember_file("key", KNOWN)
-    journal.finish(journal.begin(ATTEMPT), Verdict(Status.STORED, "stored"))
+    journal.finish(journal.begin(ATTEMPT), Outcome(Path("a.png"), Status.STORED, "stored"))
 
 
 def test_a_journal_of_the_first_release_keeps_its_rows_and_learns_files():
@@ -76,7 +76,7 @@ def test_no_look_up_walks_through_a_patients_rows():
             "last_with_birth_date",
         ):
             assert getattr(journal, name)(ATTEMPT) is None
-        assert journal.sent_by_first_release(ATTEMPT) == []
+        assert journal.by_earlier_versions(ATTEMPT) == []
         journal.mark_missing(PACS, ["9.5"])
         journal.record_commitment(PACS, {"9.6": True}, [])
 

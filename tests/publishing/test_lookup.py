@@ -11,9 +11,9 @@ from progeny_publish.inputs.pacs_xml import load_config
 from progeny_publish.model.entries import Source
 from progeny_publish.model.errors import InputError, NetworkError
 from progeny_publish.model.values.names import names_agree
-from progeny_publish.publishing.destinations.pacs import Pacs
+from progeny_publish.publishing.actions.send import Send
 from progeny_publish.publishing.hot_folder.watcher import HotFolder
-from progeny_publish.publishing.lookup import look_up_patient
+from progeny_publish.publishing.query_cache import look_up_patient
 from progeny_publish.publishing.settings import Settings
 
 from support import servers
@@ -25,7 +25,7 @@ from support.settings import server, write_config
 
 
 def look_up(patient_id, issuer=""):
-    return look_up_patient(Settings(load_config(None), Pacs()), patient_id, issuer)
+    return look_up_patient(Settings(load_config(None), Send()), patient_id, issuer)
 
 
 def test_an_id_finds_its_own_patient_and_nobody_else(archive):
@@ -128,7 +128,7 @@ def test_the_hot_folder_refuses_a_wrong_patient_and_waits_for_an_answer(orthanc,
     file = picture("in/a.png", **FACTS, patient_name="Smith^John")
 
     def look_twice():
-        folder = HotFolder(Path("in"), Source("--", {}), Settings(load_config(None), Pacs()), print, 0, 0)
+        folder = HotFolder(Path("in"), Source("--", {}), Settings(load_config(None), Send()), print, 0, 0)
         return [outcome for _ in range(2) for outcome in folder.look(lambda: 0)]
 
     use(pacs)

@@ -15,7 +15,7 @@ import tifffile
 
 from progeny_publish import InputError, publish
 from progeny_publish.inputs.spreadsheets import guarded, unguarded
-from progeny_publish.publishing import manifest_writer
+from progeny_publish.publishing.actions import manifest
 
 from support.pictures import noise, picture
 from support.servers import free_port
@@ -225,7 +225,7 @@ def test_a_full_disk_leaves_no_file(cli, monkeypatch, name):
 
 def test_a_file_that_appears_during_the_check_is_kept(cli, monkeypatch):
     picture("export/a.png")
-    monkeypatch.setattr(manifest_writer, "_write_csv", lambda *given: Path("a.csv").write_text("theirs"))
+    monkeypatch.setattr(manifest, "_write_csv", lambda *given: Path("a.csv").write_text("theirs"))
     assert (cli("export", "--write-manifest", "a.csv").code, Path("a.csv").read_text()) == (2, "theirs")
 
 

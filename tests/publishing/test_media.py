@@ -368,9 +368,9 @@ def test_a_dry_run_writes_nothing(cli, target):
 @pytest.mark.parametrize(
     ("more", "words"),
     [
-        (["--media", "disc", "--output", "out"], "--output and --media cannot go together"),
+        (["--media", "disc", "--output", "out"], "--output only writes files, so it cannot go with --media"),
         (["--media", "disc", "--preview", "p.png"], "cannot go with --media"),
-        (["--media", "disc", "--commit"], "--media sends nothing"),
+        (["--media", "disc", "--commit"], "--media only writes a medium, so it cannot go with --commit"),
         (["--media", ""], "--media is empty"),
         (["--mix-patients"], "only with --media"),
     ],
@@ -418,9 +418,9 @@ def test_a_full_disk_leaves_nothing_and_reports_nothing_as_written(target, full_
 
 
 def during_the_last_view(monkeypatch, action):
-    from progeny_publish.publishing.destinations.medium import writer
+    from progeny_publish.publishing.actions import medium
 
-    draw, calls = writer.jpeg_view, []
+    draw, calls = medium.jpeg_view, []
 
     def hooked(*arguments):
         calls.append(arguments)
@@ -428,7 +428,7 @@ def during_the_last_view(monkeypatch, action):
             action()
         return draw(*arguments)
 
-    monkeypatch.setattr(writer, "jpeg_view", hooked)
+    monkeypatch.setattr(medium, "jpeg_view", hooked)
 
 
 @EVERY_FORM
@@ -464,8 +464,8 @@ def test_a_file_system_without_links_takes_a_medium(cli, monkeypatch, target):
 KILLED_BEFORE_THE_PAGE = """
 import os, signal
 from progeny_publish.cli.main import main
-from progeny_publish.publishing.destinations.medium import writer
-writer.page = lambda figures: os.kill(os.getpid(), signal.SIGKILL)
+from progeny_publish.publishing.actions import medium
+medium.page = lambda figures: os.kill(os.getpid(), signal.SIGKILL)
 main()
 """
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from progeny_publish.objects import file_keys
+from progeny_publish.objects import instances
 from progeny_publish.pictures import cache
 from progeny_publish.pictures.formats import png
 from progeny_publish.publishing import flow
@@ -101,7 +101,7 @@ def test_other_facts_are_sent(cli, pacs, change):
 def test_another_version_decodes_again(cli, pacs, decoded, monkeypatch):
     batch = [picture(), *flags(), "--to", pacs.to, "--resume", "--json"]
     cli(batch)
-    monkeypatch.setattr(file_keys, "VERSION", "99")
+    monkeypatch.setattr(instances, "VERSION", "99")
     assert (statuses(cli(batch)), len(decoded)) == (["skipped"], 2)
 
 

@@ -297,7 +297,10 @@ def test_an_earlier_versions_copy_counts_until_it_is_lost(cli, tmp_path):
 
 
 def test_verifying_needs_a_pacs(cli):
-    assert "nothing to --verify" in cli(picture(), flags(), "--verify", "--output", "out").err
+    assert (
+        "--verify only asks the PACS, so it cannot go with --output"
+        in cli(picture(), flags(), "--verify", "--output", "out").err
+    )
     assert "no PACS.xml was found" in cli(picture(), flags(), "--verify-pixels").err
 
 
@@ -323,7 +326,10 @@ def test_an_earlier_copy_that_cannot_be_retraced_says_what_was_not_compared(cli,
     use(orthanc, "")
     Path(file).with_suffix(".json").write_text('{"family-name": "Phantom"}')
     elsewhere = cli(file, flags(patient_id="T3", taken=None), "--verify")
-    assert ("version 1.0.0 read" in elsewhere.err, "If copying has changed" in elsewhere.err) == (True, True)
+    assert ("version 1.0.0 misread" in elsewhere.err, "If copying has changed" in elsewhere.err) == (
+        True,
+        True,
+    )
     send_as_the_first_release(cli, orthanc)
     line = cli(file, flags(patient_id="T3"), "--verify", "--json").line
     assert (line["status"], "its facts were not compared" in line["message"]) == ("verified", True)

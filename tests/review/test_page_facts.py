@@ -19,10 +19,11 @@ from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.config import Config
 from progeny_publish.model.entries import Source
 from progeny_publish.model.errors import DeclinedError
-from progeny_publish.publishing.destinations.folder import Folder
-from progeny_publish.publishing.destinations.pacs import Pacs
+from progeny_publish.publishing.actions.folder import Folder
+from progeny_publish.publishing.actions.send import Send
 from progeny_publish.publishing.flow import FrontEnd
 from progeny_publish.publishing.settings import Settings
+from progeny_publish.review import drafts
 from progeny_publish.review.pictures import Pictures
 from progeny_publish.review.run import IdleLimits, run_review
 from progeny_publish.review.scratch import scratch_folder
@@ -239,14 +240,14 @@ def test_a_change_that_cannot_be_judged_is_taken_back(monkeypatch):
     selection = Selection([picture()], Source("--", {**FACTS}, is_shared=True))
     with scratch_folder() as scratch, closing(Pictures()) as pictures:
         state = Review(selection, Settings(Config(), Folder(Path("out"))), scratch, pictures)
-        sketch = state.sketch
+        check = drafts.check_drafts
 
-        def failing(draft):
+        def failing(*given):
             if state.form.values["patient-id"] == "9999":
                 raise RuntimeError
-            return sketch(draft)
+            return check(*given)
 
-        monkeypatch.setattr(state, "sketch", failing)
+        monkeypatch.setattr("progeny_publish.review.state.check_drafts", failing)
         with state.lock, pytest.raises(RuntimeError):
             state.change_form(state.form.typed("patient-id", "9999"))
         assert state.form.values["patient-id"] == state.job(0).patient.id == "T1"
@@ -420,7 +421,7 @@ def test_a_patterns_facts_show_and_skip_invalid_sends_the_rest(review):
 
 def test_it_does_not_go_with_options_that_send_nothing(cli):
     done = cli(picture(), flags(), "--review", "--write-manifest", "list.csv")
-    assert (done.code, "--review is for sending" in done.err) == (2, True)
+    assert (done.code, "cannot go with --review" in done.err) == (2, True)
 
 
 def run_until_idle(to, limits, at_the_page):
@@ -430,7 +431,7 @@ def run_until_idle(to, limits, at_the_page):
         try:
             return run_review(
                 selection,
-                Settings(Config(), Pacs(), to),
+                Settings(Config(), Send(), to),
                 FrontEnd(print),
                 lambda gate: work.append(pool.submit(at_the_page, Client(gate.address))),
                 limits,

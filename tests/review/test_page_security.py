@@ -14,7 +14,7 @@ from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.config import Config
 from progeny_publish.model.entries import Source
 from progeny_publish.model.errors import DeclinedError
-from progeny_publish.publishing.destinations.folder import Folder
+from progeny_publish.publishing.actions.folder import Folder
 from progeny_publish.publishing.flow import FrontEnd
 from progeny_publish.publishing.settings import Settings
 from progeny_publish.review.run import run_review

@@ -5,7 +5,7 @@ import sys
 from functools import partial
 
 from progeny_publish.cli import front_end
-from progeny_publish.cli.progress import Progress
+from progeny_publish.cli.front_end import Progress
 
 
 def tick(monkeypatch, seconds, *, terminal=True):

@@ -1,17 +1,19 @@
 """The wrong-patient guard: a picture or a study that one patient has must not go to another.
 
-`first_other_patient` is the rule. It is applied three times, each time to those who are known by then to hold
-the picture: the other entries of the batch, the objects that the batch has sent, and the journal.
+The rule, `first_other_patient`, is applied three times, each time to those who are known by then to hold the
+picture: the other entries of the batch, the objects that the batch has sent, and the journal.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
-from progeny_publish.checks.batch import SAME_FILE, Member, repeats
+from progeny_publish.checks.batch import SAME_FILE, jobs_of, repeats
+from progeny_publish.inputs.resolve.resolver import ResolvedEntry
 from progeny_publish.model.attempt import Attempt, History
 from progeny_publish.model.config import Server
 from progeny_publish.model.entries import Fault
+from progeny_publish.model.job import Job, Patient
 from progeny_publish.model.notes import Track
 from progeny_publish.model.outcome import Status
 from progeny_publish.model.values.names import display_name, issuers_agree
@@ -33,33 +35,29 @@ class Holder(NamedTuple):
     refusal: str
 
 
-def first_other_patient(patient_id: str, issuer: str, holders: Iterable[Holder]) -> Holder | None:
+def first_other_patient(patient: Patient, holders: Iterable[Holder]) -> Holder | None:
     """The first holder who is not this patient. Two issuers can give one ID to two people."""
     for holder in holders:
-        if holder.patient_id != patient_id or not issuers_agree(holder.issuer, issuer):
+        if holder.patient_id != patient.id or not issuers_agree(holder.issuer, patient.issuer):
             return holder
     return None
 
 
-def listed_for_two_patients(
-    members: list[Member], spool: Spool, track: Track
-) -> Iterator[tuple[Member, Fault]]:
-    """Before anything is sent: a fault for each entry whose picture another patient's entry has too."""
-    is_small = len(members) <= MOST_DECODED
-    alike = _same_pixels(members, spool, track) if is_small else repeats(members, SAME_FILE, _PATIENT, track)
-    for group in alike:
-        for member in group:
-            if other := first_other_patient(
-                member.job.patient.id, member.job.patient.issuer, map(_listed, group)
-            ):
-                yield member, Fault(member.where, other.refusal)
+def add_faults_for_two_patients(batch: Sequence[ResolvedEntry], spool: Spool, track: Track) -> None:
+    """Before anything is sent: give a fault to each entry whose picture another patient's entry has too."""
+    by_entry, jobs = {resolved.entry: resolved for resolved in batch}, jobs_of(batch)
+    is_small = len(jobs) <= MOST_DECODED
+    for group in _same_pixels(jobs, spool, track) if is_small else repeats(jobs, SAME_FILE, _PATIENT, track):
+        for job in group:
+            if other := first_other_patient(job.patient, map(_listed, group)):
+                by_entry[job.entry].add_faults([Fault(job.entry.where, other.refusal, fact="patient-id")])
 
 
-def holder_in_batch(attempt: Attempt) -> Holder:
+def holder_in_batch(patient: Patient) -> Holder:
     """The patient of an object that has gone earlier in this batch."""
-    who = _who(attempt.patient_id, attempt.issuer)
+    who = _who(patient.id, patient.issuer)
     words = f"refused: this batch has the same picture for patient {who}; see --reassign"
-    return Holder(attempt.patient_id, attempt.issuer, words)
+    return Holder(patient.id, patient.issuer, words)
 
 
 def holders_in_history(attempt: Attempt, history: History, server: Server) -> Iterator[Holder]:
@@ -80,20 +78,20 @@ def holders_in_history(attempt: Attempt, history: History, server: Server) -> It
             )
 
 
-def _same_pixels(members: list[Member], spool: Spool, track: Track) -> list[list[Member]]:
+def _same_pixels(jobs: list[Job], spool: Spool, track: Track) -> list[list[Job]]:
     """Only pictures of one size are decoded, and the spool keeps them for sending."""
-    of_one_size = repeats(members, [lambda job: frozenset(job.edits.source_size)], _PATIENT)
-    suspects = [member for group in of_one_size for member in group]
-    spool.fill([member.job for member in suspects], track)
+    of_one_size = repeats(jobs, [lambda job: frozenset(job.edits.source_size)], _PATIENT)
+    suspects = [job for group in of_one_size for job in group]
+    spool.fill(suspects, track)
     return repeats(suspects, [spool.pixel_digest], _PATIENT)
 
 
-def _listed(member: Member) -> Holder:
-    patient = member.job.patient
+def _listed(job: Job) -> Holder:
+    patient = job.patient
     return Holder(
         patient.id,
         patient.issuer,
-        f"the same picture is listed for patient {_who(patient.id, patient.issuer)} in {member.where}; "
+        f"the same picture is listed for patient {_who(patient.id, patient.issuer)} in {job.entry.where}; "
         "remove the wrong one (--reassign sends both)",
     )
 

@@ -21,23 +21,25 @@ from progeny_publish.model.values.text import fits_latin1, quoted
 _PIXELS_OF_A_FULL_EXPORT = 1000
 
 
-def check_job(job: Job, where: str, server: Server | None) -> tuple[list[Note], list[Fault]]:
-    """Notes for the job's outcome, and faults that keep it from being sent. `where` names its entry."""
-    notes = [note for check in _CHECKS for note in check(job)]
-    return list(dict.fromkeys(notes)), [
-        Fault(where, words) for refusal in _REFUSALS for words in refusal(job, server)
-    ]
+def job_notes(job: Job) -> list[Note]:
+    """What looks wrong with the job, or was assumed for it, without stopping it."""
+    return [note for check in _NOTE_CHECKS for note in check(job)]
+
+
+def job_faults(job: Job, server: Server | None) -> list[Fault]:
+    """What keeps the job from going to this server."""
+    return [fault for check in _FAULT_CHECKS for fault in check(job, server)]
 
 
 def _unusual_pixel_size(job: Job) -> Iterator[Note]:
     # Other kinds are often exported at a reduced size, and are judged by their size as a whole.
     if job.source_spacing and not job.projection and not is_usual_pixel_size(job.source_spacing, job.kind):
-        yield warning(f"pixels of {job.source_spacing} are unusual for an intra-oral X-ray")
+        yield warning(f"pixels of {job.source_spacing} are unusual for an intra-oral X-ray", "pixel-spacing")
 
 
 def _impossible_size(job: Job) -> Iterator[Note]:
     if job.millimetres and is_too_large(job.millimetres, job.kind):
-        yield warning(size_doubt(job.millimetres, job.kind))
+        yield warning(size_doubt(job.millimetres, job.kind), "pixel-spacing")
 
 
 def _too_small_for_a_head(job: Job) -> Iterator[Note]:
@@ -49,7 +51,8 @@ def _too_small_for_a_head(job: Job) -> Iterator[Note]:
         width, height = job.millimetres
         yield warning(
             f"it measures {width:.0f} x {height:.0f} mm, which is too small for a {job.kind} picture: either "
-            "it is an intra-oral one (--kind xray), or its pixel size is wrong (--pixel-spacing)"
+            "it is an intra-oral one (--kind xray), or its pixel size is wrong (--pixel-spacing)",
+            "pixel-spacing",
         )
 
 
@@ -57,22 +60,24 @@ def _exposure_without_a_place(job: Job) -> Iterator[Note]:
     facts = job.facts
     given = facts.kvp or facts.tube_current or facts.exposure_time or facts.dose_area_product
     if given and not job.kind.spec.has_exposure:
-        yield remark(f"a {job.kind} has no place for exposure values, so they are left out")
+        yield remark(f"a {job.kind} has no place for exposure values, so they are left out", "kind")
 
 
 def _assumed_pixel_size(job: Job) -> Iterator[Note]:
-    if job.original and job.source_spacing and not (job.facts.pixel_spacing or job.facts.sensor):
+    if job.original.is_dicom and job.source_spacing and not (job.facts.pixel_spacing or job.facts.sensor):
         yield warning(
-            f"its header has no pixel size, so the {job.source_spacing} of the sensor in PACS.xml is assumed"
+            f"its header has no pixel size, so the {job.source_spacing} of the sensor in PACS.xml is assumed",
+            "pixel-spacing",
         )
 
 
 def _oblong_pixels(job: Job) -> Iterator[Note]:
-    calibration = job.original and job.original.calibration
+    calibration = job.original.calibration
     for spacing in (job.source_spacing, calibration.spacing if calibration else None):
         if spacing and is_far_from_square(*spacing):
             yield warning(
-                f"pixels of {spacing} are far from square, which no sensor's are; check the pixel size"
+                f"pixels of {spacing} are far from square, which no sensor's are; check the pixel size",
+                "pixel-spacing",
             )
 
 
@@ -85,32 +90,36 @@ def _unusual_orientation(job: Job) -> Iterator[Note]:
     if "source-orientation" in job.from_header and job.edits.turn is not Turn.NONE:
         yield warning(
             f"{words}, if its header is right. Sensors' headers are often wrong: if the turn has put the "
-            "picture the right way up, add --as-mounted"
+            "picture the right way up, add --as-mounted",
+            "source-orientation",
         )
     else:
-        yield remark(words)
+        yield remark(words, "source-orientation")
 
 
 def _lost_letters(job: Job) -> Iterator[Note]:
     if "?" in job.patient.name and "patient-name" in job.from_header:
         yield warning(
-            f"the name in its header, {quoted(job.patient.name)}, has lost letters; give --patient-name"
+            f"the name in its header, {quoted(job.patient.name)}, has lost letters; give --patient-name",
+            "patient-name",
         )
 
 
 def _unstated_time(job: Job) -> Iterator[Note]:
     if job.taken_is_file_time:
-        yield remark("the time taken is the file's modification time")
+        yield remark("the time taken is the file's modification time", "taken")
     elif not job.facts.taken:
-        yield remark("the time taken is from the file's metadata")
+        yield remark("the time taken is from the file's metadata", "taken")
 
 
 def _scheduled_for_another_day(job: Job) -> Iterator[Note]:
     if job.scheduled_day not in (None, job.taken.day):
-        yield warning(f"the worklist entry is for {job.scheduled_day}, the picture of {job.taken.day}")
+        yield warning(
+            f"the worklist entry is for {job.scheduled_day}, the picture of {job.taken.day}", "taken"
+        )
 
 
-def _text_outside_character_set(job: Job, server: Server | None) -> Iterator[str]:
+def _text_outside_character_set(job: Job, server: Server | None) -> Iterator[Fault]:
     if not server or server.character_set != LATIN_1:
         return
     study = job.study._replace(station_issuer="")
@@ -121,13 +130,16 @@ def _text_outside_character_set(job: Job, server: Server | None) -> Iterator[str
         (*job.patient, *study, *stated, *job.equipment, *(job.request or ()), *chain(*codes), *marks)
     ):
         if isinstance(value, str) and not fits_latin1(value):
-            yield (
+            words = (
                 f"{quoted(value)} needs UTF-8, which PACS.xml forbids for {server}; spell it in Latin letters"
+            )
+            yield Fault(
+                job.entry.where, words, fact=next((name for name in FACTS if job.facts[name] == value), "")
             )
 
 
-# A check yields notes, which are shown in this order. A refusal yields the words of a fault.
-_CHECKS = (
+# The notes are shown in this order.
+_NOTE_CHECKS = (
     _unusual_pixel_size,
     _impossible_size,
     _too_small_for_a_head,
@@ -139,4 +151,4 @@ _CHECKS = (
     _unstated_time,
     _scheduled_for_another_day,
 )
-_REFUSALS = (_text_outside_character_set,)
+_FAULT_CHECKS = (_text_outside_character_set,)

@@ -23,7 +23,7 @@ def check_against_pacs(
         return notes, []
     both = f"in {server} the ID {quoted(ours.id)} belongs to {other}, but this picture is of {ours}"
     if reassign:
-        return [warning(both), *notes], []
+        return [warning(both, "patient-id"), *notes], []
     advice = "check the ID. If it is one person, have the wrong entry corrected, or add --reassign"
     return notes, [f"{both}; {advice}"]
 
@@ -42,11 +42,14 @@ def doubts_about_letters(ours: PacsPatient, holders: Sequence[PacsPatient], serv
     for holder in holders:
         is_accepted = issuers_agree(holder.issuer, ours.issuer) and not _differ(ours, holder)
         if is_accepted and ours.name and not holder.name:
-            yield warning(f"{server} gave no readable name for this patient ID, so none was compared")
+            yield warning(
+                f"{server} gave no readable name for this patient ID, so none was compared", "patient-name"
+            )
         elif is_accepted and _names_differ(ours, holder, _EVERY_LETTER):
             yield warning(
                 f"{server} has this patient ID for {holder}, which is {ours} only if its answer has lost "
-                "letters; check that they are one person"
+                "letters; check that they are one person",
+                "patient-name",
             )
 
 
@@ -67,5 +70,6 @@ def _other_issuers(ours: PacsPatient, holders: Sequence[PacsPatient], server: Se
         if not issuers_agree(holder.issuer, ours.issuer) and _differ(ours, holder):
             yield warning(
                 f"{server} has this patient ID from the issuer {quoted(holder.issuer)} too, for someone "
-                "else; a PACS that ignores issuers shows both as one patient"
+                "else; a PACS that ignores issuers shows both as one patient",
+                "issuer",
             )

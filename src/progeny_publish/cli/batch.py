@@ -1,55 +1,55 @@
-"""Running `publish`. It is apart from that command's options, so that `--help` need not load it."""
+"""Running the flow from a command's options, at the terminal or on the review page."""
 
-import os
+import logging
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
 
 import click
 
-from progeny_publish.cli.exit_codes import DONE, INTERRUPTED, NOT_STORED, WRONG_INPUT
 from progeny_publish.cli.front_end import TerminalFrontEnd
 from progeny_publish.cli.options import given_facts
 from progeny_publish.cli.reporter import Reporter, fault_lines
-from progeny_publish.cli.settings import flags_of, settings_of
-from progeny_publish.cli.terminal import is_interactive, quoted_command, say
+from progeny_publish.cli.terminal import (
+    DONE,
+    INTERRUPTED,
+    NOT_STORED,
+    WRONG_INPUT,
+    is_interactive,
+    quoted_command,
+    result,
+    say,
+    show,
+    stopping,
+)
 from progeny_publish.inputs.patterns import parse_patterns
 from progeny_publish.inputs.selection import Selection
-from progeny_publish.model.entries import FactsError
+from progeny_publish.model.config import Config
+from progeny_publish.model.entries import FactsError, Source
 from progeny_publish.model.errors import DeclinedError, InputError
 from progeny_publish.model.facts import FACTS
-from progeny_publish.model.outcome import Status
-from progeny_publish.model.values.text import nearest
-from progeny_publish.publishing.destinations import Destination
-from progeny_publish.publishing.flow import run_flow
+from progeny_publish.model.outcome import Outcome, Status
+from progeny_publish.model.timeout import Timeout
+from progeny_publish.model.values.text import tidy
+from progeny_publish.publishing.actions import choose_action
+from progeny_publish.publishing.actions.base import Action
+from progeny_publish.publishing.flow import FrontEnd, configure, run_flow
+from progeny_publish.publishing.journal import journal_file
+from progeny_publish.publishing.plan import Plan
+from progeny_publish.publishing.settings import Settings
 
 
-def run_batch(ctx: click.Context, destination: Destination) -> int:
-    """Run the flow at the terminal, sum it up, and give the exit code."""
+def run_batch(ctx: click.Context) -> int:
+    """Run the flow for the options of `publish`, sum it up, and give the exit code."""
     given = ctx.params
-    _catch_mistyped_command(ctx)
-    if given["preview"] and (not destination.is_pacs or given["commit"]):
-        other = "--commit" if destination.is_pacs else destination.option
-        raise InputError(f"--preview only draws, so it cannot go with {other}")
-    if given["review"] and (given["write_manifest"] or given["verify"] or given["verify_pixels"]):
-        raise InputError("--review is for sending, so it cannot go with --write-manifest or with verifying")
-    settings = settings_of(
-        ctx,
-        destination,
-        dry_run=given["dry_run"] or bool(given["preview"]),
-        preview=given["preview"],
-        write_manifest=given["write_manifest"],
-        with_mount=given["with_mount"],
-        skip_invalid=given["skip_invalid"],
-        resume=given["resume"],
-        verify=given["verify"],
-        verify_pixels=given["verify_pixels"],
-    )
+    action = choose_action({name.replace("_", "-"): value for name, value in given.items()}, show)
+    settings = settings_of(ctx, action, with_mount=given["with_mount"], skip_invalid=given["skip_invalid"])
     reporter = Reporter(as_json=given["as_json"], quiet=given["quiet"])
-    asks = is_interactive() and not given["no_input"] and not given["write_manifest"]
+    asks = is_interactive() and not given["no_input"] and not action.reports_faults
     front_end = TerminalFrontEnd(reporter, asks=asks, interviews=asks and not given["manifest"])
     selection = Selection(given["paths"], flags_of(ctx), given["manifest"], parse_patterns(given["pattern"]))
     try:
         if given["review"]:
-            from progeny_publish.cli.review import review_in_browser
-
             outcomes = review_in_browser(selection, settings, reporter)
         else:
             outcomes = run_flow(selection, settings, front_end)
@@ -59,7 +59,7 @@ def run_batch(ctx: click.Context, destination: Destination) -> int:
         say("Nothing was sent.")
         return WRONG_INPUT
     # No command can repeat what was done on the review page.
-    reporter.sum_up(outcomes, _finishing_command(ctx) if settings.sends and not given["review"] else "")
+    reporter.sum_up(outcomes, _finishing_command(ctx) if action.sends and not given["review"] else "")
     if any(outcome.status is Status.MISSING for outcome in outcomes):
         say("To send what is missing, run the same command with --resume in place of verifying.")
     if settings.timeout.interrupted:
@@ -68,7 +68,7 @@ def run_batch(ctx: click.Context, destination: Destination) -> int:
 
 
 def _finishing_command(ctx: click.Context) -> str:
-    """In full at a terminal. Elsewhere stderr may be a log, which must not learn who the patient is."""
+    """The command with --resume, in full unless stderr may be a log, which must not name the patient."""
     if not is_interactive() and any(FACTS[name].is_personal for name in given_facts(ctx)):
         return "the same command with --resume"
     words = list(ctx.obj)
@@ -77,15 +77,73 @@ def _finishing_command(ctx: click.Context) -> str:
     return quoted_command(["progeny-publish", *words])
 
 
-def _catch_mistyped_command(ctx: click.Context) -> None:
-    root = ctx.find_root()
-    assert isinstance(root.command, click.Group)
-    for word in ctx.params["paths"][:1]:
-        if (
-            word.isalpha()
-            and not os.path.exists(word)
-            and (meant := nearest(word, root.command.list_commands(root), 0.75))
-        ):
-            raise InputError(
-                f"there is no file named {word}; for the command, start with 'progeny-publish {meant}'"
-            )
+class _Lines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"{record.relativeCreated / 1000:8.3f}  {record.getMessage()}")
+
+
+def read_pacs_xml(file: Path | None, *, verbose: bool) -> Config:
+    """Set up logging, read PACS.xml and show its warnings."""
+    # Only our own log is shown, since the libraries' logs can hold patients' names.
+    log = logging.getLogger("progeny_publish")
+    log.setLevel(logging.DEBUG if verbose else logging.NOTSET)
+    log.handlers = [_Lines()] if verbose else []
+    return configure(file, show)
+
+
+def settings_of(ctx: click.Context, action: Action, **more: Any) -> Settings:
+    """The settings from a command's options. `more` holds those that are not in `options.sending`."""
+    given = ctx.params
+    return Settings(
+        read_pacs_xml(given["config_file"], verbose=given["verbose"]),
+        action,
+        given["to"],
+        reassign=given["reassign"],
+        no_query=given["no_query"],
+        worklist=given["worklist"],
+        journal=journal_file(),
+        timeout=Timeout(given["timeout"]),
+        **more,
+    )
+
+
+def flags_of(ctx: click.Context) -> Source:
+    """The facts that the options give for every picture."""
+    values = {fact: tidy(value) for fact, value in given_facts(ctx).items()}
+    # A script's unset variable must not quietly hand the choice of patient or PACS to something else.
+    # On the review page a person sees the patient before anything is sent.
+    if (values.get("patient-id") == "" and not ctx.params.get("review")) or ctx.params["to"] == "":
+        raise InputError("--patient-id is empty" if ctx.params["to"] != "" else "--to is empty")
+    return Source("--", {fact: value for fact, value in values.items() if value}, is_shared=True)
+
+
+class _Onlooker(FrontEnd):
+    """The terminal while the review page is open. Questions and progress are left to the page."""
+
+    def __init__(self, reporter: Reporter) -> None:
+        super().__init__(reporter.tell)
+        self._reporter = reporter
+
+    def acting(self, plan: Plan, settings: Settings) -> AbstractContextManager[object]:
+        return stopping(settings.timeout)
+
+    def report(self, outcome: Outcome, *, final: bool) -> None:
+        self._reporter.report(outcome)
+
+
+def review_in_browser(selection: Selection, settings: Settings, reporter: Reporter) -> list[Outcome]:
+    """Like `run_flow`, with the review page in place of questions and the summary."""
+    from progeny_publish.review.run import open_browser, run_review
+    from progeny_publish.review.security import Gate
+
+    def show_address(gate: Gate) -> None:
+        if reporter.as_json:
+            say(gate.address)
+        else:
+            result(gate.address)
+        if not open_browser(gate.ticket_address):
+            say("No browser could be opened. Open that address in one on this computer; stop with Ctrl-C.")
+        elif not reporter.quiet:
+            say("The review page is opening in your browser. Nothing is sent until you press Send there.")
+
+    return run_review(selection, settings, _Onlooker(reporter), show_address)

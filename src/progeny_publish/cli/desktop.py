@@ -9,11 +9,9 @@ from typing import NoReturn
 
 import click
 
-from progeny_publish.cli.exit_codes import DONE, INTERRUPTED, NOT_STORED
+from progeny_publish.cli.commands.publish import publish
 from progeny_publish.cli.main import prepare_process, run
-from progeny_publish.cli.prompts import agree
-from progeny_publish.cli.publish import publish
-from progeny_publish.cli.terminal import is_interactive, say
+from progeny_publish.cli.terminal import DONE, INTERRUPTED, NOT_STORED, agree, is_interactive, say
 from progeny_publish.inputs.pacs_xml import find_config
 
 # With one of these options, the page can do its work without the usual PACS.xml.
@@ -21,7 +19,7 @@ _OWN_DESTINATION = ("config_file", "to", "output", "media", "dry_run")
 
 
 def main() -> NoReturn:
-    """The entry point. It takes the arguments of `progeny-publish --review`."""
+    """The entry point, which takes the arguments of `progeny-publish --review`."""
     prepare_process()
     code = INTERRUPTED
     with suppress(click.Abort, KeyboardInterrupt):
@@ -44,7 +42,7 @@ def _lacks_pacs_xml(arguments: list[str]) -> bool:
         return False
     try:
         given = publish.make_context(None, list(arguments)).params
-    except click.UsageError:  # Running the command reports it.
+    except click.UsageError:  # Running the command reports the error.
         return False
     return find_config() is None and not any(given[name] for name in (*_OWN_DESTINATION, "no_input"))
 

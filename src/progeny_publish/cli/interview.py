@@ -3,17 +3,17 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from progeny_publish.cli.prompts import agree, ask
-from progeny_publish.cli.terminal import say, show
-from progeny_publish.inputs.entries import Entry, ResolvedEntry
+from progeny_publish.cli.terminal import agree, ask, say, show
+from progeny_publish.inputs.resolve.resolver import ResolvedEntry
 from progeny_publish.inputs.selection import assign_views, in_series_order
 from progeny_publish.model.dental.anatomy import View, locate
 from progeny_publish.model.dental.teeth import AmbiguousTeethError, parse_teeth
 from progeny_publish.model.dental.views import parse_view
-from progeny_publish.model.entries import Source, dicom_source
+from progeny_publish.model.entries import Entry, Source, dicom_source
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import FACTS, Asked
 from progeny_publish.model.kinds import DEFAULT_KIND, Kind
@@ -67,7 +67,7 @@ class Interview:
         """An answer only fills a gap, while a correction outranks every other source."""
         correction = Source("the answer for ", self._corrections.get(entry.file, {}))
         answers = Source("the answer for ", self._answers[entry.file])
-        return entry._replace(sources=(correction, *entry.sources), answers=answers)
+        return replace(entry, sources=(correction, *entry.sources), answers=answers)
 
     def _ask_about_size(self, batch: list[ResolvedEntry]) -> bool:
         """Ask once about each size of picture that is too large for its kind. True if there was one."""
@@ -100,8 +100,8 @@ class Interview:
             groups = [concerned]
         elif question.asked is Asked.FOR_EACH_SIZE:
             groups = [
-                [each for each in concerned if sorted(each.size) == list(sides)]
-                for sides in dict.fromkeys(tuple(sorted(each.size)) for each in concerned)
+                [each for each in concerned if sorted(each.pages[0].size) == list(sides)]
+                for sides in dict.fromkeys(tuple(sorted(each.pages[0].size)) for each in concerned)
             ]
         else:
             groups = [[resolved] for resolved in concerned]
@@ -217,17 +217,12 @@ def _size_doubt(resolved: ResolvedEntry) -> str:
 
     An entry with no job yet is judged too, so that nobody is asked for the teeth of a panoramic.
     """
-    facts = resolved.facts
-    if resolved.jobs:
-        millimetres, kind = resolved.jobs[0].millimetres, resolved.jobs[0].kind
-    elif isinstance(facts.pixel_spacing, Spacing) and not (facts.crop or facts.sensor):
-        millimetres = (
-            resolved.size[0] * facts.pixel_spacing.horizontal,
-            resolved.size[1] * facts.pixel_spacing.vertical,
-        )
-        kind = resolved.kind
-    else:
+    job, facts = resolved.shown_job, resolved.facts
+    # A sensor's pixel size may still change with the answers, so it counts only in a whole job.
+    is_stated = isinstance(facts.pixel_spacing, Spacing) and not (facts.crop or facts.sensor)
+    if not (job and (resolved.jobs or is_stated)):
         return ""
+    millimetres, kind = job.millimetres, job.kind
     return size_doubt(millimetres, kind) if millimetres and is_too_large(millimetres, kind) else ""
 
 

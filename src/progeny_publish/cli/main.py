@@ -1,4 +1,4 @@
-"""The command group, and the one place where errors become exit codes."""
+"""The entry point: the commands, the process, and the one place where errors become exit codes."""
 
 import gc
 import os
@@ -6,14 +6,21 @@ import signal
 import sys
 import warnings
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, NoReturn
 
 import click
 
 from progeny_publish.cli import options
-from progeny_publish.cli.console import ending_signals, prepare_output
-from progeny_publish.cli.exit_codes import DONE, INTERRUPTED, NOT_STORED, WRONG_INPUT
-from progeny_publish.cli.tuning import tune_process
+from progeny_publish.cli.terminal import (
+    DONE,
+    INTERRUPTED,
+    NOT_STORED,
+    WRONG_INPUT,
+    ending_signals,
+    prepare_output,
+    say,
+)
 from progeny_publish.model.errors import InputError, InterruptError, PublishError
 from progeny_publish.model.facts import Section
 from progeny_publish.model.version import VERSION
@@ -21,6 +28,8 @@ from progeny_publish.model.version import VERSION
 if TYPE_CHECKING:
     from click.shell_completion import CompletionItem
 
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+_REUSED_BYTES = 16 * 1024**2
 _COMMANDS = {
     "init": "Set up PACS.xml, and test it.",
     "check": "Find out why a PACS cannot be reached.",
@@ -41,7 +50,7 @@ class _Program(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
-        command: click.Command = getattr(import_module(f"progeny_publish.cli.{cmd_name}"), cmd_name)
+        command: click.Command = getattr(import_module(f"progeny_publish.cli.commands.{cmd_name}"), cmd_name)
         return command
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -84,14 +93,14 @@ def main() -> NoReturn:
     """The entry point: set up the process, run the command, and exit with its code."""
     prepare_process()
     code = run(sys.argv[1:])
-    gc.freeze()  # This spares the garbage collection at exit.
+    gc.freeze()  # Freezing spares the garbage collection at exit.
     sys.exit(code)
 
 
 def prepare_process() -> None:
     """Make the settings that hold for the whole process. An entry point does this first."""
     warnings.simplefilter("ignore")  # The libraries' warnings can quote a patient's name.
-    tune_process()
+    _tune_process()
     prepare_output()
     for number in ending_signals():
         signal.signal(number, signal.default_int_handler)
@@ -129,8 +138,20 @@ def run(arguments: list[str]) -> int:
 
 
 def _complain(first: str, *rest: str) -> None:
-    from progeny_publish.cli.terminal import say
-
     say(f"error: {first}", "red")
     for line in rest:
         say(line)
+
+
+def _tune_process() -> None:
+    """Make the settings that only save time, before pydicom is imported. The Python API makes none."""
+    # pydicom would load GDCM at every start. Only the process that decodes a stream needs it.
+    sys.modules.setdefault("gdcm", None)  # type: ignore[arg-type]
+    # pydicom would also search the disk for the example files of its manual.
+    sys.modules.setdefault("pydicom.examples", ModuleType("pydicom.examples"))
+    # The libraries make many lasting objects as they load, which the collector would search again and again.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # glibc returns each picture's memory to the system, and must then fetch it again page by page. After
+    # seeing a block of this size freed, glibc keeps twice as much for reuse (see mallopt(3)).
+    block = bytes(_REUSED_BYTES)
+    del block

@@ -11,6 +11,7 @@ from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import FACTS, Fact, Section, field_of
 from progeny_publish.model.files import names_device
 from progeny_publish.model.lazy_import import lazy_import
+from progeny_publish.publishing.actions import ACTIONS, ActionRow
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -28,7 +29,7 @@ PATH, PATH_AS_TYPED = FilePath(path_type=Path, readable=False), FilePath(readabl
 class Seconds(click.FloatRange):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         seconds: float = super().convert(value, param, ctx)
-        if not seconds < 1e6:  # This form also refuses "nan".
+        if not seconds < 1e6:  # The negation also refuses "nan".
             self.fail(f"{value} is not a usable number of seconds.", param, ctx)
         return seconds
 
@@ -92,7 +93,7 @@ def all_of(*decorators: Decorator) -> Decorator:
 
 
 def _fact_option(name: str, row: Fact) -> Decorator:
-    """Facts stay text here. They are read by the same rules as a sidecar's or a manifest's."""
+    """A fact's option keeps its text, which is read by the same rules as a sidecar's or a manifest's."""
     declare = partial(option, row.section, f"--{name}", is_fact=True, help=row.help)
     if not row.metavar:
         return declare(is_flag=True)
@@ -108,6 +109,12 @@ def _fact_option(name: str, row: Fact) -> Decorator:
         ]
 
     return declare(multiple=True, metavar=row.metavar, shell_complete=complete)
+
+
+def _action_option(row: ActionRow) -> Decorator:
+    if not row.metavar:
+        return option(row.section, f"--{row.option}", is_flag=True, help=row.help)
+    return option(row.section, f"--{row.option}", type=PATH_AS_TYPED, metavar=row.metavar, help=row.help)
 
 
 def given_facts(ctx: click.Context) -> dict[str, str]:
@@ -172,4 +179,5 @@ sending = all_of(
     verbose,
     quiet,
 )
+actions = all_of(*map(_action_option, ACTIONS))
 facts = all_of(*(_fact_option(name, row) for name, row in FACTS.items()))

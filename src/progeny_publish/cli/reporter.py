@@ -1,11 +1,11 @@
-"""Outcomes and faults as lines."""
+"""Outcomes, notes and faults as lines."""
 
 import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
-from progeny_publish.cli.repeated_notes import MANY, RepeatedNotes
 from progeny_publish.cli.terminal import result, say, show
 from progeny_publish.model.entries import Fault
 from progeny_publish.model.job import Job
@@ -13,6 +13,7 @@ from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.values.text import counted
 
+MANY = 3
 _INDENT = " " * 9
 _LASTING = (Trouble.OBJECT, Trouble.UID_TAKEN, Trouble.UNFINISHED)
 
@@ -42,7 +43,7 @@ class Reporter:
             show(note, indent)
 
     def report(self, outcome: Outcome, *, final: bool = True) -> None:
-        """Print an outcome and its notes. Its line of JSON waits until it is final."""
+        """Print an outcome and its notes. The line of JSON waits until the outcome is final."""
         # The status starts the line already.
         rest = f": {outcome.message}".removeprefix(f": {outcome.status}")
         line = f"{outcome.status:<8} {outcome.label}{rest}"
@@ -107,7 +108,7 @@ def fault_lines(faults: Sequence[Fault]) -> list[str]:
     places: dict[object, list[Fault]] = {}
     for fault in dict.fromkeys(faults):
         # An empty cell is mended in its own row, but one option states the notation for all rows.
-        shared = fault.lacking == "notation" or (fault.lacking and ", column " not in fault.where)
+        shared = fault.lacking == "notation" or (fault.lacking and not (fault.entry and fault.entry.row))
         places.setdefault(fault.message if shared else fault, []).append(fault)
     lines = [f"{_few([fault.where for fault in alike])}: {alike[0].message}" for alike in places.values()]
     if len(lines) == 1:
@@ -117,3 +118,36 @@ def fault_lines(faults: Sequence[Fault]) -> list[str]:
 
 def _few(names: list[str]) -> str:
     return ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:3])} and {len(names) - 3} more"
+
+
+class RepeatedNotes:
+    """Decides when each note of a batch of `MANY` or more pictures is said.
+
+    Remarks wait for the end, when their counts are known. Warnings do not wait: one that the plan has
+    for many pictures comes with its count, and any other names its picture until it proves to be common.
+    """
+
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self._planned = Counter(note for job in jobs for note in job.notes if note.is_warning)
+        self._seen: Counter[Note] = Counter()
+        self._waiting: dict[Note, list[str]] = {}
+
+    def due_now(self, note: Note, label: str) -> Note | None:
+        """What to say beside this picture, if anything."""
+        self._seen[note] += 1
+        if self._planned[note] >= MANY:
+            words = f"{note.words} ({counted(self._planned[note], 'picture')})"
+            return replace(note, words=words) if self._seen[note] == 1 else None
+        if note.is_warning and self._seen[note] < MANY:
+            return note
+        self._waiting.setdefault(note, []).append(label)
+        return None
+
+    def due_at_end(self) -> Iterator[Note]:
+        """Each note that has waited, with its count or with its few pictures."""
+        for note, labels in self._waiting.items():
+            if len(labels) < MANY:
+                which = ", ".join(labels)
+            else:
+                which = counted(len(labels), "more picture" if note.is_warning else "picture")
+            yield replace(note, words=f"{note.words} ({which})")

@@ -9,9 +9,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.inputs.sidecars import sidecars_in_other_case
-from progeny_publish.model.entries import FactsError, Fault
+from progeny_publish.model.entries import Entry, FactsError, Fault, Listing
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.files import real_path
 from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS

@@ -2,12 +2,11 @@
 
 from pathlib import Path
 
-from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.inputs.folders import FileFinder
 from progeny_publish.inputs.sidecars import recognise
 from progeny_publish.inputs.spreadsheets import DateCell, Table, read_csv, unguarded
 from progeny_publish.inputs.text_files import MIB, read_bytes
-from progeny_publish.model.entries import FactsError, Fault, Source
+from progeny_publish.model.entries import Entry, FactsError, Fault, Listing, Source
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.notes import warning
@@ -16,7 +15,7 @@ from progeny_publish.model.values.text import key_of, quoted
 MAX_BYTES = 64 * MIB
 _OLD_EXCEL, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\3\4"
 FILE, FAULTS, READ_AS = "file", "faults", "read-as"
-FILL_IN = "FILL IN"  # A written manifest has it where only a person can decide.
+FILL_IN = "FILL IN"  # What a written manifest says where only a person can decide.
 _FILE_HEADINGS = (FILE, "filename", "filepath")
 _FOR_PEOPLE = (key_of(FAULTS), key_of(READ_AS))
 
@@ -41,7 +40,7 @@ def read_manifest(path: Path, encoding: str = "") -> Listing:
 
     columns = {fact: headings.index(heading) for fact, heading in names.spellings.items()}
     # In any other manifest, an apostrophe is the user's own text.
-    is_ours = key_of(READ_AS) in map(key_of, headings)
+    is_generated = key_of(READ_AS) in map(key_of, headings)
     finder, notes, entries = FileFinder(path.parent), [*table.warnings, *names.warnings], []
     for number, cells in table.rows:
         row = f"{path} row {number}"
@@ -55,7 +54,9 @@ def read_manifest(path: Path, encoding: str = "") -> Listing:
             if cell
         ][:1]
         in_doubt = ["patient-id"] if faults else []
-        cells = [unguarded(cell) if is_ours else cell for cell in cells] + [""] * (len(headings) - len(cells))
+        cells = [unguarded(cell) if is_generated else cell for cell in cells] + [""] * (
+            len(headings) - len(cells)
+        )
         if any(cell and not heading for cell, heading in zip(cells, headings, strict=False)):
             notes.append(warning(f"{path} has a column without a heading, which is ignored"))
         name = cells[file_columns[0]]
@@ -68,10 +69,10 @@ def read_manifest(path: Path, encoding: str = "") -> Listing:
             )
             faults.append(Fault(f"{row}, column {headings[file_columns[0]]}", problem))
         values = {fact: cells[index] for fact, index in columns.items() if cells[index]}
-        source = Source(f"{row}, column ", values, finder.folder, names.spellings, is_new_in_1_1=is_ours)
+        source = Source(f"{row}, column ", values, finder.folder, names.spellings, is_generated=is_generated)
         for fact, cell in list(values.items()):
             if problem := _why_no_value(fact, cell):
-                faults.append(Fault(source.locate(fact), problem))
+                faults.append(Fault.in_source(source, fact, problem))
                 in_doubt.append(fact)
                 del values[fact]
         file = file or (finder.folder / name if name else path)

@@ -132,7 +132,7 @@ def _source_uids(job: Job) -> set[str]:
         for turn in Turn
     ]
     derived = {derive(variant, picture) for variant in unedited for derive in (uids.source, uids.image)}
-    return derived | {job.original.sop_instance_uid} if job.original else derived
+    return derived | {job.original.sop_instance_uid}
 
 
 def _marks_by_image(dataset: "Dataset") -> dict[str, list[Mark]]:

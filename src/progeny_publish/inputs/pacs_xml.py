@@ -19,7 +19,6 @@ from progeny_publish.model.config import (
     UTF_8,
     Config,
     Login,
-    Sensor,
     Server,
     Station,
     Tls,
@@ -30,7 +29,7 @@ from progeny_publish.model.dental.anatomy import FMX_ORDER, View
 from progeny_publish.model.dental.views import parse_intraoral_view, parse_view
 from progeny_publish.model.errors import ConfigError, InputError
 from progeny_publish.model.files import decode_text
-from progeny_publish.model.job import DETECTOR_TYPES, POSITIONERS, Equipment
+from progeny_publish.model.job import DETECTOR_TYPES, POSITIONERS, Equipment, Sensor
 from progeny_publish.model.kinds import DEFAULT_KIND
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import MAX_SIDE
@@ -132,13 +131,6 @@ def find_config(file: str | Path | None = None) -> Path | None:
 def user_config_file() -> Path:
     """Where `init` writes this user's PACS.xml."""
     return platformdirs.user_config_path(_APPLICATION, appauthor=False, roaming=True) / _CONFIG_NAME
-
-
-def state_folder() -> Path:
-    """The folder of the journal."""
-    return Path(
-        os.environ.get("PROGENY_STATE_DIR") or platformdirs.user_state_dir(_APPLICATION, appauthor=False)
-    )
 
 
 def read_config(file: Path) -> Config:

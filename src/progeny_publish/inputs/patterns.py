@@ -6,16 +6,15 @@ The matcher finds every way in which a path fits, not just the first, so that an
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property, lru_cache
 from itertools import accumulate, combinations
 from typing import NamedTuple
 
-from progeny_publish.inputs.entries import Entry
 from progeny_publish.inputs.resolve.merge import NAME_PARTS
 from progeny_publish.model.dental.teeth import Notation
-from progeny_publish.model.entries import Fault, Source
+from progeny_publish.model.entries import Entry, Fault, Source
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.values.dates import DateOrder
@@ -102,8 +101,9 @@ def with_path_facts(entry: Entry, patterns: Sequence[Pattern]) -> Entry:
     A path that fits in two ways is a fault, and is not passed on to the next pattern.
     """
     certain, in_doubt, problem = _read_path(entry, patterns)
-    return entry._replace(
-        path_facts=Source(f"{entry.file}, ", certain, entry.file.parent, _SPELLINGS, is_new_in_1_1=True),
+    return replace(
+        entry,
+        path_facts=Source(f"{entry.file}, ", certain, entry.file.parent, _SPELLINGS, is_generated=True),
         in_doubt=in_doubt,
         faults=(Fault(entry.where, problem),) if problem else (),
     )

@@ -7,13 +7,12 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from progeny_publish.inputs.entries import Entry, Listing
 from progeny_publish.inputs.folders import list_pictures, natural
-from progeny_publish.inputs.patterns import Pattern
+from progeny_publish.inputs.patterns import Pattern, with_path_facts
 from progeny_publish.inputs.resolve.merge import stated_encoding
 from progeny_publish.model.config import Station
 from progeny_publish.model.dental.anatomy import View
-from progeny_publish.model.entries import FactsError, Fault, Source
+from progeny_publish.model.entries import Entry, FactsError, Fault, Listing, Source
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.notes import Track, untracked
 from progeny_publish.model.values.text import counted, key_of, words_of
@@ -22,11 +21,11 @@ from progeny_publish.model.values.text import counted, key_of, words_of
 class Selection(NamedTuple):
     """What a user asks to publish."""
 
-    paths: Iterable[str | Path]  # They are files, folders and wildcards.
-    shared: Source  # It holds the facts that were given for every picture.
+    paths: Iterable[str | Path]  # Files, folders and wildcards.
+    shared: Source  # The facts that were given for every picture.
     manifest: Path | None = None
-    patterns: Sequence[Pattern] = ()  # They apply to the paths, and not to the manifest's rows.
-    folder: Path | None = None  # The paths were found beneath it, as if the user had named it.
+    patterns: Sequence[Pattern] = ()  # Patterns apply to the paths, and not to the manifest's rows.
+    folder: Path | None = None  # The folder above the paths, which counts as if the user had named it.
 
 
 def gather(selection: Selection, station: Station, track: Track = untracked) -> Listing:
@@ -36,10 +35,8 @@ def gather(selection: Selection, station: Station, track: Track = untracked) -> 
         raise InputError("--pattern needs a folder or pictures; it does not apply to the rows of a manifest")
     named, notes = list_pictures(paths, track, every_path=bool(selection.patterns))
     if selection.folder:
-        named = [entry._replace(folder=selection.folder) for entry in named]
+        named = [replace(entry, folder=selection.folder) for entry in named]
     if selection.patterns:
-        from progeny_publish.inputs.patterns import with_path_facts
-
         named = [with_path_facts(entry, selection.patterns) for entry in track(named, "matching")]
     rows: list[Entry] = []
     if manifest:
@@ -53,7 +50,7 @@ def gather(selection: Selection, station: Station, track: Track = untracked) -> 
     name = shared.values.get("view", "")
     views = station.series_named(name) if name else None
     if views is None:
-        return Listing([entry._replace(sources=(shared, *entry.sources)) for entry in entries], notes)
+        return Listing([replace(entry, sources=(shared, *entry.sources)) for entry in entries], notes)
 
     if len(entries) != len(views):
         raise InputError(
@@ -61,11 +58,12 @@ def gather(selection: Selection, station: Station, track: Track = untracked) -> 
             f"{counted(len(entries), 'picture')}; name other series view by view in a manifest"
         )
     mounted = [
-        entry._replace(
+        replace(
+            entry,
             sources=(
                 replace(shared, values={**shared.values, "view": view.name}, by_position=True),
                 *entry.sources,
-            )
+            ),
         )
         for entry, view in assign_views(in_series_order(named) + rows, views)
     ]
@@ -93,14 +91,21 @@ def assign_views(entries: Sequence[Entry], views: Sequence[View]) -> list[tuple[
         said = found - in_every_name
         if any(_OPPOSITES.get(word) in said and word not in said for word in view.name.split("-")):
             advice = "number the files in the order of the series, or give each its view"
-            faults.append(Fault(entry.where, f"its name contradicts its place, {view.name}; {advice}"))
+            faults.append(
+                Fault(
+                    entry.where,
+                    f"its name contradicts its place, {view.name}; {advice}",
+                    fact="view",
+                    entry=entry,
+                )
+            )
     if faults:
         raise FactsError(faults)
     return mounted
 
 
 def _wildcard_among(entries: Sequence[Entry]) -> str | None:
-    """The doubt, if a shell seems to have sorted some of the names. It takes three: 10, 9 may count down."""
+    """Words for an error if a shell has sorted some names. Two names prove nothing: 10, 9 may count down."""
     for trio in zip(entries, entries[1:], entries[2:], strict=False):
         if _in_shell_order(trio) and list(trio) != _by_number(trio):
             return (

@@ -1,4 +1,4 @@
-"""An attempt to send one object, and the record that the journal keeps of it."""
+"""An attempt to send one object, and what the journal remembers of earlier ones."""
 
 from typing import NamedTuple, Protocol
 
@@ -12,19 +12,19 @@ class Attempt(NamedTuple):
     file: str
     patient_id: str
     patient_name: str
-    birth_date: str  # It is written as 1980-04-25, or is empty.
-    pixels: str  # It is the digest of the pixels.
-    fingerprint: str  # It is the digest of the facts. Journals of versions 1 and 2 have none.
+    birth_date: str  # Such as 1980-04-25, or empty.
+    pixels: str  # The digest of the picture's pixels.
+    fingerprint: str  # The digest of the object's facts. Journals 1 and 2 have none.
     sop_class_uid: str
     sop_instance_uid: str
     study_instance_uid: str
-    issuer: str  # It is empty if unknown, as in every journal before version 4.
+    issuer: str  # Empty if unknown, as in every row from before journal 4.
 
 
 class Record(NamedTuple):
-    """An attempt as `history` shows it."""
+    """An attempt as `history` shows it. The fields are its released JSON keys."""
 
-    time: str  # It is local time, with its offset.
+    time: str  # Local time, with its offset from UTC.
     status: str
     patient_id: str
     patient_name: str
@@ -46,7 +46,7 @@ class Record(NamedTuple):
 
 
 class Identity(NamedTuple):
-    """What the checks, the journal and a mount need to know of an object."""
+    """An object's digests and UIDs, which are all that the checks, the journal and a mount need of it."""
 
     pixels: str
     fingerprint: str
@@ -59,14 +59,14 @@ class Identity(NamedTuple):
 class KnownFile(NamedTuple):
     """What a file gave when it was last decoded with the same facts."""
 
-    objects: tuple[Identity, ...]  # There is one for each of the job's roles.
-    notes: tuple[Note, ...]  # They are those that only its pixels can tell.
+    objects: tuple[Identity, ...]  # One for each of the job's objects.
+    notes: tuple[Note, ...]  # The image's notes that only decoding can tell.
 
 
 class History(Protocol):
-    """What earlier attempts can tell about this one.
+    """What the journal can tell about an attempt.
 
-    Each method gives the latest such attempt that may have left something in the same PACS.
+    Each method gives the latest attempt of its description that may have left something in the same PACS.
     """
 
     def acknowledgement(self, attempt: Attempt, *, warnings_count: bool) -> Record | None:
@@ -76,22 +76,16 @@ class History(Protocol):
         """Another picture, or other facts, went under this instance's UID, as happens with DICOM files."""
 
     def last_with_pixels(self, attempt: Attempt) -> Record | None:
-        """These pixels went, for any patient."""
+        """The same pixels went, for any patient."""
 
     def last_in_study(self, attempt: Attempt) -> Record | None:
-        """An object of this study went, for any patient."""
+        """An object of the same study went, for any patient."""
 
     def last_version(self, attempt: Attempt) -> Record | None:
-        """These pixels went for this patient, in this SOP class."""
+        """The same pixels went for the same patient, in the same SOP class."""
 
     def last_named(self, attempt: Attempt) -> Record | None:
-        """This patient's ID went with a name."""
+        """The same patient ID went with a name."""
 
     def last_with_birth_date(self, attempt: Attempt) -> Record | None:
-        """This patient's ID went with a birth date."""
-
-    def sent_by_first_release(self, attempt: Attempt) -> list[tuple[Record, str]]:
-        """All that version 1.0.0 sent for this patient from these pixels, or from this file in this study.
-
-        Each record comes with the digest of its pixels.
-        """
+        """The same patient ID went with a birth date."""

@@ -9,14 +9,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from progeny_publish.model.dental.anatomy import FMX_ORDER, View
-from progeny_publish.model.dental.orientation import Size
 from progeny_publish.model.dental.teeth import Notation
 from progeny_publish.model.dental.views import BUILT_IN_SERIES
 from progeny_publish.model.errors import ConfigError, InputError
-from progeny_publish.model.job import Equipment
-from progeny_publish.model.kinds import DEFAULT_KIND, Kind
+from progeny_publish.model.job import Sensor
 from progeny_publish.model.notes import Note
-from progeny_publish.model.picture import Spacing
 from progeny_publish.model.values.dates import DateOrder
 from progeny_publish.model.values.text import ae_title, key_of, quoted, whole_number
 
@@ -28,13 +25,13 @@ DEFAULT_REPORT_PORT = 2001
 class Tls(NamedTuple):
     """The files that secure the connection to a server."""
 
-    ca: Path | None = None  # Without it, the system's authorities are trusted.
+    ca: Path | None = None  # Without a CA file, the system's authorities are trusted.
     certificate: Path | None = None
     key: Path | None = None
 
 
 class Login(NamedTuple):
-    """Says where the password is. The password itself is never kept in a record."""
+    """A user name, and where its password is. The password itself is never kept in a record."""
 
     user: str
     password_env: str = ""
@@ -53,7 +50,7 @@ class Server:
     login: Login | None = None
     accept_warnings: bool = False
     character_set: str = ""
-    query: bool = False  # Each patient ID is looked up in it before anything is sent.
+    query: bool = False  # Each patient ID is looked up before anything is sent.
 
     def __str__(self) -> str:
         return f"{self.title}@{self.endpoint}"
@@ -65,7 +62,7 @@ class Server:
 
     @property
     def normalised(self) -> "Server":
-        """The bare address, spelt one way. The journal knows a PACS by it."""
+        """The bare address, spelt one way. The journal knows a PACS by this address."""
         host = self.host.lower()
         return Server(self.title, "127.0.0.1" if host == "localhost" else host, self.port)
 
@@ -80,24 +77,12 @@ class Station(NamedTuple):
     date_order: DateOrder | None = None
     port: int | None = None
     fmx_order: tuple[View, ...] = FMX_ORDER
-    series: tuple[tuple[str, tuple[View, ...]], ...] = ()  # The clinic has named these.
+    series: tuple[tuple[str, tuple[View, ...]], ...] = ()  # The clinic's own series, each with its name.
 
     def series_named(self, name: str) -> tuple[View, ...] | None:
         """The views of the clinic's or a built-in series, in any spelling of its name."""
         known = {**BUILT_IN_SERIES, "fmx": self.fmx_order, **dict(self.series)}
         return next((views for each, views in reversed(known.items()) if key_of(each) == key_of(name)), None)
-
-
-class Sensor(NamedTuple):
-    """A sensor, plate scanner or camera."""
-
-    name: str = ""
-    kind: Kind = DEFAULT_KIND
-    equipment: Equipment = Equipment()
-    spacing: Spacing | None = None
-    bits_stored: int | None = None
-    size: Size | None = None
-    spacing_text: str = ""  # It is the pixel size as PACS.xml spells it.
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,43 +1,50 @@
 """A job: one picture with every fact about it resolved."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, time
+from enum import Enum, auto
 from pathlib import Path
 from typing import NamedTuple
 
 from progeny_publish.model.dental.anatomy import Anatomy
-from progeny_publish.model.dental.orientation import Orientation, Turn
+from progeny_publish.model.dental.orientation import Orientation, Size, Turn
 from progeny_publish.model.dental.teeth import Code, Notation
 from progeny_publish.model.dental.views import Projection
 from progeny_publish.model.edits import Edits
+from progeny_publish.model.entries import Entry, Source
 from progeny_publish.model.facts import Facts
-from progeny_publish.model.kinds import Kind, Role
+from progeny_publish.model.kinds import DEFAULT_KIND, Kind, Role
 from progeny_publish.model.marks import Mark
 from progeny_publish.model.notes import Note
+from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.picture import Spacing
 from progeny_publish.model.values.dates import Moment
 from progeny_publish.model.values.names import display_name
 from progeny_publish.model.values.pixel_sizes import size_in_millimetres
 
-KEPT_IN_SERIES = ("SeriesDescription", "ProtocolName", "OperatorsName")
-KEPT_IN_EQUIPMENT = ("DeviceSerialNumber", "StationName", "InstitutionAddress", "InstitutionalDepartmentName")
-KEPT_IN_IMAGE = ("ImageComments",)
-KEPT_IN_DX_IMAGE = ("AcquisitionDeviceProcessingDescription",)
-KEPT_IN_DETECTOR = ("DetectorDescription",)
-KEPT_IN_DOSE = (
+DETECTOR_TYPES = ("DIRECT", "SCINTILLATOR", "STORAGE", "FILM")
+POSITIONERS = ("NONE", "CEPHALOSTAT", "RIGID")
+
+# The attributes that a new image copies from its DICOM file, by the module that holds them.
+COPIED_IN_SERIES = ("SeriesDescription", "ProtocolName", "OperatorsName")
+COPIED_IN_EQUIPMENT = (
+    *("DeviceSerialNumber", "StationName"),
+    *("InstitutionAddress", "InstitutionalDepartmentName"),
+)
+COPIED_IN_IMAGE = ("ImageComments",)
+COPIED_IN_DX_IMAGE = ("AcquisitionDeviceProcessingDescription",)
+COPIED_IN_DETECTOR = ("DetectorDescription",)
+COPIED_IN_DOSE = (
     *("KVP", "XRayTubeCurrent", "XRayTubeCurrentInuA", "ExposureTime", "ExposureTimeInuS"),
     *("Exposure", "ExposureInuAs", "ImageAndFluoroscopyAreaDoseProduct", "RelativeXRayExposure"),
     *("DistanceSourceToDetector", "DistanceSourceToPatient", "EntranceDoseInmGy", "OrganDose"),
     *("ExposureIndex", "TargetExposureIndex", "DeviationIndex", "CommentsOnRadiationDose"),
 )
-ALL_KEPT = (
-    KEPT_IN_SERIES + KEPT_IN_EQUIPMENT + KEPT_IN_IMAGE + KEPT_IN_DX_IMAGE + KEPT_IN_DETECTOR + KEPT_IN_DOSE
+ALL_COPIED = (
+    *(*COPIED_IN_SERIES, *COPIED_IN_EQUIPMENT, *COPIED_IN_IMAGE),
+    *(*COPIED_IN_DX_IMAGE, *COPIED_IN_DETECTOR, *COPIED_IN_DOSE),
 )
-
-
-DETECTOR_TYPES = ("DIRECT", "SCINTILLATOR", "STORAGE", "FILM")
-POSITIONERS = ("NONE", "CEPHALOSTAT", "RIGID")
 
 
 class Patient(NamedTuple):
@@ -59,10 +66,10 @@ class Study(NamedTuple):
     """The visit that a picture belongs to."""
 
     day: date
-    clock: time = time()  # It is midnight unless given, since every run must write the same value.
+    clock: time = time()  # Midnight unless given, since every run must write the same Study Time.
     accession: str = ""
     id: str = ""
-    uid: str = ""  # It is derived unless given.
+    uid: str = ""  # Empty if the Study Instance UID is to be derived.
     description: str = ""
     referring_physician: str = ""
     clinic: str = ""
@@ -91,6 +98,18 @@ class Equipment(NamedTuple):
     institution: str = ""
 
 
+class Sensor(NamedTuple):
+    """A sensor, plate scanner or camera in PACS.xml."""
+
+    name: str = ""
+    kind: Kind = DEFAULT_KIND
+    equipment: Equipment = Equipment()
+    spacing: Spacing | None = None
+    bits_stored: int | None = None
+    size: Size | None = None
+    spacing_text: str = ""  # The pixel size as PACS.xml spells it.
+
+
 class Calibration(NamedTuple):
     """Pixel Spacing that a DICOM file states beside the detector's own."""
 
@@ -104,30 +123,31 @@ class Calibration(NamedTuple):
 
 
 class Original(NamedTuple):
-    """The DICOM instance that a job starts from. A UID that the file lacks is empty."""
+    """What a job's file states besides its facts. The defaults describe a picture file, such as a PNG."""
 
-    sop_class_uid: str
-    sop_instance_uid: str
-    series_uid: str
-    study_uid: str
-    study_time: str  # It is spelt as in the file, so that a new image in that study can match it.
-    equipment: Equipment
-    intensity_relationship: str
-    intensity_sign: int  # It holds for the pixels once they are MONOCHROME2.
-    calibration: Calibration | None
-    request: Request | None
-    kept: Mapping[str, object]  # A new image keeps these attributes, by keyword. They are in no UID's key.
-    is_antero_posterior: bool  # A frontal cephalogram is usually taken from behind, but this one was not.
-    region: Code | None  # It is the anatomic region, in today's code.
-    name_bytes: bytes  # They are the patient's name as stored, if that is not plain ASCII.
-    encoding: str  # The user has said that its text is in this codec.
-    has_coded_pixels: bool  # They are compressed, or are shown through a table.
-    has_curve: bool  # A viewer shows it through more than a plain window.
-    valid_as: Kind | None  # As this kind, the file may be sent as it is.
+    is_dicom: bool = False
+    sop_class_uid: str = ""  # A UID that the file lacks, or spells wrongly, is empty.
+    sop_instance_uid: str = ""
+    series_uid: str = ""
+    study_uid: str = ""
+    study_time: str = ""  # Study Time as the file spells it, so that a new image in that study can match.
+    equipment: Equipment = Equipment()
+    # A picture file cannot say how it relates to dose, so it is taken as ready for display, enamel white.
+    intensity_relationship: str = "LOG"
+    intensity_sign: int = -1  # The sign that holds once the pixels are MONOCHROME2.
+    calibration: Calibration | None = None
+    request: Request | None = None
+    copied_attributes: Mapping[str, object] = {}  # Values by keyword. No derived UID depends on them.
+    is_antero_posterior: bool = False  # A frontal cephalogram is usually taken from behind.
+    region: Code | None = None  # The anatomic region, in the current edition's code.
+    name_bytes: bytes = b""  # Patient's Name as stored, if it is not plain ASCII.
+    encoding: str = ""  # The codec that the user has named for the file's text.
+    has_curve: bool = False  # A viewer shows the pixels through more than a linear window.
+    valid_as: Kind | None = None  # The kind of which the file is a valid object, fit to be passed on.
 
 
 class Stamp(NamedTuple):
-    """Tells whether a file is still the one that was checked."""
+    """A file's size and time, which tell whether it is still the one that was checked."""
 
     size: int
     modified_ns: int
@@ -139,44 +159,60 @@ class Stamp(NamedTuple):
         return cls(status.st_size, status.st_mtime_ns)
 
 
-class Misreading(NamedTuple):
-    """How version 1.0.0 read a job's input otherwise, and so gave the picture other UIDs."""
+class Route(Enum):
+    """How a file becomes an object. `objects/build.py` has a function for each route."""
 
-    what: str  # It names the misread part for a message, such as "the pixel size".
-    jobs: "tuple[Job, ...]" = ()  # That version made one of these. There are none if it cannot be retraced.
+    BUILT = auto()  # A new object is made from the decoded pixels and the facts.
+    PASSED_ON = auto()  # The file is the object, with its own header and UIDs.
 
 
 @dataclass(frozen=True, slots=True)
 class Job:
-    """One picture, ready to be built. Resolving makes a job only from valid facts."""
+    """One picture, ready to be built."""
 
-    file: Path
+    entry: Entry
     stamp: Stamp
-    page: int  # Pages count from 0.
-    pages: int  # The file has this many.
-    exif_turn: Turn  # Reading applies it, so the source is the picture as a viewer shows it.
-    facts: Facts  # The fields below hold what follows from them, and from the file and PACS.xml.
+    page: int  # Counted from 0.
+    pages: int  # How many pages the file has.
+    exif_turn: Turn  # Reading applies this turn, so the source is the picture as a viewer shows it.
+    facts: Facts  # The fields below hold what follows from the facts, the file and PACS.xml.
+    origins: Mapping[str, Source]  # The winning source of each fact.
+    from_header: frozenset[str]  # The facts whose winning source is the file's own header.
     kind: Kind
+    route: Route  # The route of the image.
     patient: Patient
     study: Study
     taken: Moment
     taken_is_file_time: bool
     request: Request | None
-    scheduled_day: date | None  # It is set if the job answers a worklist entry.
+    scheduled_day: date | None  # The day of the worklist entry that the job answers.
     anatomy: Anatomy | None
     projection: Projection | None  # A kind with projections has one, and no anatomy.
     notation: Notation
+    sensor: Sensor | None
     equipment: Equipment
     sensor_bits: int | None
     source_spacing: Spacing | None
     source_orientation: Orientation | None
     edits: Edits
-    marks: tuple[Mark, ...]  # They lie on the edited picture.
-    original: Original | None
-    as_is: bool  # The original needs no change, and is sent itself.
-    from_header: frozenset[str]  # These facts come from the file's own header.
-    notes: tuple[Note, ...]
-    misreading: Misreading | None = None
+    original: Original
+    marks: tuple[Mark, ...] = ()  # The points lie on the edited picture.
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def file(self) -> Path:
+        return self.entry.file
+
+    @property
+    def objects(self) -> dict[Role, Route]:
+        """The role and the route of each object that the job publishes, in the order of sending."""
+        objects = {}
+        if self.facts.with_source and self.route is Route.BUILT:
+            objects[Role.SOURCE] = Route.PASSED_ON if self.original.sop_instance_uid else Route.BUILT
+        objects[Role.IMAGE] = self.route
+        if self.marks:
+            objects[Role.MARKS] = Route.BUILT
+        return objects
 
     @property
     def page_label(self) -> str:
@@ -189,19 +225,10 @@ class Job:
         return self.study.uid or (self.patient.issuer, self.patient.id, self.study.day, self.study.accession)
 
     @property
-    def named_original(self) -> Original | None:
-        """The original, if it has a UID by which an image can reference it."""
-        return self.original if self.original and self.original.sop_instance_uid else None
-
-    @property
-    def roles(self) -> list[Role]:
-        """Its objects, in the order of sending."""
-        roles = [Role.IMAGE]
-        if self.facts.with_source and not self.as_is:
-            roles.insert(0, Role.SOURCE)
-        if self.marks:
-            roles.append(Role.MARKS)
-        return roles
+    def visit_key(self) -> Hashable:
+        """Jobs with equal keys hang in one mount."""
+        issuer = self.patient.issuer or self.study.station_issuer
+        return issuer.casefold(), self.patient.id, self.study.day
 
     @property
     def spacing(self) -> Spacing | None:
@@ -211,7 +238,7 @@ class Job:
     @property
     def calibration(self) -> Calibration | None:
         """The original's calibrated pixel size, carried through the edits."""
-        known = self.original and self.original.calibration
+        known = self.original.calibration
         return known._replace(spacing=self.edits.spacing(known.spacing)) if known else None
 
     @property
@@ -221,7 +248,7 @@ class Job:
 
     @property
     def mounting(self) -> Orientation | None:
-        """The standard mounting for its place, if there is one."""
+        """The standard mounting for the picture's place, if there is one."""
         place = self.projection or self.anatomy
         return place.mounting if place else None
 
@@ -231,14 +258,19 @@ class Job:
         return size_in_millimetres(self.edits.size, self.spacing) if self.spacing else None
 
     @property
-    def visit_key(self) -> Hashable:
-        """Jobs with equal keys hang in one mount."""
-        issuer = self.patient.issuer or self.study.station_issuer
-        return issuer.casefold(), self.patient.id, self.study.day
-
-    @property
     def place(self) -> str:
         """Where the picture was taken, in the clinic's own notation."""
         if self.projection:
             return self.projection.description
         return self.anatomy.describe(self.notation) if self.anatomy else ""
+
+    def with_notes(self, *notes: Note) -> "Job":
+        """The job with those of these notes that it does not have yet."""
+        new = tuple(note.about(self.entry) for note in dict.fromkeys(notes) if note not in self.notes)
+        return replace(self, notes=self.notes + new) if new else self
+
+    def outcome(self, role: Role, status: Status, message: str, trouble: Trouble | None = None) -> Outcome:
+        """The outcome of one of the job's objects, without the UIDs that only building can tell."""
+        labels = ("" if role is Role.MOUNT else self.page_label, "" if role is Role.IMAGE else role.value)
+        label = ", ".join(filter(None, labels))
+        return Outcome(self.file, status, message, trouble, role=label, entry=self.entry)

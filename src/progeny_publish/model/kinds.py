@@ -28,33 +28,29 @@ class SourceSpec(NamedTuple):
 
     sop_class: str
     series: Series
-    builder: str
 
 
 class KindSpec(NamedTuple):
-    """A kind's SOP class, what it requires and how it is built. `lazy_import` loads the functions."""
+    """A kind's SOP class, and what the kind requires. `objects/build.py` has the table of its builders."""
 
     sop_class: str
     series: Series
     colour: Colour
-    builder: str  # It makes the dataset from a job and its picture.
-    requires: tuple[str, ...] = ()  # These facts must be known, besides the patient ID.
-    aliases: tuple[str, ...] = ()  # Users may type these names too.
+    requires: tuple[str, ...] = ()  # The facts that must be known, besides the patient ID.
+    aliases: tuple[str, ...] = ()  # Other names that users may type.
     has_scale: bool = True
-    is_mounted: bool = False  # Its orientation follows from its place in the mouth, or its projection.
+    is_mounted: bool = False  # The orientation follows from the place in the mouth, or from the projection.
     source: SourceSpec | None = None
-    recogniser: str = ""  # It says whether a DICOM header states this kind. The first kind that fits wins.
-    projections: tuple[str, ...] = ()  # These views of the whole head stand in place of teeth.
-    positioner: str = ""  # It is the Positioner Type of every such picture.
-    largest: tuple[int, int] | None = None  # No receptor is larger, in millimetres, the shorter side first.
-    largest_pixel: float = 0.1  # No receptor has larger pixels, in millimetres.
+    projections: tuple[str, ...] = ()  # Views of the whole head, which stand in place of teeth.
+    positioner: str = ""  # The Positioner Type of every such picture.
+    largest: tuple[int, int] | None = None  # The largest receptor in millimetres, the shorter side first.
+    largest_pixel: float = 0.1  # The largest pixel of any receptor, in millimetres.
     has_exposure: bool = False
-    cells: tuple[int, int] = (1, 1)  # It takes this many columns and rows of a mount.
-    validator: str = ""  # It says whether a DICOM file may be sent as it is.
+    cells: tuple[int, int] = (1, 1)  # The columns and rows that one picture takes in a mount.
 
 
 class Kind(StrEnum):
-    """A kind of picture. Its value is what users type, and is part of each derived UID."""
+    """A kind of picture. The value is what users type, and is part of each derived UID."""
 
     spec: KindSpec
 
@@ -69,7 +65,6 @@ class Kind(StrEnum):
             sop_class="1.2.840.10008.5.1.4.1.1.1.3",
             series=Series("IO", 1, "Intra-oral X-rays"),
             colour=Colour.GREY,
-            builder="objects.intraoral:for_presentation",
             requires=("tooth", "pixel-spacing"),
             is_mounted=True,
             largest=(57, 76),
@@ -77,9 +72,7 @@ class Kind(StrEnum):
             source=SourceSpec(
                 "1.2.840.10008.5.1.4.1.1.1.3.1",
                 Series("IO", 2, "Intra-oral X-ray sources"),
-                "objects.intraoral:for_processing",
             ),
-            validator="pictures.dicom.validity:is_valid_intra_oral",
         ),
     )
     PHOTO = (
@@ -88,9 +81,7 @@ class Kind(StrEnum):
             sop_class="1.2.840.10008.5.1.4.1.1.77.1.4",
             series=Series("XC", 3, "Dental photos"),
             colour=Colour.RGB,
-            builder="objects.photo:photo",
             has_scale=False,
-            recogniser="pictures.dicom.recognition:is_photo",
         ),
     )
     CAPTURE = (
@@ -99,7 +90,6 @@ class Kind(StrEnum):
             sop_class="1.2.840.10008.5.1.4.1.1.7",
             series=Series("IO", 4, "Dental captures"),
             colour=Colour.AS_IN_FILE,
-            builder="objects.capture:capture",
         ),
     )
     PANORAMIC = (
@@ -108,16 +98,12 @@ class Kind(StrEnum):
             sop_class="1.2.840.10008.5.1.4.1.1.1.1",
             series=Series("PX", 6, "Panoramic X-rays"),
             colour=Colour.GREY,
-            builder="objects.digital_xray:for_presentation",
             requires=("pixel-spacing",),
             is_mounted=True,
             source=SourceSpec(
                 "1.2.840.10008.5.1.4.1.1.1.1.1",
                 Series("PX", 9, "Panoramic X-ray sources"),
-                "objects.digital_xray:for_processing",
             ),
-            recogniser="pictures.dicom.recognition:is_panoramic",
-            validator="pictures.dicom.validity:is_valid_digital_x_ray",
             projections=("panoramic",),
             aliases=("pano", "opg"),
             positioner="PANORAMIC",
@@ -133,16 +119,12 @@ class Kind(StrEnum):
             sop_class="1.2.840.10008.5.1.4.1.1.1.1",
             series=Series("DX", 7, "Cephalograms"),
             colour=Colour.GREY,
-            builder="objects.digital_xray:for_presentation",
             requires=("pixel-spacing",),
             is_mounted=True,
             source=SourceSpec(
                 "1.2.840.10008.5.1.4.1.1.1.1.1",
                 Series("DX", 10, "Cephalogram sources"),
-                "objects.digital_xray:for_processing",
             ),
-            recogniser="pictures.dicom.recognition:is_cephalometric",
-            validator="pictures.dicom.validity:is_valid_digital_x_ray",
             projections=("lateral-facing-right", "lateral-facing-left", "frontal"),
             aliases=("ceph", "cephalogram"),
             positioner="CEPHALOSTAT",

@@ -1,17 +1,16 @@
-"""What happened to an object."""
+"""What became of an object."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, StrEnum, auto
 from pathlib import Path
-from typing import NamedTuple
 
-from progeny_publish.model.attempt import Record
+from progeny_publish.model.entries import Entry
 from progeny_publish.model.errors import PictureError, UnfinishedPictureError
 from progeny_publish.model.notes import Note
 
 
 class Status(StrEnum):
-    """What became of an object. The values are those of the JSON key `status`."""
+    """The values of the JSON key `status`."""
 
     STORED = "stored"
     WARNING = "warning"
@@ -26,33 +25,20 @@ class Status(StrEnum):
 
 
 class Trouble(Enum):
-    """What stood in the way, for callers that decide whether to go on."""
+    """The cause of an outcome that is not `ok`, for callers that decide whether to go on."""
 
     OBJECT = auto()  # The picture is at fault, or the PACS refuses it.
     UID_TAKEN = auto()  # A PACS would keep another object under this one's UID.
-    ABSENT = auto()  # The PACS was asked, and lacks it.
-    UNFINISHED = auto()  # Its file may not be whole yet.
+    ABSENT = auto()  # The PACS was asked, and lacks the object.
+    UNFINISHED = auto()  # The file may not be whole yet.
     CONNECTION = auto()  # The connection broke during this object.
     UNREACHABLE = auto()  # No object can be sent now.
-    NOT_TRIED = auto()  # The batch had ended before its turn.
-
-
-class Verdict(NamedTuple):
-    """What a destination or a check says of one object. The sender makes an outcome of it."""
-
-    status: Status
-    message: str
-    trouble: Trouble | None = None
-    dicom_status: str | None = None
-    notes: tuple[Note, ...] = ()
-    stands_in: Record | None = (
-        None  # The PACS holds this earlier object in place of the one that was skipped.
-    )
+    NOT_TRIED = auto()  # The batch had ended before this object's turn.
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """What happened to one object. `notes` holds every note as text, and `graded_notes` those to show."""
+    """What became of one object. `notes` holds every note as text, and `graded_notes` those to show."""
 
     file: Path
     status: Status
@@ -63,9 +49,10 @@ class Outcome:
     sop_class_uid: str | None = None
     sop_instance_uid: str | None = None
     study_instance_uid: str | None = None
-    committed: bool | None = None  # It is None unless commitment was asked for.
-    role: str = ""  # It tells a file's objects apart, such as "source", "marks" or "page 2".
+    committed: bool | None = None  # None unless storage commitment was asked for.
+    role: str = ""  # What tells a file's objects apart, such as "source", "marks" or "page 2".
     graded_notes: tuple[Note, ...] = field(default=(), kw_only=True, repr=False, compare=False)
+    entry: Entry | None = field(default=None, kw_only=True, repr=False, compare=False)
 
     @property
     def ok(self) -> bool:
@@ -76,6 +63,11 @@ class Outcome:
     def label(self) -> str:
         """The file, with the object's role if it has one."""
         return f"{self.file} ({self.role})" if self.role else str(self.file)
+
+    def with_notes(self, *notes: Note) -> "Outcome":
+        """The outcome with these notes after its own."""
+        graded = tuple(note.about(self.entry) if self.entry else note for note in notes)
+        return replace(self, notes=(*self.notes, *map(str, notes)), graded_notes=self.graded_notes + graded)
 
     def as_json(self) -> dict[str, object]:
         """The line that `--json` prints."""
@@ -92,7 +84,7 @@ class Outcome:
         }
 
 
-def unreadable(file: Path, error: PictureError, role: str = "") -> Outcome:
+def unreadable(entry: Entry, error: PictureError, role: str = "") -> Outcome:
     """The outcome of a picture that cannot be read."""
     trouble = Trouble.UNFINISHED if isinstance(error, UnfinishedPictureError) else Trouble.OBJECT
-    return Outcome(file, Status.FAILED, str(error), trouble, role=role)
+    return Outcome(entry.file, Status.FAILED, str(error), trouble, role=role, entry=entry)

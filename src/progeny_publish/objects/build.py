@@ -1,36 +1,86 @@
-"""The datasets that one job publishes."""
+"""Building a job's objects, each by the function of its route and its kind."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import TYPE_CHECKING, NamedTuple
 
 from pydicom import Dataset
 
-from progeny_publish.model.job import Job
-from progeny_publish.model.kinds import Role
-from progeny_publish.model.lazy_import import lazy_import
+from progeny_publish.model.job import Job, Route
+from progeny_publish.model.kinds import Kind, Role
 from progeny_publish.model.notes import Note, remark
+from progeny_publish.model.picture import Picture
+from progeny_publish.objects import digital_xray, intraoral
+from progeny_publish.objects.capture import capture
 from progeny_publish.objects.fiducials import fiducials
 from progeny_publish.objects.files import GOES_AS_IT_IS, as_it_is
+from progeny_publish.objects.instances import Instance, identity_of
+from progeny_publish.objects.photo import photo
 from progeny_publish.pictures.reading import LoadedPicture
 
-
-def build_objects(job: Job, loaded: LoadedPicture) -> dict[Role, Dataset]:
-    """A dataset for each of the job's roles. Raises PictureError if a DICOM file cannot be passed on."""
-    spec, encoding = job.kind.spec, job.original.encoding if job.original else ""
-    image = (
-        as_it_is(loaded.dicom_file, encoding) if job.as_is else lazy_import(spec.builder)(job, loaded.edited)
-    )
-    objects = {Role.IMAGE: image}
-    if Role.SOURCE in job.roles and job.named_original:
-        objects[Role.SOURCE] = as_it_is(loaded.dicom_file, encoding)
-    elif Role.SOURCE in job.roles and spec.source:
-        objects[Role.SOURCE] = lazy_import(spec.source.builder)(job, loaded.source)
-    if Role.MARKS in job.roles:
-        objects[Role.MARKS] = fiducials(job, image)
-    return objects
+if TYPE_CHECKING:
+    from progeny_publish.pictures.dicom.verbatim import Verbatim
 
 
-def picture_notes(job: Job, loaded: LoadedPicture) -> tuple[Note, ...]:
-    """What the user should know about the job's image, beyond the job's own notes."""
-    if job.as_is:
-        from progeny_publish.pictures.codecs.streams import PERHAPS_DAMAGED
+class Builders(NamedTuple):
+    """The functions that make a kind's datasets. A kind whose spec has a source needs the second."""
 
-        return (*(note for note in loaded.edited.notes if note == PERHAPS_DAMAGED), GOES_AS_IT_IS)
-    return (*map(remark, loaded.edited.changes), *loaded.edited.notes)
+    image: Callable[[Job, Picture], Dataset]
+    source: Callable[[Job, Picture], Dataset] | None = None
+
+
+BUILDERS = {
+    Kind.XRAY: Builders(intraoral.for_presentation, intraoral.for_processing),
+    Kind.PHOTO: Builders(photo),
+    Kind.CAPTURE: Builders(capture),
+    Kind.PANORAMIC: Builders(digital_xray.for_presentation, digital_xray.for_processing),
+    Kind.CEPHALOMETRIC: Builders(digital_xray.for_presentation, digital_xray.for_processing),
+}
+
+_DatasetWithNotes = tuple[Dataset, tuple[Note, ...]]
+
+
+def build_instances(job: Job, picture: LoadedPicture) -> dict[Role, Instance]:
+    """Each of the job's objects. Raises PictureError if a DICOM file cannot be passed on."""
+    instances: dict[Role, Instance] = {}
+    for role, route in job.objects.items():
+        notes: tuple[Note, ...] = ()
+        if role is Role.MARKS:
+            dataset = fiducials(job, instances[Role.IMAGE].dataset())
+        else:
+            dataset, notes = _ROUTES[route](job, role, picture)
+        notes = (*job.notes, *notes) if role is Role.IMAGE else ()
+        instances[role] = instance_of(job, role, dataset, picture.source.digest, notes)
+    return instances
+
+
+def instance_of(
+    job: Job, role: Role, dataset: Dataset, pixels: str, notes: tuple[Note, ...] = ()
+) -> Instance:
+    """The instance of a finished dataset. `pixels` is the digest of the picture that it was made from."""
+    return Instance(job, role, identity_of(dataset, pixels), lambda: dataset, notes)
+
+
+def verbatim_instance(job: Job, verbatim: "Verbatim") -> Instance:
+    """The image of a job whose file can be sent from its own bytes. The file is parsed only on demand."""
+    identity, dataset = identity_of(verbatim.header, verbatim.digest), cache(partial(as_it_is, verbatim.file))
+    return Instance(job, Role.IMAGE, identity, dataset, (*job.notes, GOES_AS_IT_IS), verbatim)
+
+
+def _built(job: Job, role: Role, picture: LoadedPicture) -> _DatasetWithNotes:
+    builders = BUILDERS[job.kind]
+    if role is Role.SOURCE:
+        assert builders.source, "resolving refuses --with-source for a kind that has none"
+        return builders.source(job, picture.source), ()
+    return builders.image(job, picture.edited), (*map(remark, picture.edited.changes), *picture.edited.notes)
+
+
+def _passed_on(job: Job, role: Role, picture: LoadedPicture) -> _DatasetWithNotes:
+    from progeny_publish.pictures.codecs.streams import PERHAPS_DAMAGED
+
+    # The other notes describe the conversion of pixels that this object does not use.
+    damage = (note for note in picture.edited.notes if note == PERHAPS_DAMAGED)
+    return as_it_is(picture.dicom_file, job.original.encoding), (*damage, GOES_AS_IT_IS)
+
+
+_ROUTES = {Route.BUILT: _built, Route.PASSED_ON: _passed_on}

@@ -7,7 +7,7 @@ from pydicom import Dataset
 
 from progeny_publish.model.dental.views import Projection
 from progeny_publish.model.edits import Edits
-from progeny_publish.model.job import KEPT_IN_DETECTOR, KEPT_IN_DOSE, KEPT_IN_DX_IMAGE, Job
+from progeny_publish.model.job import COPIED_IN_DETECTOR, COPIED_IN_DOSE, COPIED_IN_DX_IMAGE, Job
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.picture import Picture
 from progeny_publish.objects import modules, uids
@@ -18,9 +18,9 @@ OwnModules = Callable[[Job], Attributes]
 
 
 def dx_for_presentation(job: Job, picture: Picture, own_modules: OwnModules) -> Dataset:
-    """The job's image. It names its source whether or not that is sent."""
-    if original := job.named_original:
-        related = _related_series(original.study_uid, original.series_uid)
+    """The job's image, which names its source whether or not the source is sent."""
+    if job.original.sop_instance_uid:
+        related = _related_series(job.original.study_uid, job.original.series_uid)
     else:
         related = _related_series(uids.study(job), uids.series(job, Role.SOURCE))
     return instance(
@@ -77,37 +77,34 @@ def dx_series(intent: str) -> Attributes:
 
 def dx_image(job: Job, image_type: list[str]) -> Attributes:
     """The DX Image module (PS3.3 C.8.11.3)."""
-    # A picture file cannot say how it relates to dose. It is taken to be ready for display, enamel white.
-    relationship, sign = "LOG", -1
-    if job.original:
-        relationship, sign = job.original.intensity_relationship, job.original.intensity_sign
+    sign = job.original.intensity_sign
     return {
         "ImageType": [*image_type, ""],
-        "PixelIntensityRelationship": relationship,
+        "PixelIntensityRelationship": job.original.intensity_relationship,
         "PixelIntensityRelationshipSign": -sign if job.edits.invert else sign,
         "RescaleIntercept": "0",
         "RescaleSlope": "1",
         "RescaleType": "US",
         "PresentationLUTShape": "IDENTITY",
-        **modules.kept(job, KEPT_IN_DX_IMAGE),
+        **modules.copied(job, COPIED_IN_DX_IMAGE),
     }
 
 
 def dx_detector(job: Job) -> Attributes:
     """The DX Detector module (PS3.3 C.8.11.4)."""
-    assert job.spacing, "the table of kinds requires it"
+    assert job.spacing, "the table of kinds requires a pixel size"
     return {
         "DetectorType": job.equipment.detector_type,
         "DetectorID": job.equipment.detector_id or None,
         "ImagerPixelSpacing": decimals(*job.spacing),
         **modules.pixel_spacing_calibration(job),
-        **modules.kept(job, KEPT_IN_DETECTOR),
+        **modules.copied(job, COPIED_IN_DETECTOR),
     }
 
 
 def x_ray_acquisition_dose(job: Job) -> Attributes:
     """The X-Ray Acquisition Dose module (PS3.3 C.8.7.8), from the facts or else the source."""
-    facts, dose = job.facts, modules.kept(job, KEPT_IN_DOSE)
+    facts, dose = job.facts, modules.copied(job, COPIED_IN_DOSE)
     if facts.kvp:
         dose["KVP"] = decimals(facts.kvp)
     if facts.tube_current:
@@ -138,7 +135,7 @@ def for_processing(job: Job, source: Picture) -> Dataset:
 
 
 def _own_modules(job: Job) -> Attributes:
-    assert job.projection, "resolving gives one to every job of these kinds"
+    assert job.projection, "resolving gives a projection to every job of these kinds"
     return {**_dx_anatomy_imaged(job, job.projection), **_dx_positioning(job, job.projection)}
 
 
@@ -154,6 +151,6 @@ def _dx_anatomy_imaged(job: Job, projection: Projection) -> Attributes:
 def _dx_positioning(job: Job, projection: Projection) -> Attributes:
     """The DX Positioning module (PS3.3 C.8.11.5)."""
     view = projection.code
-    if job.original and job.original.is_antero_posterior:
+    if job.original.is_antero_posterior:
         view = dict(projection.view_positions).get("AP", view)
     return {"PositionerType": job.kind.spec.positioner, "ViewCodeSequence": [coded(view)] if view else None}

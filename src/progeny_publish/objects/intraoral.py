@@ -30,7 +30,7 @@ def _own_modules(job: Job) -> Attributes:
 
 def dx_anatomy_imaged(job: Job) -> Attributes:
     """The DX Anatomy Imaged module (PS3.3 C.8.11.2), with teeth or else a region."""
-    assert job.anatomy, "the table of kinds requires it"
+    assert job.anatomy, "the table of kinds requires teeth or a region"
     region, stated = job.anatomy.region, modules.source_region(job)
     jaw = {
         **coded(stated if stated and stated.value in _CID_4016 else JAW_CODES[job.anatomy.jaw]),

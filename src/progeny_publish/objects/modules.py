@@ -8,7 +8,7 @@ from progeny_publish.model.dental.anatomy import JAW_CODES, VIEWS
 from progeny_publish.model.dental.mount import instance_number
 from progeny_publish.model.dental.teeth import Code, Jaw
 from progeny_publish.model.edits import SpatialLocationsPreserved
-from progeny_publish.model.job import KEPT_IN_EQUIPMENT, KEPT_IN_IMAGE, KEPT_IN_SERIES, Job
+from progeny_publish.model.job import COPIED_IN_EQUIPMENT, COPIED_IN_IMAGE, COPIED_IN_SERIES, Job
 from progeny_publish.model.kinds import MARKS_SERIES, MOUNT_SERIES, Kind, Role, Series
 from progeny_publish.model.picture import Picture
 from progeny_publish.model.values.dates import age_at, parse_clock
@@ -45,11 +45,11 @@ def patient(job: Job) -> Attributes:
 
 def general_study(job: Job) -> Attributes:
     """The General Study module (PS3.3 C.7.2.1)."""
-    spelt = job.original.study_time if job.original else ""
+    spelling = job.original.study_time
     return {
         "StudyInstanceUID": uids.study(job),
         "StudyDate": job.study.day,
-        "StudyTime": spelt if spelt and parse_clock(spelt) == job.study.clock else job.study.clock,
+        "StudyTime": spelling if spelling and parse_clock(spelling) == job.study.clock else job.study.clock,
         "ReferringPhysicianName": job.study.referring_physician,
         "StudyID": job.study.id or job.study.accession or f"{job.study.day:%Y%m%d}",
         "AccessionNumber": job.study.accession,
@@ -85,7 +85,7 @@ def general_series(job: Job, role: Role) -> Attributes:
         "PerformingPhysicianName": job.facts.physician or None,
         "PerformedProtocolCodeSequence": job.request and _coded_items(job.request.protocol_codes),
         "RequestAttributesSequence": [request] if request and any(request.values()) else None,
-        **(kept(job, KEPT_IN_SERIES) if role is Role.IMAGE else {}),
+        **(copied(job, COPIED_IN_SERIES) if role is Role.IMAGE else {}),
         **({"OperatorsName": job.facts.operator} if job.facts.operator else {}),
     }
 
@@ -104,7 +104,7 @@ def general_equipment(job: Job) -> Attributes:
         "ManufacturerModelName": job.equipment.model or None,
         "InstitutionName": job.equipment.institution or None,
         "SoftwareVersions": f"progeny-publish {VERSION}",
-        **kept(job, KEPT_IN_EQUIPMENT),
+        **copied(job, COPIED_IN_EQUIPMENT),
     }
 
 
@@ -116,7 +116,7 @@ def general_image(job: Job, picture: Picture) -> Attributes:
         "PatientOrientation": list(job.orientation or ()),
         "ContentDate": job.taken.day,
         "ContentTime": job.taken.clock or "",
-        "ImageType": ["DERIVED" if job.edits or job.original else "ORIGINAL", "PRIMARY"],
+        "ImageType": ["DERIVED" if job.edits or job.original.is_dicom else "ORIGINAL", "PRIMARY"],
         "AcquisitionDate": job.taken.day,
         "AcquisitionTime": job.taken.clock,
         "ImagesInAcquisition": 1,
@@ -132,7 +132,7 @@ def general_image(job: Job, picture: Picture) -> Attributes:
 def _image_comments(job: Job) -> str | None:
     """The view's name is the first line, from which it is read again. The source's comments follow."""
     view = job.anatomy and job.anatomy.view
-    lines = str(kept(job, KEPT_IN_IMAGE).get("ImageComments", "")).splitlines()
+    lines = str(copied(job, COPIED_IN_IMAGE).get("ImageComments", "")).splitlines()
     comments = lines[1:] if lines and lines[0] in VIEWS else lines
     return "\r\n".join([view.name, *comments] if view else comments)[:10240] or None
 
@@ -142,9 +142,12 @@ def general_reference(job: Job, picture: Picture, source_uid: str | None = None)
 
     The source is the job's DICOM file if that has a UID, or else the For Processing instance `source_uid`.
     """
-    derivation = "; ".join(picture.changes) or ("attributes completed or corrected" if job.original else None)
+    original = job.original
+    derivation = "; ".join(picture.changes) or (
+        "attributes completed or corrected" if original.is_dicom else None
+    )
     sop_class = job.kind.spec.source.sop_class if job.kind.spec.source else ""
-    if original := job.named_original:
+    if original.sop_instance_uid:
         sop_class, source_uid = original.sop_class_uid, original.sop_instance_uid
     if not source_uid:
         return {"DerivationDescription": derivation}
@@ -208,15 +211,15 @@ def sop_common(sop_class_uid: str, sop_instance_uid: str) -> Attributes:
     return {"SOPClassUID": sop_class_uid, "SOPInstanceUID": sop_instance_uid}
 
 
-def kept(job: Job, keywords: Sequence[str]) -> Attributes:
-    """Those of these attributes that the job's DICOM file has."""
-    stated = job.original.kept if job.original else {}
+def copied(job: Job, keywords: Sequence[str]) -> Attributes:
+    """The values that the job's DICOM file has for these attributes."""
+    stated = job.original.copied_attributes
     return {keyword: stated[keyword] for keyword in keywords if keyword in stated}
 
 
 def source_region(job: Job) -> Code | None:
     """The anatomic region of the job's DICOM file, unless the place that is published contradicts it."""
-    region = job.original and job.original.region
+    region = job.original.region
     if region in (JAW_CODES[Jaw.UPPER], JAW_CODES[Jaw.LOWER]) and job.anatomy:
         return region if region == JAW_CODES[job.anatomy.jaw] else None
     # A jaw or a view that the user gives is a correction.

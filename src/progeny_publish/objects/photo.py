@@ -33,7 +33,7 @@ def vl_image(job: Job) -> Attributes:
         "AnatomicRegionModifierSequence": region and [coded(region.code)],
     }
     return {
-        "ContentTime": job.taken.clock,  # In this module it may be absent, but not empty.
+        "ContentTime": job.taken.clock,  # In this module Content Time may be absent, but not empty.
         "BodyPartExamined": "MOUTH",
         "AnatomicRegionSequence": [mouth],
         "PrimaryAnatomicStructureSequence": [coded(tooth.code) for tooth in teeth] or None,

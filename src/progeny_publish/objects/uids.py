@@ -41,7 +41,7 @@ def study(job: Job) -> str:
 
 
 def series(job: Job, role: Role) -> str:
-    """The series of this one of the job's objects."""
+    """The UID of the series that holds the job's object of this role."""
     equipment, request = job.equipment, job.request
     return _derive(
         "series",
@@ -49,7 +49,7 @@ def series(job: Job, role: Role) -> str:
         role=job.kind.value if role is Role.IMAGE else role.value,
         # A series has one modality, so the sources of the kinds that came later each have their own.
         source_of=job.kind.value if role is Role.SOURCE and job.projection else None,
-        original=job.original and job.original.series_uid,
+        original=job.original.series_uid,
         manufacturer=equipment.manufacturer,
         model=equipment.model,
         detector_id=equipment.detector_id,
@@ -65,12 +65,12 @@ def series(job: Job, role: Role) -> str:
 
 
 def source(job: Job, picture: Picture | Pixels) -> str:
-    """The picture as read. Its edits count only where they tell its orientation."""
+    """The UID of the picture as read. The job's edits count only where they tell its orientation."""
     patient, anatomy = job.patient, job.anatomy
     return _derive(
         "source",
         series=series(job, Role.IMAGE),
-        original=job.original and job.original.sop_instance_uid,
+        original=job.original.sop_instance_uid,
         pixels=picture.digest,
         white=picture.white,
         exif_turn=job.exif_turn.value,
@@ -100,9 +100,7 @@ def source(job: Job, picture: Picture | Pixels) -> str:
 
 
 def image(job: Job, picture: Picture | Pixels) -> str:
-    """The image's UID: the file's own if it goes as it is, and otherwise one from its source and edits."""
-    if job.original and job.as_is:
-        return job.original.sop_instance_uid
+    """The UID of a built image, which follows from its source and its edits."""
     edits = job.edits
     return _derive(
         "image",

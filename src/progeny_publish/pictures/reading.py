@@ -9,7 +9,8 @@ from PIL import Image
 
 from progeny_publish.model.entries import Source, dicom_source
 from progeny_publish.model.errors import PictureError, UnfinishedPictureError
-from progeny_publish.model.job import Job, Original, Stamp
+from progeny_publish.model.job import Job, Original, Route, Stamp
+from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import Page, Picture, check_size
 from progeny_publish.pictures.conversion import is_plainly_coloured, to_picture
@@ -28,7 +29,7 @@ class PictureFile(NamedTuple):
     stamp: Stamp
     pages: list[Page]
     header: Source | None = None  # The facts that the file itself states.
-    original: Original | None = None
+    original: Original = Original()
     notes: tuple[Note, ...] = ()
     is_repaired: bool = False
 
@@ -54,7 +55,7 @@ def inspect_file(file: Path, encoding: str = "") -> PictureFile:
     if facts is None:
         return PictureFile(stamp, pages, notes=notes, is_repaired=is_repaired)
     header, left_out = dicom_source(facts, f"{file}, DICOM header's ")
-    if original and left_out:
+    if left_out:
         original = original._replace(valid_as=None)
     return PictureFile(stamp, pages, header, original, (*notes, *left_out), is_repaired)
 
@@ -96,7 +97,7 @@ def require_unchanged(job: Job) -> None:
 
 def verbatim_of(job: Job, data: bytes) -> "Verbatim | None":
     """The job's file, if its bytes can be sent unchanged and the job sends no other object."""
-    if not job.as_is or job.marks or (job.original and job.original.encoding):
+    if job.objects != {Role.IMAGE: Route.PASSED_ON} or job.original.encoding:
         return None
     from progeny_publish.pictures.dicom.verbatim import read_verbatim
 
@@ -105,7 +106,7 @@ def verbatim_of(job: Job, data: bytes) -> "Verbatim | None":
 
 def loaded_picture(job: Job, data: bytes, source: Picture) -> LoadedPicture:
     """The job's picture with its edits, from its file's bytes and their decoding. Raises PictureError."""
-    is_passed_on = job.as_is or (job.original and job.facts.with_source)
+    is_passed_on = Route.PASSED_ON in job.objects.values()
     try:
         return LoadedPicture(source, edited(source, job.edits), data if is_passed_on else b"")
     except MemoryError:
@@ -119,10 +120,10 @@ def decode_source(job: Job, data: bytes) -> Picture:
         if file_format is None:
             raise ValueError("it is no longer in a picture format")
         raster = file_format.decode(data, job.page)
-        if not job.original:
+        if not job.original.is_dicom:
             raster = without_broken_profile(raster)
         # A DICOM file states the length of its pixels, and may be padded after them.
-        if not job.original and len(data) > 4096 and blank_tail(data) > len(data) // 4:
+        if not job.original.is_dicom and len(data) > 4096 and blank_tail(data) > len(data) // 4:
             blank = warning("over a quarter of the file is blank at its end, as after an unfinished copy")
             raster = replace(raster, notes=(*raster.notes, blank))
         picture = to_picture(raster, job.kind.spec.colour, job.exif_turn, job.sensor_bits)

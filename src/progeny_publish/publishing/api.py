@@ -6,12 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from progeny_publish.inputs.entries import Entry
 from progeny_publish.inputs.patterns import parse_patterns
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.inputs.sidecars import source_of
 from progeny_publish.model.config import Config
-from progeny_publish.model.entries import FactsError, Fault, Source
+from progeny_publish.model.entries import Entry, FactsError, Fault, Source
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.kinds import Role
@@ -21,11 +20,11 @@ from progeny_publish.model.timeout import DEFAULT_TIMEOUT, Timeout
 from progeny_publish.model.values.parsers import fact_named
 from progeny_publish.model.values.text import nearest
 from progeny_publish.pictures.reading import load_picture
-from progeny_publish.publishing.destinations.choice import choose_destination
-from progeny_publish.publishing.destinations.pacs import Pacs
+from progeny_publish.publishing.actions import choose_action
+from progeny_publish.publishing.actions.send import Send
 from progeny_publish.publishing.flow import FrontEnd, configure, run_flow
 from progeny_publish.publishing.journal import journal_file
-from progeny_publish.publishing.plan import Planner, steps_of
+from progeny_publish.publishing.plan import Plan, Planner
 from progeny_publish.publishing.settings import Settings
 
 if TYPE_CHECKING:
@@ -62,23 +61,28 @@ def publish(
     after that is an outcome, not an exception.
     Notes about PACS.xml or the batch as a whole are issued as Python warnings.
     """
+    options = {
+        "output": output or None,
+        "media": media,
+        "write-manifest": write_manifest,
+        "verify": bool(verify),
+        "verify-pixels": bool(verify_pixels),
+        "dry-run": bool(dry_run),
+        "resume": bool(resume),
+        "commit": bool(commit),
+        "mix-patients": bool(mix_patients),
+    }
     settings = Settings(
         configure(config, _warn),
-        choose_destination(output=output, media=media, mix_patients=mix_patients),
+        choose_action(options, _warn),
         to,
-        dry_run=dry_run,
         with_mount=with_mount,
         skip_invalid=skip_invalid,
-        resume=resume,
         reassign=reassign,
         worklist=worklist,
-        commit=commit,
         no_query=no_query,
-        verify=verify,
-        verify_pixels=verify_pixels,
         journal=journal_file(),
         timeout=Timeout(timeout),
-        write_manifest=None if write_manifest is None else Path(write_manifest),
     )
     paths = [files] if isinstance(files, str | Path) else files
     patterns = parse_patterns([pattern] if isinstance(pattern, str) else pattern)
@@ -90,15 +94,17 @@ def build_dataset(
     file: str | Path, facts: Mapping[str, object] | None = None, config: Config | str | Path | None = None
 ) -> "Dataset":
     """The image that `publish` would send for this file. Raises InputError or PictureError."""
-    from progeny_publish.objects.build import build_objects
+    from progeny_publish.objects.build import build_instances
 
-    planner = Planner(Settings(configure(config, lambda note: None), Pacs(), dry_run=True, no_query=True))
-    job, *others = steps_of(planner.check([Entry(Path(file), (_source(facts),))]))
+    settings = Settings(configure(config, lambda note: None), Send(dry_run=True), no_query=True)
+    plan = Plan(Planner(settings).check([Entry(Path(file), (_source(facts),))]))
+    plan.require_valid()
+    job, *others = plan.steps
     if isinstance(job, Outcome):
         raise PictureError(f"{file}: {job.message}")
     if others:
         raise InputError(f"{file} has several pages; choose one with the fact 'page'")
-    return build_objects(job, load_picture(job))[Role.IMAGE]
+    return build_instances(job, load_picture(job))[Role.IMAGE].dataset()
 
 
 def _warn(note: Note) -> None:

@@ -4,18 +4,18 @@ import json
 import os
 import sqlite3
 import time
-import unicodedata
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from progeny_publish.inputs.pacs_xml import state_folder
+import platformdirs
+
 from progeny_publish.model.attempt import Attempt, Identity, KnownFile, Record
 from progeny_publish.model.errors import PublishError, reason
 from progeny_publish.model.notes import Level, Note
-from progeny_publish.model.outcome import Status, Verdict
+from progeny_publish.model.outcome import Outcome, Status
 from progeny_publish.model.values.names import issuers_agree
 from progeny_publish.model.version import VERSION
 
@@ -68,7 +68,16 @@ class JournalError(PublishError):
     """The journal cannot be read or written."""
 
 
-_RECORDS = f"SELECT started, {', '.join(Record._fields[1:])} FROM attempts"
+class EarlierAttempt(NamedTuple):
+    """An attempt by an earlier version of this program. The other fields are columns that `history` omits."""
+
+    record: Record
+    pixels: str
+    fingerprint: str
+    written_by: str  # Version 1.0.0 left this column empty.
+
+
+_RECORD_COLUMNS = ", ".join(("started", *Record._fields[1:]))
 _ACKNOWLEDGED = (
     "sop_instance_uid = ? AND (status = 'stored' OR status = 'warning' AND ?) AND committed IS NOT 0"
 )
@@ -76,13 +85,14 @@ _ACKNOWLEDGED = (
 
 def journal_file() -> Path:
     """Where this user's journal is."""
-    return state_folder() / "journal.sqlite3"
+    default = platformdirs.user_state_dir("progeny-publish", appauthor=False)
+    return Path(os.environ.get("PROGENY_STATE_DIR") or default, "journal.sqlite3")
 
 
 class Journal:
-    """An open journal, made or migrated if need be. It is a `History`. Any method may raise JournalError.
+    """An open journal, made or migrated if need be, which implements `History`.
 
-    Any thread may use it, but only one at a time.
+    Any method may raise JournalError. Any thread may use the journal, but only one at a time.
     """
 
     def __init__(self, file: Path) -> None:
@@ -114,7 +124,7 @@ class Journal:
                 yield
 
     def begin(self, attempt: Attempt) -> int:
-        """Until it is finished an attempt is `unknown`, which is the truth if this process dies."""
+        """Add a row, and give its number. The status is `unknown`, which is true if this process dies."""
         row = (
             _stamp(datetime.now()),
             Status.UNKNOWN.value,
@@ -129,13 +139,13 @@ class Journal:
             )
         return cursor.lastrowid or 0
 
-    def finish(self, number: int, verdict: Verdict) -> None:
+    def finish(self, number: int, outcome: Outcome) -> None:
         """Record how the attempt of this number has ended."""
         self._rows(
             "UPDATE attempts SET status = ?, dicom_status = ?, message = ? WHERE id = ?",
-            verdict.status.value,
-            verdict.dicom_status,
-            verdict.message,
+            outcome.status.value,
+            outcome.dicom_status,
+            outcome.message,
             number,
         )
 
@@ -166,7 +176,7 @@ class Journal:
                 )
 
     def remember_file(self, key: str, known: KnownFile) -> None:
-        """Record what the file with this key gives. That says nothing of whether it was stored."""
+        """Record what the file with this key gives. The row does not say whether anything was stored."""
         notes = [(note.level.name, note.words) for note in known.notes]
         row = key, _stamp(datetime.now()), json.dumps(known.objects), json.dumps(notes)
         self._rows("INSERT OR REPLACE INTO files VALUES (?, ?, ?, ?)", *row)
@@ -212,25 +222,26 @@ class Journal:
     def last_with_birth_date(self, attempt: Attempt) -> Record | None:
         return self._latest_of_patient(attempt, "birth_date != ''")
 
-    def sent_by_first_release(self, attempt: Attempt) -> list[tuple[Record, str]]:
-        # Each half of the OR has an index. That release composed a patient ID's characters in full.
-        found = self._rows(
-            "SELECT id, pixels FROM attempts "
+    def by_earlier_versions(self, attempt: Attempt) -> list[EarlierAttempt]:
+        """What earlier versions may have left in this PACS from the same pixels or file, the latest first."""
+        # Each part of the OR has an index. The plus keeps SQLite from choosing any other.
+        rows = self._rows(
+            f"SELECT {_RECORD_COLUMNS}, {', '.join(EarlierAttempt._fields[1:])} FROM attempts "
             "WHERE (pixels = ? OR study_instance_uid = ? AND file = ? AND written_by = '') "
-            "AND +patient_id = ? AND +pacs = ? AND written_by = '' "
+            "AND +pacs = ? AND written_by = '' "
             "AND status NOT IN ('failed', 'missing') AND committed IS NOT 0 ORDER BY id DESC",
             attempt.pixels,
             attempt.study_instance_uid,
             attempt.file,
-            unicodedata.normalize("NFC", attempt.patient_id),
             attempt.pacs,
         )
-        return [(self._records("WHERE id = ?", row)[0], pixels) for row, pixels in found]
+        split = len(Record._fields)
+        return [EarlierAttempt(_record(row[:split]), *row[split:]) for row in rows]
 
     def search(
         self, since: date | None, until: date | None, patient_id: str | None, statuses: Collection[str]
     ) -> list[Record]:
-        """Oldest first. Both days are included."""
+        """The attempts that fit, oldest first. Both days are included."""
         start = _midnight(since) if since else ""
         end = _midnight(min(until, date.today()) + timedelta(days=1)) if until else "~"
         records = self._records(
@@ -255,18 +266,12 @@ class Journal:
         return self._latest(attempt, f"{same_patient} AND {condition}", attempt.patient_id, attempt.issuer)
 
     def _latest(self, attempt: Attempt, condition: str, *values: object) -> Record | None:
-        """Among the attempts that may have left something in that PACS."""
+        """The latest of the attempts that may have left something in that PACS."""
         query = f"WHERE pacs = ? AND status != 'failed' AND {condition} ORDER BY id DESC LIMIT 1"
         return next(iter(self._records(query, attempt.pacs, *values)), None)
 
     def _records(self, condition: str, *values: object) -> list[Record]:
-        return [
-            row._replace(
-                time=datetime.fromisoformat(row.time).astimezone().isoformat(),
-                committed=None if row.committed is None else bool(row.committed),
-            )
-            for row in map(Record._make, self._rows(f"{_RECORDS} {condition}", *values))
-        ]
+        return list(map(_record, self._rows(f"SELECT {_RECORD_COLUMNS} FROM attempts {condition}", *values)))
 
     def _rows(self, statement: str, *values: object) -> list[Any]:
         with self._translating_errors():
@@ -305,6 +310,14 @@ class Journal:
             yield
         except (sqlite3.Error, OSError) as error:
             raise JournalError(f"cannot use the journal {self._file}: {reason(error)}") from error
+
+
+def _record(columns: Sequence[Any]) -> Record:
+    row = Record._make(columns)
+    return row._replace(
+        time=datetime.fromisoformat(row.time).astimezone().isoformat(),
+        committed=None if row.committed is None else bool(row.committed),
+    )
 
 
 def _stamp(local: datetime) -> str:

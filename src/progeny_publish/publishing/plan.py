@@ -1,34 +1,74 @@
-"""Resolving and checking a whole batch before anything is sent."""
+"""The plan: a whole batch, resolved and checked before anything is sent."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
-from progeny_publish.checks.batch import batch_faults, members_of
-from progeny_publish.checks.guard import listed_for_two_patients
-from progeny_publish.checks.jobs import check_job
+from progeny_publish.checks.batch import add_batch_faults
+from progeny_publish.checks.guard import add_faults_for_two_patients
+from progeny_publish.checks.jobs import job_faults, job_notes
 from progeny_publish.checks.pacs_patients import check_against_pacs
-from progeny_publish.inputs.entries import Entry, ResolvedEntry
-from progeny_publish.inputs.resolve.resolver import FindScheduled, resolve_entry
+from progeny_publish.inputs.resolve.resolver import FindScheduled, ResolvedEntry, resolve_entry
 from progeny_publish.inputs.resolve.studies import share_study_values
-from progeny_publish.model.entries import FactsError, Fault
+from progeny_publish.model.entries import Entry, FactsError
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Track, untracked
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.query_answers import Pick
-from progeny_publish.publishing.lookup import PatientLookup
 from progeny_publish.publishing.settings import Settings
 
+if TYPE_CHECKING:
+    from progeny_publish.publishing.query_cache import PatientLookup
+
 Step = Job | Outcome
-"""A job to deliver, or the outcome of a file that will not be published."""
+"""A job to carry out, or the outcome of a file that will not be published."""
+
+
+class Plan:
+    """A checked batch as steps, in the order of sending. An entry with faults is skipped."""
+
+    def __init__(self, batch: Sequence[ResolvedEntry]) -> None:
+        self.batch = batch
+        self.steps = [step for resolved in batch for step in _steps_of(resolved)]
+        self.jobs = jobs_in(self.steps)
+
+    def require_valid(self, *, skip_invalid: bool = False) -> None:
+        """Raise FactsError with every fault, unless `skip_invalid` leaves something to send."""
+        faults = [fault for resolved in self.batch for fault in resolved.faults]
+        if faults and not (skip_invalid and self.jobs):
+            raise FactsError(faults)
+
+    def object_count(self, *, with_mount: bool) -> int:
+        """How many outcomes the plan gives if every picture can be read."""
+        mounts = len({job.visit_key for job in self.jobs}) if with_mount else 0
+        return mounts + sum(len(step.objects) if isinstance(step, Job) else 1 for step in self.steps)
+
+
+def jobs_in(steps: Sequence[Step]) -> list[Job]:
+    return [step for step in steps if isinstance(step, Job)]
+
+
+def _steps_of(resolved: ResolvedEntry) -> Iterator[Step]:
+    if resolved.faults:
+        message = "invalid: " + "; ".join(dict.fromkeys(map(str, resolved.faults)))
+        yield Outcome(resolved.entry.file, Status.SKIPPED, message, Trouble.OBJECT, entry=resolved.entry)
+    elif resolved.unreadable:
+        yield resolved.unreadable
+    else:
+        yield from resolved.jobs
 
 
 class Planner:
-    """Resolves and checks entries. It keeps the servers' answers, since questions make it check again."""
+    """Resolves and checks entries. Servers' answers are kept, since each question makes it check again."""
 
     def __init__(self, settings: Settings, pick: Pick | None = None, track: Track = untracked) -> None:
         self.settings, self._track = settings, track
-        self.lookup = PatientLookup(settings, track) if settings.looks_up else None
+        self.lookup: PatientLookup | None = None
         self._find_scheduled: FindScheduled | None = None
+        # The modules that ask a server load pynetdicom, which most runs can put off.
+        if settings.looks_up:
+            from progeny_publish.publishing import query_cache
+
+            self.lookup = query_cache.PatientLookup(settings, track)
         if settings.worklist:
             from progeny_publish.publishing.worklist import Worklist
 
@@ -39,16 +79,24 @@ class Planner:
         batch = [self._check_entry(entry) for entry in self._track(list(entries), "checking")]
         share_study_values(batch)
         self._compare_with_pacs(batch)
-        members = members_of(batch)
-        faults = list(batch_faults(members))
+        add_batch_faults(batch)
         if not self.settings.reassign:
-            faults += listed_for_two_patients(members, self.settings.spool, self._track)
-        for member, fault in faults:
-            member.resolved.faults.append(fault)
+            add_faults_for_two_patients(batch, self.settings.spool, self._track)
         return batch
 
+    def _check_entry(self, entry: Entry) -> ResolvedEntry:
+        resolved = resolve_entry(entry, self.settings.config, self._find_scheduled)
+        jobs, resolved.jobs = resolved.jobs, []
+        for job in jobs:
+            if faults := job_faults(job, self.settings.server):
+                resolved.add_faults(faults)
+                resolved.partial_job = job
+            else:
+                resolved.jobs.append(job.with_notes(*job_notes(job)))
+        return resolved
+
     def _compare_with_pacs(self, batch: Sequence[ResolvedEntry]) -> None:
-        """This adds only notes and faults. What is sent never depends on what the PACS knows."""
+        """Add notes and faults only: the objects never depend on what the PACS knows."""
         server, reassign = self.settings.server, self.settings.reassign
         if not (self.lookup and server):
             return
@@ -57,49 +105,6 @@ class Planner:
             for index, job in enumerate(resolved.jobs):
                 patient = job.patient
                 notes, refusals = check_against_pacs(patient, holders[patient.id], server, reassign=reassign)
-                resolved.faults += [Fault(resolved.locate("patient-id"), words) for words in refusals]
-                if notes:
-                    resolved.jobs[index] = replace(job, notes=(*job.notes, *notes))
-
-    def _check_entry(self, entry: Entry) -> ResolvedEntry:
-        resolved = resolve_entry(entry, self.settings.config, self._find_scheduled)
-        jobs, resolved.jobs = resolved.jobs, []
-        for job in jobs:
-            notes, faults = check_job(job, entry.where, self.settings.server)
-            resolved.faults += faults
-            if not faults:
-                resolved.jobs.append(replace(job, notes=(*job.notes, *notes)) if notes else job)
-        return resolved
-
-
-def steps_of(batch: Sequence[ResolvedEntry], *, skip_invalid: bool = False) -> list[Step]:
-    """The plan. Raises FactsError with every fault, unless `skip_invalid` leaves something to send."""
-    faults = [fault for resolved in batch for fault in resolved.faults]
-    if faults and not (skip_invalid and any(resolved.jobs and not resolved.faults for resolved in batch)):
-        raise FactsError(faults)
-    return steps_despite_faults(batch)
-
-
-def steps_despite_faults(batch: Sequence[ResolvedEntry]) -> list[Step]:
-    """The plan, in which each entry with faults is skipped."""
-    steps: list[Step] = []
-    for resolved in batch:
-        if resolved.faults:
-            message = "invalid: " + "; ".join(dict.fromkeys(map(str, resolved.faults)))
-            steps.append(Outcome(resolved.entry.file, Status.SKIPPED, message, Trouble.OBJECT))
-        elif resolved.unreadable:
-            steps.append(resolved.unreadable)
-        else:
-            steps += resolved.jobs
-    return steps
-
-
-def jobs_in(steps: Sequence[Step]) -> list[Job]:
-    """The steps that are still to be delivered."""
-    return [step for step in steps if isinstance(step, Job)]
-
-
-def object_count(steps: Sequence[Step], settings: Settings) -> int:
-    """How many outcomes the plan gives if every picture can be read."""
-    mounts = len({job.visit_key for job in jobs_in(steps)}) if settings.with_mount else 0
-    return mounts + sum(len(step.roles) if isinstance(step, Job) else 1 for step in steps)
+                for message in refusals:
+                    resolved.add_fault("patient-id", message)
+                resolved.jobs[index] = job.with_notes(*notes)

@@ -1,31 +1,119 @@
-"""A draft: one picture on the page, with the facts that the page has added to it."""
+"""The facts that the page adds, in a form for all pictures and a draft for each, and checking them."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from progeny_publish.inputs.entries import Entry, Listing
+from progeny_publish.checks.batch import batch_warnings
+from progeny_publish.inputs.resolve.merge import NAME_PARTS, merge
+from progeny_publish.inputs.resolve.resolution import missing
+from progeny_publish.inputs.resolve.resolver import ResolvedEntry, resolve_entry
 from progeny_publish.inputs.selection import Selection, gather
 from progeny_publish.model.config import Config
 from progeny_publish.model.dental.teeth import Notation
-from progeny_publish.model.entries import Source
-from progeny_publish.model.errors import InputError, PictureError
-from progeny_publish.model.notes import warning
-from progeny_publish.pictures.reading import inspect_file
-from progeny_publish.review.form import Form
-from progeny_publish.review.sketch import PLACE_FACTS, sketch_of
+from progeny_publish.model.entries import Entry, Fault, Listing, Source, dicom_source
+from progeny_publish.model.errors import InputError, NetworkError
+from progeny_publish.model.facts import FACTS
+from progeny_publish.model.notes import Note, warning
+from progeny_publish.model.query_answers import WorklistEntry
+from progeny_publish.model.values.text import tidy
+from progeny_publish.publishing.plan import Planner
+from progeny_publish.publishing.settings import Settings
+
+PATIENT_FIELDS = ("patient-id", "patient-name", "birth-date", "sex")
+VISIT_FIELDS = ("taken", "accession", "study-description", "physician", "operator")
+# Options that belong to one patient, and that the page does not keep in view.
+_OF_ONE_PATIENT = (
+    *("patient-comments", "accession", "referring-physician"),
+    *("study-uid", "study-id", "study-date", "study-time"),
+)
+_PLACE_FACTS = ("view", "tooth", "region", "side", "jaw")
+_LABELS = {
+    "patient-id": "Patient ID",
+    "taken": "Date taken",
+    "accession": "Accession number",
+    "physician": "Dentist",
+    "pixel-spacing": "Pixel size",
+}
+
+
+def label_of(fact: str) -> str:
+    """What the page calls a fact."""
+    return _LABELS.get(fact, fact.replace("-", " ").capitalize())
+
+
+@dataclass(frozen=True)
+class Form:
+    """The facts that hold for every picture, as text: the command's options, as corrected on the page."""
+
+    values: Mapping[str, str]
+    options: Mapping[str, str]  # The values that the command was started with.
+    from_page: frozenset[str] = frozenset()
+    fetched: frozenset[str] = frozenset()  # Facts that came with the patient ID, and go when the ID changes.
+    scheduled: WorklistEntry | None = None  # The entry that was picked from the worklist.
+
+    @property
+    def source(self) -> Source:
+        """The facts for the flow. A message names the option or the field in which each stands."""
+        spellings = {
+            fact: f"the field {label_of(fact)}" if fact in self.from_page else f"--{fact}" for fact in FACTS
+        }
+        return Source("", self.values, spellings=spellings, is_shared=True)
+
+    def typed(self, fact: str, text: str) -> "Form":
+        """The form after a person has typed this in a field."""
+        if tidy(text) == self.values.get(fact, "") and fact != "patient-name":
+            return self
+        form = self._without_fetched() if fact == "patient-id" else self
+        if fact == "accession":
+            form = replace(form, scheduled=None)
+        return replace(form._with({fact: text}), fetched=form.fetched - {fact})
+
+    def filled(self, facts: Mapping[str, str]) -> "Form":
+        """The form with what the PACS or a picture's file knows of its patient."""
+        known = {fact: value for fact, value in facts.items() if value}
+        return replace(self._with(known), fetched=self.fetched | (known.keys() - {"patient-id"}))
+
+    def picked(self, entry: WorklistEntry) -> "Form":
+        """The form with this entry's patient and order, and nothing left of any other."""
+        stated = {**entry.facts, "birth-date": entry.as_row()["birth_date"]}
+        valid = dicom_source(stated, "")[0].values
+        facts = {fact: valid.get(fact, "") for fact in (*PATIENT_FIELDS, "accession")}
+        return replace(self._without_fetched()._with(facts).filled(facts), scheduled=entry)
+
+    def field_of(self, fault: Fault) -> str:
+        """The fact whose field this fault concerns, or ""."""
+        if fault.lacking == "patient-id":
+            return fault.lacking
+        if not any(source.is_shared for source in fault.sources):
+            return ""
+        if fault.fact in ("patient-name", *NAME_PARTS):
+            return "patient-name"
+        return fault.fact if fault.fact in self.values else ""
+
+    def _with(self, facts: Mapping[str, str]) -> "Form":
+        replaced = dict.fromkeys(NAME_PARTS if "patient-name" in facts else (), "")
+        values = {**self.values, **replaced, **{fact: tidy(text) for fact, text in facts.items()}}
+        from_page = self.from_page.union(facts)
+        is_first_patient = self.options.get("patient-id") in (None, values.get("patient-id"))
+        for fact in self.options.keys() & set(_OF_ONE_PATIENT) - from_page:
+            values[fact] = self.options[fact] if is_first_patient else ""
+        return replace(
+            self, values={fact: text for fact, text in values.items() if text}, from_page=from_page
+        )
+
+    def _without_fetched(self) -> "Form":
+        return replace(self._with(dict.fromkeys(self.fetched, "")), fetched=frozenset(), scheduled=None)
 
 
 @dataclass(frozen=True)
 class Draft:
-    """A fact that the page gives takes the place of an option's or a manifest's. "" takes that away."""
+    """One picture on the page. Its facts replace an option's or a manifest's, and "" removes those."""
 
     entry: Entry
-    facts: Mapping[str, str] = field(default_factory=dict)  # Its teeth are in FDI notation.
-    is_withdrawn: bool = False  # It was taken out of its place, whatever its sidecar or header says.
-    follows: Mapping[str, int] = field(
-        default_factory=dict
-    )  # Each of these facts was typed for that picture.
+    facts: Mapping[str, str] = field(default_factory=dict)  # Teeth are in FDI notation.
+    is_unplaced: bool = False  # The picture was taken out of its place, whatever its sidecar or header says.
+    # For each fact that was copied from another picture of the same sensor, that picture's number.
+    follows: Mapping[str, int] = field(default_factory=dict)
 
     def stating(self, facts: Mapping[str, str]) -> "Draft":
         """A copy with these facts too."""
@@ -33,11 +121,11 @@ class Draft:
 
     @property
     def prefix(self) -> str:
-        """What stands before the name of one of its facts in a message."""
+        """What stands before the name of one of the draft's facts in a message."""
         return f"{self.entry.where}, the page's "
 
     def as_entry(self, form: Form) -> Entry:
-        """What the flow judges: the page's facts first, then the form's and the manifest's."""
+        """The entry for the flow: the page's facts first, then the form's and the manifest's."""
         stated = {fact: text for fact, text in self.facts.items() if text}
         sources = [Source(self.prefix, stated, notation=Notation.FDI)]
         for source in self.entry.sources:
@@ -49,9 +137,14 @@ class Draft:
             kept = {fact: text for fact, text in source.values.items() if fact not in self.facts}
             sources.append(replace(source, values=kept))
         # A path that a pattern reads in two ways is no fault once a person has stated what was in doubt.
-        answered = {*stated, *form.values, *(PLACE_FACTS if {"view", "tooth"} & stated.keys() else ())}
+        answered = {*stated, *form.values, *(_PLACE_FACTS if {"view", "tooth"} & stated.keys() else ())}
         is_settled = self.entry.in_doubt and answered.issuperset(self.entry.in_doubt)
-        return self.entry._replace(sources=tuple(sources), faults=() if is_settled else self.entry.faults)
+        return replace(
+            self.entry,
+            sources=tuple(sources),
+            faults=() if is_settled else self.entry.faults,
+            cleared=_PLACE_FACTS if self.is_unplaced else (),
+        )
 
 
 def gather_loosely(selection: Selection, config: Config) -> Listing:
@@ -67,12 +160,57 @@ def gather_loosely(selection: Selection, config: Config) -> Listing:
         return Listing(entries, [*notes, *map(warning, str(error).splitlines())])
 
 
-def drafts_of(entry: Entry, config: Config) -> Iterator[Draft]:
-    """A draft for each page of the entry's file that would be published."""
-    wanted = []
-    with suppress(PictureError):
-        wanted = [page for page in inspect_file(entry.file).pages if not page.thumbnail]
-    if len(wanted) < 2 or "page" in sketch_of(entry, config).origins:
-        yield Draft(entry)
-    else:
-        yield from (Draft(entry, {"page": str(page.position + 1)}) for page in wanted)
+def drafts_of(entry: Entry, config: Config) -> list[Draft]:
+    """A draft for each page of the entry's file that would be published, each with an entry of its own."""
+    pages = resolve_entry(entry, config).pages
+    if len(pages) < 2:
+        return [Draft(entry)]
+    return [Draft(replace(entry), {"page": str(page.position + 1)}) for page in pages]
+
+
+@dataclass
+class CheckedDrafts:
+    """The drafts after the checks that need no pixels. Pictures go by their numbers on the page."""
+
+    resolved: Mapping[int, ResolvedEntry] = field(default_factory=dict)
+    form_faults: list[Fault] = field(default_factory=list)  # Faults that hold even with no picture.
+    general_faults: list[Fault] = field(default_factory=list)  # Faults of no one picture or field.
+    batch_warnings: list[Note] = field(default_factory=list)
+    # Why the worklist or the PACS could not be asked. The pictures are then resolved, but not checked.
+    no_answer: str = ""
+
+
+def planner_for(settings: Settings, scheduled: WorklistEntry | None) -> Planner:
+    """A planner that files pictures under the worklist entry that was picked, if there is one."""
+    if scheduled is None:
+        return Planner(settings)
+
+    def pick(choices: Sequence[WorklistEntry]) -> WorklistEntry:
+        if scheduled not in choices:
+            raise InputError("the worklist has changed; pick the patient from it again")
+        return scheduled
+
+    return Planner(replace(settings, worklist=True), pick)
+
+
+def check_drafts(drafts: Mapping[int, Draft], form: Form, planner: Planner, no_answer: str) -> CheckedDrafts:
+    """Check the drafts as the command would check the same facts.
+
+    A server that gave `no_answer` is not asked again, or every click would wait for its timeout.
+    """
+    config = planner.settings.config
+    form_faults = merge([form.source], config.station).faults
+    if not drafts and "patient-id" not in form.values:
+        form_faults.append(missing("patient-id", where=""))
+    entries = {number: draft.as_entry(form) for number, draft in drafts.items()}
+    try:
+        batch = [] if no_answer else planner.check(entries.values())
+    except NetworkError as error:
+        no_answer = str(error)
+    if no_answer:
+        unchecked = {number: resolve_entry(entry, config) for number, entry in entries.items()}
+        return CheckedDrafts(unchecked, form_faults, [Fault("", no_answer)], no_answer=no_answer)
+    if batch:  # A faulty option is no fault once every picture has been given a fact in its place.
+        remaining = {fault for resolved in batch for fault in resolved.faults}
+        form_faults = [fault for fault in form_faults if fault in remaining]
+    return CheckedDrafts(dict(zip(drafts, batch, strict=True)), form_faults, [], batch_warnings(batch))

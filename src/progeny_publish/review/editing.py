@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from progeny_publish.inputs.marks import read_marks
+from progeny_publish.inputs.resolve.resolver import ResolvedEntry
 from progeny_publish.model.dental.orientation import Orientation, Point, Turn
 from progeny_publish.model.dental.teeth import Tooth
 from progeny_publish.model.edits import Edits, parse_flips, parse_rotations
@@ -16,7 +17,6 @@ from progeny_publish.model.marks import Mark, Shape, carry
 from progeny_publish.model.picture import Picture, Window
 from progeny_publish.review.drafts import Draft
 from progeny_publish.review.places import Place
-from progeny_publish.review.sketch import Sketch
 
 TURNS = {
     "right": Turn.CLOCKWISE_90,
@@ -24,7 +24,7 @@ TURNS = {
     "horizontal": Turn.FLIP_HORIZONTAL,
     "vertical": Turn.FLIP_VERTICAL,
 }
-# An occlusal picture has no standard mounting. These have the patient's right on the left.
+# An occlusal picture has no standard mounting. Both orientations have the patient's right on the left.
 FRONT_TEETH = {"down": Orientation("L", "A"), "up": Orientation("L", "P")}
 _FACTS_OF_TURNS = {
     Edits((1, 1), turns=parse_rotations(rotate) + parse_flips(flip)).turn: {"rotate": rotate, "flip": flip}
@@ -63,29 +63,24 @@ def placed(draft: Draft, job: Job, place: Place) -> Draft:
         facts["kind"] = place.kind.value
     if place.kind.spec.colour is Colour.RGB:
         facts["window"] = ""
-    return replace(draft.stating(facts), is_withdrawn=False)
+    return replace(draft.stating(facts), is_unplaced=False)
 
 
 def in_tray(draft: Draft, job: Job) -> Draft:
-    """The picture with no place. It keeps its teeth, if it has any."""
+    """The picture with no place in the mount, but with any teeth that it has."""
     kind = {} if job.kind is DEFAULT_KIND else {"kind": DEFAULT_KIND.value}
     teeth = job.anatomy.teeth if job.anatomy else ()
     facts = {"view": "", "tooth": _listed(teeth), **_NO_REGION, **kind}
-    return replace(draft.stating(facts), is_withdrawn=not teeth)
+    return replace(draft.stating(facts), is_unplaced=not teeth)
 
 
-def teeth_of(draft: Draft, sketch: Sketch) -> tuple[Tooth, ...]:
-    """The teeth that are stated, even where they contradict the view."""
-    return () if draft.is_withdrawn else sketch.facts.tooth
-
-
-def with_tooth_toggled(draft: Draft, sketch: Sketch, job: Job, tooth: Tooth) -> Draft:
-    """The picture with one tooth more or less. It keeps its place in the mount."""
-    teeth = set(teeth_of(draft, sketch)) ^ {tooth}
+def with_tooth_toggled(draft: Draft, job: Job, tooth: Tooth) -> Draft:
+    """The picture with one tooth more or less, in the same place of the mount."""
+    teeth = set(job.facts.tooth) ^ {tooth}
     view = job.anatomy.view.name if job.anatomy and job.anatomy.view else ""
-    is_withdrawn = not (teeth or view) and "tooth" in job.kind.spec.requires
+    is_unplaced = not (teeth or view) and "tooth" in job.kind.spec.requires
     facts = {"tooth": _listed(sorted(teeth)), "view": view, **_NO_REGION}
-    return replace(draft.stating(facts), is_withdrawn=is_withdrawn)
+    return replace(draft.stating(facts), is_unplaced=is_unplaced)
 
 
 def _listed(teeth: Sequence[Tooth]) -> str:
@@ -98,16 +93,15 @@ def facing(draft: Draft, job: Job, shown: Orientation) -> Draft:
     return draft.stating({"source-orientation": ",".join(source)})
 
 
-def as_mounted(draft: Draft, before: Job, sketch: Callable[[Draft], Sketch]) -> Draft:
+def as_mounted(draft: Draft, before: Job, resolve: Callable[[Draft], ResolvedEntry]) -> Draft:
     """Say that the picture hangs as it is shown, since a person has placed or turned it."""
-    if before.facts.upright:  # The turn that it chose stays, as if it had been made here.
+    if before.facts.upright:  # The turn that --upright chose stays, as if it had been made here.
         draft = draft.stating({**_FACTS_OF_TURNS[before.edits.turn], **draft.facts, "upright": "false"})
     draft = draft.stating({"as-mounted": "true"})
-    after = sketch(draft)
-    job = after.job
+    job = resolve(draft).shown_job
     # A header's orientation gives way by itself. One from an option or a sidecar has to be overruled.
-    is_contradicted = job and after.facts.source_orientation and not job.facts.source_orientation
-    if job and job.mounting and is_contradicted:
+    stated = job.facts.source_orientation if job and "source-orientation" not in job.from_header else None
+    if job and job.mounting and stated not in (None, job.source_orientation):
         return facing(draft, job, job.mounting)
     return draft
 

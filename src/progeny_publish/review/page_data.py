@@ -1,23 +1,33 @@
 """The review as JSON, ready to draw. The page's scripts know no rule of teeth or of DICOM."""
 
+import math
 from contextlib import suppress
 from typing import Any
 
+from progeny_publish.inputs.resolve.jobs import patient_in
 from progeny_publish.inputs.resolve.merge import NAME_PARTS, merge
 from progeny_publish.model.dental.teeth import Notation
-from progeny_publish.model.errors import InputError
-from progeny_publish.model.facts import FACTS, Facts
-from progeny_publish.model.job import Patient
+from progeny_publish.model.errors import InputError, PictureError
+from progeny_publish.model.facts import FACTS
+from progeny_publish.model.job import Job
+from progeny_publish.model.kinds import Colour
+from progeny_publish.model.marks import Mark, Shape
+from progeny_publish.model.picture import Spacing
 from progeny_publish.model.values.names import display_name, person_name
+from progeny_publish.model.values.text import printable
 from progeny_publish.publishing.settings import Settings
-from progeny_publish.review.form import PATIENT_FIELDS, VISIT_FIELDS, label_of
-from progeny_publish.review.picture_data import picture_data
-from progeny_publish.review.places import PLACES, mounts, series_of, tooth_charts
-from progeny_publish.review.remarks import field_remarks, general_remarks, outcome_data
+from progeny_publish.review import editing
+from progeny_publish.review.drafts import PATIENT_FIELDS, VISIT_FIELDS, label_of
+from progeny_publish.review.pictures import look_of
+from progeny_publish.review.places import PLACES, mounts, place_of, series_of, tooth_charts
+from progeny_publish.review.reporting import general_lines, lines_by_field, outcome_data, picture_lines
 from progeny_publish.review.scratch import MOST_BYTES_AT_ONCE
-from progeny_publish.review.state import Review
+from progeny_publish.review.state import Phase, Review
 
 Json = dict[str, Any]
+_DIRECTIONS = {"A": "front", "P": "back", "R": "right", "L": "left", "H": "head", "F": "feet"}
+_SCALE_LENGTHS = (100, 50, 20, 10, 5, 2, 1, 0.5, 0.2, 0.1, 0.01)
+_LINES = (Shape.LINE, Shape.RULER, Shape.L_SHAPE)
 
 
 def setup_data(review: Review) -> Json:
@@ -41,19 +51,15 @@ def setup_data(review: Review) -> Json:
 
 
 def _destination(settings: Settings) -> Json:
-    if settings.destination.is_pacs:
-        server = settings.server
-        name, detail = (server.name or server.title, str(server)) if server else ("No PACS", "")
-    else:
-        name = "A medium" if settings.destination.is_atomic else "A folder"
-        detail = str(getattr(settings.destination, "path", ""))
-    return {"name": name, "detail": detail, "isDryRun": settings.dry_run, "isFinal": settings.sends}
+    action = settings.action
+    name, detail = action.destination(settings)
+    return {"name": name, "detail": detail, "isDryRun": action.dry_run, "isFinal": action.sends}
 
 
 def state_data(review: Review) -> Json:
     """All that can change. The caller holds the lock."""
-    remarks = field_remarks(review)
-    others = dict.fromkeys((*VISIT_FIELDS, *review.form.values, *remarks))
+    lines = lines_by_field(review)
+    others = dict.fromkeys((*VISIT_FIELDS, *review.form.values, *lines))
     return {
         "version": review.version,
         "revision": review.revision,
@@ -65,24 +71,24 @@ def state_data(review: Review) -> Json:
         "isFormLocked": review.is_form_locked,
         "progress": vars(review.progress).copy(),
         "patient": _patient(review),
-        "fields": {fact: _field(review, fact, remarks) for fact in PATIENT_FIELDS},
+        "fields": {fact: _field(review, fact, lines) for fact in PATIENT_FIELDS},
         "visit": [
-            _field(review, fact, remarks) for fact in others if fact not in (*PATIENT_FIELDS, *NAME_PARTS)
+            _field(review, fact, lines) for fact in others if fact not in (*PATIENT_FIELDS, *NAME_PARTS)
         ],
         "notation": review.notation,
-        "pictures": [picture_data(review, number) for number in review.drafts],
-        "mountOutcomes": [outcome_data(review, outcome) for outcome in review.results.of(None)],
-        "remarks": general_remarks(review),
+        "pictures": [_picture_data(review, number) for number in review.drafts],
+        "mountOutcomes": [outcome_data(review, outcome) for outcome in review.outcomes.of(None)],
+        "remarks": general_lines(review),
     }
 
 
-def _field(review: Review, fact: str, remarks: dict[str, list[Json]]) -> Json:
+def _field(review: Review, fact: str, lines: dict[str, list[Json]]) -> Json:
     """A field shows what was typed, or else what all of the pictures' files say."""
     text = review.form.values.get(fact, "")
     parts = [review.form.values.get(part, "") for part in NAME_PARTS]
     if fact == "patient-name" and not text and any(parts):
         text = "^".join(parts)
-    in_files = {review.sketches[number].text(fact) for number in review.drafts}
+    in_files = {review.resolved(number).text(fact) for number in review.drafts}
     if not text and len(in_files) == 1:
         text = in_files.pop()
     return {
@@ -90,7 +96,7 @@ def _field(review: Review, fact: str, remarks: dict[str, list[Json]]) -> Json:
         "label": label_of(fact),
         "hint": FACTS[fact].help,
         "text": _as_typed(text) if fact == "patient-name" else text,
-        "remarks": remarks.get(fact, []),
+        "remarks": lines.get(fact, []),
     }
 
 
@@ -104,7 +110,7 @@ def _as_typed(name: str) -> str:
 
 def _patient(review: Review) -> Json:
     """Whom the pictures would go to. Several patients are never shown as one."""
-    stated = {number: _patient_of(review, number) for number in review.drafts}
+    stated = {number: patient_in(review.resolved(number).facts) for number in review.drafts}
     named = {number: patient for number, patient in stated.items() if patient.id}
     count = len({patient.id for patient in named.values()})
     days = sorted({job.taken.day for number in review.drafts if (job := review.job(number))})
@@ -114,7 +120,7 @@ def _patient(review: Review) -> Json:
         return {**heading, "name": f"{count} different patients", "details": list(listed.values())}
     if named and len(named) < len(stated):
         heading["sharable"] = next(iter(named))
-    typed = _from_facts(merge([review.form.source], review.settings.config.station).facts)
+    typed = patient_in(merge([review.form.source], review.settings.config.station).facts)
     # A picture whose file names someone else must not lend its name to the ID that was typed.
     agreeing = [patient for number, patient in named.items() if not _names_another(review, number)]
     patient = max(agreeing, key=lambda each: sum(map(bool, each)), default=typed)
@@ -124,17 +130,113 @@ def _patient(review: Review) -> Json:
 
 
 def _names_another(review: Review, number: int) -> bool:
-    resolved = review.judgement.batch.get(number)
-    faults = (
-        [fault for fault in resolved.faults if fault not in review.judgement.form_faults] if resolved else []
+    own_faults = (
+        fault for fault in review.resolved(number).faults if fault not in review.checked.form_faults
     )
-    return any(review.form.field_of(fault) == "patient-id" for fault in faults)
+    return any(review.form.field_of(fault) == "patient-id" for fault in own_faults)
 
 
-def _patient_of(review: Review, number: int) -> Patient:
-    resolved = review.judgement.batch.get(number)
-    return _from_facts(resolved.facts if resolved and resolved.origins else review.sketches[number].facts)
+def _picture_data(review: Review, number: int) -> Json:
+    """A picture's place, letters, scale and marks, as they would be sent."""
+    draft, resolved, job = review.drafts[number], review.resolved(number), review.job(number)
+    who = (
+        display_name(resolved.facts.patient_name),
+        resolved.facts.patient_id and f"ID {resolved.facts.patient_id}",
+    )
+    return {
+        "id": number,
+        "name": printable(f"{draft.entry.file.name} {job.page_label if job else ''}".strip()),
+        "patient": " · ".join(filter(None, who)),
+        "place": place_of(job) if job else "",
+        "caption": _caption(review, job) if job else "",
+        "teeth": [tooth.fdi for tooth in resolved.facts.tooth],
+        "hasTeeth": bool(job and not job.kind.spec.projections),
+        "isLocked": review.phase is not Phase.EDITING or review.outcomes.may_have_arrived(number),
+        "isDone": review.outcomes.is_done(number),
+        "isReady": review.is_faultless(number),
+        "fields": _fields(review, number, job) if job else {},
+        "image": _image(review, number, job) if job else None,
+        "remarks": picture_lines(review, number),
+        "outcomes": [outcome_data(review, outcome) for outcome in review.outcomes.of(number)],
+    }
 
 
-def _from_facts(facts: Facts) -> Patient:
-    return Patient(facts.patient_id, facts.patient_name, facts.birth_date, facts.sex)
+def _caption(review: Review, job: Job) -> str:
+    if job.anatomy:
+        words, view = job.anatomy.describe(review.notation), job.anatomy.view
+        return words.replace(view.name, view.name.replace("-", " ")) if view else words
+    return job.place or ("" if "tooth" in job.kind.spec.requires else job.kind.value)
+
+
+def _fields(review: Review, number: int, job: Job) -> Json:
+    """For each field its text, and the value that holds while it is empty."""
+    resolved = review.resolved(number)
+    fields: Json = {"taken": {"text": resolved.text("taken"), "otherwise": str(job.taken.day)}}
+    if job.kind.spec.has_scale:
+        spacing = str(job.source_spacing or "").removesuffix(" mm")
+        fields["pixel-spacing"] = {"text": resolved.text("pixel-spacing"), "otherwise": spacing}
+        fields["pixel-spacing"]["isMissing"] = not spacing and "pixel-spacing" in job.kind.spec.requires
+        fields["sensor"] = {"text": resolved.text("sensor"), "otherwise": ""}
+    return fields
+
+
+def _image(review: Review, number: int, job: Job) -> Json:
+    width, height = job.edits.size
+    # Viewers measure with a calibrated pixel size, where there is one.
+    spacing = job.calibration.spacing if job.calibration else job.spacing
+    colour = job.kind.spec.colour
+    is_grey = colour is Colour.GREY or (
+        colour is Colour.AS_IN_FILE and not review.resolved(number).pages[0].colour
+    )
+    brightness = contrast = 0
+    if job.edits.window:
+        with suppress(PictureError):
+            brightness, contrast = editing.lighting(job, review.pictures.copies(job).small)
+    return {
+        "look": look_of(job),
+        "aspect": width / height * (spacing.horizontal / spacing.vertical if spacing else 1),
+        "letters": _letters(job),
+        "scale": _scale(width * spacing.horizontal) if spacing else None,
+        "marks": [_mark(mark, job, spacing) for mark in job.marks],
+        "isMirrored": editing.is_mirrored(job),
+        "isInverted": job.edits.invert,
+        "light": {"brightness": brightness, "contrast": contrast} if is_grey else None,
+        "front": _front(job),
+    }
+
+
+def _letters(job: Job) -> Json:
+    if not job.orientation:
+        return {}
+    edges = {edge: getattr(job.orientation, edge) for edge in ("top", "right", "bottom", "left")}
+    return {
+        edge: {"letters": letters, "words": " and ".join(_DIRECTIONS[letter] for letter in letters)}
+        for edge, letters in edges.items()
+    }
+
+
+def _front(job: Job) -> str | None:
+    """Which way the front teeth of an occlusal picture point. None for any other picture."""
+    place = job.anatomy
+    if not (job.kind.spec.is_mounted and place and (place.teeth or place.region)) or job.mounting:
+        return None
+    return next((way for way, shown in editing.FRONT_TEETH.items() if shown == job.orientation), "")
+
+
+def _scale(millimetres_across: float) -> Json:
+    length = next((each for each in _SCALE_LENGTHS if each <= millimetres_across / 2), _SCALE_LENGTHS[-1])
+    return {"label": f"{length:g} mm", "fraction": length / millimetres_across}
+
+
+def _mark(mark: Mark, job: Job, spacing: Spacing | None) -> Json:
+    width, height = job.edits.size
+    length = ""
+    if spacing and mark.shape in (Shape.LINE, Shape.RULER):
+        (x1, y1), (x2, y2) = mark.points[0], mark.points[-1]
+        length = f"{math.hypot((x2 - x1) * spacing.horizontal, (y2 - y1) * spacing.vertical):.1f} mm"
+    return {
+        "name": mark.identifier,
+        "length": length,
+        "points": [(x / width, y / height) for x, y in mark.points],
+        "isJoined": mark.shape in _LINES,
+    }

@@ -14,7 +14,7 @@ from progeny_publish.model.picture import Picture
 from progeny_publish.pictures.render.screen import as_png, cropped_and_scaled, reduced
 
 _SMALL, _LARGE = 280, 1200
-_MOST_KEPT = 150  # It is more than a page holds, and about 400 MB of radiographs.
+_MOST_KEPT = 150  # More pictures than a page holds, and about 400 MB of radiographs.
 _MOST_THREADS = 4
 _GAP_BETWEEN_FETCHES = 0.2
 

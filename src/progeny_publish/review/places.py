@@ -27,7 +27,7 @@ class Place(NamedTuple):
     label: str
     kind: Kind
     view: str
-    is_slot: bool = False  # It is in a mount, and holds one picture.
+    is_slot: bool = False  # A slot is in a mount, and holds one picture.
 
 
 def _words(name: str) -> str:

@@ -13,8 +13,7 @@ from werkzeug.wrappers import Request, Response
 
 from progeny_publish.model.errors import PublishError
 from progeny_publish.model.values.text import printable
-from progeny_publish.review import patients
-from progeny_publish.review.actions import ACTIONS
+from progeny_publish.review import requests
 from progeny_publish.review.page_data import setup_data, state_data
 from progeny_publish.review.scratch import MOST_BYTES, MOST_BYTES_AT_ONCE, Upload
 from progeny_publish.review.security import HEADERS, Gate
@@ -23,7 +22,7 @@ from progeny_publish.review.state import Review
 if TYPE_CHECKING:
     from _typeshed.wsgi import StartResponse, WSGIEnvironment
 
-# The types are listed here, since Windows takes them from its registry, where they are often wrong.
+# The MIME types are listed here, since Windows takes them from its registry, where they are often wrong.
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _STATIC = {file.name: file for file in Path(__file__).with_name("static").iterdir() if file.suffix in _TYPES}
 _MOST_JSON_BYTES = 100_000
@@ -141,19 +140,19 @@ class Routes:
             return self._state(request, min(self._review.drafts.keys() - known))
 
     def _worklist(self, request: Request) -> Response:
-        return _json(patients.todays_worklist(self._review))
+        return _json(requests.todays_worklist(self._review))
 
     def _look_up(self, request: Request) -> Response:
-        patients.look_up(self._review)
+        requests.look_up(self._review)
         return self._state(request)
 
     def _action(self, request: Request, name: str) -> Response:
-        if name not in ACTIONS:
+        if name not in requests.HANDLERS:
             raise exceptions.NotFound
         request.max_content_length = _MOST_JSON_BYTES
         asked = request.get_json()
         with self._review.lock:
-            return self._state(request, ACTIONS[name](self._review, asked))
+            return self._state(request, requests.HANDLERS[name](self._review, asked))
 
 
 def _json(content: Any, status: int = 200) -> Response:

@@ -1,25 +1,36 @@
 """A review from its start to its end. The calling thread rehearses and sends, so that signals reach it."""
 
+import os
+import shlex
+import shutil
+import socket
+import socketserver
+import subprocess
+import sys
+import threading
 import time
-from collections.abc import Callable
-from contextlib import closing
-from typing import NamedTuple
+import webbrowser
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from typing import Any, NamedTuple
+
+from werkzeug.serving import ThreadedWSGIServer, WSGIRequestHandler
 
 from progeny_publish.inputs.selection import Selection
-from progeny_publish.model.errors import DeclinedError
+from progeny_publish.model.errors import DeclinedError, InputError, reason
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.timeout import TICK
 from progeny_publish.publishing.flow import FrontEnd
 from progeny_publish.publishing.settings import Settings
 from progeny_publish.review.pictures import Pictures
+from progeny_publish.review.routes import Routes
 from progeny_publish.review.scratch import scratch_folder
 from progeny_publish.review.security import Gate
 from progeny_publish.review.sending import as_reported, run_rehearsal, run_sending
-from progeny_publish.review.server import serving
 from progeny_publish.review.state import Phase, Review
 
 _PAUSE_BEFORE_REHEARSAL = 0.3  # A rehearsal would slow down a quick row of clicks.
-_LAST_WORDS = 1.0  # Open pages get this long to learn that the command has ended.
+_CLOSING_SECONDS = 1.0  # Open pages get this long to learn that the command has ended.
 
 
 class IdleLimits(NamedTuple):
@@ -27,7 +38,7 @@ class IdleLimits(NamedTuple):
 
     never_opened: float = 600
     closed: float = 60
-    done: float = 8  # This one runs while the page is open too, since nothing is left to do there.
+    done: float = 8  # This limit holds while the page is open too, since nothing is left to do there.
 
 
 def run_review(
@@ -43,18 +54,18 @@ def run_review(
     """
     with scratch_folder() as scratch, closing(Pictures()) as pictures:
         review = Review(selection, settings, scratch, pictures)
-        with serving(review) as gate:
+        with _serving(review) as gate:
             try:
                 show_address(gate)
                 _attend(review, terminal, limits)
             except KeyboardInterrupt:
-                if not review.results:
+                if not review.outcomes:
                     raise
                 if review.phase is not Phase.DONE:
                     settings.timeout.interrupted = True
             finally:
                 _end(review)
-        outcomes = [as_reported(review, outcome) for outcome in review.results]
+        outcomes = [as_reported(review, outcome) for outcome in review.outcomes]
     if not outcomes:
         raise DeclinedError("nothing was sent")
     for outcome in outcomes:
@@ -94,10 +105,85 @@ def _is_time_to_rehearse(review: Review) -> bool:
 def _end(review: Review) -> None:
     with review.lock:
         # Once some pictures have been tried, the others must not go unmentioned.
-        for number, draft in review.drafts.items() if review.results else ():
-            if not review.results.of(number):
-                untried = Outcome(draft.entry.file, Status.FAILED, "not sent", Trouble.NOT_TRIED)
-                review.results.record(number, untried)
+        for number, draft in review.drafts.items() if review.outcomes else ():
+            if not review.outcomes.of(number):
+                untried = Outcome(
+                    draft.entry.file, Status.FAILED, "not sent", Trouble.NOT_TRIED, entry=draft.entry
+                )
+                review.outcomes.record(number, untried)
         review.has_ended = True
         review.announce()
-        review.lock.wait_for(lambda: not review.open_pages, _LAST_WORDS)
+        review.lock.wait_for(lambda: not review.open_pages, _CLOSING_SECONDS)
+
+
+class _Handler(WSGIRequestHandler):
+    timeout = 60
+    disable_nagle_algorithm = True
+
+    def log(self, type: str, message: str, *args: Any) -> None:
+        """Nothing is logged, since every path holds the token."""
+
+    def version_string(self) -> str:
+        return "progeny-publish"
+
+
+class _Server(ThreadedWSGIServer):
+    allow_reuse_address = False
+
+    def server_bind(self) -> None:
+        if sys.platform == "win32":  # Otherwise another user's program could bind the same port.
+            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_EXCLUSIVEADDRUSE, 1)
+        # The base class would also look up this computer's name, which can take seconds.
+        socketserver.TCPServer.server_bind(self)
+
+
+@contextmanager
+def _serving(review: Review) -> Iterator[Gate]:
+    """Serve the page on a free port of the loopback interface, for as long as the block lasts."""
+    try:
+        server = _Server("127.0.0.1", 0, lambda environ, start: routes(environ, start), _Handler)
+    except OSError as error:
+        raise InputError(f"cannot open a port on this computer for the page: {reason(error)}") from error
+    gate = Gate(server.port)
+    routes: Routes = Routes(review, gate)
+    threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+    try:
+        yield gate
+    finally:
+        server.shutdown()
+
+
+def open_browser(address: str) -> bool:
+    """Start the first program in BROWSER that exists, or else the system's browser. False if none starts.
+
+    The browser must not hold up the command, nor write among its results.
+    """
+    if named := os.environ.get("BROWSER"):
+        return any(_start(command, address) for command in named.split(os.pathsep) if command)
+    if sys.platform in ("win32", "darwin"):
+        return webbrowser.open(address)
+    # With no desktop, a text browser would take over the terminal.
+    has_desktop = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+    return has_desktop and any(_start(command, address) for command in ("xdg-open", "x-www-browser"))
+
+
+def _start(command: str, address: str) -> bool:
+    with suppress(OSError, ValueError):
+        words = [command] if shutil.which(command) else _split(command)
+        if not any("%s" in word for word in words):
+            words.append("%s")
+        subprocess.Popen(
+            [word.replace("%s", address) for word in words],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,  # Ctrl-C must not close the browser. Windows ignores the option.
+        )
+        return True
+    return False
+
+
+def _split(command: str) -> list[str]:
+    if os.name == "nt":  # A backslash is part of a path there.
+        return [word.strip('"') for word in shlex.split(command, posix=False)]
+    return shlex.split(command)

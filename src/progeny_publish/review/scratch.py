@@ -28,12 +28,12 @@ class Upload(NamedTuple):
     """A file that was dropped on the page."""
 
     name: str
-    modified_ms: int  # It decides the study's day, if the picture states none.
+    modified_ms: int  # The file's time decides the study's day, if the picture states none.
     content: IO[bytes]
 
 
 class Scratch:
-    """Only this user can read the folder."""
+    """A temporary folder that only this user can read."""
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._drops, self._bytes = folder, itertools.count(1), 0
@@ -88,7 +88,7 @@ def require_marks_within(folder: Path) -> None:
     for sidecar in (sidecar for file in folder.iterdir() for sidecar in sidecars_of(file)):
         try:
             name = read_sidecar(sidecar)[0].values.get("marks", "")
-        except InputError:  # The flow reports it beside its picture.
+        except InputError:  # The flow reports an unreadable sidecar beside its picture.
             continue
         if name and name != _safe_name(name):
             raise InputError(f"{sidecar.name} names marks in another folder; put them beside the picture")

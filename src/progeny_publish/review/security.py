@@ -1,8 +1,8 @@
 """Who may talk to the page's server. Other people may be logged on to the same computer.
 
-The token is the first part of every path. It is never a cookie, since a browser would show that to a server
-on any other port. It is never on the browser's command line either, where others might read it: the browser
-gets a ticket, which leads to the token once.
+The token is the first part of every path. A cookie would not do, since a browser shows a cookie to a server
+on any other port. Others might read the browser's command line, so the browser is started with a ticket,
+which leads to the token once.
 """
 
 import os

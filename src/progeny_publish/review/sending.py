@@ -1,40 +1,46 @@
 """The page as the flow's front end: rehearsing before Send, and sending after it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 
-from progeny_publish.inputs.entries import Entry, ResolvedEntry
+from progeny_publish.inputs.resolve.resolver import ResolvedEntry
+from progeny_publish.model.entries import Entry, Fault
 from progeny_publish.model.errors import PublishError
+from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.publishing.flow import FrontEnd, publish_entries
-from progeny_publish.publishing.plan import Planner, Step, object_count
+from progeny_publish.publishing.plan import Plan, Planner
 from progeny_publish.publishing.settings import Settings
-from progeny_publish.review.judgement import Batch, Owners, rehearse
 from progeny_publish.review.state import Phase, Review
+
+_Batch = Mapping[int, ResolvedEntry]
+"""Resolved entries, by the number of their picture on the page."""
 
 
 def run_rehearsal(review: Review) -> None:
-    """Rehearse the pending pictures. It is given up as soon as their facts change."""
+    """Rehearse the pending pictures that have no fault, and give up as soon as a fact changes."""
     with review.lock:
-        revision, judged = review.revision, review.judgement.batch
-        batch = {number: judged[number] for number in review.pending if number in judged}
+        revision, settings = review.revision, review.settings
+        pending = () if review.checked.no_answer else review.pending
+        batch = {number: review.resolved(number) for number in pending if not review.resolved(number).faults}
+    numbers, steps = _numbers_of(batch), Plan(list(batch.values())).steps
     outcomes: dict[int | None, list[Outcome]] = {}
     notes: list[Note] = []
-    obstacles = []
+    faults = []
     try:
-        for number, outcome in rehearse(batch, review.settings, notes.append):
+        for outcome in settings.action.rehearse(steps, settings, notes.append) if steps else ():
             if review.revision != revision:
                 return
-            outcomes.setdefault(number, []).append(outcome)
+            outcomes.setdefault(numbers[outcome.entry], []).append(outcome)
     except PublishError as error:
-        obstacles.append(str(error))
+        faults.append(Fault("", str(error)))
     with review.lock:
         if review.revision == revision:
             review.rehearsal, review.rehearsal_notes, review.is_rehearsed = outcomes, notes, True
-            review.judgement.obstacles += obstacles
+            review.checked.general_faults += faults
             review.announce()
 
 
@@ -53,14 +59,18 @@ def run_sending(review: Review, terminal: FrontEnd) -> None:
         review.revise()
 
 
-def _batch_to_send(review: Review) -> tuple[Batch, Settings]:
-    settings = review.settings
+def _batch_to_send(review: Review) -> tuple[_Batch, Settings]:
+    settings, action = review.settings, review.settings.action
     # A mount and a medium are made from the whole visit.
-    is_whole = settings.with_mount or settings.destination.is_atomic
-    numbers = list(review.drafts) if is_whole else review.pending
-    if settings.sends and any(outcome.ok for number in numbers for outcome in review.results.of(number)):
-        settings = replace(settings, resume=True)  # The journal keeps those objects from going twice.
-    return {number: review.judgement.batch[number] for number in numbers}, settings
+    numbers = list(review.drafts) if settings.with_mount or action.is_all_or_nothing else review.pending
+    if action.sends and any(outcome.ok for number in numbers for outcome in review.outcomes.of(number)):
+        # The journal keeps those objects from going twice.
+        settings = replace(settings, action=replace(action, resume=True))
+    return {number: review.resolved(number) for number in numbers}, settings
+
+
+def _numbers_of(batch: _Batch) -> dict[Entry | None, int]:
+    return {resolved.entry: number for number, resolved in batch.items()}
 
 
 def as_reported(review: Review, outcome: Outcome) -> Outcome:
@@ -70,34 +80,31 @@ def as_reported(review: Review, outcome: Outcome) -> Outcome:
 
 
 class _PageFrontEnd(FrontEnd):
-    """The person has confirmed already, by pressing Send."""
+    """Reports to the page, and confirms everything, since the person has pressed Send."""
 
-    def __init__(self, review: Review, batch: Batch, terminal: FrontEnd) -> None:
-        super().__init__(lambda note: terminal.tell(note._replace(words=review.scratch.plain(note.words))))
+    def __init__(self, review: Review, batch: _Batch, terminal: FrontEnd) -> None:
+        super().__init__(lambda note: terminal.tell(replace(note, words=review.scratch.plain(note.words))))
         self._review, self._batch, self._terminal = review, batch, terminal
-        self._owners = Owners(batch)
-        self._numbers: list[int | None] = []
+        self._numbers = _numbers_of(batch)
 
     def complete(self, entries: Sequence[Entry], planner: Planner) -> list[ResolvedEntry]:
         """The very jobs that the page showed, even if a sidecar or the worklist has changed since."""
         return list(self._batch.values())
 
-    def delivering(self, steps: Sequence[Step], settings: Settings) -> AbstractContextManager[object]:
+    def acting(self, plan: Plan, settings: Settings) -> AbstractContextManager[object]:
         with self._review.lock:
             for number in (*self._batch, None):
-                self._review.results.forget_failures(number)
+                self._review.outcomes.forget_failures(number)
             self._review.notes = []
-            self._review.progress.total = object_count(steps, settings)
+            self._review.progress.total = plan.object_count(with_mount=settings.with_mount)
             self._review.announce()
-        return self._terminal.delivering(steps, settings)
+        return self._terminal.acting(plan, settings)
 
     def report(self, outcome: Outcome, *, final: bool) -> None:
-        number = self._owners.of_next(outcome)
-        self._numbers.append(number)
         with self._review.lock:
             self._review.progress.done += 1
         # Until the PACS has committed it, the object is stored but not done.
-        self._record(number, outcome if final else replace(outcome, committed=False))
+        self._record(outcome if final else replace(outcome, committed=False))
 
     def awaiting_commitment(self, outcomes: Sequence[Outcome]) -> None:
         with self._review.lock:
@@ -105,12 +112,13 @@ class _PageFrontEnd(FrontEnd):
             self._review.announce()
 
     def report_commitment(self, outcomes: Sequence[Outcome]) -> None:
-        for number, outcome in zip(self._numbers, outcomes, strict=True):
-            self._record(number, outcome)
+        for outcome in outcomes:
+            self._record(outcome)
 
-    def _record(self, number: int | None, outcome: Outcome) -> None:
+    def _record(self, outcome: Outcome) -> None:
+        number = None if outcome.role == Role.MOUNT else self._numbers[outcome.entry]
         with self._review.lock:
-            is_news = self._review.results.record(number, outcome)
+            is_news = self._review.outcomes.record(number, outcome)
             self._review.announce()
         if is_news and outcome.ok:
             self._terminal.report(as_reported(self._review, outcome), final=True)

@@ -1,4 +1,4 @@
-"""The work on the page. It lives here and not in the browser, so that a reload loses nothing."""
+"""The work on the page, which is kept here and not in the browser, so that a reload loses nothing."""
 
 import itertools
 import threading
@@ -9,24 +9,29 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 
-from progeny_publish.inputs.entries import Entry
+from progeny_publish.inputs.resolve.resolver import ResolvedEntry, resolve_entry
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.dental.teeth import Notation
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Note
-from progeny_publish.model.outcome import Outcome
+from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.query_answers import WorklistEntry
 from progeny_publish.publishing.settings import Settings
-from progeny_publish.review.drafts import Draft, drafts_of, gather_loosely
-from progeny_publish.review.form import Form
-from progeny_publish.review.judgement import Judgement, judge, planner_for
+from progeny_publish.review.drafts import (
+    CheckedDrafts,
+    Draft,
+    Form,
+    check_drafts,
+    drafts_of,
+    gather_loosely,
+    planner_for,
+)
 from progeny_publish.review.pictures import Pictures
-from progeny_publish.review.results import Results
 from progeny_publish.review.scratch import Scratch, require_marks_within
-from progeny_publish.review.sketch import PLACE_FACTS, Sketch, sketch_of
 
 MOST_PICTURES = 120
+_RETRY_FAILED = ". A retry failed: "
 
 
 class Phase(StrEnum):
@@ -46,8 +51,61 @@ class Progress:
     awaits_commitment: bool = False
 
 
+class LatestOutcomes:
+    """Each object's outcome after any retries, by its picture's number. Mounts have the number None."""
+
+    def __init__(self) -> None:
+        self._outcomes: dict[int | None, dict[object, Outcome]] = {}
+
+    def __bool__(self) -> bool:
+        return any(self._outcomes.values())
+
+    def __iter__(self) -> Iterator[Outcome]:
+        for number in sorted(self._outcomes, key=lambda number: (number is None, number)):
+            yield from self.of(number)
+
+    def of(self, number: int | None) -> list[Outcome]:
+        """The outcomes of one picture's objects."""
+        return list(self._outcomes.get(number, {}).values())
+
+    def forget_failures(self, number: int | None) -> None:
+        """Make room for a retry. What may have arrived is remembered."""
+        known = self._outcomes.get(number, {})
+        self._outcomes[number] = {
+            key: outcome
+            for key, outcome in known.items()
+            if outcome.ok or (number is not None and _may_have_arrived(outcome))
+        }
+
+    def record(self, number: int | None, outcome: Outcome) -> bool:
+        """Keep an outcome. False if the object had arrived before, since nothing can change that."""
+        known = self._outcomes.setdefault(number, {})
+        key = (outcome.file, outcome.sop_instance_uid) if number is None else outcome.role
+        earlier = known.get(key)
+        if earlier and earlier.ok:
+            return False
+        if earlier and _may_have_arrived(earlier) and not _may_have_arrived(outcome):
+            first_words = earlier.message.partition(_RETRY_FAILED)[0]
+            outcome = replace(earlier, message=f"{first_words}{_RETRY_FAILED}{outcome.message}")
+        known[key] = outcome
+        return True
+
+    def is_done(self, number: int) -> bool:
+        """Whether nothing is left to do for this picture."""
+        outcomes = self.of(number)
+        return bool(outcomes) and all(outcome.ok for outcome in outcomes)
+
+    def may_have_arrived(self, number: int) -> bool:
+        """If so, the picture's facts must stay as they are, or a retry would make a second image."""
+        return any(map(_may_have_arrived, self.of(number)))
+
+
+def _may_have_arrived(outcome: Outcome) -> bool:
+    return outcome.trouble in (None, Trouble.CONNECTION) or outcome.status in (Status.UNKNOWN, Status.WARNING)
+
+
 class Review:
-    """Whoever reads or changes it holds `lock`, and calls `announce` after a change."""
+    """Whoever reads or changes the review holds `lock`, and calls `announce` after a change."""
 
     def __init__(
         self, selection: Selection, settings: Settings, scratch: Scratch, pictures: Pictures
@@ -55,29 +113,27 @@ class Review:
         """Raises InputError if the selection names a file that is not there."""
         self.settings, self.scratch, self.pictures = settings, scratch, pictures
         self.lock = threading.Condition()
-        self.version = 0  # It counts every change that the page would show.
-        self.revision = 0  # It counts changes of what would be sent. Send must name the latest.
+        self.version = 0  # Counts every change that the page would show.
+        self.revision = 0  # Counts changes of what would be sent. Send must name the latest.
         self.revised_at = self.visited_at = time.monotonic()
         self.open_pages = 0
         self.was_opened = self.has_ended = False
-        self.phase, self.progress, self.results = Phase.EDITING, Progress(), Results()
+        self.phase, self.progress, self.outcomes = Phase.EDITING, Progress(), LatestOutcomes()
 
         options = dict(selection.shared.values)
         is_series = settings.config.station.series_named(options.get("view", ""))
         self.series = options.pop("view") if is_series else ""
         self.form = Form(options, options)
         self.drafts: Mapping[int, Draft] = {}
-        self.worklist: list[WorklistEntry] = []  # It is the list that the page last showed.
-        self.notes: list[Note] = []  # They concern no one picture.
-        self.judgement = Judgement()
-        self.sketches: dict[int, Sketch] = {}
+        self.worklist: list[WorklistEntry] = []  # The entries that the page last showed.
+        self.notes: list[Note] = []  # Notes that concern no one picture.
+        self.checked = CheckedDrafts()
         self.rehearsal: dict[int | None, list[Outcome]] = {}
         self.rehearsal_notes: list[Note] = []
         self.is_rehearsed = False
 
         self._numbers = itertools.count()
         self._planner = planner_for(settings, None)
-        self._sketched: dict[int, tuple[Entry, bool]] = {}
         self._undo: list[tuple[str, Mapping[int, Draft]]] = []
         with self.lock:
             if selection.paths or selection.manifest:
@@ -94,20 +150,22 @@ class Review:
         named = next((notation for notation in Notation if notation == chosen), None)
         return named or self.settings.config.station.notation or Notation.FDI
 
+    def resolved(self, number: int) -> ResolvedEntry:
+        return self.checked.resolved[number]
+
     def job(self, number: int) -> Job | None:
-        """The job that would be sent, or else a sketch of it. None if the file cannot be read."""
-        resolved = self.judgement.batch.get(number)
-        return resolved.jobs[0] if resolved and resolved.jobs else self.sketches[number].job
+        """The job that would be sent, or else a partial one to show. None if the file cannot be read."""
+        return self.resolved(number).shown_job
 
     @property
     def pending(self) -> list[int]:
         """The pictures that are still to be sent."""
-        return [number for number in self.drafts if not self.results.is_done(number)]
+        return [number for number in self.drafts if not self.outcomes.is_done(number)]
 
     def is_faultless(self, number: int) -> bool:
         """Whether neither the checks nor the latest rehearsal object to this picture."""
-        resolved = self.judgement.batch.get(number)
-        if not resolved or resolved.faults or resolved.unreadable:
+        resolved = self.resolved(number)
+        if self.checked.no_answer or resolved.faults or resolved.unreadable:
             return False
         return all(outcome.ok for outcome in self.rehearsal.get(number, ()))
 
@@ -116,7 +174,7 @@ class Review:
         """Whether Send is on."""
         if self.phase is not Phase.EDITING or self.has_ended or not self.is_rehearsed:
             return False
-        if self.judgement.obstacles or not self.drafts:
+        if self.checked.general_faults or not self.drafts:
             return False
         faultless = [self.is_faultless(number) for number in self.pending]
         return all(faultless) or (self.settings.skip_invalid and any(faultless))
@@ -129,7 +187,7 @@ class Review:
     @property
     def is_form_locked(self) -> bool:
         """The patient cannot change once a picture has gone in that name."""
-        return self.phase is not Phase.EDITING or any(map(self.results.may_have_arrived, self.drafts))
+        return self.phase is not Phase.EDITING or any(map(self.outcomes.may_have_arrived, self.drafts))
 
     # Changing
 
@@ -149,19 +207,19 @@ class Review:
             self._add(Selection([folder], shared))
 
     def change_form(self, form: Form) -> None:
-        """Raises InputError if it is too late."""
+        """Raises InputError once a picture has gone."""
         if self.is_form_locked:
             raise InputError("pictures have been sent for this patient, so that cannot change any more")
         with self._changing():
             if form.scheduled is not self.form.scheduled:
                 self._planner = planner_for(self.settings, form.scheduled)
-                self.judgement.no_answer = ""
+                self.checked.no_answer = ""
             self.form = form
 
     def change_drafts(self, changes: Mapping[int, Draft | None], gesture: str = "") -> None:
         """None leaves a picture out. One undo takes back all the changes of one gesture."""
         self._require_editing()
-        if any(map(self.results.may_have_arrived, changes)):
+        if any(map(self.outcomes.may_have_arrived, changes)):
             raise InputError("that picture has been sent, so it cannot change any more")
         with self._changing():
             if not (gesture and self._undo and self._undo[-1][0] == gesture):
@@ -180,8 +238,7 @@ class Review:
         """Read the files and ask the servers anew, after someone has put them right."""
         self._require_editing()
         self._planner = planner_for(self.settings, self.form.scheduled)
-        self.judgement.no_answer = ""
-        self._sketched.clear()
+        self.checked.no_answer = ""
         self.revise()
 
     def begin_sending(self, revision: int) -> None:
@@ -192,29 +249,24 @@ class Review:
             self._undo.clear()
             self.announce()
 
-    def sketch(self, draft: Draft) -> Sketch:
-        """How a draft would look."""
-        without = PLACE_FACTS if draft.is_withdrawn else ()
-        return sketch_of(draft.as_entry(self.form), self.settings.config, without=without)
+    def resolve(self, draft: Draft) -> ResolvedEntry:
+        """What a draft would give, for a request that must know before it makes the change."""
+        return resolve_entry(draft.as_entry(self.form), self.settings.config)
 
     def revise(self) -> None:
-        """Judge the facts as they are now. The rehearsal follows later, since it takes longer."""
-        for number, draft in self.drafts.items():
-            stated = draft.as_entry(self.form), draft.is_withdrawn
-            if self._sketched.get(number) != stated:
-                self._sketched[number], self.sketches[number] = stated, self.sketch(draft)
-        self.judgement = judge(self.drafts, self.form, self._planner, self.judgement.no_answer)
+        """Check the facts as they are now. The rehearsal follows later, since it takes longer."""
+        self.checked = check_drafts(self.drafts, self.form, self._planner, self.checked.no_answer)
         self.pictures.prepare(filter(None, map(self.job, self.drafts)))
         self.is_rehearsed, self.revised_at = False, time.monotonic()
-        has_arrived = any(outcome.ok for outcome in self.results)
-        if has_arrived and not self.pending and all(outcome.ok for outcome in self.results.of(None)):
+        has_arrived = any(outcome.ok for outcome in self.outcomes)
+        if has_arrived and not self.pending and all(outcome.ok for outcome in self.outcomes.of(None)):
             self.phase = Phase.DONE
         self.revision += 1
         self.announce()
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
-        """Judge a change. If that fails, take it back whole, so that what is shown is still what is sent."""
+        """Check a change, or else take it back whole, so that what is shown is still what is sent."""
         before = self.form, self.drafts, list(self._undo), self._planner
         try:
             yield

@@ -4,56 +4,57 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import reduce
 
-from progeny_publish.inputs.resolve.resolution import Problems
+from progeny_publish.inputs.resolve.resolution import Resolution
 from progeny_publish.model.dental.anatomy import Anatomy, locate
 from progeny_publish.model.dental.orientation import Orientation, Size, Turn
 from progeny_publish.model.dental.views import PROJECTIONS, Projection, kind_of_view, projection_shown
 from progeny_publish.model.edits import Edits
 from progeny_publish.model.facts import Facts
-from progeny_publish.model.kinds import Kind
+from progeny_publish.model.kinds import Colour, Kind
 from progeny_publish.model.picture import check_size
 
 
 def resolve_anatomy(
-    facts: Facts, problems: Problems, kind: Kind, *, required: bool, hint: str = ""
+    facts: Facts, resolution: Resolution, kind: Kind, *, required: bool, hint: str = ""
 ) -> Anatomy | None:
-    """The place in the mouth, or None if it is not stated or has a fault."""
+    """The place in the mouth, or None if it is not stated. Facts that contradict each other are a fault."""
     if isinstance(facts.view, Projection):
-        problems.fault(
+        resolution.fault(
             "view", f"{facts.view.name} is a view for --kind {kind_of_view(facts.view)}, not {kind}"
         )
         return None
-    if (required or facts.upright) and problems.accounted_for.isdisjoint(("region", "view")):
-        problems.require("tooth", hint)
+    if (required or facts.upright) and resolution.accounted_for.isdisjoint(("region", "view")):
+        resolution.require("tooth", hint)
     if facts.region and not (facts.tooth or facts.view):
-        problems.require("side")
-    with problems.blaming("tooth" if facts.tooth else "view"):
+        resolution.require("side")
+    with resolution.blaming("tooth" if facts.tooth else "view"):
         return locate(facts.tooth, facts.region, facts.view, facts.side, facts.jaw)
-    return None
+    # The partial job keeps the view, or else the teeth, so that the picture stays where it was put.
+    return locate(() if facts.view else facts.tooth, None, facts.view, None, None)
 
 
 def resolve_projection(
-    facts: Facts, problems: Problems, kind: Kind, from_header: Collection[str]
+    facts: Facts, resolution: Resolution, kind: Kind, from_header: Collection[str]
 ) -> Projection | None:
     """The kind's only projection, or the one that the view or the orientation states. It is never guessed."""
     if any(facts[fact] and fact not in from_header for fact in ("tooth", "region", "side")):
-        problems.warn(
-            f"it is a {kind} picture, which shows no particular teeth or side, so those are left out"
+        resolution.warn(
+            "kind", f"it is a {kind} picture, which shows no particular teeth or side, so those are left out"
         )
-    projection = _stated_projection(facts, problems, kind, from_header)
+    projection = _stated_projection(facts, resolution, kind, from_header)
     if projection and facts.side and "side" in from_header:
         return projection.of_side(facts.side)
     return projection
 
 
 def _stated_projection(
-    facts: Facts, problems: Problems, kind: Kind, from_header: Collection[str]
+    facts: Facts, resolution: Resolution, kind: Kind, from_header: Collection[str]
 ) -> Projection | None:
     candidates = [PROJECTIONS[name] for name in kind.spec.projections]
     if isinstance(facts.view, Projection) and facts.view in candidates:
         return facts.view
     if facts.view and "view" not in from_header:
-        problems.fault("view", f"{facts.view.name} is no view of a {kind} picture")
+        resolution.fault("view", f"{facts.view.name} is no view of a {kind} picture")
         return None
     if len(candidates) == 1:
         return candidates[0]
@@ -62,31 +63,40 @@ def _stated_projection(
         turn = reduce(Turn.then, facts.rotate + facts.flip, Turn.NONE)
         if shown := projection_shown(facts.source_orientation.turned(turn), candidates):
             return shown
-    problems.require("view")
+    resolution.require("view")
     return None
 
 
-def resolve_edits(facts: Facts, problems: Problems, size: Size, place: Anatomy | Projection | None) -> Edits:
+def resolve_edits(
+    facts: Facts, resolution: Resolution, kind: Kind, size: Size, place: Anatomy | Projection | None
+) -> Edits:
     """The edits of a picture of this size, with the turn that `upright` asks for."""
     scale = None if facts.scale == 1 else facts.scale
     edits = Edits(size, facts.crop, scale, facts.rotate + facts.flip, facts.invert, facts.window)
     if (crop := edits.crop) and (crop.x + crop.width > size[0] or crop.y + crop.height > size[1]):
-        problems.fault("crop", f"the crop reaches outside the {size[0]} x {size[1]} picture")
+        resolution.fault("crop", f"the crop reaches outside the {size[0]} x {size[1]} picture")
     if scale:
-        with problems.blaming("scale"):
+        with resolution.blaming("scale"):
             check_size(edits.scaled_size)
+    if edits.window and kind.spec.colour is Colour.RGB:
+        resolution.fault("window", f"a {kind} cannot have a window")
+    # The partial job is drawn, so it must hold no edit that cannot be made.
+    if any(map(resolution.has_fault, ("crop", "scale"))):
+        edits = replace(edits, crop=None if resolution.has_fault("crop") else edits.crop, scale=None)
+    if resolution.has_fault("window"):
+        edits = replace(edits, window=None)
     if not facts.upright:
         return edits
 
     known, mounting = facts.source_orientation, place and place.mounting
     if edits.turns:
-        problems.fault("upright", "it chooses the turn itself, so leave out --rotate and --flip")
+        resolution.fault("upright", "it chooses the turn itself, so leave out --rotate and --flip")
     elif not known:
-        problems.fault("upright", "it needs to know how the picture lies now; add --source-orientation")
+        resolution.fault("upright", "it needs to know how the picture lies now; add --source-orientation")
     elif not place:  # The missing place has a fault of its own.
         return edits
     elif not mounting or not (turn := known.turn_towards(mounting)):
-        problems.fault("upright", f"no turn brings {known} to a standard mounting for these teeth")
+        resolution.fault("upright", f"no turn brings {known} to a standard mounting for these teeth")
     elif turn is not Turn.NONE:
         return replace(edits, turns=(turn,))
     return edits
@@ -94,7 +104,7 @@ def resolve_edits(facts: Facts, problems: Problems, size: Size, place: Anatomy |
 
 def resolve_source_orientation(
     facts: Facts,
-    problems: Problems,
+    resolution: Resolution,
     kind: Kind,
     place: Anatomy | Projection | None,
     turn: Turn,
@@ -107,11 +117,11 @@ def resolve_source_orientation(
         isinstance(facts.view, Projection) and facts.view.states_facing and not facts.upright
     )
     if facts.as_mounted or view_says_which_way:
-        return _orientation_as_mounted(facts, problems, kind, place, turn, from_header=from_header)
+        return _orientation_as_mounted(facts, resolution, kind, place, turn, from_header=from_header)
     if not kind.spec.is_mounted or place is None or _is_a_side_alone(place):
         return known
     if place.mounting is None:
-        problems.require("source-orientation")
+        resolution.require("source-orientation")
     elif known is None:
         return place.mounting.turned(turn.inverse)
     return known
@@ -123,7 +133,7 @@ def _is_a_side_alone(place: Anatomy | Projection) -> bool:
 
 def _orientation_as_mounted(
     facts: Facts,
-    problems: Problems,
+    resolution: Resolution,
     kind: Kind,
     place: Anatomy | Projection | None,
     turn: Turn,
@@ -133,22 +143,27 @@ def _orientation_as_mounted(
     """A stated orientation stays if it agrees. Otherwise a header's gives way, and a user's is a fault."""
     stated, blamed_fact = facts.source_orientation, "as-mounted" if facts.as_mounted else "view"
     if facts.upright:
-        problems.fault(blamed_fact, "it says that the picture needs no further turn, so leave out --upright")
+        resolution.fault(
+            blamed_fact, "it says that the picture needs no further turn, so leave out --upright"
+        )
     mounting = place.mounting if place and (kind.spec.is_mounted or stated) else None
     if mounting is None:
         if kind.spec.is_mounted and place and not _is_a_side_alone(place):
-            problems.require("source-orientation")
+            resolution.require("source-orientation")
             if from_header:
-                problems.fault(
+                resolution.fault(
                     blamed_fact, "an occlusal picture has no standard mounting; give --source-orientation"
                 )
         return None if from_header and turn is not Turn.NONE else stated
     if stated and stated.turn_towards(mounting) is turn:
         return stated
     if stated and not from_header:
-        problems.fault(blamed_fact, f"it contradicts --source-orientation {stated}; leave out one of them")
+        resolution.fault(blamed_fact, f"it contradicts --source-orientation {stated}; leave out one of them")
     elif stated and facts.as_mounted:
-        problems.remark(f"its header's orientation, {stated}, is not used")
+        resolution.remark("source-orientation", f"its header's orientation, {stated}, is not used")
     elif stated:
-        problems.warn(f"its header's orientation, {stated}, contradicts the view, and is overruled")
+        resolution.warn(
+            "source-orientation",
+            f"its header's orientation, {stated}, contradicts the view, and is overruled",
+        )
     return mounting.turned(turn.inverse)

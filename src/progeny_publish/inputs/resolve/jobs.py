@@ -1,33 +1,33 @@
-"""From merged facts and a file's header to a job, or to everything that stands in its way."""
+"""From merged facts and a file's header to a job."""
 
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime, time
 
-from progeny_publish.inputs.corrections import misreading_of
-from progeny_publish.inputs.entries import Entry
+from progeny_publish.inputs.marks import read_marks
 from progeny_publish.inputs.resolve.geometry import (
     resolve_anatomy,
     resolve_edits,
     resolve_projection,
     resolve_source_orientation,
 )
-from progeny_publish.inputs.resolve.merge import Merged, merge
-from progeny_publish.inputs.resolve.resolution import Problems, report_overruled, report_second_readings
+from progeny_publish.inputs.resolve.merge import merge
+from progeny_publish.inputs.resolve.resolution import Resolution, report_overruled, report_second_readings
 from progeny_publish.inputs.resolve.sensors import (
     kind_of,
     resolve_calibration,
     resolve_sensor,
     resolve_spacing,
 )
-from progeny_publish.model.config import Config, Sensor, Station
+from progeny_publish.model.config import Config, Station
 from progeny_publish.model.dental.orientation import Turn
 from progeny_publish.model.dental.teeth import Notation, only_notation
 from progeny_publish.model.entries import Source
+from progeny_publish.model.errors import PublishError
 from progeny_publish.model.facts import FACTS, Facts
-from progeny_publish.model.job import Equipment, Job, Original, Patient, Stamp, Study
-from progeny_publish.model.kinds import Colour, Kind
+from progeny_publish.model.job import Equipment, Job, Original, Patient, Route, Sensor, Stamp, Study
+from progeny_publish.model.kinds import Kind
 from progeny_publish.model.marks import carry
-from progeny_publish.model.notes import Note
 from progeny_publish.model.picture import Page, Spacing
 from progeny_publish.model.query_answers import WorklistEntry
 from progeny_publish.model.values.dates import Moment
@@ -40,92 +40,89 @@ _EARLIEST_FILE_TIME = 86400  # Windows cannot place an earlier time in its zone.
 
 
 def resolve_job(
-    entry: Entry,
+    resolution: Resolution,
     picture_file: PictureFile,
     page: Page,
-    merged: Merged,
     config: Config,
     scheduled: WorklistEntry | None,
-    notes: list[Note],
 ) -> Job:
-    """The job for one page of a file. Raises FactsError with every fault that stands in its way."""
-    facts, original, station = merged.facts, picture_file.original, config.station
-    problems = Problems(entry, merged, [*notes, *picture_file.notes])
-    problems.require("patient-id")
-    exif_turn = _exif_turn(facts, problems, page)
-    knows_its_device = original and facts.pixel_spacing and not facts.sensor
-    sensor = None if knows_its_device else resolve_sensor(facts, problems, config.sensors, page)
+    """The job for one page of a file. If `resolution` then has faults, the job is only partial."""
+    facts, origins = resolution.merged.facts, resolution.merged.origins
+    original, station = picture_file.original, config.station
+    resolution.require("patient-id")
+
+    exif_turn = _exif_turn(facts, resolution, page)
+    knows_its_device = original.is_dicom and facts.pixel_spacing and not facts.sensor
+    sensor = None if knows_its_device else resolve_sensor(facts, resolution, config.sensors, page)
     kind = kind_of(facts, sensor)
-    unchanged = _header_says_it_all(facts, kind, picture_file)
-    from_header = frozenset(fact for fact, source in merged.origins.items() if source is picture_file.header)
+    is_complete = _header_says_it_all(facts, kind, picture_file)
+    from_header = frozenset(fact for fact, source in origins.items() if source is picture_file.header)
+
     anatomy = projection = None
     if kind.spec.projections:
-        projection = resolve_projection(facts, problems, kind, from_header)
+        projection = resolve_projection(facts, resolution, kind, from_header)
     else:
-        anatomy = resolve_anatomy(
-            facts,
-            problems,
-            kind,
-            required="tooth" in kind.spec.requires and not unchanged,
-            hint=_size_hint(facts, page, kind),
-        )
+        needs_teeth = "tooth" in kind.spec.requires and not is_complete
+        hint = _size_hint(facts, page, kind)
+        anatomy = resolve_anatomy(facts, resolution, kind, required=needs_teeth, hint=hint)
     place = projection or anatomy
-    report_overruled(merged, problems, anatomy)
-    report_second_readings(merged, problems)
-    spacing = resolve_spacing(facts, problems, kind, sensor, page, exif_turn)
-    if original:
-        original = original._replace(calibration=resolve_calibration(merged, problems, picture_file, spacing))
-    edits = resolve_edits(facts, problems, exif_turn.size(page.size), place)
+    report_overruled(resolution, anatomy)
+    report_second_readings(resolution)
+
+    spacing = resolve_spacing(facts, resolution, kind, sensor, page, exif_turn)
+    if original.calibration:
+        original = original._replace(calibration=resolve_calibration(resolution, picture_file, spacing))
+    edits = resolve_edits(facts, resolution, kind, exif_turn.size(page.size), place)
     orientation = resolve_source_orientation(
-        facts, problems, kind, place, edits.turn, from_header="source-orientation" in from_header
+        facts, resolution, kind, place, edits.turn, from_header="source-orientation" in from_header
     )
-    taken = _taken(facts, problems, page, picture_file.stamp)
+    taken = _taken(facts, resolution, page, picture_file.stamp)
     for fact in kind.spec.requires:
         if fact not in _FOUND_IN_OTHER_WAYS:
-            problems.require(fact)
-    if edits.window and kind.spec.colour is Colour.RGB:
-        problems.fault("window", f"a {kind} cannot have a window")
-    if facts.with_source and (problem := _why_no_source(kind, picture_file)):
-        problems.fault("with-source", problem)
-    problems.raise_faults()
+            resolution.require(fact)
+    if facts.with_source and (cause := _why_no_source(kind, picture_file)):
+        resolution.fault("with-source", cause)
 
-    request = scheduled.request if scheduled else original and original.request
+    is_unchanged = is_complete and not edits and orientation == facts.source_orientation
     job = Job(
-        file=entry.file,
+        entry=resolution.entry,
         stamp=picture_file.stamp,
         page=page.position,
         pages=len(picture_file.pages),
         exif_turn=exif_turn,
         facts=facts,
+        origins=origins,
+        from_header=from_header,
         kind=kind,
-        patient=_patient(facts, "" if _names_patient(picture_file) else station.issuer),
+        route=Route.PASSED_ON if is_unchanged else Route.BUILT,
+        patient=patient_in(facts, "" if _names_patient(picture_file) else station.issuer),
         study=_study(facts, taken.day, station),
         taken=taken,
         taken_is_file_time=not (facts.taken or page.taken),
-        request=request,
+        request=scheduled.request if scheduled else original.request,
         scheduled_day=scheduled.day if scheduled else None,
         anatomy=anatomy,
         projection=projection,
-        notation=facts.notation or _notation_used(merged.origins.get("tooth")),
+        notation=facts.notation or _notation_used(facts, origins.get("tooth")),
+        sensor=sensor,
         equipment=_equipment(original, sensor, station),
-        sensor_bits=sensor.bits_stored if sensor and not original else None,
-        source_spacing=spacing,
+        sensor_bits=sensor.bits_stored if sensor and not original.is_dicom else None,
+        source_spacing=None if resolution.has_fault("pixel-spacing") else spacing,
         source_orientation=orientation,
         edits=edits,
-        marks=(),
         original=original,
-        as_is=unchanged and not edits and orientation == facts.source_orientation,
-        from_header=from_header,
-        notes=tuple(dict.fromkeys(problems.notes)),
+        notes=tuple(note.about(resolution.entry) for note in dict.fromkeys(resolution.notes)),
     )
-    if misreading := misreading_of(job, merged, picture_file, sensor):
-        job = replace(job, misreading=misreading)
-    if facts.marks:
-        from progeny_publish.inputs.marks import read_marks
+    return _with_marks(job, resolution)
 
-        with problems.blaming("marks", f"{facts.marks}: "):
-            job = replace(job, marks=carry(read_marks(facts.marks, job), edits, spacing))
-        problems.raise_faults()
+
+def _with_marks(job: Job, resolution: Resolution) -> Job:
+    if not job.facts.marks:
+        return job
+    # Marks are judged by the job's UIDs and edits, so on a partial job their failure proves nothing.
+    blaming = resolution.blaming("marks", f"{job.facts.marks}: ")
+    with suppress(PublishError) if resolution.faults else blaming:
+        return replace(job, marks=carry(read_marks(job.facts.marks, job), job.edits, job.source_spacing))
     return job
 
 
@@ -137,9 +134,9 @@ def _size_hint(facts: Facts, page: Page, kind: Kind) -> str:
     return f"; {size_doubt(millimetres, kind)}" if is_too_large(millimetres, kind) else ""
 
 
-def _exif_turn(facts: Facts, problems: Problems, page: Page) -> Turn:
+def _exif_turn(facts: Facts, resolution: Resolution, page: Page) -> Turn:
     if page.exif_turn is not Turn.NONE and facts.ignore_exif_orientation:
-        problems.remark("the file's EXIF orientation was ignored")
+        resolution.remark("ignore-exif-orientation", "the file's EXIF orientation was ignored")
         return Turn.NONE
     return page.exif_turn
 
@@ -147,7 +144,7 @@ def _exif_turn(facts: Facts, problems: Problems, page: Page) -> Turn:
 def _header_says_it_all(facts: Facts, kind: Kind, picture_file: PictureFile) -> bool:
     """Whether the file is a valid object of this kind, and no other source adds to it or corrects it."""
     header, original = picture_file.header, picture_file.original
-    if not (header and original and original.valid_as is kind):
+    if not (header and original.valid_as is kind):
         return False
     own, calibration = merge([header], Station()).facts, original.calibration
     if calibration and isinstance(own.pixel_spacing, Spacing) and calibration.contradicts(own.pixel_spacing):
@@ -155,20 +152,20 @@ def _header_says_it_all(facts: Facts, kind: Kind, picture_file: PictureFile) -> 
     return all(facts[name] == own[name] for name, row in FACTS.items() if row.is_content)
 
 
-def _taken(facts: Facts, problems: Problems, page: Page, stamp: Stamp) -> Moment:
+def _taken(facts: Facts, resolution: Resolution, page: Page, stamp: Stamp) -> Moment:
     taken = facts.taken or page.taken
     if taken is None:
         modified = datetime.fromtimestamp(max(stamp.modified_ns // 10**9, _EARLIEST_FILE_TIME))
         taken = Moment(modified.date(), modified.time())
     earliest = min(taken.day, facts.study_date or taken.day)
     if facts.birth_date and facts.birth_date > earliest:
-        problems.fault("birth-date", f"the patient was not yet born on {earliest}, the day of the picture")
+        resolution.fault("birth-date", f"the patient was not yet born on {earliest}, the day of the picture")
     return taken
 
 
 def _why_no_source(kind: Kind, picture_file: PictureFile) -> str:
     original = picture_file.original
-    if not (original and original.sop_instance_uid):
+    if not original.sop_instance_uid:
         return "" if kind.spec.source else "only an X-ray has a For Processing source"
     if original.series_uid and original.study_uid and _names_patient(picture_file):
         return ""
@@ -179,7 +176,8 @@ def _names_patient(picture_file: PictureFile) -> bool:
     return bool(picture_file.header and "patient-id" in picture_file.header.values)
 
 
-def _patient(facts: Facts, issuer: str) -> Patient:
+def patient_in(facts: Facts, issuer: str = "") -> Patient:
+    """The patient whom the facts describe. `issuer` stands where they name none."""
     return Patient(
         facts.patient_id,
         facts.patient_name,
@@ -204,13 +202,13 @@ def _study(facts: Facts, day: date, station: Station) -> Study:
     )
 
 
-def _notation_used(source: Source | None) -> Notation:
-    """To show teeth as they were typed, where no notation is set."""
-    return (source.notation or only_notation(source.values["tooth"])) if source else Notation.FDI
+def _notation_used(facts: Facts, source: Source | None) -> Notation:
+    """The notation in which the teeth were typed, so that they can be shown in it."""
+    return (
+        (source.notation or only_notation(source.values["tooth"])) if source and facts.tooth else Notation.FDI
+    )
 
 
-def _equipment(original: Original | None, sensor: Sensor | None, station: Station) -> Equipment:
-    equipment = sensor.equipment if sensor else Equipment()
-    if original and (original.equipment.manufacturer or not sensor):
-        equipment = original.equipment
+def _equipment(original: Original, sensor: Sensor | None, station: Station) -> Equipment:
+    equipment = sensor.equipment if sensor and not original.equipment.manufacturer else original.equipment
     return equipment._replace(institution=equipment.institution or station.institution)

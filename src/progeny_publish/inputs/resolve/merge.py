@@ -1,6 +1,6 @@
 """Merging a picture's sources of facts: the first wins, but different patients never merge."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
@@ -15,7 +15,7 @@ from progeny_publish.model.values.encodings import parse_encoding
 from progeny_publish.model.values.parsers import parse_fact, values_agree
 from progeny_publish.model.values.text import quoted
 
-IDENTITY = ("patient-id", "patient-name", "birth-date", "issuer")  # Sources must agree on these.
+IDENTITY = ("patient-id", "patient-name", "birth-date", "issuer")  # All sources must agree on these facts.
 NAME_PARTS = ("family-name", "given-name")
 _CONVENTIONS = ("notation", "date-order")
 _PLACES = ("tooth", "region", "view")
@@ -29,11 +29,14 @@ class Merged(NamedTuple):
     facts: Facts
     origins: dict[str, Source]  # A fact with a faulty value has an origin too.
     faults: list[Fault]
-    stated: list[Parsed]  # It holds every source's facts, whether or not they won.
+    stated: list[Parsed]  # Every source's facts, whether or not they won.
 
 
-def merge(sources: Sequence[Source], station: Station) -> Merged:
-    """Parse the sources and merge them. The first that states a fact wins, and faults are returned."""
+def merge(sources: Sequence[Source], station: Station, cleared: Collection[str] = ()) -> Merged:
+    """Parse the sources and merge them. The first that states a fact wins, and faults are returned.
+
+    The facts in `cleared` are ignored in every source.
+    """
     faults: list[Fault] = []
     sources = [each for source in sources for each in with_whole_name(source)]
     conventions = [_parse(source, _CONVENTIONS, {}, faults) for source in sources]
@@ -44,7 +47,7 @@ def merge(sources: Sequence[Source], station: Station) -> Merged:
     for source, own in zip(sources, conventions, strict=True):
         # A source that states its own notation or date order is read by it, whatever others state.
         rules = {**shared, **own, **({"notation": source.notation} if source.notation else {})}
-        facts = [fact for fact in source.values if fact not in _CONVENTIONS]
+        facts = [fact for fact in source.values if fact not in _CONVENTIONS and fact not in cleared]
         parsed.append((source, _parse(source, facts, rules, faults)))
     faults += _different_patients(parsed)
     stated = [(source, dict(found)) for source, found in parsed]
@@ -72,7 +75,7 @@ def _parse(
             except InputError as error:
                 found[fact] = None
                 lacking = "notation" if isinstance(error, AmbiguousTeethError) else ""
-                faults.append(Fault(source.locate(fact), str(error), lacking))
+                faults.append(Fault.in_source(source, fact, str(error), lacking))
     return {
         fact: source.folder / value if isinstance(value, Path) else value for fact, value in found.items()
     }
@@ -87,7 +90,7 @@ def _different_patients(parsed: list[Parsed]) -> list[Fault]:
                     f"{quoted(str(other))} is a different patient from {quoted(str(one))} in "
                     f"{first.locate(fact)}; correct the one that is wrong"
                 )
-                return [Fault(second.locate(fact), message)]
+                return [Fault(second.locate(fact), message, fact=fact, sources=(second, first))]
     return []
 
 
@@ -123,5 +126,5 @@ def stated_encoding(sources: Iterable[Source]) -> str:
             try:
                 return parse_encoding(name)
             except InputError as error:
-                raise FactsError([Fault(source.locate("encoding"), str(error))]) from None
+                raise FactsError([Fault.in_source(source, "encoding", str(error))]) from None
     return ""

@@ -1,15 +1,14 @@
-"""The faults and notes that come up while one picture's facts are resolved."""
+"""The faults and notes that come up while the facts of one page are resolved."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from progeny_publish.inputs.entries import Entry
 from progeny_publish.inputs.resolve.merge import Merged
 from progeny_publish.model.dental.anatomy import Anatomy
 from progeny_publish.model.dental.teeth import Jaw, Side
 from progeny_publish.model.dental.views import Projection
-from progeny_publish.model.entries import FactsError, Fault
+from progeny_publish.model.entries import Entry, Fault
 from progeny_publish.model.errors import InputError, PictureError, UnfinishedInputError
 from progeny_publish.model.facts import FACTS, Facts
 from progeny_publish.model.notes import Note, remark, warning
@@ -17,36 +16,38 @@ from progeny_publish.model.values.parsers import doubt_about
 from progeny_publish.model.values.text import quoted
 
 
-class Problems:
-    """Collects faults, so that work goes on after the first and one run reports them all."""
+class Resolution:
+    """Collects faults, so that resolving goes on after the first and one run reports them all."""
 
     def __init__(self, entry: Entry, merged: Merged, notes: list[Note]) -> None:
-        self.notes = notes
-        self.accounted_for = set(merged.origins)  # These facts were given, or have a fault already.
-        self._entry, self._origins, self._faults = entry, merged.origins, list(merged.faults)
+        self.entry, self.merged, self.notes = entry, merged, notes
+        self.faults = list(merged.faults)
+        self.accounted_for = set(merged.origins)  # The facts that were given, or that have a fault already.
 
-    def remark(self, words: str) -> None:
-        """Add a note to the job."""
-        self.notes.append(remark(words))
+    def remark(self, fact: str, words: str) -> None:
+        self.notes.append(remark(words, fact))
 
-    def warn(self, words: str) -> None:
-        """Add a warning to the job."""
-        self.notes.append(warning(words))
+    def warn(self, fact: str, words: str) -> None:
+        self.notes.append(warning(words, fact))
 
     def fault(self, fact: str, message: str, *, unfinished: bool = False) -> None:
         """Record a fault, at the place where this fact was given."""
-        source = self._origins.get(fact)
-        where = source.locate(fact) if source else self._entry.where
+        source = self.merged.origins.get(fact)
+        where = source.locate(fact) if source else self.entry.where
         if source and source.is_shared:  # An option serves every picture, so say which one it fails.
-            where = f"{self._entry.where}, {where}"
-        self._faults.append(Fault(where, message, unfinished=unfinished))
+            where = f"{self.entry.where}, {where}"
+        sources = (source,) if source else ()
+        self.faults.append(Fault(where, message, unfinished=unfinished, fact=fact, sources=sources))
 
     def require(self, fact: str, hint: str = "") -> None:
         """Report the fact as missing, unless it is accounted for."""
         if fact not in self.accounted_for:
-            where = f"{self._entry.row}, column {fact}" if self._entry.row else self._entry.where
-            self._faults.append(Fault(where, f"missing {FACTS[fact].missing}{hint}", fact))
+            where = f"{self.entry.row}, column {fact}" if self.entry.row else self.entry.where
+            self.faults.append(missing(fact, where, hint))
             self.accounted_for.add(fact)
+
+    def has_fault(self, fact: str) -> bool:
+        return any(fault.fact == fact for fault in self.faults)
 
     @contextmanager
     def blaming(self, fact: str, prefix: str = "") -> Iterator[None]:
@@ -56,14 +57,15 @@ class Problems:
         except (InputError, PictureError) as error:
             self.fault(fact, f"{prefix}{error}", unfinished=isinstance(error, UnfinishedInputError))
 
-    def raise_faults(self) -> None:
-        """Raise FactsError if there is any fault so far."""
-        if self._faults:
-            raise FactsError(self._faults)
+
+def missing(fact: str, where: str, hint: str = "") -> Fault:
+    """The fault of a required fact that no source states."""
+    return Fault(where, f"missing {FACTS[fact].missing}{hint}", fact, fact=fact)
 
 
-def report_overruled(merged: Merged, problems: Problems, anatomy: Anatomy | None) -> None:
+def report_overruled(resolution: Resolution, anatomy: Anatomy | None) -> None:
     """Warn where a losing source states another side, tooth, scale or record than the winning one."""
+    merged = resolution.merged
     winner = merged.origins.get("view")
     for source, stated in merged.stated:
         for fact, value in stated.items():
@@ -76,11 +78,11 @@ def report_overruled(merged: Merged, problems: Problems, anatomy: Anatomy | None
             said = f"{source.locate(fact)} says {quoted(source.values[fact])}"
             if winner and winner.by_position and not FACTS[fact].warns_if_overruled:
                 # One file out of order shifts a whole series, so this is no correction.
-                problems.fault(
+                resolution.fault(
                     "view", f"by its place in the series it is {winner.values['view']}, but {said}"
                 )
             else:
-                problems.warn(f"{said}, and is overruled")
+                resolution.warn(fact, f"{said}, and is overruled")
 
 
 def _differs(fact: str, value: Any, facts: Facts, anatomy: Anatomy | None) -> bool:
@@ -104,8 +106,9 @@ def _differs(fact: str, value: Any, facts: Facts, anatomy: Anatomy | None) -> bo
     return False
 
 
-def report_second_readings(merged: Merged, problems: Problems) -> None:
+def report_second_readings(resolution: Resolution) -> None:
     """Warn of each winning value that could be meant otherwise than it was read."""
+    merged = resolution.merged
     for fact, source in merged.origins.items():
         if merged.facts[fact] and (doubt := doubt_about(fact, source.values[fact])):
-            problems.warn(f"{source.locate(fact)}: {doubt}")
+            resolution.warn(fact, f"{source.locate(fact)}: {doubt}")

@@ -3,14 +3,12 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from progeny_publish.inputs.resolve.merge import Merged
-from progeny_publish.inputs.resolve.resolution import Problems
-from progeny_publish.model.config import Sensor
+from progeny_publish.inputs.resolve.resolution import Resolution
 from progeny_publish.model.dental.orientation import Size, Turn
 from progeny_publish.model.dental.views import kind_of_view
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import Facts
-from progeny_publish.model.job import Calibration
+from progeny_publish.model.job import Calibration, Sensor
 from progeny_publish.model.kinds import DEFAULT_KIND, Colour, Kind
 from progeny_publish.model.picture import Page, Spacing
 from progeny_publish.model.values.pixel_sizes import is_usual_pixel_size
@@ -18,11 +16,13 @@ from progeny_publish.model.values.text import quoted
 from progeny_publish.pictures.reading import PictureFile
 
 
-def resolve_sensor(facts: Facts, problems: Problems, sensors: Sequence[Sensor], page: Page) -> Sensor | None:
+def resolve_sensor(
+    facts: Facts, resolution: Resolution, sensors: Sequence[Sensor], page: Page
+) -> Sensor | None:
     """The sensor that is named, or else the one in PACS.xml that fits the picture."""
-    with problems.blaming("sensor"):
+    with resolution.blaming("sensor"):
         return _named(sensors, facts.sensor) if facts.sensor else _fitting(sensors, facts, page)
-    problems.accounted_for.add("pixel-spacing")  # The sensor's fault explains why it is missing.
+    resolution.accounted_for.add("pixel-spacing")  # The sensor's fault explains why it is missing.
     return None
 
 
@@ -40,46 +40,46 @@ def kind_of(facts: Facts, sensor: Sensor | None) -> Kind:
 
 
 def resolve_spacing(
-    facts: Facts, problems: Problems, kind: Kind, sensor: Sensor | None, page: Page, exif_turn: Turn
+    facts: Facts, resolution: Resolution, kind: Kind, sensor: Sensor | None, page: Page, exif_turn: Turn
 ) -> Spacing | None:
     """The pixel size of the unedited picture as a viewer shows it, or None if it has no scale."""
     given, from_dpi = facts.pixel_spacing, page.spacing and page.spacing.turned(exif_turn)
     if not kind.spec.has_scale:
         if given:
-            problems.remark(f"a {kind} has no true scale, so the pixel size is left out")
+            resolution.remark("pixel-spacing", f"a {kind} has no true scale, so the pixel size is left out")
         return None
     if given == "file":
         if not (from_dpi and is_usual_pixel_size(from_dpi, kind)):
             stated = f"gives pixels of {from_dpi}, which no sensor has" if from_dpi else "is not stated"
-            problems.fault("pixel-spacing", f"the file's resolution {stated}; give the size in millimetres")
+            resolution.fault("pixel-spacing", f"the file's resolution {stated}; give the size in millimetres")
         return from_dpi
     if given and facts.sensor and sensor and sensor.spacing not in (None, given):
-        problems.warn(f"sensor {sensor.name} has pixels of {sensor.spacing}, and is overruled")
-    spacing = given or (sensor and _spacing_of(sensor, problems, exif_turn.size(page.size), exif_turn))
+        resolution.warn(
+            "pixel-spacing", f"sensor {sensor.name} has pixels of {sensor.spacing}, and is overruled"
+        )
+    spacing = given or (sensor and _spacing_of(sensor, resolution, exif_turn.size(page.size), exif_turn))
     if "pixel-spacing" in kind.spec.requires and not spacing:
         hint = "" if sensor else f"; no sensor was found for {page.size[0]} x {page.size[1]} pixels"
         if from_dpi and is_usual_pixel_size(from_dpi, kind):
             hint += f"; the file's resolution says {from_dpi}: if that is true, use --pixel-spacing file"
-        problems.require("pixel-spacing", hint)
+        resolution.require("pixel-spacing", hint)
     return spacing
 
 
 def resolve_calibration(
-    merged: Merged, problems: Problems, picture_file: PictureFile, spacing: Spacing | None
+    resolution: Resolution, picture_file: PictureFile, spacing: Spacing | None
 ) -> Calibration | None:
     """A DICOM file's Pixel Spacing, which viewers prefer to the detector's, where it still holds."""
-    if not (picture_file.original and spacing):
-        return None
-    calibration = picture_file.original.calibration
+    merged, calibration = resolution.merged, picture_file.original.calibration
     in_header = (
         stated.get("pixel-spacing") for source, stated in merged.stated if source is picture_file.header
     )
-    if not calibration or spacing not in in_header:
+    if not (calibration and spacing) or spacing not in in_header:
         return None
     if not calibration.contradicts(spacing):
         return calibration
     if merged.origins["pixel-spacing"] is picture_file.header:
-        problems.fault(
+        resolution.fault(
             "pixel-spacing",
             f"it states pixels of both {spacing} and {calibration.spacing}; give the true --pixel-spacing",
         )
@@ -117,13 +117,14 @@ def _fitting(sensors: Sequence[Sensor], facts: Facts, page: Page) -> Sensor | No
     return candidates[0] if len(candidates) == 1 and candidates[0].size is None else None
 
 
-def _spacing_of(sensor: Sensor, problems: Problems, size: Size, exif_turn: Turn) -> Spacing | None:
+def _spacing_of(sensor: Sensor, resolution: Resolution, size: Size, exif_turn: Turn) -> Spacing | None:
     """Oblong pixels turn with the picture."""
     turn = exif_turn
     if sensor.size not in (None, size, size[::-1]):
-        problems.warn(
+        resolution.warn(
+            "sensor",
             f"{size[0]} x {size[1]} pixels is not the size of sensor {sensor.name}; "
-            "if the picture was resized, its pixel size is wrong"
+            "if the picture was resized, its pixel size is wrong",
         )
     elif sensor.size and size[0] != size[1]:
         turn = Turn.NONE if sensor.size == size else Turn.TRANSPOSE

@@ -6,9 +6,9 @@ from dataclasses import replace
 from datetime import time
 from typing import Any, NamedTuple
 
-from progeny_publish.inputs.entries import ResolvedEntry
-from progeny_publish.model.job import KEPT_IN_EQUIPMENT, KEPT_IN_SERIES, Job, Original
-from progeny_publish.model.notes import remark
+from progeny_publish.inputs.resolve.resolver import ResolvedEntry
+from progeny_publish.model.job import COPIED_IN_EQUIPMENT, COPIED_IN_SERIES, Job, Route
+from progeny_publish.model.notes import Note, remark
 
 
 def share_study_values(batch: Sequence[ResolvedEntry]) -> None:
@@ -19,13 +19,13 @@ def share_study_values(batch: Sequence[ResolvedEntry]) -> None:
     studies: defaultdict[Hashable, list[_Slot]] = defaultdict(list)
     for resolved in batch:
         for index, job in enumerate(resolved.jobs):
-            if job.original and not job.as_is:
+            if job.original.is_dicom and job.route is Route.BUILT:
                 studies[job.study_key].append(_Slot(resolved.jobs, index))
     for slots in studies.values():
         _share_study_time([slot for slot in slots if "study-time" in slot.job.from_header])
         series: defaultdict[Hashable, list[_Slot]] = defaultdict(list)
         for slot in slots:
-            series[slot.original.series_uid, slot.job.kind, slot.job.equipment].append(slot)
+            series[slot.job.original.series_uid, slot.job.kind, slot.job.equipment].append(slot)
         for members in series.values():
             _drop_differing_values(members)
 
@@ -40,39 +40,41 @@ class _Slot(NamedTuple):
     def job(self) -> Job:
         return self.jobs[self.position]
 
-    @property
-    def original(self) -> Original:
-        assert self.job.original
-        return self.job.original
-
-    def change(self, words: str, **changes: Any) -> None:
-        self.jobs[self.position] = replace(self.job, notes=(*self.job.notes, remark(words)), **changes)
+    def change(self, note: Note, **changes: Any) -> None:
+        self.jobs[self.position] = replace(self.job, **changes).with_notes(note)
 
 
 def _share_study_time(slots: list[_Slot]) -> None:
     if not slots:
         return
-    first = min(slots, key=lambda slot: (slot.job.study.clock, slot.original.study_time))
-    clock, spelt = first.job.study.clock, first.original.study_time
+    first = min(slots, key=lambda slot: (slot.job.study.clock, slot.job.original.study_time))
+    clock, spelling = first.job.study.clock, first.job.original.study_time
     # A study whose UID we derive is joined by later runs and by picture files, which know no other time.
     if not first.job.study.uid:
-        clock, spelt = time(), ""
+        clock, spelling = time(), ""
     for slot in slots:
-        if (slot.job.study.clock, slot.original.study_time) != (clock, spelt):
+        if (slot.job.study.clock, slot.job.original.study_time) != (clock, spelling):
             slot.change(
-                f"the study's time is written as {clock}, so that all of its images agree",
+                remark(
+                    f"the study's time is written as {clock}, so that all of its images agree", "study-time"
+                ),
                 study=slot.job.study._replace(clock=clock),
-                original=slot.original._replace(study_time=spelt),
+                original=slot.job.original._replace(study_time=spelling),
             )
 
 
 def _drop_differing_values(series: list[_Slot]) -> None:
-    keywords = (*KEPT_IN_SERIES, *KEPT_IN_EQUIPMENT)
-    differing = [key for key in keywords if len({str(slot.original.kept.get(key)) for slot in series}) > 1]
+    keywords = (*COPIED_IN_SERIES, *COPIED_IN_EQUIPMENT)
+    differing = [
+        key
+        for key in keywords
+        if len({str(slot.job.original.copied_attributes.get(key)) for slot in series}) > 1
+    ]
     for slot in series:
-        if dropped := [keyword for keyword in differing if keyword in slot.original.kept]:
-            kept = {keyword: value for keyword, value in slot.original.kept.items() if keyword not in dropped}
+        copied = slot.job.original.copied_attributes
+        if dropped := [keyword for keyword in differing if keyword in copied]:
+            agreed = {keyword: value for keyword, value in copied.items() if keyword not in dropped}
             slot.change(
-                f"its {', '.join(dropped)} is left out, since the files of its series differ in that",
-                original=slot.original._replace(kept=kept),
+                remark(f"its {', '.join(dropped)} is left out, since the files of its series differ in that"),
+                original=slot.job.original._replace(copied_attributes=agreed),
             )

@@ -23,7 +23,7 @@ from progeny_publish.model.dental.views import PROJECTIONS
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import (
-    ALL_KEPT,
+    ALL_COPIED,
     DETECTOR_TYPES,
     POSITIONERS,
     Calibration,
@@ -41,7 +41,7 @@ from progeny_publish.model.values.pixel_sizes import read_pixel_size
 from progeny_publish.model.values.text import number
 from progeny_publish.pictures.dicom.anatomy import read_anatomy
 from progeny_publish.pictures.dicom.compression import stored_size
-from progeny_publish.pictures.dicom.display import CURVE_SEQUENCES, has_curve, shows_inverted
+from progeny_publish.pictures.dicom.display import has_curve, shows_inverted
 from progeny_publish.pictures.dicom.files import open_dicom
 from progeny_publish.pictures.dicom.kinds import stated_kind, valid_as
 from progeny_publish.pictures.formats import Header
@@ -120,6 +120,7 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     is_repaired = misleads or anatomy.has_former_codes or bool(dates.placeholders or notes or is_extra_oral)
     requests = values_of(dataset, "RequestAttributesSequence")
     original = Original(
+        is_dicom=True,
         sop_class_uid=sop_class,
         sop_instance_uid=sop_class and valid_text(dataset, "SOPInstanceUID", text.uid),
         series_uid=valid_text(dataset, "SeriesInstanceUID", text.uid),
@@ -130,10 +131,8 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         intensity_sign=_intensity_sign(dataset),
         calibration=_calibration(dataset),
         request=request_of(requests[0], requests[0]) if requests else None,
-        kept=copied,
+        copied_attributes=copied,
         encoding=encoding,
-        has_coded_pixels=dataset.file_meta.TransferSyntaxUID not in uid.UncompressedTransferSyntaxes
-        or any(has(dataset, table) for table in CURVE_SEQUENCES),
         has_curve=has_curve(dataset),
         is_antero_posterior=_is_antero_posterior(dataset),
         region=anatomy.region,
@@ -322,7 +321,7 @@ def _copied_attributes(dataset: Dataset) -> tuple[dict[str, object], tuple[Note,
     """The valid values that a new image copies from the file, and a note that names the invalid ones."""
     copied: dict[str, object] = {}
     invalid = []
-    for keyword in (keyword for keyword in ALL_KEPT if has(dataset, keyword)):
+    for keyword in (keyword for keyword in ALL_COPIED if has(dataset, keyword)):
         try:
             if stated := _stated_text(dataset, keyword):
                 copied |= _validated(keyword, stated)

@@ -22,9 +22,9 @@ class Header(NamedTuple):
 
     pages: list[Page]
     facts: Mapping[str, str] | None = None  # The values are text, with teeth in FDI notation.
-    original: Original | None = None
+    original: Original = Original()
     notes: tuple[Note, ...] = ()
-    is_repaired: bool = False  # Version 1.0.0 misread the header, and may have derived other UIDs.
+    is_repaired: bool = False  # The facts could be read only by mending or passing over a part of the header.
 
 
 class Rows(NamedTuple):

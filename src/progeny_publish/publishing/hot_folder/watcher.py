@@ -3,7 +3,7 @@
 import hashlib
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,8 +11,8 @@ from pathlib import Path
 from progeny_publish.inputs.folders import walk
 from progeny_publish.inputs.patterns import Pattern
 from progeny_publish.inputs.selection import Selection
-from progeny_publish.inputs.sidecars import sidecars_of
-from progeny_publish.model.entries import FactsError, Source
+from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
+from progeny_publish.model.entries import Entry, FactsError, Source
 from progeny_publish.model.errors import InputError, NetworkError, reason
 from progeny_publish.model.job import Stamp
 from progeny_publish.model.notes import Tell, remark, warning
@@ -22,7 +22,6 @@ from progeny_publish.pictures.formats import looks_like_picture
 from progeny_publish.pictures.incomplete_copies import blank_tail, looks_half_written
 from progeny_publish.publishing.flow import FrontEnd, run_flow
 from progeny_publish.publishing.hot_folder.moves import FAILED, SENT, move_out, undo_unfinished_move
-from progeny_publish.publishing.hot_folder.orphans import OrphanedSidecars
 from progeny_publish.publishing.settings import Settings
 
 _MOST_BROKEN_TRANSFERS = 3
@@ -44,7 +43,7 @@ class _Arrival:
     since: float
     next_look: float
     broken_transfers: int = 0
-    reasons: list[str] | None = None  # They are set once its outcome is final, and only the move remains.
+    reasons: list[str] | None = None  # Set once the outcome is final and only the move remains.
 
 
 @dataclass
@@ -52,12 +51,12 @@ class HotFolder:
     """A watched folder. Call `look` again and again; it remembers what it has seen between calls."""
 
     folder: Path
-    shared: Source  # It holds the facts that were given for every picture.
+    shared: Source  # The facts that were given for every picture.
     settings: Settings
     tell: Tell
     settle: float  # A picture is read after this many seconds without a change.
-    give_up: float  # One that looks unfinished fails after this many seconds without a change.
-    patterns: Sequence[Pattern] = ()  # They apply to the path below the folder.
+    give_up: float  # A picture that looks unfinished fails after this many seconds without a change.
+    patterns: Sequence[Pattern] = ()  # Patterns apply to the path below the folder.
     _arrivals: dict[Path, _Arrival] = field(default_factory=dict)
     _locked: set[Path] = field(default_factory=set)
     _paused_until: float = -math.inf
@@ -65,7 +64,7 @@ class HotFolder:
     _last_told: str = ""
 
     def __post_init__(self) -> None:
-        self._orphans = OrphanedSidecars(self.settle, self.give_up)
+        self._orphans = _OrphanedSidecars(self.settle, self.give_up)
 
     def look(self, clock: Callable[[], float]) -> Iterator[Outcome]:
         """Look at every file once, and yield each final outcome.
@@ -97,7 +96,7 @@ class HotFolder:
                     yield from self._handle(picture, arrival, clock)
             except FileNotFoundError:
                 continue
-            except OSError as error:  # Its writer may have locked it, so the next look tries again.
+            except OSError as error:  # The file's writer may have locked it, so the next look tries again.
                 if picture not in self._locked:
                     self.tell(remark(f"{picture} waits, since it cannot be read: {reason(error)}"))
                 self._locked.add(picture)
@@ -111,7 +110,7 @@ class HotFolder:
         content = _content(stamps)
         if known and (known.stamps, known.content) == (stamps, content):
             if os.name == "nt":
-                picture.rename(picture)  # This fails while another program has the file open.
+                picture.rename(picture)  # Renaming fails while another program has the file open.
             return known
         self._arrivals[picture] = _Arrival(stamps, content, now, now + self.settle)
         return None
@@ -190,7 +189,7 @@ class HotFolder:
 
 
 def _failure(picture: Path, message: str) -> Outcome:
-    return Outcome(picture, Status.FAILED, message, Trouble.OBJECT)
+    return Outcome(picture, Status.FAILED, message, Trouble.OBJECT, entry=Entry(picture))
 
 
 def _stamps(picture: Path) -> dict[Path, Stamp]:
@@ -203,3 +202,47 @@ def _content(files: dict[Path, Stamp]) -> bytes:
         with file.open("rb") as stream:
             digests.append(hashlib.file_digest(stream, "sha256").digest())
     return b"".join(digests)
+
+
+class _OrphanedSidecars:
+    """Keeps track of how long each sidecar has been without a picture.
+
+    Such a sidecar would lend its patient to the next picture of that name, and from then on every picture
+    would take the sidecar of the one before.
+    """
+
+    def __init__(self, settle: float, give_up: float) -> None:
+        self._settle, self._give_up = settle, give_up
+        self._alone_since: dict[Path, float] = {}
+        self._just_used: dict[Path, float] = {}
+
+    def note_moved(self, picture: Path, stamps: dict[Path, Stamp], now: float) -> None:
+        """Remember the sidecars that were written after this picture, which has just left with them.
+
+        The exporter writes the picture first, so a sidecar that comes back alone is not for the next picture.
+        """
+        for file, stamp in stamps.items():
+            if file != picture and stamp.modified_ns >= stamps[picture].modified_ns:
+                self._just_used[file] = now
+
+    def due(self, files: Collection[Path], pictures: Collection[Path], now: float) -> list[Path]:
+        """The sidecars among `files` that have been without a picture for too long."""
+        owners = {name for picture in pictures for name in (picture, picture.with_suffix(""))}
+        alone = (
+            file for file in files if file.suffix.lower() == ".json" and file.with_suffix("") not in owners
+        )
+        self._alone_since = {file: self._alone_since.get(file, now) for file in alone}
+        self._just_used = {file: then for file, then in self._just_used.items() if now - then < self._give_up}
+        return [
+            file
+            for file, since in self._alone_since.items()
+            if now - since >= (self._settle if file in self._just_used else self._give_up)
+            and _states_facts(file)
+        ]
+
+
+def _states_facts(file: Path) -> bool:
+    """Whether the file is a sidecar with facts. A marks file is not, and stays for those that name it."""
+    with suppress(InputError):
+        return bool(read_sidecar(file)[0].values)
+    return False

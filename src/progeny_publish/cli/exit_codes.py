@@ -1,6 +1,0 @@
-"""Exit codes."""
-
-DONE = 0
-NOT_STORED = 1
-WRONG_INPUT = 2
-INTERRUPTED = 130

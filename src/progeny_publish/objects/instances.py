@@ -1,0 +1,142 @@
+"""An object that is ready to go, and the digests by which the journal knows it.
+
+Importing this module loads no pydicom, since `--resume` may find nothing to build.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass, replace
+from enum import Enum
+from typing import TYPE_CHECKING
+
+from progeny_publish.model.attempt import Attempt, Identity
+from progeny_publish.model.dental.mount import ImageReference
+from progeny_publish.model.facts import Facts
+from progeny_publish.model.job import Job
+from progeny_publish.model.kinds import Role
+from progeny_publish.model.notes import Note
+from progeny_publish.model.outcome import Outcome, Status, Trouble
+from progeny_publish.model.values.text import printable
+from progeny_publish.model.version import VERSION
+
+if TYPE_CHECKING:
+    from pydicom import Dataset
+
+    from progeny_publish.pictures.dicom.verbatim import Verbatim
+
+_FINGERPRINT_TEXTS = (
+    *("PatientID", "PatientName", "PatientBirthDate", "PatientSex"),
+    *("StudyInstanceUID", "AccessionNumber", "StudyDate", "AcquisitionDate", "ContentDate"),
+    *("ImageLaterality", "Laterality", "PatientOrientation", "ImagerPixelSpacing", "PixelSpacing"),
+)
+_FINGERPRINT_CODES = ("AnatomicRegionSequence", "PrimaryAnatomicStructureSequence")
+_UIDS = ("SOPClassUID", "SOPInstanceUID", "SeriesInstanceUID", "StudyInstanceUID")
+# No object depends on these fields of a job. Where the file's time counts, `taken` holds it.
+_NOT_IN_FILE_KEY = ("entry", "origins", "stamp", "notes")
+_IN_FILE_KEY = [field.name for field in fields(Job) if field.name not in _NOT_IN_FILE_KEY]
+
+
+@dataclass(frozen=True)
+class Instance:
+    """One SOP instance of a job. An action takes it, and answers with its outcome."""
+
+    job: Job
+    role: Role
+    identity: Identity
+    # Returns the same dataset at every call. The first call may decode the file, and raise PictureError.
+    dataset: "Callable[[], Dataset]"
+    notes: tuple[Note, ...] = ()
+    verbatim: "Verbatim | None" = None  # The file's own bytes, if they can be sent without encoding.
+
+    @property
+    def has_uid_of_file(self) -> bool:
+        """Whether the SOP Instance UID is the file's own, which other content may have too."""
+        return self.identity.sop_instance_uid == self.job.original.sop_instance_uid
+
+    @property
+    def reference(self) -> ImageReference:
+        uids = self.identity
+        return ImageReference(
+            uids.sop_class_uid, uids.sop_instance_uid, uids.series_instance_uid, uids.study_instance_uid
+        )
+
+    def attempt(self, pacs: str) -> Attempt:
+        """The journal's row for sending the instance to this PACS."""
+        patient, identity = self.job.patient, self.identity
+        return Attempt(
+            pacs=pacs,
+            file=printable(str(self.job.file.absolute())),
+            patient_id=patient.id,
+            issuer=patient.issuer,
+            patient_name=patient.name,
+            birth_date=str(patient.birth_date or ""),
+            pixels=identity.pixels,
+            fingerprint=identity.fingerprint,
+            sop_class_uid=identity.sop_class_uid,
+            sop_instance_uid=identity.sop_instance_uid,
+            study_instance_uid=identity.study_instance_uid,
+        )
+
+    def outcome(
+        self, status: Status, message: str, trouble: Trouble | None = None, dicom_status: str | None = None
+    ) -> Outcome:
+        """An outcome with the instance's UIDs and notes."""
+        outcome = replace(
+            self.job.outcome(self.role, status, message, trouble),
+            dicom_status=dicom_status,
+            sop_class_uid=self.identity.sop_class_uid,
+            sop_instance_uid=self.identity.sop_instance_uid,
+            study_instance_uid=self.identity.study_instance_uid,
+        )
+        if status is Status.SKIPPED:  # What was done to a picture is not shown if the picture is not sent.
+            return replace(outcome, notes=tuple(map(str, self.notes)))
+        return outcome.with_notes(*self.notes)
+
+
+def identity_of(dataset: "Dataset", pixels: str) -> Identity:
+    """The identity of an object whose pixels have this digest."""
+    from progeny_publish.dicom.attributes import text_of
+
+    return Identity(pixels, fingerprint(dataset), *(text_of(dataset, keyword) for keyword in _UIDS))
+
+
+def fingerprint(dataset: "Dataset", **substitutes: str) -> str:
+    """A digest of who, when, where in the mouth, which way up and how large.
+
+    A fingerprint tells a corrected object from the one that a PACS holds under the same UID. This is a
+    stored format: a change would refuse every object that is sent again. `substitutes` are values by keyword,
+    which take the place of the dataset's own.
+    """
+    from progeny_publish.dicom.attributes import text_of, values_of
+
+    texts = [substitutes.get(keyword, text_of(dataset, keyword)) for keyword in _FINGERPRINT_TEXTS]
+    codes = [
+        [text_of(item, "CodeValue") for item in values_of(dataset, keyword)] for keyword in _FINGERPRINT_CODES
+    ]
+    return hashlib.sha256(json.dumps([texts, codes]).encode()).hexdigest()
+
+
+def file_key(job: Job, data: bytes) -> str:
+    """A digest of the file's bytes, the whole job and this program's version. Equal keys give equal objects.
+
+    A new field of `Job` joins the key by itself. A key that changes does no harm: the picture is decoded
+    once more to learn its UIDs.
+    """
+    values = {name: getattr(job, name) for name in _IN_FILE_KEY}
+    digest = hashlib.sha256(json.dumps([VERSION, values], default=_plain, sort_keys=True).encode())
+    digest.update(data)
+    return digest.hexdigest()
+
+
+def _plain(value: object) -> object:
+    """What JSON cannot write by itself, in a form that is the same in every process."""
+    if isinstance(value, Enum):
+        return value.name
+    if isinstance(value, Facts):
+        return vars(value)
+    if isinstance(value, frozenset | set):
+        return sorted(map(repr, value))
+    if is_dataclass(value):
+        return [getattr(value, field.name) for field in fields(value)]
+    return repr(value)

@@ -1,0 +1,143 @@
+"""Sending: each object is checked against the journal, recorded there, stored, and perhaps committed."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import TYPE_CHECKING, Self
+
+from progeny_publish.model.config import DEFAULT_REPORT_PORT, LATIN_1, Server
+from progeny_publish.model.errors import InterruptError, NetworkError
+from progeny_publish.model.kinds import Role
+from progeny_publish.model.notes import Tell
+from progeny_publish.model.outcome import Outcome, Status, Trouble
+from progeny_publish.objects.instances import Instance
+from progeny_publish.publishing.actions import Options
+from progeny_publish.publishing.actions.base import Action
+from progeny_publish.publishing.delivery import Delivery, ready
+from progeny_publish.publishing.flow import FrontEnd
+from progeny_publish.publishing.plan import Plan, Step
+from progeny_publish.publishing.recorder import Recorder
+from progeny_publish.publishing.settings import Settings
+
+if TYPE_CHECKING:
+    from progeny_publish.network.association import CallingAE
+
+_INSTANCES_PER_COMMITMENT = 500
+_OBSTACLE = "the PACS cannot be reached"
+_IMAGES_ARE_SAFE = "Only the mount is missing: the images that were stored are safe"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Send(Action):
+    """Stores in the server that the settings name. A dry run needs no server, but consults its journal."""
+
+    commit: bool = False
+    commit_wait: float | None = None  # None waits as long as the timeout.
+
+    looks_patients_up = True
+
+    @classmethod
+    def from_options(cls, options: Options) -> Self:
+        return cls(
+            dry_run=options["dry-run"],
+            resume=options["resume"],
+            commit=options["commit"],
+            commit_wait=options.get("commit-wait"),
+        )
+
+    @property
+    def sends(self) -> bool:
+        return not self.dry_run
+
+    def run(self, plan: Plan, settings: Settings, front_end: FrontEnd) -> list[Outcome]:
+        if self.dry_run or not self.commit:
+            return super().run(plan, settings, front_end)
+        with front_end.acting(plan, settings):
+            stored = front_end.report_each(self.outcomes(plan.steps, settings, front_end.tell), final=False)
+            front_end.awaiting_commitment(stored)
+            outcomes = self._request_commitment(stored, settings, front_end.tell)
+            front_end.report_commitment(outcomes)
+        return outcomes
+
+    def outcomes(self, steps: Sequence[Step], settings: Settings, tell: Tell) -> Iterator[Outcome]:
+        server = settings.server
+        if server is None:
+            yield from Delivery(settings, ready, _OBSTACLE).outcomes(steps)
+            return
+        # pynetdicom loads with the first object to store, while the next pictures decode. But a key or a
+        # password that cannot be read must be reported before any object.
+        calling_ae = cache(settings.calling_ae)
+        if server.tls or server.login:
+            calling_ae()
+        with closing(Recorder(settings, tell, resume=self.resume, records=self.sends)) as recorder:
+            take = partial(self._take, recorder, server, calling_ae)
+            for outcome in Delivery(settings, take, _OBSTACLE, recorder).outcomes(steps):
+                is_lost_mount = outcome.role == Role.MOUNT and outcome.sop_instance_uid and not outcome.ok
+                if is_lost_mount and self.sends:
+                    outcome = replace(outcome, message=f"{outcome.message}. {_IMAGES_ARE_SAFE}")
+                yield outcome
+
+    def _take(
+        self, recorder: Recorder, server: Server, calling_ae: "Callable[[], CallingAE]", instance: Instance
+    ) -> Outcome:
+        def store_suitably() -> Outcome:
+            suitable = _in_latin1(instance) if server.character_set == LATIN_1 else instance
+            if suitable is None:
+                message = f"its text needs UTF-8, which PACS.xml forbids for {server}"
+                return instance.outcome(Status.FAILED, message, Trouble.OBJECT)
+            if self.dry_run:
+                return ready(instance)
+            from progeny_publish.network.store import store
+
+            return store(calling_ae(), suitable)
+
+        return recorder.attempt(instance, store_suitably)
+
+    def _request_commitment(self, outcomes: list[Outcome], settings: Settings, tell: Tell) -> list[Outcome]:
+        """Ask about every object that was stored, and give the outcomes again with `committed` set."""
+        from progeny_publish.network.commitment import Transaction
+
+        classes = {
+            outcome.sop_instance_uid: outcome.sop_class_uid
+            for outcome in outcomes
+            if outcome.ok and outcome.sop_instance_uid and outcome.sop_class_uid
+        }
+        stored = list(classes.items())
+        calling_ae, port = settings.calling_ae(), settings.config.station.port or DEFAULT_REPORT_PORT
+        reported: dict[str, str] = {}  # The PACS's reason for each failure, and "" for each success.
+        no_report = ""
+        for start in range(0, len(stored), _INSTANCES_PER_COMMITMENT):
+            transaction = Transaction(
+                calling_ae, port, dict(stored[start : start + _INSTANCES_PER_COMMITMENT])
+            )
+            try:
+                transaction.run(self.commit_wait or settings.timeout.seconds)
+            except (NetworkError, InterruptError) as error:
+                no_report = str(error)
+            reported.update(transaction.reported)
+            if no_report:
+                break
+        failures = {uid: reported.get(uid, no_report) for uid in classes}
+        with closing(Recorder(settings, tell, records=True)) as recorder:
+            recorder.record_commitment(
+                committed={uid: not failure for uid, failure in failures.items()},
+                lost={uid for uid, failure in reported.items() if failure},
+            )
+        return [_with_commitment(each, failures.get(each.sop_instance_uid or "")) for each in outcomes]
+
+
+def _in_latin1(instance: Instance) -> Instance | None:
+    """The instance in ISO_IR 100, or None if its text does not fit."""
+    from progeny_publish.objects.elements import restrict_to_latin1
+
+    if instance.verbatim and instance.verbatim.header.get("SpecificCharacterSet", LATIN_1) == LATIN_1:
+        return instance
+    return replace(instance, verbatim=None) if restrict_to_latin1(instance.dataset()) else None
+
+
+def _with_commitment(outcome: Outcome, failure: str | None) -> Outcome:
+    if not outcome.ok or failure is None:
+        return replace(outcome, committed=False)
+    ending = f", but not committed: {failure}" if failure else ", and committed"
+    return replace(outcome, committed=not failure, message=outcome.message + ending)

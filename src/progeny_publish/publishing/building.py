@@ -1,0 +1,88 @@
+"""From jobs to their objects: each file is read once, on a thread, and decoded only if it must be."""
+
+from collections.abc import Sequence
+from functools import cache, partial
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+from progeny_publish.model.attempt import KnownFile
+from progeny_publish.model.job import Job
+from progeny_publish.model.kinds import Role
+from progeny_publish.objects.instances import Instance, file_key
+from progeny_publish.pictures.cache import LookAhead, Spool
+from progeny_publish.pictures.reading import LoadedPicture, loaded_picture, verbatim_of
+from progeny_publish.publishing.recorder import Recorder
+
+if TYPE_CHECKING:
+    from pydicom import Dataset
+
+    from progeny_publish.pictures.dicom.verbatim import Verbatim
+
+
+class _Loaded(NamedTuple):
+    """As much of a job's file as building needs."""
+
+    content: "LoadedPicture | Verbatim | KnownFile"
+    file_key: str = ""
+
+
+class Builder:
+    """Builds the objects of these jobs, in order. Loading starts at once, a bounded way ahead.
+
+    With a recorder, the journal learns what each file gives, so that `--resume` need not decode it again.
+    """
+
+    def __init__(self, jobs: Sequence[Job], spool: Spool, recorder: Recorder | None = None) -> None:
+        self._spool, self._recorder = spool, recorder
+        self._loaded = LookAhead(jobs, self._load)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._loaded.__exit__()
+        del self._loaded  # The look-ahead refers back to `_load`, and a cycle would keep pixels alive.
+
+    def next_instances(self, job: Job) -> dict[Role, Instance]:
+        """The objects of the next job. Raises PictureError."""
+        if not (self._recorder and self._recorder.resumes):
+            import progeny_publish.objects.build  # noqa: F401 - pydicom loads while the picture decodes
+
+        content, key = next(self._loaded)
+        if isinstance(content, KnownFile):
+            return self._remembered_instances(job, content)
+        from progeny_publish.objects.build import build_instances, verbatim_instance
+
+        if not isinstance(content, LoadedPicture):
+            return {Role.IMAGE: verbatim_instance(job, content)}
+        instances = build_instances(job, content)
+        if self._recorder:
+            identities = tuple(instance.identity for instance in instances.values())
+            decoding_notes = instances[Role.IMAGE].notes[len(job.notes) :]
+            self._recorder.remember_file(key, KnownFile(identities, decoding_notes))
+        return instances
+
+    def _load(self, job: Job) -> _Loaded:
+        data = self._spool.read_file(job)
+        if verbatim := verbatim_of(job, data):
+            return _Loaded(verbatim)
+        if not self._recorder:
+            return _Loaded(self._decode(job, data))
+        key = file_key(job, data)
+        return _Loaded(self._recorder.stored_file(key) or self._decode(job, data), key)
+
+    def _decode(self, job: Job, data: bytes) -> LoadedPicture:
+        return loaded_picture(job, data, self._spool.decode_source(job, data))
+
+    def _remembered_instances(self, job: Job, known: KnownFile) -> dict[Role, Instance]:
+        """Objects that the PACS has acknowledged. The file is decoded only if one is sent after all."""
+
+        def dataset(role: Role) -> "Dataset":
+            from progeny_publish.objects.build import build_instances
+
+            return build_instances(job, self._decode(job, self._spool.read_file(job)))[role].dataset()
+
+        notes = {Role.IMAGE: (*job.notes, *known.notes)}
+        return {
+            role: Instance(job, role, identity, cache(partial(dataset, role)), notes.get(role, ()))
+            for role, identity in zip(job.objects, known.objects, strict=True)
+        }

@@ -1,0 +1,234 @@
+"""Copies that an earlier version of this program stored under other UIDs than today's.
+
+Correcting how a file is read can change its derived UIDs, and `--resume` must not then send a second copy.
+A user's own correction, such as another tooth, must still be sent. This module tells the two apart.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from progeny_publish.model.attempt import Attempt
+from progeny_publish.model.config import Server
+from progeny_publish.model.errors import PictureError
+from progeny_publish.model.facts import FACTS, NAME_PARSER, Facts
+from progeny_publish.model.job import Job, Route
+from progeny_publish.model.kinds import FIDUCIALS_CLASS, Kind, Role
+from progeny_publish.model.notes import Note, warning
+from progeny_publish.model.outcome import Outcome, Status
+from progeny_publish.model.picture import Spacing
+from progeny_publish.objects import uids
+from progeny_publish.objects.instances import Instance
+from progeny_publish.pictures.reading import inspect_file, read_source
+from progeny_publish.publishing.journal import EarlierAttempt, Journal
+
+_COMPANION_CLASSES = {FIDUCIALS_CLASS, *(kind.spec.source.sop_class for kind in Kind if kind.spec.source)}
+
+# Version 1.0.0 ignored a column or a sidecar's key with one of these names.
+_IGNORED_DETAILS = ("kvp", "tube-current", "exposure-time", "dose-area-product", "operator")
+_IGNORED_INSTRUCTIONS = ("family-name", "given-name", "as-mounted", "encoding")
+_MICROMETRES_WITH_COMMA = re.compile(r"([1-9]\d*),(\d+)\s*[u\u00b5\u03bc]m")
+
+
+def skip_for_earlier_copy(
+    instance: Instance, attempt: Attempt, journal: Journal, server: Server
+) -> Outcome | None:
+    """The skip of an instance that the PACS holds under an earlier version's UIDs, with those UIDs."""
+    sent = journal.by_earlier_versions(attempt) if instance.role is not Role.MOUNT else []
+    if any(earlier.record.sop_instance_uid == attempt.sop_instance_uid for earlier in sent):
+        return None
+    acknowledged = (Status.STORED, Status.WARNING) if server.accept_warnings else (Status.STORED,)
+    for earlier in sent:
+        if earlier.record.status in acknowledged and (
+            misread := _what_was_misread(instance, attempt, earlier)
+        ):
+            record = earlier.record
+            when_and_how = f"on {record.when}, but misread {misread}"
+            message = f"not sent a second time: an earlier version sent it {when_and_how}"
+            advice = warning(
+                f"an earlier version of this program sent this picture {when_and_how}. To send it as it is "
+                "read now, with any facts that you have changed, leave out --resume; then have the first "
+                "copy removed"
+            )
+            return replace(
+                instance.outcome(Status.SKIPPED, message).with_notes(advice),
+                sop_class_uid=record.sop_class_uid,
+                sop_instance_uid=record.sop_instance_uid,
+                study_instance_uid=record.study_instance_uid,
+            )
+    return None
+
+
+def _what_was_misread(instance: Instance, attempt: Attempt, earlier: EarlierAttempt) -> str:
+    """Such as "the pixel size". Empty if the earlier attempt had another picture or other given facts."""
+    return "" if earlier.written_by else _misread_by_1_0(instance.job, attempt, earlier)
+
+
+def _derives(job: Job, earlier: EarlierAttempt) -> bool:
+    """Whether this job, with the earlier attempt's pixels, gives the earlier attempt's UID."""
+    uid = earlier.record.sop_instance_uid
+    if job.route is Route.PASSED_ON:
+        return job.original.sop_instance_uid == uid
+    return any(uids.image(job, uids.Pixels(earlier.pixels, white)) == uid for white in _possible_whites(job))
+
+
+def _possible_whites(job: Job) -> Iterator[int]:
+    """The journal does not record the maximum pixel value. Try the common bit depths before decoding."""
+    yield from (2**bits - 1 for bits in (8, 12, 16, 14, 10))
+    with suppress(PictureError):
+        yield read_source(job).white
+
+
+def _is_image_of(earlier: EarlierAttempt, job: Job) -> bool:
+    """Whether the earlier attempt was of the job's image, and not of its source or its marks."""
+    if job.facts.with_source and earlier.record.sop_instance_uid == job.original.sop_instance_uid:
+        return False
+    return earlier.record.sop_class_uid not in _COMPANION_CLASSES
+
+
+# Version 1.0.0: its misreadings are retraced one by one. Nothing needs to be added below.
+
+
+class _Misreading(NamedTuple):
+    what: str  # The misread part, for a message.
+    jobs: tuple[Job, ...] = ()  # Version 1.0.0 made one of these jobs. Empty if that cannot be retraced.
+
+
+def other_pixels_warnings(instance: Instance, attempt: Attempt, journal: Journal) -> Iterator[Note]:
+    """Warns if version 1.0.0 sent other pixels from this file, which may have been the same picture."""
+    sent = [each for each in journal.by_earlier_versions(attempt) if _is_of_1_0_for(each, attempt)]
+    if sent and all(each.pixels != attempt.pixels for each in sent) and _has_coded_pixels(instance.job):
+        yield warning(
+            "an earlier version of this program sent a file of this name in this study on "
+            f"{sent[0].record.when}, with other pixels; if it is the same picture, the PACS keeps both"
+        )
+
+
+def absence_warnings(job: Job) -> Iterator[Note]:
+    """Warns that a picture which the PACS seems to lack may be there under version 1.0.0's UIDs."""
+    if misreading := _misreading(job):
+        yield warning(
+            f"version 1.0.0 misread {misreading.what}. If that version sent this picture, it has other UIDs "
+            "in the PACS; verify on the computer that sent it, or --resume makes a second copy"
+        )
+
+
+def is_retraced(job: Job) -> bool:
+    """Whether an earlier copy of this job's image is proved by its UID to have the same given facts."""
+    misreading = _misreading(job)
+    return bool(misreading and misreading.jobs)
+
+
+def _is_of_1_0_for(earlier: EarlierAttempt, attempt: Attempt) -> bool:
+    """Whether version 1.0.0 sent this patient's pixels, or this file in this study."""
+    record = earlier.record
+    is_same_file = (record.file, record.study_instance_uid) == (attempt.file, attempt.study_instance_uid)
+    is_same_patient = record.patient_id == unicodedata.normalize("NFC", attempt.patient_id)
+    return not earlier.written_by and is_same_patient and (is_same_file or earlier.pixels == attempt.pixels)
+
+
+def _misread_by_1_0(job: Job, attempt: Attempt, earlier: EarlierAttempt) -> str:
+    if not (_is_of_1_0_for(earlier, attempt) and _is_image_of(earlier, job)):
+        return ""
+    misreading = _misreading(job)
+    readings = misreading.jobs if misreading and misreading.jobs else (job,)
+    if earlier.pixels != attempt.pixels:
+        # Only a file's own UID can show that other pixels are the same picture.
+        may_differ = job.original.sop_instance_uid and (misreading or _has_coded_pixels(job))
+        return "its pixels" if may_differ and any(_derives(each, earlier) for each in readings) else ""
+    if misreading and (not misreading.jobs or any(_derives(each, earlier) for each in readings)):
+        return misreading.what
+    return ""
+
+
+def _has_coded_pixels(job: Job) -> bool:
+    """Whether a DICOM file's pixels are compressed or use a look-up table. Version 1.0.0 misread some."""
+    if not job.original.is_dicom:
+        return False
+    from pydicom.uid import UncompressedTransferSyntaxes
+
+    from progeny_publish.dicom.attributes import has
+    from progeny_publish.pictures.dicom.display import CURVE_SEQUENCES
+    from progeny_publish.pictures.dicom.files import open_dicom
+
+    with suppress(OSError, PictureError), job.file.open("rb") as stream:
+        dataset = open_dicom(stream, pixels=False, encoding=job.original.encoding).dataset
+        is_compressed = dataset.file_meta.TransferSyntaxUID not in UncompressedTransferSyntaxes
+        return is_compressed or any(has(dataset, table) for table in CURVE_SEQUENCES)
+    return False
+
+
+def _misreading(job: Job) -> _Misreading | None:
+    """How version 1.0.0 may have misread this job's input. None if it read what we read."""
+    with suppress(PictureError):
+        if inspect_file(job.file, job.original.encoding).is_repaired:
+            return _Misreading("its header")
+    if job.request and not job.request.step_description.isascii():
+        return _Misreading("the worklist's text")
+    if any(_was_ignored(fact, job) for fact in _IGNORED_INSTRUCTIONS):
+        return _Misreading("a column or a sidecar")
+    values = {fact: _value_in_1_0(fact, job) for fact in FACTS}
+    differing = [fact for fact in FACTS if values[fact] != job.facts[fact]]
+    spacings = _spacings_in_1_0(job) if job.source_spacing else ()
+    if not (differing or spacings):
+        return None
+    what = "the pixel size" if spacings else f"its {differing[0].replace('-', ' ')}"
+    if job.original.valid_as:
+        # Version 1.0.0 may have passed the file on as it is, which the facts alone do not tell.
+        return _Misreading(what)
+    before = _with_facts(job, Facts(values))
+    return _Misreading(what, tuple(replace(before, source_spacing=each) for each in spacings) or (before,))
+
+
+def _was_ignored(fact: str, job: Job) -> bool:
+    """Version 1.0.0 refused an option that it lacked, and had neither patterns nor written manifests."""
+    source = job.origins.get(fact)
+    return source is not None and not (source.is_shared or source.is_generated)
+
+
+def _value_in_1_0(fact: str, job: Job) -> Any:
+    value = job.facts[fact]
+    if fact not in job.origins:
+        return value
+    if fact in _IGNORED_DETAILS and _was_ignored(fact, job):
+        return FACTS[fact].default
+    typed = job.origins[fact].values[fact]
+    if FACTS[fact].parser == NAME_PARSER and value and "^" not in typed:
+        value = _name_in_1_0(typed)
+    # Version 1.0.0 applied Unicode NFC, which replaces some CJK compatibility characters.
+    return unicodedata.normalize("NFC", value) if type(value) is str else value
+
+
+def _name_in_1_0(typed: str) -> str:
+    """Version 1.0.0 split a name at its comma, or else at its last space."""
+    if "," in typed:
+        family, _, given = typed.partition(",")
+    else:
+        given, _, family = typed.rpartition(" ")
+    return f"{' '.join(family.split())}^{' '.join(given.split())}"
+
+
+def _spacings_in_1_0(job: Job) -> tuple[Spacing, ...]:
+    """Version 1.0.0 took "18,5 um" for two sizes, which then turned with the picture."""
+    if source := job.origins.get("pixel-spacing"):
+        typed = source.values["pixel-spacing"]
+    else:
+        typed = job.sensor.spacing_text if job.sensor else ""
+    match = _MICROMETRES_WITH_COMMA.fullmatch(typed.lower())
+    if not match:
+        return ()
+    first, second = (int(size) / 1000 for size in match.groups())
+    return Spacing(first, second), Spacing(second, first)
+
+
+def _with_facts(job: Job, facts: Facts) -> Job:
+    patient = job.patient._replace(
+        id=facts.patient_id,
+        name=facts.patient_name,
+        comments=facts.patient_comments,
+        issuer=facts.issuer or job.patient.issuer,
+    )
+    return replace(job, facts=facts, patient=patient, study=job.study._replace(accession=facts.accession))

@@ -1,0 +1,137 @@
+"""Questions to the PACS whose answers are remembered for the rest of a run."""
+
+from collections.abc import Callable, Hashable, Iterable
+from contextlib import ExitStack
+from typing import Any, TypeVar
+
+from progeny_publish.model.dental.mount import ImageReference
+from progeny_publish.model.errors import NetworkError, RefusedClassError, UnreachableError
+from progeny_publish.model.notes import Track, untracked
+from progeny_publish.model.query_answers import PacsPatient
+from progeny_publish.model.values.names import issuers_agree
+from progeny_publish.network.association import CallingAE
+from progeny_publish.network.query_retrieve import Queries, querying
+from progeny_publish.publishing.settings import Settings
+
+T = TypeVar("T")
+# The objects of a study mostly come together, so old answers are dropped to keep memory flat.
+_MOST_REMEMBERED = 2000
+
+
+class PatientLookup:
+    """Asks about each ID once, and keeps the answer. Without an answer, a method raises NetworkError."""
+
+    def __init__(self, settings: Settings, track: Track = untracked) -> None:
+        self._settings, self._track = settings, track
+        self._answers: dict[str, list[PacsPatient]] = {}
+
+    def holders(self, patient_ids: Iterable[str]) -> dict[str, list[PacsPatient]]:
+        """For each ID, everyone who has it in the PACS, from any issuer. One association serves them all."""
+        wanted = dict.fromkeys(patient_ids)
+        if new := [patient_id for patient_id in wanted if patient_id not in self._answers]:
+            try:
+                with querying(self._settings.calling_ae()) as queries:
+                    for patient_id in self._track(new, "looking up"):
+                        self._answers[patient_id] = queries.patients(patient_id)
+            except NetworkError as error:
+                raise NetworkError(
+                    f"the patient cannot be looked up, so nothing was sent: {error}. "
+                    "To send without this check, add --no-query"
+                ) from error
+        return {patient_id: self._answers[patient_id] for patient_id in wanted}
+
+    def patient(self, patient_id: str, issuer: str = "") -> PacsPatient | None:
+        """Who has this ID from this issuer. Of several patients, the first that the PACS lists."""
+        holders = self.holders([patient_id])[patient_id]
+        return next((holder for holder in holders if issuers_agree(holder.issuer, issuer)), None)
+
+
+def look_up_patient(settings: Settings, patient_id: str, issuer: str = "") -> PacsPatient | None:
+    """Who has this ID in the PACS. None if nobody has, or if this run does not look patients up.
+
+    Raises NetworkError if the PACS gives no whole answer.
+    """
+    if not (patient_id and settings.looks_up):
+        return None
+    return PatientLookup(settings).patient(patient_id, issuer)
+
+
+class QueryCache:
+    """What a PACS holds, asked by study and series. A method raises NetworkError without a whole answer.
+
+    A question opens an association, which lasts until `release`.
+    """
+
+    def __init__(self, calling_ae: CallingAE) -> None:
+        self._calling_ae = calling_ae
+        self._answers: dict[Hashable, Any] = {}
+        self._association = ExitStack()
+        self._queries: Queries | None = None
+
+    def release(self) -> None:
+        """End the association, if one is open. The answers are kept."""
+        self._queries = None
+        self._association.close()
+
+    def filed_under(self, wanted: ImageReference) -> list[PacsPatient]:
+        """The patients who have this object: nobody if the PACS lacks it, and normally one."""
+        study, series, instance = wanted.study_uid, wanted.series_uid, wanted.instance_uid
+        patients = self._remembered(Queries.patients_of_study, study)
+        if not patients:
+            return []
+        listed = self._remembered(Queries.instances, study, series)
+        # Some archives cut a long list and still report success, so an absence is confirmed by itself.
+        if instance not in listed and not (
+            listed and instance in self._ask(Queries.instances, study, series, instance)
+        ):
+            return []
+        if len(patients) == 1:
+            return patients
+        # One study UID is in several patients' records, and only the instances can tell whose they are.
+        if owners := self._remembered(Queries.patients_of_instances, study, series).get(instance):
+            return owners
+        raise NetworkError(
+            f"{self._calling_ae.server} has its study under several patients, and does not say whose it is"
+        )
+
+    def is_study_of(self, study_uid: str, patient_id: str) -> bool:
+        """Whether the PACS itself matches the study to this ID, which its answers may be unable to spell."""
+        return bool(self._remembered(Queries.patients_of_study, study_uid, patient_id))
+
+    def series(self, study_uid: str) -> list[str]:
+        """The UIDs of the study's series."""
+        is_there = self._remembered(Queries.patients_of_study, study_uid)
+        return self._remembered(Queries.series, study_uid) if is_there else []
+
+    def patients(self, patient_id: str) -> list[PacsPatient]:
+        """Everyone who has this ID."""
+        return self._remembered(Queries.patients, patient_id)
+
+    def _remembered(self, question: Callable[..., T], *keys: str) -> T:
+        """A failure is remembered too, so that a series is not asked about again for each of its images."""
+        key = (question, *keys)
+        if key not in self._answers:
+            if len(self._answers) >= _MOST_REMEMBERED:
+                del self._answers[next(iter(self._answers))]
+            try:
+                self._answers[key] = self._ask(question, *keys)
+            except (UnreachableError, RefusedClassError):
+                raise
+            except NetworkError as error:
+                # The error itself would keep the caller's pixels alive through its traceback.
+                self._answers[key] = NetworkError(str(error))
+        if isinstance(self._answers[key], NetworkError):
+            raise NetworkError(str(self._answers[key]))
+        answer: T = self._answers[key]
+        return answer
+
+    def _ask(self, question: Callable[..., T], *keys: str) -> T:
+        if self._queries is None:
+            self._queries = self._association.enter_context(querying(self._calling_ae))
+        try:
+            return question(self._queries, *keys)
+        except BaseException:
+            # The error passes through `querying`, which then aborts the association.
+            self._queries = None
+            with self._association:
+                raise

@@ -1,0 +1,265 @@
+"""What the page can ask for. A request changes facts, or asks a server about the patient."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+from progeny_publish.checks.pacs_patients import someone_else
+from progeny_publish.inputs.resolve.merge import merge
+from progeny_publish.inputs.selection import assign_views, in_series_order
+from progeny_publish.model.dental.teeth import Notation, parse_teeth
+from progeny_publish.model.entries import dicom_source
+from progeny_publish.model.errors import InputError
+from progeny_publish.model.facts import FACTS
+from progeny_publish.model.job import Job
+from progeny_publish.model.marks import Mark
+from progeny_publish.model.query_answers import PacsPatient
+from progeny_publish.model.values.names import display_name
+from progeny_publish.model.values.text import counted, quoted, short_string, tidy
+from progeny_publish.review import editing
+from progeny_publish.review.drafts import PATIENT_FIELDS, Draft
+from progeny_publish.review.pictures import look_of
+from progeny_publish.review.places import PLACES, place_of, series_of
+from progeny_publish.review.state import Phase, Review
+
+PICTURE_FIELDS = ("pixel-spacing", "sensor", "taken")
+
+Asked = Mapping[str, Any]
+Handler = Callable[[Review, Asked], int | None]
+"""May give the number of a picture for the page to show, and raises InputError to refuse."""
+
+
+def _picture(review: Review, number: int) -> tuple[Draft, Job]:
+    if number not in review.drafts:
+        raise InputError("that picture is no longer on the page")
+    job = review.job(number)
+    if job is None:
+        raise InputError("that picture cannot be read; leave it out")
+    return review.drafts[number], job
+
+
+def _fill_in(review: Review, asked: Asked) -> None:
+    fact = asked["fact"]
+    # A fact that names a file would let the page read any path.
+    if FACTS[fact].metavar == "FILE" and asked["text"]:
+        raise InputError(f"--{fact} can only be cleared here")
+    review.change_form(review.form.typed(fact, str(asked["text"])))
+
+
+def _pick_scheduled(review: Review, asked: Asked) -> None:
+    # Another tab may have fetched a newer list, so the entry is named by its words and not by its position.
+    entries = [entry for entry in review.worklist if repr(entry) == asked["entry"]]
+    if not entries:
+        raise InputError("the worklist has changed; open it again")
+    review.change_form(review.form.picked(entries[0]))
+
+
+def _share_patient(review: Review, asked: Asked) -> None:
+    resolved = review.resolved(asked["picture"])
+    review.change_form(
+        review.form.filled({fact: resolved.text(fact) for fact in (*PATIENT_FIELDS, "issuer")})
+    )
+
+
+def _describe(review: Review, asked: Asked) -> None:
+    number, fact, text = asked["picture"], asked["fact"], tidy(str(asked["text"]))
+    if fact not in PICTURE_FIELDS:
+        raise KeyError(fact)
+    draft, job = _picture(review, number)
+    own = {each: leader for each, leader in draft.follows.items() if each != fact}
+    changes = {number: replace(draft.stating({fact: text}), follows=own)}
+    for each in () if fact == "taken" else _from_the_same_sensor(review, number, job, fact):
+        other = review.drafts[each]
+        changes[each] = replace(other.stating({fact: text}), follows={**other.follows, fact: number})
+    review.change_drafts(changes, gesture=f"{fact} of {number}")
+
+
+def _from_the_same_sensor(review: Review, leader: int, job: Job, fact: str) -> list[int]:
+    """As at the terminal, one answer serves the pictures of one size that have no scale of their own."""
+    alike = []
+    for number, other in review.drafts.items():
+        theirs = review.job(number)
+        if number == leader or not theirs or review.outcomes.may_have_arrived(number):
+            continue
+        is_alike = theirs.kind is job.kind and theirs.edits.source_size == job.edits.source_size
+        lacks_scale = not (theirs.spacing or other.facts.get(fact))
+        if is_alike and (lacks_scale or other.follows.get(fact) == leader):
+            alike.append(number)
+    return alike
+
+
+def _moved(review: Review, number: int, place: str) -> Draft:
+    draft, job = _picture(review, number)
+    if not place:
+        return editing.in_tray(draft, job)
+    return editing.as_mounted(editing.placed(draft, job, PLACES[place]), job, review.resolve)
+
+
+def _place(review: Review, asked: Asked) -> None:
+    """A picture that had the slot goes to where the new one came from."""
+    number, place = asked["picture"], asked["place"]
+    old_place = place_of(_picture(review, number)[1])
+    if place == old_place and (not place or review.drafts[number].facts.get("as-mounted")):
+        return
+    changes = {number: _moved(review, number, place)}
+    if place and place != old_place and PLACES[place].is_slot:
+        patient = review.resolved(number).facts.patient_id
+        for other in review.drafts:
+            theirs = review.job(other)
+            if theirs and place_of(theirs) == place and review.resolved(other).facts.patient_id == patient:
+                is_swap = old_place and PLACES[old_place].is_slot
+                changes[other] = _moved(review, other, old_place if is_swap else "")
+                break
+    review.change_drafts(changes)
+
+
+def _fill_mount(review: Review, asked: Asked) -> None:
+    """Place pictures in the series' order, with all the doubts that `--view fmx` has."""
+    views, numbers = series_of(review.settings.config.station)[asked["mount"]], asked["pictures"]
+    if len(numbers) != len(views):
+        raise InputError(f"this mount takes {counted(len(views), 'picture')}, not {len(numbers)}")
+    number_of = {_picture(review, number)[0].entry: number for number in numbers}
+    mounted = assign_views(in_series_order(list(number_of)), views)
+    places = {number_of[entry]: view.name for entry, view in mounted}
+    review.change_drafts({number: _moved(review, number, place) for number, place in places.items()})
+
+
+def _toggle_tooth(review: Review, asked: Asked) -> None:
+    number = asked["picture"]
+    draft, job = _picture(review, number)
+    (tooth,) = parse_teeth(str(asked["tooth"]), Notation.FDI)
+    changed = editing.with_tooth_toggled(draft, job, tooth)
+    remaining = review.resolve(changed)
+    if tooth in remaining.facts.tooth and not changed.facts["tooth"]:
+        raise InputError(
+            f"this tooth is stated in {remaining.origins['tooth'].locate('tooth')}; "
+            "click the right teeth first, and then this one"
+        )
+    review.change_drafts({number: editing.as_mounted(changed, job, review.resolve)})
+
+
+def _turn(review: Review, asked: Asked) -> None:
+    draft, job = _picture(review, asked["picture"])
+    changed = editing.turned(draft, job, editing.TURNS[asked["turn"]])
+    review.change_drafts({asked["picture"]: editing.as_mounted(changed, job, review.resolve)})
+
+
+def _face(review: Review, asked: Asked) -> None:
+    draft, job = _picture(review, asked["picture"])
+    review.change_drafts({asked["picture"]: editing.facing(draft, job, editing.FRONT_TEETH[asked["front"]])})
+
+
+def _invert(review: Review, asked: Asked) -> None:
+    draft, job = _picture(review, asked["picture"])
+    review.change_drafts({asked["picture"]: editing.inverted(draft, job, review.pictures.copies(job).small)})
+
+
+def _light(review: Review, asked: Asked) -> None:
+    draft, job = _picture(review, asked["picture"])
+    brightness, contrast = (max(-100, min(100, int(asked[name]))) for name in ("brightness", "contrast"))
+    changed = editing.lit(draft, job, review.pictures.copies(job).small, brightness, contrast)
+    review.change_drafts({asked["picture"]: changed}, gesture=str(asked.get("gesture", "")))
+
+
+def _mark(review: Review, asked: Asked) -> None:
+    job = _picture(review, asked["picture"])[1]
+    if asked["look"] != look_of(job):
+        raise InputError("the picture changed while you were marking it; mark it again")
+    points = [(float(x), float(y)) for x, y in asked["points"]]
+    _set_marks(review, asked["picture"], editing.with_new_mark(job, points))
+
+
+def _rename_mark(review: Review, asked: Asked) -> None:
+    marks = editing.marks_on_source(_picture(review, asked["picture"])[1])
+    name = short_string(tidy(str(asked["name"])))
+    if not name or any(mark.identifier == name for mark in marks):
+        raise InputError("each mark needs a name of its own")
+    renamed = [mark._replace(identifier=name) if mark.identifier == asked["mark"] else mark for mark in marks]
+    _set_marks(review, asked["picture"], renamed)
+
+
+def _remove_mark(review: Review, asked: Asked) -> None:
+    marks = editing.marks_on_source(_picture(review, asked["picture"])[1])
+    _set_marks(review, asked["picture"], [mark for mark in marks if mark.identifier != asked["mark"]])
+
+
+def _set_marks(review: Review, number: int, marks: list[Mark]) -> None:
+    changed = review.drafts[number].stating({"marks": str(review.scratch.marks_file(marks)) if marks else ""})
+    if not marks and (sidecar := review.resolve(changed).origins.get("marks")):
+        raise InputError(f"the marks are named in {sidecar.locate('marks')}; remove them there")
+    review.change_drafts({number: changed})
+
+
+def _finish(review: Review, asked: Asked) -> None:
+    if review.phase is Phase.SENDING:
+        raise InputError("the pictures are being sent; wait until that is over")
+    review.has_ended = True
+    review.announce()
+
+
+def todays_worklist(review: Review) -> list[dict[str, str]]:
+    """Today's entries, for a person to pick from. The review is not locked while the server answers."""
+    from progeny_publish.network.worklist import find
+    from progeny_publish.publishing.worklist import worklist_calling_ae
+
+    entries = find(worklist_calling_ae(review.settings.config, review.settings.timeout), day=date.today())
+    with review.lock:
+        review.worklist = entries
+    return [
+        {**entry.as_row(), "name": display_name(entry.facts["patient-name"]), "key": repr(entry)}
+        for entry in entries
+    ]
+
+
+def look_up(review: Review) -> None:
+    """Fill in what the PACS knows of the patient ID. Raises PublishError.
+
+    A name or a birth date that differs is never replaced, since it is the sign of a mistyped ID.
+    """
+    from progeny_publish.publishing.query_cache import look_up_patient
+
+    station = review.settings.config.station
+    with review.lock:
+        form = review.form
+        in_files = {review.resolved(number).facts.patient_id for number in review.drafts}
+    typed = merge([form.source], station).facts
+    patient_id = typed.patient_id or (in_files.pop() if len(in_files) == 1 else "")
+    if not patient_id:
+        raise InputError("type the patient's ID first")
+    found = look_up_patient(review.settings, patient_id, typed.issuer or station.issuer)
+    if found is None:
+        raise InputError(
+            f"the PACS has no patient with the ID {quoted(patient_id)}; if the patient is new, type the name"
+        )
+    ours = PacsPatient(patient_id, found.issuer, typed.patient_name, str(typed.birth_date or ""))
+    if someone_else(ours, [found]):
+        raise InputError(f"the PACS has this ID for {found}; check the ID, or clear the other fields")
+    known = {"patient-name": found.name, "birth-date": found.birth_date, "sex": found.sex}
+    with review.lock:
+        if review.form is form:
+            review.change_form(form.filled({**dicom_source(known, "")[0].values, "patient-id": patient_id}))
+
+
+# Requests that are handled while the review is locked, by their name in the address.
+HANDLERS: dict[str, Handler] = {
+    "fill-in": _fill_in,
+    "pick-scheduled": _pick_scheduled,
+    "share-patient": _share_patient,
+    "describe": _describe,
+    "place": _place,
+    "fill-mount": _fill_mount,
+    "toggle-tooth": _toggle_tooth,
+    "turn": _turn,
+    "face": _face,
+    "invert": _invert,
+    "light": _light,
+    "mark": _mark,
+    "rename-mark": _rename_mark,
+    "remove-mark": _remove_mark,
+    "leave-out": lambda review, asked: review.change_drafts({int(asked["picture"]): None}),
+    "undo": lambda review, asked: review.undo(),
+    "check-again": lambda review, asked: review.check_again(),
+    "send": lambda review, asked: review.begin_sending(asked["revision"]),
+    "finish": _finish,
+}
