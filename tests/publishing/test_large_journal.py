@@ -1,4 +1,4 @@
-"""Journal version 5: the migration, the table of files, and look-ups that stay quick in a large journal."""
+"""The journal's migrations, the table of files, and look-ups that stay quick in a large journal."""
 
 import sqlite3
 from contextlib import closing
@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import pytest
+from pydicom.uid import UID
 
 from progeny_publish.model.attempt import Attempt, Identity, KnownFile
 from progeny_publish.model.notes import warning
@@ -14,7 +15,21 @@ from progeny_publish.publishing.journal import Journal
 
 PACS = "A@127.0.0.1:104"
 ATTEMPT = Attempt(
-    PACS, "a.png", "P", "Phantom^Demo", "1980-04-25", "pixels", "facts", "1.1", "1.2", "1.4", ""
+    PACS,
+    "a.png",
+    "P",
+    "Phantom^Demo",
+    "1980-04-25",
+    "pixels",
+    "facts",
+    "1.1",
+    "1.2",
+    "1.4",
+    "",
+    "1.3",
+    "bytes",
+    "given",
+    "",
 )
 KNOWN = KnownFile((Identity("pixels", "facts", "1.1", "1.2", "1.3", "1.4"),), (warning("ü"),))
 FILE = Path("journal.sqlite3")
@@ -85,3 +100,21 @@ def test_no_look_up_walks_through_a_patients_rows():
             assert plan & {"SEARCH", "SCAN"} == {"SEARCH"}, statement
         with pytest.raises(sqlite3.OperationalError, match="interrupted"):
             database.execute("SELECT max(message) FROM attempts").fetchall()
+
+
+def test_the_migration_finds_the_companions_of_what_1_1_sent():
+    with closing(sqlite3.connect(FILE)) as database:
+        database.executescript((Path(__file__).parents[1] / "released/1.1.0/journal-5.sql").read_text())
+        before = database.execute("SELECT * FROM attempts").fetchall()
+    Journal(FILE).close()
+    with closing(sqlite3.connect(FILE)) as database:
+        assert [row[: len(before[0])] for row in database.execute("SELECT * FROM attempts")] == before
+        rows = database.execute("SELECT sop_instance_uid, sop_class_uid FROM attempts")
+        sent = {instance: UID(sop_class).name for instance, sop_class in rows}
+        links = database.execute("SELECT image_uid, companion_uid FROM companions").fetchall()
+
+    def is_companion(instance):
+        return any(word in sent[instance] for word in ("For Processing", "Fiducials", "Display"))
+
+    assert {companion for _, companion in links} == set(filter(is_companion, sent))
+    assert not any(is_companion(image) for image, _ in links)

@@ -19,6 +19,10 @@ class Attempt(NamedTuple):
     sop_instance_uid: str
     study_instance_uid: str
     issuer: str  # Empty if unknown, as in every row from before journal 4.
+    series_instance_uid: str
+    file_digest: str  # The digest of the file's bytes. Empty for a mount.
+    facts_digest: str  # The digest of the facts that were given for the file.
+    study_attributes: str  # JSON by DICOM keyword, from which a rejection note repeats its study.
 
 
 class Record(NamedTuple):
@@ -43,6 +47,21 @@ class Record(NamedTuple):
     def when(self) -> str:
         """The time as a message gives it."""
         return self.time[:16].replace("T", " at ")
+
+
+class Sent(NamedTuple):
+    """An attempt with the columns that `history` omits. An older row leaves the later columns empty."""
+
+    record: Record
+    pixels: str
+    fingerprint: str
+    written_by: str  # The program's version. Version 1.0.0 left this column empty.
+    series_instance_uid: str
+    file_digest: str
+    facts_digest: str
+    study_attributes: str
+    withdrawn_for: str  # The reason, such as "wrong-patient". Empty unless the object was withdrawn.
+    withdrawn_at: str
 
 
 class Identity(NamedTuple):

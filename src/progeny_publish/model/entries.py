@@ -24,6 +24,7 @@ class Source:
     is_shared: bool = False  # The facts are given once for every picture, as options are.
     by_position: bool = False  # The view comes from the picture's place in a series.
     is_generated: bool = False  # This program took the facts from a path, or wrote them into a manifest.
+    is_dicom: bool = False  # This program read the facts from a DICOM header or a worklist answer.
 
     def locate(self, fact: str) -> str:
         """Where this fact stands, in the user's own spelling."""
@@ -112,4 +113,4 @@ def dicom_source(stated: Mapping[str, str], prefix: str) -> tuple[Source, list[N
         except InputError:
             words = f"{prefix}{fact} is not valid, and is left out: {quoted(values.pop(fact))}"
             warnings.append(warning(words, fact))
-    return Source(prefix, values, notation=Notation.FDI), warnings
+    return Source(prefix, values, notation=Notation.FDI, is_dicom=True), warnings

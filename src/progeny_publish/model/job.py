@@ -75,6 +75,11 @@ class Study(NamedTuple):
     clinic: str = ""
     station_issuer: str = ""  # A DICOM file that names no issuer is taken to be this clinic's own.
 
+    @property
+    def written_id(self) -> str:
+        """The Study ID of an object, which a DICOMDIR needs to have a value."""
+        return self.id or self.accession or f"{self.day:%Y%m%d}"
+
 
 class Request(NamedTuple):
     """The scheduled procedure step that a picture answers."""

@@ -10,9 +10,11 @@ from dataclasses import dataclass, fields, is_dataclass, replace
 from enum import Enum
 from typing import TYPE_CHECKING
 
+import deflate
+
 from progeny_publish.model.attempt import Attempt, Identity
 from progeny_publish.model.dental.mount import ImageReference
-from progeny_publish.model.facts import Facts
+from progeny_publish.model.facts import FACTS, Facts, Section
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Note
@@ -34,6 +36,8 @@ _FINGERPRINT_CODES = ("AnatomicRegionSequence", "PrimaryAnatomicStructureSequenc
 _UIDS = ("SOPClassUID", "SOPInstanceUID", "SeriesInstanceUID", "StudyInstanceUID")
 # No object depends on these fields of a job. Where the file's time counts, `taken` holds it.
 _NOT_IN_FILE_KEY = ("entry", "origins", "stamp", "notes")
+_ORDER_FACTS = ("patient-id", "accession", "study-uid")
+_HASHED_BYTES = 65536
 _IN_FILE_KEY = [field.name for field in fields(Job) if field.name not in _NOT_IN_FILE_KEY]
 
 
@@ -48,6 +52,14 @@ class Instance:
     dataset: "Callable[[], Dataset]"
     notes: tuple[Note, ...] = ()
     verbatim: "Verbatim | None" = None  # The file's own bytes, if they can be sent without encoding.
+    file_digest: str = ""
+    image: "Instance | None" = None  # The image of a source or of marks.
+    shown_uids: tuple[str, ...] = ()  # The images of a mount.
+
+    @property
+    def image_uids(self) -> tuple[str, ...]:
+        """The images that this instance accompanies. An image itself has none."""
+        return (self.image.identity.sop_instance_uid,) if self.image else self.shown_uids
 
     @property
     def has_uid_of_file(self) -> bool:
@@ -76,6 +88,10 @@ class Instance:
             sop_class_uid=identity.sop_class_uid,
             sop_instance_uid=identity.sop_instance_uid,
             study_instance_uid=identity.study_instance_uid,
+            series_instance_uid=identity.series_instance_uid,
+            file_digest=self.file_digest,
+            facts_digest=_facts_digest(self.job),
+            study_attributes=_study_attributes(self.job),
         )
 
     def outcome(
@@ -115,6 +131,50 @@ def fingerprint(dataset: "Dataset", **substitutes: str) -> str:
         [text_of(item, "CodeValue") for item in values_of(dataset, keyword)] for keyword in _FINGERPRINT_CODES
     ]
     return hashlib.sha256(json.dumps([texts, codes]).encode()).hexdigest()
+
+
+def file_digest(data: bytes) -> str:
+    """A digest by which the journal knows a file under any name. This is a stored format.
+
+    SHA-256 covers the header, and a CRC the whole file, which is many times quicker on a large one.
+    """
+    head = hashlib.sha256(memoryview(data)[:_HASHED_BYTES]).hexdigest()
+    return f"{len(data)}-{deflate.crc32(data):08x}-{head[:32]}"
+
+
+def _facts_digest(job: Job) -> str:
+    """A digest of all that was given for the job's image, as it was typed. This is a stored format.
+
+    A correction to how we read a file, a worklist answer or a typed value must not change the digest. So it
+    holds nothing from a header, and of a worklist answer only what names the order.
+    """
+    given = {
+        fact: source.values[fact]
+        for fact, source in job.origins.items()
+        if fact not in job.from_header
+        and FACTS[fact].section is not Section.COMPANIONS
+        and (fact in _ORDER_FACTS or not source.is_dicom)
+    }
+    if job.facts.tooth and "tooth" in given:
+        given["notation"] = job.notation.value
+    if job.facts.date_order:
+        given["date-order"] = job.facts.date_order.value
+    sensor = job.sensor and [job.sensor.name, job.sensor.kind, job.sensor.spacing_text, job.sensor_bits]
+    key = [given, job.page, job.study.clinic, job.study.station_issuer, sensor]
+    return hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _study_attributes(job: Job) -> str:
+    study = job.study
+    attributes = {
+        "PatientSex": job.patient.sex,
+        "StudyDate": f"{study.day:%Y%m%d}",
+        "StudyTime": f"{study.clock:%H%M%S}",
+        "StudyID": study.written_id,
+        "AccessionNumber": study.accession,
+        "ReferringPhysicianName": study.referring_physician,
+    }
+    return json.dumps({keyword: value for keyword, value in attributes.items() if value})
 
 
 def file_key(job: Job, data: bytes) -> str:

@@ -51,7 +51,7 @@ def general_study(job: Job) -> Attributes:
         "StudyDate": job.study.day,
         "StudyTime": spelling if spelling and parse_clock(spelling) == job.study.clock else job.study.clock,
         "ReferringPhysicianName": job.study.referring_physician,
-        "StudyID": job.study.id or job.study.accession or f"{job.study.day:%Y%m%d}",
+        "StudyID": job.study.written_id,
         "AccessionNumber": job.study.accession,
         "StudyDescription": job.study.description or None,
         "ProcedureCodeSequence": job.request and _coded_items(job.request.procedure_codes),

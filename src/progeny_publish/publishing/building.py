@@ -1,13 +1,14 @@
 """From jobs to their objects: each file is read once, on a thread, and decoded only if it must be."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 from progeny_publish.model.attempt import KnownFile
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Role
-from progeny_publish.objects.instances import Instance, file_key
+from progeny_publish.objects.instances import Instance, file_digest, file_key
 from progeny_publish.pictures.cache import LookAhead, Spool
 from progeny_publish.pictures.reading import LoadedPicture, loaded_picture, verbatim_of
 from progeny_publish.publishing.recorder import Recorder
@@ -22,6 +23,7 @@ class _Loaded(NamedTuple):
     """As much of a job's file as building needs."""
 
     content: "LoadedPicture | Verbatim | KnownFile"
+    file_digest: str = ""  # Both digests are empty without a recorder.
     file_key: str = ""
 
 
@@ -47,7 +49,16 @@ class Builder:
         if not (self._recorder and self._recorder.resumes):
             import progeny_publish.objects.build  # noqa: F401 - pydicom loads while the picture decodes
 
-        content, key = next(self._loaded)
+        loaded = next(self._loaded)
+        instances = self._instances(job, loaded)
+        image = replace(instances[Role.IMAGE], file_digest=loaded.file_digest)
+        return {
+            role: image if role is Role.IMAGE else replace(each, file_digest=loaded.file_digest, image=image)
+            for role, each in instances.items()
+        }
+
+    def _instances(self, job: Job, loaded: _Loaded) -> dict[Role, Instance]:
+        content = loaded.content
         if isinstance(content, KnownFile):
             return self._remembered_instances(job, content)
         from progeny_publish.objects.build import build_instances, verbatim_instance
@@ -58,17 +69,18 @@ class Builder:
         if self._recorder:
             identities = tuple(instance.identity for instance in instances.values())
             decoding_notes = instances[Role.IMAGE].notes[len(job.notes) :]
-            self._recorder.remember_file(key, KnownFile(identities, decoding_notes))
+            self._recorder.remember_file(loaded.file_key, KnownFile(identities, decoding_notes))
         return instances
 
     def _load(self, job: Job) -> _Loaded:
         data = self._spool.read_file(job)
-        if verbatim := verbatim_of(job, data):
-            return _Loaded(verbatim)
+        verbatim = verbatim_of(job, data)
         if not self._recorder:
-            return _Loaded(self._decode(job, data))
+            return _Loaded(verbatim or self._decode(job, data))
+        if verbatim:
+            return _Loaded(verbatim, file_digest(data))
         key = file_key(job, data)
-        return _Loaded(self._recorder.stored_file(key) or self._decode(job, data), key)
+        return _Loaded(self._recorder.stored_file(key) or self._decode(job, data), file_digest(data), key)
 
     def _decode(self, job: Job, data: bytes) -> LoadedPicture:
         return loaded_picture(job, data, self._spool.decode_source(job, data))

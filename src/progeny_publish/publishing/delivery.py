@@ -1,6 +1,7 @@
 """Handing a plan's objects to an action in their order: source, image, marks, and at the end the mounts."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import replace
 
 from progeny_publish.checks.attempts import SentInBatch
 from progeny_publish.model.dental.mount import ImageReference, lay_out
@@ -103,7 +104,8 @@ class Delivery:
         job = hung[0][0]
         display = structured_display(job, layout, [(image, box) for _, image, box in hung])
         # A mount has no pixels, so its UID stands for its content.
-        return self._outcome(instance_of(job, Role.MOUNT, display, pixels=display.SOPInstanceUID))
+        mount = instance_of(job, Role.MOUNT, display, pixels=display.SOPInstanceUID)
+        return self._outcome(replace(mount, shown_uids=tuple(image.instance_uid for _, image, _ in hung)))
 
     def _outcome(self, instance: Instance) -> Outcome:
         if untried := self.untried(instance.job, instance.role):

@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from progeny_publish.model.attempt import Attempt
+from progeny_publish.model.attempt import Attempt, Sent
 from progeny_publish.model.config import Server
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.facts import FACTS, NAME_PARSER, Facts
@@ -23,7 +23,7 @@ from progeny_publish.model.picture import Spacing
 from progeny_publish.objects import uids
 from progeny_publish.objects.instances import Instance
 from progeny_publish.pictures.reading import inspect_file, read_source
-from progeny_publish.publishing.journal import EarlierAttempt, Journal
+from progeny_publish.publishing.journal import Journal
 
 _COMPANION_CLASSES = {FIDUCIALS_CLASS, *(kind.spec.source.sop_class for kind in Kind if kind.spec.source)}
 
@@ -62,12 +62,12 @@ def skip_for_earlier_copy(
     return None
 
 
-def _what_was_misread(instance: Instance, attempt: Attempt, earlier: EarlierAttempt) -> str:
+def _what_was_misread(instance: Instance, attempt: Attempt, earlier: Sent) -> str:
     """Such as "the pixel size". Empty if the earlier attempt had another picture or other given facts."""
     return "" if earlier.written_by else _misread_by_1_0(instance.job, attempt, earlier)
 
 
-def _derives(job: Job, earlier: EarlierAttempt) -> bool:
+def _derives(job: Job, earlier: Sent) -> bool:
     """Whether this job, with the earlier attempt's pixels, gives the earlier attempt's UID."""
     uid = earlier.record.sop_instance_uid
     if job.route is Route.PASSED_ON:
@@ -82,7 +82,7 @@ def _possible_whites(job: Job) -> Iterator[int]:
         yield read_source(job).white
 
 
-def _is_image_of(earlier: EarlierAttempt, job: Job) -> bool:
+def _is_image_of(earlier: Sent, job: Job) -> bool:
     """Whether the earlier attempt was of the job's image, and not of its source or its marks."""
     if job.facts.with_source and earlier.record.sop_instance_uid == job.original.sop_instance_uid:
         return False
@@ -122,7 +122,7 @@ def is_retraced(job: Job) -> bool:
     return bool(misreading and misreading.jobs)
 
 
-def _is_of_1_0_for(earlier: EarlierAttempt, attempt: Attempt) -> bool:
+def _is_of_1_0_for(earlier: Sent, attempt: Attempt) -> bool:
     """Whether version 1.0.0 sent this patient's pixels, or this file in this study."""
     record = earlier.record
     is_same_file = (record.file, record.study_instance_uid) == (attempt.file, attempt.study_instance_uid)
@@ -130,7 +130,7 @@ def _is_of_1_0_for(earlier: EarlierAttempt, attempt: Attempt) -> bool:
     return not earlier.written_by and is_same_patient and (is_same_file or earlier.pixels == attempt.pixels)
 
 
-def _misread_by_1_0(job: Job, attempt: Attempt, earlier: EarlierAttempt) -> str:
+def _misread_by_1_0(job: Job, attempt: Attempt, earlier: Sent) -> str:
     if not (_is_of_1_0_for(earlier, attempt) and _is_image_of(earlier, job)):
         return ""
     misreading = _misreading(job)

@@ -8,11 +8,11 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import platformdirs
 
-from progeny_publish.model.attempt import Attempt, Identity, KnownFile, Record
+from progeny_publish.model.attempt import Attempt, Identity, KnownFile, Record, Sent
 from progeny_publish.model.errors import PublishError, reason
 from progeny_publish.model.notes import Level, Note
 from progeny_publish.model.outcome import Outcome, Status
@@ -60,21 +60,65 @@ MIGRATIONS = (
         "CREATE INDEX with_name ON attempts (patient_id, pacs) WHERE patient_name != ''",
         "CREATE INDEX with_birth_date ON attempts (patient_id, pacs) WHERE birth_date != ''",
     ),
+    (
+        "ALTER TABLE attempts ADD COLUMN file_digest TEXT NOT NULL DEFAULT ''",
+        "ALTER TABLE attempts ADD COLUMN facts_digest TEXT NOT NULL DEFAULT ''",
+        "ALTER TABLE attempts ADD COLUMN series_instance_uid TEXT NOT NULL DEFAULT ''",
+        "ALTER TABLE attempts ADD COLUMN study_attributes TEXT NOT NULL DEFAULT ''",
+        "ALTER TABLE attempts ADD COLUMN withdrawn_for TEXT NOT NULL DEFAULT ''",
+        "ALTER TABLE attempts ADD COLUMN withdrawn_at TEXT NOT NULL DEFAULT ''",
+        "CREATE INDEX by_file ON attempts (file, patient_id)",
+        "CREATE INDEX by_file_digest ON attempts (file_digest)",
+        """CREATE TABLE refusals (
+            started TEXT NOT NULL,
+            pacs TEXT NOT NULL,
+            file TEXT NOT NULL,
+            patient_id TEXT NOT NULL,
+            patient_name TEXT NOT NULL,
+            birth_date TEXT NOT NULL,
+            issuer TEXT NOT NULL,
+            message TEXT NOT NULL,
+            UNIQUE (file, pacs, patient_id, message) ON CONFLICT REPLACE
+        )""",
+        """CREATE TABLE companions (
+            image_uid TEXT NOT NULL,
+            companion_uid TEXT NOT NULL,
+            PRIMARY KEY (image_uid, companion_uid) ON CONFLICT IGNORE
+        ) WITHOUT ROWID""",
+        "CREATE INDEX by_companion ON companions (companion_uid)",
+        # Earlier rows do not name their image. A For Processing source went just before its image,
+        """INSERT INTO companions
+            SELECT image.sop_instance_uid, source.sop_instance_uid
+            FROM attempts AS source JOIN attempts AS image ON image.id = (
+                SELECT min(id) FROM attempts
+                WHERE pixels = source.pixels AND +file = source.file AND id > source.id
+                    AND sop_class_uid || '.1' = source.sop_class_uid)
+            WHERE source.sop_class_uid IN ('1.2.840.10008.5.1.4.1.1.1.1.1', '1.2.840.10008.5.1.4.1.1.1.3.1')
+        """,
+        # marks went just after their image,
+        """INSERT INTO companions
+            SELECT image.sop_instance_uid, marks.sop_instance_uid
+            FROM attempts AS marks JOIN attempts AS image ON image.id = (
+                SELECT max(id) FROM attempts
+                WHERE pixels = marks.pixels AND +study_instance_uid = marks.study_instance_uid
+                    AND id < marks.id AND sop_class_uid != marks.sop_class_uid)
+            WHERE marks.sop_class_uid = '1.2.840.10008.5.1.4.1.1.66.2'
+        """,
+        # and a mount may show any image that its study had by then.
+        """INSERT INTO companions
+            SELECT image.sop_instance_uid, mount.sop_instance_uid
+            FROM attempts AS mount JOIN attempts AS image USING (study_instance_uid)
+            WHERE mount.sop_class_uid = '1.2.840.10008.5.1.4.1.1.131' AND image.id < mount.id
+                AND image.sop_class_uid != mount.sop_class_uid
+                AND image.sop_instance_uid NOT IN (SELECT companion_uid FROM companions)
+        """,
+    ),
 )
 _BUSY_SECONDS = 5
 
 
 class JournalError(PublishError):
     """The journal cannot be read or written."""
-
-
-class EarlierAttempt(NamedTuple):
-    """An attempt by an earlier version of this program. The other fields are columns that `history` omits."""
-
-    record: Record
-    pixels: str
-    fingerprint: str
-    written_by: str  # Version 1.0.0 left this column empty.
 
 
 _RECORD_COLUMNS = ", ".join(("started", *Record._fields[1:]))
@@ -149,6 +193,11 @@ class Journal:
             number,
         )
 
+    def link(self, companion_uid: str, image_uids: Collection[str]) -> None:
+        """Record that a source, marks or a mount belongs with these images, and is withdrawn with them."""
+        for image_uid in image_uids:
+            self._rows("INSERT INTO companions VALUES (?, ?)", image_uid, companion_uid)
+
     def record_commitment(self, pacs: str, committed: Mapping[str, bool], lost: Collection[str]) -> None:
         """Only a report of failure (`lost`) undoes an earlier commitment; silence does not."""
         with self.transaction():
@@ -222,21 +271,17 @@ class Journal:
     def last_with_birth_date(self, attempt: Attempt) -> Record | None:
         return self._latest_of_patient(attempt, "birth_date != ''")
 
-    def by_earlier_versions(self, attempt: Attempt) -> list[EarlierAttempt]:
+    def by_earlier_versions(self, attempt: Attempt) -> list[Sent]:
         """What earlier versions may have left in this PACS from the same pixels or file, the latest first."""
         # Each part of the OR has an index. The plus keeps SQLite from choosing any other.
-        rows = self._rows(
-            f"SELECT {_RECORD_COLUMNS}, {', '.join(EarlierAttempt._fields[1:])} FROM attempts "
-            "WHERE (pixels = ? OR study_instance_uid = ? AND file = ? AND written_by = '') "
-            "AND +pacs = ? AND written_by = '' "
-            "AND status NOT IN ('failed', 'missing') AND committed IS NOT 0 ORDER BY id DESC",
-            attempt.pixels,
-            attempt.study_instance_uid,
-            attempt.file,
+        return self._sent(
             attempt.pacs,
+            "(pixels = ? OR file_digest = ? OR file = ? AND patient_id = ? AND +file_digest = ''"
+            " OR study_instance_uid = ? AND file = ? AND written_by = '')"
+            " AND (written_by != ? OR +file_digest = '') AND status != 'missing' AND committed IS NOT 0",
+            *(attempt.pixels, attempt.file_digest, attempt.file, attempt.patient_id),
+            *(attempt.study_instance_uid, attempt.file, VERSION),
         )
-        split = len(Record._fields)
-        return [EarlierAttempt(_record(row[:split]), *row[split:]) for row in rows]
 
     def search(
         self, since: date | None, until: date | None, patient_id: str | None, statuses: Collection[str]
@@ -269,6 +314,17 @@ class Journal:
         """The latest of the attempts that may have left something in that PACS."""
         query = f"WHERE pacs = ? AND status != 'failed' AND {condition} ORDER BY id DESC LIMIT 1"
         return next(iter(self._records(query, attempt.pacs, *values)), None)
+
+    def _sent(self, pacs: str, condition: str, *values: object) -> list[Sent]:
+        """The attempts that may have left something in this PACS, the latest first."""
+        rows = self._rows(
+            f"SELECT {_RECORD_COLUMNS}, {', '.join(Sent._fields[1:])} FROM attempts "
+            f"WHERE +pacs = ? AND status != 'failed' AND ({condition}) ORDER BY id DESC",
+            pacs,
+            *values,
+        )
+        split = len(Record._fields)
+        return [Sent(_record(row[:split]), *row[split:]) for row in rows]
 
     def _records(self, condition: str, *values: object) -> list[Record]:
         return list(map(_record, self._rows(f"SELECT {_RECORD_COLUMNS} FROM attempts {condition}", *values)))

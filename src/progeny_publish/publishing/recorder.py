@@ -53,6 +53,8 @@ class Recorder:
                     # An object that is skipped because it is stored already needs no new row.
                     if self._records and not (outcome and outcome.ok):
                         row = journal.begin(attempt)
+                    if self._records:
+                        journal.link(attempt.sop_instance_uid, instance.image_uids)
                     if row and outcome:
                         journal.finish(row, outcome)
         if outcome:
