@@ -6,26 +6,35 @@ A user's own correction, such as another tooth, must still be sent. This module 
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
+from itertools import product
 from typing import Any, NamedTuple
 
-from progeny_publish.model.attempt import Attempt, Sent
-from progeny_publish.model.config import Server
+from progeny_publish.inputs.resolve.merge import IDENTITY, merge
+from progeny_publish.model.attempt import Attempt, Record, Sent
+from progeny_publish.model.config import Server, Station
+from progeny_publish.model.dental.orientation import Turn
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.facts import FACTS, NAME_PARSER, Facts
-from progeny_publish.model.job import Job, Route
+from progeny_publish.model.job import Job, Route, Stamp
 from progeny_publish.model.kinds import FIDUCIALS_CLASS, Kind, Role
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Outcome, Status
 from progeny_publish.model.picture import Spacing
 from progeny_publish.objects import uids
-from progeny_publish.objects.instances import Instance
+from progeny_publish.objects.instances import Instance, fingerprint
 from progeny_publish.pictures.reading import inspect_file, read_source
 from progeny_publish.publishing.journal import Journal
 
 _COMPANION_CLASSES = {FIDUCIALS_CLASS, *(kind.spec.source.sop_class for kind in Kind if kind.spec.source)}
+# The facts that a fingerprint shows, so that an equal fingerprint proves that they were given alike.
+_IN_FINGERPRINT = {
+    *("patient-id", "patient-name", "birth-date", "sex", "accession", "study-uid", "study-date", "taken"),
+    *("tooth", "view", "region", "side", "jaw", "pixel-spacing", "sensor", "source-orientation"),
+}
 
 # Version 1.0.0 ignored a column or a sidecar's key with one of these names.
 _IGNORED_DETAILS = ("kvp", "tube-current", "exposure-time", "dose-area-product", "operator")
@@ -36,15 +45,19 @@ _MICROMETRES_WITH_COMMA = re.compile(r"([1-9]\d*),(\d+)\s*[u\u00b5\u03bc]m")
 def skip_for_earlier_copy(
     instance: Instance, attempt: Attempt, journal: Journal, server: Server
 ) -> Outcome | None:
-    """The skip of an instance that the PACS holds under an earlier version's UIDs, with those UIDs."""
+    """The skip of an instance that the PACS holds under an earlier version's UIDs, with those UIDs.
+
+    A source and marks are skipped with their image, since they would refer to UIDs that the PACS lacks.
+    """
+    image = instance.image or instance
     sent = journal.by_earlier_versions(attempt) if instance.role is not Role.MOUNT else []
-    if any(earlier.record.sop_instance_uid == attempt.sop_instance_uid for earlier in sent):
+    todays_uids = {attempt.sop_instance_uid, image.identity.sop_instance_uid}
+    if any(earlier.record.sop_instance_uid in todays_uids for earlier in sent):
         return None
     acknowledged = (Status.STORED, Status.WARNING) if server.accept_warnings else (Status.STORED,)
     for earlier in sent:
-        if earlier.record.status in acknowledged and (
-            misread := _what_was_misread(instance, attempt, earlier)
-        ):
+        is_held = earlier.record.status in acknowledged and _is_image_of(earlier, instance.job)
+        if is_held and (misread := _what_was_misread(image, attempt, earlier)):
             record = earlier.record
             when_and_how = f"on {record.when}, but misread {misread}"
             message = f"not sent a second time: an earlier version sent it {when_and_how}"
@@ -62,17 +75,84 @@ def skip_for_earlier_copy(
     return None
 
 
-def _what_was_misread(instance: Instance, attempt: Attempt, earlier: Sent) -> str:
+def _what_was_misread(image: Instance, attempt: Attempt, earlier: Sent) -> str:
     """Such as "the pixel size". Empty if the earlier attempt had another picture or other given facts."""
-    return "" if earlier.written_by else _misread_by_1_0(instance.job, attempt, earlier)
+    if earlier.file_digest:
+        # The general rule, which serves every correction: the same bytes, and the same given facts.
+        is_same = (earlier.file_digest, earlier.facts_digest) == (attempt.file_digest, attempt.facts_digest)
+        return "it" if is_same else ""
+    if not earlier.written_by and (misread := _misread_by_1_0(image.job, attempt, earlier)):
+        return misread
+    return "it" if _seems_same_input(image, attempt, earlier) else ""
 
 
-def _derives(job: Job, earlier: Sent) -> bool:
-    """Whether this job, with the earlier attempt's pixels, gives the earlier attempt's UID."""
-    uid = earlier.record.sop_instance_uid
+# Up to version 1.1.0, a row has no digests of its input. Its other columns must stand in for them.
+
+
+def _seems_same_input(image: Instance, attempt: Attempt, earlier: Sent) -> bool:
+    """Whether nothing in the row shows another file or other given facts."""
+    job, record = image.job, earlier.record
+    is_untouched = record.file == attempt.file and _is_older(job.stamp, record)
+    has_same_pixels = earlier.pixels == attempt.pixels
+    # Only a file's own UID, which is part of ours, can show that other pixels are the same picture.
+    is_same_picture = has_same_pixels or (is_untouched and job.original.sop_instance_uid)
+    if record.patient_id != attempt.patient_id or not is_same_picture:
+        return False
+    # The row's name replaces ours only where ours was read, rather than given.
+    given = _given_facts(job)
+    patient = job.patient._replace(
+        name=job.patient.name if "patient-name" in given or not is_untouched else record.patient_name
+    )
+    if (patient.name, str(patient.birth_date or "")) != (record.patient_name, record.birth_date):
+        return False
+    as_then = replace(job, patient=patient)
+    if job.route is Route.BUILT and job.original.sop_instance_uid == record.sop_instance_uid:
+        return not given  # The file was passed on, which no given fact would have allowed.
+    if _derives([as_then], earlier):
+        return True
+    if not (is_untouched and has_same_pixels and job.route is Route.BUILT and given <= _IN_FINGERPRINT):
+        return False
+    is_all_from_header = job.original.is_dicom and given <= set(IDENTITY)
+    if is_all_from_header or earlier.fingerprint == fingerprint(image.dataset(), PatientName=patient.name):
+        return not _derives(list(_with_other_edits(as_then)), earlier)
+    return False
+
+
+def _is_older(stamp: Stamp, record: Record) -> bool:
+    """Whether the file was last changed before the attempt, whose time is in whole seconds."""
+    return stamp.modified_ns // 10**9 <= datetime.fromisoformat(record.time).timestamp()
+
+
+def _given_facts(job: Job) -> set[str]:
+    """The facts of the job's content that a person or a script gave, less those that repeat its header."""
+    header = None
+    with suppress(PictureError):
+        header = inspect_file(job.file, job.original.encoding).header
+    own = merge([header] if header else [], Station()).facts
+    given = {
+        fact
+        for fact, source in job.origins.items()
+        if FACTS[fact].is_content and not source.is_dicom and job.facts[fact] != own[fact]
+    }
+    return given | {"rotate"} if job.edits.turns else given  # `upright` is no content, but may turn it.
+
+
+def _with_other_edits(job: Job) -> Iterator[Job]:
+    """The job with every turn and inversion, one of which a user may have taken back since."""
+    for turn, invert in product(Turn, (False, True)):
+        edits = replace(job.edits, turns=() if turn is Turn.NONE else (turn,), invert=invert)
+        # A source's orientation is either stated, or follows from the turn that mounts it.
+        for orientation in (job.source_orientation, job.mounting and job.mounting.turned(turn.inverse)):
+            yield replace(job, edits=edits, source_orientation=orientation)
+
+
+def _derives(readings: Sequence[Job], earlier: Sent) -> bool:
+    """Whether one of these readings of a file, with the earlier attempt's pixels, gives its UID."""
+    uid, job = earlier.record.sop_instance_uid, readings[0]
     if job.route is Route.PASSED_ON:
         return job.original.sop_instance_uid == uid
-    return any(uids.image(job, uids.Pixels(earlier.pixels, white)) == uid for white in _possible_whites(job))
+    possible_pixels = (uids.Pixels(earlier.pixels, white) for white in _possible_whites(job))
+    return any(uids.image(reading, pixels) == uid for pixels in possible_pixels for reading in readings)
 
 
 def _possible_whites(job: Job) -> Iterator[int]:
@@ -131,15 +211,15 @@ def _is_of_1_0_for(earlier: Sent, attempt: Attempt) -> bool:
 
 
 def _misread_by_1_0(job: Job, attempt: Attempt, earlier: Sent) -> str:
-    if not (_is_of_1_0_for(earlier, attempt) and _is_image_of(earlier, job)):
+    if not _is_of_1_0_for(earlier, attempt):
         return ""
     misreading = _misreading(job)
     readings = misreading.jobs if misreading and misreading.jobs else (job,)
     if earlier.pixels != attempt.pixels:
         # Only a file's own UID can show that other pixels are the same picture.
         may_differ = job.original.sop_instance_uid and (misreading or _has_coded_pixels(job))
-        return "its pixels" if may_differ and any(_derives(each, earlier) for each in readings) else ""
-    if misreading and (not misreading.jobs or any(_derives(each, earlier) for each in readings)):
+        return "its pixels" if may_differ and _derives(readings, earlier) else ""
+    if misreading and (not misreading.jobs or _derives(readings, earlier)):
         return misreading.what
     return ""
 
