@@ -8,9 +8,16 @@ from pathlib import Path
 import pytest
 
 from progeny_publish import publish
+from progeny_publish.checks.batch import batch_warnings
+from progeny_publish.model.config import Config
+from progeny_publish.model.entries import Entry, Source
 from progeny_publish.pictures import cache
+from progeny_publish.publishing.actions.send import Send
+from progeny_publish.publishing.flow import FrontEnd, publish_entries
+from progeny_publish.publishing.plan import Planner
+from progeny_publish.publishing.settings import Settings
 
-from support import peer
+from support import peer, servers
 from support.pictures import FACTS, flags, large_picture, picture
 from support.settings import write_config
 
@@ -61,3 +68,34 @@ def test_the_api_passes_on_the_warnings_of_pacs_xml():
     write_config('<Station Colour="red"/>')
     with pytest.warns(UserWarning, match=r"^PACS\.xml, line 2: 'Colour' is unknown"):
         publish(picture(), FACTS, dry_run=True)
+
+
+def test_notes_faults_and_outcomes_hold_their_entry_and_their_fact():
+    def entry(file, **facts):
+        return Entry(Path(file), (Source("--", {**FACTS, **facts}),))
+
+    entries = [
+        entry(picture("Doe, Jane left.png")),
+        entry(picture("b.png", 1), **{"birth-date": "never"}),
+        entry(picture("c.png", 2)),
+    ]
+    Path("c.png").write_bytes(b"")
+    settings = Settings(Config(), Send(dry_run=True), skip_invalid=True)
+    warned, faulty, _ = batch = Planner(settings).check(entries)
+    (side_warning,) = [note for note in (*batch_warnings(batch), *warned.jobs[0].notes) if note.is_warning]
+    assert (side_warning.entries, "left" in side_warning.words) == ((entries[0],), True)
+    assert [(fault.entry, fault.fact) for fault in faulty.faults] == [(entries[1], "birth-date")]
+    assert (faulty.jobs, faulty.partial_job.anatomy.teeth[0].fdi) == ([], 46)
+    outcomes = publish_entries(entries, settings, FrontEnd(lambda note: None))
+    assert [(outcome.entry, outcome.status) for outcome in outcomes] == [
+        *zip(entries, ("checked", "skipped", "failed"), strict=True)
+    ]
+
+
+def test_verifying_says_that_it_ignores_commit(cli, tmp_path):
+    with servers.dcmqrscp(tmp_path / "archive") as archive:
+        arguments = [picture(), *flags(), "--to", archive.to]
+        cli(arguments)
+        done = cli(arguments, "--verify", "--commit", "--json")
+    assert (done.code, done.line["status"], done.line["committed"]) == (0, "verified", None)
+    assert "--verify only asks the PACS and sends nothing, so --commit is ignored" in done.err

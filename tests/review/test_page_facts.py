@@ -466,3 +466,13 @@ def test_it_stays_while_the_page_is_open_and_while_it_sends():
     with Peer(after_the_page_has_closed) as peer:
         (outcome,) = run_until_idle(peer.to, IdleLimits(closed=0, done=0), send_and_close)
     assert outcome.status == "stored"
+
+
+@pytest.mark.parametrize("name", ["Doe Jane left.png", "Doe, Jane left.png"])
+def test_a_wrong_side_in_a_name_is_shown_on_that_pictures_card(review, pacs, name):
+    running = review(picture(name), picture("b.png", 1), flags(), "--to", pacs.to)
+    state = Client(running.address).checked()
+    warned = [
+        card["name"] for card in state["pictures"] if any("left" in line["words"] for line in card["remarks"])
+    ]
+    assert warned == [name]
