@@ -18,7 +18,10 @@ from pathlib import Path
 
 import pytest
 
+from progeny_publish.publishing.journal import Journal
+
 from support import peer, servers
+from support.journals import SECRET_ROWS
 from support.peer import Peer, storing
 from support.pictures import flags, noise, picture, write_pgm
 from support.programs import COMMAND
@@ -134,19 +137,87 @@ def test_several_processes_share_a_new_journal(cli, pacs):
     assert len(cli("history", "--json", "--status", "failed").lines) == 3
 
 
-@pytest.mark.parametrize("damage", ["not a folder", "garbage", "newer"])
-def test_a_broken_journal_warns_and_does_not_block(cli, pacs, damage):
-    if damage == "newer":
+@pytest.mark.parametrize("obstacle", ["not a folder", "newer"])
+def test_an_unusable_journal_warns_and_does_not_block(cli, pacs, obstacle):
+    if obstacle == "newer":
         write_journal(VERSION_1 + "PRAGMA user_version = 99;")
-    elif damage == "garbage":
-        write_journal("")
-        journal().write_text("garbage" * 100)
     else:
         journal().parent.write_text("")
-    before = damage == "not a folder" or journal().read_bytes()
+    before = obstacle == "not a folder" or journal().read_bytes()
     done = cli(picture(), picture("b.png", 1), flags(), "--to", pacs.to, "--resume")
     assert (done.code, len(pacs.files), done.err.count("Publishing goes on without it")) == (0, 2, 1)
     assert before is True or journal().read_bytes() == before
+    checked = cli("check", "--to", pacs.to)
+    assert (checked.code, "FAILED  journal" in checked.out) == (1, True)
+
+
+DAMAGES = {
+    "garbage": lambda data: b"garbage" * 100,
+    "cut short": lambda data: data[: len(data) // 2],
+    "pages overwritten": lambda data: data[:4096] + b"\xff" * (len(data) - 4096),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGES)
+def test_a_damaged_journal_fails_the_check_and_is_set_aside(cli, pacs, damage):
+    cli(picture("old.png", 9), flags(), "--to", pacs.to)
+    assert "ok      journal" in cli("check", "--to", pacs.to).out
+    damaged = DAMAGES[damage](journal().read_bytes())
+    journal().write_bytes(damaged)
+    checked = cli("check", "--to", pacs.to)
+    assert (checked.code, "FAILED  journal" in checked.out, "is damaged" in checked.out) == (1, True, True)
+
+    batch = [picture(), picture("b.png", 1), *flags(), "--to", pacs.to]
+    assert "cannot see what was sent" in cli(batch, "--dry-run").err
+    assert journal().read_bytes() == damaged
+    done = cli(batch)
+    assert (done.code, done.err.count("cannot see what was sent"), "backup" in done.err) == (0, 1, True)
+    (aside,) = journal().parent.glob("*damaged*.sqlite3")
+    assert (aside.read_bytes(), aside.name in done.err) == (damaged, True)
+
+    assert statuses(cli("history", "--json")) == ["stored", "stored"]
+    assert cli("a.png", flags(patient_id="T2"), "--to", pacs.to).code == 1
+    checked = cli("check", "--to", pacs.to)
+    assert (checked.code, "note    journal" in checked.out) == (0, True)
+    assert aside.name in cli("history", "--prune-before", date.today()).err
+    cli("history", "--prune-before", date.today() + timedelta(days=1))
+    assert not aside.exists()
+
+
+def test_history_lists_what_was_refused_or_unreadable(cli, pacs):
+    to = ["--to", pacs.to]
+    cli(picture(), flags(), to)
+    released_forms = [cli("history", form).out for form in ("--json", "--csv")]
+    Path("empty.png").write_bytes(b"")
+    Path("cut.png").write_bytes(Path(picture("whole.png", 3)).read_bytes()[:-40])
+    cli(picture("rehearsed.png", 1), flags(tooth=None), to, "--dry-run")
+    for _ in range(2):
+        assert cli(picture("toothless.png", 2), flags(tooth=None, patient_id="T2"), to).code == 2
+    assert cli("empty.png", "cut.png", flags(), to).code == 1
+    assert [cli("history", form).out for form in ("--json", "--csv")] == released_forms
+    cli("a.png", flags(patient_id="T3"), to)
+
+    refused = cli("history", "--status", "refused", "--json").lines
+    assert [(Path(line["file"]).name, line["status"], line["patient_id"]) for line in refused] == [
+        ("toothless.png", "refused", "T2"),
+        ("empty.png", "refused", "T1"),
+        ("cut.png", "refused", "T1"),
+        ("a.png", "refused", "T3"),
+    ]
+    assert "missing the teeth" in refused[0]["message"]
+    assert "for another patient" in cli("history", "--status", "refused", "--patient-id", "T3").out
+    assert "4 refusals not shown" in cli("history").out
+
+
+def test_nothing_pruned_stays_in_the_folder_though_another_process_has_the_journal_open(cli, pacs):
+    with closing(Journal(journal())) as other:
+        other._database.execute("PRAGMA secure_delete = OFF")  # As 1.1.0 wrote on Windows.
+        other._database.executescript(SECRET_ROWS)
+        cli(picture(), flags(patient_id="SECRET-REFUSED", tooth=None), "--to", pacs.to)
+        cli("a.png", flags(patient_id="SECRET-SENT"), "--to", pacs.to)
+        assert b"SECRET" in b"".join(file.read_bytes() for file in journal().parent.iterdir())
+        assert "501 attempts" in cli("history", "--prune-before", date.today() + timedelta(days=1)).out
+        assert b"SECRET" not in b"".join(file.read_bytes() for file in journal().parent.iterdir())
 
 
 def test_history_filters_and_prunes_a_version_1_journal(cli, pacs):
@@ -290,6 +361,7 @@ def test_an_entry_without_a_fingerprint_is_still_resumed(cli, pacs):
     cli(batch)
     with closing(sqlite3.connect(journal())) as database:
         database.executescript(
+            "DROP TABLE refusals; DROP TABLE companions; DROP INDEX by_file; DROP INDEX by_file_digest;"
             "DROP TABLE files; DROP INDEX of_first_release; DROP INDEX with_name; DROP INDEX with_birth_date;"
             + ";".join(
                 f"ALTER TABLE attempts DROP COLUMN {name}" for name in columns_after(database, "birth_date")

@@ -15,6 +15,7 @@ from progeny_publish.pictures.formats import FORMATS, format_of
 
 from support import servers
 from support.dicom import VALUES, foreign
+from support.journals import SECRET_ROWS
 from support.pictures import FACTS, flags, large_picture, noise, picture, write_pgm, write_png
 from support.programs import assert_valid, call
 from support.settings import server, write_config
@@ -260,3 +261,17 @@ def test_tls_with_more_than_a_socket_holds(windows, certificates, tmp_path):
         write_config(server(pacs.port, f'TLS="true" {ours}'))
         done = windows.publish(large_picture(), *flags())
     assert (done.code, len(pacs.files)) == (0, 1), done
+
+
+def test_nothing_pruned_stays_in_the_journals_folder(windows, pacs):
+    assert windows.publish(picture(), *flags(patient_id="KEPT"), "--to", pacs.to).code == 0
+    writer = "import sqlite3, sys; sqlite3.connect(sys.argv[1]).executescript(open('rows.sql').read())"
+    Path("rows.sql").write_text(SECRET_ROWS)
+    assert windows.run(PYTHON, "-c", writer, dos(windows.journal)).code == 0
+
+    def folder_content():
+        return b"".join(file.read_bytes() for file in windows.journal.parent.iterdir())
+
+    assert b"SECRET" in folder_content()
+    assert "Deleted 500 attempts" in windows.publish("history", "--prune-before", "2021-01-01").out
+    assert (b"SECRET" in folder_content(), b"KEPT" in folder_content()) == (False, True)

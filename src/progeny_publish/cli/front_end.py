@@ -69,9 +69,17 @@ class TerminalFrontEnd(FrontEnd):
         return Interview(planner).complete(entries)
 
     def confirm(self, plan: Plan, settings: Settings) -> bool:
-        return (
-            _confirm_summary(plan, settings) if self._asks and settings.action.sends and plan.jobs else True
-        )
+        if not (self._asks and settings.action.sends and plan.jobs):
+            return True
+        rehearsal = _show_summary(plan, settings)
+        if len(plan.steps) <= _MOST_LISTED and not any(outcome.ok for outcome in rehearsal):
+            self.record_refusals(plan.refusals(rehearsal), settings)
+            return False
+        refused = {each.file for each in rehearsal} - {each.file for each in rehearsal if each.ok}
+        pictures = counted(sum(job.file not in refused for job in plan.jobs), "picture")
+        say()
+        say("To look, turn and mark first, answer no and add --review.")
+        return agree(f"A PACS has no undo. Send {pictures} to {settings.server}?", default=False)
 
     @contextmanager
     def acting(self, plan: Plan, settings: Settings) -> Iterator[None]:
@@ -98,8 +106,8 @@ class TerminalFrontEnd(FrontEnd):
         self._reporter.report_commitment(outcomes)
 
 
-def _confirm_summary(plan: Plan, settings: Settings) -> bool:
-    """Show what will be sent, and ask. False without asking if nothing can be sent."""
+def _show_summary(plan: Plan, settings: Settings) -> list[Outcome]:
+    """Show what will be sent, and give the outcomes of its rehearsal."""
     steps, jobs = plan.steps, plan.jobs
     visits: dict[object, list[Job]] = {}
     for job in jobs[:_MOST_LISTED]:
@@ -119,13 +127,7 @@ def _confirm_summary(plan: Plan, settings: Settings) -> bool:
         for note in outcome.graded_notes:
             if note.is_warning:
                 show(note, ending=f" ({outcome.label})")
-    if len(steps) <= _MOST_LISTED and not any(outcome.ok for outcome in rehearsal):
-        return False
-    refused = {outcome.file for outcome in rehearsal} - {outcome.file for outcome in rehearsal if outcome.ok}
-    pictures = counted(sum(job.file not in refused for job in jobs), "picture")
-    say()
-    say("To look, turn and mark first, answer no and add --review.")
-    return agree(f"A PACS has no undo. Send {pictures} to {settings.server}?", default=False)
+    return rehearsal
 
 
 def _describe(visit: list[Job]) -> None:

@@ -10,12 +10,11 @@ from progeny_publish.cli.terminal import result, say, show
 from progeny_publish.model.entries import Fault
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Note, warning
-from progeny_publish.model.outcome import Outcome, Status, Trouble
+from progeny_publish.model.outcome import LASTING_TROUBLES, Outcome, Status, Trouble
 from progeny_publish.model.values.text import counted
 
 MANY = 3
 _INDENT = " " * 9
-_LASTING = (Trouble.OBJECT, Trouble.UID_TAKEN, Trouble.UNFINISHED)
 
 
 class Reporter:
@@ -88,7 +87,9 @@ class Reporter:
             states = ", ".join(f"{count} {state}" for state, count in tally.items())
             say(f"{counted(len(outcomes), 'object')}: {states}.")
         if finishing_command and not finished and len(outcomes) > 1:
-            mend = "put right what failed and " if any(o.trouble in _LASTING for o in outcomes) else ""
+            mend = (
+                "put right what failed and " if any(o.trouble in LASTING_TROUBLES for o in outcomes) else ""
+            )
             say(f"To finish the job, {mend}run {finishing_command}")
 
     def _result(self, line: str, colour: str | None = None) -> None:

@@ -4,6 +4,8 @@ from typing import NamedTuple, Protocol
 
 from progeny_publish.model.notes import Note
 
+REFUSED = "refused"  # The status of a `Refusal` in `history`.
+
 
 class Attempt(NamedTuple):
     """One object on its way to a PACS. The fields are columns of the journal."""
@@ -23,6 +25,17 @@ class Attempt(NamedTuple):
     file_digest: str  # The digest of the file's bytes. Empty for a mount.
     facts_digest: str  # The digest of the facts that were given for the file.
     study_attributes: str  # JSON by DICOM keyword, from which a rejection note repeats its study.
+
+
+class Refusal(NamedTuple):
+    """A file that we would not or could not send. The fields are columns of the journal."""
+
+    file: str
+    message: str
+    patient_id: str = ""
+    patient_name: str = ""
+    birth_date: str = ""
+    issuer: str = ""
 
 
 class Record(NamedTuple):

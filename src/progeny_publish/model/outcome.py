@@ -36,6 +36,10 @@ class Trouble(Enum):
     NOT_TRIED = auto()  # The batch had ended before this object's turn.
 
 
+LASTING_TROUBLES = (Trouble.OBJECT, Trouble.UID_TAKEN, Trouble.UNFINISHED)
+"""Troubles that running the same command again will not end."""
+
+
 @dataclass(frozen=True, slots=True)
 class Outcome:
     """What became of one object. `notes` holds every note as text, and `graded_notes` those to show."""

@@ -7,20 +7,22 @@ in their front end, which asks, confirms and reports.
 """
 
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 
 from progeny_publish.checks.batch import batch_warnings
 from progeny_publish.inputs.pacs_xml import load_config
 from progeny_publish.inputs.resolve.resolver import ResolvedEntry
 from progeny_publish.inputs.selection import Selection, gather
+from progeny_publish.model.attempt import Refusal
 from progeny_publish.model.config import Config
-from progeny_publish.model.entries import Entry
+from progeny_publish.model.entries import Entry, FactsError
 from progeny_publish.model.errors import DeclinedError
 from progeny_publish.model.notes import T, Tell
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.model.query_answers import Pick
 from progeny_publish.publishing.plan import Plan, Planner
+from progeny_publish.publishing.recorder import Recorder
 from progeny_publish.publishing.settings import Settings
 
 
@@ -70,6 +72,12 @@ class FrontEnd:
     def report_commitment(self, outcomes: Sequence[Outcome]) -> None:
         """Show the final outcomes after storage commitment."""
 
+    def record_refusals(self, refusals: Sequence[Refusal], settings: Settings) -> None:
+        """Put into the journal the files that a run which sends has left behind."""
+        if refusals and settings.action.sends:
+            with closing(Recorder(settings, self.tell, records=True)) as recorder:
+                recorder.record_refusals(refusals)
+
 
 def configure(config: Config | str | Path | None, tell: Tell) -> Config:
     """Read PACS.xml, unless it has been read already, and pass on its warnings. A run starts here."""
@@ -95,8 +103,12 @@ def run_flow(selection: Selection, settings: Settings, front_end: FrontEnd) -> l
 def publish_entries(entries: Sequence[Entry], settings: Settings, front_end: FrontEnd) -> list[Outcome]:
     """The flow after gathering. The review page starts here, since it gathers while a person works."""
     plan = Plan(front_end.complete(entries, Planner(settings, front_end.pick, front_end.track)))
-    if not settings.action.reports_faults:
-        plan.require_valid(skip_invalid=settings.skip_invalid)
+    try:
+        if not settings.action.reports_faults:
+            plan.require_valid(skip_invalid=settings.skip_invalid)
+    except FactsError:
+        front_end.record_refusals(plan.refusals(), settings)
+        raise
     for note in batch_warnings(plan.batch):
         front_end.tell(note)
 
@@ -104,9 +116,11 @@ def publish_entries(entries: Sequence[Entry], settings: Settings, front_end: Fro
         raise DeclinedError("nothing was sent")
 
     try:
-        return settings.action.run(plan, settings, front_end)
+        outcomes = settings.action.run(plan, settings, front_end)
     finally:
         settings.spool.clear()
+    front_end.record_refusals(plan.refusals(outcomes), settings)
+    return outcomes
 
 
 def require_usable(settings: Settings, tell: Tell) -> None:

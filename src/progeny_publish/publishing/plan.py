@@ -9,11 +9,14 @@ from progeny_publish.checks.jobs import job_faults, job_notes
 from progeny_publish.checks.pacs_patients import check_against_pacs
 from progeny_publish.inputs.resolve.resolver import FindScheduled, ResolvedEntry, resolve_entry
 from progeny_publish.inputs.resolve.studies import share_study_values
+from progeny_publish.model.attempt import Refusal
 from progeny_publish.model.entries import Entry, FactsError
+from progeny_publish.model.facts import Facts
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Track, untracked
-from progeny_publish.model.outcome import Outcome, Status, Trouble
+from progeny_publish.model.outcome import LASTING_TROUBLES, Outcome, Status, Trouble
 from progeny_publish.model.query_answers import Pick
+from progeny_publish.model.values.text import printable
 from progeny_publish.publishing.settings import Settings
 
 if TYPE_CHECKING:
@@ -37,10 +40,25 @@ class Plan:
         if faults and not (skip_invalid and self.jobs):
             raise FactsError(faults)
 
+    def refusals(self, outcomes: Sequence[Outcome] | None = None) -> list[Refusal]:
+        """The files that a lasting cause kept from the PACS. Without outcomes, those that the plan stops."""
+        if outcomes is None:
+            outcomes = [step for step in self.steps if isinstance(step, Outcome)]
+        refused = [each for each in outcomes if each.trouble in LASTING_TROUBLES and not each.dicom_status]
+        facts: dict[Entry | None, Facts] = {each.entry: each.facts for each in self.batch if refused}
+        return [refusal_of(outcome, facts.get(outcome.entry)) for outcome in refused]
+
     def object_count(self, *, with_mount: bool) -> int:
         """How many outcomes the plan gives if every picture can be read."""
         mounts = len({job.visit_key for job in self.jobs}) if with_mount else 0
         return mounts + sum(len(step.objects) if isinstance(step, Job) else 1 for step in self.steps)
+
+
+def refusal_of(outcome: Outcome, facts: Facts | None = None) -> Refusal:
+    """The journal's row for a file that was not sent, with as much of its patient as is known."""
+    facts = facts or Facts({})
+    patient = facts.patient_id, facts.patient_name, str(facts.birth_date or ""), facts.issuer
+    return Refusal(printable(str(outcome.file.absolute())), printable(outcome.message), *patient)
 
 
 def jobs_in(steps: Sequence[Step]) -> list[Job]:

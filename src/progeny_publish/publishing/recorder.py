@@ -1,18 +1,36 @@
-"""The journal's part in a batch. A journal that fails is given up with a warning, and never stops a batch."""
+"""The journal's part in a batch. A journal that fails is replaced or given up, and never stops a batch."""
 
 import os
 import threading
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from typing import NamedTuple
 
 from progeny_publish.checks.attempts import AgainstHistory
-from progeny_publish.model.attempt import Attempt, KnownFile
+from progeny_publish.model.attempt import Attempt, KnownFile, Refusal
 from progeny_publish.model.notes import Note, Tell, warning
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.objects.instances import Instance
 from progeny_publish.publishing import earlier_versions
 from progeny_publish.publishing.journal import Journal, JournalError
+from progeny_publish.publishing.journal.database import DamagedJournalError, set_aside
 from progeny_publish.publishing.settings import Settings
+
+DAMAGE_ADVICE = (
+    "Put a backup of the journal in its place if you have one; otherwise check each patient with extra care, "
+    "and use --verify to learn what the PACS holds"
+)
+_CONSEQUENCE = "so the wrong-patient guard, --resume and withdraw cannot see what was sent before now"
+_GOES_ON = "Publishing goes on without it: no history, no --resume, and no check against earlier patients"
+
+
+class _Begun(NamedTuple):
+    """What the journal made of an attempt before the object was stored."""
+
+    journal: Journal | None = None
+    row: int = 0
+    stop: Outcome | None = None
+    warnings: Sequence[Note] = ()
 
 
 class Recorder:
@@ -25,11 +43,12 @@ class Recorder:
         self.resumes = resume
         self._server, self._pacs = settings.server, str(settings.server.normalised)
         self._reassign, self._tell, self._records = settings.reassign, tell, records
+        self._file = settings.journal
         self._journal: Journal | None = None
         self._lock = threading.RLock()  # The threads that load files ask about them.
         with self._giving_up_on_error():
-            if settings.journal and (records or os.path.exists(settings.journal)):
-                self._journal = Journal(settings.journal)
+            if self._file and (records or os.path.exists(self._file)):
+                self._journal = Journal(self._file)
 
     def close(self) -> None:
         """Close the journal. Later calls do nothing."""
@@ -40,30 +59,35 @@ class Recorder:
 
     def attempt(self, instance: Instance, store: Callable[[], Outcome]) -> Outcome:
         """Call `store` unless the journal stops the instance. The attempt is on record before it starts."""
-        attempt = instance.attempt(self._pacs)
-        outcome = row = None
-        warnings: list[Note] = []
-        with self._giving_up_on_error():
-            if journal := self._journal:
-                with journal.transaction():
-                    outcome = self._stop(instance, attempt, journal)
-                    if outcome is None:
-                        warnings += AgainstHistory(instance, attempt, journal, self._server).warnings()
-                        warnings += earlier_versions.other_pixels_warnings(instance, attempt, journal)
-                    # An object that is skipped because it is stored already needs no new row.
-                    if self._records and not (outcome and outcome.ok):
-                        row = journal.begin(attempt)
-                    if self._records:
-                        journal.link(attempt.sop_instance_uid, instance.image_uids)
-                    if row and outcome:
-                        journal.finish(row, outcome)
-        if outcome:
-            return outcome
+        begun = _Begun()
+        for _ in range(2):  # If the journal proves to be damaged, the new one must get this attempt.
+            with self._giving_up_on_error():
+                begun = self._begin(instance, self._journal) if self._journal else begun
+                break
+        if begun.stop:
+            return begun.stop
         outcome = store()
         with self._giving_up_on_error():
-            if self._journal and row:
-                self._journal.finish(row, outcome)
-        return outcome.with_notes(*warnings)
+            if begun.row and self._journal and self._journal is begun.journal:
+                self._journal.finish(begun.row, outcome)
+        return outcome.with_notes(*begun.warnings)
+
+    def _begin(self, instance: Instance, journal: Journal) -> _Begun:
+        attempt, row = instance.attempt(self._pacs), 0
+        warnings: list[Note] = []
+        with journal.transaction():
+            stop = self._stop(instance, attempt, journal)
+            if stop is None:
+                warnings += AgainstHistory(instance, attempt, journal, self._server).warnings()
+                warnings += earlier_versions.other_pixels_warnings(instance, attempt, journal)
+            if self._records:
+                journal.link(attempt.sop_instance_uid, instance.image_uids)
+            # An object that is skipped because it is stored already needs no new row.
+            if self._records and not (stop and stop.ok):
+                row = journal.begin(attempt)
+            if row and stop:
+                journal.finish(row, stop)
+        return _Begun(journal, row, stop, warnings)
 
     def stop(self, instance: Instance) -> Outcome | None:
         """The refusal or the skip with which `attempt` would stop the instance. Nothing is recorded."""
@@ -91,6 +115,12 @@ class Recorder:
             if self._journal:
                 self._journal.record_commitment(self._pacs, committed, lost)
 
+    def record_refusals(self, refusals: Iterable[Refusal]) -> None:
+        """Record the files that never reached the PACS, for `history`."""
+        with self._giving_up_on_error():
+            if self._journal:
+                self._journal.record_refusals(self._pacs, refusals)
+
     def mark_missing(self, instance_uids: Collection[str]) -> None:
         """Record that the PACS lacks these instances, so that `--resume` sends them again."""
         with self._giving_up_on_error():
@@ -114,11 +144,26 @@ class Recorder:
         try:
             with self._lock:
                 yield
+        except DamagedJournalError as error:
+            self._tell(warning(f"{error}, {_CONSEQUENCE}. {self._replace_damaged()}"))
         except JournalError as error:
             self.close()
-            self._tell(
-                warning(
-                    f"{error}. Publishing goes on without it: no history, no --resume, and no check "
-                    "against earlier patients"
-                )
-            )
+            self._tell(warning(f"{error}. {_GOES_ON}"))
+
+    def _replace_damaged(self) -> str:
+        """Start a new journal if this run records. Says what was done, and what a person should do."""
+        assert self._file
+        with self._lock:
+            self.close()
+            if not self._records:
+                return "The next run that sends will set it aside and start a new one"
+            with suppress(JournalError), closing(Journal(self._file)) as journal:
+                journal.check_integrity()
+                self._journal = Journal(self._file)
+                return f"Another run has started a new one. {DAMAGE_ADVICE}"
+            try:
+                aside = set_aside(self._file)
+                self._journal = Journal(self._file)
+            except JournalError as error:
+                return f"Close every other progeny-publish and run this again: {error}. {_GOES_ON}"
+        return f"It was set aside as {aside.name}, and a new one was started. {DAMAGE_ADVICE}"

@@ -1,6 +1,7 @@
 """`check`: where the way to the PACS stops, and why."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 
 import click
@@ -16,6 +17,9 @@ from progeny_publish.model.values.text import counted
 from progeny_publish.network import diagnosis
 from progeny_publish.network.association import CallingAE
 from progeny_publish.network.diagnosis import Grade, StepResult
+from progeny_publish.publishing.journal import Journal, JournalError, journal_file
+from progeny_publish.publishing.journal.database import DamagedJournalError, damaged_files
+from progeny_publish.publishing.recorder import DAMAGE_ADVICE
 
 _COLOURS = {Grade.OK: "green", Grade.NOTE: "yellow", Grade.FAILED: "red"}
 
@@ -27,7 +31,7 @@ _COLOURS = {Grade.OK: "green", Grade.NOTE: "yellow", Grade.FAILED: "red"}
 @options.timeout
 @options.verbose
 def check(config_file: Path | None, to: str | None, commit: bool, timeout: float, verbose: bool) -> int:
-    """Test PACS.xml and each step of the way to every server in it. No image is sent."""
+    """Test PACS.xml, the journal and each step of the way to every server. No image is sent."""
     return run_check(read_pacs_xml(config_file, verbose=verbose), to, Timeout(timeout), commit=commit)
 
 
@@ -52,6 +56,7 @@ def _step_results(config: Config, to: str | None, timeout: Timeout, commit: bool
             yield StepResult(
                 Grade.NOTE, "config", 'set <Station Institution="...">, which keeps clinics\' studies apart'
             )
+    yield _examine_journal(journal_file())
     for caller in callers:
         yield StepResult(Grade.OK, "server", f"{caller.server.name} {caller.server}".strip())
         reached = True
@@ -64,3 +69,21 @@ def _step_results(config: Config, to: str | None, timeout: Timeout, commit: bool
             yield diagnosis.examine_commitment(caller, station.port or DEFAULT_REPORT_PORT)
     if config.worklist:
         yield diagnosis.examine_worklist(CallingAE(config.worklist, station.title, timeout))
+
+
+def _examine_journal(file: Path) -> StepResult:
+    try:
+        with closing(Journal(file)) as journal:
+            journal.check_integrity()
+    except DamagedJournalError as error:
+        words = (
+            f"{error}, so the wrong-patient guard cannot see the past. Move the file away. {DAMAGE_ADVICE}"
+        )
+        return StepResult(Grade.FAILED, "journal", words)
+    except JournalError as error:
+        words = f"{error}. The wrong-patient guard needs it; PROGENY_STATE_DIR can name another folder"
+        return StepResult(Grade.FAILED, "journal", words)
+    if aside := damaged_files(file):
+        words = f"{file} knows nothing from before {max(aside.values())}, when a damaged one was set aside"
+        return StepResult(Grade.NOTE, "journal", words)
+    return StepResult(Grade.OK, "journal", str(file))

@@ -13,15 +13,17 @@ import click
 
 from progeny_publish.cli import options
 from progeny_publish.cli.options import DAY, option
-from progeny_publish.cli.terminal import result, results, say, silence, table
+from progeny_publish.cli.terminal import result, results, say, show, silence, table
 from progeny_publish.inputs.spreadsheets import guarded
-from progeny_publish.model.attempt import Record
+from progeny_publish.model.attempt import REFUSED, Record
 from progeny_publish.model.facts import Section
+from progeny_publish.model.notes import warning
 from progeny_publish.model.values.names import display_name, name_holds
 from progeny_publish.model.values.text import counted, long_string, printable, tidy
 from progeny_publish.publishing.journal import Journal, journal_file
+from progeny_publish.publishing.journal.database import damaged_files
 
-_STATUSES = click.Choice(["stored", "warning", "failed", "unknown", "missing"], case_sensitive=False)
+_STATUSES = ("stored", "warning", "failed", "unknown", "missing", REFUSED, "withdrawn", "flagged")
 
 
 @click.command(cls=options.SectionedCommand)
@@ -32,10 +34,10 @@ _STATUSES = click.Choice(["stored", "warning", "failed", "unknown", "missing"], 
 @option(
     Section.OPTIONS,
     "--status",
-    type=_STATUSES,
+    type=click.Choice(_STATUSES, case_sensitive=False),
     multiple=True,
     metavar="STATUS",
-    help="Only stored, warning, failed, unknown or missing.",
+    help=f"Only one of {', '.join(_STATUSES)}.",
 )
 @options.as_json
 @option(Section.RUNNING, "--csv", "as_csv", is_flag=True, help="Print CSV for a spreadsheet.")
@@ -65,14 +67,20 @@ def history(
                 records = journal.search(since, until, patient_id and long_string(tidy(patient_id)), status)
     if prune_before:
         result(f"Deleted {counted(pruned, 'attempt')}; --resume and the wrong-patient guard forget them.")
+        for file in damaged_files(journal_file()):
+            show(warning(f"the damaged journal {file} cannot be pruned, and may hold them too; delete it"))
         return
     records = [record for record in records if name_holds(record.patient_name, patient_name or "")]
+    shown = [record for record in records if status or record.status != REFUSED]
+    refused, records = len(records) - len(shown), shown
     if as_csv:
         _print_csv(records)
     elif not records and not as_json:
         say("No attempts were found.")
     else:
         results((json.dumps(record._asdict()) for record in records) if as_json else _table(records))
+    if refused and not (as_json or as_csv):
+        result(f"{counted(refused, 'refusal')} not shown; 'history --status refused' gives the reasons.")
 
 
 def _table(records: Sequence[Record]) -> list[str]:

@@ -12,6 +12,7 @@ from progeny_publish.inputs.folders import walk
 from progeny_publish.inputs.patterns import Pattern
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
+from progeny_publish.model.attempt import Refusal
 from progeny_publish.model.entries import Entry, FactsError, Source
 from progeny_publish.model.errors import InputError, NetworkError, reason
 from progeny_publish.model.job import Stamp
@@ -22,6 +23,7 @@ from progeny_publish.pictures.formats import looks_like_picture
 from progeny_publish.pictures.incomplete_copies import blank_tail, looks_half_written
 from progeny_publish.publishing.flow import FrontEnd, run_flow
 from progeny_publish.publishing.hot_folder.moves import FAILED, SENT, move_out, undo_unfinished_move
+from progeny_publish.publishing.plan import refusal_of
 from progeny_publish.publishing.settings import Settings
 
 _MOST_BROKEN_TRANSFERS = 3
@@ -44,6 +46,15 @@ class _Arrival:
     next_look: float
     broken_transfers: int = 0
     reasons: list[str] | None = None  # Set once the outcome is final and only the move remains.
+
+
+class _Unhurried(FrontEnd):
+    """Holds refusals back from the journal, since a file may only be waiting for its rest or its sidecar."""
+
+    refusals: Sequence[Refusal] = ()
+
+    def record_refusals(self, refusals: Sequence[Refusal], settings: Settings) -> None:
+        self.refusals = refusals
 
 
 @dataclass
@@ -127,8 +138,9 @@ class HotFolder:
         ends_blank = blank_tail(data) >= min(_SUSPECT_BLANK_BYTES, max(len(data) // 20, 64))
         if may_still_arrive and (too_blank or ends_blank):
             return self._look_later(arrival, clock())
+        front_end = _Unhurried(self.tell)
         try:
-            outcomes = [_failure(picture, _TOO_BLANK)] if too_blank else self._publish(picture)
+            outcomes = [_failure(picture, _TOO_BLANK)] if too_blank else self._publish(picture, front_end)
         except NetworkError as error:
             return self._wait_for(str(error), clock())
         except FactsError as error:
@@ -153,6 +165,8 @@ class HotFolder:
         if may_still_arrive and Trouble.UNFINISHED in troubles:
             return self._look_later(arrival, clock())
         self._pause, self._last_told = 0, ""
+        refusals = [refusal_of(outcomes[0])] if too_blank else front_end.refusals
+        FrontEnd(self.tell).record_refusals(refusals, self.settings)
         arrival.reasons = [f"{outcome.label}: {outcome.message}" for outcome in outcomes if not outcome.ok]
         try:
             self._move_out(picture, arrival, clock())
@@ -161,10 +175,10 @@ class HotFolder:
             self.tell(warning(f"cannot move {picture} to {target}/: {reason(error)}. It will be tried again"))
         return outcomes
 
-    def _publish(self, picture: Path) -> list[Outcome]:
+    def _publish(self, picture: Path, front_end: FrontEnd) -> list[Outcome]:
         """Run the flow without reporting outcomes, since only this class knows whether one is final."""
         selection = Selection([picture], self.shared, patterns=self.patterns, folder=self.folder)
-        return run_flow(selection, self.settings, FrontEnd(self.tell))
+        return run_flow(selection, self.settings, front_end)
 
     def _move_out(self, picture: Path, arrival: _Arrival, now: float) -> None:
         """Raises OSError, and then the move is due again later, without sending the picture again."""
