@@ -3,7 +3,9 @@
 import pydicom
 from pydicom import uid
 
-from support.pictures import noise
+from progeny_publish import build_dataset
+
+from support.pictures import FACTS, noise, write_png
 from support.programs import assert_valid
 
 VALUES = noise(40, 34, 12)
@@ -41,6 +43,21 @@ def foreign(name="in.dcm", sop_class=uid.DigitalXRayImageStorageForPresentation,
     dataset.preamble = bytes(128)
     dataset.save_as(name)
     return name
+
+
+def sensor_file(number=1, **changes):
+    """A valid intra-oral X-ray of a series, under the patient ID that a sensor's software gave."""
+    who = {"patient-id": "000123", "patient-name": "Phantom^Demo", "birth-date": "1990-01-01", "sex": "F"}
+    pixels = write_png("pixels.tmp", noise(40, 34, seed=number))
+    built = build_dataset(pixels, {**FACTS, **who})
+    pixels.unlink()
+    del built.SourceImageSequence, built.RelatedSeriesSequence
+    uids = {"StudyInstanceUID": "1.2.3.6", "SeriesInstanceUID": "1.2.3.5"}
+    dataset = item(**{element.keyword: element.value for element in built})
+    dataset.update({**uids, "SOPInstanceUID": f"1.2.3.4.{number}", **changes})
+    dataset.file_meta = built.file_meta
+    dataset.save_as(f"{number}.dcm", enforce_file_format=True)
+    return f"{number}.dcm"
 
 
 def valid(dataset):

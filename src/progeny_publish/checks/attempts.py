@@ -2,7 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 
-from progeny_publish.checks.guard import Holder, first_other_patient, holder_in_batch, holders_in_history
+from progeny_publish.checks.guard import (
+    Holder,
+    copy_under_former_id,
+    first_other_patient,
+    holder_in_batch,
+    holders_in_history,
+)
 from progeny_publish.model.attempt import Attempt, History
 from progeny_publish.model.config import Server
 from progeny_publish.model.notes import Note, warning
@@ -64,11 +70,13 @@ class AgainstHistory:
         return self._instance.outcome(Status.FAILED, message, Trouble.OBJECT)
 
     def wrong_patient(self) -> Outcome | None:
-        return _wrong_patient(self._instance, holders_in_history(self._attempt, self._history, self._server))
+        holders = holders_in_history(self._instance.job, self._attempt, self._history, self._server)
+        return _wrong_patient(self._instance, holders)
 
     def warnings(self) -> Iterator[Note]:
         """Differences from earlier attempts, which may be corrections or may be mistakes."""
         attempt, history = self._attempt, self._history
+        yield from copy_under_former_id(self._instance.job, attempt, history)
         named = history.last_named(attempt) if attempt.patient_name else None
         if named and not names_agree(named.patient_name, attempt.patient_name):
             name = quoted(display_name(named.patient_name))

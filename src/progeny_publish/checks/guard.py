@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from progeny_publish.checks.batch import SAME_FILE, jobs_of, repeats
 from progeny_publish.inputs.resolve.resolver import ResolvedEntry
-from progeny_publish.model.attempt import Attempt, History
+from progeny_publish.model.attempt import Attempt, History, Record
 from progeny_publish.model.config import Server
 from progeny_publish.model.entries import Fault
 from progeny_publish.model.job import Job, Patient
-from progeny_publish.model.notes import Track
+from progeny_publish.model.notes import Note, Track, remark, warning
 from progeny_publish.model.outcome import Status
 from progeny_publish.model.values.names import display_name, issuers_agree
 from progeny_publish.model.values.text import quoted
@@ -53,6 +53,40 @@ def add_faults_for_two_patients(batch: Sequence[ResolvedEntry], spool: Spool, tr
                 by_entry[job.entry].add_faults([Fault(job.entry.where, other.refusal, fact="patient-id")])
 
 
+def check_former_patient(resolved: ResolvedEntry, *, reassign: bool) -> None:
+    """A file with a former ID gets a note. If it names another person, that takes `reassign`."""
+    job = resolved.shown_job
+    if not (job and job.former and job.patient.id):
+        return
+    in_file = job.former.patient
+    both = f"its header names {_in_words(in_file)}, a different patient from {_in_words(job.patient)}"
+    if job.former.is_same_person:
+        note = remark(f"its header has the former ID {quoted(in_file.id)}", "former-id")
+    elif reassign:
+        note = warning(f"{both}; it goes with only the patient's facts that you gave", "former-id")
+    else:
+        advice = "check whose picture it is. If the header is wrong, add --reassign"
+        resolved.add_faults([Fault(job.entry.where, f"{both}; {advice}", fact="former-id")])
+        return
+    resolved.jobs = [each.with_notes(note) for each in resolved.jobs]
+
+
+def copy_under_former_id(job: Job, attempt: Attempt, history: History) -> Iterator[Note]:
+    """A warning if this picture last went to this PACS under the ID in its file."""
+    record = history.last_with_pixels(attempt) if job.former else None
+    if record and _is_under_former_id(record, job):
+        yield warning(
+            f"this picture was sent on {record.when} under its former ID, {quoted(record.patient_id)}; "
+            "the PACS keeps both",
+            "former-id",
+        )
+
+
+def _is_under_former_id(record: Record, job: Job) -> bool:
+    former = job.former and job.former.patient
+    return bool(former and record.patient_id == former.id and issuers_agree(record.issuer, former.issuer))
+
+
 def holder_in_batch(patient: Patient) -> Holder:
     """The patient of an object that has gone earlier in this batch."""
     who = _who(patient.id, patient.issuer)
@@ -60,13 +94,16 @@ def holder_in_batch(patient: Patient) -> Holder:
     return Holder(patient.id, patient.issuer, words)
 
 
-def holders_in_history(attempt: Attempt, history: History, server: Server) -> Iterator[Holder]:
-    """The patients for whom this picture, and this study, last went to this PACS."""
+def holders_in_history(job: Job, attempt: Attempt, history: History, server: Server) -> Iterator[Holder]:
+    """The patients for whom this picture, and this study, last went to this PACS.
+
+    A copy of the picture under its former ID is no other patient's. A study must still have only one ID.
+    """
     for what, record in (
         ("picture", history.last_with_pixels(attempt)),
         ("study", history.last_in_study(attempt)),
     ):
-        if record:
+        if record and not (what == "picture" and _is_under_former_id(record, job)):
             name = f" ({display_name(record.patient_name)})" if record.patient_name else ""
             how = "possibly stored" if record.status == Status.UNKNOWN else "stored"
             yield Holder(
@@ -94,6 +131,12 @@ def _listed(job: Job) -> Holder:
         f"the same picture is listed for patient {_who(patient.id, patient.issuer)} in {job.entry.where}; "
         "remove the wrong one (--reassign sends both)",
     )
+
+
+def _in_words(patient: Patient) -> str:
+    born = f"born {patient.birth_date}" if patient.birth_date else ""
+    details = ", ".join(filter(None, (display_name(patient.name), born)))
+    return f"{quoted(patient.id)} ({details})"
 
 
 def _who(patient_id: str, issuer: str) -> str:

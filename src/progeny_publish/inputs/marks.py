@@ -109,7 +109,7 @@ def _from_dicom(data: bytes, job: Job) -> list[Mark]:
         raise
     except Exception as error:  # pydicom raises many types of error on damaged files.
         raise InputError(f"the file is not a readable Spatial Fiducials file ({reason(error)})") from error
-    if patient_id and patient_id != job.patient.id:
+    if patient_id and patient_id not in (job.patient.id, job.former and job.former.patient.id):
         raise InputError(f"the marks belong to a different patient, {quoted(str(patient_id))}")
     source_uids = _source_uids(job)
     marks = [mark for image, found in drawn.items() if image in source_uids for mark in found]
@@ -132,7 +132,7 @@ def _source_uids(job: Job) -> set[str]:
         for turn in Turn
     ]
     derived = {derive(variant, picture) for variant in unedited for derive in (uids.source, uids.image)}
-    return derived | {job.original.sop_instance_uid}
+    return derived | {file.sop_instance_uid for file in (job.original, job.former) if file}
 
 
 def _marks_by_image(dataset: "Dataset") -> dict[str, list[Mark]]:

@@ -26,7 +26,7 @@ MOST_SPLITS = 500
 
 _TOKEN = re.compile(r"(?P<text>(?:[^{}*]|\{\{|\}\})+)|\{(?P<fact>[^{}/]*)\}|(?P<star>\*+)|(?P<stray>.)")
 # Almost any text is valid for these facts, so they can swallow text that was meant for the next fact.
-_PATIENT_IDENTIFIERS = ("patient-id", "issuer", "patient-name", *NAME_PARTS)
+_PATIENT_IDENTIFIERS = ("patient-id", "former-id", "issuer", "patient-name", *NAME_PARTS)
 _MAX_READINGS_SHOWN = 3
 _SEPARATORS_AT_ENDS = re.compile(r"^[\W_]+|[\W_]+$")
 _DIGIT = re.compile(r"\d")

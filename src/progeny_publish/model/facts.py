@@ -180,6 +180,15 @@ class Facts:
         keyword="IssuerOfPatientID",
         default="",
     )
+    former_id: str = fact(
+        Section.WHO,
+        "ID",
+        "A DICOM file's ID, which --patient-id replaces.",
+        "model.values.parsers:long_identifier",
+        is_content=False,
+        is_personal=True,
+        default="",
+    )
 
     # The visit
     taken: Moment | None = fact(

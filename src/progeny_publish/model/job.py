@@ -62,6 +62,16 @@ class Patient(NamedTuple):
         return "  ".join(filter(None, (display_name(self.name), f"ID {self.id}", born, self.sex)))
 
 
+class FormerPatient(NamedTuple):
+    """Whom a DICOM file names, and the UIDs that it has, when it is published under another ID."""
+
+    patient: Patient
+    is_same_person: bool  # False if another name or birth date is given with the new ID.
+    study_uid: str
+    series_uid: str
+    sop_instance_uid: str
+
+
 class Study(NamedTuple):
     """The visit that a picture belongs to."""
 
@@ -168,7 +178,7 @@ class Route(Enum):
     """How a file becomes an object. `objects/build.py` has a function for each route."""
 
     BUILT = auto()  # A new object is made from the decoded pixels and the facts.
-    PASSED_ON = auto()  # The file is the object, with its own header and UIDs.
+    PASSED_ON = auto()  # The file is the object, with its own header. Only a former ID changes that.
 
 
 @dataclass(frozen=True, slots=True)
@@ -200,7 +210,8 @@ class Job:
     source_spacing: Spacing | None
     source_orientation: Orientation | None
     edits: Edits
-    original: Original
+    original: Original  # With a former patient, the UIDs are those that the file gets under the new ID.
+    former: FormerPatient | None = None
     marks: tuple[Mark, ...] = ()  # The points lie on the edited picture.
     notes: tuple[Note, ...] = ()
 

@@ -13,7 +13,7 @@ from progeny_publish.model.picture import Picture
 from progeny_publish.objects import digital_xray, intraoral
 from progeny_publish.objects.capture import capture
 from progeny_publish.objects.fiducials import fiducials
-from progeny_publish.objects.files import GOES_AS_IT_IS, as_it_is
+from progeny_publish.objects.files import GOES_AS_IT_IS, GOES_UNDER_NEW_ID, as_it_is, under_new_id
 from progeny_publish.objects.instances import Instance, identity_of
 from progeny_publish.objects.photo import photo
 from progeny_publish.pictures.reading import LoadedPicture
@@ -80,7 +80,11 @@ def _passed_on(job: Job, role: Role, picture: LoadedPicture) -> _DatasetWithNote
 
     # The other notes describe the conversion of pixels that this object does not use.
     damage = (note for note in picture.edited.notes if note == PERHAPS_DAMAGED)
-    return as_it_is(picture.dicom_file, job.original.encoding), (*damage, GOES_AS_IT_IS)
+    data, encoding = picture.dicom_file, job.original.encoding
+    if job.former:
+        dataset = under_new_id(data, encoding, job.patient, is_same_person=job.former.is_same_person)
+        return dataset, (*damage, GOES_UNDER_NEW_ID)
+    return as_it_is(data, encoding), (*damage, GOES_AS_IT_IS)
 
 
 _ROUTES = {Route.BUILT: _built, Route.PASSED_ON: _passed_on}

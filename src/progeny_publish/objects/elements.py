@@ -38,20 +38,20 @@ def item(attributes: Attributes) -> Dataset:
 def instance(*modules: Attributes) -> Dataset:
     """An object from its modules. A later module specialises an earlier one, as in PS3.3."""
     dataset = item({keyword: value for module in modules for keyword, value in module.items()})
-    dataset.SpecificCharacterSet = smallest_character_set(dataset)
-    _set_name_encodings(dataset)
+    declare_smallest_character_set(dataset)
     if "PixelData" in dataset:  # pydicom would leave the VR as "OB or OW" until it writes the dataset.
         dataset["PixelData"].VR = "OW" if dataset.BitsAllocated > 8 else "OB"
     add_file_meta(dataset)
     return dataset
 
 
-def _set_name_encodings(dataset: Dataset) -> None:
-    """Tell each person name the dataset's character set, as reading a file would.
+def declare_smallest_character_set(dataset: Dataset) -> None:
+    """Choose a decoded dataset's character set, and tell it to each person name, as reading a file would.
 
     Otherwise `Dataset.decode` turns letters outside Latin-1 into question marks, and a name that was written
     once keeps those bytes in any other character set.
     """
+    dataset.SpecificCharacterSet = smallest_character_set(dataset)
     encodings = convert_encodings(dataset.SpecificCharacterSet)
     for element in dataset.iterall():
         if element.VR == "PN" and not element.is_empty:

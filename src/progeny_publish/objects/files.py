@@ -10,10 +10,13 @@ from pydicom import Dataset, dcmread, dcmwrite
 from progeny_publish.dicom.attributes import PIXEL_DATA
 from progeny_publish.model.errors import PictureError, PublishError, reason
 from progeny_publish.model.files import whole_file
+from progeny_publish.model.job import Patient
 from progeny_publish.model.notes import remark
 from progeny_publish.objects.elements import add_file_meta, little_endian_bytes
+from progeny_publish.objects.reidentification import reidentify
 
 GOES_AS_IT_IS = remark("already valid, so it goes as it is")
+GOES_UNDER_NEW_ID = remark("already valid, so only its patient and its UIDs change")
 
 
 def encoded(dataset: Dataset) -> bytes:
@@ -49,7 +52,15 @@ def data_set_parts(dataset: Dataset, *, is_implicit: bool) -> list[bytes | memor
 def as_it_is(data: bytes, encoding: str = "") -> Dataset:
     """The file's own object, uncompressed and in Explicit VR Little Endian. Raises PictureError."""
     with _as_picture_error():
-        return _reencoded(data, encoding)
+        return _reencoded(_uncompressed(data, encoding))
+
+
+def under_new_id(data: bytes, encoding: str, patient: Patient, *, is_same_person: bool) -> Dataset:
+    """Like `as_it_is`, but for this patient and with the UIDs that follow from that."""
+    with _as_picture_error():
+        dataset = _uncompressed(data, encoding)
+        reidentify(dataset, patient, is_same_person=is_same_person)
+        return _reencoded(dataset)
 
 
 @contextmanager
@@ -65,11 +76,15 @@ def _as_picture_error() -> Iterator[None]:
         ) from error
 
 
-def _reencoded(data: bytes, encoding: str) -> Dataset:
+def _uncompressed(data: bytes, encoding: str) -> Dataset:
     from progeny_publish.pictures.dicom.compression import read_uncompressed
 
     dataset = read_uncompressed(data, encoding)
     dataset.SOPClassUID = dataset.get("SOPClassUID") or dataset.file_meta.MediaStorageSOPClassUID
+    return dataset
+
+
+def _reencoded(dataset: Dataset) -> Dataset:
     add_file_meta(dataset)
     # Write and read back, so that every element is in Explicit VR and any damage is found before sending.
     return dcmread(BytesIO(encoded(dataset)))

@@ -63,7 +63,7 @@ class Instance:
 
     @property
     def has_uid_of_file(self) -> bool:
-        """Whether the SOP Instance UID is the file's own, which other content may have too."""
+        """Whether the SOP Instance UID comes from the file's, so that other content may have it too."""
         return self.identity.sop_instance_uid == self.job.original.sop_instance_uid
 
     @property

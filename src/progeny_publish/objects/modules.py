@@ -15,6 +15,7 @@ from progeny_publish.model.values.dates import age_at, parse_clock
 from progeny_publish.model.version import VERSION
 from progeny_publish.objects import uids
 from progeny_publish.objects.elements import Attributes, coded, decimals, padded, reference
+from progeny_publish.objects.reidentification import patient_attributes, record_in_new_image
 
 _PREDECESSOR = Code("121358", "For Processing predecessor", "DCM")
 _SOURCE_IMAGE = Code("121322", "Source image for image processing operation", "DCM")
@@ -23,7 +24,7 @@ _SOURCE_IMAGE = Code("121322", "Source image for image processing operation", "D
 def composite(job: Job, role: Role) -> Attributes:
     """The modules above the instance: patient, study, series and equipment."""
     return {
-        **patient(job),
+        **patient(job, role),
         **general_study(job),
         **patient_study(job),
         **general_series(job, role),
@@ -31,16 +32,10 @@ def composite(job: Job, role: Role) -> Attributes:
     }
 
 
-def patient(job: Job) -> Attributes:
-    """The Patient module (PS3.3 C.7.1.1)."""
-    return {
-        "PatientName": job.patient.name,
-        "PatientID": job.patient.id,
-        "IssuerOfPatientID": job.patient.issuer or None,
-        "PatientBirthDate": job.patient.birth_date or "",
-        "PatientSex": job.patient.sex,
-        "PatientComments": job.patient.comments or None,
-    }
+def patient(job: Job, role: Role) -> Attributes:
+    """The Patient module (PS3.3 C.7.1.1). An image also records any former patient of its file."""
+    record = record_in_new_image(job.former) if job.former and role in (Role.IMAGE, Role.SOURCE) else {}
+    return {**patient_attributes(job.patient), **record}
 
 
 def general_study(job: Job) -> Attributes:

@@ -12,7 +12,7 @@ from datetime import time
 from typing import NamedTuple
 
 from progeny_publish.model.facts import FACTS
-from progeny_publish.model.job import Job
+from progeny_publish.model.job import Job, Patient
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.picture import Picture
 
@@ -132,6 +132,11 @@ def mount(job: Job, boxes: Sequence[tuple[str, Sequence[float]]]) -> str:
     """The UID of a Structured Display that shows each of these images at its position."""
     shown = [[image_uid, [f"{edge:.6f}" for edge in position]] for image_uid, position in boxes]
     return _derive("mount", series=series(job, Role.MOUNT), boxes=shown)
+
+
+def reidentified(uid: str, patient: Patient) -> str:
+    """What a DICOM file's UID becomes under this patient's ID, wherever it stands. "" stays empty."""
+    return uid and _derive("reidentified", original=uid, patient=patient.id, issuer=patient.issuer.casefold())
 
 
 def _derive(purpose: str, **key: object) -> str:

@@ -243,6 +243,8 @@ def _has_coded_pixels(job: Job) -> bool:
 
 def _misreading(job: Job) -> _Misreading | None:
     """How version 1.0.0 may have misread this job's input. None if it read what we read."""
+    if job.former:  # Version 1.0.0 could not send a file under another ID.
+        return None
     with suppress(PictureError):
         if inspect_file(job.file, job.original.encoding).is_repaired:
             return _Misreading("its header")

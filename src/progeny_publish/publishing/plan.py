@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from progeny_publish.checks.batch import add_batch_faults
-from progeny_publish.checks.guard import add_faults_for_two_patients
+from progeny_publish.checks.guard import add_faults_for_two_patients, check_former_patient
 from progeny_publish.checks.jobs import job_faults, job_notes
 from progeny_publish.checks.pacs_patients import check_against_pacs
 from progeny_publish.inputs.resolve.resolver import FindScheduled, ResolvedEntry, resolve_entry
@@ -104,6 +104,7 @@ class Planner:
 
     def _check_entry(self, entry: Entry) -> ResolvedEntry:
         resolved = resolve_entry(entry, self.settings.config, self._find_scheduled)
+        check_former_patient(resolved, reassign=self.settings.reassign)
         jobs, resolved.jobs = resolved.jobs, []
         for job in jobs:
             if faults := job_faults(job, self.settings.server):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from progeny_publish.checks.batch import batch_warnings
 from progeny_publish.inputs.resolve.merge import NAME_PARTS, merge
@@ -23,12 +24,13 @@ PATIENT_FIELDS = ("patient-id", "patient-name", "birth-date", "sex")
 VISIT_FIELDS = ("taken", "accession", "study-description", "physician", "operator")
 # Options that belong to one patient, and that the page does not keep in view.
 _OF_ONE_PATIENT = (
-    *("patient-comments", "accession", "referring-physician"),
+    *("former-id", "patient-comments", "accession", "referring-physician"),
     *("study-uid", "study-id", "study-date", "study-time"),
 )
 _PLACE_FACTS = ("view", "tooth", "region", "side", "jaw")
 _LABELS = {
     "patient-id": "Patient ID",
+    "former-id": "Former ID",
     "taken": "Date taken",
     "accession": "Accession number",
     "physician": "Dentist",
@@ -105,6 +107,13 @@ class Form:
         return replace(self._with(dict.fromkeys(self.fetched, "")), fetched=frozenset(), scheduled=None)
 
 
+class SamePatient(NamedTuple):
+    """A person's word that the ID in a picture's file is a former ID of the patient on the page."""
+
+    former_id: str
+    id_in_form: str  # The word holds only while the form has this patient ID.
+
+
 @dataclass(frozen=True)
 class Draft:
     """One picture on the page. Its facts replace an option's or a manifest's, and "" removes those."""
@@ -114,6 +123,7 @@ class Draft:
     is_unplaced: bool = False  # The picture was taken out of its place, whatever its sidecar or header says.
     # For each fact that was copied from another picture of the same sensor, that picture's number.
     follows: Mapping[str, int] = field(default_factory=dict)
+    same_patient: SamePatient | None = None
 
     def stating(self, facts: Mapping[str, str]) -> "Draft":
         """A copy with these facts too."""
@@ -127,6 +137,8 @@ class Draft:
     def as_entry(self, form: Form) -> Entry:
         """The entry for the flow: the page's facts first, then the form's and the manifest's."""
         stated = {fact: text for fact, text in self.facts.items() if text}
+        if self.same_patient and self.same_patient.id_in_form == form.values.get("patient-id", ""):
+            stated["former-id"] = self.same_patient.former_id
         sources = [Source(self.prefix, stated, notation=Notation.FDI)]
         for source in self.entry.sources:
             if source.is_shared:

@@ -17,7 +17,7 @@ from progeny_publish.model.marks import Mark
 from progeny_publish.model.query_answers import PacsPatient
 from progeny_publish.model.values.names import display_name
 from progeny_publish.model.values.text import counted, quoted, short_string, tidy
-from progeny_publish.review import editing
+from progeny_publish.review import editing, former_ids
 from progeny_publish.review.drafts import PATIENT_FIELDS, Draft
 from progeny_publish.review.pictures import look_of
 from progeny_publish.review.places import PLACES, place_of, series_of
@@ -246,6 +246,7 @@ HANDLERS: dict[str, Handler] = {
     "fill-in": _fill_in,
     "pick-scheduled": _pick_scheduled,
     "share-patient": _share_patient,
+    "same-patient": former_ids.answer,
     "describe": _describe,
     "place": _place,
     "fill-mount": _fill_mount,

@@ -1,5 +1,6 @@
 """From merged facts and a file's header to a job."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime, time
@@ -11,7 +12,7 @@ from progeny_publish.inputs.resolve.geometry import (
     resolve_projection,
     resolve_source_orientation,
 )
-from progeny_publish.inputs.resolve.merge import merge
+from progeny_publish.inputs.resolve.merge import OF_THE_PATIENT, is_same_person, merge
 from progeny_publish.inputs.resolve.resolution import Resolution, report_overruled, report_second_readings
 from progeny_publish.inputs.resolve.sensors import (
     kind_of,
@@ -25,13 +26,24 @@ from progeny_publish.model.dental.teeth import Notation, only_notation
 from progeny_publish.model.entries import Source
 from progeny_publish.model.errors import PublishError
 from progeny_publish.model.facts import FACTS, Facts
-from progeny_publish.model.job import Equipment, Job, Original, Patient, Route, Sensor, Stamp, Study
+from progeny_publish.model.job import (
+    Equipment,
+    FormerPatient,
+    Job,
+    Original,
+    Patient,
+    Route,
+    Sensor,
+    Stamp,
+    Study,
+)
 from progeny_publish.model.kinds import Kind
 from progeny_publish.model.marks import carry
 from progeny_publish.model.picture import Page, Spacing
 from progeny_publish.model.query_answers import WorklistEntry
 from progeny_publish.model.values.dates import Moment
 from progeny_publish.model.values.pixel_sizes import is_too_large, size_doubt, size_in_millimetres
+from progeny_publish.objects import uids
 from progeny_publish.pictures.reading import PictureFile
 
 # A view or region can stand in for the teeth, and a sensor can give the pixel size.
@@ -49,13 +61,14 @@ def resolve_job(
     """The job for one page of a file. If `resolution` then has faults, the job is only partial."""
     facts, origins = resolution.merged.facts, resolution.merged.origins
     original, station = picture_file.original, config.station
+    former = resolution.merged.former
     resolution.require("patient-id")
 
     exif_turn = _exif_turn(facts, resolution, page)
     knows_its_device = original.is_dicom and facts.pixel_spacing and not facts.sensor
     sensor = None if knows_its_device else resolve_sensor(facts, resolution, config.sensors, page)
     kind = kind_of(facts, sensor)
-    is_complete = _header_says_it_all(facts, kind, picture_file)
+    is_complete = _header_says_it_all(facts, kind, picture_file, ignoring=OF_THE_PATIENT if former else ())
     from_header = frozenset(fact for fact, source in origins.items() if source is picture_file.header)
 
     anatomy = projection = None
@@ -95,7 +108,7 @@ def resolve_job(
         from_header=from_header,
         kind=kind,
         route=Route.PASSED_ON if is_unchanged else Route.BUILT,
-        patient=patient_in(facts, "" if _names_patient(picture_file) else station.issuer),
+        patient=patient_in(facts, "" if _names_patient(picture_file) and not former else station.issuer),
         study=_study(facts, taken.day, station),
         taken=taken,
         taken_is_file_time=not (facts.taken or page.taken),
@@ -113,7 +126,27 @@ def resolve_job(
         original=original,
         notes=tuple(note.about(resolution.entry) for note in dict.fromkeys(resolution.notes)),
     )
-    return _with_marks(job, resolution)
+    return _with_marks(_under_new_id(job, former) if former else job, resolution)
+
+
+def _under_new_id(job: Job, in_file: Facts) -> Job:
+    """The job of a file with a former ID. From here on, the file counts as having its new UIDs."""
+    old, study = job.original, job.study
+    former = FormerPatient(
+        patient_in(in_file),
+        is_same_person(in_file, job.facts),
+        old.study_uid,
+        old.series_uid,
+        old.sop_instance_uid,
+    )
+    new = old._replace(
+        study_uid=uids.reidentified(old.study_uid, job.patient),
+        series_uid=uids.reidentified(old.series_uid, job.patient),
+        sop_instance_uid=uids.reidentified(old.sop_instance_uid, job.patient),
+    )
+    if study.uid == in_file.study_uid:  # Another study that the user names is joined as it is.
+        study = study._replace(uid=uids.reidentified(study.uid, job.patient))
+    return replace(job, former=former, original=new, study=study)
 
 
 def _with_marks(job: Job, resolution: Resolution) -> Job:
@@ -141,7 +174,9 @@ def _exif_turn(facts: Facts, resolution: Resolution, page: Page) -> Turn:
     return page.exif_turn
 
 
-def _header_says_it_all(facts: Facts, kind: Kind, picture_file: PictureFile) -> bool:
+def _header_says_it_all(
+    facts: Facts, kind: Kind, picture_file: PictureFile, ignoring: Collection[str]
+) -> bool:
     """Whether the file is a valid object of this kind, and no other source adds to it or corrects it."""
     header, original = picture_file.header, picture_file.original
     if not (header and original.valid_as is kind):
@@ -149,7 +184,9 @@ def _header_says_it_all(facts: Facts, kind: Kind, picture_file: PictureFile) -> 
     own, calibration = merge([header], Station()).facts, original.calibration
     if calibration and isinstance(own.pixel_spacing, Spacing) and calibration.contradicts(own.pixel_spacing):
         return False
-    return all(facts[name] == own[name] for name, row in FACTS.items() if row.is_content)
+    return all(
+        facts[name] == own[name] for name, row in FACTS.items() if row.is_content and name not in ignoring
+    )
 
 
 def _taken(facts: Facts, resolution: Resolution, page: Page, stamp: Stamp) -> Moment:

@@ -16,6 +16,7 @@ from progeny_publish.model.values.parsers import parse_fact, values_agree
 from progeny_publish.model.values.text import quoted
 
 IDENTITY = ("patient-id", "patient-name", "birth-date", "issuer")  # All sources must agree on these facts.
+OF_THE_PATIENT = (*IDENTITY, "sex", "patient-comments")
 NAME_PARTS = ("family-name", "given-name")
 _CONVENTIONS = ("notation", "date-order")
 _PLACES = ("tooth", "region", "view")
@@ -30,12 +31,15 @@ class Merged(NamedTuple):
     origins: dict[str, Source]  # A fact with a faulty value has an origin too.
     faults: list[Fault]
     stated: list[Parsed]  # Every source's facts, whether or not they won.
+    former: Facts | None = None  # What the header states, if `former-id` lets its ID give way to another.
 
 
-def merge(sources: Sequence[Source], station: Station, cleared: Collection[str] = ()) -> Merged:
+def merge(
+    sources: Sequence[Source], station: Station, cleared: Collection[str] = (), header: Source | None = None
+) -> Merged:
     """Parse the sources and merge them. The first that states a fact wins, and faults are returned.
 
-    The facts in `cleared` are ignored in every source.
+    The facts in `cleared` are ignored in every source. `header` says which source is a DICOM file's.
     """
     faults: list[Fault] = []
     sources = [each for source in sources for each in with_whole_name(source)]
@@ -49,7 +53,12 @@ def merge(sources: Sequence[Source], station: Station, cleared: Collection[str] 
         rules = {**shared, **own, **({"notation": source.notation} if source.notation else {})}
         facts = [fact for fact in source.values if fact not in _CONVENTIONS and fact not in cleared]
         parsed.append((source, _parse(source, facts, rules, faults)))
-    faults += _different_patients(parsed)
+    former = None
+    if fault := _not_the_former_id(parsed, header):
+        faults.append(fault)
+    else:
+        former = _take_out_former_patient(parsed, header)
+        faults += _different_patients(parsed, header)
     stated = [(source, dict(found)) for source, found in parsed]
     _keep_first_place(parsed)
 
@@ -58,7 +67,7 @@ def merge(sources: Sequence[Source], station: Station, cleared: Collection[str] 
         origins.update(dict.fromkeys(found, source))
         values.update(found)
     known = {fact: value for fact, value in values.items() if value is not None}
-    return Merged(Facts(known), origins, faults, stated)
+    return Merged(Facts(known), origins, faults, stated, former)
 
 
 def _parse(
@@ -81,7 +90,48 @@ def _parse(
     }
 
 
-def _different_patients(parsed: list[Parsed]) -> list[Fault]:
+def _not_the_former_id(parsed: list[Parsed], header: Source | None) -> Fault | None:
+    """A header must have the former ID. One with the new ID is refused too, as the two may be swapped."""
+    source, former_id = _first_to_state("former-id", parsed)
+    in_file = _found_in(header, parsed).get("patient-id")
+    if not (header and source and former_id and in_file) or in_file == former_id:
+        return None
+    message = (
+        f"{quoted(in_file)} is a different patient from the former ID {quoted(former_id)} in "
+        f"{source.locate('former-id')}; correct that, or send this file without it"
+    )
+    return Fault(header.locate("patient-id"), message, fact="former-id", sources=(header, source))
+
+
+def _take_out_former_patient(parsed: list[Parsed], header: Source | None) -> Facts | None:
+    """Keep a header's former ID and its issuer from merging, and all that it says of another person."""
+    in_file = _found_in(header, parsed)
+    others = [(source, found) for source, found in parsed if source is not header]
+    former_id = _first_to_state("former-id", parsed)[1]
+    given = Facts({fact: _first_to_state(fact, others)[1] for fact in IDENTITY})
+    if not former_id or in_file.get("patient-id") != former_id or given.patient_id == former_id:
+        return None
+    former = Facts(in_file)
+    for fact in ("patient-id", "issuer") if is_same_person(former, given) else OF_THE_PATIENT:
+        in_file.pop(fact, None)
+    return former
+
+
+def is_same_person(one: Facts, other: Facts) -> bool:
+    """Whether the names and the birth dates agree, as far as both are stated."""
+    stated = (fact for fact in ("patient-name", "birth-date") if one[fact] and other[fact])
+    return all(values_agree(fact, one[fact], other[fact]) for fact in stated)
+
+
+def _first_to_state(fact: str, parsed: list[Parsed]) -> tuple[Source | None, Any]:
+    return next(((source, found[fact]) for source, found in parsed if fact in found), (None, None))
+
+
+def _found_in(wanted: Source | None, parsed: list[Parsed]) -> dict[str, Any]:
+    return next((found for source, found in parsed if source is wanted), {})
+
+
+def _different_patients(parsed: list[Parsed], header: Source | None) -> list[Fault]:
     for fact in IDENTITY:
         stated = [(source, found[fact]) for source, found in parsed if found.get(fact)]
         for (first, one), (second, other) in combinations(stated, 2):
@@ -90,6 +140,8 @@ def _different_patients(parsed: list[Parsed]) -> list[Fault]:
                     f"{quoted(str(other))} is a different patient from {quoted(str(one))} in "
                     f"{first.locate(fact)}; correct the one that is wrong"
                 )
+                if fact == "patient-id" and (first is header or second is header):
+                    message += ". If both IDs are this patient's, give the file's as --former-id"
                 return [Fault(second.locate(fact), message, fact=fact, sources=(second, first))]
     return []
 

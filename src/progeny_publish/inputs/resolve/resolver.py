@@ -88,13 +88,13 @@ def resolve_entry(entry: Entry, config: Config, find_scheduled: FindScheduled | 
     resolved.header = picture_file and picture_file.header
 
     sources = [*resolved.sources, *filter(None, (resolved.header, entry.answers))]
-    merged = merge(sources, config.station, entry.cleared)
+    merged = merge(sources, config.station, entry.cleared, resolved.header)
     scheduled = None
     if picture_file and find_scheduled and not resolved.faults:
         modality = likely_kind(merged.facts, config.sensors, picture_file.pages[0]).spec.series.modality
         if scheduled := _find_in_worklist(resolved, merged, modality, find_scheduled):
             worklist, left_out = dicom_source(scheduled.facts, f"{entry.where}, the worklist's ")
-            merged = merge([*sources, worklist], config.station, entry.cleared)
+            merged = merge([*sources, worklist], config.station, entry.cleared, resolved.header)
             notes += [*scheduled.notes, *left_out]
     resolved.facts, resolved.origins = merged.facts, merged.origins
 

@@ -37,7 +37,7 @@ Row = dict[str, str]
 
 _SHOWN_FROM_HEADER = ("patient-id", "patient-name", "birth-date")
 _ALWAYS_OFFERED = ("patient-id", "taken", "tooth")
-_IDENTIFIERS = ("patient-id", "accession", "study-id")
+_IDENTIFIERS = ("patient-id", "former-id", "accession", "study-id")
 # Excel drops zeros in front, rounds long numbers, and reads some others as dates or powers of ten.
 _ALTERED_BY_EXCEL = re.compile(r"0\d+|\d{12,}|\d+[eE]\d+|\d{1,4}([-/.]\d{1,4}){1,2}")
 _ISO_MOMENT = re.compile(r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d)?")
@@ -188,7 +188,7 @@ class _RowMaker:
         """A row for the file, or for each of its pages. A fault stays one until its row is mended."""
         merged = merge(resolved.sources, self._station)
         row = {FILE: self._path(resolved.entry.file), FAULTS: _faults(resolved)}
-        row |= _patient_in(resolved.header)
+        row |= _patient_in_header(resolved)
         row |= {fact: self._text(fact, source, merged) for fact, source in merged.origins.items()}
         row |= _reading_rules(resolved, merged)
         row |= dict.fromkeys([*resolved.entry.in_doubt, *_disputed(resolved, merged, self._station)], FILL_IN)
@@ -217,12 +217,16 @@ class _RowMaker:
         return source.values[fact]
 
 
-def _patient_in(header: Source | None) -> Row:
+def _patient_in_header(resolved: ResolvedEntry) -> Row:
     """The header's patient, without any value that holds a ?, which may stand for a lost letter.
 
     Repeated in a row, such a name would count as the user's correction of the header, and change the object.
+    Nor is anything repeated that has given way to the patient with the new ID.
     """
+    header = resolved.header
     stated = header.values if header else {}
+    if resolved.facts.former_id:
+        stated = {fact: text for fact, text in stated.items() if resolved.origins.get(fact) is header}
     return {fact: stated[fact] for fact in _SHOWN_FROM_HEADER if fact in stated and "?" not in stated[fact]}
 
 
@@ -242,7 +246,7 @@ def _disputed(resolved: ResolvedEntry, merged: Merged, station: Station) -> Iter
     """The facts whose fault would vanish if only the winning value were written."""
     if not resolved.faults:
         return
-    everything = merge([*resolved.sources, *filter(None, [resolved.header])], station)
+    everything = merge([*resolved.sources, *filter(None, [resolved.header])], station, header=resolved.header)
     for fact in IDENTITY:
         stated = [found[fact] for _, found in everything.stated if found.get(fact)]
         if not all(values_agree(fact, one, other) for one, other in combinations(stated, 2)):

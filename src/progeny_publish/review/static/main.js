@@ -2,6 +2,7 @@
 
 import "./board.js";
 import "./files.js";
+import "./former-ids.js";
 import "./patient.js";
 import "./sending.js";
 import "./viewer.js";
