@@ -48,7 +48,7 @@ def reference(instance_uid, sop_class=IO):
 
 
 def test_only_the_patient_and_the_uids_change_and_the_object_says_so(cli):
-    before = pydicom.dcmread(sensor_file(IssuerOfPatientID="Sensor", PatientAddress="1 Example Street"))
+    before = pydicom.dcmread(sensor_file(IssuerOfPatientID="Sensor", PatientWeight="70"))
     write_config('<Station Issuer="Clinic"/>')
     (after,) = written(cli, "1.dcm", IDS)
     changed = {"PatientID", "IssuerOfPatientID", *UIDS}

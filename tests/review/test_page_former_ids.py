@@ -20,6 +20,8 @@ def test_a_person_compares_both_patients_and_says_that_they_are_one(review, visi
     expect(both).to_contain_text("In 2 filesPhantom, Demoborn 1 Jan 1990 · F · ID 000123, 000124")
     expect(both).to_contain_text("To be filed underNo nameID P5000")
     expect(person.send_button).to_be_disabled()
+    expect(person.messages).to_contain_text("'000123' is a different patient from 'P5000'")
+    expect(person.messages).not_to_contain_text("--former-id")
     person.look("former-id-asked")
     person.press(SAME)
     expect(person.send_button).to_be_enabled()
@@ -52,7 +54,7 @@ def test_an_answer_serves_only_the_patients_that_were_shown(review, pacs):
     client = Client(review(files, "--patient-id", "P5000", "--to", pacs.to).address)
     stale, _ = client.checked()["comparisons"]
     first, _ = client.act("fill-in", fact="patient-id", text="P5001")["comparisons"]
-    assert "compare the two again" in client.act("same-patient", 400, comparison=stale)["error"]
+    assert "compare the two again" in client.act("same-patient", 409, comparison=stale)["error"]
     client.act("same-patient", comparison=first)
     state = client.checked()
     assert [picture["isReady"] for picture in state["pictures"]] == [True, False]

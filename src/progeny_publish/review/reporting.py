@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
+from progeny_publish.inputs.resolve.merge import FORMER_ID_ADVICE
 from progeny_publish.model.entries import Fault
 from progeny_publish.model.job import Route
 from progeny_publish.model.notes import Note, warning
@@ -108,4 +109,6 @@ def _as_json(lines: Iterable[Note | Fault], review: Review) -> list[Json]:
 def _level_and_words(line: Note | Fault) -> tuple[str, str]:
     if isinstance(line, Note):
         return WARNING if line.is_warning else NOTE, line.words
-    return MISSING if line.is_missing_fact else FAULT, str(line) if line.where else line.message
+    words = str(line) if line.where else line.message
+    # The page has a button in place of --former-id.
+    return MISSING if line.is_missing_fact else FAULT, words.removesuffix(FORMER_ID_ADVICE)
