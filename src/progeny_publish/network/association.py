@@ -4,12 +4,13 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydicom import uid
 from pynetdicom import AE, build_context, build_role
 from pynetdicom.events import EventType
 from pynetdicom.pdu_primitives import UserIdentityNegotiation
+from pynetdicom.presentation import PresentationContext
 from pynetdicom.transport import AddressInformation
 
 from progeny_publish.model.config import Login, Server
@@ -43,6 +44,13 @@ _USER_NAME, _USER_NAME_AND_PASSWORD = 1, 2
 # pynetdicom wants addresses only to report them in events, which we do not bind.
 _UNUSED_ADDRESS = AddressInformation("127.0.0.1", 0)
 log = logging.getLogger(__name__)
+
+
+class Context(NamedTuple):
+    """A presentation context with a single transfer syntax, which leaves the peer no choice."""
+
+    sop_class: str
+    transfer_syntax: str
 
 
 class CallingAE:
@@ -96,16 +104,7 @@ class CallingAE:
             contexts.append(build_context(receiving, list(_LOSSLESS_SYNTAXES)))
             contexts += [build_context(receiving, each) for each in (*_LOSSLESS_SYNTAXES, *_LOSSY_SYNTAXES)]
             association.requestor.add_negotiation_item(build_role(receiving, scp_role=True))
-        for number, context in enumerate(contexts):
-            context.context_id = 2 * number + 1
-        association.acceptor.ae_title = self.server.title
-        association.requestor.requested_contexts = contexts
-        if self._user_identity:
-            association.requestor.add_negotiation_item(self._user_identity)
-        try:
-            association.negotiate()
-        except LinkError as error:
-            raise UnreachableError(explanations.failed_association(error, self.server, self.title)) from error
+        self._request(association, contexts)
         accepted = {
             context.transfer_syntax[0]
             for context in association.accepted_contexts
@@ -123,6 +122,39 @@ class CallingAE:
                 f"{self.server} does not accept {uid.UID(sop_classes[0]).name}{how}: "
                 "ask its administrator to enable it"
             )
+
+    def propose(self, association: InlineAssociation, contexts: Sequence[Context]) -> dict[Context, int]:
+        """Propose exactly these contexts, and give the ID of each that is accepted.
+
+        Raises UnreachableError. `refusal` explains a context that is not accepted.
+        """
+        self._request(association, [build_context(*context) for context in contexts])
+        answers = {
+            Context(str(each.abstract_syntax), each.transfer_syntax[0]): each.context_id or 0
+            for each in association.accepted_contexts
+        }
+        log.debug("%s accepted %d of %d presentation contexts", self.server, len(answers), len(contexts))
+        return {context: answers[context] for context in contexts if context in answers}
+
+    def refusal(self, context: Context) -> RefusedClassError:
+        """The error for a context that was proposed in vain."""
+        # Many archives give the same result for an unknown class as for an unknown syntax, so both are named.
+        sop_class, syntax = (uid.UID(each).name for each in context)
+        return RefusedClassError(
+            f"{self.server} does not accept {sop_class} in {syntax}: ask its administrator to enable it"
+        )
+
+    def _request(self, association: InlineAssociation, contexts: list[PresentationContext]) -> None:
+        for number, context in enumerate(contexts):
+            context.context_id = 2 * number + 1
+        association.acceptor.ae_title = self.server.title
+        association.requestor.requested_contexts = contexts
+        if self._user_identity:
+            association.requestor.add_negotiation_item(self._user_identity)
+        try:
+            association.negotiate()
+        except LinkError as error:
+            raise UnreachableError(explanations.failed_association(error, self.server, self.title)) from error
 
 
 def release(association: InlineAssociation) -> bool:

@@ -8,8 +8,9 @@ plain calls on a Link, so that every failure is raised as an exception where it 
 
 import struct
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain, pairwise
 from typing import Any
 
 from pydicom import Dataset
@@ -38,6 +39,7 @@ _ASSOCIATE_RQ, _ASSOCIATE_AC, _ASSOCIATE_RJ, _P_DATA_TF, _ABORT = 1, 2, 3, 4, 7
 _COMMAND_BIT, _LAST_BIT = 1, 2  # The bits of a fragment's message control header (PS3.8 E.2).
 _FRAGMENT_OVERHEAD = 6  # The item length, context ID and control header count towards a PDU's length.
 _C_STORE_RQ, _MEDIUM_PRIORITY, _HAS_DATA_SET = 1, 0, 1
+_LAST_MESSAGE_ID = 0xFFFF
 
 
 class RejectedError(LinkError):
@@ -157,21 +159,19 @@ class _Messages(DIMSEServiceProvider):
         with self._sending(primitive):
             super().send_msg(primitive, context_id)
 
-    def send_encoded(self, request: C_STORE, context_id: int, data_set: Sequence[bytes | memoryview]) -> None:
+    def send_encoded(self, request: C_STORE, context_id: int, data_set: Iterable[bytes | memoryview]) -> None:
         """Send a C-STORE request whose data set is these parts. pynetdicom would copy them several times."""
         with self._sending(request):
             self._write_fragments(context_id, _COMMAND_BIT, [_store_command(request)])
             self._write_fragments(context_id, 0, data_set)
 
     def _write_fragments(
-        self, context_id: int, command_bit: int, parts: Sequence[bytes | memoryview]
+        self, context_id: int, command_bit: int, parts: Iterable[bytes | memoryview]
     ) -> None:
         room, write = self.maximum_pdu_size - _FRAGMENT_OVERHEAD, self._layer.link.write
-        unsent = sum(map(len, parts))
-        for fragment in _fragments(parts, room):
+        for fragment, following in pairwise(chain(_fragments(parts, room), [b""])):
             length = len(fragment)
-            unsent -= length
-            control = command_bit if unsent else command_bit | _LAST_BIT
+            control = command_bit if following else command_bit | _LAST_BIT
             header = _P_DATA_HEADER.pack(_P_DATA_TF, length + _FRAGMENT_OVERHEAD, length + 2, context_id)
             write(header + control.to_bytes(), fragment)
 
@@ -273,7 +273,7 @@ class InlineAssociation(Association):
 
     @property
     def request_sent(self) -> bool:
-        """Whether a request has been sent in full, so that the peer may have acted on it."""
+        """Whether the latest request has been sent in full, so that the peer may have acted on it."""
         return self.dimse.request is not None
 
     def negotiate(self) -> None:
@@ -291,11 +291,16 @@ class InlineAssociation(Association):
             raise LinkError("sent negotiation items that make no sense") from error
 
     def send_encoded_store(
-        self, sop_class: str, sop_instance: str, context_id: int, data_set: Sequence[bytes | memoryview]
+        self, sop_class: str, sop_instance: str, context_id: int, data_set: Iterable[bytes | memoryview]
     ) -> Dataset:
-        """Like `send_c_store`, for a data set that is already in the transfer syntax of this context."""
+        """Like `send_c_store`, for a data set that is already in the transfer syntax of this context.
+
+        The parts are taken one by one. If taking one raises an error, the request is never completed.
+        """
+        previous, self.dimse.request = self.dimse.request, None
         request: Any = C_STORE()
-        request.MessageID, request.Priority = 1, _MEDIUM_PRIORITY
+        request.MessageID = previous.MessageID % _LAST_MESSAGE_ID + 1 if previous else 1
+        request.Priority = _MEDIUM_PRIORITY
         request.AffectedSOPClassUID, request.AffectedSOPInstanceUID = sop_class, sop_instance
         self.dimse.send_encoded(request, context_id, data_set)
         return self._check_received_status(self.dimse.get_msg()[1])
@@ -345,7 +350,7 @@ class InlineAssociation(Association):
         self.link.close(b"" if ended else pdu.encode())
 
 
-def _fragments(parts: Sequence[bytes | memoryview], size: int) -> Iterator[bytes | memoryview]:
+def _fragments(parts: Iterable[bytes | memoryview], size: int) -> Iterator[bytes | memoryview]:
     """The parts as one stream, cut to this size. Only a fragment that spans two parts is copied."""
     unfilled = b""
     for part in parts:
