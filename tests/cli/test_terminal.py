@@ -174,3 +174,11 @@ def test_a_picture_too_large_for_the_mouth_is_asked_about():
         ("IO", 0.01),
         ("IO", 0.1),
     ]
+
+
+def test_withdrawing_shows_whose_pictures_they_are_and_asks(cli, pacs):
+    cli(picture(), flags(patient_name="Phantom, Jane"), "--to", pacs.to)
+    arguments = ["withdraw", "a.png", "--reason", "quality", "--to", pacs.to]
+    code, screen = converse(arguments, ("Withdraw 1 object from ARCHIVE", ""))
+    assert (code, "'T1' (Phantom, Jane)" in screen, len(pacs.files)) == (2, True, 1)
+    assert (converse(arguments, ("cannot be undone", "y"))[0], len(pacs.files)) == (1, 2)

@@ -250,9 +250,24 @@ def test_the_statement_lists_the_classes_and_syntaxes_on_the_wire(cli):
             if changes.get("kind") == "cephalometric":
                 changes["view"] = "frontal"
             assert cli(picture(), flags(**changes), "--to", scripted.to).code == 0
+        cli(
+            "withdraw",
+            "--patient-id",
+            "T1",
+            "--since",
+            "2020-01-01",
+            "--reason",
+            "quality",
+            "--no-input",
+            "--to",
+            scripted.to,
+        )
+    stores = [
+        call for call in scripted.calls if not call.contexts[1][0].startswith("1.2.840.10008.5.1.4.1.2.")
+    ]
     stated_classes = {uid for _, uid, user, _ in rows_under("Storage") if user == "Yes"}
-    assert {names[0] for call in scripted.calls for names in call.contexts.values()} == stated_classes
-    for call in scripted.calls:
+    assert {names[0] for call in stores for names in call.contexts.values()} == stated_classes
+    for call in stores:
         assert [[str(number), names[1]] for number, names in call.contexts.items()] == [
             [row[0], row[2]] for row in rows_under("Proposed presentation contexts")
         ]

@@ -91,7 +91,8 @@ def test_no_look_up_walks_through_a_patients_rows():
             "last_with_birth_date",
         ):
             assert getattr(journal, name)(ATTEMPT) is None
-        assert journal.by_earlier_versions(ATTEMPT) == []
+        assert journal.by_earlier_versions(ATTEMPT) == journal.images_with_pixels(ATTEMPT) == []
+        assert journal.withdrawal(ATTEMPT, "9.5") is None
         journal.mark_missing(PACS, ["9.5"])
         journal.record_commitment(PACS, {"9.6": True}, [])
 

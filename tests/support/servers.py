@@ -7,6 +7,7 @@ import socket
 import subprocess
 import urllib.request
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import pydicom
 
@@ -16,6 +17,9 @@ from support.programs import program
 # a port between our finding it free and a server's binding it.
 _FIRST_PORT = 10000 + 300 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 64)
 _PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 300))
+
+
+REJECTION_SCRIPT = Path(__file__).parents[2] / "config/orthanc-rejection-notes.lua"
 
 
 def free_port():
@@ -110,6 +114,11 @@ def orthanc(folder, worklists=None, **settings):
 def queryable_orthanc(folder, **settings):
     """Orthanc answers queries only from the titles that it lists. Nothing here makes it call back."""
     return orthanc(folder, DicomModalities={"us": ["PROGENYIMAGING", "127.0.0.1", free_port()]}, **settings)
+
+
+def honouring_orthanc(folder, script=REJECTION_SCRIPT):
+    """Orthanc with the script that makes it honour rejection notes."""
+    return queryable_orthanc(folder, LuaScripts=[str(script)])
 
 
 class Dcmqrscp:

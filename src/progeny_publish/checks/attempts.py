@@ -1,6 +1,7 @@
 """Checks of an object that is about to be sent, against what has gone before it."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from progeny_publish.checks.guard import (
     Holder,
@@ -8,12 +9,14 @@ from progeny_publish.checks.guard import (
     first_other_patient,
     holder_in_batch,
     holders_in_history,
+    is_under_former_id,
 )
-from progeny_publish.model.attempt import Attempt, History
+from progeny_publish.model.attempt import Attempt, History, Reason, Record
 from progeny_publish.model.config import Server
+from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
-from progeny_publish.model.values.names import display_name, names_agree
+from progeny_publish.model.values.names import display_name, issuers_agree, names_agree
 from progeny_publish.model.values.text import quoted
 from progeny_publish.objects.instances import Instance
 
@@ -48,6 +51,25 @@ class AgainstHistory:
     def __init__(self, instance: Instance, attempt: Attempt, history: History, server: Server) -> None:
         self._instance, self._attempt, self._history, self._server = instance, attempt, history, server
 
+    def withdrawn(self, *, resume: bool) -> Outcome | None:
+        """Some archives refuse a withdrawn UID for ever, and some answer success and keep it hidden."""
+        instance = self._instance
+        uids = [self._attempt.sop_instance_uid, *(instance.image_uids if instance.role is Role.MARKS else ())]
+        withdrawals = (self._history.withdrawal(self._attempt, uid) for uid in uids)
+        if not (earlier := next(filter(None, withdrawals), None)):
+            return None
+        revision = instance.job.facts.revision
+        words = (
+            f"it was withdrawn on {earlier.withdrawn_at[:10]} ({earlier.withdrawn_for}), and a PACS may hide "
+            "its UID for ever. To send it after all, with new UIDs, add "
+            f"--revision {int(revision) + 1 if revision.isdecimal() else 2}"
+        )
+        if resume:
+            outcome = instance.outcome(Status.SKIPPED, f"not sent again: {words}")
+        else:
+            outcome = instance.outcome(Status.FAILED, f"refused: {words}", Trouble.OBJECT)
+        return replace(outcome, is_withdrawn=True)
+
     def uid_taken(self) -> Outcome | None:
         other = self._history.other_under_uid(self._attempt) if self._instance.has_uid_of_file else None
         return other and _uid_taken(self._instance, f"was sent on {other.when}")
@@ -73,10 +95,39 @@ class AgainstHistory:
         holders = holders_in_history(self._instance.job, self._attempt, self._history, self._server)
         return _wrong_patient(self._instance, holders)
 
+    def other_patients_copies(self) -> tuple[Record, ...]:
+        """The images of this picture that are in other patients' records, and that nobody has withdrawn."""
+        images = self._history.images_with_pixels(self._attempt) if self._instance.role is Role.IMAGE else []
+        return tuple(
+            image.record
+            for image in images
+            if not (image.withdrawn_for or self._is_our_patients(image.record))
+            and not is_under_former_id(image.record, self._instance.job)
+        )
+
+    def _is_our_patients(self, record: Record) -> bool:
+        attempt = self._attempt
+        return record.patient_id == attempt.patient_id and issuers_agree(record.issuer, attempt.issuer)
+
+    def _warnings_after_withdrawal(self) -> Iterator[Note]:
+        images = self._history.images_with_pixels(self._attempt) if self._instance.role is Role.IMAGE else []
+        for image in (image for image in images if image.withdrawn_for == Reason.WRONG_PATIENT):
+            if self._is_our_patients(image.record):
+                when = image.withdrawn_at[:10]
+                words = f"this picture was withdrawn from this very patient on {when}, as someone else's"
+                yield warning(f"{words}; check the ID", "patient-id")
+            elif image.record.study_instance_uid == self._attempt.study_instance_uid:
+                yield warning(
+                    f"its study UID went to the PACS for patient {image.record.patient} before, and some "
+                    "archives keep a study with its first patient; check with --verify",
+                    "study-uid",
+                )
+
     def warnings(self) -> Iterator[Note]:
         """Differences from earlier attempts, which may be corrections or may be mistakes."""
         attempt, history = self._attempt, self._history
         yield from copy_under_former_id(self._instance.job, attempt, history)
+        yield from dict.fromkeys(self._warnings_after_withdrawal())
         named = history.last_named(attempt) if attempt.patient_name else None
         if named and not names_agree(named.patient_name, attempt.patient_name):
             name = quoted(display_name(named.patient_name))
@@ -87,7 +138,8 @@ class AgainstHistory:
             words = f"this patient ID was sent on {born.when} with another birth date, {born.birth_date}"
             yield warning(f"{words}; check the ID", "birth-date")
         earlier = history.last_version(attempt)
-        if earlier and earlier.sop_instance_uid != attempt.sop_instance_uid:
+        is_held = earlier and earlier.status not in (Status.WITHDRAWN, Status.FLAGGED)
+        if earlier and is_held and earlier.sop_instance_uid != attempt.sop_instance_uid:
             yield warning(
                 f"this picture was sent on {earlier.when} with other facts or edits; the PACS keeps both"
             )

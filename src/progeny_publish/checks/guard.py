@@ -16,7 +16,7 @@ from progeny_publish.model.entries import Fault
 from progeny_publish.model.job import Job, Patient
 from progeny_publish.model.notes import Note, Track, remark, warning
 from progeny_publish.model.outcome import Status
-from progeny_publish.model.values.names import display_name, issuers_agree
+from progeny_publish.model.values.names import issuers_agree
 from progeny_publish.model.values.text import quoted
 from progeny_publish.pictures.cache import Spool
 
@@ -74,7 +74,7 @@ def check_former_patient(resolved: ResolvedEntry, *, reassign: bool) -> None:
 def copy_under_former_id(job: Job, attempt: Attempt, history: History) -> Iterator[Note]:
     """A warning if this picture last went to this PACS under the ID in its file."""
     record = history.last_with_pixels(attempt) if job.former else None
-    if record and _is_under_former_id(record, job):
+    if record and is_under_former_id(record, job):
         yield warning(
             f"this picture was sent on {record.when} under its former ID, {quoted(record.patient_id)}; "
             "the PACS keeps both",
@@ -82,7 +82,8 @@ def copy_under_former_id(job: Job, attempt: Attempt, history: History) -> Iterat
         )
 
 
-def _is_under_former_id(record: Record, job: Job) -> bool:
+def is_under_former_id(record: Record, job: Job) -> bool:
+    """Whether the record's patient ID is the one that the job's file has, and that the job replaces."""
     former = job.former and job.former.patient
     return bool(former and record.patient_id == former.id and issuers_agree(record.issuer, former.issuer))
 
@@ -103,15 +104,14 @@ def holders_in_history(job: Job, attempt: Attempt, history: History, server: Ser
         ("picture", history.last_with_pixels(attempt)),
         ("study", history.last_in_study(attempt)),
     ):
-        if record and not (what == "picture" and _is_under_former_id(record, job)):
-            name = f" ({display_name(record.patient_name)})" if record.patient_name else ""
+        if record and not (what == "picture" and is_under_former_id(record, job)):
             how = "possibly stored" if record.status == Status.UNKNOWN else "stored"
             yield Holder(
                 record.patient_id,
                 record.issuer,
                 f"refused: this {what} was {how} in {server} on {record.when} for another patient, "
-                f"{_who(record.patient_id, record.issuer)}{name}. If that was the mistake, send it with "
-                "--reassign and ask the PACS administrator to remove the first copy",
+                f"{record.patient}. If that was the mistake, withdraw the first copy, or send this one with "
+                "--reassign and withdraw it afterwards",
             )
 
 

@@ -1,6 +1,7 @@
 """Running the flow from a command's options, at the terminal or on the review page."""
 
 import logging
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,8 @@ from progeny_publish.publishing.journal import journal_file
 from progeny_publish.publishing.plan import Plan
 from progeny_publish.publishing.settings import Settings
 
+_UIDS_PER_COMMAND = 100  # Windows' command prompt takes 8191 characters.
+
 
 def run_batch(ctx: click.Context) -> int:
     """Run the flow for the options of `publish`, sum it up, and give the exit code."""
@@ -60,11 +63,28 @@ def run_batch(ctx: click.Context) -> int:
         return WRONG_INPUT
     # No command can repeat what was done on the review page.
     reporter.sum_up(outcomes, _finishing_command(ctx) if action.sends and not given["review"] else "")
+    offer_withdrawal(ctx, outcomes)
     if any(outcome.status is Status.MISSING for outcome in outcomes):
         say("To send what is missing, run the same command with --resume in place of verifying.")
     if settings.timeout.interrupted:
         return INTERRUPTED
     return DONE if all(outcome.ok for outcome in outcomes) else NOT_STORED
+
+
+def offer_withdrawal(ctx: click.Context, outcomes: Sequence[Outcome]) -> None:
+    """Print the command that takes these pictures out of other patients' records."""
+    copies = (
+        copy for each in outcomes if each.status is not Status.SKIPPED for copy in each.other_patients_copies
+    )
+    uids = list(dict.fromkeys(copy.sop_instance_uid for copy in copies))
+    if uids:
+        say("If the first patient was the mistake, take the picture out of that record with:")
+    where = {"--config": ctx.params["config_file"], "--to": ctx.params["to"]}
+    words = [word for name, value in where.items() if value for word in (name, str(value))]
+    for start in range(0, len(uids), _UIDS_PER_COMMAND):
+        named = [word for uid in uids[start : start + _UIDS_PER_COMMAND] for word in ("--uid", uid)]
+        command = ["progeny-publish", "withdraw", *named, "--reason", "wrong-patient", *words]
+        say(f"  {quoted_command(command)}")
 
 
 def _finishing_command(ctx: click.Context) -> str:

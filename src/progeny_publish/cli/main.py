@@ -35,6 +35,7 @@ _COMMANDS = {
     "check": "Find out why a PACS cannot be reached.",
     "demo": "Try it all on phantoms, with no PACS.",
     "history": "Show what was sent, and for whom.",
+    "withdraw": "Take back what was sent by mistake.",
     "worklist": "List scheduled patients.",
     "watch": "Publish whatever arrives in a folder.",
     "receive": "Run a small PACS for tests.",

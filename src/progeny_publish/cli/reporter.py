@@ -48,7 +48,7 @@ class Reporter:
         line = f"{outcome.status:<8} {outcome.label}{rest}"
         if self.as_json and final:
             self._result(json.dumps(outcome.as_json()))
-        if not outcome.ok or outcome.status is Status.WARNING:
+        if not outcome.ok or outcome.status is Status.WARNING or outcome.is_withdrawn:
             say(line, "red" if outcome.status is Status.FAILED else "yellow")
         elif not (self.as_json or self.quiet):
             self._result(line, "green")

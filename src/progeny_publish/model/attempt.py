@@ -1,10 +1,22 @@
 """An attempt to send one object, and what the journal remembers of earlier ones."""
 
+from enum import StrEnum
 from typing import NamedTuple, Protocol
 
 from progeny_publish.model.notes import Note
+from progeny_publish.model.values.names import display_name
+from progeny_publish.model.values.text import quoted
 
 REFUSED = "refused"  # The status of a `Refusal` in `history`.
+
+
+class Reason(StrEnum):
+    """Why an object is withdrawn. The value is what users type, and what the journal stores."""
+
+    WRONG_PATIENT = "wrong-patient"
+    WRONG_FACTS = "wrong-facts"
+    WRONG_ORDER = "wrong-order"
+    QUALITY = "quality"
 
 
 class Attempt(NamedTuple):
@@ -61,6 +73,13 @@ class Record(NamedTuple):
         """The time as a message gives it."""
         return self.time[:16].replace("T", " at ")
 
+    @property
+    def patient(self) -> str:
+        """The patient as a message gives it, such as '1001' (Doe, Jane)."""
+        issuer = f" of {quoted(self.issuer)}" if self.issuer else ""
+        name = f" ({display_name(self.patient_name)})" if self.patient_name else ""
+        return f"{quoted(self.patient_id)}{issuer}{name}"
+
 
 class Sent(NamedTuple):
     """An attempt with the columns that `history` omits. An older row leaves the later columns empty."""
@@ -73,8 +92,12 @@ class Sent(NamedTuple):
     file_digest: str
     facts_digest: str
     study_attributes: str
-    withdrawn_for: str  # The reason, such as "wrong-patient". Empty unless the object was withdrawn.
-    withdrawn_at: str
+    withdrawn_for: str  # The value of a `Reason`. Empty unless the object was withdrawn.
+    withdrawn_at: str  # Local time, with its offset from UTC.
+
+    @property
+    def uid(self) -> str:
+        return self.record.sop_instance_uid
 
 
 class Identity(NamedTuple):
@@ -99,7 +122,14 @@ class History(Protocol):
     """What the journal can tell about an attempt.
 
     Each method gives the latest attempt of its description that may have left something in the same PACS.
+    What was withdrawn as the wrong patient's no longer says anything about that patient, and is left out.
     """
+
+    def withdrawal(self, attempt: Attempt, instance_uid: str) -> Sent | None:
+        """This instance was withdrawn, for any reason."""
+
+    def images_with_pixels(self, attempt: Attempt) -> list[Sent]:
+        """Every image with the same pixels, for any patient, withdrawn or not. No companion is among them."""
 
     def acknowledgement(self, attempt: Attempt, *, warnings_count: bool) -> Record | None:
         """The PACS acknowledged this instance, and did not then fail to commit it."""

@@ -438,6 +438,14 @@ class Facts:
         instance_key="burned_in",
         default=False,
     )
+    revision: str = fact(
+        Section.WHAT,
+        "NUMBER",
+        "New UIDs, for a picture that was withdrawn.",
+        "model.values.parsers:short_identifier",
+        instance_key="revision",
+        default="",
+    )
 
     # The exposure. These rows have no `keyword`, so that a header's values stay out of the UIDs.
     kvp: float | None = fact(

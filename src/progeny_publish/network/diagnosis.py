@@ -30,6 +30,7 @@ _OPTIONS_BY_SOP_CLASS = {
     },
     uid.BasicStructuredDisplayStorage: "--with-mount",
     uid.SpatialFiducialsStorage: "--marks",
+    uid.KeyObjectSelectionDocumentStorage: "withdraw",
     StorageCommitmentPushModel: "--commit",
 }
 

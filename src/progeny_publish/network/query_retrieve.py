@@ -1,6 +1,6 @@
 """Query/Retrieve: searching a PACS with C-FIND (PS3.4 C.4.1), and fetching from it with C-GET (C.4.3)."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import TypeVar
 
@@ -82,6 +82,14 @@ class Queries:
             lambda answer: (_uid(answer, "StudyInstanceUID"), _patient_answer(answer)),
         )
         return [patient for uid, patient in dict.fromkeys(found) if uid == study_uid]
+
+    def study_attributes(self, study_uid: str, keywords: Sequence[str]) -> dict[str, str]:
+        """The values that the PACS has for these attributes of the study. Empty if it lacks the study."""
+        keys = {**dict.fromkeys(keywords, ""), "StudyInstanceUID": study_uid}
+        found = self._find(
+            STUDY_ROOT_FIND, "STUDY", keys, lambda answer: {each: text_of(answer, each) for each in keywords}
+        )
+        return next(iter(found), {})
 
     def series(self, study_uid: str) -> list[str]:
         """The UIDs of the study's series."""

@@ -1,9 +1,13 @@
 """C-STORE: one object over its own association, and the true outcome."""
 
 import logging
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Protocol
 
+from pydicom import Dataset
 from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
+from progeny_publish.model.attempt import Identity
 from progeny_publish.model.errors import InterruptError, PictureError, RefusedClassError, UnreachableError
 from progeny_publish.model.notes import remark
 from progeny_publish.model.outcome import Outcome, Status, Trouble
@@ -12,13 +16,32 @@ from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import InlineAssociation
 from progeny_publish.network.link import LinkError
 from progeny_publish.objects.files import data_set_parts
-from progeny_publish.objects.instances import Instance
+
+if TYPE_CHECKING:
+    from progeny_publish.pictures.dicom.verbatim import Verbatim
 
 _GENERAL_WARNINGS = (0x0001, 0x0107, 0x0116)  # See PS3.7 annex C. All other warnings are Bxxx.
 log = logging.getLogger(__name__)
 
 
-def store(calling_ae: CallingAE, instance: Instance) -> Outcome:
+class Storable(Protocol):
+    """What C-STORE needs of an object, such as a job's `Instance` or a `RejectionNote`."""
+
+    @property
+    def identity(self) -> Identity: ...
+
+    @property
+    def dataset(self) -> Callable[[], Dataset]: ...
+
+    @property
+    def verbatim(self) -> "Verbatim | None": ...
+
+    def outcome(
+        self, status: Status, message: str, trouble: Trouble | None = None, dicom_status: str | None = None
+    ) -> Outcome: ...
+
+
+def store(calling_ae: CallingAE, instance: Storable) -> Outcome:
     """Send one object, and say what became of it. Network faults and interruptions are outcomes too."""
     try:
         with calling_ae.associate(instance.identity.sop_class_uid) as association:
@@ -31,7 +54,7 @@ def store(calling_ae: CallingAE, instance: Instance) -> Outcome:
         return instance.outcome(Status.FAILED, "not sent: interrupted", Trouble.NOT_TRIED)
 
 
-def _encoded(association: InlineAssociation, instance: Instance) -> tuple[int, list[bytes | memoryview]]:
+def _encoded(association: InlineAssociation, instance: Storable) -> tuple[int, list[bytes | memoryview]]:
     """The best context that was accepted, and the data set in its transfer syntax. Raises PictureError."""
     contexts = {
         context.transfer_syntax[0]: context.context_id or 0 for context in association.accepted_contexts
@@ -43,7 +66,7 @@ def _encoded(association: InlineAssociation, instance: Instance) -> tuple[int, l
     return contexts[ExplicitVRLittleEndian], data_set_parts(instance.dataset(), is_implicit=False)
 
 
-def _exchange(calling_ae: CallingAE, association: InlineAssociation, instance: Instance) -> Outcome:
+def _exchange(calling_ae: CallingAE, association: InlineAssociation, instance: Storable) -> Outcome:
     server, identity = calling_ae.server, instance.identity
     context_id, data_set = _encoded(association, instance)
     try:

@@ -36,6 +36,15 @@ _FINGERPRINT_CODES = ("AnatomicRegionSequence", "PrimaryAnatomicStructureSequenc
 _UIDS = ("SOPClassUID", "SOPInstanceUID", "SeriesInstanceUID", "StudyInstanceUID")
 # No object depends on these fields of a job. Where the file's time counts, `taken` holds it.
 _NOT_IN_FILE_KEY = ("entry", "origins", "stamp", "notes")
+# The attributes of a study that the journal keeps, beside its columns, for a rejection note to repeat.
+STUDY_KEYWORDS = (
+    "PatientSex",
+    "StudyDate",
+    "StudyTime",
+    "StudyID",
+    "AccessionNumber",
+    "ReferringPhysicianName",
+)
 _ORDER_FACTS = ("patient-id", "accession", "study-uid")
 _HASHED_BYTES = 65536
 _IN_FILE_KEY = [field.name for field in fields(Job) if field.name not in _NOT_IN_FILE_KEY]
@@ -166,15 +175,11 @@ def _facts_digest(job: Job) -> str:
 
 def _study_attributes(job: Job) -> str:
     study = job.study
-    attributes = {
-        "PatientSex": job.patient.sex,
-        "StudyDate": f"{study.day:%Y%m%d}",
-        "StudyTime": f"{study.clock:%H%M%S}",
-        "StudyID": study.written_id,
-        "AccessionNumber": study.accession,
-        "ReferringPhysicianName": study.referring_physician,
-    }
-    return json.dumps({keyword: value for keyword, value in attributes.items() if value})
+    day, clock = f"{study.day:%Y%m%d}", f"{study.clock:%H%M%S}"
+    values = job.patient.sex, day, clock, study.written_id, study.accession, study.referring_physician
+    return json.dumps(
+        {keyword: value for keyword, value in zip(STUDY_KEYWORDS, values, strict=True) if value}
+    )
 
 
 def file_key(job: Job, data: bytes) -> str:

@@ -139,6 +139,12 @@ def reidentified(uid: str, patient: Patient) -> str:
     return uid and _derive("reidentified", original=uid, patient=patient.id, issuer=patient.issuer.casefold())
 
 
+def rejection_note(reason: str, withdrawn_uids: Sequence[str], when: str) -> tuple[str, str]:
+    """The UID of a rejection note, and that of the series which it has to itself."""
+    key = {"reason": reason, "withdrawn": sorted(withdrawn_uids), "when": when}
+    return _derive("rejection note", **key), _derive("rejection note series", **key)
+
+
 def _derive(purpose: str, **key: object) -> str:
     """A version 8 UUID from the SHA-256 of the key, written as a UID under 2.25 (PS3.5 B.2)."""
     text = json.dumps(["progeny-publish", 1, purpose, _stated(key)], sort_keys=True, default=str)

@@ -37,6 +37,7 @@ class Delivery:
         self._sent = SentInBatch(reassign=settings.reassign)
         self._is_unreachable = False
         self._visits: dict[Hashable, list[tuple[Job, ImageReference | None]]] = {}
+        self._visits_with_withdrawals: set[Hashable] = set()
 
     def outcomes(self, steps: Sequence[Step]) -> Iterator[Outcome]:
         """An outcome for every object, as soon as it is known."""
@@ -51,7 +52,7 @@ class Delivery:
 
     def may_be_referenced(self, image: Outcome) -> bool:
         """Whether marks and a mount may refer to an image that has this outcome."""
-        return image.ok
+        return image.ok and not image.is_withdrawn
 
     def untried(self, job: Job, role: Role) -> Outcome | None:
         """The outcome of an object whose turn comes after the batch has ended, or None while it goes on."""
@@ -82,12 +83,16 @@ class Delivery:
         # An earlier version's copy has another UID, and its series is not on record.
         is_itself = outcome.sop_instance_uid == image.identity.sop_instance_uid
         self._hang(job, image.reference if is_there and is_itself else None)
+        if outcome.is_withdrawn and outcome.ok:
+            self._visits_with_withdrawals.add(job.visit_key)
         yield outcome
         if marks := instances.get(Role.MARKS):
-            message = "not sent: the PACS did not confirm its image"
-            yield (
-                self._outcome(marks) if is_there else marks.outcome(Status.FAILED, message, Trouble.NOT_TRIED)
-            )
+            # The journal stops the marks of a withdrawn image, as it stopped the image.
+            if is_there or outcome.is_withdrawn:
+                yield self._outcome(marks)
+            else:
+                message = "not sent: the PACS did not confirm its image"
+                yield marks.outcome(Status.FAILED, message, Trouble.NOT_TRIED)
 
     def _mount_outcome(self, visit: list[tuple[Job, ImageReference | None]]) -> Outcome:
         """Build and deliver a visit's Structured Display. An image that is not there leaves a gap in it."""
@@ -98,6 +103,8 @@ class Delivery:
         hung = [(job, image, box) for (job, image), box in zip(visit, layout.boxes, strict=True) if image]
         if not hung:
             job = visit[0][0]
+            if job.visit_key in self._visits_with_withdrawals:
+                return job.outcome(Role.MOUNT, Status.SKIPPED, "not sent again: its images were withdrawn")
             return self.untried(job, Role.MOUNT) or _not_sent(
                 job, Role.MOUNT, "none of its images was stored"
             )

@@ -56,21 +56,25 @@ def skip_for_earlier_copy(
         return None
     acknowledged = (Status.STORED, Status.WARNING) if server.accept_warnings else (Status.STORED,)
     for earlier in sent:
-        is_held = earlier.record.status in acknowledged and _is_image_of(earlier, instance.job)
-        if is_held and (misread := _what_was_misread(image, attempt, earlier)):
+        has_gone = earlier.record.status in acknowledged or earlier.withdrawn_for
+        if (
+            has_gone
+            and _is_image_of(earlier, instance.job)
+            and (misread := _what_was_misread(image, attempt, earlier))
+        ):
             record = earlier.record
             when_and_how = f"on {record.when}, but misread {misread}"
             message = f"not sent a second time: an earlier version sent it {when_and_how}"
             advice = warning(
                 f"an earlier version of this program sent this picture {when_and_how}. To send it as it is "
-                "read now, with any facts that you have changed, leave out --resume; then have the first "
-                "copy removed"
+                "read now, with any facts that you have changed, withdraw that copy and leave out --resume"
             )
             return replace(
                 instance.outcome(Status.SKIPPED, message).with_notes(advice),
                 sop_class_uid=record.sop_class_uid,
                 sop_instance_uid=record.sop_instance_uid,
                 study_instance_uid=record.study_instance_uid,
+                is_withdrawn=bool(earlier.withdrawn_for),
             )
     return None
 

@@ -73,6 +73,8 @@ class QueryCache:
         self._queries = None
         self._association.close()
 
+    close = release
+
     def filed_under(self, wanted: ImageReference) -> list[PacsPatient]:
         """The patients who have this object: nobody if the PACS lacks it, and normally one."""
         study, series, instance = wanted.study_uid, wanted.series_uid, wanted.instance_uid

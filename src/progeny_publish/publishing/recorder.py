@@ -4,10 +4,11 @@ import os
 import threading
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 from progeny_publish.checks.attempts import AgainstHistory
-from progeny_publish.model.attempt import Attempt, KnownFile, Refusal
+from progeny_publish.model.attempt import Attempt, KnownFile, Record, Refusal
 from progeny_publish.model.notes import Note, Tell, warning
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.objects.instances import Instance
@@ -31,6 +32,7 @@ class _Begun(NamedTuple):
     row: int = 0
     stop: Outcome | None = None
     warnings: Sequence[Note] = ()
+    other_patients_copies: tuple[Record, ...] = ()
 
 
 class Recorder:
@@ -65,20 +67,25 @@ class Recorder:
                 begun = self._begin(instance, self._journal) if self._journal else begun
                 break
         if begun.stop:
-            return begun.stop
+            return replace(begun.stop, other_patients_copies=begun.other_patients_copies)
         outcome = store()
         with self._giving_up_on_error():
             if begun.row and self._journal and self._journal is begun.journal:
                 self._journal.finish(begun.row, outcome)
-        return outcome.with_notes(*begun.warnings)
+        return replace(outcome, other_patients_copies=begun.other_patients_copies).with_notes(*begun.warnings)
 
     def _begin(self, instance: Instance, journal: Journal) -> _Begun:
         attempt, row = instance.attempt(self._pacs), 0
         warnings: list[Note] = []
         with journal.transaction():
-            stop = self._stop(instance, attempt, journal)
+            rules = AgainstHistory(instance, attempt, journal, self._server)
+            stop, copies = self._stop(instance, attempt, journal), rules.other_patients_copies()
             if stop is None:
-                warnings += AgainstHistory(instance, attempt, journal, self._server).warnings()
+                warnings += rules.warnings()
+                warnings += (
+                    warning(f"this picture is also in the record of patient {copy.patient}", "patient-id")
+                    for copy in copies
+                )
                 warnings += earlier_versions.other_pixels_warnings(instance, attempt, journal)
             if self._records:
                 journal.link(attempt.sop_instance_uid, instance.image_uids)
@@ -87,7 +94,7 @@ class Recorder:
                 row = journal.begin(attempt)
             if row and stop:
                 journal.finish(row, stop)
-        return _Begun(journal, row, stop, warnings)
+        return _Begun(journal, row, stop, warnings, copies)
 
     def stop(self, instance: Instance) -> Outcome | None:
         """The refusal or the skip with which `attempt` would stop the instance. Nothing is recorded."""
@@ -129,7 +136,7 @@ class Recorder:
 
     def _stop(self, instance: Instance, attempt: Attempt, journal: Journal) -> Outcome | None:
         rules = AgainstHistory(instance, attempt, journal, self._server)
-        outcome = rules.uid_taken()
+        outcome = rules.withdrawn(resume=self.resumes) or rules.uid_taken()
         if self.resumes:
             outcome = (
                 outcome

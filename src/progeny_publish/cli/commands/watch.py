@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from progeny_publish.cli import options
-from progeny_publish.cli.batch import flags_of, settings_of
+from progeny_publish.cli.batch import flags_of, offer_withdrawal, settings_of
 from progeny_publish.cli.options import SECONDS, option
 from progeny_publish.cli.reporter import Reporter
 from progeny_publish.cli.terminal import stopping
@@ -66,5 +66,6 @@ def watch(ctx: click.Context, /, folder: Path, settle: float, give_up: float, **
         while not settings.timeout.interrupted:
             for outcome in hot_folder.look(time.monotonic):
                 reporter.report(outcome)
+                offer_withdrawal(ctx, [outcome])
             settings.timeout.sleep(min(settle / 2, _LONGEST_NAP))
     reporter.tell(remark("Stopped."))

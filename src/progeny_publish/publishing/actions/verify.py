@@ -115,6 +115,8 @@ class _Verifier:
         if not (is_uid(wanted.series_uid) and is_uid(wanted.study_uid)):
             return _not_verified(instance, "it has no valid study or series UID", Trouble.OBJECT)
         on_resuming = self._recorder.stop(instance)
+        if on_resuming and on_resuming.is_withdrawn and on_resuming.sop_instance_uid == wanted.instance_uid:
+            return self._look_for_withdrawn(instance)
         # A query cannot tell two objects with one UID apart, but the journal knows which of them went.
         if on_resuming and on_resuming.trouble is Trouble.UID_TAKEN and self._pacs.filed_under(wanted):
             return self._different(instance, _OTHER_OBJECT, Trouble.UID_TAKEN)
@@ -124,11 +126,21 @@ class _Verifier:
         if on_resuming and on_resuming.sop_instance_uid != wanted.instance_uid:
             if outcome := self._examine_earlier_copy(instance, on_resuming):
                 return outcome
+            if on_resuming.is_withdrawn:
+                return self._look_for_withdrawn(instance)
             missing.append(str(on_resuming.sop_instance_uid))
         if not self._action.dry_run:
             self._recorder.mark_missing(missing)
         outcome = instance.outcome(Status.MISSING, f"{self._server} does not hold it", Trouble.ABSENT)
         return outcome.with_notes(*_absence_warnings(instance.job, on_resuming))
+
+    def _look_for_withdrawn(self, instance: Instance) -> Outcome:
+        if self._pacs.filed_under(instance.reference):
+            message = (
+                f"it was withdrawn, but {self._server} still lists it; ask its administrator to remove it"
+            )
+            return instance.outcome(Status.FLAGGED, message, Trouble.OBJECT)
+        return instance.outcome(Status.WITHDRAWN, f"withdrawn, and {self._server} no longer lists it")
 
     def _examine_earlier_copy(self, instance: Instance, skip: Outcome) -> Outcome | None:
         """Look for the copy whose UIDs the skip gives. The journal does not record that copy's series."""

@@ -167,7 +167,8 @@ class HotFolder:
         self._pause, self._last_told = 0, ""
         refusals = [refusal_of(outcomes[0])] if too_blank else front_end.refusals
         FrontEnd(self.tell).record_refusals(refusals, self.settings)
-        arrival.reasons = [f"{outcome.label}: {outcome.message}" for outcome in outcomes if not outcome.ok]
+        unsent = (outcome for outcome in outcomes if outcome.is_withdrawn or not outcome.ok)
+        arrival.reasons = [f"{outcome.label}: {outcome.message}" for outcome in unsent]
         try:
             self._move_out(picture, arrival, clock())
         except OSError as error:

@@ -7,7 +7,7 @@ from heapq import merge
 from operator import attrgetter
 from typing import Any
 
-from progeny_publish.model.attempt import REFUSED, Attempt, Identity, KnownFile, Record, Refusal, Sent
+from progeny_publish.model.attempt import REFUSED, Attempt, Identity, KnownFile, Reason, Record, Refusal, Sent
 from progeny_publish.model.notes import Level, Note
 from progeny_publish.model.outcome import Outcome, Status
 from progeny_publish.model.version import VERSION
@@ -126,6 +126,14 @@ class Journal(Database):
         values = attempt.pixels, attempt.sop_class_uid, attempt.patient_id, attempt.issuer
         return self._latest(attempt, condition, *values)
 
+    def withdrawal(self, attempt: Attempt, instance_uid: str) -> Sent | None:
+        rows = self._sent(attempt.pacs, "sop_instance_uid = ? AND withdrawn_for != ''", instance_uid)
+        return next(iter(rows), None)
+
+    def images_with_pixels(self, attempt: Attempt) -> list[Sent]:
+        is_no_companion = "NOT EXISTS (SELECT 1 FROM companions WHERE companion_uid = sop_instance_uid)"
+        return self._objects(attempt.pacs, f"pixels = ? AND {is_no_companion}", attempt.pixels)
+
     def last_named(self, attempt: Attempt) -> Record | None:
         return self._latest_of_patient(attempt, "patient_name != ''")
 
@@ -143,6 +151,63 @@ class Journal(Database):
             *(attempt.pixels, attempt.file_digest, attempt.file, attempt.patient_id),
             *(attempt.study_instance_uid, attempt.file, VERSION),
         )
+
+    def with_uid(self, pacs: str, instance_uid: str) -> list[Sent]:
+        """The object with this UID, if it may have reached this PACS."""
+        return self._objects(pacs, "sop_instance_uid = ?", instance_uid)
+
+    def from_file(self, pacs: str, paths: Sequence[str], file_digest: str | None) -> list[Sent]:
+        """The objects that went from one of these paths, or from a file with these bytes."""
+        condition = f"file IN ({', '.join('?' * len(paths))}) OR file_digest = ?"
+        return self._objects(pacs, condition, *paths, file_digest)
+
+    def for_patient(self, pacs: str, patient_id: str, since: date) -> list[Sent]:
+        """The objects that went for this patient ID on or after this day."""
+        return self._objects(pacs, "patient_id = ? AND started >= ?", patient_id, _midnight(since))
+
+    def companions_of(self, image_uid: str) -> list[str]:
+        """The UIDs of the image's source, marks and mounts."""
+        return [
+            uid
+            for (uid,) in self._rows("SELECT companion_uid FROM companions WHERE image_uid = ?", image_uid)
+        ]
+
+    def images_of(self, companion_uid: str) -> list[str]:
+        """The UIDs of the images that this object accompanies. An image has none."""
+        return [
+            uid
+            for (uid,) in self._rows(
+                "SELECT image_uid FROM companions WHERE companion_uid = ?", companion_uid
+            )
+        ]
+
+    def series_of(self, sent: Sent) -> str:
+        """The object's series, or "". Version 1.1.0 recorded it only among the files that it decoded."""
+        if sent.series_instance_uid:
+            return sent.series_instance_uid
+        rows = self._rows("SELECT objects FROM files WHERE instr(objects, ?)", json.dumps(sent.uid))
+        identities = (Identity._make(each) for (objects,) in rows for each in json.loads(objects))
+        return next(
+            (each.series_instance_uid for each in identities if each.sop_instance_uid == sent.uid), ""
+        )
+
+    def record_withdrawal(
+        self, pacs: str, outcomes: Iterable[Outcome], reason: Reason, when: datetime
+    ) -> None:
+        """Give every attempt to send these objects its outcome's status, `withdrawn` or `flagged`."""
+        with self.transaction():
+            for outcome in outcomes:
+                self._rows(
+                    "UPDATE attempts SET status = ?, message = ?, withdrawn_for = ?, withdrawn_at = ?"
+                    " WHERE sop_instance_uid = ? AND pacs = ? AND status != 'failed'",
+                    *(
+                        outcome.status.value,
+                        outcome.message,
+                        reason.value,
+                        when.isoformat(timespec="seconds"),
+                    ),
+                    *(outcome.sop_instance_uid, pacs),
+                )
 
     def record_refusals(self, pacs: str, refusals: Iterable[Refusal]) -> None:
         """Record files that were not offered to the PACS. A refusal that repeats only gets a new time."""
@@ -189,8 +254,13 @@ class Journal(Database):
 
     def _latest(self, attempt: Attempt, condition: str, *values: object) -> Record | None:
         """The latest of the attempts that may have left something in that PACS."""
-        query = f"WHERE pacs = ? AND status != 'failed' AND {condition} ORDER BY id DESC LIMIT 1"
-        return next(iter(self._records(query, attempt.pacs, *values)), None)
+        query = f"WHERE pacs = ? AND status != 'failed' AND withdrawn_for != ? AND {condition}"
+        values = attempt.pacs, Reason.WRONG_PATIENT.value, *values
+        return next(iter(self._records(f"{query} ORDER BY id DESC LIMIT 1", *values)), None)
+
+    def _objects(self, pacs: str, condition: str, *values: object) -> list[Sent]:
+        """The latest attempt for each object, in the order in which the objects first went."""
+        return list({sent.uid: sent for sent in reversed(self._sent(pacs, condition, *values))}.values())
 
     def _sent(self, pacs: str, condition: str, *values: object) -> list[Sent]:
         """The attempts that may have left something in this PACS, the latest first."""

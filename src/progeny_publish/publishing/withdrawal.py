@@ -1,0 +1,273 @@
+"""Taking objects back: finding them in the journal, sending rejection notes, and asking what the PACS did."""
+
+import json
+import os
+import time
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
+from datetime import date, datetime
+from pathlib import Path
+from typing import NamedTuple
+
+from progeny_publish.model.attempt import Reason, Sent
+from progeny_publish.model.dental.mount import ImageReference
+from progeny_publish.model.errors import InputError, InterruptError, NetworkError
+from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS, Role
+from progeny_publish.model.outcome import Outcome, Status, Trouble
+from progeny_publish.model.values.text import printable, quoted
+from progeny_publish.network.query_retrieve import querying
+from progeny_publish.network.store import store
+from progeny_publish.objects.instances import STUDY_KEYWORDS, file_digest
+from progeny_publish.objects.rejection_note import RejectionNote
+from progeny_publish.publishing.journal import Journal
+from progeny_publish.publishing.query_cache import QueryCache
+from progeny_publish.publishing.settings import Settings
+
+DEFAULT_WAIT = 3.0
+_BETWEEN_QUERIES = 0.25
+_ROLES_BY_CLASS = {FIDUCIALS_CLASS: Role.MARKS, MOUNT_CLASS: Role.MOUNT}
+_ELSEWHERE = "Withdraw on the computer and as the user that sent it, with the same --to"
+
+# A file may have gone several times. For each reason, this is what tells the wrong copy from its correction.
+_DISTINCTIONS: dict[Reason, Callable[[Sent], Hashable]] = {
+    Reason.WRONG_PATIENT: lambda sent: None,
+    Reason.QUALITY: lambda sent: None,
+    Reason.WRONG_ORDER: lambda sent: sent.record.study_instance_uid,
+    Reason.WRONG_FACTS: lambda sent: sent.uid,
+}
+
+
+class Wanted(NamedTuple):
+    """What a person names. The patient ID and the day narrow the files and UIDs, or choose without them."""
+
+    files: Sequence[Path] = ()
+    uids: Sequence[str] = ()
+    patient_id: str | None = None
+    since: date | None = None
+
+
+class Withdrawal:
+    """One withdrawal from the settings' PACS. Any method may raise JournalError."""
+
+    def __init__(self, settings: Settings, journal: Journal, reason: Reason) -> None:
+        self._settings, self._journal, self._reason = settings, journal, reason
+        self._server = settings.config.server(settings.to)
+        self._pacs = str(self._server.normalised)
+
+    # Finding
+
+    def find(self, wanted: Wanted) -> list[Sent]:
+        """The objects, each followed by its companions. Raises InputError for none, or an unclear choice."""
+        found: list[Sent] = []
+        for file in wanted.files:
+            found += self._from_file(file, wanted)
+        for uid in wanted.uids:
+            found += self._narrowed(self._journal.with_uid(self._pacs, uid), wanted, f"with the UID {uid}")
+        if wanted.patient_id and wanted.since and not found:
+            of_patient = self._journal.for_patient(self._pacs, wanted.patient_id, wanted.since)
+            found += self._narrowed(of_patient, wanted, "")
+        return self._with_companions(found)
+
+    def role_of(self, sent: Sent) -> str:
+        """Such as "marks". Empty for an image."""
+        is_companion = self._journal.images_of(sent.uid)
+        return _ROLES_BY_CLASS.get(sent.record.sop_class_uid, Role.SOURCE if is_companion else "")
+
+    def _from_file(self, file: Path, wanted: Wanted) -> list[Sent]:
+        """Some sensors save every picture under one name, so the file's bytes decide if they can."""
+        path, digest = printable(os.path.abspath(file)), None  # noqa: PTH100 - Path would keep a "..".
+        with suppress(OSError):
+            digest = file_digest(file.read_bytes())
+        # The journal has each path as it was typed, made absolute, so it may still hold a "..".
+        rows = self._journal.from_file(self._pacs, [path, printable(str(file.absolute()))], digest)
+        # A mount is recorded under the file of its first picture, and joins its images later.
+        rows = [sent for sent in rows if sent.record.sop_class_uid != MOUNT_CLASS]
+        at_path = [sent for sent in rows if os.path.normpath(sent.record.file) == path]
+        same_bytes = [sent for sent in rows if digest is None or sent.file_digest in (digest, "")]
+        if at_path and not same_bytes:
+            raise self._unclear(f"{file} is no longer the file that was sent under that name", at_path)
+        found = [sent for sent in same_bytes if sent in at_path] or same_bytes
+        found = self._narrowed(found, wanted, f"from {file}")
+        images = [sent for sent in found if not self.role_of(sent)] or found
+        if self._are_alternatives(images):
+            raise self._unclear(f"{file} went more than once, and one copy may be the right one", images)
+        return images
+
+    def _are_alternatives(self, images: Sequence[Sent]) -> bool:
+        """Whether the images are more than the pages of one file, sent for one patient in one way."""
+        files = {sent.file_digest or sent.pixels for sent in images}
+        patients = {(sent.record.patient_id, sent.record.issuer) for sent in images}
+        # A copy that went after a withdrawal is its correction, which a second run must not take as well.
+        copies = {
+            (sent.pixels, _DISTINCTIONS[self._reason](sent), bool(sent.withdrawn_for)) for sent in images
+        }
+        return len(files) > 1 or len(patients) > 1 or len(copies) > len({sent.pixels for sent in images})
+
+    def _narrowed(self, found: list[Sent], wanted: Wanted, which: str) -> list[Sent]:
+        conditions = [which]
+        if wanted.patient_id:
+            found = [sent for sent in found if sent.record.patient_id == wanted.patient_id]
+            conditions.append(f"for patient {quoted(wanted.patient_id)}")
+        if wanted.since:
+            found = [sent for sent in found if sent.record.time >= str(wanted.since)]
+            conditions.append(f"since {wanted.since}")
+        if not found:
+            which = " ".join(filter(None, conditions))
+            raise InputError(f"the journal shows nothing sent to {self._server} {which}. {_ELSEWHERE}")
+        return found
+
+    def _unclear(self, cause: str, candidates: Iterable[Sent]) -> InputError:
+        lines = (
+            f"  --uid {sent.uid}  {sent.record.status}, sent on {sent.record.when} for {sent.record.patient}"
+            for sent in candidates
+            if not self.role_of(sent)
+        )
+        return InputError("\n".join((f"{cause}. In place of the file, name the copy to withdraw:", *lines)))
+
+    def _with_companions(self, found: Sequence[Sent]) -> list[Sent]:
+        journal, named = self._journal, {sent.uid for sent in found}
+
+        def is_needed(companion: Sent) -> bool:
+            """Two edits of a picture can share one source, which stays while either of them does."""
+            others = (uid for uid in journal.images_of(companion.uid) if uid not in named)
+            staying = (sent for uid in others for sent in journal.with_uid(self._pacs, uid))
+            return self.role_of(companion) == Role.SOURCE and any(not sent.withdrawn_for for sent in staying)
+
+        chosen: dict[str, Sent] = {}
+        for sent in found:
+            companions = (
+                each for uid in journal.companions_of(sent.uid) for each in journal.with_uid(self._pacs, uid)
+            )
+            chosen |= {each.uid: each for each in (sent, *companions) if each is sent or not is_needed(each)}
+        return list(chosen.values())
+
+    # Withdrawing
+
+    def outcome(self, sent: Sent, status: Status, message: str, trouble: Trouble | None = None) -> Outcome:
+        record = sent.record
+        return Outcome(
+            Path(record.file),
+            status,
+            message,
+            trouble,
+            sop_class_uid=record.sop_class_uid,
+            sop_instance_uid=record.sop_instance_uid,
+            study_instance_uid=record.study_instance_uid,
+            role=self.role_of(sent),
+        )
+
+    def run(self, objects: Sequence[Sent], wait: float = DEFAULT_WAIT) -> list[Outcome]:
+        """Send a note for each study, and give the PACS up to `wait` seconds to drop the objects."""
+        studies: dict[Hashable, list[Sent]] = {}
+        for sent in objects:
+            record = sent.record
+            studies.setdefault((record.study_instance_uid, record.patient_id, record.issuer), []).append(sent)
+        notes = [self._send_note(study) for study in studies.values()]
+        deadline = time.monotonic() + wait
+        return [outcome for note in notes for outcome in self._ask_about(note, deadline)]
+
+    def _send_note(self, study: list[Sent]) -> "_SentNote":
+        # A second run repeats the first note to the byte, so it keeps that note's time.
+        times = {sent.withdrawn_at if sent.withdrawn_for == self._reason else "" for sent in study}
+        is_repeat = len(times) == 1 and all(times)
+        when = (
+            datetime.fromisoformat(*times)
+            if is_repeat
+            else datetime.now().astimezone().replace(microsecond=0)
+        )
+        study = self._completed(study)
+        named = [
+            sent for sent in study if sent.series_instance_uid and sent.record.status != Status.WITHDRAWN
+        ]
+        answer = (
+            store(self._settings.calling_ae(), RejectionNote(named, self._reason, when)) if named else None
+        )
+        note = _SentNote(study, when, answer)
+        if not note.never_left:  # The journal must know before the question, which may be interrupted.
+            self._record(note, [self._flagged(sent, note, "the PACS has not been asked") for sent in study])
+        return note
+
+    def _completed(self, study: list[Sent]) -> list[Sent]:
+        """The objects with their series and their study's attributes, which older rows leave to the PACS."""
+        series = {sent.uid: self._journal.series_of(sent) for sent in study}
+        attributes = next(filter(None, (sent.study_attributes for sent in study)), "")
+        if not (attributes and all(series.values())):
+            study_uid = study[0].record.study_instance_uid
+            with suppress(NetworkError, InterruptError), querying(self._settings.calling_ae()) as queries:
+                if held := queries.study_attributes(study_uid, STUDY_KEYWORDS):
+                    attributes = attributes or json.dumps(held)
+                    for series_uid in queries.series(study_uid):
+                        series |= dict.fromkeys(queries.instances(study_uid, series_uid), series_uid)
+        return [
+            sent._replace(series_instance_uid=series[sent.uid], study_attributes=attributes) for sent in study
+        ]
+
+    def _ask_about(self, note: "_SentNote", deadline: float) -> list[Outcome]:
+        if note.never_left:
+            assert note.answer
+            message = f"not withdrawn: {note.answer.message}"
+            return [self.outcome(sent, Status.FAILED, message, note.answer.trouble) for sent in note.objects]
+        timeout, listed, cause = self._settings.timeout, note.objects, f"{self._server} still lists it"
+        try:
+            # An archive may answer the note first, and act on it a moment later.
+            while (listed := self._listed(listed)) and note.is_taken and time.monotonic() < deadline:
+                timeout.sleep(_BETWEEN_QUERIES)
+        except (NetworkError, InterruptError) as error:
+            cause = f"it is not known whether the PACS still lists it ({error})"
+        gone = f"withdrawn ({self._reason}), and {self._server} no longer lists it"
+        outcomes = [
+            self._flagged(sent, note, cause) if sent in listed else self.outcome(sent, Status.WITHDRAWN, gone)
+            for sent in note.objects
+        ]
+        self._record(note, outcomes)
+        dicom_status = note.answer.dicom_status if note.answer else None
+        return [replace(outcome, dicom_status=dicom_status) for outcome in outcomes]
+
+    def _listed(self, objects: Sequence[Sent]) -> list[Sent]:
+        """The objects that the PACS lists. Raises NetworkError without a whole answer."""
+        with closing(QueryCache(self._settings.calling_ae())) as pacs:
+            return [sent for sent in objects if any(map(pacs.filed_under, _places_of(sent, pacs)))]
+
+    def _flagged(self, sent: Sent, note: "_SentNote", cause: str) -> Outcome:
+        if note.is_taken:
+            fate = "the PACS took the rejection note"
+        else:
+            fate = (
+                f"the rejection note failed ({note.answer.message})"
+                if note.answer
+                else "no rejection note went"
+            )
+        record = sent.record
+        message = (
+            f"{fate}, but {cause}. Ask its administrator to remove the instance {sent.uid} from the study "
+            f"{record.study_instance_uid} of patient {quoted(record.patient_id)}"
+        )
+        return self.outcome(sent, Status.FLAGGED, message, Trouble.OBJECT)
+
+    def _record(self, note: "_SentNote", outcomes: Sequence[Outcome]) -> None:
+        self._journal.record_withdrawal(self._pacs, outcomes, self._reason, note.when)
+
+
+class _SentNote(NamedTuple):
+    """The objects of one study, and what became of their rejection note."""
+
+    objects: list[Sent]
+    when: datetime
+    answer: Outcome | None  # None if there was nothing that a note could name.
+
+    @property
+    def is_taken(self) -> bool:
+        return bool(self.answer and self.answer.status in (Status.STORED, Status.WARNING))
+
+    @property
+    def never_left(self) -> bool:
+        return bool(self.answer and self.answer.trouble in (Trouble.UNREACHABLE, Trouble.NOT_TRIED))
+
+
+def _places_of(sent: Sent, pacs: QueryCache) -> Iterator[ImageReference]:
+    """Where the PACS may list the object: in its series, or in any of its study if the series is unknown."""
+    record = sent.record
+    study_uid = record.study_instance_uid
+    for series_uid in [sent.series_instance_uid] if sent.series_instance_uid else pacs.series(study_uid):
+        yield ImageReference(record.sop_class_uid, sent.uid, series_uid, study_uid)
