@@ -16,7 +16,7 @@ from progeny_publish.model.entries import Fault
 from progeny_publish.model.job import Job, Patient
 from progeny_publish.model.notes import Note, Track, remark, warning
 from progeny_publish.model.outcome import Status
-from progeny_publish.model.values.names import issuers_agree
+from progeny_publish.model.values.names import display_name, issuers_agree
 from progeny_publish.model.values.text import quoted
 from progeny_publish.pictures.cache import Spool
 
