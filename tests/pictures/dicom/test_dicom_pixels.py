@@ -18,7 +18,7 @@ from pydicom.encaps import encapsulate, encapsulate_extended, get_frame
 
 from progeny_publish import PictureError, build_dataset
 from progeny_publish.objects.files import as_it_is, encoded
-from progeny_publish.pictures.codecs import gdcm_process
+from progeny_publish.pictures.codecs import decoder_process
 from progeny_publish.pictures.codecs.headers import codestream_of, read_stream_header, whole_codestream
 from progeny_publish.pictures.codecs.streams import decode_rle
 from progeny_publish.pictures.dicom.compression import stored_size
@@ -125,8 +125,8 @@ def test_unused_bytes_get_a_warning_in_a_file_that_goes_as_it_is(cli, complete):
 
 def test_a_decoder_that_crashes_fails_only_its_file(cli, monkeypatch):
     Path("crash.py").write_text("import os; os._exit(134)")
-    gdcm_process.stop_workers()
-    monkeypatch.setattr(gdcm_process, "_WORKER", Path("crash.py").resolve())
+    decoder_process.stop_workers()
+    monkeypatch.setattr(decoder_process, "_WORKER", Path("crash.py").resolve())
     done = cli(coded("lossless"), foreign(SOPInstanceUID="1.2.9"), "--tooth", 46, "--output", "out", "--json")
     assert [line["status"] for line in done.lines] == ["failed", "written"]
 

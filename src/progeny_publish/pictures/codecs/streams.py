@@ -15,13 +15,24 @@ from progeny_publish.model.dental.orientation import Size
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import CODECS_ADVICE
-from progeny_publish.pictures.codecs.gdcm_process import run_gdcm
+from progeny_publish.pictures.codecs.decoder_process import Answer, MissingDecoderError, run_decoder
 from progeny_publish.pictures.codecs.headers import Codec, StreamHeader, codestream_of, whole_codestream
 from progeny_publish.pictures.raster import compute, narrowed, open_image
 
 PERHAPS_DAMAGED = warning(
     "its compressed pixels do not end as they should, and may be damaged; check a --preview"
 )
+_UNCHECKED = warning("its JPEG pixels were not checked for damage, as GDCM is missing; check a --preview")
+_GDCM_REMEDY = (
+    "export it uncompressed, or install progeny-publish again, with Python 3.11 to 3.14 "
+    "or with its Windows installer"
+)
+_GDCM_SYNTAXES = {
+    Codec.JPEG: "1.2.840.10008.1.2.4.51",
+    Codec.JPEG_LOSSLESS: "1.2.840.10008.1.2.4.57",
+    Codec.JPEG_LS: "1.2.840.10008.1.2.4.81",
+    Codec.JPEG_2000: "1.2.840.10008.1.2.4.91",
+}
 _START_OF_SCAN, _END_OF_IMAGE = b"\xff\xda", b"\xff\xd9"
 # libjpeg invents the pixels that it cannot decode, and reports that only by these messages.
 _LOST_DATA = re.compile(r"premature end|bad Huffman|bad arithmetic|instead of RST", re.IGNORECASE)
@@ -49,7 +60,10 @@ def decode_stream(stream: bytes, header: StreamHeader, *, luma_chroma: bool) -> 
     if _END_OF_IMAGE in stream[stream.rfind(_START_OF_SCAN) :]:
         return _jpeg(stream, header, luma_chroma=luma_chroma)
     # The end marker is missing. libjpeg reports any further loss, but prints only its first complaint.
-    return _jpeg(stream + _END_OF_IMAGE, header, luma_chroma=luma_chroma)._replace(notes=(PERHAPS_DAMAGED,))
+    decoded = _jpeg(stream + _END_OF_IMAGE, header, luma_chroma=luma_chroma)
+    if _UNCHECKED in decoded.notes:
+        raise ValueError("its compressed pixels do not end as they should")
+    return decoded._replace(notes=(PERHAPS_DAMAGED,))
 
 
 def _jpeg(stream: bytes, header: StreamHeader, *, luma_chroma: bool) -> Decoded:
@@ -66,11 +80,17 @@ def _jpeg(stream: bytes, header: StreamHeader, *, luma_chroma: bool) -> Decoded:
 
 
 def _with_gdcm(stream: bytes, header: StreamHeader) -> tuple[bytes, tuple[Note, ...]]:
-    data, printed = run_gdcm(stream, header)
-    unused = _unused_bytes(printed)
-    if data is None or unused > _MOST_UNUSED_BYTES:
+    answer = _run_gdcm(stream, header)
+    unused = _unused_bytes(answer.printed)
+    if answer.error or unused > _MOST_UNUSED_BYTES:
         raise ValueError("its compressed pixels cannot be decoded")
-    return data, (PERHAPS_DAMAGED,) if unused else ()
+    return answer.samples, (PERHAPS_DAMAGED,) if unused else ()
+
+
+def _run_gdcm(stream: bytes, header: StreamHeader) -> Answer:
+    (width, height), samples, bits = header.size, header.samples, header.bits_allocated
+    layout = {"syntax": _GDCM_SYNTAXES[header.codec], "size": header.size, "samples": samples, "bits": bits}
+    return run_decoder("gdcm", stream, width * height * samples * bits // 8, _GDCM_REMEDY, **layout)
 
 
 def _unused_bytes(printed: str) -> int:
@@ -90,10 +110,7 @@ def _without_padding(stream: bytes) -> bytes | None:
 
 
 def _eight_bit_jpeg(stream: bytes, header: StreamHeader, *, luma_chroma: bool) -> Decoded:
-    # Pillow hides libjpeg's complaints, so GDCM is asked for them. Many cameras leave bytes unused.
-    unused = _unused_bytes(run_gdcm(stream, header)[1])
-    if unused and (unpadded := _without_padding(stream)):
-        unused = _unused_bytes(run_gdcm(unpadded, header)[1])
+    notes = _damage_notes(stream, header)
     stored = mode = "L"
     if header.samples == 3:
         stored = "YCbCr" if luma_chroma else "RGB"
@@ -101,7 +118,18 @@ def _eight_bit_jpeg(stream: bytes, header: StreamHeader, *, luma_chroma: bool) -
         # libjpeg converts the streams that have Adobe's segment.
         mode = "RGB" if header.adobe else stored
     image = Image.frombytes(mode, header.size, stream, "jpeg", mode, stored)
-    return Decoded(image.tobytes(), mode == "YCbCr", (PERHAPS_DAMAGED,) if unused else ())
+    return Decoded(image.tobytes(), mode == "YCbCr", notes)
+
+
+def _damage_notes(stream: bytes, header: StreamHeader) -> tuple[Note, ...]:
+    """Ask GDCM for libjpeg's complaints, which Pillow hides. Raises ValueError if pixels are lost."""
+    try:
+        unused = _unused_bytes(_run_gdcm(stream, header).printed)
+    except MissingDecoderError:
+        return (_UNCHECKED,)
+    if unused and (unpadded := _without_padding(stream)):  # Many cameras leave bytes unused.
+        unused = _unused_bytes(_run_gdcm(unpadded, header).printed)
+    return (PERHAPS_DAMAGED,) if unused else ()
 
 
 def _jpeg_2000(codestream: bytes, header: StreamHeader) -> bytes:

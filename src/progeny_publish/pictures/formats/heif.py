@@ -136,7 +136,7 @@ class Container:
     def without_metadata(self) -> bytes:
         """The file with its metadata items, and their links to the pictures, given an unknown type.
 
-        libavif refuses a picture whose metadata is broken, and pi-heif can even crash on it.
+        libavif refuses a picture whose metadata is broken, and broken metadata has crashed libheif's binding.
         """
         data = bytearray(self._data)
         for position in self._metadata_types:
