@@ -28,9 +28,11 @@ def build(python_zip: Path | None, sha256: str | None) -> Path:
     launchers.write_launchers(files)
     if missing := dlls.missing(files):
         raise BuildError(f"a new Windows computer would lack {', '.join(missing)}; see installer/dlls.py")
-    licences.collect(python, files / "licences")
     write_icon(files / "progeny-publish.ico")
     with wine_prefix(WORK / "wine") as wine:
+        reported = licences.reported_versions(python, wine)
+        reported["python"] |= dlls.cpp_runtime_versions(python.folder)
+        licences.collect(python, reported, files / "licences")
         packages.compile_modules(python, wine)
     target = PROJECT / "dist" / f"progeny-publish-{version}.msi"
     write_msi(files, version, target)

@@ -27,6 +27,14 @@ def take_cpp_runtime(source: Path, python_folder: Path) -> None:
             shutil.copyfile(source / name, present)
 
 
+def cpp_runtime_versions(python_folder: Path) -> dict[str, str]:
+    """The version of each DLL of Microsoft's C++ runtime, as Explorer shows it."""
+    return {
+        name: ".".join(f"{half >> 16}.{half & 0xFFFF}" for half in _version(python_folder / name))
+        for name in _CPP_RUNTIME
+    }
+
+
 def missing(folder: Path) -> list[str]:
     """The DLLs that binaries beneath the folder import, and that are neither there nor part of Windows."""
     binaries = [file for file in folder.rglob("*") if file.suffix.lower() in (".exe", ".dll", ".pyd")]

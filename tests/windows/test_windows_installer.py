@@ -4,10 +4,14 @@ import hashlib
 import re
 import shutil
 import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
-from installer import PROJECT
+import pytest
+
+from installer import PROJECT, BuildError, licences
+from installer.embedded_python import Python
 from installer.lock import locked_versions, unmet_by_installed
 from installer.msi import write_msi
 from progeny_publish.model.version import VERSION
@@ -93,11 +97,36 @@ def test_signing_in_gives_another_user_send_to(windows):
 
 def test_the_packages_are_the_locked_ones_with_all_they_need_and_their_licences(windows):
     assert unmet_by_installed(windows.folder / "python/Lib/site-packages", "3.13") == []
-    for name, version in {**locked_versions(), "progeny-publish": VERSION, "python": "3.13"}.items():
+    for name, version in {**locked_versions(), "progeny-publish": VERSION, "python": "3.13.2"}.items():
         texts = [
             file.read_text("utf-8") for file in (windows.folder / f"licences/{name}-{version}").iterdir()
         ]
         assert "copyright" in "".join(texts).lower(), name
+
+
+def test_the_notice_names_what_is_installed(windows):
+    notice = (windows.folder / "licences/README.txt").read_text("utf-8")
+    script = (
+        "import pillow_heif, lxml.etree as e; print(pillow_heif.libheif_version(), *e.ICONV_COMPILED_VERSION)"
+    )
+    libheif, *libiconv = windows.run(PYTHON, "-c", script).out.split()
+    assert f"libheif {libheif} (LGPL" in notice
+    assert f"libiconv {'.'.join(libiconv)} (LGPL" in notice
+    for name, version in locked_versions().items():
+        assert f"{name} {version}" in notice.splitlines()
+    (lgpl,) = windows.folder.glob("licences/lxml-*/LGPL-2.1.txt")
+    assert "Version 2.1, February 1999" in lgpl.read_text()
+
+
+def test_the_build_fails_when_a_library_reports_another_version(windows, monkeypatch):
+    (tools,) = PROJECT.glob(".venv-installer/lib/*/site-packages")
+    monkeypatch.setattr(sys, "path", [*sys.path, str(tools)])  # The notice also covers the build's distlib.
+    python = Python(windows.folder / "python", "3.13")
+    reported = licences.reported_versions(python, windows.wine)
+    reported["pillow-heif"]["libheif"] = "1.18.1"
+    with pytest.raises(BuildError, match=r"libheif in pillow-heif is listed as \S+, but reports 1\.18\.1"):
+        licences.collect(python, reported, Path("licences"))
+    assert not Path("licences").exists()
 
 
 def test_gdcm_needs_no_runtime_from_elsewhere(windows):
