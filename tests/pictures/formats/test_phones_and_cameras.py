@@ -102,6 +102,15 @@ def test_orientation_is_applied_once_and_the_date_is_read(cli, build, suffix, or
     assert "warning" not in cli(file, "--patient-id", 1, "--kind", "photo", "--dry-run").err
 
 
+@pytest.mark.parametrize("angle", [1, 2, 3])
+def test_a_heic_that_is_turned_at_an_odd_edge_has_true_colours_on_its_border(build, angle):
+    y, x = np.mgrid[:81, :67]
+    values = np.dstack([3 * x, 3 * y, x + y]).astype("u1")
+    Image.fromarray(values).save("a.jpg", quality=100, subsampling=0, icc_profile=PROFILE)
+    dataset = build(with_turns(encode("a.jpg", "heic", "-q", 90), angle), kind="photo")
+    assert np.abs(dataset.pixel_array.astype(int) - np.rot90(values, angle)).max() <= 12
+
+
 def test_an_exif_orientation_that_the_container_contradicts_gets_a_warning(cli, build):
     file = encode(write_png("a.png", noise(64, 80, samples=3)), "heic")
     exiftool("-EXIF:Orientation#=6", file)
