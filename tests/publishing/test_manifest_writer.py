@@ -18,6 +18,7 @@ from progeny_publish.inputs.spreadsheets import guarded, unguarded
 from progeny_publish.publishing.actions import manifest
 
 from support.pictures import noise, picture
+from support.programs import run_with_full_disk
 from support.servers import free_port
 from support.settings import server, write_config
 
@@ -225,8 +226,17 @@ def test_a_full_disk_leaves_no_file(cli, monkeypatch, name):
 
 def test_a_file_that_appears_during_the_check_is_kept(cli, monkeypatch):
     picture("export/a.png")
-    monkeypatch.setattr(manifest, "_write_csv", lambda *given: Path("a.csv").write_text("theirs"))
+    monkeypatch.setattr(manifest, "as_csv", lambda *given: bytes(Path("a.csv").write_text("theirs")))
     assert (cli("export", "--write-manifest", "a.csv").code, Path("a.csv").read_text()) == (2, "theirs")
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.xlsx"])
+def test_a_full_disk_gives_one_plain_line(name):
+    for number in range(60):
+        picture(f"export/{number}.png")
+    done = run_with_full_disk("export", "--write-manifest", name)
+    assert (done.code, done.err) == (2, f"error: cannot write {name}: File too large\n")
+    assert list(Path().iterdir()) == [Path("export")]
 
 
 @pytest.mark.filterwarnings("ignore:a.xlsx has 2 rows")

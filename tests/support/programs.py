@@ -44,6 +44,15 @@ def call(name, *arguments):
     return subprocess.run([program(name), *map(str, arguments)], capture_output=True, check=True).stdout
 
 
+def run_with_full_disk(*arguments):
+    """Run our command where no file can grow beyond 200 bytes."""
+    limited = ["prlimit", "--fsize=200", *COMMAND, *map(str, arguments)]
+    # Python would leave its compiled modules cut short.
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
+    done = subprocess.run(limited, capture_output=True, text=True, env=environment)
+    return Result(done.returncode, done.stdout, done.stderr)
+
+
 def complaints(name, *files):
     """What a dicom3tools validator says. It can exit 0 while it prints errors, so its text counts."""
     done = subprocess.run([program(name), *map(str, files)], capture_output=True, text=True, errors="replace")

@@ -1,20 +1,18 @@
 """`--write-manifest`: a checked batch as a spreadsheet that a person can mend and then send."""
 
-import csv
 import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from io import StringIO
 from itertools import combinations
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import Self
 
 from progeny_publish.inputs.manifests import FAULTS, FILE, FILL_IN, READ_AS
 from progeny_publish.inputs.resolve.merge import IDENTITY, NAME_PARTS, Merged, merge
 from progeny_publish.inputs.resolve.resolver import ResolvedEntry
-from progeny_publish.inputs.spreadsheets import MAX_ROWS, guarded, unguarded
+from progeny_publish.inputs.spreadsheets import MAX_ROWS
 from progeny_publish.model.config import Station
 from progeny_publish.model.entries import Fault, Source
 from progeny_publish.model.errors import InputError, reason
@@ -25,15 +23,13 @@ from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Note, Tell, Track, remark, warning
 from progeny_publish.model.outcome import Outcome, Status
 from progeny_publish.model.values.parsers import values_agree
-from progeny_publish.model.values.text import counted, printable, quoted
+from progeny_publish.model.values.text import counted, quoted
 from progeny_publish.publishing.actions import Options
 from progeny_publish.publishing.actions.base import Action
 from progeny_publish.publishing.flow import FrontEnd
 from progeny_publish.publishing.plan import Plan, Step
 from progeny_publish.publishing.settings import Settings
-
-Row = dict[str, str]
-"""The text of each cell, by its heading."""
+from progeny_publish.publishing.sheet_writer import Row, as_csv, as_workbook
 
 _SHOWN_FROM_HEADER = ("patient-id", "patient-name", "birth-date")
 _ALWAYS_OFFERED = ("patient-id", "taken", "tooth")
@@ -41,8 +37,6 @@ _IDENTIFIERS = ("patient-id", "former-id", "accession", "study-id")
 # Excel drops zeros in front, rounds long numbers, and reads some others as dates or powers of ten.
 _ALTERED_BY_EXCEL = re.compile(r"0\d+|\d{12,}|\d+[eE]\d+|\d{1,4}([-/.]\d{1,4}){1,2}")
 _ISO_MOMENT = re.compile(r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d)?")
-_UNWRITABLE = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_WIDEST_COLUMN = 60
 
 
 @dataclass(frozen=True)
@@ -91,9 +85,12 @@ def _write_manifest(batch: Sequence[ResolvedEntry], path: Path, station: Station
             f"a manifest holds at most {MAX_ROWS:,} rows; write one for each part of the archive"
         )
     headings, is_csv = _headings(batch, rows), path.suffix.lower() == ".csv"
+    if is_csv:
+        rows = [{heading: _inconvertible(heading, text) for heading, text in row.items()} for row in rows]
+    content = as_csv(headings, rows, track) if is_csv else as_workbook("Pictures", headings, rows, track)
     try:
         with whole_file(path) as stream:
-            (_write_csv if is_csv else _write_workbook)(stream, headings, rows, track)
+            stream.write(content)
             _require_free(path)  # Checking the batch took time, and the name may have been taken since.
     except OSError as error:
         raise InputError(f"cannot write {path}: {reason(error)}") from error
@@ -115,20 +112,6 @@ def _headings(batch: Sequence[ResolvedEntry], rows: Sequence[Row]) -> list[str]:
     return [FILE, FAULTS, *(fact for fact in FACTS if fact in used), READ_AS]
 
 
-def _cell_text(row: Row, heading: str) -> str:
-    """Characters that no spreadsheet can hold are spelt out."""
-    return _UNWRITABLE.sub(lambda found: printable(found[0]), row.get(heading, ""))
-
-
-def _write_csv(stream: BinaryIO, headings: list[str], rows: Sequence[Row], track: Track) -> None:
-    content = StringIO()
-    writer = csv.writer(content)
-    writer.writerow(headings)
-    for row in track(rows, "writing"):
-        writer.writerow([guarded(_inconvertible(heading, _cell_text(row, heading))) for heading in headings])
-    stream.write(content.getvalue().encode("utf-8-sig"))  # Excel needs the byte-order mark.
-
-
 def _inconvertible(heading: str, text: str) -> str:
     """CSV has no types, so dates and teeth are spelt in a way that Excel saves again as it found them."""
     convention = FACTS[heading].convention if heading in FACTS else ""
@@ -137,38 +120,6 @@ def _inconvertible(heading: str, text: str) -> str:
     if convention == "notation" and text[:1].isdigit() and not text.isdigit():
         return f"#{text}"
     return text
-
-
-def _write_workbook(stream: BinaryIO, headings: list[str], rows: Sequence[Row], track: Track) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import Cell, WriteOnlyCell
-    from openpyxl.styles.numbers import FORMAT_TEXT
-    from openpyxl.utils import get_column_letter
-
-    workbook = Workbook(write_only=True)
-    sheet = workbook.create_sheet("Pictures")
-    sheet.freeze_panes = "B2"
-    sheet.auto_filter.ref = f"A1:{get_column_letter(len(headings))}{len(rows) + 1}"
-    for number, heading in enumerate(headings, 1):
-        column = sheet.column_dimensions[get_column_letter(number)]
-        column.number_format = FORMAT_TEXT  # What is typed into an empty cell stays text too.
-        longest = max(len(heading), *(len(row.get(heading, "")) for row in rows))
-        column.width = min(longest + 4, _WIDEST_COLUMN)
-
-    def text_cell(text: str) -> Cell | None:
-        if not text:
-            return None
-        # The type keeps a formula out, so only text that looks guarded already needs a guard.
-        kept = text if unguarded(text) == text else guarded(text)
-        # Excel would read _x0041_ as the letter A.
-        cell = WriteOnlyCell(sheet, re.sub("_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", kept))
-        cell.data_type, cell.number_format = "s", FORMAT_TEXT
-        return cell
-
-    sheet.append([text_cell(heading) for heading in headings])
-    for row in track(rows, "writing"):
-        sheet.append([text_cell(_cell_text(row, heading)) for heading in headings])
-    workbook.save(stream)
 
 
 class _RowMaker:
