@@ -205,6 +205,29 @@ def test_compressed_files_need_no_extra():
     assert "checked  in.dcm" in done.stdout
 
 
+@pytest.mark.parametrize("photometric", ["MONOCHROME2", "MONOCHROME1"])
+@pytest.mark.parametrize(
+    ("values", "slope", "intercept", "centre", "width"),
+    [
+        (VALUES, -1, 4095, 2048, 4096),
+        (VALUES, -1, 0, -1000, 1500),
+        (VALUES, -2.5, 9000, 3000, 4000),
+        (VALUES.astype("i2") - 2048, -0.5, 100, 300, 900),
+    ],
+)
+def test_a_negative_rescale_slope_looks_as_it_did(photometric, values, slope, intercept, centre, width):
+    header = {"RescaleSlope": slope, "RescaleIntercept": intercept, "PhotometricInterpretation": photometric}
+    file = foreign(values=values, WindowCenter=centre, WindowWidth=width, **header)
+    image = valid(build_dataset(file, {"tooth": 46}))
+    assert np.array_equal(image.pixel_array, VALUES if photometric == "MONOCHROME1" else 4095 - VALUES)
+    before, after = (
+        np.frombuffer(call("dcmj2pnm", "+Wi", 1, each)[-VALUES.size :], "u1").astype(int)
+        for each in (file, "checked.dcm")
+    )
+    assert np.ptp(before) > 200
+    assert abs(before - after).max() <= 1
+
+
 def test_calibration_follows_the_edits():
     calibrated = foreign(PixelSpacing=["0.018", "0.027"], PixelSpacingCalibrationType="FIDUCIAL")
     dataset = valid(build_dataset(calibrated, {"tooth": 46, "rotate": 90, "scale": 0.5}))

@@ -58,7 +58,14 @@ def shows_inverted(dataset: Dataset) -> bool:
     photometric, shape = _polarity(dataset)
     reversals = [photometric == "MONOCHROME1" or shape == "INVERSE"]
     reversals += [curve.descends for curve in _curves(dataset) if curve]
+    reversals.append(_has_negative_slope(dataset))
     return reversals.count(True) % 2 == 1
+
+
+def _has_negative_slope(dataset: Dataset) -> bool:
+    """Whether the rescale reverses the values. It applies only to grey, and a Modality LUT replaces it."""
+    is_rescaled = dataset.get("SamplesPerPixel") != 3 and not values_of(dataset, "ModalityLUTSequence")
+    return is_rescaled and float(dataset.get("RescaleSlope") or 1) < 0
 
 
 def has_curve(dataset: Dataset) -> bool:
@@ -69,8 +76,6 @@ def has_curve(dataset: Dataset) -> bool:
 def as_shown(raster: Raster, offset: int, dataset: Dataset) -> Raster:
     """The raster with 0 for black and with its window. `offset` is what made the stored values unsigned."""
     modality_curve, voi_curve = _curves(dataset)
-    if float(dataset.get("RescaleSlope") or 1) < 0:
-        raise PictureError("its Rescale Slope is negative, which is not supported; export it as PNG")
     stated = None if modality_curve else _stated_window(dataset)
     window = stated or (voi_curve.window() if voi_curve and not modality_curve else None)
     raster = replace(raster, window=window and _in_stored_values(window, offset, dataset))
@@ -125,7 +130,8 @@ def _stated_window(dataset: Dataset) -> Window | None:
 
 def _in_stored_values(window: Window, offset: int, dataset: Dataset) -> Window:
     slope, intercept = float(dataset.get("RescaleSlope") or 1), float(dataset.get("RescaleIntercept") or 0)
-    return Window((window.centre - 0.5 - intercept) / slope + 0.5 + offset, (window.width - 1) / slope + 1)
+    centre = (window.centre - 0.5 - intercept) / slope + 0.5 + offset
+    return Window(centre, (window.width - 1) / abs(slope) + 1)
 
 
 def _first_curve(dataset: Dataset, keyword: str) -> _LookUpTable | None:
@@ -133,7 +139,10 @@ def _first_curve(dataset: Dataset, keyword: str) -> _LookUpTable | None:
     items = values_of(dataset, keyword)
     signed = dataset.get("PixelRepresentation") == 1
     if keyword == "VOILUTSequence":
-        signed = signed or float(dataset.get("RescaleIntercept") or 0) < 0
+        lowest = float(dataset.get("RescaleIntercept") or 0)
+        if _has_negative_slope(dataset):
+            lowest += float(dataset.RescaleSlope) * (2 ** (dataset.get("BitsStored") or 16) - 1)
+        signed = signed or lowest < 0
     return _read_table(dataset, items[0], "LUTDescriptor", "LUTData", signed=signed) if items else None
 
 
