@@ -39,7 +39,11 @@ class SentInBatch:
         """The outcome of an instance that must not follow what was sent, or else None."""
         identity = instance.identity
         earlier = self._contents_by_uid.get(identity.sop_instance_uid)
-        if earlier and earlier != (identity.pixels, identity.fingerprint):
+        if (
+            earlier
+            and earlier != (identity.pixels, identity.fingerprint)
+            and earlier != (identity.pixels, instance.equivalent_fingerprint())
+        ):
             return _uid_taken(instance, "came earlier in this batch")
         holder = self._holders_by_pixels.get(identity.pixels)
         return _wrong_patient(instance, [holder]) if holder and not self._reassign else None
@@ -72,7 +76,12 @@ class AgainstHistory:
 
     def uid_taken(self) -> Outcome | None:
         other = self._history.other_under_uid(self._attempt) if self._instance.has_uid_of_file else None
-        return other and _uid_taken(self._instance, f"was sent on {other.when}")
+        if not other:
+            return None
+        # The earlier attempt was of another object only if it has neither of this object's fingerprints.
+        equivalent = self._attempt._replace(fingerprint=self._instance.equivalent_fingerprint())
+        is_taken = self._history.other_under_uid(equivalent) == other
+        return _uid_taken(self._instance, f"was sent on {other.when}") if is_taken else None
 
     def already_stored(self) -> Outcome | None:
         server = self._server

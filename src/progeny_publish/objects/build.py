@@ -58,7 +58,12 @@ def instance_of(
     job: Job, role: Role, dataset: Dataset, pixels: str, notes: tuple[Note, ...] = ()
 ) -> Instance:
     """The instance of a finished dataset. `pixels` is the digest of the picture that it was made from."""
-    return Instance(job, role, identity_of(dataset, pixels), lambda: dataset, notes)
+    # Released fingerprints hold the Pixel Spacing of a built X-ray only where its source stated one.
+    is_repeated = (
+        job.objects.get(role) is Route.BUILT and "ImagerPixelSpacing" in dataset and not job.calibration
+    )
+    substitutes = {"PixelSpacing": ""} if is_repeated else {}
+    return Instance(job, role, identity_of(dataset, pixels, **substitutes), lambda: dataset, notes)
 
 
 def verbatim_instance(job: Job, verbatim: "Verbatim") -> Instance:

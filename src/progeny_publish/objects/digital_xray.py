@@ -53,6 +53,9 @@ def _image(job: Job, picture: Picture) -> Attributes:
     general = modules.general_image(job, picture)
     return {
         **general,
+        # The dental media profile (PS3.11 annex K) wants these two present, as it does three of the detector.
+        "InstitutionName": job.equipment.institution,
+        "ManufacturerModelName": job.equipment.model,
         **modules.image_pixel(picture),
         **dx_image(job, general["ImageType"]),
         **dx_detector(job),
@@ -95,8 +98,12 @@ def dx_detector(job: Job) -> Attributes:
     assert job.spacing, "the table of kinds requires a pixel size"
     return {
         "DetectorType": job.equipment.detector_type,
-        "DetectorID": job.equipment.detector_id or None,
+        "DetectorID": job.equipment.detector_id,
+        "DetectorManufacturerName": "",
+        "DetectorManufacturerModelName": "",
         "ImagerPixelSpacing": decimals(*job.spacing),
+        # Some viewers measure by Pixel Spacing alone. Equal values claim no calibration (PS3.3 10.7.1.1).
+        "PixelSpacing": decimals(*job.spacing),
         **modules.pixel_spacing_calibration(job),
         **modules.copied(job, COPIED_IN_DETECTOR),
     }

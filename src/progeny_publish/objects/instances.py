@@ -82,6 +82,17 @@ class Instance:
             uids.sop_class_uid, uids.sop_instance_uid, uids.series_instance_uid, uids.study_instance_uid
         )
 
+    def equivalent_fingerprint(self) -> str:
+        """The fingerprint of this object without a Pixel Spacing that only repeats the detector's, or with one.
+
+        The journal knows a built X-ray without that repetition, and the file that was written of it with it.
+        """
+        from progeny_publish.dicom.attributes import text_of
+
+        header = self.verbatim.header if self.verbatim else self.dataset()
+        detector, stated = text_of(header, "ImagerPixelSpacing"), text_of(header, "PixelSpacing")
+        return fingerprint(header, PixelSpacing="" if stated == detector else stated or detector)
+
     def attempt(self, pacs: str) -> Attempt:
         """The journal's row for sending the instance to this PACS."""
         patient, identity = self.job.patient, self.identity
@@ -119,11 +130,12 @@ class Instance:
         return outcome.with_notes(*self.notes)
 
 
-def identity_of(dataset: "Dataset", pixels: str) -> Identity:
-    """The identity of an object whose pixels have this digest."""
+def identity_of(dataset: "Dataset", pixels: str, **substitutes: str) -> Identity:
+    """The identity of an object whose pixels have this digest. `substitutes` are those of `fingerprint`."""
     from progeny_publish.dicom.attributes import text_of
 
-    return Identity(pixels, fingerprint(dataset), *(text_of(dataset, keyword) for keyword in _UIDS))
+    uids = (text_of(dataset, keyword) for keyword in _UIDS)
+    return Identity(pixels, fingerprint(dataset, **substitutes), *uids)
 
 
 def fingerprint(dataset: "Dataset", **substitutes: str) -> str:

@@ -232,7 +232,8 @@ def test_calibration_follows_the_edits():
     calibrated = foreign(PixelSpacing=["0.018", "0.027"], PixelSpacingCalibrationType="FIDUCIAL")
     dataset = valid(build_dataset(calibrated, {"tooth": 46, "rotate": 90, "scale": 0.5}))
     assert (dataset.ImagerPixelSpacing, dataset.PixelSpacing) == ([0.06, 0.04], [0.054, 0.036])
-    assert "PixelSpacing" not in build_dataset(calibrated, {"tooth": 46, "pixel-spacing": 0.05})
+    corrected = build_dataset(calibrated, {"tooth": 46, "pixel-spacing": 0.05})
+    assert (corrected.PixelSpacing, "PixelSpacingCalibrationType" in corrected) == ([0.05, 0.05], False)
 
 
 def test_a_file_without_sop_class_or_patient(cli):
@@ -383,7 +384,7 @@ def test_two_pixel_sizes_far_apart_need_the_true_one(complete):
     with pytest.raises(FactsError, match=r"both 0\.03 mm and 1 mm; give the true --pixel-spacing"):
         build_dataset("placeholder.dcm")
     mended = valid(build_dataset("placeholder.dcm", {"pixel-spacing": 0.03}))
-    assert (mended.ImagerPixelSpacing, "PixelSpacing" in mended) == ([0.03, 0.03], False)
+    assert (mended.ImagerPixelSpacing, mended.PixelSpacing) == ([0.03, 0.03], [0.03, 0.03])
 
 
 @pytest.mark.filterwarnings("ignore")
