@@ -2,24 +2,27 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from enum import Enum, auto
 from itertools import pairwise
 
 from pydicom import Dataset
-from pydicom.charset import convert_encodings, python_encoding
+from pydicom.charset import convert_encodings, decode_bytes
 from pydicom.dataelem import RawDataElement
-from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR
+from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR, TEXT_VR_DELIMS
 
-from progeny_publish.dicom.attributes import items_within, raw_elements, vr_of
+from progeny_publish.dicom.attributes import items_within, raw_elements, values_of, vr_of
+from progeny_publish.dicom.code_extensions import CODECS, ESCAPE, decode
 from progeny_publish.model.config import LATIN_1, UTF_8
-from progeny_publish.model.values.encodings import find_non_western
+from progeny_publish.model.errors import InputError
+from progeny_publish.model.values.encodings import find_non_western, parse_encoding
 from progeny_publish.model.values.text import key_of, quoted
 
-_TERMS = {key_of(term): term for term in python_encoding}
+_TERMS = {key_of(term): term for term in CODECS}
 _ASCII = {"", "ISO_IR 6", "ISO 2022 IR 6"}
 _LATIN_1 = {LATIN_1, "ISO 2022 IR 100"}
-_ESCAPE = b"\x1b"
+_LATIN_9 = {"ISO_IR 203", "ISO 2022 IR 203"}
 
 
 class UnknownCharacterSetError(ValueError):
@@ -32,6 +35,7 @@ class TextReading(Enum):
     AS_DECLARED = auto()
     UNDECLARED = auto()  # The dataset has no usable declaration, but the bytes or the caller leave no doubt.
     OVERRULED = auto()  # The bytes or the caller contradict the dataset's declaration.
+    MISDECLARED = auto()  # The declaration breaks the standard, but leaves no doubt of what it means.
     DOUBTFUL = auto()  # The text was read as Latin-1 or as declared, and may be garbled.
 
 
@@ -42,7 +46,10 @@ def choose_character_set(dataset: Dataset, *, assumed: str = "", encoding: str =
     codec that overrules the declaration, unless it would garble text that is sound as declared. Raises
     UnknownCharacterSetError if the text cannot be read.
     """
-    non_ascii = [value for value in _raw_texts(dataset) if not value.isascii() or _ESCAPE in value]
+    for item in _with_own_character_set(dataset):
+        with suppress(UnknownCharacterSetError):  # No name that we use is in such an item.
+            choose_character_set(item)
+    non_ascii = [value for value in _raw_texts(dataset) if not value.isascii() or ESCAPE in value]
     if not non_ascii:
         return TextReading.AS_DECLARED
     declared = dataset.get("SpecificCharacterSet") or []
@@ -50,21 +57,22 @@ def choose_character_set(dataset: Dataset, *, assumed: str = "", encoding: str =
     # Each declared term as the standard spells it, or None if it is no defined term.
     known = [_TERMS.get(key_of(term)) for term in terms]
     is_usable = None not in known and not _ASCII.issuperset(known)
-    has_escapes = any(_ESCAPE in value for value in non_ascii)
+    has_escapes = any(ESCAPE in value for value in non_ascii)
     is_utf8 = not has_escapes and _decodes(non_ascii, "utf-8")
 
     if is_usable and (has_escapes or (is_utf8 and known == [UTF_8])):
         return _as_declared(dataset, terms, known)
     if encoding and not is_utf8 and not (is_usable and _declaration_reads_better(non_ascii, known, encoding)):
-        _transcode(dataset, encoding)
+        _transcode(dataset, lambda value, vr: value.decode(encoding, "replace"))
         return TextReading.OVERRULED if is_usable else TextReading.UNDECLARED
     if is_usable:
         return _judge_declaration(dataset, terms, known, non_ascii, is_utf8=is_utf8)
     if assumed or is_utf8:
-        _declare(dataset, assumed.split("\\") if assumed else [UTF_8])
+        _read_as(dataset, assumed.split("\\") if assumed else [UTF_8])
         return TextReading.UNDECLARED
     if None in known:
-        raise UnknownCharacterSetError(f"declares the unknown character set {quoted(' '.join(terms))}")
+        _read_misspelt(dataset, terms, non_ascii)
+        return TextReading.MISDECLARED
     _declare(dataset, [LATIN_1])
     return TextReading.DOUBTFUL
 
@@ -73,22 +81,24 @@ def _judge_declaration(
     dataset: Dataset, terms: list[str], known: list[str | None], non_ascii: list[bytes], *, is_utf8: bool
 ) -> TextReading:
     """Test a usable declaration against the bytes, since programs often write another character set."""
-    is_latin1 = _LATIN_1.issuperset(known)
-    # No text in Latin-1 is valid UTF-8 by chance, while a short one in a two-byte character set can be.
-    if is_utf8 and (is_latin1 or not _decodes(non_ascii, python_encoding[known[-1] or ""])):
+    is_western = (_LATIN_1 | _LATIN_9).issuperset(known)
+    # No text in Latin-1 or Latin-9 is valid UTF-8 by chance, while a short one in a two-byte character set can be.
+    if is_utf8 and (is_western or not _decodes(non_ascii, CODECS[known[-1] or ""])):
         _declare(dataset, [UTF_8])
         return TextReading.OVERRULED
     if known == [UTF_8]:
         _declare(dataset, [LATIN_1])
         return TextReading.DOUBTFUL
     reading = _as_declared(dataset, terms, known)
+    if reading is TextReading.MISDECLARED:
+        return reading
     return TextReading.DOUBTFUL if is_utf8 or not _fits_declaration(non_ascii, known) else reading
 
 
 def _fits_declaration(values: list[bytes], known: list[str | None]) -> bool:
     if _LATIN_1.issuperset(known):
         return not any(find_non_western(value.decode("cp1252", "replace")) for value in values)
-    return any(_reads_plausibly(values, python_encoding[term or ""]) for term in known)
+    return any(_reads_plausibly(values, CODECS[term or ""]) for term in known)
 
 
 def _declaration_reads_better(values: list[bytes], known: list[str | None], encoding: str) -> bool:
@@ -126,10 +136,55 @@ def _reads_plausibly(values: list[bytes], codec: str) -> bool:
 
 
 def _as_declared(dataset: Dataset, terms: list[str], known: list[str | None]) -> TextReading:
-    if terms == known:
-        return TextReading.AS_DECLARED
-    _declare(dataset, [term or "" for term in known])
-    return TextReading.UNDECLARED
+    if _read_as(dataset, [term or "" for term in known]):
+        return TextReading.MISDECLARED
+    return TextReading.AS_DECLARED if terms == known else TextReading.UNDECLARED
+
+
+def _read_as(dataset: Dataset, terms: list[str]) -> bool:
+    """Have the text read in these defined terms. True if that took an escape sequence which the text lacks.
+
+    The bytes stay as they are unless pydicom would misread them.
+    """
+    encodings, is_misread, lacks_escape = convert_encodings(terms), False, False
+    for each in _sharing_character_set(dataset):
+        for element in _text_elements(each):
+            # A value that fits no declared set is left for the check of that value to report.
+            with suppress(UnicodeError):
+                decoded = decode(element.value or b"", terms, vr_of(element))
+                if decoded.text != decode_bytes(element.value or b"", encodings, TEXT_VR_DELIMS):
+                    is_misread, lacks_escape = True, lacks_escape or decoded.lacks_escape
+
+    if is_misread:
+        _transcode(dataset, lambda value, vr: _decoded_or_lost(value, terms, vr))
+    elif terms != values_of(dataset, "SpecificCharacterSet"):
+        _declare(dataset, terms)
+    return lacks_escape
+
+
+def _read_misspelt(dataset: Dataset, terms: list[str], non_ascii: list[bytes]) -> None:
+    """Read text under a name such as ISO_IR 149 or EUC-KR, which is no defined term but names one set."""
+    with suppress(KeyError, UnicodeError):
+        meant = [_TERMS.get(key_of(term)) or _TERMS[_with_code_extensions(term)] for term in terms]
+        for value in non_ascii:
+            decode(value, meant, "")
+        return _transcode(dataset, lambda value, vr: _decoded_or_lost(value, meant, vr))
+    with suppress(InputError):
+        codec = parse_encoding(terms[-1])
+        if len(terms) == 1 and _decodes(non_ascii, codec):
+            return _transcode(dataset, lambda value, vr: value.decode(codec, "replace"))
+    raise UnknownCharacterSetError(f"declares the unknown character set {quoted(' '.join(terms))}")
+
+
+def _with_code_extensions(term: str) -> str:
+    """The key of ISO 2022 IR 149 for ISO_IR 149. The sets of two bytes have no term of the latter form."""
+    return re.sub("^(iso)?ir", "iso2022ir", key_of(term))
+
+
+def _decoded_or_lost(value: bytes, terms: list[str], vr: str) -> str:
+    with suppress(UnicodeError):
+        return decode(value, terms, vr).text
+    return value.decode("ascii", "replace")
 
 
 def _decodes(values: list[bytes], codec: str) -> bool:
@@ -148,14 +203,15 @@ def _declare(dataset: Dataset, terms: list[str]) -> None:
     dataset.SpecificCharacterSet = terms
 
 
-def _transcode(dataset: Dataset, encoding: str) -> None:
-    """Re-encode the text from this codec into UTF-8, since DICOM has no term for most code pages."""
+def _transcode(dataset: Dataset, read: Callable[[bytes, str], str]) -> None:
+    """Re-encode the text into UTF-8, private attributes included. `read` decodes a value of some VR."""
+    _declare(dataset, [UTF_8])  # This comes first, since pydicom decodes a private attribute when it is set.
     for each in _sharing_character_set(dataset):
-        for element in _text_elements(each):
-            value = (element.value or b"").rstrip(b" \0").decode(encoding, "replace").encode()
-            value += b" " * (len(value) % 2)
-            each[element.tag] = element._replace(value=value, length=len(value))
-    _declare(dataset, [UTF_8])
+        for element in raw_elements(each):
+            if (vr := vr_of(element) or element.VR or "") in CUSTOMIZABLE_CHARSET_VR:
+                value = read((element.value or b"").rstrip(b" \0"), vr).encode()
+                value += b" " * (len(value) % 2)
+                each[element.tag] = element._replace(value=value, length=len(value))
 
 
 def _raw_texts(dataset: Dataset) -> Iterator[bytes]:
@@ -173,3 +229,9 @@ def _sharing_character_set(dataset: Dataset) -> Iterator[Dataset]:
     for item in items_within(dataset):
         if "SpecificCharacterSet" not in item:
             yield from _sharing_character_set(item)
+
+
+def _with_own_character_set(dataset: Dataset) -> list[Dataset]:
+    """The outermost items within the dataset that declare a character set of their own."""
+    items = (item for each in _sharing_character_set(dataset) for item in items_within(each))
+    return [item for item in items if "SpecificCharacterSet" in item]

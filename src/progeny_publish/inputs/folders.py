@@ -14,15 +14,18 @@ from progeny_publish.model.entries import Entry, FactsError, Fault, Listing
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.files import real_path
 from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS
-from progeny_publish.model.notes import Note, Track, remark, untracked
+from progeny_publish.model.notes import Note, Track, remark, untracked, warning
 from progeny_publish.model.values.text import counted, quoted, tidy
-from progeny_publish.pictures.formats import looks_like_picture
+from progeny_publish.pictures.formats import looks_like_dicom, looks_like_picture
 
 _SYSTEM_FILES = {
-    *("thumbs.db", "ehthumbs.db", "desktop.ini", "dicomdir", "icon\r", "__macosx", "@eadir"),
+    *("thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r", "__macosx", "@eadir"),
     *("$recycle.bin", "#recycle", "system volume information", "lost+found"),
 }
 _TEMPORARY_ENDINGS = (".part", ".partial", ".filepart", ".crdownload", ".tmp", "~")
+# Some systems show a CD's file names with the dot and version number of ISO 9660, and people add a suffix.
+_ADDED_ENDINGS = ("", ".", ";1", ".;1", ".dcm", ".dicom")
+_DICOMDIR_NAMES = {f"dicomdir{ending}" for ending in _ADDED_ENDINGS}
 _DIRECTORY_CLASS = "1.2.840.10008.1.3.10"
 _MEDIA_STORAGE_CLASS = re.compile(rb"\x02\0\x02\0UI.\0([0-9.]+)", re.DOTALL)
 
@@ -47,16 +50,23 @@ class FileFinder:
 
 
 def list_pictures(
-    paths: Iterable[str | Path], track: Track = untracked, *, every_path: bool = False
+    paths: Iterable[str | Path],
+    track: Track = untracked,
+    *,
+    every_path: bool = False,
+    above: Path | None = None,
 ) -> Listing:
     """One entry for each picture that the paths name. Raises FactsError for a missing path.
 
     A link and its target count as one picture, except with `every_path`, which is for paths that state facts.
+    With `above`, the files that the paths name count as found beneath that folder.
     """
     identity = _unresolved_path if every_path else _resolved_path
     hidden: list[Path] = []
     json_files: list[Path] = []
+    named_files: set[Path] = set()
     entries: dict[str, Entry] = {}
+    found_files: dict[Path, Path | None] = {}  # The files that nobody named, each with the folder that was.
     missing, others, notes = [], [], []
     for given in map(str, paths):
         named = os.path.exists(given)
@@ -76,17 +86,32 @@ def list_pictures(
                 # A shell expands `folder/*` to sidecars too.
                 if file.suffix.lower() == ".json" and not looks_like_picture(file):
                     json_files.append(file)
-                elif (named and file is match) or (looks_like_picture(file) and not _is_marks_or_mount(file)):
+                    continue
+                if above or not (named and file is match):
+                    found_files[file] = above or folder
+                else:
+                    named_files.add(file)
+                if (named and file is match) or (looks_like_picture(file) and not _is_marks_or_mount(file)):
                     entries.setdefault(identity(file), Entry(file, folder=folder))
                 else:
-                    others.append(file.name)
+                    others.append(file)
     if missing:
         raise FactsError(missing)
+    extras = _extras_on_discs(found_files, [entry.file for entry in entries.values()]) - named_files
+    if pictures := [entry.file.name for entry in entries.values() if entry.file in extras]:
+        notes.append(
+            warning(
+                f"passed over {counted(len(extras), 'file')} beneath a DICOMDIR, where only DICOM files are "
+                f"published. The pictures among them ({_first_names(pictures, 3)}) may be a viewer's; to "
+                "publish one, name it on the command line"
+            )
+        )
+        entries = {key: entry for key, entry in entries.items() if entry.file not in extras}
+        others = [file for file in others if file not in extras]
     notes += sidecars_in_other_case([entry.file for entry in entries.values()], json_files)
     if others:
-        notes.append(
-            remark(f"skipped {counted(len(others), 'file')} with no picture: {_first_names(others, 3)}")
-        )
+        names = _first_names([file.name for file in others], 3)
+        notes.append(remark(f"skipped {counted(len(others), 'file')} with no picture: {names}"))
     if hidden:
         names = _first_names(list(dict.fromkeys(folder.name for folder in hidden)), 20)
         notes.append(remark(f"passed over {counted(len(hidden), 'hidden folder')}: {names}"))
@@ -163,7 +188,7 @@ def _wildcard(pattern: str) -> list[Path]:
 
 def _is_ignored(path: Path) -> bool:
     name = path.name.lower()
-    if name.startswith(".") or name in _SYSTEM_FILES:
+    if name.startswith(".") or name in _SYSTEM_FILES or name in _DICOMDIR_NAMES:
         return True
     return (name.startswith("~$") or name.endswith(_TEMPORARY_ENDINGS)) and not os.path.isdir(path)
 
@@ -187,7 +212,39 @@ def _folded(name: str) -> str:
 
 def _is_dicomdir(file: Path) -> bool:
     """Whether the file is a DICOMDIR, by its name or its File Meta Information."""
-    return file.name.lower() == "dicomdir" or _sop_class(file) == _DIRECTORY_CLASS
+    return file.name.lower() in _DICOMDIR_NAMES or _sop_class(file) == _DIRECTORY_CLASS
+
+
+def _extras_on_discs(found: dict[Path, Path | None], selected: list[Path]) -> set[Path]:
+    """The found files that lie beneath a DICOMDIR and are not DICOM. `found` gives each one's named folder.
+
+    A DICOMDIR above the named folder counts only if DICOM files beneath it are selected too. So a stray one
+    in Downloads hides no folder of photos there.
+    """
+
+    @cache
+    def disc_of(folder: Path) -> Path | None:
+        with suppress(OSError):
+            if any(child.name.lower() in _DICOMDIR_NAMES and child.is_file() for child in folder.iterdir()):
+                return folder
+        return None if folder.parent == folder else disc_of(folder.parent)
+
+    if not found:
+        return set()
+    discs = {file: disc for file in (*found, *selected) if (disc := disc_of(_absolute(file).parent))}
+    not_dicom = {file for file in discs if not looks_like_dicom(file)}
+    in_use = {disc for file, disc in discs.items() if file not in not_dicom}
+    return {
+        file
+        for file, folder in found.items()
+        if file in not_dicom
+        and (discs[file] in in_use or (folder and discs[file].is_relative_to(_absolute(folder))))
+    }
+
+
+def _absolute(path: Path) -> Path:
+    """The path from the root, without ".." and without following links."""
+    return Path(os.path.normpath(path.absolute()))
 
 
 def _is_marks_or_mount(file: Path) -> bool:
@@ -229,5 +286,4 @@ def _find_on_medium(finder: FileFinder, name: str) -> Path | None:
     # A DICOMDIR may refer only to files beneath its own folder.
     if ".." in parts or "" in parts or ":" in name:
         return None
-    # Some systems show a CD's file names with the dot and version number of ISO 9660.
-    return next(filter(None, (finder.find(name + ending) for ending in ("", ".", ";1", ".;1"))), None)
+    return next(filter(None, (finder.find(name + ending) for ending in _ADDED_ENDINGS)), None)

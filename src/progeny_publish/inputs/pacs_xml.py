@@ -383,9 +383,9 @@ def _character_set(value: str) -> str:
 
 
 def _any_character_set(value: str) -> str:
-    from pydicom.charset import python_encoding
+    from progeny_publish.dicom.code_extensions import CODECS
 
-    terms = {term: term for term in python_encoding if term}
+    terms = {term: term for term in CODECS if term}
     return "\\".join(term and choice(term, terms) for term in value.split("\\"))
 
 

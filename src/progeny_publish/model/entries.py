@@ -9,7 +9,7 @@ from progeny_publish.model.dental.teeth import Notation
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.values.parsers import parse_fact
-from progeny_publish.model.values.text import quoted, tidy
+from progeny_publish.model.values.text import is_uid, quoted, replacement_uid, tidy
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,10 +104,14 @@ class FactsError(InputError):
 def dicom_source(stated: Mapping[str, str], prefix: str) -> tuple[Source, list[Note]]:
     """The facts in a header or a worklist answer. Users cannot mend those, so a bad value is left out.
 
-    A bad patient ID or study UID stays, to become a fault.
+    A bad patient ID stays, to become a fault. A bad study UID is replaced, so that its images stay together.
     """
     values, warnings = {fact: tidy(value) for fact, value in stated.items() if tidy(value)}, []
-    for fact in [fact for fact in values if fact not in ("patient-id", "study-uid")]:
+    if (study := values.get("study-uid")) and not is_uid(study):
+        values["study-uid"] = replacement_uid(study)
+        words = f"{prefix}study-uid {quoted(study)} is not valid, and is replaced by {values['study-uid']}"
+        warnings.append(warning(words, "study-uid"))
+    for fact in [fact for fact in values if fact != "patient-id"]:
         try:
             parse_fact(fact, values[fact], Notation.FDI)
         except InputError:

@@ -145,6 +145,8 @@ class Original(NamedTuple):
     sop_instance_uid: str = ""
     series_uid: str = ""
     study_uid: str = ""
+    stated_study_uid: str = ""  # This UID and the next are as the file spells them, valid or not.
+    stated_series_uid: str = ""
     study_time: str = ""  # Study Time as the file spells it, so that a new image in that study can match.
     equipment: Equipment = Equipment()
     # A picture file cannot say how it relates to dose, so it is taken as ready for display, enamel white.
@@ -159,6 +161,7 @@ class Original(NamedTuple):
     encoding: str = ""  # The codec that the user has named for the file's text.
     has_curve: bool = False  # A viewer shows the pixels through more than a linear window.
     valid_as: Kind | None = None  # The kind of which the file is a valid object, fit to be passed on.
+    needs_mending: bool = False  # The file's own bytes break the standard, so they cannot be sent verbatim.
 
 
 class Stamp(NamedTuple):

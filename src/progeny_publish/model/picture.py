@@ -64,6 +64,8 @@ class Page(NamedTuple):
     taken: Moment | None = None
     spacing: Spacing | None = None  # From the resolution that the file states.
     thumbnail: bool = False
+    taken_is_save_time: bool = False  # `taken` is only when some program last saved the file.
+    unused_dates: tuple[str, ...] = ()  # Dates in the metadata, as spelt there, that never become `taken`.
 
 
 @dataclass(frozen=True, slots=True)

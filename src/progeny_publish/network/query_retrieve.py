@@ -5,13 +5,14 @@ from contextlib import closing, contextmanager
 from typing import TypeVar
 
 from pydicom import Dataset
-from pydicom.charset import custom_encoders, default_encoding, python_encoding
+from pydicom.charset import custom_encoders, default_encoding
 from pydicom.uid import UID
 from pynetdicom import evt
 from pynetdicom.events import Event
 
 from progeny_publish.dicom.attributes import name_of, require_whole, text_of
-from progeny_publish.dicom.character_sets import UnknownCharacterSetError, choose_character_set
+from progeny_publish.dicom.character_sets import TextReading, UnknownCharacterSetError, choose_character_set
+from progeny_publish.dicom.code_extensions import CODECS
 from progeny_publish.model.dental.mount import ImageReference
 from progeny_publish.model.entries import dicom_source
 from progeny_publish.model.errors import NetworkError
@@ -36,6 +37,7 @@ STUDY_ROOT_GET = UID("1.2.840.10008.5.1.4.1.2.2.3")
 _SUCCESS, _INVALID_INSTANCE = 0x0000, 0x0117
 _MAX_ANSWERS = 100_000
 _MAX_PENDING_RESPONSES = 1000
+_MISWRITTEN_BY_PYDICOM = (CODECS["ISO_IR 203"], CODECS["ISO 2022 IR 58"])
 _PATIENT_KEYS: Attributes = dict.fromkeys(
     ("PatientID", "IssuerOfPatientID", "PatientName", "PatientBirthDate", "PatientSex"), ""
 )
@@ -143,7 +145,10 @@ class Queries:
             if answer is None:
                 raise EOFError("pynetdicom could not decode it")
             require_whole(answer)
-            choose_character_set(answer, assumed=server.character_set)
+            declared = answer.get("SpecificCharacterSet")
+            if choose_character_set(answer, assumed=server.character_set) is TextReading.AS_DECLARED:
+                # The text may be in UTF-8 now, but the declaration tells which letters the PACS can answer.
+                answer.SpecificCharacterSet = declared
             return read(answer)
         except UnknownCharacterSetError as error:
             raise NetworkError(f"an answer from {server} {error}; tell its administrator") from error
@@ -182,7 +187,7 @@ def patient_of(dataset: Dataset) -> PacsPatient:
 
 def _declared_encodings(dataset: Dataset) -> tuple[str, ...]:
     terms = text_of(dataset, "SpecificCharacterSet").split("\\")
-    encodings = (python_encoding.get(term.strip(), default_encoding) for term in terms)
+    encodings = (CODECS.get(term.strip(), default_encoding) for term in terms)
     return tuple(encoding for encoding in encodings if encoding != default_encoding)
 
 
@@ -209,7 +214,7 @@ def _uid(answer: Dataset, keyword: str) -> str:
 def query_character_set(query: Dataset, text: str, configured: str) -> str:
     """The server's own character set if the text fits it, else the smallest that does. "" means ASCII."""
     # pydicom reads the default repertoire as Latin-1, but it holds only ASCII.
-    encodings = {python_encoding[term] for term in configured.split("\\")} - {default_encoding}
+    encodings = {CODECS[term] for term in configured.split("\\")} - {default_encoding}
     foreign = [character for character in text if not character.isascii()]
     # pydicom would write a character that does not fit as a question mark, which is a wildcard.
     if encodings and all(any(_fits(character, encoding) for encoding in encodings) for character in foreign):
@@ -218,6 +223,8 @@ def query_character_set(query: Dataset, text: str, configured: str) -> str:
 
 
 def _fits(character: str, encoding: str) -> bool:
+    if encoding in _MISWRITTEN_BY_PYDICOM:
+        return False
     try:
         if encoding in custom_encoders:
             custom_encoders[encoding](character)

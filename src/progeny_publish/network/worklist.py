@@ -9,7 +9,7 @@ from pynetdicom.sop_class import ModalityWorklistInformationFind  # type: ignore
 from progeny_publish.dicom.attributes import name_of, require_whole, text_of, valid_codes, values_of
 from progeny_publish.dicom.character_sets import TextReading, UnknownCharacterSetError, choose_character_set
 from progeny_publish.model.errors import InputError, NetworkError
-from progeny_publish.model.notes import Note, warning
+from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.query_answers import WorklistEntry, omission
 from progeny_publish.model.values.text import long_string, quoted, short_string, tidy
 from progeny_publish.network.association import CallingAE, release
@@ -29,6 +29,9 @@ _NO_CHARACTER_SET = warning(
 _WRONG_CHARACTER_SET = warning(
     "a worklist entry's text does not look like the character set that it declares; check the names, and "
     "tell the worklist's administrator"
+)
+_MISDECLARED = remark(
+    "a worklist entry names its character set wrongly, and was read in the one that is meant"
 )
 _CODE_PARTS = ("CodeValue", "LongCodeValue", "URNCodeValue", "CodingSchemeDesignator", "CodeMeaning")
 _ORDER_TEXTS = {
@@ -125,7 +128,7 @@ def _entries(answer: Dataset | None, character_set: str) -> list[WorklistEntry]:
         require_whole(answer)
         note = _WRONG_CHARACTER_SET if text_of(answer, "SpecificCharacterSet") else _NO_CHARACTER_SET
         reading = choose_character_set(answer, assumed=character_set)
-        notes = (note,) if reading is TextReading.DOUBTFUL else ()
+        notes = {TextReading.DOUBTFUL: (note,), TextReading.MISDECLARED: (_MISDECLARED,)}.get(reading, ())
         facts = stated_facts(answer)
         return [
             _entry({name: facts[name] for name in _FACTS}, answer, step, notes)

@@ -82,14 +82,19 @@ def _built(job: Job, role: Role, picture: LoadedPicture) -> _DatasetWithNotes:
 
 def _passed_on(job: Job, role: Role, picture: LoadedPicture) -> _DatasetWithNotes:
     from progeny_publish.pictures.codecs.streams import PERHAPS_DAMAGED
+    from progeny_publish.pictures.dicom.violations import mend
 
     # The other notes describe the conversion of pixels that this object does not use.
     damage = (note for note in picture.edited.notes if note == PERHAPS_DAMAGED)
     data, encoding = picture.dicom_file, job.original.encoding
     if job.former:
         dataset = under_new_id(data, encoding, job.patient, is_same_person=job.former.is_same_person)
-        return dataset, (*damage, GOES_UNDER_NEW_ID)
-    return as_it_is(data, encoding), (*damage, GOES_AS_IT_IS)
+    else:
+        dataset = as_it_is(data, encoding)
+    notes = [GOES_UNDER_NEW_ID] if job.former else []
+    if mended := mend(dataset, only_encoding=role is Role.SOURCE):
+        notes.append(remark(f"it is passed on, and mended where {'; '.join(mended)}"))
+    return dataset, (*damage, *(notes or [GOES_AS_IT_IS]))
 
 
 _ROUTES = {Route.BUILT: _built, Route.PASSED_ON: _passed_on}

@@ -15,6 +15,7 @@ from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import Job, Patient
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.picture import Picture
+from progeny_publish.model.values.text import replacement_uid
 
 
 class Pixels(NamedTuple):
@@ -49,7 +50,7 @@ def series(job: Job, role: Role) -> str:
         role=job.kind.value if role is Role.IMAGE else role.value,
         # A series has one modality, so the sources of the kinds that came later each have their own.
         source_of=job.kind.value if role is Role.SOURCE and job.projection else None,
-        original=job.original.series_uid,
+        original=_original_series(job),
         manufacturer=equipment.manufacturer,
         model=equipment.model,
         detector_id=equipment.detector_id,
@@ -62,6 +63,17 @@ def series(job: Job, role: Role) -> str:
         step_description=request and request.step_description,
         **{row.series_key: job.facts[name] for name, row in FACTS.items() if row.series_key},
     )
+
+
+def _original_series(job: Job) -> str:
+    """The series of the job's DICOM file.
+
+    Released versions left an invalid series UID out of the key. They refused an invalid study UID, so only in
+    the study that replaces such a one can invalid series be kept apart.
+    """
+    original = job.original
+    is_replaced = original.stated_study_uid and job.study.uid == replacement_uid(original.stated_study_uid)
+    return original.stated_series_uid if is_replaced else original.series_uid
 
 
 def source(job: Job, picture: Picture | Pixels) -> str:

@@ -1,7 +1,9 @@
 """From a decoded raster to the source picture: its colour model, depth, orientation and window."""
 
 import hashlib
+import math
 import struct
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -24,6 +26,8 @@ _USUAL_DEPTHS = (12, 14, 16)
 _SAMPLE_SIDE = 40
 _TISSUE_SAMPLE_SIDE = 200
 _QUANTILES = 200
+_PLAIN_CHROMA = 24  # A difference between 8-bit channels that JPEG's noise does not reach.
+_PLAIN_SHARE = 0.1  # A share of the picture that a viewer's lines and labels do not reach.
 
 
 def to_picture(raster: Raster, colour: Colour, turn: Turn, sensor_bits: int | None) -> Picture:
@@ -80,7 +84,7 @@ def pixel_digest(size: Size, planes: Sequence[bytes | memoryview]) -> str:
 
 
 def is_plainly_coloured(raster: Raster) -> bool:
-    """True for a photo; false for a radiograph with a viewer's coloured lines or JPEG's tint."""
+    """True for a photo; false for a radiograph with a viewer's coloured lines, or with a tint."""
     if len(raster.bands) == 1:
         return False
     small = replace(
@@ -88,7 +92,22 @@ def is_plainly_coloured(raster: Raster) -> bool:
     )
     red, green, blue = _eight_bit_colour(small).bands
     spread = ImageChops.lighter(ImageChops.difference(red, green), ImageChops.difference(green, blue))
-    return sum(spread.histogram()[24:]) > 0.1 * 96 * 96
+    if sum(spread.histogram()[_PLAIN_CHROMA:]) <= _PLAIN_SHARE * 96 * 96:
+        return False
+    return not _is_tinted_grey(list(zip(red.tobytes(), green.tobytes(), blue.tobytes(), strict=True)))
+
+
+def _is_tinted_grey(pixels: list[tuple[int, int, int]]) -> bool:
+    """Whether each brightness has one colour, as on blue film or in sepia, and that is not the red of flesh."""
+    flesh = sum(red - green >= max(_PLAIN_CHROMA, green - blue) and red > blue for red, green, blue in pixels)
+    chroma_by_brightness = defaultdict(list)
+    for red, green, blue in pixels:
+        chroma_by_brightness[(3 * red + 6 * green + blue) // 80].append((red - green, green - blue))
+    off_tint = 0
+    for chromas in chroma_by_brightness.values():
+        tint = [sorted(axis)[len(axis) // 2] for axis in zip(*chromas, strict=True)]
+        off_tint += sum(math.dist(chroma, tint) >= _PLAIN_CHROMA for chroma in chromas)
+    return max(flesh, off_tint) <= _PLAIN_SHARE * len(pixels)
 
 
 def _luminance(raster: Raster) -> Raster:

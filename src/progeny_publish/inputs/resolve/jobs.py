@@ -3,9 +3,10 @@
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date, datetime, time
+from datetime import date, time
 
 from progeny_publish.inputs.marks import read_marks
+from progeny_publish.inputs.resolve.dates import resolve_taken
 from progeny_publish.inputs.resolve.geometry import (
     resolve_anatomy,
     resolve_edits,
@@ -26,29 +27,17 @@ from progeny_publish.model.dental.teeth import Notation, only_notation
 from progeny_publish.model.entries import Source
 from progeny_publish.model.errors import PublishError
 from progeny_publish.model.facts import FACTS, Facts
-from progeny_publish.model.job import (
-    Equipment,
-    FormerPatient,
-    Job,
-    Original,
-    Patient,
-    Route,
-    Sensor,
-    Stamp,
-    Study,
-)
+from progeny_publish.model.job import Equipment, FormerPatient, Job, Original, Patient, Route, Sensor, Study
 from progeny_publish.model.kinds import Kind
 from progeny_publish.model.marks import carry
 from progeny_publish.model.picture import Page, Spacing
 from progeny_publish.model.query_answers import WorklistEntry
-from progeny_publish.model.values.dates import Moment
 from progeny_publish.model.values.pixel_sizes import is_too_large, size_doubt, size_in_millimetres
 from progeny_publish.objects import uids
 from progeny_publish.pictures.reading import PictureFile
 
 # A view or region can stand in for the teeth, and a sensor can give the pixel size.
 _FOUND_IN_OTHER_WAYS = ("tooth", "pixel-spacing")
-_EARLIEST_FILE_TIME = 86400  # Windows cannot place an earlier time in its zone.
 
 
 def resolve_job(
@@ -89,7 +78,7 @@ def resolve_job(
     orientation = resolve_source_orientation(
         facts, resolution, kind, place, edits.turn, from_header="source-orientation" in from_header
     )
-    taken = _taken(facts, resolution, page, picture_file.stamp)
+    taken = resolve_taken(resolution, picture_file, page)
     for fact in kind.spec.requires:
         if fact not in _FOUND_IN_OTHER_WAYS:
             resolution.require(fact)
@@ -187,17 +176,6 @@ def _header_says_it_all(
     return all(
         facts[name] == own[name] for name, row in FACTS.items() if row.is_content and name not in ignoring
     )
-
-
-def _taken(facts: Facts, resolution: Resolution, page: Page, stamp: Stamp) -> Moment:
-    taken = facts.taken or page.taken
-    if taken is None:
-        modified = datetime.fromtimestamp(max(stamp.modified_ns // 10**9, _EARLIEST_FILE_TIME))
-        taken = Moment(modified.date(), modified.time())
-    earliest = min(taken.day, facts.study_date or taken.day)
-    if facts.birth_date and facts.birth_date > earliest:
-        resolution.fault("birth-date", f"the patient was not yet born on {earliest}, the day of the picture")
-    return taken
 
 
 def _why_no_source(kind: Kind, picture_file: PictureFile) -> str:

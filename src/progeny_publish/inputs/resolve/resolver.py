@@ -25,7 +25,7 @@ from progeny_publish.model.query_answers import WorklistEntry
 from progeny_publish.model.values.dates import Moment
 from progeny_publish.model.values.encodings import ENCODING_ADVICE, encoding_of_name
 from progeny_publish.model.values.names import names_agree, person_name
-from progeny_publish.model.values.text import counted, is_uid, quoted
+from progeny_publish.model.values.text import counted, quoted
 from progeny_publish.pictures.reading import PictureFile, inspect_file
 
 FindScheduled = Callable[[str, str, str], WorklistEntry]
@@ -170,8 +170,11 @@ def _reconciled_with_given_facts(picture_file: PictureFile, resolved: ResolvedEn
         words = f"its header has the name {quoted(values.pop('patient-name'))}, so yours is partly unchecked"
         picture_file = picture_file._replace(notes=(*picture_file.notes, warning(words, "patient-name")))
     is_study_given = any("study-uid" in source.values for source in resolved.sources)
-    if is_study_given and not is_uid(values.get("study-uid", "")):
+    if is_study_given and not picture_file.original.study_uid:
+        # The given study takes the place of the invalid UID's replacement, and of the note on it.
         values.pop("study-uid", None)
+        notes = tuple(note for note in picture_file.notes if note.fact != "study-uid")
+        picture_file = picture_file._replace(notes=notes)
     return picture_file._replace(header=replace(header, values=values))
 
 

@@ -40,6 +40,9 @@ _WITH_CLOCK = (
     re.compile(rf"(?P<day>\d{{8}}|\d{{4}}-\d\d-\d\d)[t_ ]?{_COMPACT_CLOCK}{_ZONE}", re.ASCII),
 )
 _MAX_LENGTH = 64
+# A clock that was never set shows one of the days below, perhaps shifted by its time zone.
+UNIX_EPOCH = (date(1969, 12, 31), date(1970, 1, 1))
+DAYS_OF_A_RESET_CLOCK = (date(1980, 1, 1), date(1990, 1, 1), date(2000, 1, 1), date(2001, 1, 1))
 # Practice software writes 1 January of the year 1 for a date that was never entered.
 _NO_DATE = re.compile(
     r"(0001[-./ ]*0?1[-./ ]*0?1|0?1[-./ ]+0?1[-./ ]+0001)\.?([ T](00|0|12):00(:00)?( AM)?)?"

@@ -23,7 +23,7 @@ _COMMON_ENCODINGS = (
 )
 # Excel and sensors' programs write Microsoft's supersets under the plain names.
 _SUPERSETS = {"shift_jis": "cp932", "gb2312": "gb18030", "gbk": "gb18030", "euc_kr": "cp949", "big5": "cp950"}
-ENCODING_ADVICE = "name its encoding, such as --encoding windows-1251, gbk or shift-jis"
+ENCODING_ADVICE = "name its encoding, such as --encoding windows-1251, gbk, shift-jis or euc-kr"
 
 
 def parse_encoding(text: str) -> str:

@@ -157,6 +157,16 @@ def uid(text: str) -> str:
     return text
 
 
+def replacement_uid(invalid: str) -> str:
+    """The UID that stands for another program's invalid one: a version 5 UUID under 2.25 (PS3.5 B.2).
+
+    This is a stored format: a change would split a study whose images are sent in several runs.
+    """
+    from uuid import NAMESPACE_OID, uuid5
+
+    return f"2.25.{uuid5(NAMESPACE_OID, invalid).int}"
+
+
 def fits_latin1(text: str) -> bool:
     """Whether ISO_IR 100 can hold the text."""
     return text.isascii() or max(text) <= "\xff"

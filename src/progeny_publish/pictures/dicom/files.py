@@ -5,9 +5,17 @@ from typing import BinaryIO, NamedTuple
 
 from pydicom import Dataset, dcmread
 from pydicom.datadict import dictionary_description
+from pydicom.dataelem import RawDataElement
 from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
-from progeny_publish.dicom.attributes import items_within, raw_elements, require_whole, text_of, vr_of
+from progeny_publish.dicom.attributes import (
+    PIXEL_DATA,
+    items_within,
+    raw_elements,
+    require_whole,
+    text_of,
+    vr_of,
+)
 from progeny_publish.dicom.character_sets import TextReading, UnknownCharacterSetError, choose_character_set
 from progeny_publish.model.errors import InputError, PictureError, reason
 from progeny_publish.model.notes import Note, remark, warning
@@ -29,6 +37,7 @@ class DicomFile(NamedTuple):
     notes: tuple[Note, ...]
     name_bytes: bytes  # Patient's Name as stored, before decoding.
     text_is_changed: bool  # The text was decoded with a character set that the file does not declare.
+    is_misdeclared: bool  # The file's declaration has a plain meaning, which a PACS may not find.
 
 
 def read_without_text(stream: BinaryIO, *, pixels: bool) -> tuple[Dataset, list[Note]]:
@@ -45,6 +54,7 @@ def read_without_text(stream: BinaryIO, *, pixels: bool) -> tuple[Dataset, list[
         dataset.file_meta.TransferSyntaxUID = (
             ImplicitVRLittleEndian if is_implicit else ExplicitVRLittleEndian
         )
+    _repair_pixel_data_vr(dataset)
     repaired = ", ".join(_repair_decimal_commas(dataset))
     return dataset, [remark(f"the decimal commas in its {repaired} were read as points")] if repaired else []
 
@@ -61,7 +71,14 @@ def open_dicom(stream: BinaryIO, *, pixels: bool, encoding: str = "") -> DicomFi
     if reading in _TEXT_NOTES:
         notes.append(_TEXT_NOTES[reading])
     is_changed = reading is TextReading.OVERRULED or (bool(encoding) and reading is TextReading.UNDECLARED)
-    return DicomFile(dataset, tuple(notes), name_bytes, is_changed)
+    return DicomFile(dataset, tuple(notes), name_bytes, is_changed, reading is TextReading.MISDECLARED)
+
+
+def _repair_pixel_data_vr(dataset: Dataset) -> None:
+    """Have Pixel Data read as bytes, whatever its VR. pydicom would make numbers of US, and text of UT."""
+    pixels = dataset.get_item(PIXEL_DATA)
+    if isinstance(pixels, RawDataElement) and pixels.VR not in (None, "OB", "OW"):
+        dataset[PIXEL_DATA] = pixels._replace(VR="OW" if pixels.VR in ("US", "SS") else "OB")
 
 
 def _repair_decimal_commas(dataset: Dataset) -> list[str]:

@@ -35,7 +35,7 @@ from progeny_publish.model.kinds import DEFAULT_KIND, Kind
 from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.picture import Page, check_size
 from progeny_publish.model.values import text
-from progeny_publish.model.values.dates import parse_moment
+from progeny_publish.model.values.dates import DAYS_OF_A_RESET_CLOCK, UNIX_EPOCH, parse_moment
 from progeny_publish.model.values.names import person_name
 from progeny_publish.model.values.pixel_sizes import read_pixel_size
 from progeny_publish.model.values.text import number
@@ -44,6 +44,7 @@ from progeny_publish.pictures.dicom.compression import stored_size
 from progeny_publish.pictures.dicom.display import has_curve, shows_inverted
 from progeny_publish.pictures.dicom.files import open_dicom
 from progeny_publish.pictures.dicom.kinds import stated_kind, valid_as
+from progeny_publish.pictures.dicom.violations import find_violations
 from progeny_publish.pictures.formats import Header
 
 _READABLE_CLASSES = (
@@ -68,9 +69,6 @@ _NEAR_TEETH = re.compile("JAW|MOUTH|TEETH|TOOTH|DENT|ORAL|MAXILLA|MANDIB|HEAD|SK
 _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d{1,6})?)?)?", re.ASCII)
 # The epochs of databases and spreadsheets lie on or before this day, and no living patient is as old.
 _LATEST_EPOCH = date(1904, 1, 2)
-# A clock that was never set shows one of the days below, perhaps shifted by its time zone.
-_UNIX_EPOCH = (date(1969, 12, 31), date(1970, 1, 1))
-_DAYS_OF_A_RESET_CLOCK = (date(1980, 1, 1), date(1990, 1, 1), date(2000, 1, 1), date(2001, 1, 1))
 
 _TEXT_CHECKS = {"SH": text.short_string, "LO": text.long_string, "ST": text.short_text, "LT": text.long_text}
 # Some devices write a fraction where the standard has a whole number. The finer attribute can hold it.
@@ -83,7 +81,9 @@ _IN_THOUSANDTHS = {
 
 def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     """The image's size, facts and original. Raises PictureError for several frames or another SOP class."""
-    dataset, notes, name_bytes, text_is_changed = open_dicom(stream, pixels=False, encoding=encoding)
+    dataset, notes, name_bytes, text_is_changed, is_misdeclared = open_dicom(
+        stream, pixels=False, encoding=encoding
+    )
     sop_class = _sop_class(dataset)
     if int(value_of(dataset, "NumberOfFrames") or 1) > 1:
         raise PictureError("it is a multi-frame DICOM file; export its frames one by one")
@@ -118,6 +118,18 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     if kind and is_extra_oral and not facts["source-orientation"]:
         facts["view"] = _view_from_view_position(dataset, kind)
     is_repaired = misleads or anatomy.has_former_codes or bool(dates.placeholders or notes or is_extra_oral)
+    # Version 1.0.0 read the headers below as we do, or refused them, so their notes follow `is_repaired`.
+    if is_misdeclared:
+        notes += (
+            remark("its header names its character set wrongly, and was read in the one that is meant"),
+        )
+    valid_kind = (
+        None if misleads or is_misdeclared or contradictions else valid_as(dataset, kind or DEFAULT_KIND)
+    )
+    violations = find_violations(dataset) if valid_kind else []
+    if errors := dict.fromkeys(violation.words for violation in violations if not violation.mend):
+        notes += (remark(f"it cannot go as it is, since {'; '.join(errors)}"),)
+        valid_kind = None
     requests = values_of(dataset, "RequestAttributesSequence")
     original = Original(
         is_dicom=True,
@@ -125,6 +137,8 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         sop_instance_uid=sop_class and valid_text(dataset, "SOPInstanceUID", text.uid),
         series_uid=valid_text(dataset, "SeriesInstanceUID", text.uid),
         study_uid=valid_text(dataset, "StudyInstanceUID", text.uid),
+        stated_study_uid=text.tidy(text_of(dataset, "StudyInstanceUID")),
+        stated_series_uid=text.tidy(text_of(dataset, "SeriesInstanceUID")),
         study_time=valid_time(dataset, "StudyTime"),
         equipment=_equipment(dataset),
         intensity_relationship="LIN" if value_of(dataset, "PixelIntensityRelationship") == "LIN" else "LOG",
@@ -137,7 +151,8 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         is_antero_posterior=_is_antero_posterior(dataset),
         region=anatomy.region,
         name_bytes=b"" if name_bytes.isascii() and b"\x1b" not in name_bytes else name_bytes,
-        valid_as=None if misleads or contradictions else valid_as(dataset, kind or DEFAULT_KIND),
+        valid_as=valid_kind,
+        needs_mending=bool(violations),
     )
     notes += (
         *_header_notes(dataset, original, has_spacing=bool(spacing)),
@@ -197,6 +212,10 @@ def _pixel_spacing(dataset: Dataset) -> tuple[str, tuple[Note, ...]]:
 def _header_notes(dataset: Dataset, original: Original, *, has_spacing: bool) -> Iterator[Note]:
     if not original.sop_instance_uid:
         yield remark("the file has no valid SOP Class or Instance UID, so it is treated as a picture")
+    if original.stated_series_uid and not original.series_uid:
+        yield remark(
+            f"its series UID {text.quoted(original.stated_series_uid)} is not valid, and is replaced"
+        )
     if "For Processing" in uid.UID(original.sop_class_uid).name and original.intensity_sign > 0:
         yield warning("its values rise with dose, so enamel shows dark unless you --invert it")
     if not has_spacing and len(set(values_of(dataset, "PixelAspectRatio"))) > 1:
@@ -284,9 +303,9 @@ def read_dates(dataset: Dataset) -> StatedDates:
         "Study Date": _date_and_time(dataset, "Study"),
     }
     days = {name: _day_of(text) for name, text in stated.items() if text}
-    real = [name for name, day in days.items() if day and day > _LATEST_EPOCH and day not in _UNIX_EPOCH]
+    real = [name for name, day in days.items() if day and day > _LATEST_EPOCH and day not in UNIX_EPOCH]
     # A picture can really be taken on such a day, so it is dropped only if another date is real.
-    real = [name for name in real if days[name] not in _DAYS_OF_A_RESET_CLOCK] or real
+    real = [name for name in real if days[name] not in DAYS_OF_A_RESET_CLOCK] or real
     facts = {"taken": stated[real[0]] if real else ""}
     placeholders = [name for name in days if name not in real]
     if "Study Date" in placeholders:

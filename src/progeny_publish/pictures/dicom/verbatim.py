@@ -171,7 +171,7 @@ def _digest(header: Dataset, pixels: _Element) -> str:
     size = value_of(header, "Columns"), value_of(header, "Rows")
     allocated, stored = value_of(header, "BitsAllocated"), value_of(header, "BitsStored")
     length = size[0] * size[1] * allocated // 8
-    _require(pixels.tag == PIXEL_DATA and pixels.vr in ("OB", "OW"))
+    _require(pixels.tag == PIXEL_DATA and (pixels.vr == "OW" or (pixels.vr, allocated) == ("OB", 8)))
     _require(len(pixels.value) == length + length % 2)
     _require((allocated == 8) == (stored <= 8))
     _require(not any(values_of(header, table) for table in CURVE_SEQUENCES))

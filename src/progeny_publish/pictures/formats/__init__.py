@@ -117,6 +117,15 @@ def looks_like_picture(file: Path) -> bool:
     return file.suffix.lower() in _SUFFIXES or bool(format_of(start) or raw_format_of(start))
 
 
+def looks_like_dicom(file: Path) -> bool:
+    """Whether the file's content is DICOM. An unreadable file counts, and a damaged one with a DICOM suffix."""
+    start = _start_of(file)
+    if start is None:
+        return True
+    found = format_of(start)
+    return found is DICOM if found else file.suffix.lower() in DICOM.suffixes.split()
+
+
 def is_preview(file: Path) -> bool:
     """Whether the file is a drawing that --preview made."""
     return _PREVIEW_CHUNK in (_start_of(file) or b"")

@@ -223,7 +223,7 @@ def heif_header(container: Container, size: Size, *, colour: bool, frames: int =
         )
     if int.from_bytes(_colour_coding(container.primary)[6:8]) in _HDR_TRANSFERS:
         notes.append(warning("it is an HDR picture, which will look pale; export it as an ordinary JPEG"))
-    pages = [Page(position, size, colour, turn, metadata.taken) for position in range(frames)]
+    pages = [metadata.dated(Page(position, size, colour, turn)) for position in range(frames)]
     return Header(pages, notes=tuple(notes))
 
 

@@ -1,6 +1,7 @@
 """EXIF, XMP, colour profiles and resolutions. Broken metadata gets a warning, and the pixels still go."""
 
 import math
+import re
 import struct
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -22,6 +23,7 @@ from progeny_publish.pictures.raster import Raster
 
 EXIF, XMP, PROFILE, RESOLUTION, OTHER = "EXIF data", "XMP data", "colour profile", "resolution", "metadata"
 INCH_MM = 25.4
+_XMP_DATE = re.compile(rb""":(?:DateTimeOriginal|DateCreated|CreateDate)\s*(?:=\s*["']|>)(\d{4}-\d\d-\d\d)""")
 _TURNS = {
     0: Turn.NONE,  # The standard has no 0, but many phones write it for "not known".
     1: Turn.NONE,
@@ -41,6 +43,8 @@ class Metadata:
 
     turn: Turn = Turn.NONE
     taken: Moment | None = None
+    taken_is_save_time: bool = False
+    unused_dates: list[str] = field(default_factory=list)
     spacing: Spacing | None = None
     damaged: set[str] = field(default_factory=set)  # The names of the pieces that could not be read whole.
 
@@ -48,6 +52,14 @@ class Metadata:
     def notes(self) -> tuple[Note, ...]:
         """A warning for each damaged piece."""
         return tuple(_damage_warning(piece) for piece in sorted(self.damaged))
+
+    def dated(self, page: Page) -> Page:
+        """The page with the date taken, and with what casts doubt on that date."""
+        return page._replace(
+            taken=self.taken,
+            taken_is_save_time=self.taken_is_save_time,
+            unused_dates=tuple(self.unused_dates),
+        )
 
     def read_exif(self, block: bytes) -> None:
         """Take the orientation and the date from a block of EXIF data, if it is not empty."""
@@ -69,6 +81,9 @@ class Metadata:
             self.damaged.add(EXIF)
         times = [*self._camera_times(tags), tags.text(Tag.DateTime)]
         self.taken = first_moment(times) or self.taken
+        if first_moment(times) and not first_moment(times[:-1]):
+            # A device that names itself, and no software, saved the file when it took the picture.
+            self.taken_is_save_time = Tag.Software in tags.entries or Tag.Make not in tags.entries
         # A camera whose clock was never set writes blanks or zeros, which is no damage.
         if not self.taken and any(time.strip("0: ") for time in times):
             self.damaged.add("date")
@@ -97,11 +112,13 @@ class Metadata:
             self.spacing = Spacing(unit_mm / down, unit_mm / across)
 
     def check_xmp(self, packet: bytes) -> None:
-        """Check that XMP data parses. Nothing is taken from it, but damage shows a mishandled file."""
+        """Check that XMP data parses. No fact is taken from it, but damage shows a mishandled file."""
         if not packet:
             return
         from xml.parsers import expat
 
+        # An XMP date is more trustworthy than a PNG's own, so it comes first.
+        self.unused_dates[:0] = [day.decode() for day in _XMP_DATE.findall(packet)[:1]]
         try:
             expat.ParserCreate().Parse(packet.strip(b"\0 \r\n"), True)
         except (expat.ExpatError, LookupError, ValueError):
@@ -153,7 +170,7 @@ def pillow_header(image: Image.Image, metadata: Metadata | None = None, *, has_p
         raise PictureError(f"the file is over the limit of {MAX_PAGES} pages")
     colour = Image.getmodebase(image.mode) != "L"
     pages = [
-        Page(position, image.size, colour, metadata.turn, metadata.taken, metadata.spacing)
+        metadata.dated(Page(position, image.size, colour, metadata.turn, spacing=metadata.spacing))
         for position in range(frames)
     ]
     return Header(pages, notes=metadata.notes, is_repaired=bool(metadata.damaged))

@@ -226,6 +226,8 @@ class _Chunks:
             across, down, in_metres = struct.unpack(">IIB", content)
             if in_metres == 1:
                 self.metadata.read_resolution((across * 0.0254, down * 0.0254))
+        elif name == b"tIME":
+            self.metadata.unused_dates.append("{:04}-{:02}-{:02}".format(*struct.unpack(">HBB3x", content)))
         elif name in _TEXTS:
             self._read_text(*_keyword_and_text(name, content))
 
@@ -238,8 +240,14 @@ class _Chunks:
         self.for_pixels.append((b"tRNS", len(content).to_bytes(4) + named + zlib.crc32(named).to_bytes(4)))
 
     def _read_text(self, keyword: bytes, text: bytes) -> None:
-        if keyword == b"Creation Time" and not self._past_header:
-            self.metadata.taken = first_moment([text.decode(errors="replace")])
+        if keyword == b"Creation Time":
+            stated = text.decode(errors="replace")
+            self.metadata.unused_dates.insert(0, stated)
+            # Released versions read no date after the pixels. Reading one now would change the picture's UIDs.
+            if not self._past_header:
+                self.metadata.taken = first_moment([stated])
+        elif keyword in (b"date:create", b"date:modify"):  # ImageMagick writes the times of its input file.
+            self.metadata.unused_dates.append(text.decode(errors="replace"))
         elif keyword == b"XML:com.adobe.xmp":
             self.metadata.check_xmp(text)
         elif keyword == b"exif":

@@ -117,17 +117,15 @@ def read_header(stream: IO[bytes]) -> Header:
             [(tags.numbers(tag) or [0])[0] for tag in (Tag.XResolution, Tag.YResolution)], unit
         )
         notes += metadata.notes
-        pages.append(
-            Page(
-                position,
-                (tags.integer(Tag.ImageWidth), tags.integer(Tag.ImageLength)),
-                colour=tags.integer(Tag.PhotometricInterpretation) > _BLACK_IS_ZERO,
-                exif_turn=metadata.turn,
-                taken=metadata.taken,
-                spacing=metadata.spacing,
-                thumbnail=bool(tags.integer(Tag.NewSubfileType) & _REDUCED_OR_MASK),
-            )
+        page = Page(
+            position,
+            (tags.integer(Tag.ImageWidth), tags.integer(Tag.ImageLength)),
+            colour=tags.integer(Tag.PhotometricInterpretation) > _BLACK_IS_ZERO,
+            exif_turn=metadata.turn,
+            spacing=metadata.spacing,
+            thumbnail=bool(tags.integer(Tag.NewSubfileType) & _REDUCED_OR_MASK),
         )
+        pages.append(metadata.dated(page))
     refuse_raw_tiff(directories, only_thumbnails=all(page.thumbnail for page in pages))
     return Header(pages, notes=tuple(dict.fromkeys(notes)))
 

@@ -1,0 +1,67 @@
+"""When a picture was taken, and the warnings for a date that is probably false."""
+
+from datetime import date, datetime, time, timedelta
+
+from progeny_publish.inputs.resolve.resolution import Resolution
+from progeny_publish.model.picture import Page
+from progeny_publish.model.values.dates import DAYS_OF_A_RESET_CLOCK, Moment
+from progeny_publish.model.values.text import quoted
+from progeny_publish.pictures.formats.metadata import first_moment
+from progeny_publish.pictures.reading import PictureFile
+
+_EARLIEST_FILE_TIME = 86400  # Windows cannot place an earlier time in its zone.
+_FIRST_DIGITAL_YEAR = 1990
+_ONE_DAY = timedelta(days=1)  # Time zones move a date by no more.
+
+
+def resolve_taken(resolution: Resolution, picture_file: PictureFile, page: Page) -> Moment:
+    """The time that is given or in the header, or else in the metadata, or else the file's own."""
+    facts = resolution.merged.facts
+    taken = facts.taken or page.taken
+    if taken is None:
+        modified = datetime.fromtimestamp(max(picture_file.stamp.modified_ns // 10**9, _EARLIEST_FILE_TIME))
+        taken = Moment(modified.date(), modified.time())
+    earliest = min(taken.day, facts.study_date or taken.day)
+    if facts.birth_date and facts.birth_date > earliest:
+        resolution.fault("birth-date", f"the patient was not yet born on {earliest}, the day of the picture")
+
+    if facts.taken and resolution.merged.origins["taken"] is not picture_file.header:
+        _warn_of_study_date_left_behind(resolution, picture_file, taken.day)
+    elif doubt := _doubt(taken, page, is_in_header=bool(facts.taken)):
+        resolution.warn("taken", f"{doubt}; give the true date with --taken")
+    return taken
+
+
+def _doubt(taken: Moment, page: Page, *, is_in_header: bool) -> str:
+    """Why a date that the file itself gives is probably false, or ""."""
+    # A DICOM header may rightly date a scanned film before there were digital pictures.
+    if _is_just_after_a_reset(taken) or (taken.day.year < _FIRST_DIGITAL_YEAR and not is_in_header):
+        return f"its date, {taken.day}, is probably that of a clock that was never set"
+    if page.taken_is_save_time:
+        return f"its date, {taken.day}, is when a program last saved it, and it may have been taken earlier"
+    for text in () if page.taken else page.unused_dates:
+        stated = first_moment([text])
+        if text.strip() and not (stated and abs(stated.day - taken.day) <= _ONE_DAY):
+            return f"it is dated {taken.day} by its modification time, but its metadata says {quoted(text)}"
+    return ""
+
+
+def _is_just_after_a_reset(taken: Moment) -> bool:
+    """A clock starts again at its system's epoch, or at the first midnight of its camera's model year."""
+    if any(abs(taken.day - epoch) <= _ONE_DAY for epoch in DAYS_OF_A_RESET_CLOCK):
+        return True
+    return (taken.day.month, taken.day.day) == (1, 1) and taken.clock is not None and taken.clock < time(6)
+
+
+def _warn_of_study_date_left_behind(resolution: Resolution, picture_file: PictureFile, day: date) -> None:
+    """A PACS lists a picture under its Study Date, which a corrected `taken` does not move."""
+    merged, header = resolution.merged, picture_file.header
+    if not header or merged.origins.get("study-date") is not header:
+        return
+    in_header = first_moment([header.values.get("taken", "")])
+    if day not in (merged.facts.study_date, in_header and in_header.day):
+        resolution.warn(
+            "study-date",
+            f"it was taken on {day}, but its header's Study Date stays {merged.facts.study_date}, and a PACS "
+            "lists it under that; if that is wrong too, give --study-date",
+        )
