@@ -1,9 +1,13 @@
 """Finding pictures in folders and by wildcards."""
 
+import shutil
 from pathlib import Path
+
+import pytest
 
 from support.manifests import files
 from support.pictures import flags, picture
+from support.programs import call
 
 
 def test_folders_go_in_natural_order_without_litter(cli):
@@ -37,3 +41,44 @@ def test_wildcards_are_expanded_for_shells_that_do_not(cli):
         "scan [old]/10.png",
     ]
     assert (cli("*.bmp", flags(), "--dry-run").code, cli("absent.png", flags(), "--dry-run").code) == (2, 2)
+
+
+@pytest.fixture
+def disc(build):
+    """Two X-rays under a DICOMDIR of dcmtk's, beside a viewer."""
+    Path("disc/IMAGES").mkdir(parents=True)
+    for seed in range(2):
+        build(picture(seed=seed)).save_as(f"disc/IMAGES/IM{seed}", enforce_file_format=True)
+    call("dcmmkdir", "+id", "disc", "+D", "disc/DICOMDIR", "IMAGES/IM0", "IMAGES/IM1")
+    picture("disc/VIEWER/logo.png", 7)
+    picture("disc/IMAGES/thumbnail.png", 8)
+    Path("disc/AUTORUN.INF").write_text("[autorun]")
+    return ["disc/IMAGES/IM0", "disc/IMAGES/IM1"]
+
+
+@pytest.mark.parametrize(
+    ("given", "count"), [("disc", "3 files"), ("disc/IMAGES", "1 file"), ("d*", "3 files")]
+)
+def test_beneath_a_dicomdir_only_dicom_files_are_published(cli, disc, given, count):
+    done = cli(given, flags(), "--dry-run", "--json")
+    assert (files(done), f"warning: passed over {count} beneath a DICOMDIR" in done.err) == (disc, True)
+
+
+def test_a_picture_beside_a_disc_or_named_on_it_is_published(cli, disc):
+    assert files(cli(".", flags(), "--dry-run", "--json")) == ["a.png", *disc]
+    done = cli("disc", "disc/VIEWER/logo.png", flags(), "--dry-run", "--json")
+    assert files(done) == [*disc, "disc/VIEWER/logo.png"]
+
+
+def test_a_stray_dicomdir_hides_no_folder_that_is_named(cli, disc):
+    shutil.move("disc/DICOMDIR", "DICOMDIR")
+    picture("photos/b.png")
+    assert files(cli("photos", flags(), "--dry-run", "--json")) == ["photos/b.png"]
+
+
+@pytest.mark.parametrize("ending", [".dcm", ".DCM", ".dicom", ";1"])
+def test_a_disc_whose_names_have_gained_an_ending(cli, disc, ending):
+    *renamed, directory = (shutil.move(file, file + ending) for file in (*disc, "disc/DICOMDIR"))
+    for given in (directory, "disc"):
+        done = cli(given, "--dry-run", "--json")
+        assert (done.code, files(done)) == (0, renamed)

@@ -60,6 +60,16 @@ def sensor_file(number=1, **changes):
     return f"{number}.dcm"
 
 
+def conformant(name="in.dcm", **changes):
+    """An intra-oral X-ray in which dciodvfy finds nothing, unless the changes break it."""
+    from support.released import VALID
+
+    sound = {**VALID, "PixelSpacing": None, "PatientOrientation": ["A", "F"], "BurnedInAnnotation": "NO"}
+    dataset = pydicom.dcmread(foreign(name, **{**sound, **changes}))
+    dataset.save_as(name, enforce_file_format=True)
+    return name
+
+
 def valid(dataset):
     dataset.save_as("checked.dcm", enforce_file_format=True)
     assert_valid("checked.dcm")

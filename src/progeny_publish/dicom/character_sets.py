@@ -82,7 +82,7 @@ def _judge_declaration(
 ) -> TextReading:
     """Test a usable declaration against the bytes, since programs often write another character set."""
     is_western = (_LATIN_1 | _LATIN_9).issuperset(known)
-    # No text in Latin-1 or Latin-9 is valid UTF-8 by chance, while a short one in a two-byte character set can be.
+    # No Western text is valid UTF-8 by chance, while a short one in a two-byte character set can be.
     if is_utf8 and (is_western or not _decodes(non_ascii, CODECS[known[-1] or ""])):
         _declare(dataset, [UTF_8])
         return TextReading.OVERRULED

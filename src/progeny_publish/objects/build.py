@@ -14,7 +14,7 @@ from progeny_publish.objects import digital_xray, intraoral
 from progeny_publish.objects.capture import capture
 from progeny_publish.objects.fiducials import fiducials
 from progeny_publish.objects.files import GOES_AS_IT_IS, GOES_UNDER_NEW_ID, as_it_is, under_new_id
-from progeny_publish.objects.instances import Instance, identity_of
+from progeny_publish.objects.instances import Instance, identity_of, unrecorded_values
 from progeny_publish.objects.photo import photo
 from progeny_publish.pictures.reading import LoadedPicture
 
@@ -58,12 +58,8 @@ def instance_of(
     job: Job, role: Role, dataset: Dataset, pixels: str, notes: tuple[Note, ...] = ()
 ) -> Instance:
     """The instance of a finished dataset. `pixels` is the digest of the picture that it was made from."""
-    # Released fingerprints hold the Pixel Spacing of a built X-ray only where its source stated one.
-    is_repeated = (
-        job.objects.get(role) is Route.BUILT and "ImagerPixelSpacing" in dataset and not job.calibration
-    )
-    substitutes = {"PixelSpacing": ""} if is_repeated else {}
-    return Instance(job, role, identity_of(dataset, pixels, **substitutes), lambda: dataset, notes)
+    identity = identity_of(dataset, pixels, **unrecorded_values(job, role, dataset))
+    return Instance(job, role, identity, lambda: dataset, notes)
 
 
 def verbatim_instance(job: Job, verbatim: "Verbatim") -> Instance:

@@ -15,7 +15,7 @@ import deflate
 from progeny_publish.model.attempt import Attempt, Identity
 from progeny_publish.model.dental.mount import ImageReference
 from progeny_publish.model.facts import FACTS, Facts, Section
-from progeny_publish.model.job import Job
+from progeny_publish.model.job import Job, Route
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome, Status, Trouble
@@ -83,7 +83,7 @@ class Instance:
         )
 
     def equivalent_fingerprint(self) -> str:
-        """The fingerprint of this object without a Pixel Spacing that only repeats the detector's, or with one.
+        """The fingerprint with a Pixel Spacing that repeats the detector's taken out, or else put in.
 
         The journal knows a built X-ray without that repetition, and the file that was written of it with it.
         """
@@ -152,6 +152,12 @@ def fingerprint(dataset: "Dataset", **substitutes: str) -> str:
         [text_of(item, "CodeValue") for item in values_of(dataset, keyword)] for keyword in _FINGERPRINT_CODES
     ]
     return hashlib.sha256(json.dumps([texts, codes]).encode()).hexdigest()
+
+
+def unrecorded_values(job: Job, role: Role, dataset: "Dataset") -> dict[str, str]:
+    """Substitutes for `fingerprint`. A built X-ray's holds a Pixel Spacing only if its source had one."""
+    is_built_x_ray = job.objects.get(role) is Route.BUILT and "ImagerPixelSpacing" in dataset
+    return {"PixelSpacing": ""} if is_built_x_ray and not job.calibration else {}
 
 
 def file_digest(data: bytes) -> str:

@@ -98,7 +98,7 @@ def is_plainly_coloured(raster: Raster) -> bool:
 
 
 def _is_tinted_grey(pixels: list[tuple[int, int, int]]) -> bool:
-    """Whether each brightness has one colour, as on blue film or in sepia, and that is not the red of flesh."""
+    """Whether each brightness has one colour, as on blue film or in sepia, other than the red of flesh."""
     flesh = sum(red - green >= max(_PLAIN_CHROMA, green - blue) and red > blue for red, green, blue in pixels)
     chroma_by_brightness = defaultdict(list)
     for red, green, blue in pixels:

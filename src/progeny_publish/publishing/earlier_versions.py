@@ -25,7 +25,7 @@ from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Outcome, Status
 from progeny_publish.model.picture import Spacing
 from progeny_publish.objects import uids
-from progeny_publish.objects.instances import Instance, fingerprint
+from progeny_publish.objects.instances import Instance, fingerprint, unrecorded_values
 from progeny_publish.pictures.reading import inspect_file, read_source
 from progeny_publish.publishing.journal import Journal
 
@@ -117,9 +117,14 @@ def _seems_same_input(image: Instance, attempt: Attempt, earlier: Sent) -> bool:
     if not (is_untouched and has_same_pixels and job.route is Route.BUILT and given <= _IN_FINGERPRINT):
         return False
     is_all_from_header = job.original.is_dicom and given <= set(IDENTITY)
-    if is_all_from_header or earlier.fingerprint == fingerprint(image.dataset(), PatientName=patient.name):
+    if is_all_from_header or earlier.fingerprint == _fingerprint_under_name(image, patient.name):
         return not _derives(list(_with_other_edits(as_then)), earlier)
     return False
+
+
+def _fingerprint_under_name(image: Instance, name: str) -> str:
+    dataset = image.dataset()
+    return fingerprint(dataset, PatientName=name, **unrecorded_values(image.job, image.role, dataset))
 
 
 def _is_older(stamp: Stamp, record: Record) -> bool:

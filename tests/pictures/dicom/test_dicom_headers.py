@@ -39,6 +39,7 @@ def written():
 @pytest.fixture
 def complete(build):
     dataset = build(write_png("a.png", VALUES), patient_name="Phantom^Demo")
+    del dataset.PixelSpacing
     dataset.save_as("complete.dcm", enforce_file_format=True)
     return dataset
 

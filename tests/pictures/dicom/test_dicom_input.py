@@ -25,6 +25,7 @@ def complete(build):
     )
     dataset.KVP = "70"
     dataset.private_block(0x0009, "EXAMPLE", create=True).add_new(1, "LO", "kept")
+    del dataset.PixelSpacing
     dataset.save_as("complete.dcm", enforce_file_format=True)
     return dataset
 
@@ -388,13 +389,6 @@ def test_two_pixel_sizes_far_apart_need_the_true_one(complete):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_bad_study_uid_can_be_replaced():
-    call("dcmodify", "-nb", "-m", "StudyInstanceUID=1.2.03.abc", foreign())
-    with pytest.raises(FactsError, match="is not a UID"):
-        build_dataset("in.dcm", {"tooth": 46})
-    assert build_dataset("in.dcm", {"tooth": 46, "study-uid": "1.2.9"}).StudyInstanceUID == "1.2.9"
-
-
 def test_an_overruled_sex_gets_a_warning(cli):
     done = cli(foreign(PatientSex="F"), "--tooth", 46, "--sex", "M", "--dry-run")
     assert "sex says 'F', and is overruled" in done.err

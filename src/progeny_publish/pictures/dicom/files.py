@@ -37,7 +37,7 @@ class DicomFile(NamedTuple):
     notes: tuple[Note, ...]
     name_bytes: bytes  # Patient's Name as stored, before decoding.
     text_is_changed: bool  # The text was decoded with a character set that the file does not declare.
-    is_misdeclared: bool  # The file's declaration has a plain meaning, which a PACS may not find.
+    reading: TextReading
 
 
 def read_without_text(stream: BinaryIO, *, pixels: bool) -> tuple[Dataset, list[Note]]:
@@ -71,14 +71,15 @@ def open_dicom(stream: BinaryIO, *, pixels: bool, encoding: str = "") -> DicomFi
     if reading in _TEXT_NOTES:
         notes.append(_TEXT_NOTES[reading])
     is_changed = reading is TextReading.OVERRULED or (bool(encoding) and reading is TextReading.UNDECLARED)
-    return DicomFile(dataset, tuple(notes), name_bytes, is_changed, reading is TextReading.MISDECLARED)
+    return DicomFile(dataset, tuple(notes), name_bytes, is_changed, reading)
 
 
 def _repair_pixel_data_vr(dataset: Dataset) -> None:
     """Have Pixel Data read as bytes, whatever its VR. pydicom would make numbers of US, and text of UT."""
     pixels = dataset.get_item(PIXEL_DATA)
     if isinstance(pixels, RawDataElement) and pixels.VR not in (None, "OB", "OW"):
-        dataset[PIXEL_DATA] = pixels._replace(VR="OW" if pixels.VR in ("US", "SS") else "OB")
+        is_big_endian_words = pixels.VR in ("US", "SS") and not pixels.is_little_endian
+        dataset[PIXEL_DATA] = pixels._replace(VR="OW" if is_big_endian_words else "OB")
 
 
 def _repair_decimal_commas(dataset: Dataset) -> list[str]:

@@ -19,6 +19,7 @@ from progeny_publish.dicom.attributes import (
     value_of,
     values_of,
 )
+from progeny_publish.dicom.character_sets import TextReading
 from progeny_publish.model.dental.views import PROJECTIONS
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.facts import FACTS
@@ -81,9 +82,7 @@ _IN_THOUSANDTHS = {
 
 def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     """The image's size, facts and original. Raises PictureError for several frames or another SOP class."""
-    dataset, notes, name_bytes, text_is_changed, is_misdeclared = open_dicom(
-        stream, pixels=False, encoding=encoding
-    )
+    dataset, notes, name_bytes, text_is_changed, reading = open_dicom(stream, pixels=False, encoding=encoding)
     sop_class = _sop_class(dataset)
     if int(value_of(dataset, "NumberOfFrames") or 1) > 1:
         raise PictureError("it is a multi-frame DICOM file; export its frames one by one")
@@ -119,10 +118,9 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         facts["view"] = _view_from_view_position(dataset, kind)
     is_repaired = misleads or anatomy.has_former_codes or bool(dates.placeholders or notes or is_extra_oral)
     # Version 1.0.0 read the headers below as we do, or refused them, so their notes follow `is_repaired`.
-    if is_misdeclared:
-        notes += (
-            remark("its header names its character set wrongly, and was read in the one that is meant"),
-        )
+    is_misdeclared = reading is TextReading.MISDECLARED  # A PACS may not find the meaning that we found.
+    if is_misdeclared or (reading is TextReading.UNDECLARED and not text_is_changed):
+        notes += (remark("its header does not name its character set rightly; the right one is declared"),)
     valid_kind = (
         None if misleads or is_misdeclared or contradictions else valid_as(dataset, kind or DEFAULT_KIND)
     )

@@ -101,8 +101,9 @@ _REQUIRED_BESIDE = _table(
         "EstimatedRadiographicMagnificationFactor TableAngle ColumnAngulation DetectorPrimaryAngle "
         "DetectorSecondaryAngle PatientPosition ViewPosition ViewCodeSequence PatientOrientationCodeSequence "
         "ProjectionEponymousNameCodeSequence PatientGantryRelationshipCodeSequence": "PositionerType?",
-        "PatientSpeciesDescription PatientSpeciesCodeSequence PatientBreedDescription PatientBreedCodeSequence "
-        "BreedRegistrationSequence StrainDescription StrainNomenclature StrainCodeSequence": _ANIMAL,
+        "PatientSpeciesDescription PatientSpeciesCodeSequence PatientBreedDescription "
+        "PatientBreedCodeSequence BreedRegistrationSequence StrainDescription StrainNomenclature "
+        "StrainCodeSequence": _ANIMAL,
         "FieldOfViewOrigin FieldOfViewRotation FieldOfViewHorizontalFlip": (
             "FieldOfViewOrigin FieldOfViewRotation FieldOfViewHorizontalFlip"
         ),
@@ -117,8 +118,8 @@ _REQUIRED_BESIDE = _table(
         ),
         "ClinicalTrialSponsorName ClinicalTrialProtocolID ClinicalTrialProtocolName ClinicalTrialSiteID "
         "ClinicalTrialSiteName ClinicalTrialSubjectID ClinicalTrialSubjectReadingID": (
-            "ClinicalTrialSponsorName ClinicalTrialProtocolID ClinicalTrialProtocolName? ClinicalTrialSiteID? "
-            "ClinicalTrialSiteName? ClinicalTrialSubjectID|ClinicalTrialSubjectReadingID"
+            "ClinicalTrialSponsorName ClinicalTrialProtocolID ClinicalTrialProtocolName? "
+            "ClinicalTrialSiteID? ClinicalTrialSiteName? ClinicalTrialSubjectID|ClinicalTrialSubjectReadingID"
         ),
         "ClinicalTrialTimePointDescription": "ClinicalTrialTimePointID?",
         "ClinicalTrialSeriesID ClinicalTrialSeriesDescription": "ClinicalTrialCoordinatingCenterName?",
@@ -132,9 +133,9 @@ _REQUIRED_IN_ITEMS = _table(
         "AnatomicRegionSequence AnatomicRegionModifierSequence PrimaryAnatomicStructureSequence "
         "PrimaryAnatomicStructureModifierSequence DeviceSequence InterventionSequence": _CODE,
         "ReferencedStudySequence ReferencedPatientSequence ReferencedPerformedProcedureStepSequence "
-        "ReferencedImageSequence SourceImageSequence SourceInstanceSequence ConversionSourceAttributesSequence "
-        "ReferencedDefinedProtocolSequence ReferencedPerformedProtocolSequence "
-        "ReferencedInstanceSequence": _REFERENCE,
+        "ReferencedImageSequence SourceImageSequence SourceInstanceSequence "
+        "ConversionSourceAttributesSequence ReferencedDefinedProtocolSequence "
+        "ReferencedPerformedProtocolSequence ReferencedInstanceSequence": _REFERENCE,
         "ReferringPhysicianIdentificationSequence ConsultingPhysicianIdentificationSequence "
         "PhysiciansOfRecordIdentificationSequence PerformingPhysicianIdentificationSequence "
         "PhysiciansReadingStudyIdentificationSequence OperatorIdentificationSequence": (
@@ -159,8 +160,8 @@ _REQUIRED_IN_ITEMS = _table(
         "RealWorldValueMappingSequence": "LUTExplanation LUTLabel MeasurementUnitsCodeSequence",
         "EncryptedAttributesSequence": "EncryptedContentTransferSyntaxUID EncryptedContent",
         "VOILUTSequence": "LUTDescriptor LUTData",
-        "IconImageSequence": "SamplesPerPixel PhotometricInterpretation Rows Columns BitsAllocated BitsStored "
-        "HighBit PixelRepresentation PixelData",
+        "IconImageSequence": "SamplesPerPixel PhotometricInterpretation Rows Columns BitsAllocated "
+        "BitsStored HighBit PixelRepresentation PixelData",
         "OriginalAttributesSequence": "SourceOfPreviousValues? AttributeModificationDateTime ModifyingSystem "
         "ReasonForTheAttributeModification ModifiedAttributesSequence",
         "HistogramSequence": "HistogramNumberOfBins HistogramFirstBinValue HistogramLastBinValue "

@@ -118,7 +118,7 @@ def looks_like_picture(file: Path) -> bool:
 
 
 def looks_like_dicom(file: Path) -> bool:
-    """Whether the file's content is DICOM. An unreadable file counts, and a damaged one with a DICOM suffix."""
+    """Whether the file's content is DICOM. So may be an unreadable file, or a damaged .dcm file."""
     start = _start_of(file)
     if start is None:
         return True

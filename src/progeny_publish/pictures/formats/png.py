@@ -243,7 +243,7 @@ class _Chunks:
         if keyword == b"Creation Time":
             stated = text.decode(errors="replace")
             self.metadata.unused_dates.insert(0, stated)
-            # Released versions read no date after the pixels. Reading one now would change the picture's UIDs.
+            # Released versions read no date after the pixels. Reading one now would change the UIDs.
             if not self._past_header:
                 self.metadata.taken = first_moment([stated])
         elif keyword in (b"date:create", b"date:modify"):  # ImageMagick writes the times of its input file.
