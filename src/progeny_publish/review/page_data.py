@@ -16,7 +16,7 @@ from progeny_publish.model.picture import Spacing
 from progeny_publish.model.values.names import display_name, person_name
 from progeny_publish.model.values.text import printable
 from progeny_publish.publishing.settings import Settings
-from progeny_publish.review import editing, former_ids
+from progeny_publish.review import editing, former_ids, withdrawals
 from progeny_publish.review.drafts import PATIENT_FIELDS, VISIT_FIELDS, label_of
 from progeny_publish.review.pictures import look_of
 from progeny_publish.review.places import PLACES, mounts, place_of, series_of, tooth_charts
@@ -76,6 +76,7 @@ def state_data(review: Review) -> Json:
             _field(review, fact, lines) for fact in others if fact not in (*PATIENT_FIELDS, *NAME_PARTS)
         ],
         "comparisons": former_ids.comparisons(review),
+        "withdrawal": withdrawals.offer(review),
         "notation": review.notation,
         "pictures": [_picture_data(review, number) for number in review.drafts],
         "mountOutcomes": [outcome_data(review, outcome) for outcome in review.outcomes.of(None)],

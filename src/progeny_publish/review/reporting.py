@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
+from progeny_publish.checks.guard import REASSIGN_ADVICE
 from progeny_publish.inputs.resolve.merge import FORMER_ID_ADVICE
 from progeny_publish.model.entries import Fault
 from progeny_publish.model.job import Route
@@ -68,9 +69,8 @@ def lines_by_field(review: Review) -> dict[str, list[Json]]:
 def general_lines(review: Review) -> list[Json]:
     """What concerns no one picture or field."""
     of_batch = (note for note in review.checked.batch_warnings if not note.entries)
-    return _as_json(
-        [*review.checked.general_faults, *of_batch, *review.rehearsal_notes, *review.notes], review
-    )
+    notes = [*of_batch, *review.rehearsal_notes, *review.withdrawal_notes, *review.notes]
+    return _as_json([*review.checked.general_faults, *notes], review)
 
 
 def outcome_data(review: Review, outcome: Outcome) -> Json:
@@ -110,5 +110,6 @@ def _level_and_words(line: Note | Fault) -> tuple[str, str]:
     if isinstance(line, Note):
         return WARNING if line.is_warning else NOTE, line.words
     words = str(line) if line.where else line.message
-    # The page has a button in place of --former-id.
-    return MISSING if line.is_missing_fact else FAULT, words.removesuffix(FORMER_ID_ADVICE)
+    # The page has buttons in place of --former-id and --reassign.
+    words = words.removesuffix(FORMER_ID_ADVICE).removesuffix(REASSIGN_ADVICE)
+    return MISSING if line.is_missing_fact else FAULT, words

@@ -13,7 +13,7 @@ from werkzeug.wrappers import Request, Response
 
 from progeny_publish.model.errors import PublishError
 from progeny_publish.model.values.text import printable
-from progeny_publish.review import requests
+from progeny_publish.review import requests, withdrawals
 from progeny_publish.review.page_data import setup_data, state_data
 from progeny_publish.review.scratch import MOST_BYTES, MOST_BYTES_AT_ONCE, Upload
 from progeny_publish.review.security import HEADERS, Gate
@@ -43,6 +43,7 @@ _RULES = Map(
         Rule("/pictures", endpoint="upload", methods=["POST"]),
         Rule("/worklist", endpoint="worklist", methods=["POST"]),
         Rule("/look-up", endpoint="look_up", methods=["POST"]),
+        Rule("/withdraw", endpoint="withdraw", methods=["POST"]),
         Rule("/actions/<name>", endpoint="action", methods=["POST"]),
     ],
     merge_slashes=False,
@@ -144,6 +145,11 @@ class Routes:
 
     def _look_up(self, request: Request) -> Response:
         requests.look_up(self._review)
+        return self._state(request)
+
+    def _withdraw(self, request: Request) -> Response:
+        request.max_content_length = _MOST_JSON_BYTES
+        withdrawals.withdraw_and_send(self._review, request.get_json())
         return self._state(request)
 
     def _action(self, request: Request, name: str) -> Response:

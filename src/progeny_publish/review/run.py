@@ -65,6 +65,8 @@ def run_review(
                     settings.timeout.interrupted = True
             finally:
                 _end(review)
+                for note in review.withdrawal_notes:
+                    terminal.tell(note)
         outcomes = [as_reported(review, outcome) for outcome in review.outcomes]
     if not outcomes:
         raise DeclinedError("nothing was sent")
@@ -91,7 +93,8 @@ def _attend(review: Review, terminal: FrontEnd, limits: IdleLimits) -> None:
 
 def _is_idle(review: Review, limits: IdleLimits) -> bool:
     idle = time.monotonic() - review.visited_at
-    if review.phase is Phase.DONE:
+    has_work_for_administrator = any(note.is_warning for note in review.withdrawal_notes)
+    if review.phase is Phase.DONE and not has_work_for_administrator:
         return idle > limits.done
     return not review.open_pages and idle > (limits.closed if review.was_opened else limits.never_opened)
 

@@ -41,6 +41,8 @@ def run_rehearsal(review: Review) -> None:
         if review.revision == revision:
             review.rehearsal, review.rehearsal_notes, review.is_rehearsed = outcomes, notes, True
             review.checked.general_faults += faults
+            if review.revision_to_send == revision:
+                review.begin_sending(revision)
             review.announce()
 
 

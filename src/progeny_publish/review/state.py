@@ -127,6 +127,8 @@ class Review:
         self.drafts: Mapping[int, Draft] = {}
         self.worklist: list[WorklistEntry] = []  # The entries that the page last showed.
         self.notes: list[Note] = []  # Notes that concern no one picture.
+        self.withdrawal_notes: list[Note] = []  # What became of the copies that were withdrawn here.
+        self.revision_to_send: int | None = None  # A person has asked to send this revision once it is ready.
         self.checked = CheckedDrafts()
         self.rehearsal: dict[int | None, list[Outcome]] = {}
         self.rehearsal_notes: list[Note] = []

@@ -6,6 +6,7 @@ import "./former-ids.js";
 import "./patient.js";
 import "./sending.js";
 import "./viewer.js";
+import "./withdrawals.js";
 import "./worklist.js";
 import { byId } from "./dom.js";
 import { complain, connect } from "./store.js";

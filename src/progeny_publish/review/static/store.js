@@ -88,7 +88,7 @@ export function change(path, options) {
   return queue;
 }
 
-function asJson(content) {
+export function asJson(content) {
   return { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(content) };
 }
 
