@@ -9,7 +9,7 @@ from progeny_publish.model.facts import FACTS
 from progeny_publish.model.kinds import MARKS_SERIES, MOUNT_SERIES, Kind
 from progeny_publish.model.lazy_import import lazy_import
 from progeny_publish.model.values.parsers import fact_named
-from progeny_publish.objects.build import BUILDERS
+from progeny_publish.objects.build import BUILDERS, WRAPPERS
 from progeny_publish.pictures.formats import FORMATS
 from progeny_publish.publishing.actions import ACTIONS, MODIFIERS
 from progeny_publish.publishing.actions.base import Action
@@ -27,7 +27,10 @@ def test_a_fact_names_what_exists(name, row):
 @pytest.mark.parametrize("kind", Kind)
 def test_a_kind_names_what_exists(kind):
     spec = kind.spec
-    assert (callable(BUILDERS[kind].image), callable(BUILDERS[kind].source)) == (True, bool(spec.source))
+    if spec.mime_type:
+        assert callable(WRAPPERS[kind])
+    else:
+        assert (callable(BUILDERS[kind].image), callable(BUILDERS[kind].source)) == (True, bool(spec.source))
     assert UID(spec.sop_class).type == "SOP Class"
     assert [fact for fact in spec.requires if not FACTS[fact].missing] == []
     assert set(spec.projections) <= set(PROJECTIONS)

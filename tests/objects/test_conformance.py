@@ -11,10 +11,11 @@ from pydicom.datadict import dictionary_description, dictionary_VR
 from pydicom.sr.codedict import codes
 
 from progeny_publish.model.job import ALL_COPIED
-from progeny_publish.model.kinds import Kind
+from progeny_publish.model.kinds import PICTURE_KINDS
 
 from support import peer
 from support.dicom import code
+from support.documents import pdf, stl
 from support.pictures import TURNS, flags, noise, picture, write_png
 from support.programs import assert_valid, complaints
 from support.settings import server, write_config
@@ -244,12 +245,13 @@ def test_the_statement_lists_the_classes_and_syntaxes_on_the_wire(cli):
     with peer.Peer(peer.storing()) as scripted:
         for changes in (
             {"with_source": True, "marks": "marks.json"},
-            *({"kind": kind} for kind in Kind),
+            *({"kind": kind} for kind in PICTURE_KINDS),
             {"kind": "panoramic", "with_source": True, "with_mount": True},
         ):
             if changes.get("kind") == "cephalometric":
                 changes["view"] = "frontal"
             assert cli(picture(), flags(**changes), "--to", scripted.to).code == 0
+        assert cli(pdf(), stl(), flags(), "--to", scripted.to).code == 0
         cli(
             "withdraw",
             "--patient-id",
@@ -325,7 +327,7 @@ def test_the_statement_lists_the_attributes_that_arrive(cli, pacs, build):
 
 def test_the_statement_gives_each_objects_modality_and_series_number(cli, pacs):
     Path("marks.json").write_text(MARKS)
-    for seed, kind in enumerate(Kind):
+    for seed, kind in enumerate(PICTURE_KINDS):
         more = {"with_source": True} if kind.spec.source else {}
         view = "frontal" if kind == "cephalometric" else None
         cli(
@@ -334,6 +336,7 @@ def test_the_statement_gives_each_objects_modality_and_series_number(cli, pacs):
             "--to",
             pacs.to,
         )
+    cli(pdf(), stl(), picture(seed=9), flags(tooth=None, everything=True), "--to", pacs.to)
     arrived = {(dataset.Modality, str(dataset.SeriesNumber)) for dataset in map(pydicom.dcmread, pacs.files)}
     stated = {
         pair

@@ -17,9 +17,11 @@ from progeny_publish.pictures.render.phantom import Phantom
 
 from support import archives, servers
 from support.dicom import foreign
+from support.documents import pdf
 from support.peer import Peer, storing
 from support.pictures import flags, noise, picture, write_png
 from support.programs import assert_valid, program
+from support.review import Client
 from support.settings import server, write_config
 from support.worklists import write_worklist
 
@@ -436,3 +438,14 @@ def test_the_patient_is_picked_from_the_worklist_or_looked_up(review, visit, tmp
         assert uids(
             cli("a.png", facts, "--worklist", "--accession", "A2", "--dry-run", "--json").lines
         ) == uids([line])
+
+
+def test_a_document_is_shown_as_a_card_and_goes_unchanged(review, visit, pacs):
+    running = review(pdf(), "--patient-id", "T1", "--to", pacs.to)
+    person, client = visit(running), Client(running.address)
+    (card,) = client.checked()["pictures"]
+    client.act("turn", status=409, picture=card["id"], turn="right")
+    person.look("document")
+    person.send_and_finish()
+    assert running.ended()[0] == 0
+    assert pdf().read_bytes() in pacs.files[0].read_bytes()

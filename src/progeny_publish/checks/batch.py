@@ -69,7 +69,7 @@ def _contradictory_patients(jobs: list[Job]) -> Iterator[_Contradiction]:
 
 def _contradictory_studies(jobs: list[Job]) -> Iterator[_Contradiction]:
     # A file that is passed on keeps its own header, which we do not answer for.
-    built = [job for job in jobs if job.route is Route.BUILT]
+    built = [job for job in jobs if job.route in (Route.BUILT, Route.WRAPPED)]
     for group in _groups([built], attrgetter("study_key")):
         yield from _contradictions(group, _OF_A_STUDY, "the same study")
 

@@ -123,7 +123,8 @@ def _text_outside_character_set(job: Job, server: Server | None) -> Iterator[Fau
     if not server or server.character_set != LATIN_1:
         return
     study = job.study._replace(station_issuer="")
-    stated = (job.facts[name] for name, row in FACTS.items() if row.is_content and name != "sensor")
+    stated = [job.facts[name] for name, row in FACTS.items() if row.is_content and name != "sensor"]
+    stated.append(job.kept_name)
     codes = (*job.request.procedure_codes, *job.request.protocol_codes) if job.request else ()
     marks = (part for mark in job.marks for part in (*mark, *(mark.code or ())))
     for value in dict.fromkeys(

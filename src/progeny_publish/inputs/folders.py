@@ -10,13 +10,14 @@ from functools import cache
 from pathlib import Path
 
 from progeny_publish.inputs.sidecars import sidecars_in_other_case
-from progeny_publish.model.entries import Entry, FactsError, Fault, Listing
+from progeny_publish.model.entries import Entry, FactsError, Fault, Listing, Source
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.files import real_path
-from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS
+from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS, Kind
 from progeny_publish.model.notes import Note, Track, remark, untracked, warning
-from progeny_publish.model.values.text import counted, quoted, tidy
-from progeny_publish.pictures.formats import looks_like_dicom, looks_like_picture
+from progeny_publish.model.values.parsers import parse_kind
+from progeny_publish.model.values.text import boolean, counted, quoted, tidy
+from progeny_publish.pictures.formats import looks_like_dicom, looks_like_picture, wrapped_kind_of
 
 _SYSTEM_FILES = {
     *("thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r", "__macosx", "@eadir"),
@@ -49,12 +50,29 @@ class FileFinder:
         return path if os.path.isfile(path) else None
 
 
+def is_wanted(file: Path, shared: Source | None = None) -> bool:
+    """Whether a file is published if a folder or a wildcard has it, given these facts for every picture.
+
+    Documents and models are taken only on request: with `everything`, or alone if theirs is the kind given.
+    """
+    values = shared.values if shared else {}
+    kind: Kind | None = None
+    everything = False
+    with suppress(InputError):  # Merging reports a faulty value.
+        everything = boolean(values.get("everything", "no"))
+        kind = parse_kind(values["kind"]) if "kind" in values else None
+    if wrapped_as := wrapped_kind_of(file):
+        return everything or wrapped_as is kind
+    return looks_like_picture(file) and (everything or not (kind and kind.spec.mime_type))
+
+
 def list_pictures(
     paths: Iterable[str | Path],
     track: Track = untracked,
     *,
     every_path: bool = False,
     above: Path | None = None,
+    shared: Source | None = None,
 ) -> Listing:
     """One entry for each picture that the paths name. Raises FactsError for a missing path.
 
@@ -91,7 +109,7 @@ def list_pictures(
                     found_files[file] = above or folder
                 else:
                     named_files.add(file)
-                if (named and file is match) or (looks_like_picture(file) and not _is_marks_or_mount(file)):
+                if (named and file is match) or (is_wanted(file, shared) and not _is_marks_or_mount(file)):
                     entries.setdefault(identity(file), Entry(file, folder=folder))
                 else:
                     others.append(file)
@@ -110,8 +128,7 @@ def list_pictures(
         others = [file for file in others if file not in extras]
     notes += sidecars_in_other_case([entry.file for entry in entries.values()], json_files)
     if others:
-        names = _first_names([file.name for file in others], 3)
-        notes.append(remark(f"skipped {counted(len(others), 'file')} with no picture: {names}"))
+        notes.append(_skipped_note(others))
     if hidden:
         names = _first_names(list(dict.fromkeys(folder.name for folder in hidden)), 20)
         notes.append(remark(f"passed over {counted(len(hidden), 'hidden folder')}: {names}"))
@@ -159,6 +176,15 @@ def natural(path: Path) -> tuple[list[list[str | int]], str]:
     parts = (*path.parent.parts, path.stem, path.suffix)
     runs = (re.split(r"([0-9]+)", part.casefold()) for part in parts)
     return [[int(run) if index % 2 else run for index, run in enumerate(part)] for part in runs], str(path)
+
+
+def _skipped_note(files: list[Path]) -> Note:
+    has_pictures = any(looks_like_picture(file) and not _is_marks_or_mount(file) for file in files)
+    why = "of another kind" if has_pictures else "with no picture"
+    words = f"skipped {counted(len(files), 'file')} {why}: {_first_names([file.name for file in files], 3)}"
+    if any(map(wrapped_kind_of, files)):
+        words += "; --everything sends documents and models too"
+    return remark(words)
 
 
 def _hint(missing: str) -> str:

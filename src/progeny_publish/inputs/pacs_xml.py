@@ -33,7 +33,7 @@ from progeny_publish.model.job import DETECTOR_TYPES, POSITIONERS, Equipment, Se
 from progeny_publish.model.kinds import DEFAULT_KIND
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import MAX_SIDE
-from progeny_publish.model.values.parsers import parse_date_order, parse_kind, parse_notation
+from progeny_publish.model.values.parsers import parse_date_order, parse_notation, parse_picture_kind
 from progeny_publish.model.values.pixel_sizes import pixel_size_doubt, read_pixel_size
 from progeny_publish.model.values.text import (
     ae_title,
@@ -443,7 +443,7 @@ def _sensor(section: _Section) -> Sensor:
     sized = "Width" in section or "Height" in section
     return Sensor(
         name=section.get("Name", long_string) or "",
-        kind=section.get("Kind", parse_kind) or DEFAULT_KIND,
+        kind=section.get("Kind", parse_picture_kind) or DEFAULT_KIND,
         equipment=Equipment(
             manufacturer=section.get("Manufacturer", long_string) or "",
             model=section.get("Model", long_string) or "",

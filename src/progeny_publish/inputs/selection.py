@@ -16,6 +16,7 @@ from progeny_publish.model.entries import Entry, FactsError, Fault, Listing, Sou
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.notes import Track, untracked
 from progeny_publish.model.values.text import counted, key_of, words_of
+from progeny_publish.pictures.formats import wrapped_kind_of
 
 
 class Selection(NamedTuple):
@@ -33,7 +34,9 @@ def gather(selection: Selection, station: Station, track: Track = untracked) -> 
     paths, shared, manifest = list(selection.paths), selection.shared, selection.manifest
     if selection.patterns and not paths:
         raise InputError("--pattern needs a folder or pictures; it does not apply to the rows of a manifest")
-    named, notes = list_pictures(paths, track, every_path=bool(selection.patterns), above=selection.folder)
+    named, notes = list_pictures(
+        paths, track, every_path=bool(selection.patterns), above=selection.folder, shared=shared
+    )
     if selection.folder:
         named = [replace(entry, folder=selection.folder) for entry in named]
     if selection.patterns:
@@ -52,6 +55,12 @@ def gather(selection: Selection, station: Station, track: Track = untracked) -> 
     if views is None:
         return Listing([replace(entry, sources=(shared, *entry.sources)) for entry in entries], notes)
 
+    # A document or a model has no place in a series.
+    viewless = replace(shared, values={fact: text for fact, text in shared.values.items() if fact != "view"})
+    wrapped = [entry for entry in entries if wrapped_kind_of(entry.file)]
+    named, rows, entries = (
+        [each for each in group if each not in wrapped] for group in (named, rows, entries)
+    )
     if len(entries) != len(views):
         raise InputError(
             f"{shared.locate('view')} {name} takes exactly {len(views)} pictures, and got "
@@ -67,7 +76,7 @@ def gather(selection: Selection, station: Station, track: Track = untracked) -> 
         )
         for entry, view in assign_views(in_series_order(named) + rows, views)
     ]
-    return Listing(mounted, notes)
+    return Listing(mounted + [replace(entry, sources=(viewless, *entry.sources)) for entry in wrapped], notes)
 
 
 _OPPOSITES = {"right": "left", "left": "right", "upper": "lower", "lower": "upper"}

@@ -292,7 +292,7 @@ class Facts:
         aliases=("teeth", "tooth-number"),
         is_list=True,
         repeatable=True,
-        missing="the teeth (--tooth, or --view, or --region with --side)",
+        missing="the teeth (--tooth, or --view, or --region with --side; --everything sends it without)",
         question=Question(
             "Teeth shown in {}",
             hint="Give teeth such as 46,47 or 14-17, or a view such as right-molar-bitewing.",
@@ -405,6 +405,14 @@ class Facts:
         completions="model.kinds:Kind",
         warns_if_overruled=True,
         is_content=False,
+    )
+    everything: bool = fact(
+        Section.WHAT,
+        "",
+        "Also PDFs, STLs, and pictures without teeth or scale.",
+        SWITCH_PARSER,
+        is_content=False,
+        default=False,
     )
     sensor: str = fact(
         Section.WHAT,
@@ -555,6 +563,9 @@ class Facts:
 
     def __getitem__(self, name: str) -> Any:
         return getattr(self, field_of(name))
+
+    def without(self, name: str) -> Facts:
+        return Facts({field: value for field, value in vars(self).items() if field != field_of(name)})
 
 
 @cache  # The facts of a large batch then share their keys.

@@ -22,6 +22,7 @@ from progeny_publish.model.picture import Spacing
 from progeny_publish.model.values.dates import Moment
 from progeny_publish.model.values.names import display_name
 from progeny_publish.model.values.pixel_sizes import size_in_millimetres
+from progeny_publish.model.values.text import printable
 
 DETECTOR_TYPES = ("DIRECT", "SCINTILLATOR", "STORAGE", "FILM")
 POSITIONERS = ("NONE", "CEPHALOSTAT", "RIGID")
@@ -162,6 +163,8 @@ class Original(NamedTuple):
     has_curve: bool = False  # A viewer shows the pixels through more than a linear window.
     valid_as: Kind | None = None  # The kind of which the file is a valid object, fit to be passed on.
     needs_mending: bool = False  # The file's own bytes break the standard, so they cannot be sent verbatim.
+    wrapped_as: Kind | None = None  # The kind of a file that holds no picture, such as a PDF.
+    modality: str = ""
 
 
 class Stamp(NamedTuple):
@@ -177,11 +180,19 @@ class Stamp(NamedTuple):
         return cls(status.st_size, status.st_mtime_ns)
 
 
+class Fallback(NamedTuple):
+    """Why `--everything` sends a picture as a capture, and what is known of it all the same."""
+
+    lacking: tuple[str, ...]  # The facts that its own kind would need.
+    modality: str  # OT, for "other", unless a header, a kind, a view or a sensor states one.
+
+
 class Route(Enum):
     """How a file becomes an object. `objects/build.py` has a function for each route."""
 
     BUILT = auto()  # A new object is made from the decoded pixels and the facts.
     PASSED_ON = auto()  # The file is the object, with its own header. Only a former ID changes that.
+    WRAPPED = auto()  # A new object is made from the facts, and holds the file's bytes unchanged.
 
 
 @dataclass(frozen=True, slots=True)
@@ -217,10 +228,21 @@ class Job:
     former: FormerPatient | None = None
     marks: tuple[Mark, ...] = ()  # The points lie on the edited picture.
     notes: tuple[Note, ...] = ()
+    fallback: Fallback | None = None
 
     @property
     def file(self) -> Path:
         return self.entry.file
+
+    @property
+    def has_picture(self) -> bool:
+        """Whether there are pixels to edit, and to hang in a mount."""
+        return self.route is not Route.WRAPPED
+
+    @property
+    def kept_name(self) -> str:
+        """The file's name, if the object records it because little else says what it shows."""
+        return printable(self.file.name) if self.fallback or self.route is Route.WRAPPED else ""
 
     @property
     def objects(self) -> dict[Role, Route]:

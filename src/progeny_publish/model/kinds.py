@@ -47,6 +47,7 @@ class KindSpec(NamedTuple):
     largest_pixel: float = 0.1  # The largest pixel of any receptor, in millimetres.
     has_exposure: bool = False
     cells: tuple[int, int] = (1, 1)  # The columns and rows that one picture takes in a mount.
+    mime_type: str = ""  # Only a kind whose file is wrapped whole has one.
 
 
 class Kind(StrEnum):
@@ -134,9 +135,32 @@ class Kind(StrEnum):
             cells=(2, 2),
         ),
     )
+    DOCUMENT = (
+        "document",
+        KindSpec(
+            sop_class="1.2.840.10008.5.1.4.1.1.104.1",
+            series=Series("DOC", 11, "Documents"),
+            colour=Colour.RGB,
+            aliases=("pdf",),
+            has_scale=False,
+            mime_type="application/pdf",
+        ),
+    )
+    MODEL = (
+        "model",
+        KindSpec(
+            sop_class="1.2.840.10008.5.1.4.1.1.104.3",
+            series=Series("M3D", 12, "3D models"),
+            colour=Colour.RGB,
+            aliases=("stl",),
+            has_scale=False,
+            mime_type="model/stl",
+        ),
+    )
 
 
 DEFAULT_KIND = Kind.XRAY
+PICTURE_KINDS = tuple(kind for kind in Kind if not kind.spec.mime_type)
 
 
 class Role(StrEnum):

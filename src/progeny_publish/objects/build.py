@@ -10,7 +10,7 @@ from progeny_publish.model.job import Job, Route
 from progeny_publish.model.kinds import Kind, Role
 from progeny_publish.model.notes import Note, remark
 from progeny_publish.model.picture import Picture
-from progeny_publish.objects import digital_xray, intraoral
+from progeny_publish.objects import digital_xray, encapsulated, intraoral
 from progeny_publish.objects.capture import capture
 from progeny_publish.objects.fiducials import fiducials
 from progeny_publish.objects.files import GOES_AS_IT_IS, GOES_UNDER_NEW_ID, as_it_is, under_new_id
@@ -36,6 +36,8 @@ BUILDERS = {
     Kind.PANORAMIC: Builders(digital_xray.for_presentation, digital_xray.for_processing),
     Kind.CEPHALOMETRIC: Builders(digital_xray.for_presentation, digital_xray.for_processing),
 }
+# A wrapper takes the job, the file's bytes and their digest.
+WRAPPERS = {Kind.DOCUMENT: encapsulated.document, Kind.MODEL: encapsulated.model}
 
 _DatasetWithNotes = tuple[Dataset, tuple[Note, ...]]
 
@@ -82,7 +84,7 @@ def _passed_on(job: Job, role: Role, picture: LoadedPicture) -> _DatasetWithNote
 
     # The other notes describe the conversion of pixels that this object does not use.
     damage = (note for note in picture.edited.notes if note == PERHAPS_DAMAGED)
-    data, encoding = picture.dicom_file, job.original.encoding
+    data, encoding = picture.file, job.original.encoding
     if job.former:
         dataset = under_new_id(data, encoding, job.patient, is_same_person=job.former.is_same_person)
     else:
@@ -93,4 +95,8 @@ def _passed_on(job: Job, role: Role, picture: LoadedPicture) -> _DatasetWithNote
     return dataset, (*damage, *(notes or [GOES_AS_IT_IS]))
 
 
-_ROUTES = {Route.BUILT: _built, Route.PASSED_ON: _passed_on}
+def _wrapped(job: Job, role: Role, picture: LoadedPicture) -> _DatasetWithNotes:
+    return WRAPPERS[job.kind](job, picture.file, picture.source.digest), ()
+
+
+_ROUTES = {Route.BUILT: _built, Route.PASSED_ON: _passed_on, Route.WRAPPED: _wrapped}

@@ -21,9 +21,17 @@ def capture(job: Job, picture: Picture) -> Dataset:
         modules.general_reference(job, picture),
         modules.image_pixel(picture),
         sc_image(job),
+        _only_what_is_stated(job),
         modules.voi_lut(picture) if picture.samples == 1 else {},
         modules.sop_common(job.kind.spec.sop_class, uids.image(job, picture)),
     )
+
+
+def _only_what_is_stated(job: Job) -> Attributes:
+    """A picture that `--everything` sends as a capture may show anything, even a letter."""
+    if not job.fallback:
+        return {}
+    return {"Modality": job.fallback.modality, "BurnedInAnnotation": "YES" if job.facts.burned_in else None}
 
 
 def general_anatomy(job: Job) -> Attributes:

@@ -17,6 +17,8 @@ from typing import NamedTuple
 from pydicom import Dataset
 from pydicom.uid import (
     BasicStructuredDisplayStorage,
+    EncapsulatedPDFStorage,
+    EncapsulatedSTLStorage,
     MediaStorageDirectoryStorage,
     SpatialFiducialsStorage,
     generate_uid,
@@ -229,7 +231,22 @@ def _presentation_keys(dataset: Dataset) -> Attributes:
     }
 
 
-_KEYS_BY_CLASS = {SpatialFiducialsStorage: _fiducial_keys, BasicStructuredDisplayStorage: _presentation_keys}
+def _encapsulated_document_keys(dataset: Dataset) -> Attributes:
+    """The Encapsulated Document keys (PS3.3 F.5.32)."""
+    keywords = ("ContentDate", "ContentTime", "DocumentTitle", "MIMETypeOfEncapsulatedDocument")
+    return {
+        "DirectoryRecordType": "ENCAP DOC",
+        "ConceptNameCodeSequence": [],
+        **{keyword: text_of(dataset, keyword) for keyword in keywords},
+    }
+
+
+_KEYS_BY_CLASS = {
+    SpatialFiducialsStorage: _fiducial_keys,
+    BasicStructuredDisplayStorage: _presentation_keys,
+    EncapsulatedPDFStorage: _encapsulated_document_keys,
+    EncapsulatedSTLStorage: _encapsulated_document_keys,
+}
 
 
 def _content_identification(dataset: Dataset) -> Attributes:

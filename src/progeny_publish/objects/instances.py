@@ -178,7 +178,7 @@ def _facts_digest(job: Job) -> str:
     given = {
         fact: source.values[fact]
         for fact, source in job.origins.items()
-        if fact not in job.from_header
+        if fact not in (*job.from_header, "everything")
         and FACTS[fact].section is not Section.COMPANIONS
         and (fact in _ORDER_FACTS or not source.is_dicom)
     }

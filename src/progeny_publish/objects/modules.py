@@ -125,10 +125,12 @@ def general_image(job: Job, picture: Picture) -> Attributes:
 
 
 def _image_comments(job: Job) -> str | None:
-    """The view's name is the first line, from which it is read again. The source's comments follow."""
+    """The view's name is the first line, from which it is read again. Other comments follow."""
     view = job.anatomy and job.anatomy.view
     lines = str(copied(job, COPIED_IN_IMAGE).get("ImageComments", "")).splitlines()
     comments = lines[1:] if lines and lines[0] in VIEWS else lines
+    if job.kept_name:
+        comments = [f"File name: {job.kept_name}", *comments]
     return "\r\n".join([view.name, *comments] if view else comments)[:10240] or None
 
 

@@ -50,6 +50,7 @@ def series(job: Job, role: Role) -> str:
         role=job.kind.value if role is Role.IMAGE else role.value,
         # A series has one modality, so the sources of the kinds that came later each have their own.
         source_of=job.kind.value if role is Role.SOURCE and job.projection else None,
+        modality=job.fallback.modality if job.fallback and role is Role.IMAGE else None,
         original=_original_series(job),
         manufacturer=equipment.manufacturer,
         model=equipment.model,
@@ -123,6 +124,21 @@ def image(job: Job, picture: Picture | Pixels) -> str:
         invert=edits.invert,
         window=edits.window and [f"{value:.9g}" for value in edits.window],
     )
+
+
+def wrapped(job: Job, digest: str) -> str:
+    """The UID of a document or a model whose file has this digest. The file's name does not count."""
+    return _derive("wrapped", source=source(job, Pixels(digest, white=0)))
+
+
+def own_series(instance_uid: str) -> str:
+    """The UID of a series that holds only this instance."""
+    return _derive("own series", instance=instance_uid)
+
+
+def frame_of_reference(instance_uid: str) -> str:
+    """The UID of coordinates that only this instance is known to use."""
+    return _derive("frame of reference", instance=instance_uid)
 
 
 def marks(job: Job, image_uid: str) -> str:

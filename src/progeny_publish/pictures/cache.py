@@ -67,7 +67,8 @@ class LookAhead(Generic[T]):
         while self._waiting and len(self._started) < _MOST_AHEAD:
             job = self._waiting[0]
             pixels = max(width * height for width, height in (job.edits.source_size, job.edits.size))
-            if job.original.is_dicom:  # A DICOM file may be held too. Its bytes count as 16-bit pixels.
+            # Such a file is held too. Its bytes count as 16-bit pixels.
+            if job.original.is_dicom or not job.has_picture:
                 pixels += job.stamp.size // 2
             if self._started and pixels + sum(cost for cost, _ in self._started) > _PIXELS_AHEAD:
                 return

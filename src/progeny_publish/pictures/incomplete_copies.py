@@ -7,7 +7,7 @@ An uncompressed radiograph that was collimated has long runs of zeros too, but o
 import re
 from collections.abc import Iterator
 
-from progeny_publish.pictures.formats import Rows, format_of
+from progeny_publish.pictures.formats import PDF, STL_HEADER_BYTES, Rows, format_of
 
 _SUSPECT_SHARE = 1 / 20  # A run of zeros shorter than this share of the file is ignored.
 _WIDEST_LAST_BAND = 0.4  # A wider last band is more likely a copy that stopped between two rows.
@@ -25,6 +25,8 @@ def looks_half_written(data: bytes) -> bool:
     file_format = format_of(data)
     if file_format and file_format.name == "PNG":  # A PNG has checksums, and plain areas compress to zeros.
         return False
+    if re.match(PDF.signature, data):  # A PDF has an end marker, and may hold black pictures uncompressed.
+        return False
     shortest = max(int(len(data) * _SUSPECT_SHARE), 64)
     runs = list(_runs_of_zeros(data, shortest))
     if not runs:
@@ -38,7 +40,7 @@ def looks_half_written(data: bytes) -> bool:
 
 def _runs_of_zeros(data: bytes, shortest: int) -> Iterator[range]:
     """The runs of at least this length. The first tenth is skipped, as a header may hold empty tables."""
-    zeros, position = bytes(shortest), len(data) // 10
+    zeros, position = bytes(shortest), max(len(data) // 10, STL_HEADER_BYTES)
     while (start := data.find(zeros, position)) >= 0:
         after = _NOT_ZERO.search(data, start)
         position = after.start() if after else len(data)

@@ -39,7 +39,7 @@ class LoadedPicture(NamedTuple):
 
     source: Picture
     edited: Picture
-    dicom_file: bytes  # The file's bytes if the job sends its original, and otherwise empty.
+    file: bytes  # The file's bytes if the job passes them on or wraps them, and otherwise empty.
 
 
 def inspect_file(file: Path, encoding: str = "") -> PictureFile:
@@ -53,7 +53,7 @@ def inspect_file(file: Path, encoding: str = "") -> PictureFile:
     for page in pages:
         check_size(page.size)
     if facts is None:
-        return PictureFile(stamp, pages, notes=notes, is_repaired=is_repaired)
+        return PictureFile(stamp, pages, None, original, notes, is_repaired)
     header, left_out = dicom_source(facts, f"{file}, DICOM header's ")
     if left_out:
         original = original._replace(valid_as=None)
@@ -107,15 +107,19 @@ def verbatim_of(job: Job, data: bytes) -> "Verbatim | None":
 
 def loaded_picture(job: Job, data: bytes, source: Picture) -> LoadedPicture:
     """The job's picture with its edits, from its file's bytes and their decoding. Raises PictureError."""
-    is_passed_on = Route.PASSED_ON in job.objects.values()
+    needs_file = any(route is not Route.BUILT for route in job.objects.values())
     try:
-        return LoadedPicture(source, edited(source, job.edits), data if is_passed_on else b"")
+        return LoadedPicture(source, edited(source, job.edits), data if needs_file else b"")
     except MemoryError:
         raise PictureError("this computer has too little free memory for the picture") from None
 
 
 def decode_source(job: Job, data: bytes) -> Picture:
     """The job's picture before any edit, from its file's bytes. Raises PictureError."""
+    if job.route is Route.WRAPPED:
+        from progeny_publish.pictures.render.card import card
+
+        return card(job.kind, data)
     with decoding():
         file_format = format_of(data)
         if file_format is None:

@@ -43,6 +43,7 @@ def publish(
     output: str | Path | None = None,
     media: str | Path | None = None,
     mix_patients: bool = False,
+    everything: bool = False,
     dry_run: bool = False,
     with_mount: bool = False,
     skip_invalid: bool = False,
@@ -86,7 +87,8 @@ def publish(
     )
     paths = [files] if isinstance(files, str | Path) else files
     patterns = parse_patterns([pattern] if isinstance(pattern, str) else pattern)
-    selection = Selection(paths, _source(facts), Path(manifest) if manifest else None, patterns)
+    shared = _source({**(facts or {}), "everything": True} if everything else facts)
+    selection = Selection(paths, shared, Path(manifest) if manifest else None, patterns)
     return run_flow(selection, settings, FrontEnd(_warn))
 
 

@@ -127,7 +127,7 @@ class Delivery:
         return outcome
 
     def _hang(self, job: Job, image: ImageReference | None) -> None:
-        if self._settings.with_mount:
+        if self._settings.with_mount and job.has_picture:
             self._visits.setdefault(job.visit_key, []).append((job, image))
 
 

@@ -50,7 +50,7 @@ class Plan:
 
     def object_count(self, *, with_mount: bool) -> int:
         """How many outcomes the plan gives if every picture can be read."""
-        mounts = len({job.visit_key for job in self.jobs}) if with_mount else 0
+        mounts = len({job.visit_key for job in self.jobs if job.has_picture}) if with_mount else 0
         return mounts + sum(len(step.objects) if isinstance(step, Job) else 1 for step in self.steps)
 
 

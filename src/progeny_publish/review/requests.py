@@ -31,6 +31,13 @@ Handler = Callable[[Review, Asked], int | None]
 
 
 def _picture(review: Review, number: int) -> tuple[Draft, Job]:
+    draft, job = _readable(review, number)
+    if not job.has_picture:
+        raise InputError(f"a {job.kind} goes whole and unchanged, and has no place in a mount")
+    return draft, job
+
+
+def _readable(review: Review, number: int) -> tuple[Draft, Job]:
     if number not in review.drafts:
         raise InputError("that picture is no longer on the page")
     job = review.job(number)
@@ -66,7 +73,7 @@ def _describe(review: Review, asked: Asked) -> None:
     number, fact, text = asked["picture"], asked["fact"], tidy(str(asked["text"]))
     if fact not in PICTURE_FIELDS:
         raise KeyError(fact)
-    draft, job = _picture(review, number)
+    draft, job = _readable(review, number)
     own = {each: leader for each, leader in draft.follows.items() if each != fact}
     changes = {number: replace(draft.stating({fact: text}), follows=own)}
     for each in () if fact == "taken" else _from_the_same_sensor(review, number, job, fact):

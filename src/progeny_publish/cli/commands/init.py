@@ -65,7 +65,10 @@ def _picture_size(answer: str) -> Size:
         return whole_number(sides[1], 1, MAX_SIDE), whole_number(sides[2], 1, MAX_SIDE)
     file = Path(answer.strip("\"'"))  # A terminal quotes a file that is dropped on it.
     try:
-        return inspect_file(file).pages[0].size
+        picture_file = inspect_file(file)
+        if picture_file.original.wrapped_as:
+            raise PictureError(f"this is a {picture_file.original.wrapped_as}")
+        return picture_file.pages[0].size
     except PictureError as error:
         raise InputError(f"give a size such as 1300x1700, or a picture file ({error})") from None
 

@@ -13,6 +13,7 @@ from progeny_publish.inputs.resolve.geometry import (
     resolve_projection,
     resolve_source_orientation,
 )
+from progeny_publish.inputs.resolve.kinds import report_fallback, sensor_of_fallback
 from progeny_publish.inputs.resolve.merge import OF_THE_PATIENT, is_same_person, merge
 from progeny_publish.inputs.resolve.resolution import Resolution, report_overruled, report_second_readings
 from progeny_publish.inputs.resolve.sensors import (
@@ -27,7 +28,17 @@ from progeny_publish.model.dental.teeth import Notation, only_notation
 from progeny_publish.model.entries import Source
 from progeny_publish.model.errors import PublishError
 from progeny_publish.model.facts import FACTS, Facts
-from progeny_publish.model.job import Equipment, FormerPatient, Job, Original, Patient, Route, Sensor, Study
+from progeny_publish.model.job import (
+    Equipment,
+    Fallback,
+    FormerPatient,
+    Job,
+    Original,
+    Patient,
+    Route,
+    Sensor,
+    Study,
+)
 from progeny_publish.model.kinds import Kind
 from progeny_publish.model.marks import carry
 from progeny_publish.model.picture import Page, Spacing
@@ -46,6 +57,7 @@ def resolve_job(
     page: Page,
     config: Config,
     scheduled: WorklistEntry | None,
+    fallback: Fallback | None = None,
 ) -> Job:
     """The job for one page of a file. If `resolution` then has faults, the job is only partial."""
     facts, origins = resolution.merged.facts, resolution.merged.origins
@@ -55,15 +67,22 @@ def resolve_job(
 
     exif_turn = _exif_turn(facts, resolution, page)
     knows_its_device = original.is_dicom and facts.pixel_spacing and not facts.sensor
-    sensor = None if knows_its_device else resolve_sensor(facts, resolution, config.sensors, page)
-    kind = kind_of(facts, sensor)
+    needs_sensor = not (knows_its_device or original.wrapped_as)
+    sensor = resolve_sensor(facts, resolution, config.sensors, page) if needs_sensor else None
+    kind = original.wrapped_as or kind_of(facts, sensor)
+    shows_whole_head = bool(kind.spec.projections)
+    if kind.spec.mime_type and not original.wrapped_as:
+        resolution.fault("kind", f"the file is a picture, and no {kind}; give another kind, such as capture")
+    if fallback:
+        report_fallback(resolution, fallback)
+        kind, sensor = Kind.CAPTURE, sensor_of_fallback(resolution, sensor, page)
     is_complete = _header_says_it_all(facts, kind, picture_file, ignoring=OF_THE_PATIENT if former else ())
     from_header = frozenset(fact for fact, source in origins.items() if source is picture_file.header)
 
     anatomy = projection = None
     if kind.spec.projections:
         projection = resolve_projection(facts, resolution, kind, from_header)
-    else:
+    elif not shows_whole_head:
         needs_teeth = "tooth" in kind.spec.requires and not is_complete
         hint = _size_hint(facts, page, kind)
         anatomy = resolve_anatomy(facts, resolution, kind, required=needs_teeth, hint=hint)
@@ -83,9 +102,14 @@ def resolve_job(
         if fact not in _FOUND_IN_OTHER_WAYS:
             resolution.require(fact)
     if facts.with_source and (cause := _why_no_source(kind, picture_file)):
-        resolution.fault("with-source", cause)
+        if fallback:
+            resolution.remark("with-source", f"it goes without its source, since {cause}")
+            facts = facts.without("with-source")
+        else:
+            resolution.fault("with-source", cause)
 
     is_unchanged = is_complete and not edits and orientation == facts.source_orientation
+    route = Route.WRAPPED if original.wrapped_as else Route.PASSED_ON if is_unchanged else Route.BUILT
     job = Job(
         entry=resolution.entry,
         stamp=picture_file.stamp,
@@ -96,7 +120,7 @@ def resolve_job(
         origins=origins,
         from_header=from_header,
         kind=kind,
-        route=Route.PASSED_ON if is_unchanged else Route.BUILT,
+        route=route,
         patient=patient_in(facts, "" if _names_patient(picture_file) and not former else station.issuer),
         study=_study(facts, taken.day, station),
         taken=taken,
@@ -114,6 +138,7 @@ def resolve_job(
         edits=edits,
         original=original,
         notes=tuple(note.about(resolution.entry) for note in dict.fromkeys(resolution.notes)),
+        fallback=fallback,
     )
     return _with_marks(_under_new_id(job, former) if former else job, resolution)
 

@@ -9,6 +9,7 @@ from datetime import date
 from itertools import chain
 
 from progeny_publish.inputs.resolve.jobs import resolve_job
+from progeny_publish.inputs.resolve.kinds import PICTURE_FACTS, fallback_of, report_picture_facts
 from progeny_publish.inputs.resolve.merge import Merged, merge, stated_encoding, with_whole_name
 from progeny_publish.inputs.resolve.resolution import Resolution
 from progeny_publish.inputs.resolve.sensors import likely_kind
@@ -88,13 +89,15 @@ def resolve_entry(entry: Entry, config: Config, find_scheduled: FindScheduled | 
     resolved.header = picture_file and picture_file.header
 
     sources = [*resolved.sources, *filter(None, (resolved.header, entry.answers))]
-    merged = merge(sources, config.station, entry.cleared, resolved.header)
+    wrapped_as = picture_file.original.wrapped_as if picture_file else None
+    cleared = (*entry.cleared, *(PICTURE_FACTS if wrapped_as else ()))
+    merged = merge(sources, config.station, cleared, resolved.header)
     scheduled = None
     if picture_file and find_scheduled and not resolved.faults:
-        modality = likely_kind(merged.facts, config.sensors, picture_file.pages[0]).spec.series.modality
-        if scheduled := _find_in_worklist(resolved, merged, modality, find_scheduled):
+        kind = wrapped_as or likely_kind(merged.facts, config.sensors, picture_file.pages[0])
+        if scheduled := _find_in_worklist(resolved, merged, kind.spec.series.modality, find_scheduled):
             worklist, left_out = dicom_source(scheduled.facts, f"{entry.where}, the worklist's ")
-            merged = merge([*sources, worklist], config.station, entry.cleared, resolved.header)
+            merged = merge([*sources, worklist], config.station, cleared, resolved.header)
             notes += [*scheduled.notes, *left_out]
     resolved.facts, resolved.origins = merged.facts, merged.origins
 
@@ -105,9 +108,14 @@ def resolve_entry(entry: Entry, config: Config, find_scheduled: FindScheduled | 
         resolved.add_faults(merge(resolved.sources, config.station).faults)
     for page in resolved.pages:
         assert picture_file
-        page_notes = _page_notes(page, resolved, len(picture_file.pages))
-        resolution = Resolution(entry, merged, [*notes, *page_notes, *picture_file.notes])
+        page_notes = [*notes, *_page_notes(page, resolved, len(picture_file.pages)), *picture_file.notes]
+        resolution = Resolution(entry, merged, [*page_notes])
+        if wrapped_as:
+            report_picture_facts(resolution, merge(sources, config.station, entry.cleared), wrapped_as)
         job = resolve_job(resolution, picture_file, page, config, scheduled)
+        if fallback := fallback_of(job, resolution):
+            resolution = Resolution(entry, merged, [*page_notes])
+            job = resolve_job(resolution, picture_file, page, config, scheduled, fallback)
         if resolved.faults or resolution.faults:
             resolved.add_faults(() if resolved.faults else resolution.faults)
             resolved.partial_job = job

@@ -11,7 +11,7 @@ from typing import Literal
 from progeny_publish.model.dental.teeth import Jaw, Notation, Side
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import FACTS, NAME_PARSER, Facts
-from progeny_publish.model.kinds import Kind
+from progeny_publish.model.kinds import PICTURE_KINDS, Kind
 from progeny_publish.model.lazy_import import lazy_import
 from progeny_publish.model.picture import MAX_PAGES, Spacing
 from progeny_publish.model.values.dates import DateOrder, parse_moment
@@ -126,6 +126,11 @@ def parse_date_order(text: str) -> DateOrder:
 def parse_kind(text: str) -> Kind:
     """A kind of picture, by its name in the table of kinds."""
     return choice(text, {item.value: item for item in Kind}, _KIND_ALIASES)
+
+
+def parse_picture_kind(text: str) -> Kind:
+    """A kind that a sensor or a camera can make."""
+    return choice(text, {item.value: item for item in PICTURE_KINDS}, _KIND_ALIASES)
 
 
 def parse_side(text: str) -> Side:

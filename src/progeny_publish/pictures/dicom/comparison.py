@@ -45,6 +45,16 @@ def pixel_difference(ours: Dataset, file: bytes) -> str:
         raise PictureError(f"it is damaged ({reason(error)})") from error
 
 
+def document_difference(ours: Dataset, file: bytes) -> str:
+    """How the file's encapsulated document differs from ours, or "". Raises PictureError if it is damaged."""
+    try:
+        theirs, _ = read_without_text(BytesIO(file), pixels=True)
+        is_same = theirs.get("EncapsulatedDocument") == ours.EncapsulatedDocument
+    except Exception as error:  # pydicom raises many types for damaged data.
+        raise PictureError(f"it is damaged ({reason(error)})") from error
+    return "" if is_same else "its copy has different content"
+
+
 def _sample_difference(ours: Samples, theirs: Samples) -> str:
     if ours.layout.size != theirs.layout.size:
         return "its copy has {} x {} pixels, not {} x {}".format(*theirs.layout.size, *ours.layout.size)

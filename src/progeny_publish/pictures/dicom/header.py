@@ -148,6 +148,7 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         has_curve=has_curve(dataset),
         is_antero_posterior=_is_antero_posterior(dataset),
         region=anatomy.region,
+        modality=valid_text(dataset, "Modality", text.code_string),
         name_bytes=b"" if name_bytes.isascii() and b"\x1b" not in name_bytes else name_bytes,
         valid_as=valid_kind,
         needs_mending=bool(violations),

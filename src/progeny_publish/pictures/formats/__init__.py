@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from progeny_publish.model.errors import PictureError, PublishError, UnfinishedPictureError, reason
 from progeny_publish.model.job import Original
+from progeny_publish.model.kinds import Kind
 from progeny_publish.model.lazy_import import lazy_import
 from progeny_publish.model.notes import Note
 from progeny_publish.model.picture import MAX_FILE_BYTES, Page
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Header(NamedTuple):
-    """What any format's reader finds in a header. Only a DICOM file states facts and has an original."""
+    """What any format's reader finds in a header. Only a DICOM file states facts."""
 
     pages: list[Page]
     facts: Mapping[str, str] | None = None  # The values are text, with teeth in FDI notation.
@@ -52,6 +53,7 @@ class Format(NamedTuple):
     suffixes: str
     has_rows: bool = False  # The format can be uncompressed, and its module has the function `rows`.
     has_text: bool = False  # The module's `read_header` also takes the text encoding that the user named.
+    wrapped_as: Kind | None = None  # The format holds no picture, so its module has no `decode`.
 
     def read_header(self, stream: BinaryIO, encoding: str = "") -> Header:
         """What the file says of its pictures. No pixel is decoded."""
@@ -96,6 +98,13 @@ FORMATS = (
     Format("AVIF", "avif", rb".{4}ftyp((mif1|msf1|miaf)(.{4}){1,8})?avi[fs]", ".avif"),
     Format("HEIC", "heic", rb".{4}ftyp(he[iv][cxms]|mif1|msf1|miaf)", ".heic .heif .hif"),
 )
+PDF = Format("PDF", "pdf", rb"(\xef\xbb\xbf)?\s*%PDF-", ".pdf", wrapped_as=Kind.DOCUMENT)
+STL = Format("STL", "stl", rb"solid\b[^\0]*\sfacet\s", ".stl", wrapped_as=Kind.MODEL)
+WRAPPED_FORMATS = (PDF, STL)
+# A binary STL file has no signature. Its header ends with the number of triangles, which gives its size.
+STL_HEADER_BYTES, STL_TRIANGLE_BYTES = 84, 50
+# A file that is wrapped whole is shown as a card of this size.
+CARD = Page(0, (240, 240))
 # Cameras' raw files are not read, but one in a folder must be reported rather than skipped.
 _SUFFIXES = RAW_SUFFIXES.union(*(each.suffixes.split() for each in FORMATS))
 _SIGNATURE_BYTES = 132
@@ -124,6 +133,33 @@ def looks_like_dicom(file: Path) -> bool:
         return True
     found = format_of(start)
     return found is DICOM if found else file.suffix.lower() in DICOM.suffixes.split()
+
+
+def wrapped_kind_of(file: Path) -> Kind | None:
+    """The kind of a document or a model, even a damaged one. None for a picture or any other file."""
+    start = _start_of(file) or b""
+    if format_of(start):
+        return None
+    try:
+        size = file.stat().st_size
+    except OSError:
+        size = 0
+    found = _wrapped_format_of(start, size, file.suffix.lower())
+    return found.wrapped_as if found else None
+
+
+def binary_stl_size(start: bytes) -> int:
+    """The size of a binary STL file that starts with these bytes."""
+    triangles = int.from_bytes(start[STL_HEADER_BYTES - 4 : STL_HEADER_BYTES], "little")
+    return STL_HEADER_BYTES + triangles * STL_TRIANGLE_BYTES
+
+
+def _wrapped_format_of(start: bytes, size: int, suffix: str) -> Format | None:
+    if size > STL_HEADER_BYTES and size == binary_stl_size(start):
+        return STL
+    by_content = (each for each in WRAPPED_FORMATS if re.match(each.signature, start))
+    by_suffix = (each for each in WRAPPED_FORMATS if suffix == each.suffixes)
+    return next(by_content, None) or next(by_suffix, None)
 
 
 def is_preview(file: Path) -> bool:
@@ -174,7 +210,8 @@ def decoding() -> Iterator[None]:
 
 def _recognise(stream: BinaryIO, suffix: str) -> Format:
     start = stream.read(_SIGNATURE_BYTES)
-    if stream.seek(0, 2) > MAX_FILE_BYTES:
+    size = stream.seek(0, 2)
+    if size > MAX_FILE_BYTES:
         raise PictureError(f"the file is over the limit of {MAX_FILE_BYTES // 1024**3} GiB")
     stream.seek(0)
     if _PREVIEW_CHUNK in start:
@@ -182,6 +219,8 @@ def _recognise(stream: BinaryIO, suffix: str) -> Format:
     found = format_of(start)
     if found and found.name != "TIFF":
         return found
+    if not found and size and (wrapped := _wrapped_format_of(start, size, suffix)):
+        return wrapped
     if not start.strip(b"\0"):
         raise UnfinishedPictureError("the file is empty; copy or export it again")
     # Many raw files look like a TIFF of their thumbnail, and only the suffix gives some of them away.

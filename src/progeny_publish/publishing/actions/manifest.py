@@ -251,4 +251,5 @@ def _read_as(job: Job | None) -> str:
     if job.taken_is_file_time:
         taken += " (the file's modification time)"
     warnings = [str(note) for note in job.notes if note.is_warning]
-    return " | ".join(filter(None, (job.place, taken, *warnings)))
+    kind = f"a {job.kind}" if job.kept_name else ""
+    return " | ".join(filter(None, (kind, job.place, taken, *warnings)))

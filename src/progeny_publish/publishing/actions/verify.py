@@ -24,7 +24,11 @@ from progeny_publish.model.values.names import issuers_agree
 from progeny_publish.model.values.text import is_uid, quoted
 from progeny_publish.network.query_retrieve import fetch, patient_of
 from progeny_publish.objects.instances import Instance
-from progeny_publish.pictures.dicom.comparison import pixel_difference, scale_or_side_difference
+from progeny_publish.pictures.dicom.comparison import (
+    document_difference,
+    pixel_difference,
+    scale_or_side_difference,
+)
 from progeny_publish.publishing import earlier_versions
 from progeny_publish.publishing.actions import Options
 from progeny_publish.publishing.actions.base import Action
@@ -179,23 +183,20 @@ class _Verifier:
         message = f"verified in {self._server}"
         # The journal gives an earlier version's image in place of that image's source as well. The source is
         # of another class and has other pixels, so the two cannot be compared.
-        if (
-            self._action.compares_pixels
-            and "PixelData" in dataset
-            and wanted.sop_class == dataset.SOPClassUID
-        ):
+        content = "pixels" if "PixelData" in dataset else "bytes" if "EncapsulatedDocument" in dataset else ""
+        if self._action.compares_pixels and content and wanted.sop_class == dataset.SOPClassUID:
             self._pacs.release()
             try:
                 copy = fetch(self._calling_ae, wanted)
-                difference = pixel_difference(dataset, copy)
+                difference = (pixel_difference if content == "pixels" else document_difference)(dataset, copy)
                 if same_facts and not difference:
                     difference = scale_or_side_difference(dataset, copy)
             except (PictureError, RefusedClassError) as error:
-                message = f"it is in {self._server}, but its pixels could not be compared: {error}"
+                message = f"it is in {self._server}, but its {content} could not be compared: {error}"
                 return instance.outcome(Status.UNKNOWN, message, Trouble.OBJECT)
             if difference:
                 return self._different(instance, difference)
-            message += ", with the same pixels"
+            message += f", with the same {content}"
         outcome = instance.outcome(Status.VERIFIED, message)
         return outcome.with_notes(*doubts_about_letters(ours, owners, self._server))
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from progeny_publish.inputs.folders import walk
+from progeny_publish.inputs.folders import is_wanted, walk
 from progeny_publish.inputs.patterns import Pattern
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
@@ -19,7 +19,6 @@ from progeny_publish.model.job import Stamp
 from progeny_publish.model.notes import Tell, remark, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.picture import MAX_FILE_BYTES
-from progeny_publish.pictures.formats import looks_like_picture
 from progeny_publish.pictures.incomplete_copies import blank_tail, looks_half_written
 from progeny_publish.publishing.flow import FrontEnd, run_flow
 from progeny_publish.publishing.hot_folder.moves import FAILED, SENT, move_out, undo_unfinished_move
@@ -93,7 +92,7 @@ class HotFolder:
         except OSError as error:
             self._wait_for(f"cannot undo an unfinished move in {self.folder}: {reason(error)}", clock())
             return
-        pictures = list(filter(looks_like_picture, files))
+        pictures = [file for file in files if is_wanted(file, self.shared)]
         for sidecar in self._orphans.due(files, pictures, clock()):
             with suppress(OSError):
                 move_out(self.folder, sidecar, [_LEFT_OVER])

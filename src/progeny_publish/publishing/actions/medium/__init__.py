@@ -17,6 +17,7 @@ from progeny_publish.model.values.text import quoted
 from progeny_publish.objects.dicomdir import Directory
 from progeny_publish.objects.files import encoded
 from progeny_publish.objects.instances import Instance
+from progeny_publish.pictures.formats import WRAPPED_FORMATS
 from progeny_publish.pictures.render.screen import jpeg_view
 from progeny_publish.publishing.actions import Options
 from progeny_publish.publishing.actions.base import Action
@@ -127,14 +128,24 @@ class _MediumWriter:
             self._directory.add(instance.dataset(), job, file_id)
         # A source gets no view, since it would show the same picture without its corrections.
         if uid not in self._figures_by_uid and instance.role is Role.IMAGE:
-            view = jpeg_view(data, job.spacing)
-            name = f"VIEWS/{Path(self._names_by_uid[uid]).name}.JPG"
-            self._draft.add(name, view.data)
-            self._figures_by_uid[uid] = Figure(job, name, view.size)
+            figure, view = _view_of(instance, data, f"VIEWS/{Path(self._names_by_uid[uid]).name}")
+            self._draft.add(figure.file, view)
+            self._figures_by_uid[uid] = figure
         return self._names_by_uid[uid]
 
     def _cannot_write(self, error: OSError) -> str:
         return f"cannot write {self._target}: {reason(error)}; no medium was made"
+
+
+def _view_of(instance: Instance, dicom_file: bytes, stem: str) -> tuple[Figure, bytes]:
+    """A file that opens without a DICOM viewer: a JPEG of a picture, or a document or a model itself."""
+    job, dataset = instance.job, instance.dataset()
+    for wrapped in WRAPPED_FORMATS:
+        if job.kind is wrapped.wrapped_as:
+            content = dataset.EncapsulatedDocument[: dataset.EncapsulatedDocumentLength]
+            return Figure(job, f"{stem}.{wrapped.name}", None), content
+    view = jpeg_view(dicom_file, job.spacing)
+    return Figure(job, f"{stem}.JPG", view.size), view.data
 
 
 def _patients_of(jobs: Sequence[Job]) -> list[Patient]:

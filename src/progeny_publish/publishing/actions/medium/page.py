@@ -45,7 +45,7 @@ class Figure(NamedTuple):
 
     job: Job
     file: str  # The view's path, relative to the page.
-    size: Size
+    size: Size | None  # None for a document or a model, which is only linked.
 
 
 def page(figures: Sequence[Figure]) -> str:
@@ -125,6 +125,8 @@ def _gallery(figures: list[Figure]) -> Iterator[str]:
 
 
 def _figure(figure: Figure) -> str:
+    if figure.size is None:
+        return f'<p><a href="{_text(figure.file)}"><bdi>{_text(figure.job.kept_name)}</bdi></a></p>'
     file, (width, height) = _text(figure.file), figure.size
     caption = list(_caption(figure.job))
     description = _text(", ".join(caption))
