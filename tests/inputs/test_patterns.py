@@ -54,6 +54,24 @@ def test_an_archive_reaches_the_pacs_by_its_paths(cli, pacs):
         ("{patient-id}/{patient-id}_*", "7_8/7_8_9.png", {"patient-id": "7_8"}),
         ("{taken}/{taken}.png", "2015-04-25/20150425.png", {"taken": "2015-04-25"}),
         ("{family-name}/{family-name}.png", "Doe/DOE.png", {"family-name": "Doe"}),
+        ("{patient-id}/**", "7/a.png", {"patient-id": "7"}),
+        ("{patient-id}/**", "7/a/b/c.png", {"patient-id": "7"}),
+        ("{patient-id}/**.png", "7/a/b.png", {"patient-id": "7"}),
+        (r"**\{tooth}.png", "46.png", {"tooth": "46"}),
+        ("{patient-id}/**/**/{tooth}.png", "7/a/b/46.png", {"patient-id": "7", "tooth": "46"}),
+        ("**/{patient-id}/{taken}/**", "4/4001/20150425/a/b", {"patient-id": "4001", "taken": "20150425"}),
+        ("**/{patient-id:digits}/**", "S/SmithJohn4001/scans/1.png", {"patient-id": "4001"}),
+        ("{patient-id:digits}/*", "Smith John 4001/a", {"patient-id": "4001"}),
+        ("{Patient ID:Digits}/*", "004001/a", {"patient-id": "004001"}),
+        ("*{patient-id:digits}/*", "SmithJohn4001/a", {"patient-id": "4001"}),
+        ("*{patient-id:digits}/*", "Smith John 2nd 4001/a", {"patient-id": "4001"}),
+        ("{patient-id:digits}*/*", "4001 Smith 2nd/a", {"patient-id": "4001"}),
+        ("{patient-id:digits}_{tooth}.png", "Smith_4001_46.png", {"patient-id": "4001", "tooth": "46"}),
+        (
+            "{family-name}{patient-id:digits}",
+            "de Vries 4001",
+            {"family-name": "de Vries", "patient-id": "4001"},
+        ),
     ],
 )
 def test_one_reading(pattern, path, facts):
@@ -67,6 +85,15 @@ def test_one_reading(pattern, path, facts):
         ("*/{patient-id}.png", "a/b/7.png", "no pattern matches"),
         ("{patient-id}_{tooth}.png", "_46.png", "no pattern matches"),
         ("o{patient-id}", "ö7", "no pattern matches"),
+        ("{patient-id}/**", "7.png", "no pattern matches"),
+        ("{patient-id}/**.png", "7/a/b.jpg", "no pattern matches"),
+        ("{patient-id:digits}/*", "Smith/a", "no pattern matches"),
+        ("{patient-id:digits}/*", "Smith 4001a/a", "no pattern matches"),
+        ("{patient-id:digits}/*", "Smith 4001 1980-04-25/a", "no pattern matches"),
+        ("*{patient-id:digits}*/*", "Smith 4001 (2)/a", "matches in 2 ways"),
+        ("**/{patient-id}/**", "a/7/b.png", "matches in 2 ways"),
+        ("**/{patient-id:digits}/**", "Backup 2019/4001/b.png", "matches in 2 ways"),
+        ("**/{taken}/**", "2015-04-25/2016-01-02/b.png", "matches in 2 ways"),
         (
             "{patient-id}_{tooth}.png",
             "12_46_47.png",
@@ -118,7 +145,10 @@ def test_every_faulty_file_is_listed_and_nothing_is_written(cli):
         ("tooth}.png", "a } has no partner"),
         ("{}.png", "is not a fact"),
         ("", "it is empty"),
-        ("**/{tooth}.png", "** is not supported"),
+        ("PA**/{tooth}.png", "** stands for whole folders"),
+        ("***/{tooth}.png", "** stands for whole folders"),
+        ("{patient-id:number}/*", "did you mean {patient-id:digits}?"),
+        ("{pateint-id:digits}/*", "did you mean {patient-id:digits}?"),
         (r"C:\export\{tooth}.png", "must start below"),
         ("/{tooth}.png", "must start below"),
         ("../{tooth}.png", "must start below"),
@@ -207,6 +237,37 @@ def test_the_matcher_agrees_with_brute_force():
         assert sorted(splits) == sorted(brute_force(tokens, path)), (text, path)
         counts.add(min(len(splits), 3))
     assert counts == {0, 1, 2, 3}
+
+
+def test_any_depth_agrees_with_a_pattern_for_each_depth():
+    rng, counts = random.Random(21), set()
+    for _ in range(300):
+        levels = [*rng.choices(["**", "**", "{issuer}", "a", "*b", "{sensor}_*"], k=rng.randint(1, 3)), "*"]
+        parts = rng.choices(["a", "b", "a_b"], k=rng.randint(1, 5))
+        choices = [["*/" * depth for depth in range(5)] if each == "**" else [f"{each}/"] for each in levels]
+        plain = parse_patterns("".join(each)[:-1] for each in itertools.product(*choices))
+        splits = parse_patterns(["/".join(levels)])[0].splits(parts)
+        assert sorted(splits) == sorted({split for each in plain for split in each.splits(parts)})
+        counts.add(min(len(splits), 2))
+    assert counts == {0, 1, 2}
+
+
+def test_any_depth_never_picks_a_patient_among_the_folders_of_a_named_file(cli):
+    file = picture("export/7/2015-04-25/a.png")
+    assert "matches in 3 ways" in cli(file, "--pattern", "{patient-id}/**", "--kind", "photo", OPTIONS).err
+    assert cli(file, "--pattern", "{patient-id}/{taken}/**", "--tooth", "46", OPTIONS).code == 0
+    assert [each.PatientID for each in written()] == ["7"]
+
+
+def test_dating_by_modification_time_is_a_warning_only_in_a_run_by_pattern(cli):
+    for number in range(3):
+        picture(f"export/7/{number}.png", seed=number)
+    options = ["export", "--kind", "photo", "--output", "out", "-q"]
+    done = cli(options, "--pattern", "{patient-id}/**")
+    assert (done.code, done.err.count("modification time")) == (0, 1)
+    assert "(3 pictures)" in done.err
+    assert "modification time" not in cli(options, "--patient-id", "7").err
+    assert "modification time" not in cli(options, "--pattern", "{patient-id}/**", "--taken", "20150425").err
 
 
 @pytest.mark.parametrize("unit", ["*a", "{issuer}a", "*{issuer}"])

@@ -62,6 +62,14 @@ def test_only_the_patient_and_the_uids_change_and_the_object_says_so(cli):
     assert pydicom.dcmread("1.dcm") == before
 
 
+def test_a_folder_that_is_named_for_the_day_does_not_have_the_file_rebuilt(cli):
+    (expected,) = written(cli, sensor_file(), IDS)
+    (same_day,) = written(cli, "1.dcm", IDS, "--taken", expected.StudyDate)
+    assert differing(same_day, expected) <= {"OriginalAttributesSequence"}
+    (corrected,) = written(cli, "1.dcm", IDS, "--taken", "2016-01-02")
+    assert corrected.ContentDate == "20160102"
+
+
 def test_the_uids_are_those_of_the_conformance_statement():
     text = '["progeny-publish", 1, "reidentified", {"original": "1.2.3.4.1", "patient": "P5001"}]'
     Path("key").write_text(text)

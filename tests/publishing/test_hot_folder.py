@@ -13,6 +13,7 @@ import pytest
 import tifffile
 from PIL import Image
 
+from progeny_publish.inputs.patient_list import PatientList
 from progeny_publish.model.config import Config
 from progeny_publish.model.entries import Source
 from progeny_publish.publishing.actions.send import Send
@@ -26,13 +27,13 @@ from support.programs import COMMAND, call
 
 
 class Watcher:
-    def __init__(self, to):
+    def __init__(self, to, patients=None):
         self.now, self.told = 0, []
         Path("in").mkdir(exist_ok=True)
         self._folder = HotFolder(
             Path("in"),
             Source("--", {}),
-            Settings(Config(), Send(), to),
+            Settings(Config(), Send(), to, patients=patients),
             lambda note: self.told.append(str(note)),
             settle=3,
             give_up=60,
@@ -60,6 +61,22 @@ def test_a_picture_waits_until_it_has_settled_and_its_sidecar_is_whole(pacs):
     assert watcher.run_for(2) == ["sent/room 1/a.json", "sent/room 1/a.png"]
     assert watcher.run_for(10) == ["sent/room 1/a.json", "sent/room 1/a.png"]
     assert len(pacs.files) == 1
+
+
+def test_a_changed_patient_list_is_read_again_once_it_has_settled(pacs):
+    patients = Path("patients.csv")
+    patients.write_text("ID,New ID\n")
+    watcher = Watcher(pacs.to, PatientList(patients))
+    picture("in/a.png", **FACTS)
+    assert watcher.run_for(1) == ["a.json", "a.png"]
+    patients.write_text("ID,New ID\nT1,P50")
+    assert watcher.run_for(2) == ["a.json", "a.png"]
+    patients.unlink()
+    assert watcher.run_for(100) == ["a.json", "a.png"]
+    assert watcher.told == ["warning: patients.csv: there is no such file. Pictures wait in place"]
+    patients.write_text("ID,New ID\nT1,P5001\n")
+    assert watcher.run_for(40) == ["sent/a.json", "sent/a.png"]
+    assert pydicom.dcmread(*pacs.files).PatientID == "P5001"
 
 
 @pytest.mark.parametrize("suffix", ["bmp", "tif", "png"])

@@ -107,7 +107,11 @@ def _lost_letters(job: Job) -> Iterator[Note]:
 
 def _unstated_time(job: Job) -> Iterator[Note]:
     if job.taken_is_file_time:
-        yield remark("the time taken is the file's modification time", "taken")
+        words = "the time taken is the file's modification time"
+        if job.entry.path_facts:  # An archive's files have been copied, and nobody looks at each date.
+            yield warning(f"{words}, which copying may have changed; put {{taken}} in the pattern", "taken")
+        else:
+            yield remark(words, "taken")
     elif not job.facts.taken:
         yield remark("the time taken is from the file's metadata", "taken")
 

@@ -34,7 +34,7 @@ from progeny_publish.model.timeout import Timeout
 from progeny_publish.model.values.text import tidy
 from progeny_publish.publishing.actions import choose_action
 from progeny_publish.publishing.actions.base import Action
-from progeny_publish.publishing.flow import FrontEnd, configure, run_flow
+from progeny_publish.publishing.flow import FrontEnd, configure, read_patients, run_flow
 from progeny_publish.publishing.journal import journal_file
 from progeny_publish.publishing.plan import Plan
 from progeny_publish.publishing.settings import Settings
@@ -121,6 +121,7 @@ def settings_of(ctx: click.Context, action: Action, **more: Any) -> Settings:
         reassign=given["reassign"],
         no_query=given["no_query"],
         worklist=given["worklist"],
+        patients=read_patients(given["patients"], flags_of(ctx), show),
         journal=journal_file(),
         timeout=Timeout(given["timeout"]),
         **more,

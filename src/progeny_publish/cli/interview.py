@@ -150,6 +150,8 @@ class Interview:
         """Ask for the ID, name and birth date. The PACS's values are used only if the user accepts them."""
         while True:
             patient_id = ask(question, partial(_check_answer, "patient-id"))
+            if self._planner.settings.patients:  # The list supplies the rest, and perhaps another ID.
+                return {"patient-id": patient_id}
             known = self._show_pacs_patient(patient_id, group[0].facts.issuer)
             if known and agree("Is that the patient?", default=True):
                 return {"patient-id": patient_id, **self._ask_optional(group, _answers_from_pacs(known))}

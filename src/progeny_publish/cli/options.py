@@ -163,6 +163,13 @@ pattern = option(
 sending = all_of(
     config,
     to,
+    option(
+        Section.WHO,
+        "--patients",
+        type=PATH,
+        metavar="FILE",
+        help="A list of patients by ID, and any new IDs.",
+    ),
     option(Section.WHO, "--worklist", is_flag=True, help="Take patient and study from the worklist."),
     option(Section.COMPANIONS, "--commit", is_flag=True, help="Ask the PACS for storage commitment."),
     option(

@@ -5,7 +5,7 @@ The matcher finds every way in which a path fits, not just the first, so that an
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property, lru_cache
@@ -30,12 +30,13 @@ _PATIENT_IDENTIFIERS = ("patient-id", "former-id", "issuer", "patient-name", *NA
 _MAX_READINGS_SHOWN = 3
 _SEPARATORS_AT_ENDS = re.compile(r"^[\W_]+|[\W_]+$")
 _DIGIT = re.compile(r"\d")
+_ONLY_DIGITS = re.compile(r":\s*digits\s*$", re.IGNORECASE)
 _SPELLINGS = {fact: f"{{{fact}}}" for fact in FACTS}
 
 _Split = tuple[str, ...]
 """One way in which a path fits: the text that each of the pattern's facts takes, in order."""
 
-_Reached = dict[int, list[_Split]]  # For each position in a name, the partial splits that end there.
+_Reached = dict[int, list[_Split]]  # For each position in a name or path, the partial splits that end there.
 _Reading = dict[str, str]  # A split, as the text of each fact by name.
 
 
@@ -43,11 +44,17 @@ class _TokenKind(Enum):
     TEXT = auto()
     FACT = auto()
     STAR = auto()
+    WORDS = auto()  # Any text without a digit, or none.
 
 
 class _Token(NamedTuple):
     kind: _TokenKind
     text: str = ""  # The case-folded text, or the fact's name.
+    is_digits: bool = False  # The fact takes only digits.
+
+
+_Level = tuple[_Token, ...]
+_ANY_DEPTH: _Level = ()  # `**`, which stands for any number of folders, or for none.
 
 
 class _PathFacts(NamedTuple):
@@ -63,7 +70,7 @@ class Pattern:
     """A pattern whose syntax and fact names `parse_patterns` has checked."""
 
     text: str
-    levels: tuple[tuple[_Token, ...], ...]  # The tokens for each folder, and then those for the file.
+    levels: tuple[_Level, ...]  # The tokens for each folder, and then those for the file.
 
     @cached_property
     def facts(self) -> tuple[str, ...]:
@@ -73,15 +80,34 @@ class Pattern:
     def splits(self, parts: Sequence[str]) -> list[_Split]:
         """The different ways in which these parts of a path fit, up to `MOST_SPLITS` of them.
 
-        Ways that differ only in what `*` takes are one. The time is polynomial in all lengths.
+        Ways that differ only in what `*` and `**` take are one. The time is polynomial in all lengths.
         """
-        if len(parts) != len(self.levels):
-            return []
-        splits: list[_Split] = [()]
-        for tokens, part in zip(self.levels, parts, strict=True):
-            endings = _split_name(tokens, tidy(part))
-            splits = _distinct(start + ending for start in splits for ending in endings)
-        return splits
+        if _ANY_DEPTH not in self.levels:
+            return self._splits(parts, _split_name) if len(parts) == len(self.levels) else []
+        # A fact beside `**` is sought in every folder, but "scans" is no reading of `{taken}`.
+        return self._splits(parts, _split_name_if_valid) or self._splits(parts, _split_name)
+
+    def _splits(
+        self, parts: Sequence[str], split_name: Callable[[_Level, str], list[_Split]]
+    ) -> list[_Split]:
+        reached: _Reached = {0: [()]}
+        for level in self.levels:
+            if level == _ANY_DEPTH:
+                reached = _after_star(reached, len(parts))
+                continue
+            endings = {at: split_name(level, tidy(parts[at])) for at in reached if at < len(parts)}
+            reached = {
+                at + 1: _distinct(start + ending for start in reached[at] for ending in found)
+                for at, found in endings.items()
+                if found
+            }
+            if not reached:
+                break
+        return reached.get(len(parts), [])
+
+    def splits_of_end(self, parts: Sequence[str]) -> list[_Split]:
+        """Like `splits`, for a path of which any number of leading folders may be left out."""
+        return replace(self, levels=(_ANY_DEPTH, *self.levels)).splits(parts)
 
 
 def parse_patterns(texts: Iterable[str]) -> tuple[Pattern, ...]:
@@ -89,7 +115,7 @@ def parse_patterns(texts: Iterable[str]) -> tuple[Pattern, ...]:
     patterns = []
     for text in texts:
         try:
-            patterns.append(Pattern(text, tuple(tuple(_tokens(level)) for level in _levels(text))))
+            patterns.append(Pattern(text, tuple(_levels(text))))
         except InputError as error:
             raise InputError(f"--pattern {quoted(text)}: {error}") from None
     return tuple(patterns)
@@ -111,8 +137,7 @@ def with_path_facts(entry: Entry, patterns: Sequence[Pattern]) -> Entry:
 
 def _read_path(entry: Entry, patterns: Sequence[Pattern]) -> _PathFacts:
     for pattern in patterns:
-        parts = _path_parts(entry)
-        if splits := pattern.splits(parts if entry.folder else parts[-len(pattern.levels) :]):
+        if splits := (pattern.splits if entry.folder else pattern.splits_of_end)(_path_parts(entry)):
             return _choose(pattern, splits)
     problem = (
         f"no pattern matches {quoted('/'.join(_path_parts(entry)))}; add a --pattern for it, "
@@ -180,11 +205,12 @@ def _contradictions(facts: Sequence[str], split: _Split) -> dict[str, tuple[str,
     return {
         fact: (one, other)
         for (fact, one), (again, other) in combinations(zip(facts, split, strict=True), 2)
-        if fact == again and not _agree(fact, one, other)
+        if fact == again and not texts_agree(fact, one, other)
     }
 
 
-def _agree(fact: str, one: str, other: str) -> bool:
+def texts_agree(fact: str, one: str, other: str) -> bool:
+    """Whether two spellings of a fact can both be true, whichever notation or date order is chosen."""
     if one == other or (fact in NAME_PARTS and one.casefold() == other.casefold()):
         return True
     ours, theirs = _values_by_convention(fact, one), _values_by_convention(fact, other)
@@ -244,7 +270,19 @@ def _values_by_convention(fact: str, text: str) -> dict[object, object]:
     return meanings
 
 
-def _levels(text: str) -> list[str]:
+def _levels(text: str) -> Iterator[_Level]:
+    """The tokens for each folder and for the file."""
+    names = _names(text)
+    for number, name in enumerate(names, 1):
+        if name.startswith("**"):
+            yield _ANY_DEPTH
+            if name == "**" and number < len(names):
+                continue
+            name = name[1:]  # At the end, ** is **/*, and **.png is **/*.png.
+        yield tuple(_tokens(name))
+
+
+def _names(text: str) -> list[str]:
     """The pattern's text for each folder and for the file."""
     levels = [tidy(level) for level in re.split(r"[/\\]+", text) if level != "."]
     if not any(levels):
@@ -265,15 +303,32 @@ def _tokens(level: str) -> Iterator[_Token]:
         elif found["star"] == "*":
             yield _Token(_TokenKind.STAR)
         elif found["star"]:
-            raise InputError("** is not supported; write */ for each folder, and a pattern for each depth")
-        elif fact := fact_named(found["fact"]):
-            yield _Token(_TokenKind.FACT, fact)
+            raise InputError("** stands for whole folders; put it between slashes, or write * within a name")
         else:
-            meant = fact_misspelt(found["fact"]) or nearest(found["fact"], FACTS)
-            raise InputError(f"{quoted(found[0])} is not a fact; did you mean {{{meant}}}?")
+            token = _fact_token(found["fact"])
+            if token.is_digits and found.start() == 0:  # Programs name folders like SmithJohn4001.
+                yield _Token(_TokenKind.WORDS)
+            yield token
 
 
-def _split_name(tokens: Sequence[_Token], name: str) -> list[_Split]:
+def _fact_token(text: str) -> _Token:
+    name = _ONLY_DIGITS.sub("", text)
+    if fact := fact_named(name):
+        return _Token(_TokenKind.FACT, fact, is_digits=name != text)
+    name = text.partition(":")[0]
+    meant = fact_named(name) or fact_misspelt(name) or nearest(name, FACTS)
+    ending = ":digits" if name != text else ""
+    raise InputError(f"{quoted(f'{{{text}}}')} is not a fact; did you mean {{{meant}{ending}}}?")
+
+
+def _split_name_if_valid(tokens: _Level, name: str) -> list[_Split]:
+    """Every split of the name, or none if each of them gives some fact an impossible value."""
+    facts = [token.text for token in tokens if token.kind is _TokenKind.FACT]
+    splits = _split_name(tokens, name)
+    return splits if any(all(map(_values_by_convention, facts, split)) for split in splits) else []
+
+
+def _split_name(tokens: _Level, name: str) -> list[_Split]:
     """Every split of one folder or file name. Each token advances from all positions reached so far."""
     reached: _Reached = {0: [()]}
     for token in tokens:
@@ -281,9 +336,12 @@ def _split_name(tokens: Sequence[_Token], name: str) -> list[_Split]:
             case _TokenKind.TEXT:
                 reached = _after_text(reached, name, token.text)
             case _TokenKind.FACT:
-                reached = _after_fact(reached, name)
+                reached = _after_fact(reached, name, is_digits=token.is_digits)
             case _TokenKind.STAR:
-                reached = _after_star(reached, name)
+                reached = _after_star(reached, len(name))
+            case _TokenKind.WORDS:
+                digit = _DIGIT.search(name)
+                reached = _after_star(reached, digit.start() if digit else 0)
         if not reached:
             break
     return reached.get(len(name), [])
@@ -301,7 +359,7 @@ def _after_text(reached: _Reached, name: str, text: str) -> _Reached:
     }
 
 
-def _after_fact(reached: _Reached, name: str) -> _Reached:
+def _after_fact(reached: _Reached, name: str, *, is_digits: bool) -> _Reached:
     """Advance over a fact. A fact never takes part of a number, since 39 would then give tooth 3."""
     starts = {start: splits for start, splits in reached.items() if not _is_within_number(name, start)}
     after = {}
@@ -309,7 +367,10 @@ def _after_fact(reached: _Reached, name: str) -> _Reached:
         if _is_within_number(name, end):
             continue
         values = ((tidy(name[start:end]), splits) for start, splits in starts.items())
-        if longer := _distinct((*split, value) for value, splits in values if value for split in splits):
+        fitting = (
+            (value, splits) for value, splits in values if value and (value.isdecimal() or not is_digits)
+        )
+        if longer := _distinct((*split, value) for value, splits in fitting for split in splits):
             after[end] = longer
     return after
 
@@ -318,10 +379,10 @@ def _is_within_number(name: str, position: int) -> bool:
     return 0 < position < len(name) and name[position - 1 : position + 1].isdecimal()
 
 
-def _after_star(reached: _Reached, name: str) -> _Reached:
+def _after_star(reached: _Reached, length: int) -> _Reached:
     after = {}
     so_far: list[_Split] = []
-    for end in range(min(reached), len(name) + 1):
+    for end in range(min(reached), length + 1):
         if end in reached:
             so_far = _distinct([*so_far, *reached[end]])
         after[end] = so_far

@@ -9,13 +9,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from progeny_publish.inputs.text_files import MIB, to_text
+from progeny_publish.inputs.text_files import MIB, read_bytes, to_text
 from progeny_publish.model.errors import InputError, PublishError, reason
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.values.text import tidy
 
 MAX_ROWS = 500_000
+_MAX_BYTES = 64 * MIB
 _MAX_HEADER_ROW = 50
+_OLD_EXCEL, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\3\4"
 
 _DELIMITERS = ",;\t|"
 _FILE_NAME = re.compile(r"\w\.[A-Za-z]\w{2,3}\b")
@@ -25,7 +27,7 @@ _MAX_COLUMNS = 256
 # A formula with no stored result. openpyxl reads such a cell as empty, which would lose a fact silently.
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]* t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _HIDDEN_ROW = re.compile(rb'<row [^>]*hidden="(?:1|true)"')
-_HIDES_ROWS = warning("the workbook hides or filters rows, but every row of the list is published")
+_HIDES_ROWS = warning("the workbook hides or filters rows, but every row of the list is read")
 _NUMBER_FORMAT_PART = re.compile(r'"([^"]*)"|\\(.)|([-0#/ ()])')
 
 # A spreadsheet that expects another delimiter starts a cell after each of these characters.
@@ -35,7 +37,7 @@ _UNGUARDED = re.compile(_CELL_START + _FORMULA_AHEAD)
 _GUARDED = re.compile(f"{_CELL_START}'{_FORMULA_AHEAD}")
 
 _IsHeader = Callable[[list[str]], bool]
-_Row = tuple[int, list[str]]  # The row's number in the spreadsheet, and its cells.
+Row = tuple[int, list[str]]  # The row's number in the spreadsheet, and its cells.
 
 
 class DateCell(str):
@@ -45,18 +47,40 @@ class DateCell(str):
 class Table(NamedTuple):
     """A header, and the rows beneath it that are not empty."""
 
-    header: _Row
-    rows: list[_Row]
+    header: Row
+    rows: list[Row]
     warnings: tuple[Note, ...]
 
 
-def read_csv(data: bytes, path: Path, is_header: _IsHeader, encoding: str) -> Table | None:
-    """The table in a CSV or TSV file, or None if no row is a header. Raises InputError."""
+def read_table(path: Path, is_header: _IsHeader, encoding: str) -> Table | None:
+    """The table in a CSV, TSV or .xlsx file, or None if no row is a header. Raises InputError."""
+    try:
+        data = read_bytes(path, _MAX_BYTES)
+        if data.startswith(_OLD_EXCEL):
+            raise InputError("it is an old or password-protected Excel file; save it as plain .xlsx or CSV")
+        if data.startswith(_ZIP):
+            return _read_workbook(data, is_header)
+        return _read_csv(data, path, is_header, encoding)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def swallows_rows(cells: list[str]) -> bool:
+    """Whether stray quotes have joined several rows, so that a cell has a row's delimiters per line."""
+    return len(cells) > 1 and any(
+        cell.count(delimiter) == cell.count("\n") * (len(cells) - 1)
+        for cell in cells
+        if "\n" in cell
+        for delimiter in _DELIMITERS
+    )
+
+
+def _read_csv(data: bytes, path: Path, is_header: _IsHeader, encoding: str) -> Table | None:
     text, warnings = to_text(data, path, encoding)
     return _find_table(_csv_rows(text, _delimiter(text, is_header)), is_header, warnings)
 
 
-def read_workbook(data: bytes, is_header: _IsHeader) -> Table | None:
+def _read_workbook(data: bytes, is_header: _IsHeader) -> Table | None:
     """The table on the one visible sheet that has a header, or None. Raises InputError."""
     from openpyxl import load_workbook
 
@@ -76,7 +100,7 @@ def read_workbook(data: bytes, is_header: _IsHeader) -> Table | None:
         ) from error
     found = {title: table for title, table in tables.items() if table}
     if len(found) > 1:
-        raise InputError(f"several sheets list files ({', '.join(found)}); keep one")
+        raise InputError(f"several sheets hold a list ({', '.join(found)}); keep one")
     return next(iter(found.values()), None)
 
 

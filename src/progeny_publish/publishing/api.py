@@ -22,7 +22,7 @@ from progeny_publish.model.values.text import nearest
 from progeny_publish.pictures.reading import load_picture
 from progeny_publish.publishing.actions import choose_action
 from progeny_publish.publishing.actions.send import Send
-from progeny_publish.publishing.flow import FrontEnd, configure, run_flow
+from progeny_publish.publishing.flow import FrontEnd, configure, read_patients, run_flow
 from progeny_publish.publishing.journal import journal_file
 from progeny_publish.publishing.plan import Plan, Planner
 from progeny_publish.publishing.settings import Settings
@@ -37,6 +37,7 @@ def publish(
     *,
     manifest: str | Path | None = None,
     pattern: str | Iterable[str] = (),
+    patients: str | Path | None = None,
     write_manifest: str | Path | None = None,
     config: Config | str | Path | None = None,
     to: str | None = None,
@@ -73,6 +74,7 @@ def publish(
         "commit": bool(commit),
         "mix-patients": bool(mix_patients),
     }
+    shared = _source({**(facts or {}), "everything": True} if everything else facts)
     settings = Settings(
         configure(config, _warn),
         choose_action(options, _warn),
@@ -82,12 +84,12 @@ def publish(
         reassign=reassign,
         worklist=worklist,
         no_query=no_query,
+        patients=read_patients(patients, shared, _warn),
         journal=journal_file(),
         timeout=Timeout(timeout),
     )
     paths = [files] if isinstance(files, str | Path) else files
     patterns = parse_patterns([pattern] if isinstance(pattern, str) else pattern)
-    shared = _source({**(facts or {}), "everything": True} if everything else facts)
     selection = Selection(paths, shared, Path(manifest) if manifest else None, patterns)
     return run_flow(selection, settings, FrontEnd(_warn))
 

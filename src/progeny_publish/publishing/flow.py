@@ -9,14 +9,16 @@ in their front end, which asks, confirms and reports.
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from progeny_publish.checks.batch import batch_warnings
 from progeny_publish.inputs.pacs_xml import load_config
+from progeny_publish.inputs.resolve.merge import stated_encoding
 from progeny_publish.inputs.resolve.resolver import ResolvedEntry
 from progeny_publish.inputs.selection import Selection, gather
 from progeny_publish.model.attempt import Refusal
 from progeny_publish.model.config import Config
-from progeny_publish.model.entries import Entry, FactsError
+from progeny_publish.model.entries import Entry, FactsError, Source
 from progeny_publish.model.errors import DeclinedError
 from progeny_publish.model.notes import T, Tell
 from progeny_publish.model.outcome import Outcome
@@ -24,6 +26,9 @@ from progeny_publish.model.query_answers import Pick
 from progeny_publish.publishing.plan import Plan, Planner
 from progeny_publish.publishing.recorder import Recorder
 from progeny_publish.publishing.settings import Settings
+
+if TYPE_CHECKING:
+    from progeny_publish.inputs.patient_list import PatientList
 
 
 class FrontEnd:
@@ -86,6 +91,18 @@ def configure(config: Config | str | Path | None, tell: Tell) -> Config:
     for note in config.graded_warnings:
         tell(note)
     return config
+
+
+def read_patients(path: str | Path | None, shared: Source, tell: Tell) -> "PatientList | None":
+    """Read the patient list, if one is named, and pass on its warnings. Raises InputError."""
+    if path is None:
+        return None
+    from progeny_publish.inputs.patient_list import PatientList
+
+    patients = PatientList(Path(path), stated_encoding([shared]))
+    for note in patients.notes:
+        tell(note)
+    return patients
 
 
 def run_flow(selection: Selection, settings: Settings, front_end: FrontEnd) -> list[Outcome]:

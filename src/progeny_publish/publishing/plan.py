@@ -103,7 +103,7 @@ class Planner:
         return batch
 
     def _check_entry(self, entry: Entry) -> ResolvedEntry:
-        resolved = resolve_entry(entry, self.settings.config, self._find_scheduled)
+        resolved = resolve_entry(entry, self.settings.config, self._find_scheduled, self.settings.patients)
         check_former_patient(resolved, reassign=self.settings.reassign)
         jobs, resolved.jobs = resolved.jobs, []
         for job in jobs:

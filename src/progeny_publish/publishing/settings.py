@@ -12,6 +12,7 @@ from progeny_publish.pictures.cache import Spool
 from progeny_publish.publishing.actions.base import Action
 
 if TYPE_CHECKING:
+    from progeny_publish.inputs.patient_list import PatientList
     from progeny_publish.network.association import CallingAE
 
 
@@ -27,6 +28,7 @@ class Settings:
     reassign: bool = False
     worklist: bool = False
     no_query: bool = False
+    patients: "PatientList | None" = None
     journal: Path | None = None
     timeout: Timeout = field(default_factory=Timeout)
     spool: Spool = field(default_factory=Spool)  # The pictures that were decoded before the action's turn.

@@ -220,7 +220,10 @@ def check_drafts(drafts: Mapping[int, Draft], form: Form, planner: Planner, no_a
     except NetworkError as error:
         no_answer = str(error)
     if no_answer:
-        unchecked = {number: resolve_entry(entry, config) for number, entry in entries.items()}
+        unchecked = {
+            number: resolve_entry(entry, config, patients=planner.settings.patients)
+            for number, entry in entries.items()
+        }
         return CheckedDrafts(unchecked, form_faults, [Fault("", no_answer)], no_answer=no_answer)
     if batch:  # A faulty option is no fault once every picture has been given a fact in its place.
         remaining = {fault for resolved in batch for fault in resolved.faults}

@@ -253,7 +253,7 @@ class Review:
 
     def resolve(self, draft: Draft) -> ResolvedEntry:
         """What a draft would give, for a request that must know before it makes the change."""
-        return resolve_entry(draft.as_entry(self.form), self.settings.config)
+        return resolve_entry(draft.as_entry(self.form), self.settings.config, patients=self.settings.patients)
 
     def revise(self) -> None:
         """Check the facts as they are now. The rehearsal follows later, since it takes longer."""

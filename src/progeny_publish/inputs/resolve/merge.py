@@ -11,6 +11,7 @@ from progeny_publish.model.dental.teeth import AmbiguousTeethError
 from progeny_publish.model.entries import FactsError, Fault, Source
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import Facts
+from progeny_publish.model.values.dates import Moment
 from progeny_publish.model.values.encodings import parse_encoding
 from progeny_publish.model.values.parsers import parse_fact, values_agree
 from progeny_publish.model.values.text import quoted
@@ -115,6 +116,10 @@ def _take_out_former_patient(parsed: list[Parsed], header: Source | None) -> Fac
     former = Facts(in_file)
     for fact in ("patient-id", "issuer") if is_same_person(former, given) else OF_THE_PATIENT:
         in_file.pop(fact, None)
+    if former.taken:  # A folder named for the day must not cost the file its time, and so have it rebuilt.
+        for _, found in others:
+            if found.get("taken") == Moment(former.taken.day):
+                del found["taken"]
     return former
 
 

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import chain
+from typing import TYPE_CHECKING
 
 from progeny_publish.inputs.resolve.jobs import resolve_job
 from progeny_publish.inputs.resolve.kinds import PICTURE_FACTS, fallback_of, report_picture_facts
@@ -29,6 +30,9 @@ from progeny_publish.model.values.names import names_agree, person_name
 from progeny_publish.model.values.text import counted, quoted
 from progeny_publish.pictures.reading import PictureFile, inspect_file
 
+if TYPE_CHECKING:
+    from progeny_publish.inputs.patient_list import PatientList
+
 FindScheduled = Callable[[str, str, str], WorklistEntry]
 """Gives the one worklist entry for a patient ID, an accession number and a modality, or raises InputError."""
 
@@ -45,11 +49,15 @@ class ResolvedEntry:
     unreadable: Outcome | None = None
     # What could be resolved in spite of the faults. A partial job is only ever shown, and never sent.
     partial_job: Job | None = None
-    sources: Sequence[Source] = ()  # The options, the row, the sidecars and the path, by rank.
+    sources: Sequence[
+        Source
+    ] = ()  # The options, the row, the sidecars, the patient list and the path, by rank.
     header: Source | None = None
     facts: Facts = _NO_FACTS
     origins: Mapping[str, Source] = field(default_factory=dict)  # The winning source of each fact.
     pages: Sequence[Page] = ()  # The pages to publish, even where faults leave no job.
+    listed_id: str = ""  # The ID under which the patient list has the patient.
+    is_unlisted: bool = False  # There is a patient list, and it has no sound row for this picture's ID.
 
     @property
     def shown_job(self) -> Job | None:
@@ -75,7 +83,12 @@ class ResolvedEntry:
         return source.values.get(fact, "") if source else ""
 
 
-def resolve_entry(entry: Entry, config: Config, find_scheduled: FindScheduled | None = None) -> ResolvedEntry:
+def resolve_entry(
+    entry: Entry,
+    config: Config,
+    find_scheduled: FindScheduled | None = None,
+    patients: "PatientList | None" = None,
+) -> ResolvedEntry:
     """Read the entry's sidecars and header, but no pixels. Faults are returned, not raised.
 
     Resolving goes on after a fault, so that a partial job can be shown. But once a source has proved
@@ -85,10 +98,14 @@ def resolve_entry(entry: Entry, config: Config, find_scheduled: FindScheduled | 
     resolved.add_faults(entry.faults)
     notes: list[Note] = []
     resolved.sources = [*entry.sources, *_read_sidecars(resolved, notes), *filter(None, [entry.path_facts])]
-    picture_file = _read_header(resolved)
+    picture_file, answers = _read_header(resolved), entry.answers
+    if patients:
+        answers = _add_listed_patient(resolved, patients, picture_file and picture_file.header)
+    if picture_file and picture_file.header:
+        picture_file = _reconciled_with_given_facts(picture_file, resolved)
     resolved.header = picture_file and picture_file.header
 
-    sources = [*resolved.sources, *filter(None, (resolved.header, entry.answers))]
+    sources = [*resolved.sources, *filter(None, (resolved.header, answers))]
     wrapped_as = picture_file.original.wrapped_as if picture_file else None
     cleared = (*entry.cleared, *(PICTURE_FACTS if wrapped_as else ()))
     merged = merge(sources, config.station, cleared, resolved.header)
@@ -149,11 +166,29 @@ def _read_header(resolved: ResolvedEntry) -> PictureFile | None:
         encoding = ""
         resolved.add_faults(() if resolved.faults else error.faults)
     try:
-        picture_file = inspect_file(resolved.entry.file, encoding)
-        return _reconciled_with_given_facts(picture_file, resolved) if picture_file.header else picture_file
+        return inspect_file(resolved.entry.file, encoding)
     except PictureError as error:
         resolved.unreadable = None if resolved.faults else unreadable(resolved.entry, error)
         return None
+
+
+def _add_listed_patient(
+    resolved: ResolvedEntry, patients: "PatientList", header: Source | None
+) -> Source | None:
+    """Put the patient's rows among the sources, in place of the ID that finds them. Returns the answers."""
+    entry = resolved.entry
+    try:
+        patient = patients.find([*resolved.sources, *filter(None, [entry.answers])], header)
+    except InputError as error:
+        resolved.add_faults([Fault(entry.where, str(error), fact="patient-id")])
+        resolved.is_unlisted, patient = True, None
+    if patient is None:
+        return entry.answers
+    resolved.listed_id = patient.id
+    sources = list(map(patient.without_id, resolved.sources))
+    rank = len(sources) - 1 if entry.path_facts else len(sources)  # A path may hold only part of a name.
+    resolved.sources = [*sources[:rank], *patient.rows, *sources[rank:]]
+    return entry.answers and patient.without_id(entry.answers)
 
 
 def _reconciled_with_given_facts(picture_file: PictureFile, resolved: ResolvedEntry) -> PictureFile:
@@ -163,7 +198,8 @@ def _reconciled_with_given_facts(picture_file: PictureFile, resolved: ResolvedEn
     is_other_name = name and not names_agree(name, picture_file.header.values.get("patient-name", ""))
     if is_other_name and not picture_file.original.encoding:
         encoding = encoding_of_name(name_bytes, name)
-        picture_file = inspect_file(resolved.entry.file, encoding) if encoding else picture_file
+        with suppress(PictureError):  # The header then stays as it was read, and its name is a fault.
+            picture_file = inspect_file(resolved.entry.file, encoding) if encoding else picture_file
     header = picture_file.header
     assert header
     values = dict(header.values)

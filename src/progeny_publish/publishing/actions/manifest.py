@@ -197,6 +197,8 @@ def _disputed(resolved: ResolvedEntry, merged: Merged, station: Station) -> Iter
     """The facts whose fault would vanish if only the winning value were written."""
     if not resolved.faults:
         return
+    if resolved.is_unlisted:  # Under the new numbering, the old ID may be someone else's.
+        yield "patient-id"
     everything = merge([*resolved.sources, *filter(None, [resolved.header])], station, header=resolved.header)
     for fact in IDENTITY:
         stated = [found[fact] for _, found in everything.stated if found.get(fact)]

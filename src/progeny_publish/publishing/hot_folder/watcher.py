@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from progeny_publish.inputs.folders import is_wanted, walk
@@ -20,7 +20,7 @@ from progeny_publish.model.notes import Tell, remark, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.picture import MAX_FILE_BYTES
 from progeny_publish.pictures.incomplete_copies import blank_tail, looks_half_written
-from progeny_publish.publishing.flow import FrontEnd, run_flow
+from progeny_publish.publishing.flow import FrontEnd, read_patients, run_flow
 from progeny_publish.publishing.hot_folder.moves import FAILED, SENT, move_out, undo_unfinished_move
 from progeny_publish.publishing.plan import refusal_of
 from progeny_publish.publishing.settings import Settings
@@ -72,6 +72,7 @@ class HotFolder:
     _paused_until: float = -math.inf
     _pause: float = 0
     _last_told: str = ""
+    _changed_list: tuple[Stamp | None, float] | None = None  # The patient list's new stamp, and since when.
 
     def __post_init__(self) -> None:
         self._orphans = _OrphanedSidecars(self.settle, self.give_up)
@@ -84,6 +85,8 @@ class HotFolder:
         if clock() < self._paused_until:
             return
         try:
+            if not self._has_current_patients(clock()):
+                return
             undo_unfinished_move(self.folder)
             files = list(walk(self.folder, leaving_out=(SENT, FAILED)))
         except InputError as error:
@@ -110,6 +113,23 @@ class HotFolder:
                 if picture not in self._locked:
                     self.tell(remark(f"{picture} waits, since it cannot be read: {reason(error)}"))
                 self._locked.add(picture)
+
+    def _has_current_patients(self, now: float) -> bool:
+        """Read a changed patient list once it has settled, as half a row may end in another patient's ID.
+
+        Raises InputError if the new list is bad.
+        """
+        patients = self.settings.patients
+        if patients is None or (stamp := patients.stamp_on_disk()) == patients.stamp:
+            return True
+        if not self._changed_list or self._changed_list[0] != stamp:
+            self._changed_list = stamp, now
+        elif now - self._changed_list[1] >= self.settle:
+            self.settings = replace(
+                self.settings, patients=read_patients(patients.path, self.shared, self.tell)
+            )
+            return True
+        return False
 
     def _settled(self, picture: Path, now: float) -> _Arrival | None:
         """The picture's arrival if it is due to be handled and has not changed since the last look."""
