@@ -1,5 +1,7 @@
 """At a terminal, the PACS says who has an ID."""
 
+from pathlib import Path
+
 import pytest
 from test_terminal import converse
 
@@ -32,6 +34,15 @@ def test_a_typed_id_shows_the_patient_and_offers_the_rest(orthanc):
     (sent,) = [tags for tags in orthanc.tags() if "PixelData" in tags]
     who = [sent[f"Patient{keyword}"] for keyword in ("ID", "Name", "BirthDate", "Sex")]
     assert (code, who) == (0, ["1001", "Doe^Jane", "19800425", "F"]), screen
+
+
+def test_a_typed_id_is_found_in_the_patient_list(orthanc):
+    Path("patients.csv").write_text("ID,New ID,Name\n1010,1001,Doe^Jane\n")
+    options = [picture(), *flags(patient_id=None), "--patients", "patients.csv"]
+    code, screen = converse(options, ("Patient ID", "1010"), ("no undo", "y"))
+    (sent,) = [tags for tags in orthanc.tags() if "PixelData" in tags]
+    assert (code, sent["PatientID"], sent["PatientName"]) == (0, "1001", "Doe^Jane"), screen
+    assert "Smith" not in screen
 
 
 def test_an_id_without_a_name_is_shown_before_the_confirmation(orthanc):

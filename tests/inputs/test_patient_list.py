@@ -120,6 +120,7 @@ def test_a_list_with_one_id_keeps_it_and_completes_the_name_in_a_path(run):
         "PatNum|LName|FName|Birthdate|New No.\r\n7|Test|Zoë|12/25/1975 12:00:00 AM|P5002\r\n",
         "Pat.-Nr.;Name;Vorname;Geburtsdatum;ID (new)\n7;Test;Zoë;25.12.1975;P5002\n",
         "No,Chart #,Name,Last,First,DOB,New ID\n1,7,Test Zoë,Test,Zoë,25 Dec 1975,P5002\n",
+        "Alte ID;Neue ID;Name;DOB;New insurance ID\n7;P5002;Test^Zoë;19751225;X9\n",
         "Former ID,ID,Full name,First name,Born\n7,P5002,Zoë Test,Zoë,1975-12-25\n",
         "\ufeffsep=;\nAll patients\n\nID; Last name; First name; DOB; New ID;\n\n"
         '="7"; Test ;Zoë;25/12/1975;P5002;\nTotal: 1',
@@ -171,6 +172,7 @@ def test_an_ambiguous_birth_date_needs_the_date_order(run):
         ("Key,New ID\n7,8\n", "it is not clear which ID the pictures have"),
         ("ID,Old ID,New ID\n7,8,9\n", "it is not clear which ID the pictures have"),
         ("ID,Nw ID\n7,8\n", "did you mean New ID?"),
+        ("ID,New PACS ID\n7,8\n", "did you mean New ID?"),
         ("ID,Birht date\n7,1975-12-25\n", "did you mean Birth date?"),
         ("ID,Name\n007,Test\n", "'7' is not in patients.csv, which has '007'"),
         ("ID,New ID\n6,7\n", "as an old ID, but only as the new one in row 2"),

@@ -1,8 +1,11 @@
 """Files with another patient ID on the page."""
 
+from pathlib import Path
+
 from playwright.sync_api import expect
 
 from support.dicom import sensor_file
+from support.pictures import flags, picture
 from support.review import Client
 
 SAME, NOT_SAME = "This is the same patient", "Not the same patient"
@@ -76,3 +79,17 @@ def test_another_name_can_be_agreed_to_with_reassign(review, pacs):
     client.send()
     (file,) = pacs.files
     assert pacs.dataset(file.name.partition(".")[2]).PatientName == "Other^Bob"
+
+
+def test_a_patient_list_gives_the_new_id_to_a_picture_that_shares_a_files_patient(review, visit, pacs):
+    Path("patients.csv").write_text("ID,New ID\n000123,P5001\nP5001,P9\n")
+    options = [*flags(patient_id=None), "--patients", "patients.csv", "--to", pacs.to]
+    running = review(sensor_file(), picture(), options)
+    client = Client(running.address)
+    client.act("share-patient", picture=client.checked()["patient"]["sharable"])
+    person = visit(running)
+    expect(comparisons(person)).to_contain_text("ID P5001")
+    expect(person.send_button).to_be_enabled()
+    person.look("patient-list")
+    person.send_and_finish()
+    assert [pacs.dataset(line["sop_instance_uid"]).PatientID for line in running.ended()[1]] == ["P5001"] * 2

@@ -34,11 +34,11 @@ _ID_FACTS = {
 _PATIENT = "(?:patient(?:en|s)?|pat|pt)"
 _NUMBER = "(?:id|no|nr|num|number|nummer)"
 _IDENTIFIER = f"(?:id|idn(?:o|umber)|mrn|chart|(?:{_PATIENT}|chart){_NUMBER})"
+_AGES = {_OLD_ID: "(?:old|former|previous|legacy|alte?)", _NEW_ID: "(?:new|neue?)"}
 _ID_HEADINGS = {
     _ID: _IDENTIFIER,
     **{
-        meaning: f"{_PATIENT}?{word}(?:{_IDENTIFIER}|{_NUMBER})|{_IDENTIFIER}{word}"
-        for meaning, word in ((_OLD_ID, "(?:old|former|previous|legacy)"), (_NEW_ID, "new"))
+        name: f"{_PATIENT}?{age}(?:{_IDENTIFIER}|{_NUMBER})|{_IDENTIFIER}{age}" for name, age in _AGES.items()
     },
 }
 _OTHER_HEADINGS = {
@@ -224,8 +224,11 @@ def _columns(headings: Sequence[str], where: str) -> dict[str, int]:
             problems.append(f"{both} both give the {meaning}; keep one{advice}")
         elif meaning:
             columns[meaning] = index
-        elif meant := _misspelt(heading):
-            problems.append(f"the heading {quoted(heading)} is unknown; did you mean {meant}?")
+    for heading in (heading for heading in headings if not _meaning(heading)):
+        if (meant := _probably_meant(heading)) and _meaning(meant) not in columns:
+            problems.append(
+                f"the heading {quoted(heading)} is unknown; did you mean {meant}? If not, remove it"
+            )
     id_facts = _ID_FACTS.get(frozenset(columns.keys() & _ID_HEADINGS.keys()), {})
     if not (id_facts or problems):
         problems.append(
@@ -250,9 +253,12 @@ def _with_one_name(columns: dict[str, int], headings: Sequence[str]) -> dict[str
     return columns
 
 
-def _misspelt(heading: str) -> str | None:
-    """The known heading that this one probably misspells. Ignoring "Nw ID" would publish under old IDs."""
+def _probably_meant(heading: str) -> str | None:
+    """The known heading that this one is near. Ignoring "Nw ID" or "New PACS ID" would keep the old IDs."""
     key = _without_patient(heading)
+    for name, age in _AGES.items():
+        if re.fullmatch(f"{age}.*{_NUMBER}", key):
+            return name
     known = (each for each in _OFTEN_MISSPELT if key_of(each)[0] == key[:1])
     return nearest(key, known, _MIN_TYPO_SIMILARITY)
 
