@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 import pydicom
 import pytest
-from pydicom.datadict import dictionary_description, dictionary_VR
+from pydicom.datadict import dictionary_description
 from pydicom.sr.codedict import codes
 
-from progeny_publish.model.job import ALL_COPIED
+from progeny_publish.model.carried import Module, keywords_of
 from progeny_publish.model.kinds import PICTURE_KINDS
 
 from support import peer
-from support.dicom import code
+from support.dicom import carried_values, code
 from support.documents import pdf, stl
 from support.pictures import TURNS, flags, noise, picture, write_png
 from support.programs import assert_valid, complaints
@@ -288,12 +288,9 @@ def test_the_statement_lists_the_attributes_that_arrive(cli, pacs, build):
     original.RequestAttributesSequence[0].RequestedProcedureID = "R1"
     original.RequestAttributesSequence[0].RequestedProcedureCodeSequence = [code("241046008")]
     original.RequestAttributesSequence[0].ScheduledProtocolCodeSequence = [code("241046008")]
-    original.update(
-        {keyword: "1" if dictionary_VR(keyword) in ("DS", "IS") else "Test^A" for keyword in ALL_COPIED}
-    )
-    original.XRayTubeCurrentInuA = original.ExposureTimeInuS = original.ExposureInuAs = 1000
+    original.update(carried_values())
     original.save_as("original.dcm", enforce_file_format=True)
-    cli("original.dcm", "--invert", "--to", pacs.to)
+    cli("original.dcm", "--invert", "--former-id", "T1", "--patient-id", "T2", "--reassign", "--to", pacs.to)
     write_config(
         server(pacs.port),
         '<Station Institution="Example Dental" Issuer="EXAMPLE"/>',
@@ -318,7 +315,13 @@ def test_the_statement_lists_the_attributes_that_arrive(cli, pacs, build):
         number = int(re.sub(r"\W", "", tag), 16)
         assert name == dictionary_description(number)
         stated[number] = presence
-    assert set(stated) == sometimes
+    carried = {name for row in rows_under("Attributes from a DICOM input") for name in row[1].split(", ")}
+    assert set(stated) <= sometimes
+    assert {dictionary_description(tag) for tag in sometimes - set(stated)} <= carried
+    assert set(map(dictionary_description, keywords_of(*Module))) <= {
+        *carried,
+        *map(dictionary_description, stated),
+    }
     assert {tag for tag, presence in stated.items() if presence != "ANAP"} <= always
     for file in pacs.files:
         assert not [e for e in pydicom.dcmread(file) if e.is_empty and stated[e.tag] in ("ALWAYS", "ANAP")]

@@ -1,9 +1,13 @@
 """DICOM files as another maker's software might write them."""
 
+import numpy as np
 import pydicom
 from pydicom import uid
+from pydicom.datadict import dictionary_VR
+from pydicom.pixels import pack_bits
 
 from progeny_publish import build_dataset
+from progeny_publish.model.carried import RULES, Module, keywords_of
 
 from support.pictures import FACTS, noise, write_png
 from support.programs import assert_valid
@@ -84,3 +88,37 @@ def item(**attributes):
 
 def code(value, scheme="SCT", meaning="a concept"):
     return item(CodeValue=value, CodingSchemeDesignator=scheme, CodeMeaning=meaning)
+
+
+def look_up_table(entries, first, bits, **attributes):
+    table = item(**attributes)
+    table.add_new("LUTDescriptor", "US", [len(entries) % 65536, first % 65536, bits])
+    table.add_new("LUTData", "OW", np.round(entries).astype("<u2").tobytes())
+    return table
+
+
+def add_overlay(dataset, bits, origin=(1, 1), group=0x6000, overlay_type="G"):
+    """An overlay plane, whose origin is a row and a column."""
+    for element, vr, value in (
+        (0x0010, "US", bits.shape[0]),
+        (0x0011, "US", bits.shape[1]),
+        (0x0040, "CS", overlay_type),
+        (0x0050, "SS", list(origin)),
+        (0x0100, "US", 1),
+        (0x0102, "US", 0),
+        (0x3000, "OW", pack_bits(bits.astype("u1"))),
+    ):
+        dataset.add_new((group, element), vr, value)
+
+
+def carried_values():
+    """A valid value for each attribute that is copied, except those of the place and of a shutter."""
+    by_vr = {"DS": "1", "IS": "1", "AS": "030Y", "SQ": [code("241046008")]}
+    modules = set(Module) - {Module.ANIMAL, Module.ANATOMY, Module.SHUTTER}
+    values = {
+        keyword: RULES[keyword].terms.split(",")[0] or by_vr.get(dictionary_VR(keyword), "Test^A")
+        for keyword in keywords_of(*modules)
+    }
+    context = item(ValueType="TEXT", ConceptNameCodeSequence=[code("246464006")], TextValue="Smile")
+    thousandths = dict.fromkeys(("XRayTubeCurrentInuA", "ExposureTimeInuS", "ExposureInuAs"), 1000)
+    return {**values, **thousandths, "AcquisitionContextSequence": [context]}

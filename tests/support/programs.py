@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,9 @@ from typing import NamedTuple
 
 COMMAND = [sys.executable, "-m", "progeny_publish"]
 _FALSE_REPORT = "ReferencedSeriesSequence present but Instance does not reference Instances"
+_PHOTO_VIEW_REPORT = re.compile(
+    r"Warning - .* not present in standard DICOM IOD - (\(0x0054,0x022|\(0x0008,0x010|this is a Standard Ext)"
+)
 
 
 class Result(NamedTuple):
@@ -61,10 +65,15 @@ def complaints(name, *files):
     assert name != "dciodvfy" or any(" " not in line for line in lines), lines
     # Debian's release overlooks the references in a Structured Display's image boxes.
     is_display = "BasicStructuredDisplay" in lines
-    return [line for line in lines if " " in line and not (is_display and _FALSE_REPORT in line)]
+    lines = [line for line in lines if not (is_display and _FALSE_REPORT in line)]
+    # It is also older than CP-1570, which gave a photo its View Code Sequence.
+    if "VLPhotographicImage" in lines and any("(0x0054,0x0220)" in line for line in lines):
+        lines = [line for line in lines if not _PHOTO_VIEW_REPORT.match(line)]
+    return [line for line in lines if " " in line]
 
 
 def assert_valid(*files):
     assert files
     for file in files:
-        assert complaints("dciodvfy", file) == [], file
+        found = complaints("dciodvfy", file)
+        assert not found, (file, found)

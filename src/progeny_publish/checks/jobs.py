@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import chain
+from math import isclose
 
 from progeny_publish.model.config import LATIN_1, Server
 from progeny_publish.model.dental.orientation import Turn
@@ -81,6 +82,16 @@ def _oblong_pixels(job: Job) -> Iterator[Note]:
             )
 
 
+def _shape_of_pixels_changed(job: Job) -> Iterator[Note]:
+    stated, spacing = job.original.tallness, job.source_spacing
+    if spacing and stated != 1 and not isclose(stated, spacing.vertical / spacing.horizontal, rel_tol=0.01):
+        yield warning(
+            f"its header says that its pixels are {stated:.3g} times as high as wide, so with pixels of "
+            f"{spacing} it will look stretched; check --pixel-spacing V,H",
+            "pixel-spacing",
+        )
+
+
 def _unusual_orientation(job: Job) -> Iterator[Note]:
     stated = job.source_orientation
     mounting = job.mounting if job.kind.spec.is_mounted else None
@@ -151,6 +162,7 @@ _NOTE_CHECKS = (
     _exposure_without_a_place,
     _assumed_pixel_size,
     _oblong_pixels,
+    _shape_of_pixels_changed,
     _unusual_orientation,
     _lost_letters,
     _unstated_time,

@@ -7,6 +7,7 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import NamedTuple
 
+from progeny_publish.model.carried import StatedAttribute
 from progeny_publish.model.dental.anatomy import Anatomy
 from progeny_publish.model.dental.orientation import Orientation, Size, Turn
 from progeny_publish.model.dental.teeth import Code, Notation
@@ -26,26 +27,6 @@ from progeny_publish.model.values.text import printable
 
 DETECTOR_TYPES = ("DIRECT", "SCINTILLATOR", "STORAGE", "FILM")
 POSITIONERS = ("NONE", "CEPHALOSTAT", "RIGID")
-
-# The attributes that a new image copies from its DICOM file, by the module that holds them.
-COPIED_IN_SERIES = ("SeriesDescription", "ProtocolName", "OperatorsName")
-COPIED_IN_EQUIPMENT = (
-    *("DeviceSerialNumber", "StationName"),
-    *("InstitutionAddress", "InstitutionalDepartmentName"),
-)
-COPIED_IN_IMAGE = ("ImageComments",)
-COPIED_IN_DX_IMAGE = ("AcquisitionDeviceProcessingDescription",)
-COPIED_IN_DETECTOR = ("DetectorDescription",)
-COPIED_IN_DOSE = (
-    *("KVP", "XRayTubeCurrent", "XRayTubeCurrentInuA", "ExposureTime", "ExposureTimeInuS"),
-    *("Exposure", "ExposureInuAs", "ImageAndFluoroscopyAreaDoseProduct", "RelativeXRayExposure"),
-    *("DistanceSourceToDetector", "DistanceSourceToPatient", "EntranceDoseInmGy", "OrganDose"),
-    *("ExposureIndex", "TargetExposureIndex", "DeviationIndex", "CommentsOnRadiationDose"),
-)
-ALL_COPIED = (
-    *(*COPIED_IN_SERIES, *COPIED_IN_EQUIPMENT, *COPIED_IN_IMAGE),
-    *(*COPIED_IN_DX_IMAGE, *COPIED_IN_DETECTOR, *COPIED_IN_DOSE),
-)
 
 
 class Patient(NamedTuple):
@@ -155,12 +136,15 @@ class Original(NamedTuple):
     intensity_sign: int = -1  # The sign that holds once the pixels are MONOCHROME2.
     calibration: Calibration | None = None
     request: Request | None = None
-    copied_attributes: Mapping[str, object] = {}  # Values by keyword. No derived UID depends on them.
+    carried_values: Mapping[str, object] = {}  # Values by keyword. No derived UID depends on them.
+    stated_attributes: tuple[StatedAttribute, ...] = ()  # Whatever a new image lacks of these is named.
+    is_animal: bool = False
+    is_quadruped: bool = False  # The header says that its orientation is in a quadruped's letters.
+    tallness: float = 1  # A pixel's height over its width.
     is_antero_posterior: bool = False  # A frontal cephalogram is usually taken from behind.
     region: Code | None = None  # The anatomic region, in the current edition's code.
     name_bytes: bytes = b""  # Patient's Name as stored, if it is not plain ASCII.
     encoding: str = ""  # The codec that the user has named for the file's text.
-    has_curve: bool = False  # A viewer shows the pixels through more than a linear window.
     valid_as: Kind | None = None  # The kind of which the file is a valid object, fit to be passed on.
     needs_mending: bool = False  # The file's own bytes break the standard, so they cannot be sent verbatim.
     wrapped_as: Kind | None = None  # The kind of a file that holds no picture, such as a PDF.
@@ -283,6 +267,14 @@ class Job:
         return known._replace(spacing=self.edits.spacing(known.spacing)) if known else None
 
     @property
+    def tallness(self) -> float:
+        """The height over the width of a pixel of the edited picture, as a viewer takes it."""
+        calibration = self.calibration
+        spacing = calibration.spacing if calibration else self.spacing
+        spacing = spacing or Spacing(self.original.tallness, 1).turned(self.edits.turn)
+        return spacing.vertical / spacing.horizontal
+
+    @property
     def orientation(self) -> Orientation | None:
         """How the edited picture lies."""
         return self.source_orientation and self.source_orientation.turned(self.edits.turn)
@@ -291,7 +283,12 @@ class Job:
     def mounting(self) -> Orientation | None:
         """The standard mounting for the picture's place, if there is one."""
         place = self.projection or self.anatomy
-        return place.mounting if place else None
+        return place.mounting if place and not self.original.is_animal else None
+
+    @property
+    def anatomy_in_mount(self) -> Anatomy | None:
+        """The place by which the picture hangs in a mount, which is laid out for a human's mouth."""
+        return None if self.original.is_animal else self.anatomy
 
     @property
     def millimetres(self) -> tuple[float, float] | None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from progeny_publish.model.dental.orientation import Size, Turn
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.notes import Note
+from progeny_publish.model.presentation import NO_PRESENTATION, Presentation, VoiWindow
 from progeny_publish.model.values.dates import Moment
 from progeny_publish.model.values.text import numbers, quoted
 
@@ -77,12 +78,19 @@ class Picture:
     samples: int  # Samples per Pixel.
     bits_stored: int
     white: int  # The sample value that stands for white.
-    window: Window
+    window: Window  # The straight window that counts where the presentation has none and no curve.
     digest: str  # Of the pixels as the file holds them, before any turn or edit.
     lossy: tuple[Lossy, ...] = ()
     icc_profile: bytes = b""
     changes: tuple[str, ...] = ()  # The conversions since the file was read, which the DICOM object records.
     notes: tuple[Note, ...] = ()
+    presentation: Presentation = NO_PRESENTATION
+
+    @property
+    def windows(self) -> tuple[VoiWindow, ...]:
+        """The windows that a viewer is offered. There is none if a curve takes their place."""
+        stated = self.presentation
+        return stated.windows if stated.windows or stated.curves else (VoiWindow(*self.window),)
 
     @property
     def bits_allocated(self) -> int:

@@ -15,6 +15,7 @@ from progeny_publish.objects.capture import capture
 from progeny_publish.objects.fiducials import fiducials
 from progeny_publish.objects.files import GOES_AS_IT_IS, GOES_UNDER_NEW_ID, as_it_is, under_new_id
 from progeny_publish.objects.instances import Instance, identity_of, unrecorded_values
+from progeny_publish.objects.losses import loss_notes
 from progeny_publish.objects.photo import photo
 from progeny_publish.pictures.reading import LoadedPicture
 
@@ -75,7 +76,9 @@ def _built(job: Job, role: Role, picture: LoadedPicture) -> _DatasetWithNotes:
     if role is Role.SOURCE:
         assert builders.source, "resolving refuses --with-source for a kind that has none"
         return builders.source(job, picture.source), ()
-    return builders.image(job, picture.edited), (*map(remark, picture.edited.changes), *picture.edited.notes)
+    image = builders.image(job, picture.edited)
+    losses = loss_notes(job, picture.edited, image)
+    return image, (*map(remark, picture.edited.changes), *picture.edited.notes, *losses)
 
 
 def _passed_on(job: Job, role: Role, picture: LoadedPicture) -> _DatasetWithNotes:

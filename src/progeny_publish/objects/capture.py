@@ -5,8 +5,8 @@ from pydicom import Dataset
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.picture import Picture
-from progeny_publish.objects import modules, uids
-from progeny_publish.objects.elements import Attributes, coded, decimals, instance
+from progeny_publish.objects import modules, presentation, uids
+from progeny_publish.objects.elements import Attributes, decimals, instance
 from progeny_publish.objects.intraoral import dx_anatomy_imaged
 
 
@@ -14,15 +14,16 @@ def capture(job: Job, picture: Picture) -> Dataset:
     """The job's image as a Secondary Capture."""
     return instance(
         modules.composite(job, Role.IMAGE),
-        {"BodyPartExamined": "JAW"},
         sc_equipment(),
         modules.general_image(job, picture),
-        dx_anatomy_imaged(job) if job.anatomy else general_anatomy(job),
+        general_anatomy(job),
         modules.general_reference(job, picture),
         modules.image_pixel(picture),
         sc_image(job),
         _only_what_is_stated(job),
-        modules.voi_lut(picture) if picture.samples == 1 else {},
+        presentation.voi_lut(picture) if picture.samples == 1 else {},
+        presentation.pixel_padding(picture),
+        presentation.overlay_planes(picture),
         modules.sop_common(job.kind.spec.sop_class, uids.image(job, picture)),
     )
 
@@ -35,9 +36,10 @@ def _only_what_is_stated(job: Job) -> Attributes:
 
 
 def general_anatomy(job: Job) -> Attributes:
-    """The General Anatomy Optional Macro (PS3.3 table 10-7), for a picture whose side is not known."""
-    region = modules.source_region(job)
-    return {"AnatomicRegionSequence": [coded(region)] if region else None}
+    """The General Anatomy Optional Macro (PS3.3 table 10-7), with the series' Body Part Examined."""
+    stated, place = modules.source_anatomy(job, "JAW"), job.anatomy
+    keeps_its_region = stated["AnatomicRegionSequence"] and not (place and (place.teeth or place.region))
+    return stated | (dx_anatomy_imaged(job) if place and not keeps_its_region else {})
 
 
 def sc_equipment() -> Attributes:

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 from pydicom import Dataset
 
+from progeny_publish.model.carried import Module
 from progeny_publish.model.dental.views import Projection
 from progeny_publish.model.edits import Edits
-from progeny_publish.model.job import COPIED_IN_DETECTOR, COPIED_IN_DOSE, COPIED_IN_DX_IMAGE, Job
+from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.picture import Picture
-from progeny_publish.objects import modules, uids
+from progeny_publish.objects import modules, presentation, uids
 from progeny_publish.objects.elements import Attributes, coded, decimals, instance
 
 OwnModules = Callable[[Job], Attributes]
@@ -30,7 +31,7 @@ def dx_for_presentation(job: Job, picture: Picture, own_modules: OwnModules) -> 
         _image(job, picture),
         own_modules(job),
         modules.general_reference(job, picture, uids.source(job, picture)),
-        modules.voi_lut(picture),
+        presentation.voi_lut(picture),
         modules.sop_common(job.kind.spec.sop_class, uids.image(job, picture)),
     )
 
@@ -60,7 +61,11 @@ def _image(job: Job, picture: Picture) -> Attributes:
         **dx_image(job, general["ImageType"]),
         **dx_detector(job),
         **x_ray_acquisition_dose(job),
-        **modules.acquisition_context(),
+        **modules.carried(job, Module.X_RAY),
+        **modules.acquisition_context(job),
+        **presentation.pixel_padding(picture),
+        **presentation.overlay_planes(picture),
+        **presentation.display_shutter(job),
     }
 
 
@@ -89,7 +94,6 @@ def dx_image(job: Job, image_type: list[str]) -> Attributes:
         "RescaleSlope": "1",
         "RescaleType": "US",
         "PresentationLUTShape": "IDENTITY",
-        **modules.copied(job, COPIED_IN_DX_IMAGE),
     }
 
 
@@ -105,13 +109,12 @@ def dx_detector(job: Job) -> Attributes:
         # Some viewers measure by Pixel Spacing alone. Equal values claim no calibration (PS3.3 10.7.1.1).
         "PixelSpacing": decimals(*job.spacing),
         **modules.pixel_spacing_calibration(job),
-        **modules.copied(job, COPIED_IN_DETECTOR),
     }
 
 
 def x_ray_acquisition_dose(job: Job) -> Attributes:
     """The X-Ray Acquisition Dose module (PS3.3 C.8.7.8), from the facts or else the source."""
-    facts, dose = job.facts, modules.copied(job, COPIED_IN_DOSE)
+    facts, dose = job.facts, modules.carried(job, Module.DOSE)
     if facts.kvp:
         dose["KVP"] = decimals(facts.kvp)
     if facts.tube_current:
@@ -148,10 +151,11 @@ def _own_modules(job: Job) -> Attributes:
 
 def _dx_anatomy_imaged(job: Job, projection: Projection) -> Attributes:
     """The DX Anatomy Imaged module (PS3.3 C.8.11.2), with the series' Body Part Examined."""
+    regions = modules.source_anatomy(job, projection.body_part)["AnatomicRegionSequence"]
     return {
         "BodyPartExamined": projection.body_part,
         "ImageLaterality": projection.laterality,
-        "AnatomicRegionSequence": [coded(modules.source_region(job) or projection.region)],
+        "AnatomicRegionSequence": regions or [coded(projection.region)],
     }
 
 
@@ -160,4 +164,8 @@ def _dx_positioning(job: Job, projection: Projection) -> Attributes:
     view = projection.code
     if job.original.is_antero_posterior:
         view = dict(projection.view_positions).get("AP", view)
-    return {"PositionerType": job.kind.spec.positioner, "ViewCodeSequence": [coded(view)] if view else None}
+    return {
+        "PositionerType": job.kind.spec.positioner,
+        "ViewCodeSequence": [coded(view)] if view else None,
+        **modules.source_view(job),
+    }

@@ -4,7 +4,7 @@ import struct
 from datetime import date, time
 from typing import Any
 
-from pydicom import Dataset, FileMetaDataset
+from pydicom import DataElement, Dataset, FileMetaDataset
 from pydicom.charset import convert_encodings
 from pydicom.datadict import keyword_dict
 from pydicom.filebase import DicomBytesIO
@@ -19,7 +19,10 @@ from progeny_publish.model.values.text import fits_latin1
 from progeny_publish.model.version import IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION_NAME
 
 Attributes = dict[str, Any]
-"""Values by DICOM keyword. "" and [] are written empty; None leaves the attribute out."""
+"""Values by DICOM keyword. "" and [] are written empty; None leaves the attribute out.
+
+An attribute whose keyword does not settle its tag or its VR is given as a whole DataElement.
+"""
 
 IMPLICIT_HEADER = struct.Struct("<HHL")  # Group, element and length. Items have it in Explicit VR too.
 
@@ -28,9 +31,11 @@ def item(attributes: Attributes) -> Dataset:
     """A dataset from attributes. A sequence's value is a list of attributes."""
     dataset = Dataset()
     for keyword, value in attributes.items():
-        if keyword not in keyword_dict:  # pydicom would only warn of a misspelt keyword.
+        if isinstance(value, DataElement):
+            dataset.add(value)
+        elif keyword not in keyword_dict:  # pydicom would only warn of a misspelt keyword.
             raise KeyError(keyword)
-        if value is not None:
+        elif value is not None:
             setattr(dataset, keyword, _dicom_value(keyword, value))
     return dataset
 

@@ -7,7 +7,7 @@ from pydicom import Dataset
 
 from progeny_publish.dicom.attributes import text_of, values_of
 from progeny_publish.model.dental.mount import instance_number
-from progeny_publish.model.dental.orientation import Point, Turn, parse_orientation
+from progeny_publish.model.dental.orientation import QUADRUPED, Point, Turn, parse_orientation
 from progeny_publish.model.edits import SpatialLocationsPreserved
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Job
@@ -84,7 +84,10 @@ def _turn(link: Dataset, derived: Dataset) -> Turn:
         raise InputError(
             f"points cannot be mapped: Spatial Locations Preserved is {preserved or 'not stated'}"
         )
-    before, after = (parse_orientation(text_of(dataset, "PatientOrientation")) for dataset in (link, derived))
+    system = f"{QUADRUPED} " if text_of(derived, "AnatomicalOrientationType") == "QUADRUPED" else ""
+    before, after = (
+        parse_orientation(system + text_of(dataset, "PatientOrientation")) for dataset in (link, derived)
+    )
     for turn in Turn:
         if before.turned(turn) == after:
             return turn

@@ -2,6 +2,7 @@
 
 from pydicom import Dataset
 
+from progeny_publish.model.carried import Module
 from progeny_publish.model.dental.anatomy import JAW_CODES
 from progeny_publish.model.dental.teeth import Code
 from progeny_publish.model.job import Job
@@ -36,10 +37,13 @@ def dx_anatomy_imaged(job: Job) -> Attributes:
         **coded(stated if stated and stated.value in _CID_4016 else JAW_CODES[job.anatomy.jaw]),
         "AnatomicRegionModifierSequence": region and [coded(region.code)],
     }
+    teeth = [coded(tooth.code) for tooth in job.anatomy.teeth]
+    if job.original.is_animal and not region:
+        teeth = modules.carried(job, Module.ANATOMY).get("PrimaryAnatomicStructureSequence", [])
     return {
         "ImageLaterality": job.anatomy.side.value,
         "AnatomicRegionSequence": [jaw],
-        "PrimaryAnatomicStructureSequence": [coded(tooth.code) for tooth in job.anatomy.teeth] or None,
+        "PrimaryAnatomicStructureSequence": teeth or None,
     }
 
 
@@ -49,4 +53,5 @@ def intra_oral_image(job: Job) -> Attributes:
     return {
         "PositionerType": job.equipment.positioner,
         "ViewCodeSequence": [coded(_OCCLUSAL)] if view and view.occlusal else None,
+        **modules.source_view(job),
     }

@@ -1,14 +1,17 @@
 """The PS3.3 modules that all of our objects share, one function each."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 from pydicom.uid import UID
 
+from progeny_publish.model.carried import RULES, Module
 from progeny_publish.model.dental.anatomy import JAW_CODES, VIEWS
 from progeny_publish.model.dental.mount import instance_number
+from progeny_publish.model.dental.orientation import QuadrupedOrientation
 from progeny_publish.model.dental.teeth import Code, Jaw
 from progeny_publish.model.edits import SpatialLocationsPreserved
-from progeny_publish.model.job import COPIED_IN_EQUIPMENT, COPIED_IN_IMAGE, COPIED_IN_SERIES, Job
+from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import MARKS_SERIES, MOUNT_SERIES, Kind, Role, Series
 from progeny_publish.model.picture import Picture
 from progeny_publish.model.values.dates import age_at, parse_clock
@@ -17,6 +20,9 @@ from progeny_publish.objects import uids
 from progeny_publish.objects.elements import Attributes, coded, decimals, padded, reference
 from progeny_publish.objects.reidentification import patient_attributes, record_in_new_image
 
+MOUTH = Code("123851003", "Mouth")
+_REGIONS_IN_THE_MOUTH = {MOUTH.value, "28035005", *(code.value for code in JAW_CODES.values())}
+_PLACE_KEYWORDS = ("BodyPartExamined", "AnatomicRegionSequence")
 _PREDECESSOR = Code("121358", "For Processing predecessor", "DCM")
 _SOURCE_IMAGE = Code("121322", "Source image for image processing operation", "DCM")
 
@@ -25,6 +31,7 @@ def composite(job: Job, role: Role) -> Attributes:
     """The modules above the instance: patient, study, series and equipment."""
     return {
         **patient(job, role),
+        **animal(job),
         **general_study(job),
         **patient_study(job),
         **general_series(job, role),
@@ -36,6 +43,28 @@ def patient(job: Job, role: Role) -> Attributes:
     """The Patient module (PS3.3 C.7.1.1). An image also records any former patient of its file."""
     record = record_in_new_image(job.former) if job.former and role in (Role.IMAGE, Role.SOURCE) else {}
     return {**patient_attributes(job.patient), **record}
+
+
+def animal(job: Job) -> Attributes:
+    """What the Patient and Patient Study modules require of a patient who is not human."""
+    if not job.original.is_animal:
+        return {}
+    stated = carried(job, Module.ANIMAL)
+    person = {
+        keyword: stated.pop(keyword, None) for keyword in ("ResponsiblePerson", "ResponsiblePersonRole")
+    }
+    return {
+        "PatientSpeciesDescription": None if "PatientSpeciesCodeSequence" in stated else "Not stated",
+        "PatientBreedDescription": "",
+        "PatientBreedCodeSequence": [],
+        "BreedRegistrationSequence": [],
+        "ResponsiblePerson": "",
+        "ResponsibleOrganization": "",
+        "PatientSexNeutered": "",
+        **stated,
+        # A person who is named must have a role, and there is no term for an unknown one.
+        **(person if all(person.values()) else {}),
+    }
 
 
 def general_study(job: Job) -> Attributes:
@@ -56,7 +85,7 @@ def general_study(job: Job) -> Attributes:
 def patient_study(job: Job) -> Attributes:
     """The Patient Study module (PS3.3 C.7.2.2)."""
     born = job.patient.birth_date
-    return {"PatientAge": born and age_at(born, job.study.day)}
+    return carried(job, Module.STUDY) | ({"PatientAge": age_at(born, job.study.day)} if born else {})
 
 
 def general_series(job: Job, role: Role) -> Attributes:
@@ -80,9 +109,17 @@ def general_series(job: Job, role: Role) -> Attributes:
         "PerformingPhysicianName": job.facts.physician or None,
         "PerformedProtocolCodeSequence": job.request and _coded_items(job.request.protocol_codes),
         "RequestAttributesSequence": [request] if request and any(request.values()) else None,
-        **(copied(job, COPIED_IN_SERIES) if role is Role.IMAGE else {}),
+        "AnatomicalOrientationType": "QUADRUPED" if _is_quadruped(job) else None,
+        **(carried(job, Module.SERIES) if role is Role.IMAGE else {}),
         **({"OperatorsName": job.facts.operator} if job.facts.operator else {}),
     }
+
+
+def _is_quadruped(job: Job) -> bool:
+    """The letters that are written decide, if there are any."""
+    if job.orientation:
+        return isinstance(job.orientation, QuadrupedOrientation)
+    return job.original.is_quadruped
 
 
 def _series_of(kind: Kind, role: Role) -> Series:
@@ -99,14 +136,19 @@ def general_equipment(job: Job) -> Attributes:
         "ManufacturerModelName": job.equipment.model or None,
         "InstitutionName": job.equipment.institution or None,
         "SoftwareVersions": f"progeny-publish {VERSION}",
-        **copied(job, COPIED_IN_EQUIPMENT),
+        **carried(job, Module.EQUIPMENT),
     }
 
 
 def general_image(job: Job, picture: Picture) -> Attributes:
     """The General Image module (PS3.3 C.7.6.1)."""
     methods = [step.method for step in picture.lossy]
+    aspect = Fraction(job.tallness).limit_denominator(1000)
     return {
+        **carried(job, Module.IMAGE),
+        **({"ImageLaterality": job.anatomy.side.value} if job.anatomy else {}),
+        # The Image Pixel module asks for the ratio only where no spacing tells it.
+        "PixelAspectRatio": None if job.spacing or aspect == 1 else [aspect.numerator, aspect.denominator],
         "InstanceNumber": instance_number(job),
         "PatientOrientation": list(job.orientation or ()),
         "ContentDate": job.taken.day,
@@ -116,7 +158,6 @@ def general_image(job: Job, picture: Picture) -> Attributes:
         "AcquisitionTime": job.taken.clock,
         "ImagesInAcquisition": 1,
         "ImageComments": _image_comments(job),
-        "ImageLaterality": job.anatomy and job.anatomy.side.value,
         "BurnedInAnnotation": "YES" if job.facts.burned_in else "NO",
         "LossyImageCompression": "01" if picture.lossy else "00",
         "LossyImageCompressionRatio": [f"{step.ratio:.4g}" for step in picture.lossy] or None,
@@ -127,7 +168,7 @@ def general_image(job: Job, picture: Picture) -> Attributes:
 def _image_comments(job: Job) -> str | None:
     """The view's name is the first line, from which it is read again. Other comments follow."""
     view = job.anatomy and job.anatomy.view
-    lines = str(copied(job, COPIED_IN_IMAGE).get("ImageComments", "")).splitlines()
+    lines = str(carried(job, Module.IMAGE).get("ImageComments", "")).splitlines()
     comments = lines[1:] if lines and lines[0] in VIEWS else lines
     if job.kept_name:
         comments = [f"File name: {job.kept_name}", *comments]
@@ -193,14 +234,9 @@ def pixel_spacing_calibration(job: Job) -> Attributes:
     }
 
 
-def voi_lut(picture: Picture) -> Attributes:
-    """The VOI LUT module (PS3.3 C.11.2)."""
-    return {"WindowCenter": decimals(picture.window.centre), "WindowWidth": decimals(picture.window.width)}
-
-
-def acquisition_context() -> Attributes:
+def acquisition_context(job: Job) -> Attributes:
     """The Acquisition Context module (PS3.3 C.7.6.14)."""
-    return {"AcquisitionContextSequence": []}
+    return {"AcquisitionContextSequence": [], **carried(job, Module.CONTEXT)}
 
 
 def sop_common(sop_class_uid: str, sop_instance_uid: str) -> Attributes:
@@ -208,10 +244,40 @@ def sop_common(sop_class_uid: str, sop_instance_uid: str) -> Attributes:
     return {"SOPClassUID": sop_class_uid, "SOPInstanceUID": sop_instance_uid}
 
 
-def copied(job: Job, keywords: Sequence[str]) -> Attributes:
-    """The values that the job's DICOM file has for these attributes."""
-    stated = job.original.copied_attributes
-    return {keyword: stated[keyword] for keyword in keywords if keyword in stated}
+def carried(job: Job, module: Module) -> Attributes:
+    """The values of the job's DICOM file that the table in `model/carried.py` gives to this module."""
+    stated = job.original.carried_values.items()
+    return {
+        keyword: value for keyword, value in stated if RULES[keyword].module is module and value is not None
+    }
+
+
+def source_view(job: Job) -> Attributes:
+    """The view of the job's DICOM file, unless the user has given a view or has corrected the side."""
+    stated = job.original.carried_values
+    side = stated.get("ImageLaterality") or stated.get("Laterality")
+    is_other_side = job.anatomy and side not in (None, "U", job.anatomy.side.value)
+    return {} if is_other_side or _is_given(job, "view") else carried(job, Module.VIEW)
+
+
+def source_anatomy(job: Job, usual_body_part: str) -> Attributes:
+    """The body part, region and structures of the job's DICOM file, unless a given place corrects them."""
+    stated, region = carried(job, Module.ANATOMY), source_region(job)
+    names_a_place = any(each.keyword in _PLACE_KEYWORDS for each in job.original.stated_attributes)
+    if not names_a_place or (job.original.region and not region) or _is_given(job, "jaw", "view"):
+        stated = {"BodyPartExamined": usual_body_part}
+    elif region and region.value in _REGIONS_IN_THE_MOUTH:
+        stated.setdefault("BodyPartExamined", usual_body_part)
+    (item,) = stated.get("AnatomicRegionSequence", [{}])
+    structures = carried(job, Module.ANATOMY).get("PrimaryAnatomicStructureSequence")
+    if _is_given(job, "tooth", "region", "side", "jaw", "view"):
+        item, structures = {**item, "AnatomicRegionModifierSequence": None} if item else {}, None
+    item = item | (coded(region) if region else {})
+    return {
+        "BodyPartExamined": stated.get("BodyPartExamined"),
+        "AnatomicRegionSequence": [item] if item else None,
+        "PrimaryAnatomicStructureSequence": structures,
+    }
 
 
 def source_region(job: Job) -> Code | None:
@@ -220,10 +286,11 @@ def source_region(job: Job) -> Code | None:
     if region in (JAW_CODES[Jaw.UPPER], JAW_CODES[Jaw.LOWER]) and job.anatomy:
         return region if region == JAW_CODES[job.anatomy.jaw] else None
     # A jaw or a view that the user gives is a correction.
-    corrected = any(
-        job.facts[fact] and fact not in job.from_header for fact in ("jaw", "view") if not job.projection
-    )
-    return None if corrected else region
+    return None if _is_given(job, "jaw", "view") and not job.projection else region
+
+
+def _is_given(job: Job, *facts: str) -> bool:
+    return any(job.facts[fact] and fact not in job.from_header for fact in facts)
 
 
 def _coded_items(codes: Sequence[Code]) -> list[Attributes] | None:

@@ -13,6 +13,7 @@ from progeny_publish.model.dental.orientation import Size, Turn
 from progeny_publish.model.kinds import Colour
 from progeny_publish.model.notes import warning
 from progeny_publish.model.picture import Picture, Window
+from progeny_publish.model.presentation import Presentation
 from progeny_publish.pictures.raster import (
     Raster,
     compute,
@@ -72,6 +73,7 @@ def to_picture(raster: Raster, colour: Colour, turn: Turn, sensor_bits: int | No
         else b"",
         changes=raster.changes,
         notes=notes,
+        presentation=raster.presentation.up_to(white),
     )
 
 
@@ -128,7 +130,8 @@ def _eight_bit_colour(raster: Raster) -> Raster:
         white = 4095 if highest <= 4095 < raster.white else raster.white
         bands = tuple(windowed(band, Window.spanning(0, white)) for band in bands)
         raster = raster.changed(f"values from 0 to {white} scaled to the 8 bits that DICOM colour allows")
-    return replace(raster, bands=bands * (3 // len(bands)), white=255, window=None)
+    presentation = Presentation(overlays=raster.presentation.overlays)
+    return replace(raster, bands=bands * (3 // len(bands)), white=255, window=None, presentation=presentation)
 
 
 class FittedWindow(Window):

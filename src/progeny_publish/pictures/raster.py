@@ -11,10 +11,11 @@ from typing import IO, Any
 
 from PIL import Image, ImageFile
 
-from progeny_publish.model.dental.orientation import Turn
+from progeny_publish.model.dental.orientation import Size, Turn
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note
 from progeny_publish.model.picture import MAX_PIXELS, Lossy, Window
+from progeny_publish.model.presentation import NO_PRESENTATION, Presentation
 
 ALPHA_DROPPED = "transparency dropped; the values beneath it are kept"
 _TRANSPOSES = {
@@ -44,6 +45,7 @@ class Raster:
     window: Window | None = None
     changes: tuple[str, ...] = ()
     notes: tuple[Note, ...] = ()
+    presentation: Presentation = NO_PRESENTATION
 
     def changed(self, *changes: str) -> "Raster":
         """A copy with these descriptions added to `changes`."""
@@ -69,6 +71,18 @@ def turned(image: Image.Image, turn: Turn) -> Image.Image:
 def inverted(image: Image.Image, white: int) -> Image.Image:
     """The image with each value subtracted from `white`."""
     return image.point(lambda value: white - value)
+
+
+def unpacked_bits(data: bytes, size: Size) -> Image.Image:
+    """A band of 0 and 255. DICOM packs the first pixel into the lowest bit, and does not pad rows."""
+    row = Image.frombytes("1", (size[0] * size[1], 1), data, "raw", "1;R")
+    return Image.frombytes("L", size, row.convert("L").tobytes())
+
+
+def packed_bits(band: Image.Image) -> bytes:
+    """A bit for each pixel of an 8-bit band, which is set unless the pixel is 0, packed as in DICOM."""
+    row = Image.frombytes("1", (band.width * band.height, 1), band.tobytes(), "raw", "1;8")
+    return row.tobytes("raw", "1;R")
 
 
 def extremes(band: Image.Image) -> tuple[int, int]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from progeny_publish.inputs.resolve.jobs import patient_in
 from progeny_publish.inputs.resolve.merge import NAME_PARTS, merge
+from progeny_publish.model.dental.orientation import QuadrupedOrientation
 from progeny_publish.model.dental.teeth import Notation
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.facts import FACTS
@@ -196,7 +197,7 @@ def _image(review: Review, number: int, job: Job) -> Json:
             brightness, contrast = editing.lighting(job, review.pictures.copies(job).small)
     return {
         "look": look_of(job),
-        "aspect": width / height * (spacing.horizontal / spacing.vertical if spacing else 1),
+        "aspect": width / height / job.tallness,
         "letters": _letters(job),
         "scale": _scale(width * spacing.horizontal) if spacing else None,
         "marks": [_mark(mark, job, spacing) for mark in job.marks],
@@ -211,15 +212,17 @@ def _letters(job: Job) -> Json:
     if not job.orientation:
         return {}
     edges = {edge: getattr(job.orientation, edge) for edge in ("top", "right", "bottom", "left")}
-    return {
-        edge: {"letters": letters, "words": " and ".join(_DIRECTIONS[letter] for letter in letters)}
-        for edge, letters in edges.items()
-    }
+    in_words = job.orientation.in_words if isinstance(job.orientation, QuadrupedOrientation) else _in_words
+    return {edge: {"letters": letters, "words": in_words(letters)} for edge, letters in edges.items()}
+
+
+def _in_words(letters: str) -> str:
+    return " and ".join(_DIRECTIONS[letter] for letter in letters)
 
 
 def _front(job: Job) -> str | None:
     """Which way the front teeth of an occlusal picture point. None for any other picture."""
-    place = job.anatomy
+    place = job.anatomy_in_mount
     if not (job.kind.spec.is_mounted and place and (place.teeth or place.region)) or job.mounting:
         return None
     return next((way for way, shown in editing.FRONT_TEETH.items() if shown == job.orientation), "")

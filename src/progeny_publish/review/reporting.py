@@ -8,7 +8,6 @@ from typing import Any
 from progeny_publish.checks.guard import REASSIGN_ADVICE
 from progeny_publish.inputs.resolve.merge import FORMER_ID_ADVICE
 from progeny_publish.model.entries import Fault
-from progeny_publish.model.job import Route
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.values.text import printable
@@ -23,9 +22,6 @@ _LEVELS = FAULT, MISSING, WARNING, NOTE = "fault", "missing", "warning", "note"
 _MIRRORED = warning(
     "it is flipped, so it shows a mirror image; check that it is not of the other side", "flip"
 )
-_CURVE_NOT_DRAWN = warning(
-    "it goes with its own contrast curve, which is not drawn here; the PACS shows other greys", "window"
-)
 
 
 def picture_lines(review: Review, number: int) -> list[Json]:
@@ -34,8 +30,6 @@ def picture_lines(review: Review, number: int) -> list[Json]:
     lines: list[Note | Fault] = []
     if job and is_mirrored(job):
         lines.append(_MIRRORED)
-    if any(each.route is Route.PASSED_ON and each.original.has_curve for each in resolved.jobs):
-        lines.append(_CURVE_NOT_DRAWN)
     if review.outcomes.is_done(number):
         lines += (note for outcome in review.outcomes.of(number) for note in outcome.graded_notes)
     elif not review.checked.no_answer:

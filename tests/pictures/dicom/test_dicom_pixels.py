@@ -329,7 +329,7 @@ def test_a_descending_voi_lut_looks_as_dcmtk_shows_it(photometric, syntax, table
     file = foreign(PhotometricInterpretation=photometric, VOILUTSequence=[curve(*table)])
     call("dcmconv", syntax, file, "recoded.dcm")
     valid(build_dataset("recoded.dcm", TOOTH))
-    assert np.abs(rendered(file, "+Wl", 1) - rendered("checked.dcm", "+Wi", 1)).max() <= 2
+    assert np.abs(rendered(file, "+Wl", 1) - rendered("checked.dcm", "+Wl", 1)).max() <= 2
 
 
 @pytest.mark.parametrize(

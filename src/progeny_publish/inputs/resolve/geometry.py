@@ -6,7 +6,7 @@ from functools import reduce
 
 from progeny_publish.inputs.resolve.resolution import Resolution
 from progeny_publish.model.dental.anatomy import Anatomy, locate
-from progeny_publish.model.dental.orientation import Orientation, Size, Turn
+from progeny_publish.model.dental.orientation import Orientation, QuadrupedOrientation, Size, Turn
 from progeny_publish.model.dental.views import PROJECTIONS, Projection, kind_of_view, projection_shown
 from progeny_publish.model.edits import Edits
 from progeny_publish.model.facts import Facts
@@ -113,6 +113,10 @@ def resolve_source_orientation(
 ) -> Orientation | None:
     """How the unedited picture lies: as stated, or such that its edits lead to standard mounting."""
     known = facts.source_orientation
+    if isinstance(known, QuadrupedOrientation):
+        resolution.fault(
+            "source-orientation", "it is a quadruped's, but no DICOM header says that the patient is one"
+        )
     view_says_which_way = (
         isinstance(facts.view, Projection) and facts.view.states_facing and not facts.upright
     )

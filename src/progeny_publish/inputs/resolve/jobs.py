@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date, time
 
 from progeny_publish.inputs.marks import read_marks
+from progeny_publish.inputs.resolve.animals import resolve_animal_orientation, resolve_animal_place
 from progeny_publish.inputs.resolve.dates import resolve_taken
 from progeny_publish.inputs.resolve.geometry import (
     resolve_anatomy,
@@ -22,6 +23,7 @@ from progeny_publish.inputs.resolve.sensors import (
     resolve_sensor,
     resolve_spacing,
 )
+from progeny_publish.model.carried import without_personal_values
 from progeny_publish.model.config import Config, Station
 from progeny_publish.model.dental.orientation import Turn
 from progeny_publish.model.dental.teeth import Notation, only_notation
@@ -80,7 +82,9 @@ def resolve_job(
     from_header = frozenset(fact for fact, source in origins.items() if source is picture_file.header)
 
     anatomy = projection = None
-    if kind.spec.projections:
+    if original.is_animal:
+        anatomy, projection = resolve_animal_place(facts, resolution, kind, original)
+    elif kind.spec.projections:
         projection = resolve_projection(facts, resolution, kind, from_header)
     elif not shows_whole_head:
         needs_teeth = "tooth" in kind.spec.requires and not is_complete
@@ -93,10 +97,17 @@ def resolve_job(
     spacing = resolve_spacing(facts, resolution, kind, sensor, page, exif_turn)
     if original.calibration:
         original = original._replace(calibration=resolve_calibration(resolution, picture_file, spacing))
-    edits = resolve_edits(facts, resolution, kind, exif_turn.size(page.size), place)
-    orientation = resolve_source_orientation(
-        facts, resolution, kind, place, edits.turn, from_header="source-orientation" in from_header
+    # An animal's place has no mounting, to which --upright could turn it.
+    edits = resolve_edits(
+        facts, resolution, kind, exif_turn.size(page.size), None if original.is_animal else place
     )
+    is_headers = "source-orientation" in from_header
+    if original.is_animal:
+        orientation = resolve_animal_orientation(facts, resolution, kind, original, from_header=is_headers)
+    else:
+        orientation = resolve_source_orientation(
+            facts, resolution, kind, place, edits.turn, from_header=is_headers
+        )
     taken = resolve_taken(resolution, picture_file, page)
     for fact in kind.spec.requires:
         if fact not in _FOUND_IN_OTHER_WAYS:
@@ -158,6 +169,8 @@ def _under_new_id(job: Job, in_file: Facts) -> Job:
         series_uid=uids.reidentified(old.series_uid, job.patient),
         sop_instance_uid=uids.reidentified(old.sop_instance_uid, job.patient),
     )
+    if not former.is_same_person:
+        new = new._replace(carried_values=without_personal_values(old.carried_values))
     if study.uid == in_file.study_uid:  # Another study that the user names is joined as it is.
         study = study._replace(uid=uids.reidentified(study.uid, job.patient))
     return replace(job, former=former, original=new, study=study)

@@ -7,7 +7,8 @@ from datetime import time
 from typing import Any, NamedTuple
 
 from progeny_publish.inputs.resolve.resolver import ResolvedEntry
-from progeny_publish.model.job import COPIED_IN_EQUIPMENT, COPIED_IN_SERIES, Job, Route
+from progeny_publish.model.carried import Module, keywords_of
+from progeny_publish.model.job import Job, Route
 from progeny_publish.model.notes import Note, remark
 
 
@@ -64,17 +65,19 @@ def _share_study_time(slots: list[_Slot]) -> None:
 
 
 def _drop_differing_values(series: list[_Slot]) -> None:
-    keywords = (*COPIED_IN_SERIES, *COPIED_IN_EQUIPMENT)
+    keywords = keywords_of(Module.STUDY, Module.SERIES, Module.EQUIPMENT)
     differing = [
         key
         for key in keywords
-        if len({str(slot.job.original.copied_attributes.get(key)) for slot in series}) > 1
+        if len({str(slot.job.original.carried_values.get(key)) for slot in series}) > 1
     ]
     for slot in series:
-        copied = slot.job.original.copied_attributes
+        original = slot.job.original
+        copied = original.carried_values
         if dropped := [keyword for keyword in differing if keyword in copied]:
             agreed = {keyword: value for keyword, value in copied.items() if keyword not in dropped}
+            unnamed = tuple(each for each in original.stated_attributes if each.keyword not in dropped)
             slot.change(
                 remark(f"its {', '.join(dropped)} is left out, since the files of its series differ in that"),
-                original=slot.job.original._replace(copied_attributes=agreed),
+                original=original._replace(carried_values=agreed, stated_attributes=unnamed),
             )

@@ -54,7 +54,7 @@ def lay_out(jobs: Sequence[Job]) -> MountLayout:
         cells = jobs[0].kind.spec.cells
         return MountLayout(*cells, [Box(0, 0, *cells)])
     small = [index for index, job in enumerate(jobs) if job.kind.spec.cells == (1, 1)]
-    grid = grid_of([jobs[index].anatomy for index in small]) if small else []
+    grid = grid_of([jobs[index].anatomy_in_mount for index in small]) if small else []
     boxes = {
         small[member]: Box(left, top, 1, 1)
         for top, row in enumerate(grid)

@@ -13,6 +13,28 @@ Size = tuple[int, int]  # width, height
 _OPPOSITE = str.maketrans("APRLHF", "PALRFH")
 _AXIS = str.maketrans("PLF", "ARH")
 
+QUADRUPED = "quadruped"
+# A quadruped's directions (PS3.3 C.7.6.1.1.1), each with its name and its opposite. On the head, which our
+# pictures show, the opposite of caudal is rostral. Two letters come before one, so that they match first.
+_QUADRUPED_DIRECTIONS = {
+    "LE": ("left", "RT"),
+    "RT": ("right", "LE"),
+    "CR": ("cranial", "CD"),
+    "CD": ("caudal", "R"),
+    "PR": ("proximal", "DI"),
+    "DI": ("distal", "PR"),
+    "PA": ("palmar", "D"),
+    "PL": ("plantar", "D"),
+    "D": ("dorsal", "V"),
+    "V": ("ventral", "D"),
+    "R": ("rostral", "CD"),
+    "M": ("medial", "L"),
+    "L": ("lateral", "M"),
+}
+_QUADRUPED_DIRECTION = re.compile("|".join(_QUADRUPED_DIRECTIONS))
+_QUADRUPED_EDGE = f"((?:{_QUADRUPED_DIRECTION.pattern}){{1,3}})"
+_SEPARATOR = r"\s*(?:\\+|[,;/ ])\s*"
+
 
 class Turn(Enum):
     """The eight rotations and reflections of a picture, each as the 2 x 2 matrix that maps its x and y."""
@@ -84,17 +106,20 @@ class Orientation(NamedTuple):
     @property
     def left(self) -> str:
         """The body direction towards the left edge."""
-        return self.right.translate(_OPPOSITE)
+        return self._opposite(self.right)
 
     @property
     def top(self) -> str:
         """The body direction towards the top edge."""
-        return self.bottom.translate(_OPPOSITE)
+        return self._opposite(self.bottom)
+
+    def _opposite(self, letters: str) -> str:
+        return letters.translate(_OPPOSITE)
 
     def turned(self, turn: Turn) -> "Orientation":
         """The orientation of the picture after this turn."""
         towards = {(1, 0): self.right, (-1, 0): self.left, (0, 1): self.bottom, (0, -1): self.top}
-        return Orientation(towards[turn.value[:2]], towards[turn.value[2:]])
+        return type(self)(towards[turn.value[:2]], towards[turn.value[2:]])
 
     def turn_towards(self, goal: "Orientation") -> Turn | None:
         """The turn that brings this orientation closest to `goal`, or None if `goal` is in another plane."""
@@ -108,13 +133,38 @@ class Orientation(NamedTuple):
         return shared[0] * shared[1]
 
 
+class QuadrupedOrientation(Orientation):
+    """An orientation in a quadruped's letters, in which R is rostral and L is lateral."""
+
+    def _opposite(self, letters: str) -> str:
+        return "".join(_QUADRUPED_DIRECTIONS[each][1] for each in _QUADRUPED_DIRECTION.findall(letters))
+
+    def turn_towards(self, goal: Orientation) -> Turn | None:
+        """None, since every goal is a human's mounting."""
+        return None
+
+    @staticmethod
+    def in_words(letters: str) -> str:
+        """Such as "rostral and dorsal" for RD."""
+        return " and ".join(_QUADRUPED_DIRECTIONS[each][0] for each in _QUADRUPED_DIRECTION.findall(letters))
+
+
 def parse_orientation(text: str) -> Orientation:
-    """An orientation from two directions, such as H,A."""
-    match = re.fullmatch(r"([APRLHF]{1,3})\s*(?:\\+|[,;/ ])\s*([APRLHF]{1,3})", text.upper())
+    """An orientation from two directions, such as H,A, or quadruped,R,V."""
+    named = re.fullmatch(
+        f"({QUADRUPED.upper()}{_SEPARATOR})?{_QUADRUPED_EDGE}{_SEPARATOR}{_QUADRUPED_EDGE}", text.upper()
+    )
+    if named and named[1]:
+        orientation = QuadrupedOrientation(named[2], named[3])
+        if len({orientation.right, orientation.left, orientation.bottom, orientation.top}) < 4:
+            raise InputError(f"{quoted(text)} is impossible: it uses one body axis twice")
+        return orientation
+    match = re.fullmatch(f"([APRLHF]{{1,3}}){_SEPARATOR}([APRLHF]{{1,3}})", text.upper())
     if not match:
         raise InputError(
             f"{quoted(text)} is not an orientation; give the directions of the right and bottom edges "
             "from the letters A, P, R, L, H and F, such as H,A"
+            + (f"; for an animal, give {QUADRUPED},{named[2]},{named[3]}" if named else "")
         )
     right, bottom = (value.translate(_AXIS) for value in match.groups())
     if right[0] == bottom[0] or len(set(right)) < len(right) or len(set(bottom)) < len(bottom):

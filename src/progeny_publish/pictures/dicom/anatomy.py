@@ -1,13 +1,17 @@
-"""The teeth and the region in a DICOM header, under today's codes or earlier ones."""
+"""The teeth and the region in a DICOM header, under today's codes or earlier ones, and an animal's traits."""
 
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 from pydicom import Dataset
 
 from progeny_publish.dicom.attributes import text_of, valid_codes, values_of
 from progeny_publish.model.dental.anatomy import JAW_CODES, VIEWS, Region
+from progeny_publish.model.dental.orientation import QUADRUPED, parse_orientation
 from progeny_publish.model.dental.teeth import TEETH, Code, Jaw
+from progeny_publish.model.errors import InputError
 from progeny_publish.model.notes import Note, remark
 
 _SNOMED = ("SCT", "SRT", "SNM3", "99SDM")
@@ -25,6 +29,8 @@ _FORMER_REGION_CODES = {
 }
 _REGIONS = {code: region for region in Region for code in (region.code.value, *_FORMER_REGION_CODES[region])}
 _FORMER_JAW_CODES = {"T-11170": Jaw.UPPER, "T-11180": Jaw.LOWER, "T-D1213": Jaw.BOTH, "T-D1217": Jaw.BOTH}
+_HUMAN = re.compile(r"\b(human|homo|sapiens)\b", re.IGNORECASE)
+_HUMAN_CODES = ("337915000", "30996001", "L-85003", "L-85B00")
 _JAWS = {code.value: jaw for jaw, code in JAW_CODES.items()} | _FORMER_JAW_CODES
 
 
@@ -60,6 +66,11 @@ def read_anatomy(dataset: Dataset) -> StatedAnatomy:
     notes: tuple[Note, ...] = ()
     if len(teeth) != len(structures):
         notes = (remark("its header holds tooth codes that are not known, so they are not read"),)
+    if is_animal(dataset):  # An animal's codes for teeth are carried as they are, and never read as ours.
+        facts, notes = (
+            {**facts, "tooth": "", "view": "", "source-orientation": _animal_orientation(dataset)},
+            (),
+        )
     current = {tooth.code.value for tooth in teeth} | {region.code.value for region in Region} | {""}
     has_former_codes = not current.issuperset([*structures, *modifiers]) or "T-D1217" in _codes_in(regions)
     return StatedAnatomy(facts, JAW_CODES[jaw] if jaw else _other_region(dataset), has_former_codes, notes)
@@ -79,8 +90,40 @@ def _other_region(dataset: Dataset) -> Code | None:
     code = next(iter(valid_codes(dataset, "AnatomicRegionSequence")), None)
     if code is None or code.scheme not in _SNOMED[1:]:
         return code
+    value = todays_snomed_code(code.value, code.scheme)
+    return Code(value, code.meaning) if value else None
+
+
+def todays_snomed_code(value: str, scheme: str) -> str:
+    """The SNOMED CT code for one of an earlier SNOMED scheme. "" if it is not such a code, or has none."""
+    if scheme not in _SNOMED[1:]:
+        return ""
     # pydicom's SNOMED table is slow to import, and is rarely needed.
     from pydicom.sr.coding import snomed_mapping  # type: ignore[attr-defined]
 
-    value = snomed_mapping["SRT"].get(code.value)
-    return Code(value, code.meaning) if value else None
+    return str(snomed_mapping["SRT"].get(value, ""))
+
+
+def is_animal(dataset: Dataset) -> bool:
+    """Whether the patient is not human. Some programs write a species for people too."""
+    codes = valid_codes(dataset, "PatientSpeciesCodeSequence")
+    species = [text_of(dataset, "PatientSpeciesDescription"), *(code.meaning for code in codes)]
+    if any(map(_HUMAN.search, species)) or any(code.value in _HUMAN_CODES for code in codes):
+        return False
+    has_breed = text_of(dataset, "PatientBreedDescription") or values_of(dataset, "PatientBreedCodeSequence")
+    return bool(any(species) or has_breed) or is_quadruped(dataset)
+
+
+def is_quadruped(dataset: Dataset) -> bool:
+    return text_of(dataset, "AnatomicalOrientationType") == "QUADRUPED"
+
+
+def _animal_orientation(dataset: Dataset) -> str:
+    """Patient Orientation as a fact. Letters that are valid in only one system overrule the stated type."""
+    letters = text_of(dataset, "PatientOrientation")
+    readings = [f"{QUADRUPED} {letters}", letters]
+    for reading in readings if is_quadruped(dataset) else reversed(readings):
+        with suppress(InputError):
+            parse_orientation(reading)
+            return reading
+    return letters

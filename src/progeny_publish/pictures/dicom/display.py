@@ -1,8 +1,10 @@
 """How a DICOM image asks to be shown: its polarity, window, look-up tables and palette."""
 
+import math
 import sys
 from array import array
 from dataclasses import replace
+from itertools import chain, repeat
 from typing import NamedTuple
 
 from PIL import Image
@@ -12,15 +14,21 @@ from progeny_publish.dicom.attributes import stated_class, text_of, values_of
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import Window
+from progeny_publish.model.presentation import (
+    CURVE_WHITE,
+    LINEAR,
+    LINEAR_EXACT,
+    SIGMOID,
+    Curve,
+    Presentation,
+    VoiWindow,
+)
 from progeny_publish.pictures.conversion import FittedWindow, shows_well, tissue_window
 from progeny_publish.pictures.raster import Raster, compute, narrowed
 
 _RAW_WARNING = warning(
     "it is a raw picture (For Processing) without the maker's processing, so it will look flatter than in "
     "the maker's program; export the processed picture if you can"
-)
-_CURVE_LOST_WARNING = warning(
-    "its contrast curve is not carried into a new image; a plain window takes its place"
 )
 _CONTRADICTORY_POLARITIES = (("MONOCHROME1", "IDENTITY"), ("MONOCHROME2", "INVERSE"))
 
@@ -33,6 +41,15 @@ class _LookUpTable(NamedTuple):
 
     first_input: int
     entries: list[int]
+    white: int  # The output that is shown as white.
+    explanation: str = ""
+
+    def output(self, value: float) -> int:
+        return self.entries[min(max(int(value) - self.first_input, 0), len(self.entries) - 1)]
+
+    def brightness(self, value: float) -> float:
+        """How the value is shown, from 0 for black to 1 for white."""
+        return self.output(value) / self.white
 
     @property
     def descends(self) -> bool:
@@ -68,11 +85,6 @@ def _has_negative_slope(dataset: Dataset) -> bool:
     return is_rescaled and float(dataset.get("RescaleSlope") or 1) < 0
 
 
-def has_curve(dataset: Dataset) -> bool:
-    """Whether a viewer shows the image through a look-up table or a sigmoid, not a linear window."""
-    return any(_curves(dataset)) or text_of(dataset, "VOILUTFunction") == "SIGMOID"
-
-
 def as_shown(raster: Raster, offset: int, dataset: Dataset) -> Raster:
     """The raster with 0 for black and with its window. `offset` is what made the stored values unsigned."""
     modality_curve, voi_curve = _curves(dataset)
@@ -83,16 +95,79 @@ def as_shown(raster: Raster, offset: int, dataset: Dataset) -> Raster:
         raster = raster.inverted("values inverted, since the source shows its lowest as white")
 
     window, notes = raster.window, _polarity_warnings(dataset)
-    if has_curve(dataset):
-        notes.append(_CURVE_LOST_WARNING)
+    presentation = _presentation(dataset, offset, raster.white) if len(raster.bands) == 1 else Presentation()
     if _is_raw(dataset) and len(raster.bands) == 1:
         notes.append(_RAW_WARNING)
         tissue = tissue_window(raster.bands[0])
         if tissue and not (window and shows_well(window, tissue)):
             window = tissue
+            presentation = presentation.without_contrast() if presentation.windows else presentation
     if window and not stated:
         window = FittedWindow(*window)
-    return replace(raster, window=window, notes=(*raster.notes, *notes))
+    return replace(raster, window=window, presentation=presentation, notes=(*raster.notes, *notes))
+
+
+def _presentation(dataset: Dataset, offset: int, white: int) -> Presentation:
+    """The windows, curves and padding, for values that have got the offset and have 0 for black.
+
+    An X-ray object can have no Modality LUT and no rescaling, so those become part of each window or curve.
+    """
+    sign, origin = (-1, white - offset) if shows_inverted(dataset) else (1, offset)
+    stored_values = range(-sign * origin, sign * (white + 1 - origin), sign)
+    slope, intercept = float(dataset.get("RescaleSlope") or 1), float(dataset.get("RescaleIntercept") or 0)
+    photometric, shape = _polarity(dataset)
+    is_inverse = photometric == "MONOCHROME1" or shape == "INVERSE"
+    modality = _first_curve(dataset, "ModalityLUTSequence")
+
+    def curve(voi: VoiWindow | _LookUpTable) -> Curve:
+        values = (
+            modality.output(value) if modality else slope * value + intercept for value in stored_values
+        )
+        shares = (1 - share if is_inverse else share for share in map(voi.brightness, values))
+        return Curve(tuple(round(share * CURVE_WHITE) for share in shares), voi.explanation)
+
+    windows, tables = _stated_windows(dataset), _tables(dataset, "VOILUTSequence")
+    if modality and not (windows or tables):
+        lowest, highest = min(modality.entries), max(modality.entries)
+        windows = [VoiWindow((lowest + highest + 1) / 2, highest - lowest + 1)]
+    padding = tuple(sorted(sign * value + origin for value in _padding(dataset)))
+    padding = padding if all(0 <= value <= white for value in padding) else ()
+    if modality or (sign * slope < 0) != is_inverse:
+        return Presentation((), (*map(curve, windows), *map(curve, tables)), padding=padding)
+    rescaled = (window.rescaled(sign / slope, origin - sign * intercept / slope) for window in windows)
+    return Presentation(tuple(rescaled), tuple(map(curve, tables)), padding=padding)
+
+
+def _stated_windows(dataset: Dataset) -> list[VoiWindow]:
+    """The windows up to the first that is invalid. Only a plain linear one must be at least 1 wide."""
+    stated = text_of(dataset, "VOILUTFunction")
+    function = stated if stated in (LINEAR_EXACT, SIGMOID) else LINEAR
+    explanations = chain(values_of(dataset, "WindowCenterWidthExplanation"), repeat(""))
+    windows = []
+    for centre, width in zip(
+        values_of(dataset, "WindowCenter"), values_of(dataset, "WindowWidth"), strict=False
+    ):
+        if not all(isinstance(value, float) and math.isfinite(value) for value in (centre, width)):
+            break
+        if width < 1 if function == LINEAR else width <= 0:
+            break
+        windows.append(VoiWindow(float(centre), float(width), function, plain_label(next(explanations))))
+    return windows
+
+
+def _padding(dataset: Dataset) -> list[int]:
+    """The stored value of the padding, and that of its range's other end. Their VR is often the wrong one."""
+    value, limit = (
+        values_of(dataset, keyword) for keyword in ("PixelPaddingValue", "PixelPaddingRangeLimit")
+    )
+    half = 32768 if dataset.get("PixelRepresentation") == 1 else 0
+    return [(end + half) % 65536 - half for end in (*value[:1], *limit[:1]) if value and isinstance(end, int)]
+
+
+def plain_label(*values: object) -> str:
+    """An LO value, or "" unless it is printable ASCII, since pixels are read without the character set."""
+    label = str(values[0]).strip() if len(values) == 1 else ""
+    return label if label.isascii() and label.isprintable() and len(label) <= 64 else ""
 
 
 def _polarity(dataset: Dataset) -> tuple[str, str]:
@@ -135,15 +210,23 @@ def _in_stored_values(window: Window, offset: int, dataset: Dataset) -> Window:
 
 
 def _first_curve(dataset: Dataset, keyword: str) -> _LookUpTable | None:
-    """The first table of the Modality or VOI LUT Sequence, if there is one that can be read."""
-    items = values_of(dataset, keyword)
+    return next(iter(_tables(dataset, keyword)), None)
+
+
+def _tables(dataset: Dataset, keyword: str) -> list[_LookUpTable]:
+    """The tables of the Modality or VOI LUT Sequence, up to the first that cannot be read."""
     signed = dataset.get("PixelRepresentation") == 1
     if keyword == "VOILUTSequence":
         lowest = float(dataset.get("RescaleIntercept") or 0)
         if _has_negative_slope(dataset):
             lowest += float(dataset.RescaleSlope) * (2 ** (dataset.get("BitsStored") or 16) - 1)
         signed = signed or lowest < 0
-    return _read_table(dataset, items[0], "LUTDescriptor", "LUTData", signed=signed) if items else None
+    tables = []
+    for item in values_of(dataset, keyword):
+        if not (table := _read_table(dataset, item, "LUTDescriptor", "LUTData", signed=signed)):
+            break
+        tables.append(table._replace(explanation=plain_label(*values_of(item, "LUTExplanation"))))
+    return tables
 
 
 def through_palette(indices: Raster, offset: int, dataset: Dataset) -> Raster:
@@ -191,9 +274,17 @@ def _read_table(
         entries = [value & 0xFFFF for value in values]
     described = [value & 0xFFFF for value in values_of(owner, descriptor) if isinstance(value, int)]
     if len(described) != 3:
-        return _LookUpTable(0, entries)
+        return _LookUpTable(0, entries, _white_of(entries, 8))
     count, first, bits = described
     count = count or 65536
     if bits <= 8 and len(entries) == (count + 1) // 2:  # Entries of 8 bits may lie two to a word.
         entries = [byte for word in entries for byte in (word & 255, word >> 8)]
-    return _LookUpTable(first - 65536 if signed and first >= 32768 else first, entries[:count])
+    entries = entries[:count]
+    return _LookUpTable(
+        first - 65536 if signed and first >= 32768 else first, entries, _white_of(entries, bits)
+    )
+
+
+def _white_of(entries: list[int], stated_bits: int) -> int:
+    """The highest output that a table's depth allows. The entries overrule a depth that cannot be right."""
+    return (1 << max(stated_bits if 8 <= stated_bits <= 16 else 8, max(entries).bit_length())) - 1

@@ -1,4 +1,4 @@
-"""The header of a DICOM input: its facts, its dates, and the attributes that a new image copies from it."""
+"""The header of a DICOM input: its facts, its dates, and what else it says of its picture."""
 
 import re
 from collections.abc import Iterator
@@ -10,7 +10,6 @@ from pydicom import Dataset, uid
 from pydicom.datadict import dictionary_description, dictionary_VR
 
 from progeny_publish.dicom.attributes import (
-    has,
     name_of,
     stated_class,
     text_of,
@@ -24,7 +23,6 @@ from progeny_publish.model.dental.views import PROJECTIONS
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import (
-    ALL_COPIED,
     DETECTOR_TYPES,
     POSITIONERS,
     Calibration,
@@ -37,12 +35,12 @@ from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.picture import Page, check_size
 from progeny_publish.model.values import text
 from progeny_publish.model.values.dates import DAYS_OF_A_RESET_CLOCK, UNIX_EPOCH, parse_moment
-from progeny_publish.model.values.names import person_name
 from progeny_publish.model.values.pixel_sizes import read_pixel_size
 from progeny_publish.model.values.text import number
-from progeny_publish.pictures.dicom.anatomy import read_anatomy
+from progeny_publish.pictures.dicom.anatomy import is_animal, is_quadruped, read_anatomy
+from progeny_publish.pictures.dicom.carried import read_carried
 from progeny_publish.pictures.dicom.compression import stored_size
-from progeny_publish.pictures.dicom.display import has_curve, shows_inverted
+from progeny_publish.pictures.dicom.display import shows_inverted
 from progeny_publish.pictures.dicom.files import open_dicom
 from progeny_publish.pictures.dicom.kinds import stated_kind, valid_as
 from progeny_publish.pictures.dicom.violations import find_violations
@@ -65,19 +63,12 @@ _STANDARD_FORMS = {
     "StudyDate": re.compile("[0-9]{8}"),
     "StudyTime": re.compile("[0-9]{2,6}(\\.[0-9]{1,6})?"),
 }
+_MOST_OBLONG = 100
 _NEAR_TEETH = re.compile("JAW|MOUTH|TEETH|TOOTH|DENT|ORAL|MAXILLA|MANDIB|HEAD|SKULL|FACE", re.IGNORECASE)
 
 _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d{1,6})?)?)?", re.ASCII)
 # The epochs of databases and spreadsheets lie on or before this day, and no living patient is as old.
 _LATEST_EPOCH = date(1904, 1, 2)
-
-_TEXT_CHECKS = {"SH": text.short_string, "LO": text.long_string, "ST": text.short_text, "LT": text.long_text}
-# Some devices write a fraction where the standard has a whole number. The finer attribute can hold it.
-_IN_THOUSANDTHS = {
-    "XRayTubeCurrent": "XRayTubeCurrentInuA",
-    "ExposureTime": "ExposureTimeInuS",
-    "Exposure": "ExposureInuAs",
-}
 
 
 def read_header(stream: BinaryIO, encoding: str = "") -> Header:
@@ -98,7 +89,7 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     kind = stated_kind(dataset)
     anatomy, dates = read_anatomy(dataset), read_dates(dataset)
     spacing, spacing_notes = _pixel_spacing(dataset)
-    copied, copied_notes = _copied_attributes(dataset)
+    carried = read_carried(dataset)
     facts = {
         **stated_facts(dataset),
         **anatomy.facts,
@@ -143,9 +134,12 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         intensity_sign=_intensity_sign(dataset),
         calibration=_calibration(dataset),
         request=request_of(requests[0], requests[0]) if requests else None,
-        copied_attributes=copied,
+        carried_values=carried.values,
+        stated_attributes=carried.stated,
+        is_animal=is_animal(dataset),
+        is_quadruped=is_quadruped(dataset),
+        tallness=_tallness(dataset, spacing),
         encoding=encoding,
-        has_curve=has_curve(dataset),
         is_antero_posterior=_is_antero_posterior(dataset),
         region=anatomy.region,
         modality=valid_text(dataset, "Modality", text.code_string),
@@ -154,10 +148,9 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         needs_mending=bool(violations),
     )
     notes += (
-        *_header_notes(dataset, original, has_spacing=bool(spacing)),
+        *_header_notes(dataset, original),
         *anatomy.notes,
         *spacing_notes,
-        *copied_notes,
     )
     return Header([page], facts, original, notes, is_repaired)
 
@@ -208,7 +201,17 @@ def _pixel_spacing(dataset: Dataset) -> tuple[str, tuple[Note, ...]]:
     return next(iter(stated.values()), ""), ()
 
 
-def _header_notes(dataset: Dataset, original: Original, *, has_spacing: bool) -> Iterator[Note]:
+def _tallness(dataset: Dataset, spacing: str) -> float:
+    """A pixel's height over its width, from its size or else from Pixel Aspect Ratio."""
+    for stated in (spacing, text_of(dataset, "PixelAspectRatio")):
+        with suppress(InputError, ValueError):
+            height, width = map(number, stated.split("\\"))
+            if height > 0 and 1 / _MOST_OBLONG <= width / height <= _MOST_OBLONG:
+                return height / width
+    return 1
+
+
+def _header_notes(dataset: Dataset, original: Original) -> Iterator[Note]:
     if not original.sop_instance_uid:
         yield remark("the file has no valid SOP Class or Instance UID, so it is treated as a picture")
     if original.stated_series_uid and not original.series_uid:
@@ -217,8 +220,6 @@ def _header_notes(dataset: Dataset, original: Original, *, has_spacing: bool) ->
         )
     if "For Processing" in uid.UID(original.sop_class_uid).name and original.intensity_sign > 0:
         yield warning("its values rise with dose, so enamel shows dark unless you --invert it")
-    if not has_spacing and len(set(values_of(dataset, "PixelAspectRatio"))) > 1:
-        yield warning("its pixels are not square; without --pixel-spacing V,H it will look stretched")
     if {text_of(dataset, "ImageLaterality"), text_of(dataset, "Laterality")} == {"R", "L"}:
         yield warning("its header states both sides; Image Laterality overrules the series' Laterality")
     if (part := text_of(dataset, "BodyPartExamined")) and not _NEAR_TEETH.search(part):
@@ -333,51 +334,3 @@ def _day_of(text: str) -> date | None:
     with suppress(InputError):
         return parse_moment(text).day
     return None
-
-
-def _copied_attributes(dataset: Dataset) -> tuple[dict[str, object], tuple[Note, ...]]:
-    """The valid values that a new image copies from the file, and a note that names the invalid ones."""
-    copied: dict[str, object] = {}
-    invalid = []
-    for keyword in (keyword for keyword in ALL_COPIED if has(dataset, keyword)):
-        try:
-            if stated := _stated_text(dataset, keyword):
-                copied |= _validated(keyword, stated)
-        except (InputError, ValueError):
-            invalid.append(dictionary_description(keyword))
-    for whole, fine in _IN_THOUSANDTHS.items():
-        if (
-            whole in copied
-            and fine in copied
-            and abs(number(str(copied[fine])) / 1000 - number(str(copied[whole]))) > 0.5
-        ):
-            # The two attributes disagree, and the finer one is what a device measures.
-            del copied[whole]
-            invalid.append(dictionary_description(whole))
-    notes = (remark(f"a new image leaves out its invalid {', '.join(invalid)}"),) if invalid else ()
-    return copied, notes
-
-
-def _stated_text(dataset: Dataset, keyword: str) -> str:
-    """An attribute as text. Numbers come from the raw bytes, since pydicom rejects some and rounds others."""
-    raw = dataset.get_item(keyword).value
-    if dictionary_VR(keyword) in ("DS", "IS") and isinstance(raw, bytes):
-        return raw.decode("ascii").strip(" \0")
-    return text.tidy(text_of(dataset, keyword))
-
-
-def _validated(keyword: str, stated: str) -> dict[str, object]:
-    vr = dictionary_VR(keyword)
-    if vr == "PN":
-        names = [name for name in stated.split("\\") if name.strip("^= ")]
-        return {keyword: [person_name(name if "^" in name else f"{name}^") for name in names] or None}
-    if vr in _TEXT_CHECKS:
-        return {keyword: _TEXT_CHECKS[vr](stated)}
-    value = number(stated)
-    if vr == "DS":
-        return {keyword: f"{value:.10g}"}
-    if value % 1 and keyword in _IN_THOUSANDTHS:
-        return _validated(_IN_THOUSANDTHS[keyword], str(round(value * 1000)))
-    if value % 1 or abs(value) >= 2**31:
-        raise ValueError(stated)
-    return {keyword: int(value)}

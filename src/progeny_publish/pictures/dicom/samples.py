@@ -18,6 +18,7 @@ from progeny_publish.pictures.raster import (
     from_bands,
     from_integers,
     to_rgb,
+    unpacked_bits,
 )
 
 _OVERLAY_BIT_POSITIONS = [(group, 0x0102) for group in range(0x6000, 0x6020, 2)]
@@ -78,7 +79,7 @@ def stated_layout(dataset: Dataset, *, size: Size | None = None, samples: int = 
 def from_samples(data: bytes, layout: SampleLayout) -> tuple[Raster, int]:
     """The raster, and the offset that was added to its values to make them unsigned."""
     if layout.bits_allocated == 1:
-        return _from_bits(data, layout.size), 0
+        return Raster((unpacked_bits(data, layout.size).point(lambda value: value // 255),), 1), 0
     if layout.bits_allocated == 32 and _repeats_16_bits(data, layout):
         halved = layout._replace(bits_allocated=16, bits_stored=16, high_bit=15)
         raster, _ = from_samples(array("H", data)[::2].tobytes(), halved)
@@ -121,13 +122,6 @@ def _bands(data: bytes, layout: SampleLayout) -> list[Image.Image]:
     else:
         planes = deinterleave(data[: length * layout.samples], layout.samples, sample_bytes)
     return [Image.frombytes(_MODES[layout.bits_allocated], layout.size, plane) for plane in planes]
-
-
-def _from_bits(data: bytes, size: Size) -> Raster:
-    """Unpack 1-bit samples. DICOM packs the first pixel into the lowest bit, and does not pad rows."""
-    row = Image.frombytes("1", (size[0] * size[1], 1), data, "raw", "1;R")
-    band = Image.frombytes("L", size, row.convert("L").tobytes())
-    return Raster((band.point(lambda value: value // 255),), 1)
 
 
 def _repeats_16_bits(data: bytes, layout: SampleLayout) -> bool:

@@ -11,6 +11,7 @@ from progeny_publish.pictures.dicom.compression import decompress, is_encapsulat
 from progeny_publish.pictures.dicom.display import as_shown, through_palette
 from progeny_publish.pictures.dicom.files import read_without_text
 from progeny_publish.pictures.dicom.header import read_header
+from progeny_publish.pictures.dicom.overlays import read_overlays
 from progeny_publish.pictures.dicom.samples import from_samples, native_samples
 from progeny_publish.pictures.formats import Rows
 from progeny_publish.pictures.raster import Raster, with_lossy_step
@@ -34,7 +35,10 @@ def decode(data: bytes, page: int) -> Raster:
     else:
         raster = as_shown(raster, offset, dataset)
     return replace(
-        raster, icc_profile=dataset.get("ICCProfile") or b"", notes=(*samples.notes, *raster.notes)
+        raster,
+        icc_profile=dataset.get("ICCProfile") or b"",
+        notes=(*samples.notes, *raster.notes),
+        presentation=raster.presentation._replace(overlays=read_overlays(dataset, samples)),
     )
 
 

@@ -14,9 +14,8 @@ from progeny_publish.model.job import Job
 from progeny_publish.model.marks import Mark, Shape
 from progeny_publish.model.picture import Picture
 from progeny_publish.model.values.text import printable
-from progeny_publish.pictures.conversion import windowed
-from progeny_publish.pictures.edits import as_image
 from progeny_publish.pictures.formats import PREVIEW_MARK
+from progeny_publish.pictures.render.viewer import rendered, with_square_pixels
 
 _BACKGROUND, _TEXT, _FAINT, _LETTERS, _MARKS = "#14171c", "#f2f2f2", "#9aa4b2", "#ffd24a", "#38e0ff"
 _SMALL, _LARGE = 260, 760
@@ -102,20 +101,18 @@ def _sheet(panels: list[Panel], cell: Size) -> Image.Image:
     _write(
         draw, (_MARGIN, 14), f"{job.patient}   taken {job.taken.day}", _TEXT, 22, sheet.width - 2 * _MARGIN
     )
-    if len(panels) > 1 and any(each.job.anatomy for each in panels):
+    if len(panels) > 1 and any(each.job.anatomy_in_mount for each in panels):
         draw.text((_MARGIN, 52), "PATIENT'S RIGHT", _LETTERS, _font(16))
         draw.text((sheet.width - _MARGIN, 52), "PATIENT'S LEFT", _LETTERS, _font(16), "ra")
     return sheet
 
 
 def _fitted(job: Job, picture: Picture, room: Size) -> Image.Image:
-    image = as_image(picture)
-    image = image if picture.samples == 3 else windowed(image, picture.window)
-    tallness = job.spacing.vertical / job.spacing.horizontal if job.spacing else 1
+    image, tallness = rendered(picture), job.tallness
     zoom = min(room[0] / image.width, room[1] / (image.height * tallness))
     if zoom >= 1:
         zoom = int(zoom)  # A whole factor shows every pixel at the same size.
-    size = max(1, round(image.width * zoom)), max(1, round(image.height * tallness * zoom))
+    size = with_square_pixels(image.size, tallness, zoom)
     return image.resize(size, Image.Resampling.NEAREST if zoom >= 1 else Image.Resampling.BOX)
 
 

@@ -11,11 +11,12 @@ from progeny_publish.model.dental.orientation import Size, Turn
 from progeny_publish.model.edits import Edits
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Colour
-from progeny_publish.model.picture import Picture, Spacing, Window
-from progeny_publish.pictures.conversion import to_picture, windowed
-from progeny_publish.pictures.edits import as_image, edited
+from progeny_publish.model.picture import Picture
+from progeny_publish.pictures.conversion import to_picture
+from progeny_publish.pictures.edits import edited
 from progeny_publish.pictures.formats import DICOM, PREVIEW_MARK
 from progeny_publish.pictures.reading import load_picture
+from progeny_publish.pictures.render.viewer import rendered, with_square_pixels
 
 _JPEG_LONGEST_SIDE = 2048
 _JPEG_QUALITY = 90
@@ -29,32 +30,15 @@ def cropped_and_scaled(job: Job) -> Picture:
     return load_picture(replace(job, edits=edits)).edited
 
 
-def reduced(picture: Picture, longest_side: int) -> Picture:
-    """The picture with no side longer than this."""
-    factor = longest_side / max(picture.size)
-    if factor >= 1:
-        return picture
-    size = max(1, round(picture.size[0] * factor)), max(1, round(picture.size[1] * factor))
-    return replace(picture, size=size, data=as_image(picture).resize(size, Image.Resampling.BOX).tobytes())
-
-
 def as_png(picture: Picture, edits: Edits) -> bytes:
     """The picture turned, inverted and windowed, as a viewer would show it."""
     window = edits.window if picture.samples == 1 else None
     shown = edited(picture, Edits(picture.size, turns=edits.turns, invert=edits.invert, window=window))
-    image = as_image(shown) if shown.samples == 3 else _windowed_directly(as_image(shown), shown.window)
+    image = rendered(shown)
     stream = BytesIO()
     # The bytes never leave this computer, so compressing them would only cost time.
     image.save(stream, "PNG", compress_level=0, icc_profile=shown.icc_profile or None)
     return stream.getvalue()
-
-
-def _windowed_directly(band: Image.Image, window: Window) -> Image.Image:
-    """The VOI function of PS3.3 C.11.2.1.2, with no table, which is quicker for a small band."""
-    gain = 255 / max(window.width - 1, 1e-3)
-    # Converting to 8 bits cuts off the fraction, so 128 stands for 127.5 and a half for rounding.
-    offset = 128 - (window.centre - 0.5) * gain
-    return band.convert("F").point(lambda value: value * gain + offset).convert("L")
 
 
 class JpegView(NamedTuple):
@@ -64,24 +48,17 @@ class JpegView(NamedTuple):
     size: Size
 
 
-def jpeg_view(dicom_file: bytes, spacing: Spacing | None) -> JpegView:
-    """A DICOM file's picture through its window, with square pixels, and marked never to be published."""
+def jpeg_view(dicom_file: bytes, tallness: float) -> JpegView:
+    """A DICOM file's picture as a viewer shows it, with square pixels, and marked never to be published."""
     picture = to_picture(DICOM.decode(dicom_file, 0), Colour.AS_IN_FILE, Turn.NONE, None)
-    image = as_image(picture)
-    if picture.samples == 1:
-        image = windowed(image, picture.window)
+    zoom = min(1, _JPEG_LONGEST_SIDE / max(with_square_pixels(picture.size, tallness)))
     # Sharper filters overshoot, and a dark halo beside a filling looks like caries.
-    image = image.resize(_shown_size(picture.size, spacing), Image.Resampling.BILINEAR)
+    image = rendered(picture).resize(
+        with_square_pixels(picture.size, tallness, zoom), Image.Resampling.BILINEAR
+    )
     buffer = BytesIO()
     image.save(buffer, "JPEG", quality=_JPEG_QUALITY, icc_profile=picture.icc_profile)
     return JpegView(_with_preview_mark(buffer.getvalue()), image.size)
-
-
-def _shown_size(size: Size, spacing: Spacing | None) -> Size:
-    width = size[0]
-    height = size[1] * spacing.vertical / spacing.horizontal if spacing else size[1]
-    zoom = min(1, _JPEG_LONGEST_SIDE / max(width, height))
-    return max(1, round(width * zoom)), max(1, round(height * zoom))
 
 
 def _with_preview_mark(jpeg: bytes) -> bytes:

@@ -144,7 +144,7 @@ def _view_of(instance: Instance, dicom_file: bytes, stem: str) -> tuple[Figure, 
         if job.kind is wrapped.wrapped_as:
             content = dataset.EncapsulatedDocument[: dataset.EncapsulatedDocumentLength]
             return Figure(job, f"{stem}.{wrapped.name}", None), content
-    view = jpeg_view(dicom_file, job.spacing)
+    view = jpeg_view(dicom_file, job.tallness)
     return Figure(job, f"{stem}.JPG", view.size), view.data
 
 

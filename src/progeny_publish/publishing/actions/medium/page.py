@@ -12,7 +12,7 @@ from itertools import product
 from typing import NamedTuple
 
 from progeny_publish.model.dental.mount import lay_out
-from progeny_publish.model.dental.orientation import Size
+from progeny_publish.model.dental.orientation import QuadrupedOrientation, Size
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Kind
 from progeny_publish.model.values.names import display_name
@@ -146,8 +146,10 @@ def _caption(job: Job) -> Iterator[str]:
         yield _capitalised(job.projection.description.partition(",")[0])
     elif job.place:
         yield from map(_capitalised, job.place.split(": "))
+    if isinstance(job.orientation, QuadrupedOrientation):
+        yield f"The right edge is {job.orientation.in_words(job.orientation.right)}."
     # Teeth in their standard mounting lie as the headings of the mount say.
-    if job.orientation and not (_shows_teeth(job.kind) and job.orientation == job.mounting):
+    elif job.orientation and not (_shows_teeth(job.kind) and job.orientation == job.mounting):
         yield _ORIENTATION_WORDS[job.orientation.right[0]]
     yield _day(job.taken.day)
 
