@@ -30,9 +30,10 @@ from progeny_publish.review.scratch import scratch_folder
 from progeny_publish.review.state import Review
 
 from support import servers
-from support.dicom import VALUES, foreign
+from support.dicom import VALUES, add_overlay, foreign
 from support.peer import Peer, storing
 from support.pictures import FACTS, flags, noise, picture, write_pgm, write_png
+from support.programs import call
 from support.review import Client
 from support.settings import server, write_config
 
@@ -313,11 +314,16 @@ def test_a_sidecars_wrong_tooth_can_be_exchanged(opened):
     assert written()[0].ImageLaterality == "L"
 
 
-def test_a_curve_that_the_page_does_not_draw_is_named(opened, build):
+def test_the_page_draws_curves_and_overlays_as_dcmtk_does(opened, build):
     dataset = build(picture())
     dataset.VOILUTFunction = "SIGMOID"
+    add_overlay(dataset, np.eye(9), (3, 5))
     dataset.save_as("curved.dcm", enforce_file_format=True)
-    assert "its own contrast curve" in words(opened("curved.dcm")[0].checked())
+    expected = np.asarray(Image.open(BytesIO(call("dcmj2pnm", "+Wi", 1, "curved.dcm")))).astype(int)
+    client, _ = opened("curved.dcm")
+    client.act("turn", picture=0, turn="horizontal")
+    shown = np.asarray(Image.open(BytesIO(client.request("pictures/0/large").body)))
+    assert np.abs(shown - np.fliplr(expected)).max() <= 1
 
 
 def test_a_failed_retry_leaves_a_picture_unconfirmed_and_locked(review, stack):
