@@ -49,6 +49,12 @@ def test_an_id_without_a_name_is_shown_before_the_confirmation(orthanc):
     assert converse([picture(), *flags(patient_id="1010")], ("'1010' is 'Smith, John'", "n"))[0] == 2
 
 
+def test_the_summary_names_the_holder_once(orthanc):
+    files = [picture(f"{number}.png", number) for number in range(3)]
+    _, screen = converse([*files, *flags(patient_id="1010")], ("no undo", "n"))
+    assert screen.count("'1010' is 'Smith, John'") == 1
+
+
 def test_checking_again_asks_the_pacs_nothing_new():
     asked = []
     with Peer(answering_queries(lambda call, level, keys: call.answer(), asked)) as peer:

@@ -13,7 +13,7 @@ from progeny_publish.model.errors import InputError, NetworkError
 from progeny_publish.model.values.names import names_agree
 from progeny_publish.publishing.actions.send import Send
 from progeny_publish.publishing.hot_folder.watcher import HotFolder
-from progeny_publish.publishing.query_cache import look_up_patient
+from progeny_publish.publishing.query_cache import PatientLookup
 from progeny_publish.publishing.settings import Settings
 
 from support import servers
@@ -25,7 +25,7 @@ from support.settings import server, write_config
 
 
 def look_up(patient_id, issuer=""):
-    return look_up_patient(Settings(load_config(None), Send()), patient_id, issuer)
+    return PatientLookup(Settings(load_config(None), Send())).patient(patient_id, issuer)
 
 
 def test_an_id_finds_its_own_patient_and_nobody_else(archive):
@@ -51,9 +51,9 @@ def test_issuers_tell_patients_apart_though_orthanc_files_them_as_one(orthanc):
     assert look_up("1001", "West") is None
 
 
-def test_nothing_is_asked_unless_query_is_stated():
+def test_nothing_is_asked_unless_query_is_stated(cli):
     write_config(server(servers.free_port()))
-    assert look_up("1001") is None
+    assert cli(picture(), flags(), "--dry-run").code == 0
 
 
 def test_a_pacs_that_does_not_let_us_query_is_an_error(tmp_path):
@@ -192,9 +192,9 @@ def test_an_answer_that_is_not_whole_is_no_answer(cli, answers, end, words):
     assert (done.code, done.out, words in done.err, "--no-query" in done.err) == (1, "", True, True)
 
 
-def test_one_other_patient_under_the_id_is_enough_to_refuse(cli):
+def test_one_other_patient_under_the_id_is_enough_to_warn(cli):
     done = dry_run_against(cli, [JANE, identifier(name=b"Smith^John\x1b[2J", patient=b"T1")])
-    assert (done.code, "Smith" in done.err, "\x1b" in done.err) == (2, True, False)
+    assert (done.code, "Smith" in done.err, "\x1b" in done.err) == (0, True, False)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])

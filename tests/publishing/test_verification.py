@@ -242,6 +242,29 @@ def test_a_list_that_is_cut_in_silence_makes_nothing_missing(cli):
     assert verify_against(cli, listing(most=1))[0] == ["verified"] * 3
 
 
+@pytest.mark.parametrize("most", [3, 1])
+def test_an_object_that_the_pacs_cannot_retrieve_is_not_verified(cli, most):
+    files = [picture(f"{number}.png", number) for number in range(4)]
+    held = [uid.encode() for uid in uids(cli(files, flags(), "--dry-run", "--json"))]
+    states = dict(zip(held, (b"ONLINE", b"UNAVAILABLE", b"OFFLINE", b"NEARLINE"), strict=True))
+
+    def reply(call, level, keys):
+        if level == "STUDY":
+            call.answer(0xFF00, dataset=identifier(patient=b"T1", study=keys[0x0020, 0x000D]))
+        else:
+            assert (0x0008, 0x0056) in keys
+            for uid in [uid for uid in held if keys[0x0008, 0x0018] in (b"", uid)][:most]:
+                call.answer(0xFF00, dataset=identifier(instance=uid, availability=states[uid]))
+        call.answer()
+
+    with Peer(answering_queries(reply)) as peer:
+        done = cli(files, flags(), "--verify", "--json", "--to", peer.to)
+    assert (done.code, statuses(done)) == (1, ["verified", "unknown", "verified", "verified"])
+    assert "lists it as UNAVAILABLE" in done.lines[1]["message"]
+    assert ["OFFLINE" in "".join(line["notes"]) for line in done.lines] == [False, False, True, False]
+    assert "warning: the PACS lists it as OFFLINE" in done.err
+
+
 def test_a_retrieval_that_brings_nothing_is_unknown(cli):
     assert verify_against(cli, listing(), "--verify-pixels")[0] == ["unknown"] * 3
 

@@ -215,6 +215,7 @@ def identifier(**values):
     tags = {
         "charset": (0x0008, 0x0005),
         "instance": (0x0008, 0x0018),
+        "availability": (0x0008, 0x0056),
         "name": (0x0010, 0x0010),
         "patient": (0x0010, 0x0020),
         "study": (0x0020, 0x000D),

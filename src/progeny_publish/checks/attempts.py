@@ -16,7 +16,7 @@ from progeny_publish.model.config import Server
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
-from progeny_publish.model.values.names import display_name, issuers_agree, names_agree
+from progeny_publish.model.values.names import display_name, issuers_agree, names_agree, names_have_same_words
 from progeny_publish.model.values.text import quoted
 from progeny_publish.objects.instances import Instance
 
@@ -141,6 +141,9 @@ class AgainstHistory:
         if named and not names_agree(named.patient_name, attempt.patient_name):
             name = quoted(display_name(named.patient_name))
             words = f"this patient ID was sent on {named.when} under another name, {name}; check the ID"
+            if names_have_same_words(named.patient_name, attempt.patient_name):
+                how = f"as {name}, with the same words in other parts of the name"
+                words = f"this patient ID was sent on {named.when} {how}; check that it is one person"
             yield warning(words, "patient-name")
         born = history.last_with_birth_date(attempt) if attempt.birth_date else None
         if born and born.birth_date != attempt.birth_date:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from datetime import timedelta
 
-from progeny_publish.cli.reporter import Reporter
+from progeny_publish.cli.reporter import PatientNotes, Reporter
 from progeny_publish.cli.terminal import agree, ask, is_terminal, say, show, stopping, table
 from progeny_publish.inputs.resolve.resolver import ResolvedEntry
 from progeny_publish.model.dental.orientation import Turn
@@ -121,11 +121,12 @@ def _show_summary(plan: Plan, settings: Settings) -> list[Outcome]:
     if not settings.action.resume:  # Resuming may have to decode none of the pictures.
         settings.spool.fill(jobs[:_MOST_LISTED])
     rehearsal = list(settings.action.rehearse(steps[:_MOST_LISTED], settings, lambda note: None))
+    patient_notes = PatientNotes()
     for outcome in rehearsal:
         if not outcome.ok:
             say(f"{outcome.label} will not be sent: {outcome.message}", "red")
         for note in outcome.graded_notes:
-            if note.is_warning:
+            if note.is_warning and not patient_notes.is_repeat(note):
                 show(note, ending=f" ({outcome.label})")
     return rehearsal
 

@@ -27,7 +27,7 @@ from progeny_publish.model.values.text import counted, quoted
 from progeny_publish.pictures.reading import is_colour_photo
 from progeny_publish.publishing.plan import Planner
 
-_MAX_EXAMINED = 40  # The most pictures to decode in search of photos, and the most patients to look up.
+_MAX_EXAMINED = 40  # The most pictures to decode in search of photos.
 _QUESTIONS = {name: row.question for name, row in FACTS.items() if row.question}
 
 
@@ -38,7 +38,6 @@ class Interview:
         self._planner, self._fmx_order = planner, planner.settings.config.station.fmx_order
         self._answers: dict[Path, dict[str, str]] = {}
         self._corrections: dict[Path, dict[str, str]] = {}
-        self._shown_ids: set[str] = set()
 
     def complete(self, entries: Sequence[Entry]) -> list[ResolvedEntry]:
         """Ask until no question can mend a fault, and return the checked batch."""
@@ -59,7 +58,6 @@ class Interview:
             }
             fact = next((fact for fact, concerned in lacking.items() if concerned), None)
             if fact is None:
-                self._show_unnamed_patients(batch)
                 return batch
             self._ask_for(fact, lacking[fact], len(batch))
 
@@ -162,7 +160,6 @@ class Interview:
         """Say who has this ID in the PACS, if this run looks patients up."""
         if not self._planner.lookup:
             return None
-        self._shown_ids.add(patient_id)
         known = self._planner.lookup.patient(
             patient_id, issuer or self._planner.settings.config.station.issuer
         )
@@ -172,13 +169,6 @@ class Interview:
         else:
             say(f"  The PACS has no patient {quoted(patient_id)} yet.", "yellow")
         return known
-
-    def _show_unnamed_patients(self, batch: list[ResolvedEntry]) -> None:
-        """An ID that comes without a name cannot be compared, so the user is shown whose it is."""
-        unnamed = dict.fromkeys(job.patient for each in batch for job in each.jobs if not job.patient.name)
-        for patient in list(unnamed)[:_MAX_EXAMINED]:
-            if patient.id not in self._shown_ids:
-                self._show_pacs_patient(patient.id, patient.issuer)
 
     def _ask_optional(self, group: list[ResolvedEntry], offered: dict[str, str]) -> dict[str, str]:
         """Ask for the name and birth date. An `offered` value is the default, so that it can be corrected."""

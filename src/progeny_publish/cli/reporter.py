@@ -24,17 +24,19 @@ class Reporter:
         self.as_json, self.quiet = as_json, quiet
         self.stdout_gone = False
         self._repeated: RepeatedNotes | None = None
+        self._patient_notes: PatientNotes | None = None
 
     @contextmanager
     def counting_notes(self, jobs: Sequence[Job]) -> Iterator[None]:
         """In this block, a note that holds for many of these jobs is said once, with a count."""
         self._repeated = RepeatedNotes(jobs) if len(jobs) >= MANY else None
+        self._patient_notes = PatientNotes()
         try:
             yield
         finally:
             for note in self._repeated.due_at_end() if self._repeated else ():
                 self.tell(note)
-            self._repeated = None
+            self._repeated = self._patient_notes = None
 
     def tell(self, note: Note, indent: str = "") -> None:
         """Show a note. A quiet run shows only warnings."""
@@ -57,6 +59,8 @@ class Reporter:
                 self._tell_about(outcome, note)
 
     def _tell_about(self, outcome: Outcome, note: Note) -> None:
+        if self._patient_notes and self._patient_notes.is_repeat(note):
+            return
         due = self._repeated.due_now(note, outcome.label) if self._repeated else note
         if due is None:
             return
@@ -119,6 +123,20 @@ def fault_lines(faults: Sequence[Fault]) -> list[str]:
 
 def _few(names: list[str]) -> str:
     return ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:3])} and {len(names) - 3} more"
+
+
+class PatientNotes:
+    """A note about a patient ID goes with each of the patient's objects, but is said only once."""
+
+    def __init__(self) -> None:
+        self._said: set[Note] = set()
+
+    def is_repeat(self, note: Note) -> bool:
+        """Whether this note about a patient ID has come before."""
+        was_said = note in self._said
+        if note.fact == "patient-id":
+            self._said.add(note)
+        return was_said
 
 
 class RepeatedNotes:

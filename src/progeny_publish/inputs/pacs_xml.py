@@ -60,7 +60,7 @@ _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)"
 _ADDRESS = ("Title", "IP", "Port")
 _TLS_FILES = ("CA", "Certificate", "Key")
 _PEER = (*_ADDRESS, "TLS", *_TLS_FILES, "User", "PasswordEnv", "PasswordFile", "Password", "CharacterSet")
-_SERVER = ("Name", *_PEER, "AcceptWarnings", "Query")
+_SERVER = ("Name", *_PEER, "AcceptWarnings", "Query", "RequireName")
 _SETTINGS = {
     _ROOT: _SERVER,
     "Server": _SERVER,
@@ -355,6 +355,7 @@ def _server(section: _Section) -> Server:
         )
         or "",
         query=bool(section.get("Query", boolean)),
+        require_name=bool(section.get("RequireName", boolean)),
     )
 
 

@@ -51,6 +51,7 @@ class Server:
     accept_warnings: bool = False
     character_set: str = ""
     query: bool = False  # Each patient ID is looked up before anything is sent.
+    require_name: bool = False  # A picture without the patient's name is not sent.
 
     def __str__(self) -> str:
         return f"{self.title}@{self.endpoint}"

@@ -6,7 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.job import Request
+from progeny_publish.model.job import Patient, Request
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.values.dates import parse_clock, parse_day
 from progeny_publish.model.values.names import as_a_pacs_may_answer, display_name
@@ -22,6 +22,12 @@ class PacsPatient(NamedTuple):
     birth_date: str = ""  # Such as 1980-04-25.
     sex: str = ""
     encodings: tuple[str, ...] = ()  # The Python codecs of the answer's Specific Character Set.
+    study_uid: str = ""  # The study that states these values. Empty for the PACS's record of the patient.
+
+    @classmethod
+    def of(cls, patient: Patient) -> "PacsPatient":
+        """Our own patient, in the form in which the PACS's are compared."""
+        return cls(patient.id, patient.issuer, patient.name, str(patient.birth_date or ""), patient.sex)
 
     def __str__(self) -> str:
         name = quoted(display_name(self.name)) if self.name else "a patient without a name"

@@ -1,7 +1,8 @@
 """Query/Retrieve: searching a PACS with C-FIND (PS3.4 C.4.1), and fetching from it with C-GET (C.4.3)."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import TypeVar
 
 from pydicom import Dataset
@@ -15,11 +16,10 @@ from progeny_publish.dicom.character_sets import TextReading, UnknownCharacterSe
 from progeny_publish.dicom.code_extensions import CODECS
 from progeny_publish.model.dental.mount import ImageReference
 from progeny_publish.model.entries import dicom_source
-from progeny_publish.model.errors import NetworkError
+from progeny_publish.model.errors import InputError, NetworkError
 from progeny_publish.model.query_answers import PacsPatient
 from progeny_publish.model.values.dates import parse_day
-from progeny_publish.model.values.names import issuers_agree
-from progeny_publish.model.values.text import key_of, tidy
+from progeny_publish.model.values.text import key_of, long_string, tidy
 from progeny_publish.network.association import CallingAE, release
 from progeny_publish.network.explanations import query_status_words, retrieval_status_words
 from progeny_publish.network.internals import InlineAssociation, keep_queries_out_of_logs
@@ -37,10 +37,16 @@ STUDY_ROOT_GET = UID("1.2.840.10008.5.1.4.1.2.2.3")
 _SUCCESS, _INVALID_INSTANCE = 0x0000, 0x0117
 _MAX_ANSWERS = 100_000
 _MAX_PENDING_RESPONSES = 1000
+_MAX_STUDIES_OPENED = 5
+_MAX_SEARCH_ANSWERS = 2000
 _MISWRITTEN_BY_PYDICOM = (CODECS["ISO_IR 203"], CODECS["ISO 2022 IR 58"])
 _PATIENT_KEYS: Attributes = dict.fromkeys(
     ("PatientID", "IssuerOfPatientID", "PatientName", "PatientBirthDate", "PatientSex"), ""
 )
+
+
+class _IncompleteAnswerError(NetworkError):
+    """The PACS ended its answer with a status other than success. The association can still be used."""
 
 
 class Queries:
@@ -50,26 +56,58 @@ class Queries:
         self._calling_ae, self._association = calling_ae, association
         self._models = {context.abstract_syntax for context in association.accepted_contexts}
 
-    def patients(self, patient_id: str) -> list[PacsPatient]:
-        """The patients who have exactly this ID, from any issuer."""
+    def patients(self, patient_id: str, with_birth_date: bool = False) -> list[PacsPatient]:
+        """The holders of exactly this ID, from any issuer: as its record and each of its studies state them.
+
+        Archives answer for a record or a study from the first image that they stored. So the images of a
+        study are asked too if it states no name, or `with_birth_date` no birth date.
+        """
         # DICOM cannot escape a wildcard. "?" matches a literal "*" too, and far fewer other IDs than "*".
         keys = {**_PATIENT_KEYS, "PatientID": patient_id.replace("*", "?")}
 
-        def with_the_id(model: UID, level: str) -> list[PacsPatient]:
-            found = self._find(model, level, keys, _patient_answer)
+        def with_the_id(found: list[PacsPatient]) -> list[PacsPatient]:
             return [patient for patient in dict.fromkeys(found) if patient.has_id(patient_id)]
 
-        if PATIENT_ROOT_FIND not in self._models:
-            return with_the_id(STUDY_ROOT_FIND, "STUDY")
-        patients = with_the_id(PATIENT_ROOT_FIND, "PATIENT")
-        # A PACS that ignores issuers lists one patient for an ID. The others show only in their studies.
-        if STUDY_ROOT_FIND in self._models and patients and all(patient.issuer for patient in patients):
-            patients += [
-                other
-                for other in with_the_id(STUDY_ROOT_FIND, "STUDY")
-                if not any(issuers_agree(other.issuer, patient.issuer) for patient in patients)
-            ]
-        return patients
+        holders = []
+        if PATIENT_ROOT_FIND in self._models:
+            holders = with_the_id(self._find(PATIENT_ROOT_FIND, "PATIENT", keys, _patient_answer))
+            if not holders or STUDY_ROOT_FIND not in self._models:
+                return holders
+        holders += with_the_id(
+            self._find(STUDY_ROOT_FIND, "STUDY", {**keys, "StudyInstanceUID": ""}, _patient_answer)
+        )
+        incomplete = [
+            holder.study_uid
+            for holder in holders
+            if holder.study_uid and (not holder.name or (with_birth_date and not holder.birth_date))
+        ]
+        for study_uid in incomplete[-_MAX_STUDIES_OPENED:]:
+            # A PACS need not return patient keys at the IMAGE level, and may cut a long series short.
+            with suppress(_IncompleteAnswerError):
+                for series_uid in self.series(study_uid):
+                    for owners in self.patients_of_instances(study_uid, series_uid).values():
+                        holders += owners
+        return with_the_id(holders)
+
+    def patients_named(self, name: str) -> list[PacsPatient]:
+        """The patients whose name holds the first and the last of these words, in either order."""
+        words = [word for word in re.split(r"[\s,.'^=*?\\-]+", long_string(tidy(name))) if word]
+        if len("".join(words).encode()) < 2:  # One letter of Chinese is a name, and takes three bytes.
+            raise InputError("type at least two letters of the name")
+        ends = [words[0], *words[1:][-1:]]
+        typed = [f"*{'*'.join(order)}*" for order in (ends, ends[::-1])]
+        # Whether names match in any letter case is the PACS's choice.
+        patterns = dict.fromkeys(form for each in typed for form in (each, each.title(), each.upper()))
+        has_studies = STUDY_ROOT_FIND in self._models
+        model, level = (STUDY_ROOT_FIND, "STUDY") if has_studies else (PATIENT_ROOT_FIND, "PATIENT")
+        found: list[PacsPatient] = []
+        for pattern in patterns:
+            keys = {**_PATIENT_KEYS, "PatientName": pattern}
+            try:
+                found += self._find(model, level, keys, _patient_answer, _MAX_SEARCH_ANSWERS)
+            except _IncompleteAnswerError as error:
+                raise NetworkError(f"{error}. If many patients fit, type more of the name") from error
+        return [patient for patient in dict.fromkeys(found) if patient.id]
 
     def patients_of_study(self, study_uid: str, patient_id: str = "") -> list[PacsPatient]:
         """The patients under whom the study is filed: normally one, and none if the PACS lacks the study.
@@ -77,13 +115,8 @@ class Queries:
         With `patient_id`, only the patients whom the PACS matches to that ID are returned.
         """
         keys = {**_PATIENT_KEYS, "PatientID": patient_id, "StudyInstanceUID": study_uid}
-        found = self._find(
-            STUDY_ROOT_FIND,
-            "STUDY",
-            keys,
-            lambda answer: (_uid(answer, "StudyInstanceUID"), _patient_answer(answer)),
-        )
-        return [patient for uid, patient in dict.fromkeys(found) if uid == study_uid]
+        found = self._find(STUDY_ROOT_FIND, "STUDY", keys, _study_answer)
+        return [patient for patient in dict.fromkeys(found) if patient.study_uid == study_uid]
 
     def study_attributes(self, study_uid: str, keywords: Sequence[str]) -> dict[str, str]:
         """The values that the PACS has for these attributes of the study. Empty if it lacks the study."""
@@ -98,10 +131,10 @@ class Queries:
         keys = {"StudyInstanceUID": study_uid, "SeriesInstanceUID": ""}
         return self._find(STUDY_ROOT_FIND, "SERIES", keys, lambda answer: _uid(answer, "SeriesInstanceUID"))
 
-    def instances(self, study_uid: str, series_uid: str, instance_uid: str = "") -> frozenset[str]:
-        """The UIDs of the series' instances. With `instance_uid`, ask only for that instance."""
-        keys = _in_series(study_uid, series_uid, instance_uid)
-        return frozenset(self._find(STUDY_ROOT_FIND, "IMAGE", keys, _instance_uid))
+    def instances(self, study_uid: str, series_uid: str, instance_uid: str = "") -> dict[str, str]:
+        """The Instance Availability, or "", by UID. With `instance_uid`, ask only for that instance."""
+        keys = {**_in_series(study_uid, series_uid, instance_uid), "InstanceAvailability": ""}
+        return dict(self._find(STUDY_ROOT_FIND, "IMAGE", keys, _instance_answer))
 
     def patients_of_instances(self, study_uid: str, series_uid: str) -> dict[str, list[PacsPatient]]:
         """The patients of each instance. Only a lenient PACS returns patient keys at the IMAGE level."""
@@ -111,15 +144,18 @@ class Queries:
             STUDY_ROOT_FIND, "IMAGE", keys, lambda answer: (_instance_uid(answer), patient_of(answer))
         ):
             if patient.id:
-                owners.setdefault(uid, []).append(patient)
+                owners.setdefault(uid, []).append(patient._replace(study_uid=study_uid))
         return owners
 
-    def _find(self, model: UID, level: str, keys: Attributes, read: Callable[[Dataset], T]) -> list[T]:
+    def _find(
+        self, model: UID, level: str, keys: Attributes, read: Callable[[Dataset], T], most: int = _MAX_ANSWERS
+    ) -> list[T]:
         server = self._calling_ae.server
         if model not in self._models:
             raise NetworkError(f"{server} does not accept {model.name}: ask its administrator to enable it")
         query = item({"QueryRetrieveLevel": level, **keys})
-        if character_set := query_character_set(query, keys.get("PatientID", ""), server.character_set):
+        text = keys.get("PatientID", "") + keys.get("PatientName", "")
+        if character_set := query_character_set(query, text, server.character_set):
             query.SpecificCharacterSet = character_set
         found: list[T] = []
         try:
@@ -127,16 +163,17 @@ class Queries:
                 if status.Status == _SUCCESS:
                     return found
                 if status.Status not in PENDING:
-                    raise NetworkError(f"{server} {query_status_words(status, len(found))}")
+                    raise _IncompleteAnswerError(f"{server} {query_status_words(status, len(found))}")
                 found.append(self._read(answer, read))
-                if len(found) > _MAX_ANSWERS:
+                if len(found) > most:
                     break
         except LinkError as error:
             raise NetworkError(
                 f"{server} {error} during a query: ask its administrator whether the calling title "
                 f"{self._calling_ae.title} may query (C-FIND)"
             ) from error
-        raise NetworkError(f"{server} did not finish its answer to a query; tell its administrator")
+        advice = "type more of the name" if keys.get("PatientName") else "tell its administrator"
+        raise NetworkError(f"{server} did not finish its answer to a query; {advice}")
 
     def _read(self, answer: Dataset | None, read: Callable[[Dataset], T]) -> T:
         """Read one match. An unreadable match is never skipped, since it may be the one that matters."""
@@ -194,7 +231,15 @@ def _declared_encodings(dataset: Dataset) -> tuple[str, ...]:
 def _patient_answer(answer: Dataset) -> PacsPatient:
     if "PatientID" not in answer:
         raise KeyError("PatientID")
-    return patient_of(answer)
+    return patient_of(answer)._replace(study_uid=text_of(answer, "StudyInstanceUID"))
+
+
+def _study_answer(answer: Dataset) -> PacsPatient:
+    return _patient_answer(answer)._replace(study_uid=_uid(answer, "StudyInstanceUID"))
+
+
+def _instance_answer(answer: Dataset) -> tuple[str, str]:
+    return _instance_uid(answer), text_of(answer, "InstanceAvailability").strip().upper()
 
 
 def _in_series(study_uid: str, series_uid: str, instance_uid: str = "") -> Attributes:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from progeny_publish.checks.batch import add_batch_faults
 from progeny_publish.checks.guard import add_faults_for_two_patients, check_former_patient
 from progeny_publish.checks.jobs import job_faults, job_notes
-from progeny_publish.checks.pacs_patients import check_against_pacs
+from progeny_publish.checks.pacs_patients import check_against_pacs, missing_name
 from progeny_publish.inputs.resolve.resolver import FindScheduled, ResolvedEntry, resolve_entry
 from progeny_publish.inputs.resolve.studies import share_study_values
 from progeny_publish.model.attempt import Refusal
@@ -15,7 +15,7 @@ from progeny_publish.model.facts import Facts
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Track, untracked
 from progeny_publish.model.outcome import LASTING_TROUBLES, Outcome, Status, Trouble
-from progeny_publish.model.query_answers import Pick
+from progeny_publish.model.query_answers import PacsPatient, Pick
 from progeny_publish.model.values.text import printable
 from progeny_publish.publishing.settings import Settings
 
@@ -112,6 +112,9 @@ class Planner:
                 resolved.partial_job = job
             else:
                 resolved.jobs.append(job.with_notes(*job_notes(job)))
+        for job in resolved.jobs[:1] if self.settings.action.looks_patients_up else ():
+            if message := missing_name(job.patient, self.settings.server):
+                resolved.add_fault("patient-name", message)
         return resolved
 
     def _compare_with_pacs(self, batch: Sequence[ResolvedEntry]) -> None:
@@ -119,11 +122,15 @@ class Planner:
         server, reassign = self.settings.server, self.settings.reassign
         if not (self.lookup and server):
             return
-        holders = self.lookup.holders(job.patient.id for resolved in batch for job in resolved.jobs)
+        patients = {job.patient: PacsPatient.of(job.patient) for resolved in batch for job in resolved.jobs}
+        holders = self.lookup.holders(patients.values())
+        findings = {
+            patient: check_against_pacs(ours, holders[ours.id], server, reassign=reassign)
+            for patient, ours in patients.items()
+        }
         for resolved in batch:
             for index, job in enumerate(resolved.jobs):
-                patient = job.patient
-                notes, refusals = check_against_pacs(patient, holders[patient.id], server, reassign=reassign)
+                notes, refusals = findings[job.patient]
                 for message in refusals:
                     resolved.add_fault("patient-id", message)
                 resolved.jobs[index] = job.with_notes(*notes)

@@ -4,11 +4,11 @@ from collections.abc import Callable, Hashable, Iterable
 from contextlib import ExitStack
 from typing import Any, TypeVar
 
+from progeny_publish.checks.pacs_patients import people_among
 from progeny_publish.model.dental.mount import ImageReference
 from progeny_publish.model.errors import NetworkError, RefusedClassError, UnreachableError
 from progeny_publish.model.notes import Track, untracked
 from progeny_publish.model.query_answers import PacsPatient
-from progeny_publish.model.values.names import issuers_agree
 from progeny_publish.network.association import CallingAE
 from progeny_publish.network.query_retrieve import Queries, querying
 from progeny_publish.publishing.settings import Settings
@@ -24,16 +24,23 @@ class PatientLookup:
     def __init__(self, settings: Settings, track: Track = untracked) -> None:
         self._settings, self._track = settings, track
         self._answers: dict[str, list[PacsPatient]] = {}
+        self._asked_with_birth_date: set[str] = set()
+        self.has_failed = False
 
-    def holders(self, patient_ids: Iterable[str]) -> dict[str, list[PacsPatient]]:
-        """For each ID, everyone who has it in the PACS, from any issuer. One association serves them all."""
-        wanted = dict.fromkeys(patient_ids)
-        if new := [patient_id for patient_id in wanted if patient_id not in self._answers]:
+    def holders(self, patients: Iterable[PacsPatient]) -> dict[str, list[PacsPatient]]:
+        """For each patient's ID, its holders in the PACS, from any issuer. One association serves all."""
+        wanted: dict[str, bool] = {}  # For each ID, whether there is a birth date to compare.
+        for patient in patients:
+            wanted[patient.id] = wanted.get(patient.id) or bool(patient.birth_date)
+        if new := [patient_id for patient_id, born in wanted.items() if not self._knows(patient_id, born)]:
             try:
                 with querying(self._settings.calling_ae()) as queries:
                     for patient_id in self._track(new, "looking up"):
-                        self._answers[patient_id] = queries.patients(patient_id)
+                        self._answers[patient_id] = queries.patients(patient_id, wanted[patient_id])
+                        if wanted[patient_id]:
+                            self._asked_with_birth_date.add(patient_id)
             except NetworkError as error:
+                self.has_failed = True
                 raise NetworkError(
                     f"the patient cannot be looked up, so nothing was sent: {error}. "
                     "To send without this check, add --no-query"
@@ -41,19 +48,15 @@ class PatientLookup:
         return {patient_id: self._answers[patient_id] for patient_id in wanted}
 
     def patient(self, patient_id: str, issuer: str = "") -> PacsPatient | None:
-        """Who has this ID from this issuer. Of several patients, the first that the PACS lists."""
-        holders = self.holders([patient_id])[patient_id]
-        return next((holder for holder in holders if issuers_agree(holder.issuer, issuer)), None)
+        """Who has this ID from this issuer. Of several people, the first who is described in full."""
+        holders = self.holders([PacsPatient(patient_id)])[patient_id]
+        return next(iter(people_among(holders, issuer)), None)
 
-
-def look_up_patient(settings: Settings, patient_id: str, issuer: str = "") -> PacsPatient | None:
-    """Who has this ID in the PACS. None if nobody has, or if this run does not look patients up.
-
-    Raises NetworkError if the PACS gives no whole answer.
-    """
-    if not (patient_id and settings.looks_up):
-        return None
-    return PatientLookup(settings).patient(patient_id, issuer)
+    def _knows(self, patient_id: str, with_birth_date: bool) -> bool:
+        if patient_id not in self._answers:
+            return False
+        may_hide_one = not all(holder.birth_date for holder in self._answers[patient_id])
+        return not (with_birth_date and may_hide_one) or patient_id in self._asked_with_birth_date
 
 
 class QueryCache:
@@ -79,13 +82,7 @@ class QueryCache:
         """The patients who have this object: nobody if the PACS lacks it, and normally one."""
         study, series, instance = wanted.study_uid, wanted.series_uid, wanted.instance_uid
         patients = self._remembered(Queries.patients_of_study, study)
-        if not patients:
-            return []
-        listed = self._remembered(Queries.instances, study, series)
-        # Some archives cut a long list and still report success, so an absence is confirmed by itself.
-        if instance not in listed and not (
-            listed and instance in self._ask(Queries.instances, study, series, instance)
-        ):
+        if not patients or self.availability(wanted) is None:
             return []
         if len(patients) == 1:
             return patients
@@ -96,6 +93,15 @@ class QueryCache:
             f"{self._calling_ae.server} has its study under several patients, and does not say whose it is"
         )
 
+    def availability(self, wanted: ImageReference) -> str | None:
+        """The object's Instance Availability. "" if the PACS states none, and None if it lacks the object."""
+        study, series, instance = wanted.study_uid, wanted.series_uid, wanted.instance_uid
+        listed = self._remembered(Queries.instances, study, series)
+        # Some archives cut a long list and still report success, so an absence is confirmed by itself.
+        if listed and instance not in listed:
+            listed |= self._ask(Queries.instances, study, series, instance)
+        return listed.get(instance)
+
     def is_study_of(self, study_uid: str, patient_id: str) -> bool:
         """Whether the PACS itself matches the study to this ID, which its answers may be unable to spell."""
         return bool(self._remembered(Queries.patients_of_study, study_uid, patient_id))
@@ -105,11 +111,11 @@ class QueryCache:
         is_there = self._remembered(Queries.patients_of_study, study_uid)
         return self._remembered(Queries.series, study_uid) if is_there else []
 
-    def patients(self, patient_id: str) -> list[PacsPatient]:
-        """Everyone who has this ID."""
-        return self._remembered(Queries.patients, patient_id)
+    def holders(self, patient: PacsPatient) -> list[PacsPatient]:
+        """The holders of this patient's ID, from any issuer."""
+        return self._remembered(Queries.patients, patient.id, bool(patient.birth_date))
 
-    def _remembered(self, question: Callable[..., T], *keys: str) -> T:
+    def _remembered(self, question: Callable[..., T], *keys: Hashable) -> T:
         """A failure is remembered too, so that a series is not asked about again for each of its images."""
         key = (question, *keys)
         if key not in self._answers:
@@ -127,7 +133,7 @@ class QueryCache:
         answer: T = self._answers[key]
         return answer
 
-    def _ask(self, question: Callable[..., T], *keys: str) -> T:
+    def _ask(self, question: Callable[..., T], *keys: Hashable) -> T:
         if self._queries is None:
             self._queries = self._association.enter_context(querying(self._calling_ae))
         try:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from progeny_publish.checks.pacs_patients import someone_else
+from progeny_publish.checks.pacs_patients import differ
 from progeny_publish.inputs.resolve.merge import merge
 from progeny_publish.inputs.selection import assign_views, in_series_order
 from progeny_publish.model.dental.teeth import Notation, parse_teeth
@@ -226,7 +226,7 @@ def look_up(review: Review) -> None:
 
     A name or a birth date that differs is never replaced, since it is the sign of a mistyped ID.
     """
-    from progeny_publish.publishing.query_cache import look_up_patient
+    from progeny_publish.publishing.query_cache import PatientLookup
 
     station = review.settings.config.station
     with review.lock:
@@ -236,13 +236,13 @@ def look_up(review: Review) -> None:
     patient_id = typed.patient_id or (in_files.pop() if len(in_files) == 1 else "")
     if not patient_id:
         raise InputError("type the patient's ID first")
-    found = look_up_patient(review.settings, patient_id, typed.issuer or station.issuer)
+    found = PatientLookup(review.settings).patient(patient_id, typed.issuer or station.issuer)
     if found is None:
         raise InputError(
             f"the PACS has no patient with the ID {quoted(patient_id)}; if the patient is new, type the name"
         )
     ours = PacsPatient(patient_id, found.issuer, typed.patient_name, str(typed.birth_date or ""))
-    if someone_else(ours, [found]):
+    if differ(ours, found):
         raise InputError(f"the PACS has this ID for {found}; check the ID, or clear the other fields")
     known = {"patient-name": found.name, "birth-date": found.birth_date, "sex": found.sex}
     with review.lock:

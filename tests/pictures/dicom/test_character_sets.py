@@ -10,7 +10,7 @@ import pytest
 from progeny_publish import build_dataset
 from progeny_publish.inputs.pacs_xml import load_config
 from progeny_publish.publishing.actions.send import Send
-from progeny_publish.publishing.query_cache import look_up_patient
+from progeny_publish.publishing.query_cache import PatientLookup
 from progeny_publish.publishing.settings import Settings
 
 from support import peer, servers
@@ -186,4 +186,4 @@ def test_a_query_answer_keeps_its_name(declared, stored, name):
 
     with peer.Peer(peer.answering_queries(reply)) as scripted:
         write_config(server(scripted.port, 'Query="true"'))
-        assert look_up_patient(Settings(load_config(None), Send()), "T1", "").name == name
+        assert PatientLookup(Settings(load_config(None), Send())).patient("T1").name == name

@@ -103,6 +103,27 @@ def names_agree(first: str, second: str, *, loosely: bool = False, encodings: Se
     )
 
 
+def names_have_same_words(first: str, second: str, encodings: Sequence[str] = ()) -> bool:
+    """Whether two DICOM names have the same words in any components, compared as `loosely` compares them.
+
+    Systems split one name differently, as in `Müller^Jörg van der` and `van der Müller^Jörg`.
+    """
+
+    def words(group: str) -> list[str]:
+        return sorted(filter(None, map(_base_letters, re.split(r"[\s^,-]+", group))))
+
+    def are_alike(one: str, other: str) -> bool:
+        return any(
+            words(answered) == words(form)
+            for answered, whole in ((one, other), (other, one))
+            for form in as_a_pacs_may_answer(whole, encodings)
+        )
+
+    groups = zip(first.split("="), second.split("="), strict=False)
+    pairs = [(one, other) for one, other in groups if words(one) and words(other)]
+    return bool(pairs) and all(are_alike(one, other) for one, other in pairs)
+
+
 def issuers_agree(first: str, second: str) -> bool:
     """Whether equal patient IDs from these issuers mean one patient. An unknown issuer may be any."""
     return not first or not second or _folded(first) == _folded(second)

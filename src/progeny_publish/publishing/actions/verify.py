@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-from progeny_publish.checks.pacs_patients import doubts_about_letters, someone_else
+from progeny_publish.checks.pacs_patients import contradicting, differ, doubts, listed
 from progeny_publish.model.dental.mount import ImageReference
 from progeny_publish.model.errors import (
     InterruptError,
@@ -23,6 +23,7 @@ from progeny_publish.model.query_answers import PacsPatient
 from progeny_publish.model.values.names import issuers_agree
 from progeny_publish.model.values.text import is_uid, quoted
 from progeny_publish.network.query_retrieve import fetch, patient_of
+from progeny_publish.objects import uids
 from progeny_publish.objects.instances import Instance
 from progeny_publish.pictures.dicom.comparison import (
     document_difference,
@@ -34,12 +35,16 @@ from progeny_publish.publishing.actions import Options
 from progeny_publish.publishing.actions.base import Action
 from progeny_publish.publishing.delivery import Delivery
 from progeny_publish.publishing.flow import FrontEnd
-from progeny_publish.publishing.plan import Plan, Step
+from progeny_publish.publishing.plan import Plan, Step, jobs_in
 from progeny_publish.publishing.query_cache import QueryCache
 from progeny_publish.publishing.recorder import Recorder
 from progeny_publish.publishing.settings import Settings
 
 _EARLIER_COPY = warning("the PACS holds it as an earlier version of this program read it, under other UIDs")
+_OFFLINE = warning("the PACS lists it as OFFLINE, so someone must bring it back before it can be viewed")
+_UNAVAILABLE = (
+    "the PACS lists it as UNAVAILABLE, so it cannot be retrieved; keep the file, and tell the administrator"
+)
 _FACTS_NOT_COMPARED = "an earlier version sent that copy, and its facts were not compared"
 _OTHER_OBJECT = "the journal shows that an object with other pixels or facts went earlier under the same UID"
 
@@ -71,7 +76,7 @@ class Verify(Action):
     def outcomes(self, steps: Sequence[Step], settings: Settings, tell: Tell) -> Iterator[Outcome]:
         # The journal is asked what `--resume` would do, since that is what follows a missing object.
         with closing(Recorder(settings, tell, resume=True)) as recorder:
-            verifier = _Verifier(self, settings, recorder)
+            verifier = _Verifier(self, settings, recorder, jobs_in(steps))
             yield from _EveryObject(settings, verifier.verify).outcomes(steps)
 
 
@@ -90,7 +95,8 @@ class _EveryObject(Delivery):
 class _Verifier:
     """Asks about one object after another, until the PACS is out of reach."""
 
-    def __init__(self, action: Verify, settings: Settings, recorder: Recorder) -> None:
+    def __init__(self, action: Verify, settings: Settings, recorder: Recorder, jobs: Sequence[Job]) -> None:
+        self._own_studies = set(map(uids.study, jobs))
         self._action, self._recorder = action, recorder
         self._calling_ae = settings.calling_ae()
         self._server = self._calling_ae.server
@@ -164,7 +170,7 @@ class _Verifier:
                     notes=(),
                     graded_notes=(),
                 )
-                return outcome.with_notes(_EARLIER_COPY)
+                return outcome.with_notes(_EARLIER_COPY, *found.graded_notes)
         return None
 
     def _examine(
@@ -180,6 +186,19 @@ class _Verifier:
             ours = PacsPatient(ours.id, ours.issuer)
         if other := self._wrong_owner(ours, owners, wanted.study_uid):
             return self._different(instance, f"it is filed under {_in_full(other)}, not {_in_full(ours)}")
+        notes: list[Note] = []
+        if ours.id and (ours.name or ours.birth_date):
+            # A study can keep the name that it came with, while it lies in the record of someone else.
+            holders = self._other_holders(ours, wanted.study_uid)
+            if others := contradicting(ours, holders):
+                how = f"the ID {quoted(ours.id)} belongs to {listed(others)}, and this picture is of {ours}"
+                return self._different(instance, how)
+            notes += doubts(ours, [*owners, *holders], self._server)
+        availability = self._pacs.availability(wanted)
+        if availability == "UNAVAILABLE":
+            return _not_verified(instance, _UNAVAILABLE, Trouble.OBJECT)
+        if availability == "OFFLINE":
+            notes.append(_OFFLINE)
         message = f"verified in {self._server}"
         # The journal gives an earlier version's image in place of that image's source as well. The source is
         # of another class and has other pixels, so the two cannot be compared.
@@ -193,12 +212,20 @@ class _Verifier:
                     difference = scale_or_side_difference(dataset, copy)
             except (PictureError, RefusedClassError) as error:
                 message = f"it is in {self._server}, but its {content} could not be compared: {error}"
-                return instance.outcome(Status.UNKNOWN, message, Trouble.OBJECT)
+                return instance.outcome(Status.UNKNOWN, message, Trouble.OBJECT).with_notes(*notes)
             if difference:
                 return self._different(instance, difference)
             message += f", with the same {content}"
-        outcome = instance.outcome(Status.VERIFIED, message)
-        return outcome.with_notes(*doubts_about_letters(ours, owners, self._server))
+        return instance.outcome(Status.VERIFIED, message).with_notes(*notes)
+
+    def _other_holders(self, ours: PacsPatient, study_uid: str) -> list[PacsPatient]:
+        """The holders of our ID, without those that only repeat what the batch itself has stored."""
+        return [
+            holder
+            for holder in self._pacs.holders(ours)
+            if differ(ours, holder)
+            or not (holder.study_uid == study_uid or holder.study_uid in self._own_studies)
+        ]
 
     def _wrong_owner(
         self, ours: PacsPatient, owners: list[PacsPatient], study_uid: str
@@ -207,11 +234,9 @@ class _Verifier:
             has_our_id = owner.id == ours.id or (
                 owner.has_id(ours.id) and self._pacs.is_study_of(study_uid, ours.id)
             )
-            if not (has_our_id and issuers_agree(owner.issuer, ours.issuer)):
+            if not (has_our_id and issuers_agree(owner.issuer, ours.issuer)) or differ(ours, owner):
                 return owner
-        # A study can keep the name that it came with, while it lies in the record of someone else.
-        is_described = ours.id and (ours.name or ours.birth_date)
-        return someone_else(ours, [*owners, *self._pacs.patients(ours.id)]) if is_described else None
+        return None
 
     def _different(self, instance: Instance, how: str, trouble: Trouble = Trouble.OBJECT) -> Outcome:
         message = f"{self._server} holds it, but {how}; tell its administrator"
