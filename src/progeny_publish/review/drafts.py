@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from progeny_publish.checks.batch import batch_warnings
+from progeny_publish.checks.pacs_patients import contradicting, doubts, people_among
+from progeny_publish.inputs.resolve.jobs import patient_in
 from progeny_publish.inputs.resolve.merge import NAME_PARTS, merge
 from progeny_publish.inputs.resolve.resolution import missing
 from progeny_publish.inputs.resolve.resolver import ResolvedEntry, resolve_entry
@@ -13,9 +15,9 @@ from progeny_publish.model.config import Config
 from progeny_publish.model.dental.teeth import Notation
 from progeny_publish.model.entries import Entry, Fault, Listing, Source, dicom_source
 from progeny_publish.model.errors import InputError, NetworkError
-from progeny_publish.model.facts import FACTS
+from progeny_publish.model.facts import FACTS, Facts
 from progeny_publish.model.notes import Note, warning
-from progeny_publish.model.query_answers import WorklistEntry
+from progeny_publish.model.query_answers import PacsPatient, WorklistEntry
 from progeny_publish.model.values.text import tidy
 from progeny_publish.publishing.plan import Planner
 from progeny_publish.publishing.settings import Settings
@@ -27,6 +29,8 @@ _OF_ONE_PATIENT = (
     *("former-id", "patient-comments", "accession", "referring-physician"),
     *("study-uid", "study-id", "study-date", "study-time"),
 )
+# Fields that describe the patient, and are cleared when the ID changes.
+_PATIENT_DETAILS = ("patient-name", *NAME_PARTS, "birth-date", "sex", "accession")
 _PLACE_FACTS = ("view", "tooth", "region", "side", "jaw")
 _LABELS = {
     "patient-id": "Patient ID",
@@ -52,6 +56,8 @@ class Form:
     from_page: frozenset[str] = frozenset()
     fetched: frozenset[str] = frozenset()  # Facts that came with the patient ID, and go when the ID changes.
     scheduled: WorklistEntry | None = None  # The entry that was picked from the worklist.
+    agreed: frozenset[str] = frozenset()  # The key of each `Identity` that a person has agreed to.
+    skips_look_up: bool = False  # The PACS gave no answer, and a person chose to go on without one.
 
     @property
     def source(self) -> Source:
@@ -61,14 +67,25 @@ class Form:
         }
         return Source("", self.values, spellings=spellings, is_shared=True)
 
-    def typed(self, fact: str, text: str) -> "Form":
-        """The form after a person has typed this in a field."""
+    def typed(self, fact: str, text: str, *, is_first_id: bool = False) -> "Form":
+        """The form after a person has typed this in a field.
+
+        `is_first_id` says that the ID's field was empty, so the other fields describe no earlier patient.
+        """
         if tidy(text) == self.values.get(fact, "") and fact != "patient-name":
             return self
-        form = self._without_fetched() if fact == "patient-id" else self
+        if fact == "patient-id":
+            return self._without_fetched()._with({fact: text}) if is_first_id else self.for_patient(text)
+        form = self
         if fact == "accession":
             form = replace(form, scheduled=None)
         return replace(form._with({fact: text}), fetched=form.fetched - {fact})
+
+    def for_patient(self, patient_id: str) -> "Form":
+        """The form with this ID, and no details but those that the command's options gave with it."""
+        options = self.options if self.options.get("patient-id") == tidy(patient_id) else {}
+        details = {fact: options.get(fact, "") for fact in _PATIENT_DETAILS}
+        return self._without_fetched()._with({**details, "patient-id": patient_id})
 
     def filled(self, facts: Mapping[str, str]) -> "Form":
         """The form with what the PACS or a picture's file knows of its patient."""
@@ -104,7 +121,9 @@ class Form:
         )
 
     def _without_fetched(self) -> "Form":
-        return replace(self._with(dict.fromkeys(self.fetched, "")), fetched=frozenset(), scheduled=None)
+        """The form without what a server or a file said about its patient, or a person agreed to."""
+        form = self._with(dict.fromkeys(self.fetched, ""))
+        return Form(form.values, form.options, form.from_page)
 
 
 class SamePatient(NamedTuple):
@@ -180,6 +199,25 @@ def drafts_of(entry: Entry, config: Config) -> list[Draft]:
     return [Draft(replace(entry), {"page": str(page.position + 1)}) for page in pages]
 
 
+class Identity(NamedTuple):
+    """A patient on the page, and the people who have that ID in the PACS."""
+
+    patient: PacsPatient
+    people: Sequence[PacsPatient] | None = None  # None if the PACS is not asked.
+    is_contradicted: bool = False
+    is_doubted: bool = False
+
+    @property
+    def key(self) -> str:
+        """What a person agrees to. Another ID, or another answer from the PACS, has another key."""
+        return repr((self.patient.id, self.patient.issuer, [str(person) for person in self.people or ()]))
+
+    @property
+    def needs_agreement(self) -> bool:
+        """Without a name, only a person can tell whether the ID is the right one."""
+        return self.people is not None and not self.patient.name
+
+
 @dataclass
 class CheckedDrafts:
     """The drafts after the checks that need no pixels. Pictures go by their numbers on the page."""
@@ -190,10 +228,13 @@ class CheckedDrafts:
     batch_warnings: list[Note] = field(default_factory=list)
     # Why the worklist or the PACS could not be asked. The pictures are then resolved, but not checked.
     no_answer: str = ""
+    has_look_up_failed: bool = False
+    identities: Sequence[Identity] = ()
 
 
-def planner_for(settings: Settings, scheduled: WorklistEntry | None) -> Planner:
+def planner_for(settings: Settings, form: Form) -> Planner:
     """A planner that files pictures under the worklist entry that was picked, if there is one."""
+    settings, scheduled = replace(settings, no_query=settings.no_query or form.skips_look_up), form.scheduled
     if scheduled is None:
         return Planner(settings)
 
@@ -211,12 +252,15 @@ def check_drafts(drafts: Mapping[int, Draft], form: Form, planner: Planner, no_a
     A server that gave `no_answer` is not asked again, or every click would wait for its timeout.
     """
     config = planner.settings.config
-    form_faults = merge([form.source], config.station).faults
+    typed = merge([form.source], config.station)
+    form_faults = typed.faults
     if not drafts and "patient-id" not in form.values:
         form_faults.append(missing("patient-id", where=""))
     entries = {number: draft.as_entry(form) for number, draft in drafts.items()}
     try:
-        batch = [] if no_answer else planner.check(entries.values())
+        if not no_answer:
+            batch = planner.check(entries.values())
+            identities = _identities([resolved.facts for resolved in batch] or [typed.facts], planner)
     except NetworkError as error:
         no_answer = str(error)
     if no_answer:
@@ -224,8 +268,31 @@ def check_drafts(drafts: Mapping[int, Draft], form: Form, planner: Planner, no_a
             number: resolve_entry(entry, config, patients=planner.settings.patients)
             for number, entry in entries.items()
         }
-        return CheckedDrafts(unchecked, form_faults, [Fault("", no_answer)], no_answer=no_answer)
+        has_failed = bool(planner.lookup and planner.lookup.has_failed)
+        return CheckedDrafts(unchecked, form_faults, [Fault("", no_answer)], [], no_answer, has_failed)
     if batch:  # A faulty option is no fault once every picture has been given a fact in its place.
         remaining = {fault for resolved in batch for fault in resolved.faults}
         form_faults = [fault for fault in form_faults if fault in remaining]
-    return CheckedDrafts(dict(zip(drafts, batch, strict=True)), form_faults, [], batch_warnings(batch))
+    by_number = dict(zip(drafts, batch, strict=True))
+    return CheckedDrafts(by_number, form_faults, [], batch_warnings(batch), identities=identities)
+
+
+def _identities(stated: Sequence[Facts], planner: Planner) -> list[Identity]:
+    """Each patient is looked up as soon as there is an ID, even if the pictures still lack other facts."""
+    server, station = planner.settings.server, planner.settings.config.station
+    patients: dict[tuple[str, str], PacsPatient] = {}
+    for facts in sorted(stated, key=lambda facts: not facts.patient_name):
+        if (patient := patient_in(facts, station.issuer)).id:
+            patients.setdefault((patient.id, patient.issuer), PacsPatient.of(patient))
+    if not (planner.lookup and server):
+        return [Identity(patient) for patient in patients.values()]
+    holders = planner.lookup.holders(patients.values())
+    return [
+        Identity(
+            patient,
+            people_among(holders[patient.id], patient.issuer),
+            is_contradicted=bool(contradicting(patient, holders[patient.id])),
+            is_doubted=any(doubts(patient, holders[patient.id], server)),
+        )
+        for patient in patients.values()
+    ]

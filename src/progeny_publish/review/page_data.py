@@ -19,6 +19,7 @@ from progeny_publish.model.values.text import printable
 from progeny_publish.publishing.settings import Settings
 from progeny_publish.review import editing, former_ids, withdrawals
 from progeny_publish.review.drafts import PATIENT_FIELDS, VISIT_FIELDS, label_of
+from progeny_publish.review.identity import identity_lines
 from progeny_publish.review.pictures import look_of
 from progeny_publish.review.places import PLACES, mounts, place_of, series_of, tooth_charts
 from progeny_publish.review.reporting import general_lines, lines_by_field, outcome_data, picture_lines
@@ -72,6 +73,7 @@ def state_data(review: Review) -> Json:
         "isFormLocked": review.is_form_locked,
         "progress": vars(review.progress).copy(),
         "patient": _patient(review),
+        "identities": identity_lines(review),
         "fields": {fact: _field(review, fact, lines) for fact in PATIENT_FIELDS},
         "visit": [
             _field(review, fact, lines) for fact in others if fact not in (*PATIENT_FIELDS, *NAME_PARTS)

@@ -5,19 +5,15 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from progeny_publish.checks.pacs_patients import differ
-from progeny_publish.inputs.resolve.merge import merge
 from progeny_publish.inputs.selection import assign_views, in_series_order
 from progeny_publish.model.dental.teeth import Notation, parse_teeth
-from progeny_publish.model.entries import dicom_source
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import Job
 from progeny_publish.model.marks import Mark
-from progeny_publish.model.query_answers import PacsPatient
 from progeny_publish.model.values.names import display_name
-from progeny_publish.model.values.text import counted, quoted, short_string, tidy
-from progeny_publish.review import editing, former_ids
+from progeny_publish.model.values.text import counted, short_string, tidy
+from progeny_publish.review import editing, former_ids, identity
 from progeny_publish.review.drafts import PATIENT_FIELDS, Draft
 from progeny_publish.review.pictures import look_of
 from progeny_publish.review.places import PLACES, place_of, series_of
@@ -51,7 +47,9 @@ def _fill_in(review: Review, asked: Asked) -> None:
     # A fact that names a file would let the page read any path.
     if FACTS[fact].metavar == "FILE" and asked["text"]:
         raise InputError(f"--{fact} can only be cleared here")
-    review.change_form(review.form.typed(fact, str(asked["text"])))
+    has_id = any(review.resolved(number).facts.patient_id for number in review.drafts)
+    is_first_id = asked.get("wasEmpty", not (has_id or "patient-id" in review.form.values))
+    review.change_form(review.form.typed(fact, str(asked["text"]), is_first_id=is_first_id))
 
 
 def _pick_scheduled(review: Review, asked: Asked) -> None:
@@ -221,39 +219,13 @@ def todays_worklist(review: Review) -> list[dict[str, str]]:
     ]
 
 
-def look_up(review: Review) -> None:
-    """Fill in what the PACS knows of the patient ID. Raises PublishError.
-
-    A name or a birth date that differs is never replaced, since it is the sign of a mistyped ID.
-    """
-    from progeny_publish.publishing.query_cache import PatientLookup
-
-    station = review.settings.config.station
-    with review.lock:
-        form = review.form
-        in_files = {review.resolved(number).facts.patient_id for number in review.drafts}
-    typed = merge([form.source], station).facts
-    patient_id = typed.patient_id or (in_files.pop() if len(in_files) == 1 else "")
-    if not patient_id:
-        raise InputError("type the patient's ID first")
-    found = PatientLookup(review.settings).patient(patient_id, typed.issuer or station.issuer)
-    if found is None:
-        raise InputError(
-            f"the PACS has no patient with the ID {quoted(patient_id)}; if the patient is new, type the name"
-        )
-    ours = PacsPatient(patient_id, found.issuer, typed.patient_name, str(typed.birth_date or ""))
-    if differ(ours, found):
-        raise InputError(f"the PACS has this ID for {found}; check the ID, or clear the other fields")
-    known = {"patient-name": found.name, "birth-date": found.birth_date, "sex": found.sex}
-    with review.lock:
-        if review.form is form:
-            review.change_form(form.filled({**dicom_source(known, "")[0].values, "patient-id": patient_id}))
-
-
 # Requests that are handled while the review is locked, by their name in the address.
 HANDLERS: dict[str, Handler] = {
     "fill-in": _fill_in,
     "pick-scheduled": _pick_scheduled,
+    "pick-found": lambda review, asked: identity.pick_found(review, asked["person"]),
+    "agree": lambda review, asked: identity.agree(review, asked["identity"], asked.get("person", 0)),
+    "skip-look-up": lambda review, asked: review.confirm(replace(review.form, skips_look_up=True)),
     "share-patient": _share_patient,
     "same-patient": former_ids.answer,
     "describe": _describe,

@@ -13,7 +13,7 @@ from werkzeug.wrappers import Request, Response
 
 from progeny_publish.model.errors import PublishError
 from progeny_publish.model.values.text import printable
-from progeny_publish.review import requests, withdrawals
+from progeny_publish.review import identity, requests, withdrawals
 from progeny_publish.review.page_data import setup_data, state_data
 from progeny_publish.review.scratch import MOST_BYTES, MOST_BYTES_AT_ONCE, Upload
 from progeny_publish.review.security import HEADERS, Gate
@@ -144,8 +144,8 @@ class Routes:
         return _json(requests.todays_worklist(self._review))
 
     def _look_up(self, request: Request) -> Response:
-        requests.look_up(self._review)
-        return self._state(request)
+        request.max_content_length = _MOST_JSON_BYTES
+        return _json(identity.search(self._review, str(request.get_json()["name"])))
 
     def _withdraw(self, request: Request) -> Response:
         request.max_content_length = _MOST_JSON_BYTES

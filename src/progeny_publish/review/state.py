@@ -16,12 +16,13 @@ from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome, Status, Trouble
-from progeny_publish.model.query_answers import WorklistEntry
+from progeny_publish.model.query_answers import PacsPatient, WorklistEntry
 from progeny_publish.publishing.settings import Settings
 from progeny_publish.review.drafts import (
     CheckedDrafts,
     Draft,
     Form,
+    Identity,
     check_drafts,
     drafts_of,
     gather_loosely,
@@ -126,6 +127,7 @@ class Review:
         self.form = Form(options, options)
         self.drafts: Mapping[int, Draft] = {}
         self.worklist: list[WorklistEntry] = []  # The entries that the page last showed.
+        self.found: list[PacsPatient] = []  # The patients that the latest search by name showed.
         self.notes: list[Note] = []  # Notes that concern no one picture.
         self.withdrawal_notes: list[Note] = []  # What became of the copies that were withdrawn here.
         self.revision_to_send: int | None = None  # A person has asked to send this revision once it is ready.
@@ -135,7 +137,7 @@ class Review:
         self.is_rehearsed = False
 
         self._numbers = itertools.count()
-        self._planner = planner_for(settings, None)
+        self._planner = planner_for(settings, self.form)
         self._undo: list[tuple[str, Mapping[int, Draft]]] = []
         with self.lock:
             if selection.paths or selection.manifest:
@@ -172,11 +174,17 @@ class Review:
         return all(outcome.ok for outcome in self.rehearsal.get(number, ()))
 
     @property
+    def unconfirmed(self) -> list[Identity]:
+        """The patients who have only an ID, until a person agrees with what the PACS says of it."""
+        identities = self.checked.identities
+        return [each for each in identities if each.needs_agreement and each.key not in self.form.agreed]
+
+    @property
     def can_send(self) -> bool:
         """Whether Send is on."""
         if self.phase is not Phase.EDITING or self.has_ended or not self.is_rehearsed:
             return False
-        if self.checked.general_faults or not self.drafts:
+        if self.checked.general_faults or self.unconfirmed or not self.drafts:
             return False
         faultless = [self.is_faultless(number) for number in self.pending]
         return all(faultless) or (self.settings.skip_invalid and any(faultless))
@@ -212,9 +220,14 @@ class Review:
         """Raises InputError once a picture has gone."""
         if self.is_form_locked:
             raise InputError("pictures have been sent for this patient, so that cannot change any more")
+        self.confirm(form)
+
+    def confirm(self, form: Form) -> None:
+        """Take a form with a person's answer about the look-up, which even a retry may need."""
+        self._require_editing()
         with self._changing():
-            if form.scheduled is not self.form.scheduled:
-                self._planner = planner_for(self.settings, form.scheduled)
+            if form.scheduled is not self.form.scheduled or form.skips_look_up != self.form.skips_look_up:
+                self._planner = planner_for(self.settings, form)
                 self.checked.no_answer = ""
             self.form = form
 
@@ -239,7 +252,7 @@ class Review:
     def check_again(self) -> None:
         """Read the files and ask the servers anew, after someone has put them right."""
         self._require_editing()
-        self._planner = planner_for(self.settings, self.form.scheduled)
+        self._planner = planner_for(self.settings, self.form)
         self.checked.no_answer = ""
         self.revise()
 

@@ -3,6 +3,7 @@
 import "./board.js";
 import "./files.js";
 import "./former-ids.js";
+import "./identity.js";
 import "./patient.js";
 import "./sending.js";
 import "./viewer.js";

@@ -1,12 +1,17 @@
 // The heading: who the patient is, the visit's other facts, and where the pictures go.
 
 import { arrange, byId, element, setText, showRemarks } from "./dom.js";
-import { act, change, isOver, onChange, page, showInField, watchTyping } from "./store.js";
+import { act, isOver, onChange, page, showInField, watchTyping } from "./store.js";
 
 const visitFields = new Map();
 
 function watch(input, fact) {
-  watchTyping(input, (text) => ["fill-in", { fact, text }]);
+  // An ID that is typed in several goes is still the first ID, and must not clear a name typed before it.
+  let wasEmpty = false;
+  input.addEventListener("focus", () => {
+    wasEmpty = !input.value;
+  });
+  watchTyping(input, (text) => ["fill-in", { fact, text, wasEmpty }]);
 }
 
 function showField(input, list, field, isLocked) {
@@ -61,7 +66,6 @@ function showDestination({ name, detail, isDryRun }) {
 for (const input of document.querySelectorAll(".fields input")) {
   watch(input, input.id);
 }
-byId("look-up").addEventListener("click", () => change("look-up"));
 byId("open-visit").addEventListener("click", () => byId("visit").showModal());
 byId("share-patient").addEventListener("click", () =>
   act("share-patient", { picture: page.state.patient.sharable }),
@@ -78,9 +82,7 @@ onChange((state) => {
     showField(input, byId(`${field.fact}-remarks`), field, isLocked || (isPointless && !input.dataset.typed));
   }
   showVisit(state.visit, isLocked);
-  byId("look-up").hidden = !page.setup.canLookUp;
   byId("open-worklist").hidden = !page.setup.hasWorklist;
-  byId("look-up").disabled = isLocked;
   byId("open-worklist").disabled = isLocked;
   byId("share-patient").hidden = state.patient.sharable === null || isLocked;
 });

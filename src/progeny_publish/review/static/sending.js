@@ -35,10 +35,11 @@ function outcomeSummary({ pictures, mountOutcomes }) {
 }
 
 function beforeSending(state) {
-  const { pictures, fields, visit } = state;
+  const { pictures, fields, visit, identities } = state;
   const faulty = pictures.filter(has(FAULTS));
   const todo = [
     Object.values(fields).some(has(FAULTS)) && "the patient's details need attention",
+    identities.some(({ level }) => level === "missing") && "confirm the patient at the top",
     visit.some(has(FAULTS)) && "the visit's details need attention",
     faulty.length > 0 && needs(faulty.length),
   ].filter(Boolean);
@@ -57,6 +58,9 @@ function beforeSending(state) {
   }
   const warned = pictures.filter(has(["warning"])).length;
   const ending = page.setup.destination.isFinal ? " A PACS has no undo." : "";
+  if (!warned && identities.some(({ level }) => level === "warning")) {
+    return ["warning", `Ready, with a warning about the patient.${ending}`];
+  }
   return warned
     ? ["warning", `Ready, with a warning on ${counted(warned, "picture")}.${ending}`]
     : ["good", `Ready.${ending}`];
