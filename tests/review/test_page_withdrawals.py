@@ -52,3 +52,14 @@ def test_an_offer_lapses_when_the_patient_changes(cli, review, pacs):
     assert client.checked()["withdrawal"] is None
     answer = client.request("withdraw", json.dumps({"offer": stale}), Content_Type="application/json")
     assert (answer.status, len(pacs.files)) == (409, 1)
+
+
+def test_nothing_is_offered_until_an_id_alone_is_agreed_to(cli, review, tmp_path):
+    with servers.queryable_orthanc(tmp_path / "archive") as orthanc:
+        use(orthanc)
+        cli(picture(), JANE)
+        client = Client(review("a.png", flags(patient_id="1002")).address)
+        state = client.checked()
+        assert state["withdrawal"] is None
+        client.act("agree", **state["identities"][0]["answers"][0]["content"])
+        assert len(client.checked()["withdrawal"]["copies"]) == 1

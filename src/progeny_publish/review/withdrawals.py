@@ -15,7 +15,7 @@ from progeny_publish.review.state import Phase, Review
 def offer(review: Review) -> dict[str, Any] | None:
     """The copies in other patients' records that the latest rehearsal found. The caller holds the lock."""
     action = review.settings.action
-    if action.dry_run or not (review.phase is Phase.EDITING and review.is_rehearsed):
+    if action.dry_run or review.unconfirmed or not (review.phase is Phase.EDITING and review.is_rehearsed):
         return None
     outcomes = (outcome for each in review.rehearsal.values() for outcome in each)
     copies = {copy.sop_instance_uid: copy for outcome in outcomes for copy in outcome.other_patients_copies}
