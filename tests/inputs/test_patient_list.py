@@ -261,7 +261,7 @@ def test_a_long_list_is_read_once_and_only_the_needed_rows_are_judged(run, monke
         real = getattr(patient_list, name)
         monkeypatch.setattr(patient_list, name, lambda *given, real=real: calls.append(real) or real(*given))
     assert [each.PatientID for each in written(run(BY_PATTERN, PATIENTS))] == ["N99990", "N99991", "N99992"]
-    assert [call.__name__ for call in calls] == ["read_table", *["read_row"] * 3]
+    assert [call.__name__ for call in calls] == ["read_table", *["read_row"] * 6]  # By old and by new ID.
 
 
 def test_a_hot_folder_refuses_a_bad_list_at_its_start(cli, pacs):

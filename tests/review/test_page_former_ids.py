@@ -93,3 +93,16 @@ def test_a_patient_list_gives_the_new_id_to_a_picture_that_shares_a_files_patien
     person.look("patient-list")
     person.send_and_finish()
     assert [pacs.dataset(line["sop_instance_uid"]).PatientID for line in running.ended()[1]] == ["P5001"] * 2
+
+
+def test_an_id_that_is_typed_on_the_page_is_a_patient_lists_new_one(review, pacs):
+    Path("patients.csv").write_text("ID,New ID,Name\n1,2,Phantom^Demo\n2,3,Other^Bob\n")
+    options = [*flags(patient_id=None), "--patients", "patients.csv", "--to", pacs.to]
+    client = Client(review(picture(), options).address)
+    client.act("fill-in", fact="patient-id", text="1")
+    assert not client.checked()["canSend"]
+    client.act("fill-in", fact="patient-id", text="2")
+    client.send()
+    (file,) = pacs.files
+    sent = pacs.dataset(file.name.partition(".")[2])
+    assert (sent.PatientID, sent.PatientName) == ("2", "Phantom^Demo")

@@ -69,7 +69,8 @@ class ListedPatient(NamedTuple):
 
     def without_id(self, source: Source) -> Source:
         """The source without the ID that was looked up, since the rows state the one to publish under."""
-        return _without("patient-id", source) if source.values.get("patient-id") == self.id else source
+        is_replaced = source.values.get("patient-id") == self.id and not source.has_new_id
+        return _without("patient-id", source) if is_replaced else source
 
 
 class PatientList:
@@ -85,8 +86,7 @@ class PatientList:
         (number, self._headings), self._rows = table.header, table.rows
         self._columns = _columns(self._headings, f"{path} row {number}")
         self._has_new_ids = "former-id" in self._columns
-        self._id_fact = "former-id" if self._has_new_ids else "patient-id"
-        self._by_id = self._index(self._id_fact)
+        self._by_id = self._index("former-id" if self._has_new_ids else "patient-id")
         self._by_new_id = self._index("patient-id") if self._has_new_ids else {}
         self.notes = list(table.warnings)
         unused = (
@@ -107,39 +107,44 @@ class PatientList:
 
         None if the sources name no patient or several, which merging them reports.
         """
-        patient_ids, former_ids = _stated("patient-id", given), _stated("former-id", given)
-        if former_ids and self._has_new_ids and self._is_pair(former_ids[0], patient_ids):
-            return self._patient(former_ids[0])
-        if header and not former_ids:
-            patient_ids = _stated("patient-id", [*given, header])
+        former_ids, new_ids = _stated("former-id", given), []
+        if self._has_new_ids:
+            if former_ids and self._is_pair(former_ids[0], _stated("patient-id", given)):
+                return ListedPatient(former_ids[0], self._rows_of(former_ids[0]))
+            new_ids = _stated("patient-id", (source for source in given if source.has_new_id))
+            given = [source for source in given if not source.has_new_id]
+        patient_ids = _stated("patient-id", [*given, header] if header and not former_ids else given)
+        if new_ids and not patient_ids:
+            return ListedPatient("", [_without("former-id", row) for row in self._rows_of_new(new_ids[0])])
         if len(patient_ids) != 1:
             return None
-        patient = self._patient(patient_ids[0])
-        # A file may have a third ID, such as a sensor's, which the user has given as its former one.
-        return (
-            patient._replace(rows=[_without("former-id", row) for row in patient.rows])
-            if former_ids
-            else patient
-        )
+        rows = self._rows_of(patient_ids[0])
+        if former_ids:  # The file has a third ID, such as a sensor's, which the user has given.
+            rows = [_without("former-id", row) for row in rows]
+        return ListedPatient(patient_ids[0], rows)
 
     def _is_pair(self, former_id: str, patient_ids: Sequence[str]) -> bool:
         """Whether the former ID stands alone, or beside the new ID that the list has for it."""
         new_ids = [self._cell(row, "patient-id") for row in self._by_id.get(former_id, ())]
         return not patient_ids or any(new_id in patient_ids for new_id in new_ids)
 
-    def _patient(self, patient_id: str) -> ListedPatient:
+    def _rows_of(self, patient_id: str) -> list[Source]:
         rows = self._by_id.get(patient_id)
         if not rows:
+            hint = self._hint(patient_id)
+            raise InputError(f"the patient ID {quoted(patient_id)} is not in {self.path}{hint}")
+        sources = self._alike(patient_id, rows, self._columns)
+        if self._has_new_ids:
+            self._rows_of_new(sources[0].values["patient-id"])
+        return sources
+
+    def _rows_of_new(self, new_id: str) -> list[Source]:
+        """Two old records may share a new ID, but two people may not."""
+        if new_id not in self._by_new_id:
             raise InputError(
-                f"the patient ID {quoted(patient_id)} is not in {self.path}{self._hint(patient_id)}"
+                f"{quoted(new_id)} is not among the new IDs in {self.path}; give the new ID here"
             )
-        sources = [self._source(row) for row in rows]
-        self._require_alike(patient_id, rows, self._columns)
-        if self._has_new_ids:  # Two old records may become one, but two people may not.
-            new_id = sources[0].values["patient-id"]
-            self._require_alike(new_id, self._by_new_id[new_id], _OF_A_PERSON)
-        # The first source to state a name wins, so the fullest row goes first.
-        return ListedPatient(patient_id, sorted(sources, key=lambda source: -len(source.values)))
+        return self._alike(new_id, self._by_new_id[new_id], _OF_A_PERSON)
 
     def _source(self, row: Row) -> Source:
         where = f"{self.path} row {row[0]}"
@@ -157,8 +162,9 @@ class PatientList:
             )
         return source
 
-    def _require_alike(self, patient_id: str, rows: Sequence[Row], facts: Iterable[str]) -> None:
-        """Raise InputError if two of the rows differ in one of these facts. An empty cell says nothing."""
+    def _alike(self, patient_id: str, rows: Sequence[Row], facts: Iterable[str]) -> list[Source]:
+        """The rows as sources. Raises InputError if two of them state different values for one of `facts`."""
+        sources = [self._source(row) for row in rows]
         for fact in (fact for fact in facts if fact in self._columns):
             row_with = {text: row[0] for row in reversed(rows) if (text := self._cell(row, fact))}
             for one, other in combinations(sorted(row_with, key=row_with.__getitem__), 2):
@@ -168,6 +174,8 @@ class PatientList:
                         f"{quoted(one)} in row {row_with[one]} and {quoted(other)} in row {row_with[other]}; "
                         "correct or remove the wrong row"
                     )
+        # The first source to state a name wins, so the fullest row goes first.
+        return sorted(sources, key=lambda source: -len(source.values))
 
     def _hint(self, missing_id: str) -> str:
         """What to do about a missing ID. A similar one is named but never taken, as it may be another's."""

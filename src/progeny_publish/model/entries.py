@@ -25,6 +25,7 @@ class Source:
     by_position: bool = False  # The view comes from the picture's place in a series.
     is_generated: bool = False  # This program took the facts from a path, or wrote them into a manifest.
     is_dicom: bool = False  # This program read the facts from a DICOM header or a worklist answer.
+    has_new_id: bool = False  # The patient ID is already the PACS's, so a patient list must not replace it.
 
     def locate(self, fact: str) -> str:
         """Where this fact stands, in the user's own spelling."""

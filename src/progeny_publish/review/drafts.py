@@ -65,7 +65,9 @@ class Form:
         spellings = {
             fact: f"the field {label_of(fact)}" if fact in self.from_page else f"--{fact}" for fact in FACTS
         }
-        return Source("", self.values, spellings=spellings, is_shared=True)
+        # The page shows, looks up and searches the IDs of the PACS, so an ID that was set there is one too.
+        has_new_id = "patient-id" in self.from_page
+        return Source("", self.values, spellings=spellings, is_shared=True, has_new_id=has_new_id)
 
     def typed(self, fact: str, text: str, *, is_first_id: bool = False) -> "Form":
         """The form after a person has typed this in a field.

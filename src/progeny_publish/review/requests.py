@@ -62,10 +62,8 @@ def _pick_scheduled(review: Review, asked: Asked) -> None:
 
 def _share_patient(review: Review, asked: Asked) -> None:
     resolved = review.resolved(asked["picture"])
-    facts = {fact: resolved.text(fact) for fact in (*PATIENT_FIELDS, "issuer")}
-    # A patient list is asked for the ID in the form, and supplies the rest.
     review.change_form(
-        review.form.filled({"patient-id": resolved.listed_id} if resolved.listed_id else facts)
+        review.form.filled({fact: resolved.text(fact) for fact in (*PATIENT_FIELDS, "issuer")})
     )
 
 

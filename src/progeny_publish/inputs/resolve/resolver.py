@@ -56,7 +56,6 @@ class ResolvedEntry:
     facts: Facts = _NO_FACTS
     origins: Mapping[str, Source] = field(default_factory=dict)  # The winning source of each fact.
     pages: Sequence[Page] = ()  # The pages to publish, even where faults leave no job.
-    listed_id: str = ""  # The ID under which the patient list has the patient.
     is_unlisted: bool = False  # There is a patient list, and it has no sound row for this picture's ID.
 
     @property
@@ -184,7 +183,6 @@ def _add_listed_patient(
         resolved.is_unlisted, patient = True, None
     if patient is None:
         return entry.answers
-    resolved.listed_id = patient.id
     sources = list(map(patient.without_id, resolved.sources))
     rank = len(sources) - 1 if entry.path_facts else len(sources)  # A path may hold only part of a name.
     resolved.sources = [*sources[:rank], *patient.rows, *sources[rank:]]
