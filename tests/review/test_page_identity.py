@@ -1,5 +1,7 @@
 """The page shows who has an ID, and keeps one patient's details from going with another's ID."""
 
+from pathlib import Path
+
 import pytest
 from playwright.sync_api import expect
 
@@ -187,3 +189,13 @@ def test_a_name_in_a_file_does_not_go_with_another_id(review, pacs, tmp_path, so
     assert client.checked()["canSend"]
     client.act("fill-in", fact="patient-id", text="1002")
     assert not client.checked()["canSend"]
+
+
+def test_agreeing_to_a_patient_lists_new_id_does_not_look_it_up_as_an_old_one(review, archive, cli):
+    Path("patients.csv").write_text("ID,New ID\n7,1001\n1001,1002\n")
+    running = review(picture(), flags(patient_id="7"), "--patients", "patients.csv")
+    client = Client(running.address)
+    client.act("agree", **client.checked()["identities"][0]["answers"][0]["content"])
+    client.send()
+    lines = cli("history", "--json").lines
+    assert [(line["patient_id"], line["patient_name"]) for line in lines] == [("1001", "Doe^Jane")]
