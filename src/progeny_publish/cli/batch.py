@@ -31,12 +31,14 @@ from progeny_publish.model.errors import DeclinedError, InputError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.outcome import Outcome, Status
 from progeny_publish.model.timeout import Timeout
-from progeny_publish.model.values.text import tidy
+from progeny_publish.model.values.text import counted, tidy
 from progeny_publish.publishing.actions import choose_action
 from progeny_publish.publishing.actions.base import Action
 from progeny_publish.publishing.flow import FrontEnd, configure, read_patients, run_flow
 from progeny_publish.publishing.journal import journal_file
 from progeny_publish.publishing.plan import Plan
+from progeny_publish.publishing.report import accounting
+from progeny_publish.publishing.report.account import Account
 from progeny_publish.publishing.settings import Settings
 
 _UIDS_PER_COMMAND = 100  # Windows' command prompt takes 8191 characters.
@@ -54,21 +56,39 @@ def run_batch(ctx: click.Context) -> int:
     try:
         if given["review"]:
             outcomes = review_in_browser(selection, settings, reporter)
+            _close(ctx, reporter, outcomes)  # No command can repeat what was done on the review page.
         else:
-            outcomes = run_flow(selection, settings, front_end)
+            account = Account(selection, settings, front_end.record)
+            with accounting(account, given["report"], front_end):
+                outcomes = run_flow(selection, settings, front_end)
+                finishing_command = _finishing_command(ctx) if action.sends else ""
+                _close(ctx, reporter, outcomes, finishing_command, account.count_left())
     except FactsError as error:
         raise InputError("\n".join(fault_lines(error.faults))) from error
     except DeclinedError:
         say("Nothing was sent.")
         return WRONG_INPUT
-    # No command can repeat what was done on the review page.
-    reporter.sum_up(outcomes, _finishing_command(ctx) if action.sends and not given["review"] else "")
-    offer_withdrawal(ctx, outcomes)
-    if any(outcome.status is Status.MISSING for outcome in outcomes):
-        say("To send what is missing, run the same command with --resume in place of verifying.")
     if settings.timeout.interrupted:
         return INTERRUPTED
     return DONE if all(outcome.ok for outcome in outcomes) else NOT_STORED
+
+
+def _close(
+    ctx: click.Context,
+    reporter: Reporter,
+    outcomes: Sequence[Outcome],
+    finishing_command: str = "",
+    left: int = 0,
+) -> None:
+    """Say the closing line, and what to do next."""
+    report = ctx.params["report"]
+    where = f"see {report}" if report else "--report FILE lists every file"
+    reporter.sum_up(
+        outcomes, finishing_command, f"{counted(left, 'file')} left out ({where})" if left else ""
+    )
+    offer_withdrawal(ctx, outcomes)
+    if any(outcome.status is Status.MISSING for outcome in outcomes):
+        say("To send what is missing, run the same command with --resume in place of verifying.")
 
 
 def offer_withdrawal(ctx: click.Context, outcomes: Sequence[Outcome]) -> None:

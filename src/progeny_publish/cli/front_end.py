@@ -6,7 +6,7 @@ import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from datetime import timedelta
 
 from progeny_publish.cli.reporter import PatientNotes, Reporter
@@ -91,6 +91,9 @@ class TerminalFrontEnd(FrontEnd):
             closing(self._progress),
         ):
             yield
+
+    def finishing(self, settings: Settings) -> AbstractContextManager[object]:
+        return stopping(settings.timeout)
 
     def report(self, outcome: Outcome, *, final: bool) -> None:
         self._progress.hide()

@@ -78,8 +78,11 @@ class Reporter:
             if outcome.trouble is None and not outcome.committed:
                 say(f"{outcome.label}: {outcome.message}", "red")
 
-    def sum_up(self, outcomes: Sequence[Outcome], finishing_command: str) -> None:
-        """Print the totals and, if work is left, the command that would finish it."""
+    def sum_up(self, outcomes: Sequence[Outcome], finishing_command: str, left_out: str = "") -> None:
+        """Print the totals and, if work is left, the command that would finish it.
+
+        `left_out` tells of the files that gave no object, and is said even in a quiet run.
+        """
         tally = Counter(map(_state, outcomes))
         tally.update(
             "committed" if o.committed else "not committed"
@@ -87,9 +90,12 @@ class Reporter:
             if o.committed is not None and not o.trouble
         )
         finished = all(outcome.ok for outcome in outcomes)
-        if (len(outcomes) > 1 or "committed" in tally) and not (self.quiet and finished):
-            states = ", ".join(f"{count} {state}" for state, count in tally.items())
-            say(f"{counted(len(outcomes), 'object')}: {states}.")
+        states = ", ".join(f"{count} {state}" for state, count in tally.items())
+        totals = f"{counted(len(outcomes), 'object')}: {states}"
+        if left_out:
+            say(f"{totals}, but {left_out}.", "yellow")
+        elif (len(outcomes) > 1 or "committed" in tally) and not (self.quiet and finished):
+            say(f"{totals}.")
         if finishing_command and not finished and len(outcomes) > 1:
             mend = (
                 "put right what failed and " if any(o.trouble in LASTING_TROUBLES for o in outcomes) else ""

@@ -26,7 +26,7 @@ _SYSTEM_FILES = {
 _TEMPORARY_ENDINGS = (".part", ".partial", ".filepart", ".crdownload", ".tmp", "~")
 # Some systems show a CD's file names with the dot and version number of ISO 9660, and people add a suffix.
 _ADDED_ENDINGS = ("", ".", ";1", ".;1", ".dcm", ".dicom")
-_DICOMDIR_NAMES = {f"dicomdir{ending}" for ending in _ADDED_ENDINGS}
+DICOMDIR_NAMES = {f"dicomdir{ending}" for ending in _ADDED_ENDINGS}
 _DIRECTORY_CLASS = "1.2.840.10008.1.3.10"
 _MEDIA_STORAGE_CLASS = re.compile(rb"\x02\0\x02\0UI.\0([0-9.]+)", re.DOTALL)
 
@@ -88,11 +88,11 @@ def list_pictures(
     missing, others, notes = [], [], []
     for given in map(str, paths):
         named = os.path.exists(given)
-        matches = [Path(given)] if named else _wildcard(given)
+        matches = [Path(given)] if named else expand_wildcard(given)
         if not matches:
             missing.append(Fault(given, f"there is no such file or folder{_hint(given)}"))
         for match in matches:
-            if named and match.is_file() and _is_dicomdir(match):
+            if named and match.is_file() and is_dicomdir(match):
                 images, directory_notes = _list_dicomdir(match)
                 notes += directory_notes
                 for file in images:
@@ -109,7 +109,7 @@ def list_pictures(
                     found_files[file] = above or folder
                 else:
                     named_files.add(file)
-                if (named and file is match) or (is_wanted(file, shared) and not _is_marks_or_mount(file)):
+                if (named and file is match) or (is_wanted(file, shared) and not is_marks_or_mount(file)):
                     entries.setdefault(identity(file), Entry(file, folder=folder))
                 else:
                     others.append(file)
@@ -158,7 +158,7 @@ def walk(
         for child in children:
             if child.name.startswith(".") and os.path.isdir(child):
                 on_hidden(child)
-            if _is_ignored(child) or child.name.lower() in skipped:
+            if is_ignored(child) or child.name.lower() in skipped:
                 continue
             if not os.path.isdir(child):
                 if os.path.isfile(child) or not os.path.exists(child):  # A broken link is reported later.
@@ -179,7 +179,7 @@ def natural(path: Path) -> tuple[list[list[str | int]], str]:
 
 
 def _skipped_note(files: list[Path]) -> Note:
-    has_pictures = any(looks_like_picture(file) and not _is_marks_or_mount(file) for file in files)
+    has_pictures = any(looks_like_picture(file) and not is_marks_or_mount(file) for file in files)
     why = "of another kind" if has_pictures else "with no picture"
     words = f"skipped {counted(len(files), 'file')} {why}: {_first_names([file.name for file in files], 3)}"
     if any(map(wrapped_kind_of, files)):
@@ -204,17 +204,23 @@ def _unresolved_path(file: Path) -> str:
     return os.path.normcase(file.absolute())
 
 
-def _wildcard(pattern: str) -> list[Path]:
+def expand_wildcard(pattern: str) -> list[Path]:
     """Expand * and ?, which Windows shells leave to the program. Brackets are ordinary characters."""
     if not re.search(r"[*?]", pattern):
         return []
     matches = map(Path, glob.glob(pattern.replace("[", "[[]"), recursive=True))  # noqa: PTH207 - may be absolute
-    return sorted((match for match in matches if not _is_ignored(match)), key=natural)
+    return sorted((match for match in matches if not is_ignored(match)), key=natural)
 
 
-def _is_ignored(path: Path) -> bool:
+def is_system_file(path: Path) -> bool:
+    """Whether the name is that of a file or folder that the system keeps for itself."""
+    return path.name.lower() in _SYSTEM_FILES
+
+
+def is_ignored(path: Path) -> bool:
+    """Whether the name is that of a hidden, system or temporary file or folder."""
     name = path.name.lower()
-    if name.startswith(".") or name in _SYSTEM_FILES or name in _DICOMDIR_NAMES:
+    if name.startswith(".") or name in _SYSTEM_FILES or name in DICOMDIR_NAMES:
         return True
     return (name.startswith("~$") or name.endswith(_TEMPORARY_ENDINGS)) and not os.path.isdir(path)
 
@@ -236,9 +242,9 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", tidy(name)).casefold()
 
 
-def _is_dicomdir(file: Path) -> bool:
+def is_dicomdir(file: Path) -> bool:
     """Whether the file is a DICOMDIR, by its name or its File Meta Information."""
-    return file.name.lower() in _DICOMDIR_NAMES or _sop_class(file) == _DIRECTORY_CLASS
+    return file.name.lower() in DICOMDIR_NAMES or _sop_class(file) == _DIRECTORY_CLASS
 
 
 def _extras_on_discs(found: dict[Path, Path | None], selected: list[Path]) -> set[Path]:
@@ -251,7 +257,7 @@ def _extras_on_discs(found: dict[Path, Path | None], selected: list[Path]) -> se
     @cache
     def disc_of(folder: Path) -> Path | None:
         with suppress(OSError):
-            if any(child.name.lower() in _DICOMDIR_NAMES and child.is_file() for child in folder.iterdir()):
+            if any(child.name.lower() in DICOMDIR_NAMES and child.is_file() for child in folder.iterdir()):
                 return folder
         return None if folder.parent == folder else disc_of(folder.parent)
 
@@ -273,7 +279,7 @@ def _absolute(path: Path) -> Path:
     return Path(os.path.normpath(path.absolute()))
 
 
-def _is_marks_or_mount(file: Path) -> bool:
+def is_marks_or_mount(file: Path) -> bool:
     """Whether the file is Spatial Fiducials or a Structured Display, which hold no picture."""
     return _sop_class(file) in (FIDUCIALS_CLASS, MOUNT_CLASS)
 

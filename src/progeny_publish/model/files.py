@@ -30,13 +30,26 @@ class Decoded(NamedTuple):
 def whole_file(path: Path) -> Iterator[BinaryIO]:
     """Write a file atomically: it gets its name only once all of it is on the disk. Raises OSError."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{os.urandom(8).hex()}.part")
+    draft = _draft_beside(path)
     try:
         with draft.open("xb") as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
         _replace(draft, path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def require_writable(path: Path) -> None:
+    """Raise now the OSError that `whole_file` would raise only after long work. A file is left unchanged."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with suppress(FileNotFoundError):
+        path.open("r+b").close()  # On Windows, a file that Excel has open cannot be replaced.
+    draft = _draft_beside(path)
+    try:
+        draft.write_bytes(b"?")
     finally:
         with suppress(OSError):
             draft.unlink()
@@ -71,6 +84,10 @@ def decode_text(data: bytes) -> Decoded:
         return Decoded(data.decode())
     except UnicodeDecodeError:
         return Decoded(data.decode("cp1252", "replace"), guessed=True)
+
+
+def _draft_beside(path: Path) -> Path:
+    return path.with_name(f".{os.urandom(8).hex()}.part")
 
 
 def _replace(draft: Path, path: Path) -> None:

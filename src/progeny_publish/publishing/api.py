@@ -25,6 +25,8 @@ from progeny_publish.publishing.actions.send import Send
 from progeny_publish.publishing.flow import FrontEnd, configure, read_patients, run_flow
 from progeny_publish.publishing.journal import journal_file
 from progeny_publish.publishing.plan import Plan, Planner
+from progeny_publish.publishing.report import accounting
+from progeny_publish.publishing.report.account import Account
 from progeny_publish.publishing.settings import Settings
 
 if TYPE_CHECKING:
@@ -56,11 +58,12 @@ def publish(
     verify: bool = False,
     verify_pixels: bool = False,
     timeout: float = DEFAULT_TIMEOUT,
+    report: str | Path | None = None,
 ) -> list[Outcome]:
     """Do what the command does. Each keyword is the option of that name; `facts` apply to every picture.
 
     Raises InputError, or NetworkError for the worklist or a look-up, before anything is sent. Whatever fails
-    after that is an outcome, not an exception.
+    after that is an outcome, not an exception, except that PublishError says that the report was not written.
     Notes about PACS.xml or the batch as a whole are issued as Python warnings.
     """
     options = {
@@ -73,6 +76,7 @@ def publish(
         "resume": bool(resume),
         "commit": bool(commit),
         "mix-patients": bool(mix_patients),
+        "report": report,
     }
     shared = _source({**(facts or {}), "everything": True} if everything else facts)
     settings = Settings(
@@ -88,10 +92,14 @@ def publish(
         journal=journal_file(),
         timeout=Timeout(timeout),
     )
-    paths = [files] if isinstance(files, str | Path) else files
+    paths = [files] if isinstance(files, str | Path) else list(files)
     patterns = parse_patterns([pattern] if isinstance(pattern, str) else pattern)
     selection = Selection(paths, shared, Path(manifest) if manifest else None, patterns)
-    return run_flow(selection, settings, FrontEnd(_warn))
+    front_end = FrontEnd(_warn)
+    if report is None:
+        return run_flow(selection, settings, front_end)
+    with accounting(Account(selection, settings, front_end.record), Path(report), front_end):
+        return run_flow(selection, settings, front_end)
 
 
 def build_dataset(

@@ -8,6 +8,7 @@ in their front end, which asks, confirms and reports.
 
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,6 +32,20 @@ if TYPE_CHECKING:
     from progeny_publish.inputs.patient_list import PatientList
 
 
+@dataclass
+class RunRecord:
+    """How far a run has come. The record outlasts an error, so that every file can be accounted for."""
+
+    entries: Sequence[Entry] = ()
+    plan: Plan | None = None
+    has_acted: bool = False  # The action has begun, so an object without an outcome may be in the PACS.
+    outcomes: list[Outcome] = field(default_factory=list)
+
+    @property
+    def batch(self) -> Sequence[ResolvedEntry]:
+        return self.plan.batch if self.plan else ()
+
+
 class FrontEnd:
     """The front end of a program: it asks nobody, confirms everything, and reports only notes.
 
@@ -43,6 +58,7 @@ class FrontEnd:
 
     def __init__(self, tell: Tell) -> None:
         self.tell = tell
+        self.record = RunRecord()
 
     def track(self, items: Sequence[T], doing: str) -> Iterable[T]:
         """Yield the items of some long work before the action, such as checking. Progress may be shown."""
@@ -67,6 +83,7 @@ class FrontEnd:
         """Report the outcomes one by one as they come, and return them all."""
         reported = []
         for outcome in outcomes:
+            self.record.outcomes.append(outcome)
             self.report(outcome, final=final)
             reported.append(outcome)
         return reported
@@ -76,6 +93,10 @@ class FrontEnd:
 
     def report_commitment(self, outcomes: Sequence[Outcome]) -> None:
         """Show the final outcomes after storage commitment."""
+
+    def finishing(self, settings: Settings) -> AbstractContextManager[object]:
+        """A context that lasts while the report is written, which a first Ctrl-C should not cut short."""
+        return nullcontext()
 
     def record_refusals(self, refusals: Sequence[Refusal], settings: Settings) -> None:
         """Put into the journal the files that a run which sends has left behind."""
@@ -119,7 +140,10 @@ def run_flow(selection: Selection, settings: Settings, front_end: FrontEnd) -> l
 
 def publish_entries(entries: Sequence[Entry], settings: Settings, front_end: FrontEnd) -> list[Outcome]:
     """The flow after gathering. The review page starts here, since it gathers while a person works."""
+    record = front_end.record
+    record.entries = entries
     plan = Plan(front_end.complete(entries, Planner(settings, front_end.pick, front_end.track)))
+    record.plan, record.entries = plan, [resolved.entry for resolved in plan.batch]  # Answers change entries.
     try:
         if not settings.action.reports_faults:
             plan.require_valid(skip_invalid=settings.skip_invalid)
@@ -132,8 +156,9 @@ def publish_entries(entries: Sequence[Entry], settings: Settings, front_end: Fro
     if not front_end.confirm(plan, settings):
         raise DeclinedError("nothing was sent")
 
+    record.has_acted = True
     try:
-        outcomes = settings.action.run(plan, settings, front_end)
+        record.outcomes = outcomes = settings.action.run(plan, settings, front_end)
     finally:
         settings.spool.clear()
     front_end.record_refusals(plan.refusals(outcomes), settings)

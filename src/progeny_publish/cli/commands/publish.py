@@ -51,6 +51,13 @@ was sent; 130 interrupted.
     Section.RUNNING, "--skip-invalid", is_flag=True, help="Send the valid rows, though others are faulty."
 )
 @option(Section.RUNNING, "--resume", is_flag=True, help="Skip what this PACS has acknowledged.")
+@option(
+    Section.RUNNING,
+    "--report",
+    type=PATH,
+    metavar="FILE",
+    help="Account for every file (.html, .xlsx, .csv).",
+)
 @options.no_input
 @click.help_option("--help-all", hidden=True)
 @click.pass_context
@@ -62,6 +69,8 @@ def publish(ctx: click.Context, /, **given: Any) -> int:
     """
     if not (given["paths"] or given["manifest"] or given["review"]):
         raise click.UsageError("Name a picture, a folder or a --manifest.")
+    if given["review"] and given["report"]:
+        raise InputError("--review lets a person choose the files, so it cannot go with --report")
     _catch_mistyped_command(ctx)
     from progeny_publish.cli.batch import run_batch  # `--help` must not load the flow.
 

@@ -10,16 +10,17 @@ from PIL import Image
 from progeny_publish.model.dental.orientation import Size, Turn
 from progeny_publish.model.edits import Edits
 from progeny_publish.model.job import Job
-from progeny_publish.model.kinds import Colour
+from progeny_publish.model.kinds import Colour, Kind
 from progeny_publish.model.picture import Picture
 from progeny_publish.pictures.conversion import to_picture
 from progeny_publish.pictures.edits import edited
 from progeny_publish.pictures.formats import DICOM, PREVIEW_MARK
-from progeny_publish.pictures.reading import load_picture
+from progeny_publish.pictures.reading import load_picture, read_source
 from progeny_publish.pictures.render.viewer import rendered, with_square_pixels
 
 _JPEG_LONGEST_SIDE = 2048
 _JPEG_QUALITY = 90
+_THUMBNAIL_SIZE = (256, 256)
 _JFIF_HEADER_BYTES = 20
 _COMMENT_MARKER = b"\xff\xfe"
 
@@ -38,6 +39,15 @@ def as_png(picture: Picture, edits: Edits) -> bytes:
     stream = BytesIO()
     # The bytes never leave this computer, so compressing them would only cost time.
     image.save(stream, "PNG", compress_level=0, icc_profile=shown.icc_profile or None)
+    return stream.getvalue()
+
+
+def thumbnail(job: Job) -> bytes:
+    """A small JPEG of the job's file, unedited and in its own colours. Raises PictureError."""
+    image = rendered(read_source(replace(job, kind=Kind.CAPTURE)))
+    image.thumbnail(_THUMBNAIL_SIZE)
+    stream = BytesIO()
+    image.save(stream, "JPEG")
     return stream.getvalue()
 
 

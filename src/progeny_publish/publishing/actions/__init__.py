@@ -32,7 +32,7 @@ class ActionRow(NamedTuple):
 
 
 # Options that change an action without choosing one.
-MODIFIERS = ("commit", "resume", "review", "mix-patients")
+MODIFIERS = ("commit", "resume", "review", "mix-patients", "report")
 
 # The first row whose option is given is the action of the run.
 ACTIONS = (
@@ -51,7 +51,7 @@ ACTIONS = (
         "only asks the PACS",
         Section.RUNNING,
         "Ask if the PACS holds it all; send nothing.",
-        goes_with=("verify-pixels", "preview", "resume"),
+        goes_with=("verify-pixels", "preview", "resume", "report"),
         ignores=("commit",),
     ),
     ActionRow(
@@ -60,7 +60,7 @@ ACTIONS = (
         "only asks the PACS",
         Section.RUNNING,
         "Verify, and compare the pixels too.",
-        goes_with=("preview", "resume"),
+        goes_with=("preview", "resume", "report"),
         ignores=("commit",),
     ),
     ActionRow(
@@ -79,7 +79,7 @@ ACTIONS = (
         Section.WHERE,
         "Write .dcm files; send nothing.",
         metavar="DIR",
-        goes_with=("review",),
+        goes_with=("review", "report"),
     ),
     ActionRow(
         "media",
@@ -88,10 +88,12 @@ ACTIONS = (
         Section.WHERE,
         "Write a medium for a referral; send nothing.",
         metavar="DIR|FILE.zip",
-        goes_with=("mix-patients", "review"),
+        goes_with=("mix-patients", "review", "report"),
     ),
 )
-_SEND = ActionRow("", "send:Send", "", Section.OPTIONS, "", goes_with=("commit", "resume", "review"))
+_SEND = ActionRow(
+    "", "send:Send", "", Section.OPTIONS, "", goes_with=("commit", "resume", "review", "report")
+)
 
 
 def choose_action(options: Options, tell: Tell) -> "Action":

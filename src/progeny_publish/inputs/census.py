@@ -1,0 +1,159 @@
+"""A census of every file beneath the named folders, and why a run may leave one behind.
+
+The census walks the folders itself, and passes nothing over. So whatever rule keeps a file out of a batch,
+the file is still counted.
+"""
+
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator
+from enum import Enum
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from progeny_publish.inputs.folders import (
+    DICOMDIR_NAMES,
+    expand_wildcard,
+    is_dicomdir,
+    is_ignored,
+    is_marks_or_mount,
+    is_system_file,
+)
+from progeny_publish.model.errors import reason
+from progeny_publish.model.files import real_path
+from progeny_publish.pictures.formats import is_preview, looks_like_picture, wrapped_kind_of
+
+
+class Leaving(Enum):
+    """Why a file is not published: a heading, the reason with its remedy, and whether a person must look."""
+
+    UNKNOWN_FORMAT = "Unknown format", "its format is unknown; export it as a picture, or keep the file"
+    WRAPPED = "Documents and 3D models", "it is a document or a 3D model; add --everything to send it"
+    UNLISTED_FOLDER = (
+        "Folders that cannot be opened",
+        "this folder cannot be listed, so its files are unknown",
+    )
+    HIDDEN = "Hidden files", "it is hidden, or in a hidden folder; to publish it, name it on the command line"
+    TEMPORARY = "Unfinished copies", "its name is that of a temporary file; if it is whole, rename it"
+    NO_FILE = (
+        "Links that lead to no file",
+        "it is a broken link, a pipe or a device, and holds nothing to read",
+    )
+    STRAY_JSON = "JSON files without a picture", "it is the sidecar of no picture in this run; check its name"
+    MARKS_OR_MOUNT = "Marks and mounts", "it holds DICOM marks or a mount, which are not sent from a folder"
+    ON_DISC = "Other files on a disc", "it is none of its disc's DICOM images; to publish it, name it"
+    NOT_CHOSEN = (
+        "Files that were passed over",
+        "it was passed over; to publish it, name it on the command line",
+    )
+    SYSTEM = "System files", "it is one of the system's own files", False
+    DICOMDIR = "Indexes of discs", "it is only the index of a disc's files", False
+    PREVIEW = "Previews", "it is a drawing that this program made, and no clinical picture", False
+
+    def __init__(self, heading: str, words: str, needs_person: bool = True) -> None:
+        self.heading, self.words, self.needs_person = heading, words, needs_person
+
+
+class Found(NamedTuple):
+    """A file, or a folder whose files cannot be known."""
+
+    file: Path
+    folder: Path | None = None  # The folder that the user named, if the file was found beneath one.
+    leaving: Leaving | None = None  # The reason that the file's path already gives.
+    detail: str = ""  # What the system said.
+
+
+class Census:
+    """Every file that some paths name or hold, once. Naming a DICOMDIR names its whole medium."""
+
+    def __init__(self, paths: Iterable[str | Path]) -> None:
+        self._real_folder = lru_cache(maxsize=1024)(real_path)
+        self._visited: set[str] = set()
+        self.dicomdirs: list[Path] = []  # Those that were named.
+        self.files: dict[str, Found] = {}  # By `place`.
+        for given in map(str, paths):
+            for match in [Path(given)] if os.path.exists(given) else expand_wildcard(given):
+                for found in self._found_at(match, is_named=os.path.exists(given)):
+                    self.files.setdefault(self.place(found.file), found)
+
+    def place(self, file: Path) -> str:
+        """Where the file's name stands, by whichever path it is reached. A link has a place of its own."""
+        folder, name = os.path.split(file)
+        return os.path.normcase(f"{self._real_folder(folder)}{os.sep}{name}")
+
+    def target(self, file: Path) -> str:
+        """The place of the file's content, which a link shares with the file that it leads to."""
+        return self.place(Path(real_path(file)) if os.path.islink(file) else file)  # noqa: PTH114 - never raises
+
+    def _found_at(self, path: Path, *, is_named: bool) -> Iterator[Found]:
+        if os.path.isdir(path):
+            yield from self._walk(path, None)
+            return
+        yield Found(path)
+        if is_named and os.path.isfile(path) and is_dicomdir(path):
+            self.dicomdirs.append(path)
+            yield from self._walk(path.parent, Leaving.ON_DISC)
+
+    def _walk(self, top: Path, leaving: Leaving | None) -> Iterator[Found]:
+        """Links to folders wait until the end, so that a file is listed by its own path if it has one."""
+        waiting = deque([(top, leaving)])
+        while waiting:
+            folder, inherited = waiting.popleft()
+            if (real := self._real_folder(str(folder))) in self._visited:
+                continue
+            self._visited.add(real)
+            try:
+                with os.scandir(folder) as listing:
+                    children = [(folder / child.name, child.is_symlink()) for child in listing]
+            except OSError as error:
+                is_system = inherited is Leaving.SYSTEM
+                yield Found(folder, top, inherited if is_system else Leaving.UNLISTED_FOLDER, reason(error))
+                continue
+            if not inherited and any(_is_named_dicomdir(path) for path, _ in children):
+                inherited = Leaving.ON_DISC
+            for path, is_link in sorted(children):
+                cause = inherited if inherited is Leaving.SYSTEM else _leaving_by_name(path) or inherited
+                # A link that a run would not follow may lead anywhere, so it counts as one file.
+                if not os.path.isdir(path) or (is_link and cause not in (None, Leaving.ON_DISC)):
+                    yield Found(path, top, cause)
+                elif is_link:
+                    waiting.append((path, cause))
+                else:
+                    waiting.appendleft((path, cause))
+
+
+def why_left(found: Found) -> Leaving:
+    """Why this file is no entry of its batch."""
+    file = found.file
+    if found.leaving:
+        return found.leaving
+    if not os.path.isfile(file):
+        return Leaving.NO_FILE
+    if is_dicomdir(file):
+        return Leaving.DICOMDIR
+    if is_marks_or_mount(file):
+        return Leaving.MARKS_OR_MOUNT
+    if wrapped_kind_of(file):
+        return Leaving.WRAPPED
+    if looks_like_picture(file):
+        return Leaving.NOT_CHOSEN
+    if is_preview(file):
+        return Leaving.PREVIEW
+    return Leaving.STRAY_JSON if file.suffix.lower() == ".json" else Leaving.UNKNOWN_FORMAT
+
+
+def _is_named_dicomdir(path: Path) -> bool:
+    return path.name.lower() in DICOMDIR_NAMES and os.path.isfile(path)
+
+
+def _leaving_by_name(path: Path) -> Leaving | None:
+    if not is_ignored(path):
+        return None
+    name = path.name.lower()
+    if _is_named_dicomdir(path):
+        return Leaving.DICOMDIR
+    # macOS keeps a file's attributes in ._name, and Office marks an open document with ~$name.
+    if is_system_file(path) or name.startswith(("._", "~$", ".ds_store")):
+        return Leaving.SYSTEM
+    return Leaving.HIDDEN if name.startswith(".") else Leaving.TEMPORARY
