@@ -146,7 +146,8 @@ class Original(NamedTuple):
     name_bytes: bytes = b""  # Patient's Name as stored, if it is not plain ASCII.
     encoding: str = ""  # The codec that the user has named for the file's text.
     valid_as: Kind | None = None  # The kind of which the file is a valid object, fit to be passed on.
-    needs_mending: bool = False  # The file's own bytes break the standard, so they cannot be sent verbatim.
+    has_violations: bool = False  # The mandatory attributes are valid, but others break the standard.
+    is_transcoded: bool = False  # pydicom misreads the text, as versions up to 1.1.0 therefore did.
     wrapped_as: Kind | None = None  # The kind of a file that holds no picture, such as a PDF.
     modality: str = ""
 

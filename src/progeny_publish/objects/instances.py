@@ -6,6 +6,7 @@ Importing this module loads no pydicom, since `--resume` may find nothing to bui
 import hashlib
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass, replace
 from enum import Enum
 from typing import TYPE_CHECKING
@@ -83,12 +84,17 @@ class Instance:
         )
 
     def equivalent_fingerprint(self) -> str:
-        """The fingerprint with a Pixel Spacing that repeats the detector's taken out, or else put in.
+        """Another fingerprint by which the journal may know this object, which has its file's own UID.
 
-        The journal knows a built X-ray without that repetition, and the file that was written of it with it.
+        The journal knows a built X-ray without a Pixel Spacing that repeats the detector's, and the file that
+        was written of it with one. Released versions took a file's text as pydicom reads it.
         """
         from progeny_publish.dicom.attributes import text_of
+        from progeny_publish.pictures.dicom.files import read_without_text
 
+        if self.job.original.is_transcoded and not self.job.former:
+            with suppress(OSError), self.job.file.open("rb") as stream:
+                return fingerprint(read_without_text(stream, pixels=False)[0])
         header = self.verbatim.header if self.verbatim else self.dataset()
         detector, stated = text_of(header, "ImagerPixelSpacing"), text_of(header, "PixelSpacing")
         return fingerprint(header, PixelSpacing="" if stated == detector else stated or detector)

@@ -96,8 +96,10 @@ def _what_was_misread(image: Instance, attempt: Attempt, earlier: Sent) -> str:
 def _seems_same_input(image: Instance, attempt: Attempt, earlier: Sent) -> bool:
     """Whether nothing in the row shows another file or other given facts."""
     job, record = image.job, earlier.record
-    is_untouched = record.file == attempt.file and _is_older(job.stamp, record)
     has_same_pixels = earlier.pixels == attempt.pixels
+    # Any text of the header may be in the row's UID, so that UID proves nothing if the text was misread.
+    was_misread = has_same_pixels and job.original.is_transcoded
+    is_untouched = was_misread or (record.file == attempt.file and _is_older(job.stamp, record))
     # Only a file's own UID, which is part of ours, can show that other pixels are the same picture.
     is_same_picture = has_same_pixels or (is_untouched and job.original.sop_instance_uid)
     if record.patient_id != attempt.patient_id or not is_same_picture:
@@ -114,7 +116,8 @@ def _seems_same_input(image: Instance, attempt: Attempt, earlier: Sent) -> bool:
         return not given  # The file was passed on, which no given fact would have allowed.
     if _derives([as_then], earlier):
         return True
-    if not (is_untouched and has_same_pixels and job.route is Route.BUILT and given <= _IN_FINGERPRINT):
+    can_compare = was_misread or (job.route is Route.BUILT and given <= _IN_FINGERPRINT)
+    if not (is_untouched and has_same_pixels and can_compare):
         return False
     is_all_from_header = job.original.is_dicom and given <= set(IDENTITY)
     if is_all_from_header or earlier.fingerprint == _fingerprint_under_name(image, patient.name):
@@ -174,7 +177,8 @@ def _possible_whites(job: Job) -> Iterator[int]:
 def _is_image_of(earlier: Sent, job: Job) -> bool:
     """Whether the earlier attempt was of the job's image, and not of its source or its marks."""
     if job.facts.with_source and earlier.record.sop_instance_uid == job.original.sop_instance_uid:
-        return False
+        # Released versions overlooked the violations, and sent an unchanged file as its own image.
+        return job.original.has_violations and not _given_facts(job)
     return earlier.record.sop_class_uid not in _COMPANION_CLASSES
 
 

@@ -222,7 +222,7 @@ def _why_no_source(kind: Kind, picture_file: PictureFile) -> str:
         return "" if kind.spec.source else "only an X-ray has a For Processing source"
     if original.series_uid and original.study_uid and _names_patient(picture_file):
         return ""
-    return "the DICOM file lacks its patient ID or a UID, so it cannot be sent itself"
+    return "the DICOM file lacks its patient ID or a valid UID, so it cannot be sent itself; leave this out"
 
 
 def _names_patient(picture_file: PictureFile) -> bool:

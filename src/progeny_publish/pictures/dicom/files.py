@@ -38,6 +38,7 @@ class DicomFile(NamedTuple):
     name_bytes: bytes  # Patient's Name as stored, before decoding.
     text_is_changed: bool  # The text was decoded with a character set that the file does not declare.
     reading: TextReading
+    is_transcoded: bool  # pydicom would misread the text as it is declared, so it is now in UTF-8.
 
 
 def read_without_text(stream: BinaryIO, *, pixels: bool) -> tuple[Dataset, list[Note]]:
@@ -64,6 +65,7 @@ def open_dicom(stream: BinaryIO, *, pixels: bool, encoding: str = "") -> DicomFi
     dataset, notes = read_without_text(stream, pixels=pixels)
     name = dataset.get_item("PatientName")
     name_bytes = name.value if name and isinstance(name.value, bytes) else b""
+    declared = text_of(dataset, "SpecificCharacterSet")
     try:
         reading = choose_character_set(dataset, encoding=encoding)
     except UnknownCharacterSetError as error:
@@ -71,7 +73,9 @@ def open_dicom(stream: BinaryIO, *, pixels: bool, encoding: str = "") -> DicomFi
     if reading in _TEXT_NOTES:
         notes.append(_TEXT_NOTES[reading])
     is_changed = reading is TextReading.OVERRULED or (bool(encoding) and reading is TextReading.UNDECLARED)
-    return DicomFile(dataset, tuple(notes), name_bytes, is_changed, reading)
+    follows_declaration = reading in (TextReading.AS_DECLARED, TextReading.MISDECLARED)
+    is_transcoded = follows_declaration and declared != text_of(dataset, "SpecificCharacterSet")
+    return DicomFile(dataset, tuple(notes), name_bytes, is_changed, reading, is_transcoded)
 
 
 def _repair_pixel_data_vr(dataset: Dataset) -> None:

@@ -43,7 +43,7 @@ from progeny_publish.pictures.dicom.compression import stored_size
 from progeny_publish.pictures.dicom.display import shows_inverted
 from progeny_publish.pictures.dicom.files import open_dicom
 from progeny_publish.pictures.dicom.kinds import stated_kind, valid_as
-from progeny_publish.pictures.dicom.violations import find_violations
+from progeny_publish.pictures.dicom.violations import Violation, find_violations
 from progeny_publish.pictures.formats import Header
 
 _READABLE_CLASSES = (
@@ -73,7 +73,8 @@ _LATEST_EPOCH = date(1904, 1, 2)
 
 def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     """The image's size, facts and original. Raises PictureError for several frames or another SOP class."""
-    dataset, notes, name_bytes, text_is_changed, reading = open_dicom(stream, pixels=False, encoding=encoding)
+    file = open_dicom(stream, pixels=False, encoding=encoding)
+    dataset, notes, name_bytes = file.dataset, file.notes, file.name_bytes
     sop_class = _sop_class(dataset)
     if int(value_of(dataset, "NumberOfFrames") or 1) > 1:
         raise PictureError("it is a multi-frame DICOM file; export its frames one by one")
@@ -103,19 +104,18 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     malformed = _malformed_attributes(dataset)
     if malformed:
         notes += (remark(f"its malformed {' and '.join(malformed)} cannot be passed on unchanged"),)
-    misleads = text_is_changed or bool(malformed) or "birth-date" in dates.facts
+    misleads = file.text_is_changed or bool(malformed) or "birth-date" in dates.facts
     is_extra_oral = kind is not None and bool(kind.spec.projections)
     if kind and is_extra_oral and not facts["source-orientation"]:
         facts["view"] = _view_from_view_position(dataset, kind)
     is_repaired = misleads or anatomy.has_former_codes or bool(dates.placeholders or notes or is_extra_oral)
     # Version 1.0.0 read the headers below as we do, or refused them, so their notes follow `is_repaired`.
-    is_misdeclared = reading is TextReading.MISDECLARED  # A PACS may not find the meaning that we found.
-    if is_misdeclared or (reading is TextReading.UNDECLARED and not text_is_changed):
-        notes += (remark("its header does not name its character set rightly; the right one is declared"),)
-    valid_kind = (
-        None if misleads or is_misdeclared or contradictions else valid_as(dataset, kind or DEFAULT_KIND)
-    )
+    valid_kind = None if misleads or contradictions else valid_as(dataset, kind or DEFAULT_KIND)
     violations = find_violations(dataset) if valid_kind else []
+    if file.reading in (TextReading.MISDECLARED, TextReading.UNDECLARED) and not file.text_is_changed:
+        notes += (remark("its header does not name its character set rightly; the right one is declared"),)
+    if valid_kind and file.reading is TextReading.MISDECLARED:
+        violations.append(Violation("a PACS would misread its text"))
     if errors := dict.fromkeys(violation.words for violation in violations if not violation.mend):
         notes += (remark(f"it cannot go as it is, since {'; '.join(errors)}"),)
         valid_kind = None
@@ -145,7 +145,8 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
         modality=valid_text(dataset, "Modality", text.code_string),
         name_bytes=b"" if name_bytes.isascii() and b"\x1b" not in name_bytes else name_bytes,
         valid_as=valid_kind,
-        needs_mending=bool(violations),
+        has_violations=bool(violations),
+        is_transcoded=file.is_transcoded,
     )
     notes += (
         *_header_notes(dataset, original),
