@@ -8,11 +8,15 @@ from pathlib import Path
 
 import pytest
 
+from progeny_publish.dicom import character_sets
 from progeny_publish.objects import uids
+from progeny_publish.pictures.dicom import header
 
-from support.dicom import foreign
+from support import peer
+from support.dicom import conformant, foreign, with_text
 from support.pictures import flags, picture
 from support.released import VALID
+from support.settings import server, write_config
 
 ADVICE = "an earlier version of this program sent this picture"
 TOOTH = ["--tooth", "46"]
@@ -111,6 +115,58 @@ def test_a_name_that_1_1_could_not_read_makes_no_second_copy(cli, pacs):
     line = resume(cli, pacs, "in.dcm", TOOTH, "--kvp", "70").line
     assert (line["status"], line["sop_instance_uid"]) == ("skipped", first["sop_instance_uid"])
     assert resume(cli, pacs, "in.dcm", TOOTH, "--kvp", "60").line["status"] == "stored"
+
+
+@pytest.fixture
+def sent_by_1_1(cli, pacs, monkeypatch):
+    """Sends as 1.1.0 did, which left text to pydicom and checked only the mandatory attributes."""
+
+    def send(*arguments):
+        with monkeypatch.context() as patch:
+            patch.setattr(character_sets, "_read_as", lambda dataset, terms: False)
+            patch.setattr(header, "find_violations", lambda dataset: [])
+            assert resume(cli, pacs, *arguments).code == 0
+        rewrite_journal("file_digest = '', facts_digest = ''")
+        return pacs.files
+
+    return send
+
+
+CHINESE = b"\x1b$)A" + "测试".encode("gb2312")
+
+
+@pytest.mark.parametrize("options", [[], ["--rotate", 90], ["--rotate", 90, "--with-source"]], ids=str)
+@pytest.mark.parametrize("keyword", ["PatientName", "InstitutionName", "PerformingPhysicianName"])
+def test_a_header_that_1_1_misread_makes_no_second_copy(cli, pacs, sent_by_1_1, keyword, options):
+    held = sent_by_1_1(with_text(conformant(), "\\ISO 2022 IR 58", **{keyword: CHINESE}), options)
+    done = resume(cli, pacs, shutil.move("in.dcm", "moved.dcm"), options)
+    assert (done.code, {line["status"] for line in done.lines}, pacs.files) == (0, {"skipped"}, held)
+    assert resume(cli, pacs, "moved.dcm", options, "--tooth", 36).lines[-1]["status"] == "stored"
+
+
+@pytest.mark.parametrize("options", [[], ["--with-source"]], ids=str)
+@pytest.mark.parametrize("fault", [{"FieldOfViewRotation": 90}, {"PlanarConfiguration": 0}], ids=str)
+def test_a_faulty_file_that_1_1_passed_on_makes_no_second_copy(cli, pacs, sent_by_1_1, fault, options):
+    held = sent_by_1_1(conformant(**fault), options)
+    done = resume(cli, pacs, "in.dcm", options)
+    assert (done.code, {line["status"] for line in done.lines}, pacs.files) == (0, {"skipped"}, held)
+
+
+def test_an_order_that_1_1_misread_makes_no_second_copy(cli, pacs, sent_by_1_1):
+    def script(call):
+        call.accept(syntaxes=[peer.IMPLICIT])
+        call.hear_message()
+        entry = peer.identifier(charset=b"\\ISO 2022 IR 58 ", name=CHINESE, patient=b"T1", study=b"1.2.9")
+        call.answer(0xFF00, dataset=entry + peer.element(0x32, 0x1060, CHINESE))
+        call.answer()
+        call.finish()
+
+    arguments = [picture(), *flags(rotate=90), "--worklist"]
+    with peer.Peer(script) as scripted:
+        write_config(server(scripted.port, element="Worklist"))
+        held = sent_by_1_1(arguments)
+        done = resume(cli, pacs, arguments)
+    assert (done.line["status"], ADVICE in done.err, pacs.files) == ("skipped", True, held)
 
 
 def test_the_input_digests_are_a_stored_format(cli, pacs):

@@ -1,5 +1,7 @@
 """DICOM files as another maker's software might write them."""
 
+import os
+
 import numpy as np
 import pydicom
 from pydicom import uid
@@ -10,7 +12,7 @@ from progeny_publish import build_dataset
 from progeny_publish.model.carried import RULES, Module, keywords_of
 
 from support.pictures import FACTS, noise, write_png
-from support.programs import assert_valid
+from support.programs import assert_valid, call
 
 VALUES = noise(40, 34, 12)
 
@@ -72,6 +74,14 @@ def conformant(name="in.dcm", **changes):
     dataset = pydicom.dcmread(foreign(name, **{**sound, **changes}))
     dataset.save_as(name, enforce_file_format=True)
     return name
+
+
+def with_text(file, declared, **stored):
+    """Gives the file a Specific Character Set, and attributes with exactly these bytes."""
+    values = {"SpecificCharacterSet": declared.encode(), **stored}
+    words = [word for key, value in values.items() for word in ("-i", f"{key}={os.fsdecode(value)}")]
+    call("dcmodify", "-nb", *words, file)
+    return file
 
 
 def valid(dataset):

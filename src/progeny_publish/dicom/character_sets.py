@@ -12,7 +12,7 @@ from pydicom.charset import convert_encodings, decode_bytes
 from pydicom.dataelem import RawDataElement
 from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR, TEXT_VR_DELIMS
 
-from progeny_publish.dicom.attributes import items_within, raw_elements, values_of, vr_of
+from progeny_publish.dicom.attributes import items_within, raw_elements, text_of, values_of, vr_of
 from progeny_publish.dicom.code_extensions import CODECS, ESCAPE, decode
 from progeny_publish.model.config import LATIN_1, UTF_8
 from progeny_publish.model.errors import InputError
@@ -75,6 +75,12 @@ def choose_character_set(dataset: Dataset, *, assumed: str = "", encoding: str =
         return TextReading.MISDECLARED
     _declare(dataset, [LATIN_1])
     return TextReading.DOUBTFUL
+
+
+def is_transcoded(dataset: Dataset, declared: str, reading: TextReading) -> bool:
+    """Whether the text is as the dataset had `declared`, but was put in UTF-8 since pydicom misreads it."""
+    follows_declaration = reading in (TextReading.AS_DECLARED, TextReading.MISDECLARED)
+    return follows_declaration and declared != text_of(dataset, "SpecificCharacterSet")
 
 
 def _judge_declaration(

@@ -82,6 +82,7 @@ class Request(NamedTuple):
     step_description: str = ""
     procedure_codes: tuple[Code, ...] = ()
     protocol_codes: tuple[Code, ...] = ()
+    is_transcoded: bool = False  # pydicom misreads the worklist's text, as versions up to 1.1.0 did.
 
 
 class Equipment(NamedTuple):
@@ -147,7 +148,7 @@ class Original(NamedTuple):
     encoding: str = ""  # The codec that the user has named for the file's text.
     valid_as: Kind | None = None  # The kind of which the file is a valid object, fit to be passed on.
     has_violations: bool = False  # The mandatory attributes are valid, but others break the standard.
-    is_transcoded: bool = False  # pydicom misreads the text, as versions up to 1.1.0 therefore did.
+    is_transcoded: bool = False  # pydicom misreads the text, as versions up to 1.1.0 did.
     wrapped_as: Kind | None = None  # The kind of a file that holds no picture, such as a PDF.
     modality: str = ""
 

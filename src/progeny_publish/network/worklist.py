@@ -7,7 +7,12 @@ from pydicom import Dataset
 from pynetdicom.sop_class import ModalityWorklistInformationFind  # type: ignore[attr-defined]
 
 from progeny_publish.dicom.attributes import name_of, require_whole, text_of, valid_codes, values_of
-from progeny_publish.dicom.character_sets import TextReading, UnknownCharacterSetError, choose_character_set
+from progeny_publish.dicom.character_sets import (
+    TextReading,
+    UnknownCharacterSetError,
+    choose_character_set,
+    is_transcoded,
+)
 from progeny_publish.model.errors import InputError, NetworkError
 from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.query_answers import WorklistEntry, omission
@@ -126,12 +131,13 @@ def _entries(answer: Dataset | None, character_set: str) -> list[WorklistEntry]:
         raise NetworkError(_DAMAGED)
     try:
         require_whole(answer)
-        note = _WRONG_CHARACTER_SET if text_of(answer, "SpecificCharacterSet") else _NO_CHARACTER_SET
+        declared = text_of(answer, "SpecificCharacterSet")
+        note = _WRONG_CHARACTER_SET if declared else _NO_CHARACTER_SET
         reading = choose_character_set(answer, assumed=character_set)
         notes = {TextReading.DOUBTFUL: (note,), TextReading.MISDECLARED: (_MISDECLARED,)}.get(reading, ())
-        facts = stated_facts(answer)
+        transcoded = is_transcoded(answer, declared, reading)
         return [
-            _entry({name: facts[name] for name in _FACTS}, answer, step, notes)
+            _entry(answer, step, notes, transcoded=transcoded)
             for step in values_of(answer, "ScheduledProcedureStepSequence") or [Dataset()]
         ]
     except UnknownCharacterSetError as error:
@@ -142,11 +148,11 @@ def _entries(answer: Dataset | None, character_set: str) -> list[WorklistEntry]:
         raise NetworkError(_DAMAGED) from error
 
 
-def _entry(facts: dict[str, str], answer: Dataset, step: Dataset, notes: tuple[Note, ...]) -> WorklistEntry:
-    request = request_of(answer, step)
+def _entry(answer: Dataset, step: Dataset, notes: tuple[Note, ...], *, transcoded: bool) -> WorklistEntry:
+    facts, request = stated_facts(answer), request_of(answer, step)._replace(is_transcoded=transcoded)
     return WorklistEntry(
         facts={
-            **facts,
+            **{name: facts[name] for name in _FACTS},
             "study-id": request.procedure_id,
             "study-description": request.procedure_description,
             "physician": name_of(step, "ScheduledPerformingPhysicianName"),

@@ -97,8 +97,8 @@ def _seems_same_input(image: Instance, attempt: Attempt, earlier: Sent) -> bool:
     """Whether nothing in the row shows another file or other given facts."""
     job, record = image.job, earlier.record
     has_same_pixels = earlier.pixels == attempt.pixels
-    # Any text of the header may be in the row's UID, so that UID proves nothing if the text was misread.
-    was_misread = has_same_pixels and job.original.is_transcoded
+    # Any text of a header or an order may be in the row's UID, which proves nothing if that was misread.
+    was_misread = has_same_pixels and any(each and each.is_transcoded for each in (job.original, job.request))
     is_untouched = was_misread or (record.file == attempt.file and _is_older(job.stamp, record))
     # Only a file's own UID, which is part of ours, can show that other pixels are the same picture.
     is_same_picture = has_same_pixels or (is_untouched and job.original.sop_instance_uid)

@@ -1,6 +1,5 @@
 """Every character set of PS3.3 C.12.1.1.2, in files, worklists and query answers, as dcmtk reads them."""
 
-import os
 import random
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from progeny_publish.publishing.query_cache import PatientLookup
 from progeny_publish.publishing.settings import Settings
 
 from support import peer, servers
-from support.dicom import conformant, foreign, valid
+from support.dicom import conformant, foreign, valid, with_text
 from support.pictures import flags, picture
 from support.programs import assert_valid, call, program
 from support.settings import server, write_config
@@ -77,13 +76,6 @@ NAMES = [
 # Debian's dcmtk lacks Latin-9, and with the GNU C library it cannot convert the Japanese multi-byte sets.
 BEYOND_DCMTK = ("IR 203", "IR 87", "IR 159")
 every_name = pytest.mark.parametrize(("declared", "stored", "name"), NAMES, ids=[row[0] for row in NAMES])
-
-
-def with_text(file, declared, **stored):
-    values = {"SpecificCharacterSet": declared.encode(), **stored}
-    words = [word for key, value in values.items() for word in ("-i", f"{key}={os.fsdecode(value)}")]
-    call("dcmodify", "-nb", *words, file)
-    return file
 
 
 def read_by_dcmtk(file):

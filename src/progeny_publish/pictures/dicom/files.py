@@ -16,7 +16,12 @@ from progeny_publish.dicom.attributes import (
     text_of,
     vr_of,
 )
-from progeny_publish.dicom.character_sets import TextReading, UnknownCharacterSetError, choose_character_set
+from progeny_publish.dicom.character_sets import (
+    TextReading,
+    UnknownCharacterSetError,
+    choose_character_set,
+    is_transcoded,
+)
 from progeny_publish.model.errors import InputError, PictureError, reason
 from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.values.encodings import ENCODING_ADVICE
@@ -73,9 +78,9 @@ def open_dicom(stream: BinaryIO, *, pixels: bool, encoding: str = "") -> DicomFi
     if reading in _TEXT_NOTES:
         notes.append(_TEXT_NOTES[reading])
     is_changed = reading is TextReading.OVERRULED or (bool(encoding) and reading is TextReading.UNDECLARED)
-    follows_declaration = reading in (TextReading.AS_DECLARED, TextReading.MISDECLARED)
-    is_transcoded = follows_declaration and declared != text_of(dataset, "SpecificCharacterSet")
-    return DicomFile(dataset, tuple(notes), name_bytes, is_changed, reading, is_transcoded)
+    return DicomFile(
+        dataset, tuple(notes), name_bytes, is_changed, reading, is_transcoded(dataset, declared, reading)
+    )
 
 
 def _repair_pixel_data_vr(dataset: Dataset) -> None:

@@ -103,7 +103,7 @@ _REQUIRED_BESIDE = _table(
         "ProjectionEponymousNameCodeSequence PatientGantryRelationshipCodeSequence": "PositionerType?",
         "PatientSpeciesDescription PatientSpeciesCodeSequence PatientBreedDescription "
         "PatientBreedCodeSequence BreedRegistrationSequence StrainDescription StrainNomenclature "
-        "StrainCodeSequence": _ANIMAL,
+        "StrainCodeSequence StrainStockSequence StrainAdditionalInformation": _ANIMAL,
         "FieldOfViewOrigin FieldOfViewRotation FieldOfViewHorizontalFlip": (
             "FieldOfViewOrigin FieldOfViewRotation FieldOfViewHorizontalFlip"
         ),
@@ -117,11 +117,21 @@ _REQUIRED_BESIDE = _table(
             "PatientAlternativeCalendar"
         ),
         "ClinicalTrialSponsorName ClinicalTrialProtocolID ClinicalTrialProtocolName ClinicalTrialSiteID "
-        "ClinicalTrialSiteName ClinicalTrialSubjectID ClinicalTrialSubjectReadingID": (
+        "ClinicalTrialSiteName ClinicalTrialSubjectID ClinicalTrialSubjectReadingID "
+        "ClinicalTrialProtocolEthicsCommitteeName ClinicalTrialProtocolEthicsCommitteeApprovalNumber": (
             "ClinicalTrialSponsorName ClinicalTrialProtocolID ClinicalTrialProtocolName? "
             "ClinicalTrialSiteID? ClinicalTrialSiteName? ClinicalTrialSubjectID|ClinicalTrialSubjectReadingID"
         ),
-        "ClinicalTrialTimePointDescription": "ClinicalTrialTimePointID?",
+        "ClinicalTrialTimePointDescription ConsentForClinicalTrialUseSequence": "ClinicalTrialTimePointID?",
+        "ContainerIdentifier IssuerOfTheContainerIdentifierSequence AlternateContainerIdentifierSequence "
+        "ContainerTypeCodeSequence ContainerDescription ContainerComponentSequence "
+        "SpecimenDescriptionSequence": (
+            "ContainerIdentifier IssuerOfTheContainerIdentifierSequence? ContainerTypeCodeSequence? "
+            "SpecimenDescriptionSequence"
+        ),
+        "PatientAlternativeCalendar": (
+            "PatientBirthDateInAlternativeCalendar|PatientDeathDateInAlternativeCalendar"
+        ),
         "ClinicalTrialSeriesID ClinicalTrialSeriesDescription": "ClinicalTrialCoordinatingCenterName?",
     }
 )
@@ -131,7 +141,15 @@ _REFERENCE = "ReferencedSOPClassUID ReferencedSOPInstanceUID"
 _REQUIRED_IN_ITEMS = _table(
     {
         "AnatomicRegionSequence AnatomicRegionModifierSequence PrimaryAnatomicStructureSequence "
-        "PrimaryAnatomicStructureModifierSequence DeviceSequence InterventionSequence": _CODE,
+        "PrimaryAnatomicStructureModifierSequence DeviceSequence": _CODE,
+        "InterventionSequence": f"{_CODE} InterventionStatus?",
+        "PrivateDataElementCharacteristicsSequence": (
+            "PrivateGroupReference PrivateCreatorReference BlockIdentifyingInformationStatus"
+        ),
+        "GeneticModificationsSequence": "GeneticModificationsDescription GeneticModificationsNomenclature",
+        "StrainStockSequence": "StrainStockNumber StrainSource StrainSourceRegistryCodeSequence",
+        "ConsentForClinicalTrialUseSequence": "ConsentForDistributionFlag",
+        "HL7StructuredDocumentReferenceSequence": f"{_REFERENCE} HL7InstanceIdentifier",
         "ReferencedStudySequence ReferencedPatientSequence ReferencedPerformedProcedureStepSequence "
         "ReferencedImageSequence SourceImageSequence SourceInstanceSequence "
         "ConversionSourceAttributesSequence ReferencedDefinedProtocolSequence "
@@ -194,8 +212,8 @@ _NEVER_EMPTY = (
     *("RequestedProcedureID", "ScheduledProcedureStepID", "CodingSchemeVersion"),
 )
 _NEVER_ZERO = (
-    *("PixelSpacing", "DetectorElementSpacing", "DetectorElementPhysicalSize", "DetectorBinning"),
-    *("DetectorActiveDimensions", "FieldOfViewDimensions", "LossyImageCompressionRatio"),
+    *("PixelSpacing", "DetectorElementSpacing", "DetectorElementPhysicalSize"),
+    *("FieldOfViewDimensions", "LossyImageCompressionRatio"),
 )
 # These belong in the item of another sequence.
 _ONLY_IN_ITEMS = (
@@ -333,9 +351,10 @@ def _between_attributes(dataset: Dataset) -> Iterator[Violation]:
     for keyword in _ONLY_IN_ITEMS:
         if not _is_empty(dataset, keyword):
             yield Violation(f"its {dictionary_description(keyword)} is in the wrong place")
-    # Grey pixels have no planes, and Imager Pixel Spacing states their shape.
-    if "PlanarConfiguration" in dataset:
-        yield _removable(dataset, Tag("PlanarConfiguration"), "is not allowed")
+    # Grey pixels in the file have no planes and no URL, and Imager Pixel Spacing states their shape.
+    for keyword in ("PlanarConfiguration", "PixelDataProviderURL"):
+        if keyword in dataset:
+            yield _removable(dataset, Tag(keyword), "is not allowed")
     if ratio := values_of(dataset, "PixelAspectRatio"):
         is_square = len({*ratio}) == len({*values_of(dataset, "ImagerPixelSpacing")}) == 1
         removable = _removable(dataset, Tag("PixelAspectRatio"), "is not allowed")
