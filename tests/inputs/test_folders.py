@@ -64,6 +64,12 @@ def test_beneath_a_dicomdir_only_dicom_files_are_published(cli, disc, given, cou
     assert (files(done), f"warning: passed over {count} beneath a DICOMDIR" in done.err) == (disc, True)
 
 
+def test_a_viewers_manual_stays_behind_even_with_everything(cli, disc):
+    Path("disc/VIEWER/manual.pdf").write_bytes(b"%PDF-1.4\n%%EOF\n")
+    done = cli("disc", "--everything", "--dry-run", "--json")
+    assert (files(done), "passed over 4 files" in done.err) == (disc, True)
+
+
 def test_a_picture_beside_a_disc_or_named_on_it_is_published(cli, disc):
     assert files(cli(".", flags(), "--dry-run", "--json")) == ["a.png", *disc]
     done = cli("disc", "disc/VIEWER/logo.png", flags(), "--dry-run", "--json")

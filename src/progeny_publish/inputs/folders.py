@@ -116,14 +116,8 @@ def list_pictures(
     if missing:
         raise FactsError(missing)
     extras = _extras_on_discs(found_files, [entry.file for entry in entries.values()]) - named_files
-    if pictures := [entry.file.name for entry in entries.values() if entry.file in extras]:
-        notes.append(
-            warning(
-                f"passed over {counted(len(extras), 'file')} beneath a DICOMDIR, where only DICOM files are "
-                f"published. The pictures among them ({_first_names(pictures, 3)}) may be a viewer's; to "
-                "publish one, name it on the command line"
-            )
-        )
+    if extras:
+        notes.append(_disc_warning(extras, [entry.file for entry in entries.values()]))
         entries = {key: entry for key, entry in entries.items() if entry.file not in extras}
         others = [file for file in others if file not in extras]
     notes += sidecars_in_other_case([entry.file for entry in entries.values()], json_files)
@@ -272,6 +266,14 @@ def _extras_on_discs(found: dict[Path, Path | None], selected: list[Path]) -> se
         if file in not_dicom
         and (discs[file] in in_use or (folder and discs[file].is_relative_to(_absolute(folder))))
     }
+
+
+def _disc_warning(extras: set[Path], selected: list[Path]) -> Note:
+    count = counted(len(extras), "file")
+    words = f"passed over {count} beneath a DICOMDIR, where only DICOM files are published"
+    if names := _first_names([file.name for file in selected if file in extras], 3):
+        words += f"; if one of them ({names}) is the patient's and not a viewer's, name that file itself"
+    return warning(words)
 
 
 def _absolute(path: Path) -> Path:

@@ -99,7 +99,7 @@ def _is_cephalometric(dataset: Dataset) -> bool:
 
 
 def _is_valid_intra_oral(dataset: Dataset) -> bool:
-    """Whether the intra-oral IOD's mandatory attributes are valid. Optional ones are not checked."""
+    """Whether the intra-oral IOD's mandatory attributes are valid. `violations.py` checks the rest."""
     regions = values_of(dataset, "AnatomicRegionSequence")
     return (
         _is_valid_for_presentation(dataset, _INTRA_ORAL_VALUES)
@@ -110,7 +110,7 @@ def _is_valid_intra_oral(dataset: Dataset) -> bool:
 
 
 def _is_valid_digital_x_ray(dataset: Dataset) -> bool:
-    """Whether the Digital X-Ray IOD's mandatory attributes are valid. Optional ones are not checked."""
+    """Whether the Digital X-Ray IOD's mandatory attributes are valid. `violations.py` checks the rest."""
     return (
         _is_valid_for_presentation(dataset, _DIGITAL_X_RAY_VALUES)
         and len(values_of(dataset, "AnatomicRegionSequence")) <= 1
