@@ -163,9 +163,13 @@ def _wrong_patient(instance: Instance, holders: Iterable[Holder]) -> Outcome | N
 
 
 def _uid_taken(instance: Instance, earlier: str) -> Outcome:
+    remedy = (
+        "--revision 2"
+        if instance.forwarded
+        else "a fact such as --physician, and leave out any --with-source"
+    )
     message = (
         f"refused: an object with the same SOP Instance UID but other pixels or facts {earlier}, and "
-        "only one could be kept. To make this a new image, add a fact such as --physician, and leave "
-        "out any --with-source"
+        f"only one could be kept. To make this a new image, add {remedy}"
     )
     return instance.outcome(Status.FAILED, message, Trouble.UID_TAKEN)

@@ -62,7 +62,8 @@ def check_former_patient(resolved: ResolvedEntry, *, reassign: bool) -> None:
     in_file = job.former.patient
     both = f"its header names {_in_words(in_file)}, a different patient from {_in_words(job.patient)}"
     if job.former.is_same_person:
-        note = remark(f"its header has the former ID {quoted(in_file.id)}", "former-id")
+        which = f"the former ID {quoted(in_file.id)}" if in_file.id else "no patient ID"
+        note = remark(f"its header has {which}", "former-id")
     elif reassign:
         note = warning(f"{both}; it goes with only the patient's facts that you gave", "former-id")
     else:

@@ -8,7 +8,7 @@ from progeny_publish.model.config import LATIN_1, Server
 from progeny_publish.model.dental.orientation import Turn
 from progeny_publish.model.entries import Fault
 from progeny_publish.model.facts import FACTS
-from progeny_publish.model.job import Job
+from progeny_publish.model.job import Job, Route
 from progeny_publish.model.kinds import DEFAULT_KIND
 from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.values.pixel_sizes import (
@@ -109,7 +109,7 @@ def _unusual_orientation(job: Job) -> Iterator[Note]:
 
 
 def _lost_letters(job: Job) -> Iterator[Note]:
-    if "?" in job.patient.name and "patient-name" in job.from_header:
+    if "?" in job.patient.name and "patient-name" in job.from_header and job.route is not Route.FORWARDED:
         yield warning(
             f"the name in its header, {quoted(job.patient.name)}, has lost letters; give --patient-name",
             "patient-name",
@@ -123,7 +123,7 @@ def _unstated_time(job: Job) -> Iterator[Note]:
             yield warning(f"{words}, which copying may have changed; put {{taken}} in the pattern", "taken")
         else:
             yield remark(words, "taken")
-    elif not job.facts.taken:
+    elif not (job.facts.taken or job.route is Route.FORWARDED):
         yield remark("the time taken is from the file's metadata", "taken")
 
 

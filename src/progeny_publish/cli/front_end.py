@@ -4,7 +4,7 @@ import math
 import shutil
 import sys
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from datetime import timedelta
@@ -13,7 +13,7 @@ from progeny_publish.cli.reporter import PatientNotes, Reporter
 from progeny_publish.cli.terminal import agree, ask, is_terminal, say, show, stopping, table
 from progeny_publish.inputs.resolve.resolver import ResolvedEntry
 from progeny_publish.model.dental.orientation import Turn
-from progeny_publish.model.entries import Entry
+from progeny_publish.model.entries import Entry, ForwardedSeries
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import T, remark
@@ -22,7 +22,7 @@ from progeny_publish.model.query_answers import WorklistEntry
 from progeny_publish.model.values.parsers import describe_exposure
 from progeny_publish.model.values.text import counted, whole_number
 from progeny_publish.publishing.flow import FrontEnd
-from progeny_publish.publishing.plan import Plan, Planner
+from progeny_publish.publishing.plan import Plan, Planner, Step, jobs_in
 from progeny_publish.publishing.settings import Settings
 
 _MOST_LISTED = 40
@@ -72,7 +72,8 @@ class TerminalFrontEnd(FrontEnd):
         if not (self._asks and settings.action.sends and plan.jobs):
             return True
         rehearsal = _show_summary(plan, settings)
-        if len(plan.steps) <= _MOST_LISTED and not any(outcome.ok for outcome in rehearsal):
+        is_all_rehearsed = len(plan.steps) == len(_one_for_each_series(plan.steps)) <= _MOST_LISTED
+        if is_all_rehearsed and not any(outcome.ok for outcome in rehearsal):
             self.record_refusals(plan.refusals(rehearsal), settings)
             return False
         refused = {each.file for each in rehearsal} - {each.file for each in rehearsal if each.ok}
@@ -102,6 +103,7 @@ class TerminalFrontEnd(FrontEnd):
 
     def awaiting_commitment(self, outcomes: Sequence[Outcome]) -> None:
         self._progress.hide()
+        self._reporter.end_series()
         if any(outcome.ok for outcome in outcomes):
             self.tell(remark("asking the PACS for storage commitment"))
 
@@ -111,12 +113,14 @@ class TerminalFrontEnd(FrontEnd):
 
 def _show_summary(plan: Plan, settings: Settings) -> list[Outcome]:
     """Show what will be sent, and give the outcomes of its rehearsal."""
-    steps, jobs = plan.steps, plan.jobs
+    sizes = Counter(job.forwarded_series for job in plan.jobs)
+    steps = _one_for_each_series(plan.steps)
+    jobs = jobs_in(steps)
     visits: dict[object, list[Job]] = {}
     for job in jobs[:_MOST_LISTED]:
         visits.setdefault((job.patient, job.study.accession, job.taken.day), []).append(job)
     for visit in visits.values():
-        _describe(visit)
+        _describe(visit, sizes)
     if len(jobs) > _MOST_LISTED:
         patients = counted(len({job.patient.id for job in jobs}), "patient")
         say(f"... and {len(jobs) - _MOST_LISTED} more; {patients} in all")
@@ -134,7 +138,23 @@ def _show_summary(plan: Plan, settings: Settings) -> list[Outcome]:
     return rehearsal
 
 
-def _describe(visit: list[Job]) -> None:
+def _one_for_each_series(steps: Sequence[Step]) -> list[Step]:
+    """The steps, where the first file of a forwarded series stands for all of it."""
+    firsts: dict[object, Step] = {}
+    for number, step in enumerate(steps):
+        series = step.forwarded_series if isinstance(step, Job) else step.series
+        firsts.setdefault((series, type(step)) if series else number, step)
+    return list(firsts.values())
+
+
+def _row(job: Job, series_sizes: Counter[ForwardedSeries | None]) -> tuple[str, str, str]:
+    if series := job.forwarded_series:
+        return job.file.name, series.name, counted(series_sizes[series], "file")
+    scale_or_kind = job.spacing if "pixel-spacing" in job.kind.spec.requires else job.kind
+    return f"{job.file.name} {job.page_label}", job.place, str(scale_or_kind)
+
+
+def _describe(visit: list[Job], series_sizes: Counter[ForwardedSeries | None]) -> None:
     first = visit[0]
     taken = f"Taken:   {first.taken.day}"
     if any(job.taken_is_file_time for job in visit):
@@ -144,14 +164,7 @@ def _describe(visit: list[Job]) -> None:
     say()
     say(f"Patient: {first.patient}", "cyan")
     say(taken)
-    rows = (
-        (
-            f"{job.file.name} {job.page_label}",
-            job.place,
-            str(job.spacing if "pixel-spacing" in job.kind.spec.requires else job.kind),
-        )
-        for job in visit
-    )
+    rows = (_row(job, series_sizes) for job in visit)
     for job, line in zip(visit, table(rows), strict=True):
         say(f"  {line}")
         if extras := _extras(job):

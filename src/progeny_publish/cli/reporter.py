@@ -2,9 +2,11 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
 
 from progeny_publish.cli.terminal import result, say, show
 from progeny_publish.model.entries import Fault
@@ -25,15 +27,22 @@ class Reporter:
         self.stdout_gone = False
         self._repeated: RepeatedNotes | None = None
         self._patient_notes: PatientNotes | None = None
+        self._of_series: list[Outcome] | None = None  # The outcomes that wait for their series' line.
 
     @contextmanager
     def counting_notes(self, jobs: Sequence[Job]) -> Iterator[None]:
-        """In this block, a note that holds for many of these jobs is said once, with a count."""
-        self._repeated = RepeatedNotes(jobs) if len(jobs) >= MANY else None
-        self._patient_notes = PatientNotes()
+        """In this block, a note that holds for many of these jobs is said once, with a count.
+
+        The files of a forwarded series share a line, and count as one job.
+        """
+        distinct = {job.forwarded_series or number: job for number, job in enumerate(jobs)}
+        self._repeated = RepeatedNotes(list(distinct.values())) if len(distinct) >= MANY else None
+        self._patient_notes, self._of_series = PatientNotes(), []
         try:
             yield
         finally:
+            self.end_series()
+            self._of_series = None
             for note in self._repeated.due_at_end() if self._repeated else ():
                 self.tell(note)
             self._repeated = self._patient_notes = None
@@ -45,11 +54,26 @@ class Reporter:
 
     def report(self, outcome: Outcome, *, final: bool = True) -> None:
         """Print an outcome and its notes. The line of JSON waits until the outcome is final."""
+        if self.as_json and final:
+            self._result(json.dumps(outcome.as_json()))
+        if self._of_series and self._of_series[0].series != outcome.series:
+            self.end_series()
+        if outcome.series and self._of_series is not None:
+            self._of_series.append(outcome)
+        else:
+            self._print(outcome)
+
+    def end_series(self) -> None:
+        """Print the line of a series whose outcomes have been waiting for it."""
+        if self._of_series:
+            for outcome in summarised(self._of_series):
+                self._print(outcome)
+            self._of_series = []
+
+    def _print(self, outcome: Outcome) -> None:
         # The status starts the line already.
         rest = f": {outcome.message}".removeprefix(f": {outcome.status}")
         line = f"{outcome.status:<8} {outcome.label}{rest}"
-        if self.as_json and final:
-            self._result(json.dumps(outcome.as_json()))
         if not outcome.ok or outcome.status is Status.WARNING or outcome.is_withdrawn:
             say(line, "red" if outcome.status is Status.FAILED else "yellow")
         elif not (self.as_json or self.quiet):
@@ -72,9 +96,9 @@ class Reporter:
 
     def report_commitment(self, outcomes: Sequence[Outcome]) -> None:
         """Print the lines of JSON that waited, and each object that was not committed."""
-        for outcome in outcomes:
-            if self.as_json:
-                self._result(json.dumps(outcome.as_json()))
+        for outcome in outcomes if self.as_json else ():
+            self._result(json.dumps(outcome.as_json()))
+        for outcome in summarised(outcomes):
             if outcome.trouble is None and not outcome.committed:
                 say(f"{outcome.label}: {outcome.message}", "red")
 
@@ -108,6 +132,38 @@ class Reporter:
             show(warning("results can no longer be printed; publishing goes on, and 'history' has them"))
 
 
+def summarised(outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
+    """The outcomes, with one that stands for all the files of a forwarded series that fared alike."""
+    for series, of_series in groupby(outcomes, attrgetter("series")):
+        if series is None:
+            yield from of_series
+            continue
+        groups: dict[Hashable, list[Outcome]] = {}
+        for outcome in of_series:
+            # The words of a failure are its cause. Other words differ only in a path, a UID or a time.
+            is_failure = not outcome.ok and outcome.status not in (Status.SKIPPED, Status.FLAGGED)
+            key = outcome.status, outcome.trouble, outcome.is_withdrawn, is_failure and outcome.message
+            groups.setdefault(key, []).append(outcome)
+        total = sum(map(len, groups.values()))
+        for first, *others in groups.values():
+            yield _standing_for([first, *others], series.name, total) if others else first
+
+
+def _standing_for(alike: list[Outcome], name: str, total: int) -> Outcome:
+    first = alike[0]
+    share = f"{len(alike)} of {total} files" if len(alike) < total else f"{total} files"
+    folders = {outcome.file.parent for outcome in alike}
+    is_same = all(outcome.message == first.message for outcome in alike)
+    notes = dict.fromkeys(note for outcome in alike for note in outcome.graded_notes)
+    return replace(
+        first,
+        file=first.file.parent if len(folders) == 1 else first.file,
+        role=f"{name}, {share}",
+        message=first.message if is_same else f"{first.message}, and so on",
+        graded_notes=tuple(notes),
+    )
+
+
 def _state(outcome: Outcome) -> str:
     if outcome.trouble is Trouble.NOT_TRIED and outcome.status is Status.FAILED:
         return "not sent"
@@ -115,19 +171,23 @@ def _state(outcome: Outcome) -> str:
 
 
 def fault_lines(faults: Sequence[Fault]) -> list[str]:
-    """Every fault once. Files that lack the same fact share a line."""
+    """Every fault once. Files that lack the same fact share a line, and so do those of a series."""
     places: dict[object, list[Fault]] = {}
     for fault in dict.fromkeys(faults):
         # An empty cell is mended in its own row, but one option states the notation for all rows.
         shared = fault.lacking == "notation" or (fault.lacking and not (fault.entry and fault.entry.row))
-        places.setdefault(fault.message if shared else fault, []).append(fault)
-    lines = [f"{_few([fault.where for fault in alike])}: {alike[0].message}" for alike in places.values()]
+        key = (fault.series, fault.fact) if fault.series else fault
+        places.setdefault(fault.message if shared else key, []).append(fault)
+    lines = [f"{_places(alike)}: {alike[0].message}" for alike in places.values()]
     if len(lines) == 1:
         return lines
     return [f"{len(lines)} things must be put right; nothing was sent:", *(f"  {line}" for line in lines)]
 
 
-def _few(names: list[str]) -> str:
+def _places(alike: list[Fault]) -> str:
+    names = [fault.where for fault in alike]
+    if len(names) > 1 and alike[0].series and all(fault.series == alike[0].series for fault in alike):
+        return f"{names[0]} (and {len(names) - 1} more of its {alike[0].series.name})"
     return ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:3])} and {len(names) - 3} more"
 
 

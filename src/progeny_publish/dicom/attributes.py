@@ -15,7 +15,9 @@ from progeny_publish.model.errors import InputError
 from progeny_publish.model.values import text
 
 UNDEFINED_LENGTH = 0xFFFFFFFF
-PIXEL_DATA = 0x7FE00010
+PIXEL_DATA, ENCAPSULATED_DOCUMENT = 0x7FE00010, 0x00420011
+# What an object is there for: its pixels, perhaps as floats or doubles, or its document.
+CONTENT_TAGS = (PIXEL_DATA, 0x7FE00008, 0x7FE00009, ENCAPSULATED_DOCUMENT)
 # A value in one of these VRs means the same in any dataset with the same character set.
 _PLAIN_VRS = frozenset(("CS", "DA", "DS", "DT", "IS", "LO", "LT", "PN", "SH", "ST", "TM", "UI", "US"))
 _MAX_CACHED_LENGTH = 256

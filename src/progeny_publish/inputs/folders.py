@@ -17,7 +17,12 @@ from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS, Kind
 from progeny_publish.model.notes import Note, Track, remark, untracked, warning
 from progeny_publish.model.values.parsers import parse_kind
 from progeny_publish.model.values.text import boolean, counted, quoted, tidy
-from progeny_publish.pictures.formats import looks_like_dicom, looks_like_picture, wrapped_kind_of
+from progeny_publish.pictures.formats import (
+    looks_like_dicom,
+    looks_like_picture,
+    media_storage_class,
+    wrapped_kind_of,
+)
 
 _SYSTEM_FILES = {
     *("thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r", "__macosx", "@eadir"),
@@ -28,7 +33,6 @@ _TEMPORARY_ENDINGS = (".part", ".partial", ".filepart", ".crdownload", ".tmp", "
 _ADDED_ENDINGS = ("", ".", ";1", ".;1", ".dcm", ".dicom")
 DICOMDIR_NAMES = {f"dicomdir{ending}" for ending in _ADDED_ENDINGS}
 _DIRECTORY_CLASS = "1.2.840.10008.1.3.10"
-_MEDIA_STORAGE_CLASS = re.compile(rb"\x02\0\x02\0UI.\0([0-9.]+)", re.DOTALL)
 
 
 class FileFinder:
@@ -287,10 +291,9 @@ def is_marks_or_mount(file: Path) -> bool:
 
 
 def _sop_class(file: Path) -> str:
-    """The Media Storage SOP Class UID, or "". A search of the bytes avoids the slow import of pydicom."""
+    """The Media Storage SOP Class UID, or ""."""
     with suppress(OSError), file.open("rb") as stream:
-        if found := _MEDIA_STORAGE_CLASS.search(stream.read(256)):
-            return found[1].decode()
+        return media_storage_class(stream)
     return ""
 
 

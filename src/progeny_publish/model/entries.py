@@ -57,6 +57,15 @@ class Entry:
         return f"{self.row} ({self.file.name})" if self.row else str(self.file)
 
 
+@dataclass(frozen=True, slots=True)
+class ForwardedSeries:
+    """Another device's series. Its files share an association, and a line at the terminal."""
+
+    patient_id: str
+    uid: str
+    name: str = field(compare=False)  # Such as "CT series".
+
+
 class Listing(NamedTuple):
     """The entries that were found, and notes on what was passed over."""
 
@@ -79,6 +88,7 @@ class Fault:
     # The sources whose text for `fact` is at fault. A contradiction has two.
     sources: tuple[Source, ...] = field(default=(), kw_only=True, compare=False, repr=False)
     entry: Entry | None = field(default=None, kw_only=True, compare=False, repr=False)
+    series: ForwardedSeries | None = field(default=None, kw_only=True, compare=False, repr=False)
 
     def __str__(self) -> str:
         return f"{self.where}: {self.message}"

@@ -13,7 +13,7 @@ from progeny_publish.model.dental.orientation import Orientation, Size, Turn
 from progeny_publish.model.dental.teeth import Code, Notation
 from progeny_publish.model.dental.views import Projection
 from progeny_publish.model.edits import Edits
-from progeny_publish.model.entries import Entry, Source
+from progeny_publish.model.entries import Entry, ForwardedSeries, Source
 from progeny_publish.model.facts import Facts
 from progeny_publish.model.kinds import DEFAULT_KIND, Kind, Role
 from progeny_publish.model.marks import Mark
@@ -23,7 +23,7 @@ from progeny_publish.model.picture import Spacing
 from progeny_publish.model.values.dates import Moment
 from progeny_publish.model.values.names import display_name
 from progeny_publish.model.values.pixel_sizes import size_in_millimetres
-from progeny_publish.model.values.text import printable
+from progeny_publish.model.values.text import printable, quoted
 
 DETECTOR_TYPES = ("DIRECT", "SCINTILLATOR", "STORAGE", "FILM")
 POSITIONERS = ("NONE", "CEPHALOSTAT", "RIGID")
@@ -120,6 +120,13 @@ class Calibration(NamedTuple):
         return any(max(pair) > 1.5 * min(pair) for pair in zip(self.spacing, detector, strict=True))
 
 
+class Forwarding(NamedTuple):
+    """What the header of another device's DICOM file says of its encoding and its series."""
+
+    transfer_syntax: str
+    series_description: str
+
+
 class Original(NamedTuple):
     """What a job's file states besides its facts. The defaults describe a picture file, such as a PNG."""
 
@@ -151,6 +158,7 @@ class Original(NamedTuple):
     is_transcoded: bool = False  # pydicom misreads the text, as versions up to 1.1.0 did.
     wrapped_as: Kind | None = None  # The kind of a file that holds no picture, such as a PDF.
     modality: str = ""
+    forwarding: Forwarding | None = None  # Set for a file that is no single picture of a class that we read.
 
 
 class Stamp(NamedTuple):
@@ -178,6 +186,7 @@ class Route(Enum):
 
     BUILT = auto()  # A new object is made from the decoded pixels and the facts.
     PASSED_ON = auto()  # The file is the object, with its own header. Only a former ID changes that.
+    FORWARDED = auto()  # The same for a file whose pixels are never decoded, such as a CBCT slice.
     WRAPPED = auto()  # A new object is made from the facts, and holds the file's bytes unchanged.
 
 
@@ -223,7 +232,7 @@ class Job:
     @property
     def has_picture(self) -> bool:
         """Whether there are pixels to edit, and to hang in a mount."""
-        return self.route is not Route.WRAPPED
+        return self.route not in (Route.WRAPPED, Route.FORWARDED)
 
     @property
     def kept_name(self) -> str:
@@ -240,6 +249,16 @@ class Job:
         if self.marks:
             objects[Role.MARKS] = Route.BUILT
         return objects
+
+    @property
+    def forwarded_series(self) -> ForwardedSeries | None:
+        """The series with which the file is sent and reported, if it is forwarded."""
+        forwarding = self.original.forwarding
+        if forwarding is None:
+            return None
+        description = forwarding.series_description and quoted(forwarding.series_description)
+        name = " ".join(filter(None, (self.original.modality, "series", description)))
+        return ForwardedSeries(self.patient.id, self.original.series_uid, name)
 
     @property
     def page_label(self) -> str:
@@ -313,4 +332,6 @@ class Job:
         """The outcome of one of the job's objects, without the UIDs that only building can tell."""
         labels = ("" if role is Role.MOUNT else self.page_label, "" if role is Role.IMAGE else role.value)
         label = ", ".join(filter(None, labels))
-        return Outcome(self.file, status, message, trouble, role=label, entry=self.entry)
+        return Outcome(
+            self.file, status, message, trouble, role=label, entry=self.entry, series=self.forwarded_series
+        )

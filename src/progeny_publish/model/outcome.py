@@ -5,7 +5,7 @@ from enum import Enum, StrEnum, auto
 from pathlib import Path
 
 from progeny_publish.model.attempt import Record
-from progeny_publish.model.entries import Entry
+from progeny_publish.model.entries import Entry, ForwardedSeries
 from progeny_publish.model.errors import PictureError, UnfinishedPictureError
 from progeny_publish.model.notes import Note
 
@@ -60,6 +60,7 @@ class Outcome:
     role: str = ""  # What tells a file's objects apart, such as "source", "marks" or "page 2".
     graded_notes: tuple[Note, ...] = field(default=(), kw_only=True, repr=False, compare=False)
     entry: Entry | None = field(default=None, kw_only=True, repr=False, compare=False)
+    series: ForwardedSeries | None = field(default=None, kw_only=True, repr=False, compare=False)
     # The object was held back, since a person has withdrawn it.
     is_withdrawn: bool = field(default=False, kw_only=True, repr=False, compare=False)
     # The images of this picture that the PACS got for other patients, and that nobody has withdrawn.

@@ -110,6 +110,12 @@ def check_size(size: Size) -> None:
         )
 
 
+def check_file_size(length: int) -> None:
+    """Raise PictureError if a file of so many bytes is too large to be read into memory."""
+    if length > MAX_FILE_BYTES:
+        raise PictureError(f"the file is over the limit of {MAX_FILE_BYTES // 1024**3} GiB")
+
+
 def parse_window(text: str) -> Window:
     """Read a window that is typed as centre,width. Raises InputError."""
     values = numbers(text)

@@ -39,6 +39,7 @@ _LOSSLESS_SYNTAXES = (
     *(uid.JPEGLosslessSV1, uid.JPEGLossless, uid.JPEGLSLossless, uid.JPEG2000Lossless, uid.HTJ2KLossless),
 )
 _LOSSY_SYNTAXES = (uid.JPEG2000, uid.JPEGLSNearLossless, uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit)
+_ALL_SYNTAXES = (*_LOSSLESS_SYNTAXES, *_LOSSY_SYNTAXES)
 _SYNTAXES_NOT_SUPPORTED = 4
 _USER_NAME, _USER_NAME_AND_PASSWORD = 1, 2
 # pynetdicom wants addresses only to report them in events, which we do not bind.
@@ -91,18 +92,24 @@ class CallingAE:
             raise UnreachableError(f"{self.server} {error}") from error
 
     def negotiate(
-        self, association: InlineAssociation, sop_classes: Sequence[str], *, receiving: str = ""
+        self,
+        association: InlineAssociation,
+        sop_classes: Sequence[str],
+        *,
+        receiving: str = "",
+        receiving_in: Sequence[str] = (),
     ) -> None:
         """Propose these SOP classes. Raises UnreachableError, or RefusedClassError if none is accepted.
 
-        `receiving` is the storage class of an object that the peer is to send back on this association.
+        `receiving` is the storage class of an object that the peer is to send back on this association,
+        and `receiving_in` may narrow the transfer syntaxes for that.
         """
         # Explicit VR gets a context of its own, so that the peer cannot prefer Implicit.
         contexts = [build_context(name, syntax) for name in sop_classes for syntax in TRANSFER_SYNTAXES]
         if receiving:
             # Some archives use only a class's first context, so that one offers every lossless syntax.
-            contexts.append(build_context(receiving, list(_LOSSLESS_SYNTAXES)))
-            contexts += [build_context(receiving, each) for each in (*_LOSSLESS_SYNTAXES, *_LOSSY_SYNTAXES)]
+            contexts.append(build_context(receiving, list(receiving_in or _LOSSLESS_SYNTAXES)))
+            contexts += [build_context(receiving, each) for each in receiving_in or _ALL_SYNTAXES]
             association.requestor.add_negotiation_item(build_role(receiving, scp_role=True))
         self._request(association, contexts)
         accepted = {

@@ -8,7 +8,7 @@ plain calls on a Link, so that every failure is raised as an exception where it 
 
 import struct
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import chain, pairwise
 from typing import Any
@@ -17,7 +17,7 @@ from pydicom import Dataset
 from pynetdicom import AE, _config, evt
 from pynetdicom.association import Association
 from pynetdicom.dimse import DIMSEServiceProvider
-from pynetdicom.dimse_messages import DIMSEMessage
+from pynetdicom.dimse_messages import C_STORE_RQ, DIMSEMessage
 from pynetdicom.dimse_primitives import C_STORE, N_EVENT_REPORT
 from pynetdicom.dul import DULServiceProvider
 from pynetdicom.pdu import A_ABORT_RQ
@@ -147,6 +147,8 @@ class _Messages(DIMSEServiceProvider):
     """The DIMSE layer. Unlike pynetdicom's own, it checks that an answer belongs to our request."""
 
     request: Any = None  # The last request that was sent in full, or that the peer refused midway.
+    # Takes the data set of a C-STORE request piece by piece. pynetdicom would collect it in memory.
+    data_set_sink: Callable[[bytes], None] | None = None
 
     @property
     def maximum_pdu_size(self) -> int:
@@ -205,6 +207,9 @@ class _Messages(DIMSEServiceProvider):
             is_empty_data_set = len(fragment) == 1 and not fragment[0] & _COMMAND_BIT
             if is_empty_data_set and self.message is None:
                 continue  # Some peers send an empty fragment after a command that has no data set.
+            if self.data_set_sink and isinstance(self.message, C_STORE_RQ) and not fragment[0] & _COMMAND_BIT:
+                self.data_set_sink(fragment[1:])
+                fragment = fragment[:1]
             single = P_DATA()
             single.presentation_data_value_list.append((context_id, fragment))
             self._receive_fragment(single)

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from typing import TypeVar
+from tempfile import TemporaryFile
+from typing import BinaryIO, TypeVar
 
 from pydicom import Dataset
 from pydicom.charset import custom_encoders, default_encoding
@@ -16,11 +17,11 @@ from progeny_publish.dicom.character_sets import TextReading, UnknownCharacterSe
 from progeny_publish.dicom.code_extensions import CODECS
 from progeny_publish.model.dental.mount import ImageReference
 from progeny_publish.model.entries import dicom_source
-from progeny_publish.model.errors import InputError, NetworkError
+from progeny_publish.model.errors import InputError, NetworkError, PictureError, reason
 from progeny_publish.model.query_answers import PacsPatient
 from progeny_publish.model.values.dates import parse_day
 from progeny_publish.model.values.text import key_of, long_string, tidy
-from progeny_publish.network.association import CallingAE, release
+from progeny_publish.network.association import TRANSFER_SYNTAXES, CallingAE, release
 from progeny_publish.network.explanations import query_status_words, retrieval_status_words
 from progeny_publish.network.internals import InlineAssociation, keep_queries_out_of_logs
 from progeny_publish.network.link import LinkError
@@ -285,12 +286,46 @@ def fetch(calling_ae: CallingAE, wanted: ImageReference) -> bytes:
 
     Raises NetworkError unless the PACS sends it and then reports success.
     """
-    files: list[bytes] = []
+    return _retrieve(calling_ae, wanted, Event.encoded_dataset)
+
+
+@contextmanager
+def fetched_data_set(
+    calling_ae: CallingAE, wanted: ImageReference, transfer_syntax: str
+) -> Iterator[tuple[BinaryIO, str]]:
+    """Like `fetch`, for an object of any size: a temporary file with its data set, and that one's syntax.
+
+    The PACS is asked for this transfer syntax, or else for an uncompressed one.
+    """
+    with TemporaryFile() as file:
+
+        def write(fragment: bytes) -> None:
+            try:
+                file.write(fragment)
+            except OSError as error:
+                raise PictureError(f"its copy cannot be kept in a temporary file: {reason(error)}") from error
+
+        syntaxes = list(dict.fromkeys((transfer_syntax, *TRANSFER_SYNTAXES)))
+        yield (
+            file,
+            _retrieve(calling_ae, wanted, lambda event: event.context.transfer_syntax, syntaxes, write),
+        )
+
+
+def _retrieve(
+    calling_ae: CallingAE,
+    wanted: ImageReference,
+    read: Callable[[Event], T],
+    syntaxes: Sequence[str] = (),
+    data_set_sink: Callable[[bytes], None] | None = None,
+) -> T:
+    """What `read` makes of the C-STORE request that brings the object."""
+    received: list[T] = []
 
     def on_c_store(event: Event) -> int:
-        if files or event.file_meta.MediaStorageSOPInstanceUID != wanted.instance_uid:
+        if received or event.file_meta.MediaStorageSOPInstanceUID != wanted.instance_uid:
             return _INVALID_INSTANCE
-        files.append(event.encoded_dataset())
+        received.append(read(event))
         return _SUCCESS
 
     query = item(
@@ -305,7 +340,8 @@ def fetch(calling_ae: CallingAE, wanted: ImageReference) -> bytes:
     keep_queries_out_of_logs()
     with closing(calling_ae.connect({evt.EVT_C_STORE: on_c_store})) as association:
         calling_ae.secure(association)
-        calling_ae.negotiate(association, [STUDY_ROOT_GET], receiving=wanted.sop_class)
+        calling_ae.negotiate(association, [STUDY_ROOT_GET], receiving=wanted.sop_class, receiving_in=syntaxes)
+        association.dimse.data_set_sink = data_set_sink
         try:
             for count, (status, _) in enumerate(association.send_c_get(query, STUDY_ROOT_GET)):
                 if status.Status not in (_SUCCESS, *PENDING):
@@ -322,8 +358,8 @@ def fetch(calling_ae: CallingAE, wanted: ImageReference) -> bytes:
                 f"title {calling_ae.title} may retrieve (C-GET)"
             ) from error
         release(association)
-    if not files:
+    if not received:
         raise NetworkError(
             f"{server} reported success, but did not return the object; tell its administrator"
         )
-    return files[0]
+    return received[0]

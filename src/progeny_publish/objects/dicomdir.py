@@ -16,15 +16,11 @@ from typing import NamedTuple
 
 from pydicom import Dataset
 from pydicom.uid import (
-    BasicStructuredDisplayStorage,
-    EncapsulatedPDFStorage,
-    EncapsulatedSTLStorage,
     MediaStorageDirectoryStorage,
-    SpatialFiducialsStorage,
     generate_uid,
 )
 
-from progeny_publish.dicom.attributes import text_of, valid_text, values_of
+from progeny_publish.dicom.attributes import text_of, valid_codes, valid_text, values_of
 from progeny_publish.model.config import LATIN_1
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Job
@@ -34,6 +30,7 @@ from progeny_publish.objects.elements import (
     IMPLICIT_HEADER,
     Attributes,
     add_file_meta,
+    coded,
     item,
     little_endian_bytes,
     reference,
@@ -46,6 +43,32 @@ _FILE_SET_ID = "DENTAL"
 _IN_USE = 0xFFFF
 _SEQUENCE_HEADER = struct.Struct("<HH2s2xL")  # Group, element, VR and length (PS3.5 table 7.1-1).
 _DIRECTORY_RECORD_SEQUENCE, _ITEM = (0x0004, 0x1220), (0xFFFE, 0xE000)
+_STORAGE_ROOT = "1.2.840.10008.5.1.4.1.1."
+_WHEN = ("ContentDate", "ContentTime")
+_CONTENT_IDENTIFICATION = ("ContentLabel", "ContentDescription", "ContentCreatorName")
+_PRESENTATION = (
+    *("PRESENTATION", "PresentationCreationDate", "PresentationCreationTime", "ReferencedSeriesSequence"),
+    *_CONTENT_IDENTIFICATION,
+)
+_TITLE = "ConceptNameCodeSequence"
+# The record type and its keys (PS3.3 F.5), by how the SOP Class UID goes on after the root. The first row
+# that fits counts.
+_RECORD_TYPES = {
+    "9.": ("WAVEFORM", *_WHEN),
+    "11.": _PRESENTATION,
+    "66.1.": ("REGISTRATION", *_WHEN, *_CONTENT_IDENTIFICATION),
+    "66.2.": ("FIDUCIAL", *_WHEN, *_CONTENT_IDENTIFICATION),
+    "66.3.": ("REGISTRATION", *_WHEN, *_CONTENT_IDENTIFICATION),
+    "66.4.": ("IMAGE",),
+    "66.5.": ("SURFACE", *_WHEN, *_CONTENT_IDENTIFICATION),
+    "66.": ("RAW DATA", *_WHEN),
+    "67.": ("VALUE MAP", *_WHEN, *_CONTENT_IDENTIFICATION),
+    "68.": ("SURFACE SCAN", *_WHEN),
+    "88.59.": ("KEY OBJECT DOC", *_WHEN, _TITLE),
+    "88.": ("SR DOCUMENT", *_WHEN, _TITLE, "CompletionFlag", "VerificationFlag", "VerificationDateTime"),
+    "104.": ("ENCAP DOC", *_WHEN, _TITLE, "DocumentTitle", "MIMETypeOfEncapsulatedDocument"),
+    "131.": _PRESENTATION,
+}
 _person_name = partial(text.checked_text, limit=3 * 65)  # A name has up to three groups.
 
 
@@ -75,7 +98,7 @@ class Directory:
         patient = _child(self._patients, patient_keys["PatientID"], patient_keys)
         study_keys = _study_keys(dataset, job)
         study = _child(patient.children, study_keys["StudyInstanceUID"], study_keys)
-        series_keys = _series_keys(dataset, job, position=len(study.children) + 1)
+        series_keys = _series_keys(dataset, position=len(study.children) + 1)
         series = _child(study.children, series_keys["SeriesInstanceUID"], series_keys)
         instance_keys = _instance_keys(dataset, file_id, position=len(series.children) + 1)
         _child(series.children, dataset.SOPInstanceUID, instance_keys)
@@ -172,11 +195,11 @@ def _study_keys(dataset: Dataset, job: Job) -> Attributes:
     }
 
 
-def _series_keys(dataset: Dataset, job: Job, position: int) -> Attributes:
+def _series_keys(dataset: Dataset, position: int) -> Attributes:
     """The Series keys (PS3.3 F.5.3). A series with no number gets its position in the study."""
     return {
         "DirectoryRecordType": "SERIES",
-        "Modality": valid_text(dataset, "Modality", text.code_string) or job.kind.spec.series.modality,
+        "Modality": valid_text(dataset, "Modality", text.code_string) or "OT",
         "SeriesInstanceUID": dataset.SeriesInstanceUID,
         "SeriesNumber": valid_text(dataset, "SeriesNumber", _integer) or position,
     }
@@ -184,74 +207,48 @@ def _series_keys(dataset: Dataset, job: Job, position: int) -> Attributes:
 
 def _instance_keys(dataset: Dataset, file_id: tuple[str, ...], position: int) -> Attributes:
     """The record that references a file. An instance with no number gets its position in the series."""
-    keys_of_class = _KEYS_BY_CLASS.get(dataset.SOPClassUID, _image_keys)
     return {
         "ReferencedFileID": list(file_id),
         "ReferencedSOPClassUIDInFile": dataset.SOPClassUID,
         "ReferencedSOPInstanceUIDInFile": dataset.SOPInstanceUID,
         "ReferencedTransferSyntaxUIDInFile": dataset.file_meta.TransferSyntaxUID,
         "InstanceNumber": valid_text(dataset, "InstanceNumber", _integer) or position,
-        **keys_of_class(dataset),
+        **_keys_of_class(dataset),
     }
 
 
-def _image_keys(dataset: Dataset) -> Attributes:
-    """The Image keys (PS3.3 F.5.4). PS3.11 D.3.3.1 adds Image Type, but dciodvfy objects to it here."""
-    return {"DirectoryRecordType": "IMAGE"}
+def _keys_of_class(dataset: Dataset) -> Attributes:
+    """The record's type, and the keys of that type. A class without a row of its own counts as an image.
+
+    PS3.11 D.3.3.1 adds Image Type to an image's keys, but dciodvfy objects to it here.
+    """
+    number = f"{dataset.SOPClassUID.removeprefix(_STORAGE_ROOT)}."
+    fitting = (row for start, row in _RECORD_TYPES.items() if number.startswith(start))
+    record_type, *keywords = next(fitting, ("IMAGE",))
+    return {"DirectoryRecordType": record_type, **{keyword: _key(dataset, keyword) for keyword in keywords}}
 
 
-def _fiducial_keys(dataset: Dataset) -> Attributes:
-    """The Fiducial keys (PS3.3 F.5.30)."""
+def _key(dataset: Dataset, keyword: str) -> object:
+    if keyword == "ConceptNameCodeSequence":
+        return [coded(code) for code in valid_codes(dataset, keyword)]
+    if keyword == "ReferencedSeriesSequence":
+        return [_referenced_series(each) for each in values_of(dataset, keyword)]
+    if keyword == "VerificationDateTime":  # Only a verified report has one, that of its latest verification.
+        observers = values_of(dataset, "VerifyingObserverSequence")
+        return max((text_of(observer, keyword) for observer in observers), default=None)
+    return text_of(dataset, keyword)
+
+
+def _referenced_series(series: Dataset) -> Attributes:
+    """A structured display's instances are referenced as images here."""
+    images = values_of(series, "ReferencedImageSequence") or values_of(series, "ReferencedInstanceSequence")
     return {
-        "DirectoryRecordType": "FIDUCIAL",
-        "ContentDate": dataset.ContentDate,
-        "ContentTime": dataset.ContentTime,
-        **_content_identification(dataset),
+        "SeriesInstanceUID": text_of(series, "SeriesInstanceUID"),
+        "ReferencedImageSequence": [
+            reference(text_of(image, "ReferencedSOPClassUID"), text_of(image, "ReferencedSOPInstanceUID"))
+            for image in images
+        ],
     }
-
-
-def _presentation_keys(dataset: Dataset) -> Attributes:
-    """The Presentation keys (PS3.3 F.5.23). Here the display's instances are referenced as images."""
-    referenced_series = [
-        {
-            "SeriesInstanceUID": each.SeriesInstanceUID,
-            "ReferencedImageSequence": [
-                reference(image.ReferencedSOPClassUID, image.ReferencedSOPInstanceUID)
-                for image in each.ReferencedInstanceSequence
-            ],
-        }
-        for each in values_of(dataset, "ReferencedSeriesSequence")
-    ]
-    return {
-        "DirectoryRecordType": "PRESENTATION",
-        "PresentationCreationDate": dataset.PresentationCreationDate,
-        "PresentationCreationTime": dataset.PresentationCreationTime,
-        "ReferencedSeriesSequence": referenced_series,
-        **_content_identification(dataset),
-    }
-
-
-def _encapsulated_document_keys(dataset: Dataset) -> Attributes:
-    """The Encapsulated Document keys (PS3.3 F.5.32)."""
-    keywords = ("ContentDate", "ContentTime", "DocumentTitle", "MIMETypeOfEncapsulatedDocument")
-    return {
-        "DirectoryRecordType": "ENCAP DOC",
-        "ConceptNameCodeSequence": [],
-        **{keyword: text_of(dataset, keyword) for keyword in keywords},
-    }
-
-
-_KEYS_BY_CLASS = {
-    SpatialFiducialsStorage: _fiducial_keys,
-    BasicStructuredDisplayStorage: _presentation_keys,
-    EncapsulatedPDFStorage: _encapsulated_document_keys,
-    EncapsulatedSTLStorage: _encapsulated_document_keys,
-}
-
-
-def _content_identification(dataset: Dataset) -> Attributes:
-    keywords = ("ContentLabel", "ContentDescription", "ContentCreatorName")
-    return {keyword: text_of(dataset, keyword) for keyword in keywords}
 
 
 def _date(value: str) -> str:

@@ -1,6 +1,7 @@
 """Turning plain values into pydicom datasets and bytes, in the smallest character set that holds them."""
 
 import struct
+from collections.abc import Iterator
 from datetime import date, time
 from typing import Any
 
@@ -63,14 +64,14 @@ def declare_smallest_character_set(dataset: Dataset) -> None:
             element.value = [PersonName(str(name), encodings) for name in element_values(element)]
 
 
-def add_file_meta(dataset: Dataset) -> None:
-    """Give the dataset our file meta information, for Explicit VR Little Endian."""
+def add_file_meta(dataset: Dataset, transfer_syntax: str = ExplicitVRLittleEndian) -> None:
+    """Give the dataset our file meta information."""
     dataset.file_meta = FileMetaDataset(
         item(
             {
                 "MediaStorageSOPClassUID": dataset.SOPClassUID,
                 "MediaStorageSOPInstanceUID": dataset.SOPInstanceUID,
-                "TransferSyntaxUID": ExplicitVRLittleEndian,
+                "TransferSyntaxUID": transfer_syntax,
                 "ImplementationClassUID": IMPLEMENTATION_CLASS_UID,
                 "ImplementationVersionName": IMPLEMENTATION_VERSION_NAME,
             }
@@ -108,13 +109,17 @@ def reference(sop_class_uid: str, sop_instance_uid: str) -> Attributes:
 
 def smallest_character_set(dataset: Dataset) -> str:
     """ISO_IR 100 if all of the dataset's text fits it, and otherwise ISO_IR 192."""
-    texts = (
-        str(value)
-        for element in dataset.iterall()
-        if element.VR in CUSTOMIZABLE_CHARSET_VR
-        for value in element_values(element)
-    )
-    return LATIN_1 if all(map(fits_latin1, texts)) else UTF_8
+    return LATIN_1 if all(map(fits_latin1, _texts(dataset))) else UTF_8
+
+
+def is_in_latin1(dataset: Dataset) -> bool:
+    """Whether the dataset's bytes read correctly as ISO_IR 100."""
+    return dataset.get("SpecificCharacterSet", LATIN_1) == LATIN_1 or all(map(str.isascii, _texts(dataset)))
+
+
+def _texts(dataset: Dataset) -> Iterator[str]:
+    elements = (each for each in dataset.iterall() if each.VR in CUSTOMIZABLE_CHARSET_VR)
+    return (str(value) for element in elements for value in element_values(element))
 
 
 def restrict_to_latin1(dataset: Dataset) -> bool:

@@ -6,6 +6,8 @@ from io import BytesIO
 from pathlib import Path
 
 from pydicom import Dataset, dcmread, dcmwrite
+from pydicom.filebase import DicomBytesIO
+from pydicom.filewriter import write_file_meta_info
 
 from progeny_publish.dicom.attributes import PIXEL_DATA
 from progeny_publish.model.errors import PictureError, PublishError, reason
@@ -13,6 +15,7 @@ from progeny_publish.model.files import whole_file
 from progeny_publish.model.job import Patient
 from progeny_publish.model.notes import remark
 from progeny_publish.objects.elements import add_file_meta, little_endian_bytes
+from progeny_publish.objects.instances import Instance
 from progeny_publish.objects.reidentification import reidentify
 
 GOES_AS_IT_IS = remark("already valid, so it goes as it is")
@@ -26,11 +29,23 @@ def encoded(dataset: Dataset) -> bytes:
     return buffer.getvalue()
 
 
-def write(dataset: Dataset, folder: Path) -> Path:
-    """Write the dataset into the folder, whole or not at all, named by its SOP Instance UID."""
-    path = folder / f"{dataset.SOPInstanceUID}.dcm"
+def file_chunks(instance: Instance) -> Iterator[bytes]:
+    """The instance as a DICOM file. A forwarded one comes a chunk at a time. Raises PictureError."""
+    if instance.forwarded is None:
+        yield encoded(instance.dataset())
+        return
+    start = DicomBytesIO()
+    start.write(bytes(128) + b"DICM")
+    write_file_meta_info(start, instance.dataset().file_meta)
+    yield start.getvalue()
+    yield from instance.forwarded.data_set()
+
+
+def write(instance: Instance, folder: Path) -> Path:
+    """Write the instance into the folder, whole or not at all, named by its SOP Instance UID."""
+    path = folder / f"{instance.identity.sop_instance_uid}.dcm"
     with whole_file(path) as stream:
-        stream.write(encoded(dataset))
+        stream.writelines(file_chunks(instance))
     return path
 
 

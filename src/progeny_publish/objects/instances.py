@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass, replace
 from enum import Enum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
 import deflate
 
@@ -26,6 +26,7 @@ from progeny_publish.model.version import VERSION
 if TYPE_CHECKING:
     from pydicom import Dataset
 
+    from progeny_publish.objects.forwarding import Forwarded
     from progeny_publish.pictures.dicom.verbatim import Verbatim
 
 _FINGERPRINT_TEXTS = (
@@ -47,7 +48,7 @@ STUDY_KEYWORDS = (
     "ReferringPhysicianName",
 )
 _ORDER_FACTS = ("patient-id", "accession", "study-uid")
-_HASHED_BYTES = 65536
+_HASHED_BYTES, _CHUNK_BYTES = 65536, 1024**2
 _IN_FILE_KEY = [field.name for field in fields(Job) if field.name not in _NOT_IN_FILE_KEY]
 
 
@@ -62,6 +63,8 @@ class Instance:
     dataset: "Callable[[], Dataset]"
     notes: tuple[Note, ...] = ()
     verbatim: "Verbatim | None" = None  # The file's own bytes, if they can be sent without encoding.
+    # The data set of a forwarded file. `dataset` then gives only its header, without any large value.
+    forwarded: "Forwarded | None" = None
     file_digest: str = ""
     image: "Instance | None" = None  # The image of a source or of marks.
     shown_uids: tuple[str, ...] = ()  # The images of a mount.
@@ -166,13 +169,16 @@ def unrecorded_values(job: Job, role: Role, dataset: "Dataset") -> dict[str, str
     return {"PixelSpacing": ""} if is_built_x_ray and not job.calibration else {}
 
 
-def file_digest(data: bytes) -> str:
+def file_digest(file: BinaryIO) -> str:
     """A digest by which the journal knows a file under any name. This is a stored format.
 
     SHA-256 covers the header, and a CRC the whole file, which is many times quicker on a large one.
     """
-    head = hashlib.sha256(memoryview(data)[:_HASHED_BYTES]).hexdigest()
-    return f"{len(data)}-{deflate.crc32(data):08x}-{head[:32]}"
+    chunk = file.read(_HASHED_BYTES)
+    head, crc = hashlib.sha256(chunk).hexdigest(), 0
+    while chunk:
+        crc, chunk = deflate.crc32(chunk, crc), file.read(_CHUNK_BYTES)
+    return f"{file.tell()}-{crc:08x}-{head[:32]}"
 
 
 def _facts_digest(job: Job) -> str:

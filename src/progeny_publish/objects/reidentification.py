@@ -39,7 +39,7 @@ def reidentify(dataset: Dataset, patient: Patient, *, is_same_person: bool) -> N
     information is left to the caller. Of another person, nothing remains outside the record.
     """
     wanted = item(patient_attributes(patient))
-    if is_same_person:
+    if is_same_person and text_of(dataset, "PatientID"):
         other_id = _other_patient_id(text_of(dataset, "PatientID"), text_of(dataset, "IssuerOfPatientID"))
         wanted.OtherPatientIDsSequence = [*values_of(dataset, "OtherPatientIDsSequence"), item(other_id)]
     replacements = [new for new in wanted if new != dataset.get(new.tag)]
@@ -57,14 +57,26 @@ def reidentify(dataset: Dataset, patient: Patient, *, is_same_person: bool) -> N
         if new.is_private and (creator := dataset.get(new.tag.private_creator)):
             previous.add(creator)
         dataset.add(new)
-    if is_same_person and not previous.OtherPatientIDsSequence:
+    if "OtherPatientIDsSequence" in previous and not previous.OtherPatientIDsSequence:
         del previous.OtherPatientIDsSequence
 
+    _record(dataset, previous)
+    if needs_character_set:
+        declare_smallest_character_set(dataset)
+
+
+def revise(dataset: Dataset, revision: str) -> None:
+    """Give the dataset the SOP Instance UID of this revision, and record the one that it had."""
+    previous = Dataset()
+    previous.add(deepcopy(dataset["SOPInstanceUID"]))
+    dataset.SOPInstanceUID = uids.revised(text_of(dataset, "SOPInstanceUID"), revision)
+    _record(dataset, previous)
+
+
+def _record(dataset: Dataset, previous: Dataset) -> None:
     record = item(_modification({}))
     record.ModifiedAttributesSequence = [previous]
     dataset.OriginalAttributesSequence = [*values_of(dataset, "OriginalAttributesSequence"), record]
-    if needs_character_set:
-        declare_smallest_character_set(dataset)
 
 
 def patient_attributes(patient: Patient) -> Attributes:

@@ -162,6 +162,11 @@ def mount(job: Job, boxes: Sequence[tuple[str, Sequence[float]]]) -> str:
     return _derive("mount", series=series(job, Role.MOUNT), boxes=shown)
 
 
+def revised(uid: str, revision: str) -> str:
+    """The SOP Instance UID of a forwarded file in this revision. Without a revision, the file's own."""
+    return _derive("revised", original=uid, revision=revision) if revision else uid
+
+
 def reidentified(uid: str, patient: Patient) -> str:
     """What a DICOM file's UID becomes under this patient's ID, wherever it stands. "" stays empty."""
     return uid and _derive("reidentified", original=uid, patient=patient.id, issuer=patient.issuer.casefold())

@@ -12,7 +12,7 @@ from dataclasses import replace
 from typing import IO, Generic, NamedTuple, Self, TypeVar
 
 from progeny_publish.model.errors import PictureError
-from progeny_publish.model.job import Job
+from progeny_publish.model.job import Job, Route
 from progeny_publish.model.notes import Track, untracked
 from progeny_publish.model.picture import Picture
 from progeny_publish.pictures.reading import (
@@ -113,6 +113,10 @@ class Spool:
         """The digest of the job's pixels, which are stored for later use. Raises PictureError."""
         if digest := self._digests.get(_key(job)):
             return digest
+        if job.route is Route.FORWARDED:  # Nothing is decoded, so there is nothing to store.
+            from progeny_publish.pictures.dicom.forwarded import pixel_digest_of
+
+            return self._digests.setdefault(_key(job), pixel_digest_of(job))
         data = read_file(job)
         picture = verbatim_of(job, data) or decode_source(job, data)
         self._digests[_key(job)] = picture.digest

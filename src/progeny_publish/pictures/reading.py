@@ -12,7 +12,7 @@ from progeny_publish.model.errors import PictureError, UnfinishedPictureError
 from progeny_publish.model.job import Job, Original, Route, Stamp
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Note, warning
-from progeny_publish.model.picture import Page, Picture, check_size
+from progeny_publish.model.picture import Page, Picture, check_file_size, check_size
 from progeny_publish.pictures.conversion import is_plainly_coloured, to_picture
 from progeny_publish.pictures.edits import edited
 from progeny_publish.pictures.formats import decoding, format_of, opened
@@ -50,8 +50,10 @@ def inspect_file(file: Path, encoding: str = "") -> PictureFile:
             pages, facts, original, notes, is_repaired = file_format.read_header(stream, encoding)
         except Image.DecompressionBombError as error:
             raise PictureError("the picture is far over the limit on pixels") from error
-    for page in pages:
-        check_size(page.size)
+    if not original.forwarding:
+        check_file_size(stamp.size)
+        for page in pages:
+            check_size(page.size)
     if facts is None:
         return PictureFile(stamp, pages, None, original, notes, is_repaired)
     header, left_out = dicom_source(facts, f"{file}, DICOM header's ")

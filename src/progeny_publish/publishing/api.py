@@ -13,6 +13,7 @@ from progeny_publish.model.config import Config
 from progeny_publish.model.entries import Entry, FactsError, Fault, Source
 from progeny_publish.model.errors import InputError, PictureError
 from progeny_publish.model.facts import FACTS
+from progeny_publish.model.job import Route
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome
@@ -107,6 +108,7 @@ def build_dataset(
 ) -> "Dataset":
     """The image that `publish` would send for this file. Raises InputError or PictureError."""
     from progeny_publish.objects.build import build_instances
+    from progeny_publish.objects.forwarding import forwarded_dataset
 
     settings = Settings(configure(config, lambda note: None), Send(dry_run=True), no_query=True)
     plan = Plan(Planner(settings).check([Entry(Path(file), (_source(facts),))]))
@@ -116,6 +118,8 @@ def build_dataset(
         raise PictureError(f"{file}: {job.message}")
     if others:
         raise InputError(f"{file} has several pages; choose one with the fact 'page'")
+    if job.route is Route.FORWARDED:
+        return forwarded_dataset(job)
     return build_instances(job, load_picture(job))[Role.IMAGE].dataset()
 
 

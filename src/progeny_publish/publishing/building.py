@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
+from io import BytesIO
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 from progeny_publish.model.attempt import KnownFile
-from progeny_publish.model.job import Job
+from progeny_publish.model.job import Job, Route
 from progeny_publish.model.kinds import Role
 from progeny_publish.objects.instances import Instance, file_digest, file_key
 from progeny_publish.pictures.cache import LookAhead, Spool
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 class _Loaded(NamedTuple):
     """As much of a job's file as building needs."""
 
-    content: "LoadedPicture | Verbatim | KnownFile"
+    content: "LoadedPicture | Verbatim | KnownFile | Instance"
     file_digest: str = ""  # Both digests are empty without a recorder.
     file_key: str = ""
 
@@ -59,6 +60,8 @@ class Builder:
 
     def _instances(self, job: Job, loaded: _Loaded) -> dict[Role, Instance]:
         content = loaded.content
+        if isinstance(content, Instance):
+            return {Role.IMAGE: content}
         if isinstance(content, KnownFile):
             return self._remembered_instances(job, content)
         from progeny_publish.objects.build import build_instances, verbatim_instance
@@ -73,14 +76,21 @@ class Builder:
         return instances
 
     def _load(self, job: Job) -> _Loaded:
+        if job.route is Route.FORWARDED:
+            from progeny_publish.objects.forwarding import forwarded_instance
+
+            instance = forwarded_instance(job)
+            return _Loaded(instance, instance.file_digest)
         data = self._spool.read_file(job)
         verbatim = verbatim_of(job, data)
         if not self._recorder:
             return _Loaded(verbatim or self._decode(job, data))
         if verbatim:
-            return _Loaded(verbatim, file_digest(data))
+            return _Loaded(verbatim, file_digest(BytesIO(data)))
         key = file_key(job, data)
-        return _Loaded(self._recorder.stored_file(key) or self._decode(job, data), file_digest(data), key)
+        return _Loaded(
+            self._recorder.stored_file(key) or self._decode(job, data), file_digest(BytesIO(data)), key
+        )
 
     def _decode(self, job: Job, data: bytes) -> LoadedPicture:
         return loaded_picture(job, data, self._spool.decode_source(job, data))

@@ -68,7 +68,7 @@ class Delivery:
         try:
             instances = builder.next_instances(job)
         except PictureError as error:
-            yield unreadable(job.entry, error, job.page_label)
+            yield replace(unreadable(job.entry, error, job.page_label), series=job.forwarded_series)
             return
         if source := instances.pop(Role.SOURCE, None):
             yield (outcome := self._outcome(source))

@@ -1,6 +1,8 @@
 """The plan: a whole batch, resolved and checked before anything is sent."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from progeny_publish.checks.batch import add_batch_faults
@@ -31,12 +33,14 @@ class Plan:
 
     def __init__(self, batch: Sequence[ResolvedEntry]) -> None:
         self.batch = batch
-        self.steps = [step for resolved in batch for step in _steps_of(resolved)]
+        self.steps = [step for resolved in _series_together(batch) for step in _steps_of(resolved)]
         self.jobs = jobs_in(self.steps)
 
     def require_valid(self, *, skip_invalid: bool = False) -> None:
         """Raise FactsError with every fault, unless `skip_invalid` leaves something to send."""
-        faults = [fault for resolved in self.batch for fault in resolved.faults]
+        faults = [
+            replace(fault, series=each.forwarded_series) for each in self.batch for fault in each.faults
+        ]
         if faults and not (skip_invalid and self.jobs):
             raise FactsError(faults)
 
@@ -65,10 +69,19 @@ def jobs_in(steps: Sequence[Step]) -> list[Job]:
     return [step for step in steps if isinstance(step, Job)]
 
 
+def _series_together(batch: Sequence[ResolvedEntry]) -> Iterator[ResolvedEntry]:
+    """The batch, with the files of each forwarded series moved up to follow the first of them."""
+    groups: dict[Hashable, list[ResolvedEntry]] = {}
+    for resolved in batch:
+        groups.setdefault(resolved.forwarded_series or resolved.entry, []).append(resolved)
+    return chain.from_iterable(groups.values())
+
+
 def _steps_of(resolved: ResolvedEntry) -> Iterator[Step]:
     if resolved.faults:
         message = "invalid: " + "; ".join(dict.fromkeys(map(str, resolved.faults)))
-        yield Outcome(resolved.entry.file, Status.SKIPPED, message, Trouble.OBJECT, entry=resolved.entry)
+        entry, series = resolved.entry, resolved.forwarded_series
+        yield Outcome(entry.file, Status.SKIPPED, message, Trouble.OBJECT, entry=entry, series=series)
     elif resolved.unreadable:
         yield resolved.unreadable
     else:

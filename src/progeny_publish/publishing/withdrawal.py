@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 from progeny_publish.model.attempt import Reason, Sent
 from progeny_publish.model.dental.mount import ImageReference
+from progeny_publish.model.entries import ForwardedSeries
 from progeny_publish.model.errors import InputError, InterruptError, NetworkError
-from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS, Role
+from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS, Kind, Role
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.values.text import printable, quoted
 from progeny_publish.network.query_retrieve import querying
@@ -27,6 +28,7 @@ from progeny_publish.publishing.settings import Settings
 DEFAULT_WAIT = 3.0
 _BETWEEN_QUERIES = 0.25
 _ROLES_BY_CLASS = {FIDUCIALS_CLASS: Role.MARKS, MOUNT_CLASS: Role.MOUNT}
+_IMAGE_CLASSES = {kind.spec.sop_class for kind in Kind}
 _ELSEWHERE = "Withdraw on the computer and as the user that sent it, with the same --to"
 
 # A file may have gone several times. For each reason, this is what tells the wrong copy from its correction.
@@ -74,11 +76,17 @@ class Withdrawal:
         is_companion = self._journal.images_of(sent.uid)
         return _ROLES_BY_CLASS.get(sent.record.sop_class_uid, Role.SOURCE if is_companion else "")
 
+    def forwarded_series(self, sent: Sent) -> ForwardedSeries | None:
+        """The object's series, if it is of a class that we only forward."""
+        if sent.record.sop_class_uid in _IMAGE_CLASSES or self.role_of(sent):
+            return None
+        return ForwardedSeries(sent.record.patient_id, sent.series_instance_uid, "series")
+
     def _from_file(self, file: Path, wanted: Wanted) -> list[Sent]:
         """Some sensors save every picture under one name, so the file's bytes decide if they can."""
         path, digest = printable(os.path.abspath(file)), None  # noqa: PTH100 - Path would keep a "..".
-        with suppress(OSError):
-            digest = file_digest(file.read_bytes())
+        with suppress(OSError), file.open("rb") as stream:
+            digest = file_digest(stream)
         # The journal has each path as it was typed, made absolute, so it may still hold a "..".
         rows = self._journal.from_file(self._pacs, [path, printable(str(file.absolute()))], digest)
         # A mount is recorded under the file of its first picture, and joins its images later.
@@ -155,6 +163,7 @@ class Withdrawal:
             sop_instance_uid=record.sop_instance_uid,
             study_instance_uid=record.study_instance_uid,
             role=self.role_of(sent),
+            series=self.forwarded_series(sent),
         )
 
     def run(self, objects: Sequence[Sent], wait: float = DEFAULT_WAIT) -> list[Outcome]:

@@ -9,7 +9,7 @@ from progeny_publish.checks.pacs_patients import contradicting, doubts, people_a
 from progeny_publish.inputs.resolve.jobs import patient_in
 from progeny_publish.inputs.resolve.merge import NAME_PARTS, merge
 from progeny_publish.inputs.resolve.resolution import missing
-from progeny_publish.inputs.resolve.resolver import ResolvedEntry, resolve_entry
+from progeny_publish.inputs.resolve.resolver import ResolvedEntry, resolve_entry, without_forwarding
 from progeny_publish.inputs.selection import Selection, gather
 from progeny_publish.model.config import Config
 from progeny_publish.model.dental.teeth import Notation
@@ -31,6 +31,7 @@ _OF_ONE_PATIENT = (
 )
 # Fields that describe the patient, and are cleared when the ID changes.
 _PATIENT_DETAILS = ("patient-name", *NAME_PARTS, "birth-date", "sex", "accession")
+_CANNOT_FORWARD = "this page cannot show; send it without --review"
 _PLACE_FACTS = ("view", "tooth", "region", "side", "jaw")
 _LABELS = {
     "patient-id": "Patient ID",
@@ -265,9 +266,12 @@ def check_drafts(drafts: Mapping[int, Draft], form: Form, planner: Planner, no_a
             identities = _identities([resolved.facts for resolved in batch] or [typed.facts], planner)
     except NetworkError as error:
         no_answer = str(error)
+    batch = [without_forwarding(resolved, _CANNOT_FORWARD) for resolved in batch]
     if no_answer:
         unchecked = {
-            number: resolve_entry(entry, config, patients=planner.settings.patients)
+            number: without_forwarding(
+                resolve_entry(entry, config, patients=planner.settings.patients), _CANNOT_FORWARD
+            )
             for number, entry in entries.items()
         }
         has_failed = bool(planner.lookup and planner.lookup.has_failed)

@@ -109,7 +109,7 @@ def test_files_without_a_class_and_with_a_study_time_each(cli, study_uid, clock)
 
 
 def test_a_known_class_in_the_meta_information_still_counts():
-    with pytest.raises(PictureError, match="CT Image Storage"):
+    with pytest.raises(PictureError, match="no usable SOP Class UID"):
         build_dataset(foreign(sop_class=uid.CTImageStorage, SOPClassUID=None), TOOTH)
 
 

@@ -246,9 +246,7 @@ def test_a_file_without_sop_class_or_patient(cli):
     assert "cannot be sent itself" in cli("in.dcm", flags(with_source=True), "--dry-run").err
 
 
-def test_other_kinds_and_cut_files_are_refused():
-    with pytest.raises(PictureError, match="CT Image Storage"):
-        build_dataset(foreign(sop_class=uid.CTImageStorage), {"tooth": 46})
+def test_cut_files_are_refused():
     Path("cut.dcm").write_bytes(Path(foreign()).read_bytes()[:-100])
     with pytest.raises(PictureError, match="cut short"):
         build_dataset("cut.dcm", {"tooth": 46})

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from datetime import date
+from itertools import groupby
 from pathlib import Path
 
 import click
@@ -110,8 +111,9 @@ def withdraw(
             say("Nothing was withdrawn.")
             return WRONG_INPUT
     reporter = Reporter(as_json=as_json, quiet=False)
-    for outcome in outcomes:
-        reporter.report(outcome)
+    with reporter.counting_notes(()):
+        for outcome in outcomes:
+            reporter.report(outcome)
     reporter.sum_up(outcomes, "")
     if settings.timeout.interrupted:
         return INTERRUPTED
@@ -128,10 +130,12 @@ def _files(paths: Sequence[Path]) -> Iterator[Path]:
 
 def _show(objects: Sequence[Sent], withdrawal: Withdrawal) -> None:
     by_patient: dict[str, list[tuple[str, ...]]] = {}
-    for sent in objects:
+    for _, alike in groupby(objects, lambda sent: withdrawal.forwarded_series(sent) or sent.uid):
+        sent, *others = alike
         record = sent.record
+        what = f"and {len(others)} more of its series" if others else withdrawal.role_of(sent)
         patient = f"{record.patient}, born {record.birth_date}" if record.birth_date else record.patient
-        row = (record.file, withdrawal.role_of(sent), f"sent on {record.when}", record.status)
+        row = (record.file, what, f"sent on {record.when}", record.status)
         by_patient.setdefault(patient, []).append(row)
     for patient, rows in by_patient.items():
         say(f"Patient {patient}", "cyan")

@@ -3,6 +3,7 @@
 from datetime import date, datetime, time, timedelta
 
 from progeny_publish.inputs.resolve.resolution import Resolution
+from progeny_publish.model.job import Stamp
 from progeny_publish.model.picture import Page
 from progeny_publish.model.values.dates import DAYS_OF_A_RESET_CLOCK, Moment
 from progeny_publish.model.values.text import quoted
@@ -17,19 +18,25 @@ _ONE_DAY = timedelta(days=1)  # Time zones move a date by no more.
 def resolve_taken(resolution: Resolution, picture_file: PictureFile, page: Page) -> Moment:
     """The time that is given or in the header, or else in the metadata, or else the file's own."""
     facts = resolution.merged.facts
-    taken = facts.taken or page.taken
-    if taken is None:
-        modified = datetime.fromtimestamp(max(picture_file.stamp.modified_ns // 10**9, _EARLIEST_FILE_TIME))
-        taken = Moment(modified.date(), modified.time())
-    earliest = min(taken.day, facts.study_date or taken.day)
-    if facts.birth_date and facts.birth_date > earliest:
-        resolution.fault("birth-date", f"the patient was not yet born on {earliest}, the day of the picture")
+    taken = facts.taken or page.taken or file_time(picture_file.stamp)
+    require_born_by(resolution, min(taken.day, facts.study_date or taken.day))
 
     if facts.taken and resolution.merged.origins["taken"] is not picture_file.header:
         _warn_of_study_date_left_behind(resolution, picture_file, taken.day)
     elif doubt := _doubt(taken, page, is_in_header=bool(facts.taken)):
         resolution.warn("taken", f"{doubt}; give the true date with --taken")
     return taken
+
+
+def file_time(stamp: Stamp) -> Moment:
+    modified = datetime.fromtimestamp(max(stamp.modified_ns // 10**9, _EARLIEST_FILE_TIME))
+    return Moment(modified.date(), modified.time())
+
+
+def require_born_by(resolution: Resolution, day: date) -> None:
+    born = resolution.merged.facts.birth_date
+    if born and born > day:
+        resolution.fault("birth-date", f"the patient was not yet born on {day}, the day of the picture")
 
 
 def _doubt(taken: Moment, page: Page, *, is_in_header: bool) -> str:

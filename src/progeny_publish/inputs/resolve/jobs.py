@@ -7,7 +7,7 @@ from datetime import date, time
 
 from progeny_publish.inputs.marks import read_marks
 from progeny_publish.inputs.resolve.animals import resolve_animal_orientation, resolve_animal_place
-from progeny_publish.inputs.resolve.dates import resolve_taken
+from progeny_publish.inputs.resolve.dates import file_time, require_born_by, resolve_taken
 from progeny_publish.inputs.resolve.geometry import (
     resolve_anatomy,
     resolve_edits,
@@ -15,8 +15,13 @@ from progeny_publish.inputs.resolve.geometry import (
     resolve_source_orientation,
 )
 from progeny_publish.inputs.resolve.kinds import report_fallback, sensor_of_fallback
-from progeny_publish.inputs.resolve.merge import OF_THE_PATIENT, is_same_person, merge
-from progeny_publish.inputs.resolve.resolution import Resolution, report_overruled, report_second_readings
+from progeny_publish.inputs.resolve.merge import IDENTITY, OF_THE_PATIENT, is_same_person, merge
+from progeny_publish.inputs.resolve.resolution import (
+    Resolution,
+    report_overruled,
+    report_second_readings,
+    report_unapplied,
+)
 from progeny_publish.inputs.resolve.sensors import (
     kind_of,
     resolve_calibration,
@@ -27,6 +32,7 @@ from progeny_publish.model.carried import without_personal_values
 from progeny_publish.model.config import Config, Station
 from progeny_publish.model.dental.orientation import Turn
 from progeny_publish.model.dental.teeth import Notation, only_notation
+from progeny_publish.model.edits import Edits
 from progeny_publish.model.entries import Source
 from progeny_publish.model.errors import PublishError
 from progeny_publish.model.facts import FACTS, Facts
@@ -66,6 +72,8 @@ def resolve_job(
     original, station = picture_file.original, config.station
     former = resolution.merged.former
     resolution.require("patient-id")
+    if original.forwarding:
+        return _forwarded_job(resolution, picture_file, station)
 
     exif_turn = _exif_turn(facts, resolution, page)
     knows_its_device = original.is_dicom and facts.pixel_spacing and not facts.sensor
@@ -152,6 +160,54 @@ def resolve_job(
         fallback=fallback,
     )
     return _with_marks(_under_new_id(job, former) if former else job, resolution)
+
+
+def _forwarded_job(resolution: Resolution, picture_file: PictureFile, station: Station) -> Job:
+    """The job of another device's file. Of all that is given, only the patient and a revision can count."""
+    merged, header, page = resolution.merged, picture_file.header, picture_file.pages[0]
+    own = next(stated for source, stated in merged.stated if source is header)
+    # A file that names no ID gets one in the same way as a file that has a former ID.
+    former = merged.former or (None if _names_patient(picture_file) else Facts(own))
+    counting = ("revision", "former-id", *(OF_THE_PATIENT if former else IDENTITY))
+    facts = Facts({**own, **{fact: merged.facts[fact] for fact in counting}})
+    report_unapplied(resolution, own, counting if former else ("revision",))
+    taken = facts.taken or merged.facts.taken or file_time(picture_file.stamp)
+    if merged.origins.get("birth-date") is not header:  # Nobody could correct the header's own.
+        require_born_by(resolution, taken.day)
+    job = Job(
+        entry=resolution.entry,
+        stamp=picture_file.stamp,
+        page=0,
+        pages=1,
+        exif_turn=Turn.NONE,
+        facts=facts,
+        origins={fact: source for fact, source in merged.origins.items() if fact in counting},
+        from_header=frozenset(fact for fact, source in merged.origins.items() if source is header),
+        kind=Kind.CAPTURE,  # The kind that claims nothing about a picture.
+        route=Route.FORWARDED,
+        patient=patient_in(facts, station.issuer if former else ""),
+        study=_study(facts, taken.day, station),
+        taken=taken,
+        taken_is_file_time=False,  # No UID or attribute depends on the time.
+        request=None,
+        scheduled_day=None,
+        anatomy=None,
+        projection=None,
+        notation=Notation.FDI,
+        sensor=None,
+        equipment=picture_file.original.equipment,
+        sensor_bits=None,
+        source_spacing=None,
+        source_orientation=None,
+        edits=Edits(page.size),
+        original=picture_file.original,
+        notes=tuple(note.about(resolution.entry) for note in dict.fromkeys(resolution.notes)),
+    )
+    if former:
+        job = _under_new_id(job, former)
+    revised = uids.revised(job.original.sop_instance_uid, facts.revision)
+    original = job.original._replace(sop_instance_uid=revised)
+    return replace(job, original=original, study=job.study._replace(uid=original.study_uid))
 
 
 def _under_new_id(job: Job, in_file: Facts) -> Job:

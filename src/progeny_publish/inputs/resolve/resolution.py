@@ -1,6 +1,6 @@
 """The faults and notes that come up while the facts of one page are resolved."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,10 +10,12 @@ from progeny_publish.model.dental.teeth import Jaw, Side
 from progeny_publish.model.dental.views import Projection
 from progeny_publish.model.entries import Entry, Fault
 from progeny_publish.model.errors import InputError, PictureError, UnfinishedInputError
-from progeny_publish.model.facts import FACTS, Facts
+from progeny_publish.model.facts import FACTS, Facts, Section
 from progeny_publish.model.notes import Note, remark, warning
-from progeny_publish.model.values.parsers import doubt_about
+from progeny_publish.model.values.parsers import doubt_about, values_agree
 from progeny_publish.model.values.text import quoted
+
+_FORWARDED = "another device's DICOM is forwarded"
 
 
 class Resolution:
@@ -112,3 +114,30 @@ def report_second_readings(resolution: Resolution) -> None:
     for fact, source in merged.origins.items():
         if merged.facts[fact] and (doubt := doubt_about(fact, source.values[fact])):
             resolution.warn(fact, f"{source.locate(fact)}: {doubt}")
+
+
+def report_unapplied(resolution: Resolution, in_header: Mapping[str, Any], applied: Collection[str]) -> None:
+    """Account for the facts that were given for a forwarded file, and that it goes without.
+
+    A fact that describes pictures may be meant for the rest of a batch. So may an edit or marks with
+    `everything`; otherwise they stop the file.
+    """
+    merged, unused = resolution.merged, []
+    for fact, source in merged.origins.items():
+        given, own, row = merged.facts[fact], in_header.get(fact, ""), FACTS[fact]
+        if not given or source.is_dicom or fact in applied:
+            continue
+        is_instruction = fact in ("marks", "page") or row.section is Section.EDITS
+        if is_instruction and not merged.facts.everything:
+            resolution.fault(fact, f"{_FORWARDED} whole and unchanged; leave this out")
+        elif (is_instruction or row.is_content) and not own:
+            unused.append(fact)
+        elif row.is_content and not _agrees_with_header(fact, given, own):
+            own_text = quoted(str(own.day if fact == "taken" else own))
+            resolution.warn(fact, f"{_FORWARDED} with its header's {own_text}, and not the given {fact}")
+    if unused:
+        resolution.remark(unused[0], f"{_FORWARDED} without the given {', '.join(unused)}")
+
+
+def _agrees_with_header(fact: str, given: Any, own: Any) -> bool:
+    return bool(given.day == own.day) if fact == "taken" else values_agree(fact, given, own)

@@ -16,7 +16,7 @@ from progeny_publish.inputs.resolve.resolution import Resolution
 from progeny_publish.inputs.resolve.sensors import likely_kind
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
 from progeny_publish.model.config import Config
-from progeny_publish.model.entries import Entry, FactsError, Fault, Source, dicom_source
+from progeny_publish.model.entries import Entry, FactsError, Fault, ForwardedSeries, Source, dicom_source
 from progeny_publish.model.errors import InputError, PictureError, UnfinishedInputError
 from progeny_publish.model.facts import Facts
 from progeny_publish.model.job import Job
@@ -62,6 +62,10 @@ class ResolvedEntry:
     def shown_job(self) -> Job | None:
         """The first job, whole or partial. None if the file cannot be read."""
         return self.jobs[0] if self.jobs else self.partial_job
+
+    @property
+    def forwarded_series(self) -> ForwardedSeries | None:
+        return self.shown_job.forwarded_series if self.shown_job else None
 
     def add_faults(self, faults: Iterable[Fault]) -> None:
         self.faults += (replace(fault, entry=self.entry) for fault in faults)
@@ -109,7 +113,7 @@ def resolve_entry(
     cleared = (*entry.cleared, *(PICTURE_FACTS if wrapped_as else ()))
     merged = merge(sources, config.station, cleared, resolved.header)
     scheduled = None
-    if picture_file and find_scheduled and not resolved.faults:
+    if picture_file and find_scheduled and not (resolved.faults or picture_file.original.forwarding):
         kind = wrapped_as or likely_kind(merged.facts, config.sensors, picture_file.pages[0])
         if scheduled := _find_in_worklist(resolved, merged, kind.spec.series.modality, find_scheduled):
             worklist, left_out = dicom_source(scheduled.facts, f"{entry.where}, the worklist's ")
@@ -138,6 +142,14 @@ def resolve_entry(
             break
         resolved.jobs.append(job)
     return resolved
+
+
+def without_forwarding(resolved: ResolvedEntry, why: str) -> ResolvedEntry:
+    """For a front end that forwards nothing: an entry that would be forwarded becomes unreadable."""
+    if resolved.forwarded_series is None:
+        return resolved
+    error = PictureError(f"it is of another device's {resolved.forwarded_series.name}, which {why}")
+    return ResolvedEntry(resolved.entry, unreadable=unreadable(resolved.entry, error))
 
 
 def _read_sidecars(resolved: ResolvedEntry, notes: list[Note]) -> Iterator[Source]:

@@ -4,13 +4,17 @@ import math
 from io import BytesIO
 
 from pydicom import Dataset, uid
+from pydicom.datadict import dictionary_description
 
-from progeny_publish.dicom.attributes import text_of
+from progeny_publish.dicom.attributes import items_within, text_of, values_of
+from progeny_publish.dicom.encoded import EncodedDataSet
 from progeny_publish.model.errors import PictureError, reason
 from progeny_publish.model.values.text import quoted
 from progeny_publish.pictures.dicom.anatomy import read_anatomy
-from progeny_publish.pictures.dicom.compression import decompress, is_encapsulated
+from progeny_publish.pictures.dicom.compression import LOSSY_METHODS, decompress, is_encapsulated
 from progeny_publish.pictures.dicom.files import read_without_text
+from progeny_publish.pictures.dicom.forwarded import content_digest, content_of, read_attributes
+from progeny_publish.pictures.dicom.header import frame_count
 from progeny_publish.pictures.dicom.samples import Samples, from_samples, native_samples
 
 _SPACINGS = {
@@ -18,6 +22,10 @@ _SPACINGS = {
     "PixelSpacing": "pixel spacing",
     "NominalScannedPixelSpacing": "scanned pixel spacing",
 }
+_GEOMETRY = (
+    *("Rows", "Columns", "PixelSpacing", "ImagerPixelSpacing", "SliceThickness"),
+    *("ImagePositionPatient", "ImageOrientationPatient", "RescaleSlope", "RescaleIntercept"),
+)
 # An archive may write a number again with fewer digits.
 _ROUNDING = 1e-4
 
@@ -126,3 +134,40 @@ def _describe_difference(label: str, wanted: str, found: str) -> str:
     return (
         f"its copy states the {label} {quoted(found)}, where ours has {quoted(wanted) if wanted else 'none'}"
     )
+
+
+def forwarded_difference(ours: EncodedDataSet, theirs: EncodedDataSet) -> str:
+    """How the copy of a forwarded file differs in its pixels or its geometry, or "".
+
+    Pixels that are encoded alike are compared piece by piece. Raises PictureError if they cannot be compared.
+    """
+    our_content, their_content = content_of(ours), content_of(theirs)
+    if not (our_content and their_content):
+        return "its copy has no pixels"
+    our_header, their_header = (read_attributes(each).dataset for each in (ours, theirs))
+    for keyword in _GEOMETRY:
+        wanted, found = (_in_any_frame(header, keyword) for header in (our_header, their_header))
+        if found and not _same_numbers(wanted, found):
+            return _describe_difference(dictionary_description(keyword), wanted, found)
+    if _zero_is_white(our_header) != _zero_is_white(their_header):
+        return "its copy has black and white exchanged"
+
+    are_native = not (our_content.is_delimited or their_content.is_delimited)
+    if ours.transfer_syntax == theirs.transfer_syntax or (are_native and ours.is_little_endian):
+        return "" if content_digest(ours) == content_digest(theirs) else "its copy has different pixel values"
+    # Two decoders of a lossy format round differently.
+    if frame_count(our_header) > 1 or ours.transfer_syntax in LOSSY_METHODS:
+        raise PictureError(f"the PACS returned it in {theirs.transfer_syntax.name}, and not as it was sent")
+    return _sample_difference(*(_samples_of(each) for each in (ours, theirs)))
+
+
+def _in_any_frame(dataset: Dataset, keyword: str) -> str:
+    """An attribute that holds for every frame. An enhanced image has it in a shared functional group."""
+    shared = values_of(dataset, "SharedFunctionalGroupsSequence")
+    groups = (group for each in shared for group in items_within(each))
+    return next(filter(None, (text_of(each, keyword) for each in (dataset, *groups))), "")
+
+
+def _samples_of(encoded: EncodedDataSet) -> Samples:
+    dataset, syntax = encoded.dataset(encoded.elements.values()), encoded.transfer_syntax
+    return (decompress if is_encapsulated(dataset, syntax) else native_samples)(dataset, syntax)

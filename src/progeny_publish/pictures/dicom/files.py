@@ -67,7 +67,11 @@ def read_without_text(stream: BinaryIO, *, pixels: bool) -> tuple[Dataset, list[
 
 def open_dicom(stream: BinaryIO, *, pixels: bool, encoding: str = "") -> DicomFile:
     """Read a dataset and settle its character set. `encoding` overrules the one that it declares."""
-    dataset, notes = read_without_text(stream, pixels=pixels)
+    return with_settled_text(*read_without_text(stream, pixels=pixels), encoding)
+
+
+def with_settled_text(dataset: Dataset, notes: list[Note], encoding: str) -> DicomFile:
+    """Settle the character set of a dataset whose text is still undecoded. Raises PictureError."""
     name = dataset.get_item("PatientName")
     name_bytes = name.value if name and isinstance(name.value, bytes) else b""
     declared = text_of(dataset, "SpecificCharacterSet")

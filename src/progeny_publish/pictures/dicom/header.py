@@ -20,7 +20,7 @@ from progeny_publish.dicom.attributes import (
 )
 from progeny_publish.dicom.character_sets import TextReading
 from progeny_publish.model.dental.views import PROJECTIONS
-from progeny_publish.model.errors import InputError, PictureError
+from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import (
     DETECTOR_TYPES,
@@ -46,7 +46,7 @@ from progeny_publish.pictures.dicom.kinds import stated_kind, valid_as
 from progeny_publish.pictures.dicom.violations import Violation, find_violations
 from progeny_publish.pictures.formats import Header
 
-_READABLE_CLASSES = (
+READABLE_CLASSES = (
     uid.DigitalIntraOralXRayImageStorageForPresentation,
     uid.DigitalIntraOralXRayImageStorageForProcessing,
     uid.DigitalXRayImageStorageForPresentation,
@@ -71,13 +71,13 @@ _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d{1,6})?)?)?", re.ASCII)
 _LATEST_EPOCH = date(1904, 1, 2)
 
 
-def read_header(stream: BinaryIO, encoding: str = "") -> Header:
-    """The image's size, facts and original. Raises PictureError for several frames or another SOP class."""
+def read_header(stream: BinaryIO, encoding: str = "") -> Header | None:
+    """The image's size, facts and original. None for a file that is forwarded."""
     file = open_dicom(stream, pixels=False, encoding=encoding)
     dataset, notes, name_bytes = file.dataset, file.notes, file.name_bytes
+    if is_forwarded(dataset):
+        return None
     sop_class = _sop_class(dataset)
-    if int(value_of(dataset, "NumberOfFrames") or 1) > 1:
-        raise PictureError("it is a multi-frame DICOM file; export its frames one by one")
     pixel_data_start = stream.tell()
     if not stream.read(4) and not dataset.file_meta.TransferSyntaxUID.is_deflated:
         raise EOFError("it holds no pixels")
@@ -156,18 +156,20 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     return Header([page], facts, original, notes, is_repaired)
 
 
+def is_forwarded(dataset: Dataset) -> bool:
+    """Whether the object is anything but a single picture of a class that we read, or of no stated class."""
+    return _sop_class(dataset) not in ("", *READABLE_CLASSES) or frame_count(dataset) > 1
+
+
+def frame_count(dataset: Dataset) -> int:
+    return int(value_of(dataset, "NumberOfFrames") or 1)
+
+
 def _sop_class(dataset: Dataset) -> str:
-    """The SOP Class UID, or "" if it is missing or a placeholder. Raises PictureError for an unread class."""
-    stated = text_of(dataset, "SOPClassUID")
-    sop_class = uid.UID(stated_class(dataset))
-    if sop_class in _READABLE_CLASSES:
-        return sop_class
-    if sop_class.type != "SOP Class" and (not text.is_uid(stated) or stated == _DCMTK_PLACEHOLDER):
-        return ""
-    raise PictureError(
-        f"it is a DICOM file of another kind ({sop_class.name}); only single intra-oral, DX, CR, "
-        "Secondary Capture and VL Photographic images are read"
-    )
+    """The SOP Class UID, or "" if it is missing or a placeholder."""
+    stated, sop_class = text_of(dataset, "SOPClassUID"), uid.UID(stated_class(dataset))
+    is_real = sop_class.type == "SOP Class" or (text.is_uid(stated) and stated != _DCMTK_PLACEHOLDER)
+    return sop_class if is_real else ""
 
 
 def _malformed_attributes(dataset: Dataset) -> list[str]:

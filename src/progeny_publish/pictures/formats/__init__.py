@@ -11,7 +11,7 @@ from progeny_publish.model.job import Original
 from progeny_publish.model.kinds import Kind
 from progeny_publish.model.lazy_import import lazy_import
 from progeny_publish.model.notes import Note
-from progeny_publish.model.picture import MAX_FILE_BYTES, Page
+from progeny_publish.model.picture import Page, check_file_size
 from progeny_publish.pictures.formats.camera_raw import RAW_SUFFIXES, raw_format_of, raw_refusal
 
 if TYPE_CHECKING:
@@ -108,6 +108,7 @@ CARD = Page(0, (240, 240))
 # Cameras' raw files are not read, but one in a folder must be reported rather than skipped.
 _SUFFIXES = RAW_SUFFIXES.union(*(each.suffixes.split() for each in FORMATS))
 _SIGNATURE_BYTES = 132
+_MEDIA_STORAGE_CLASS = re.compile(rb"\x02\0\x02\0UI.\0([0-9.]+)", re.DOTALL)
 # Our previews and JPEG views carry this text, so that they are never published as pictures.
 PREVIEW_MARK = ("Software", "progeny-publish preview")
 _PREVIEW_CHUNK = "\0".join(PREVIEW_MARK).encode()
@@ -173,6 +174,12 @@ def format_of(start: bytes) -> Format | None:
     return next((each for each in FORMATS if re.match(each.signature, start, re.DOTALL)), None)
 
 
+def media_storage_class(stream: BinaryIO) -> str:
+    """A DICOM file's Media Storage SOP Class UID, or "". A search of the bytes needs no pydicom."""
+    found = _MEDIA_STORAGE_CLASS.search(stream.read(256))
+    return found[1].decode() if found else ""
+
+
 def _start_of(file: Path) -> bytes | None:
     try:
         with file.open("rb", buffering=0) as stream:
@@ -210,13 +217,12 @@ def decoding() -> Iterator[None]:
 
 def _recognise(stream: BinaryIO, suffix: str) -> Format:
     start = stream.read(_SIGNATURE_BYTES)
-    size = stream.seek(0, 2)
-    if size > MAX_FILE_BYTES:
-        raise PictureError(f"the file is over the limit of {MAX_FILE_BYTES // 1024**3} GiB")
+    size, found = stream.seek(0, 2), format_of(start)
+    if found is not DICOM:  # Only its header tells whether a DICOM file is forwarded, which has no limit.
+        check_file_size(size)
     stream.seek(0)
     if _PREVIEW_CHUNK in start:
         raise PictureError("this is a --preview drawing, not a clinical picture")
-    found = format_of(start)
     if found and found.name != "TIFF":
         return found
     if not found and size and (wrapped := _wrapped_format_of(start, size, suffix)):

@@ -37,7 +37,7 @@ class Folder(Action):
         from progeny_publish.objects.files import write
 
         try:
-            return instance.outcome(Status.WRITTEN, f"written to {write(instance.dataset(), self.path)}")
+            return instance.outcome(Status.WRITTEN, f"written to {write(instance, self.path)}")
         except OSError as error:
             message = f"cannot write to {self.path}: {reason(error)}"
             return instance.outcome(Status.FAILED, message, Trouble.UNREACHABLE)

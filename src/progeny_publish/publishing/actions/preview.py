@@ -9,7 +9,7 @@ from typing import Self
 
 from progeny_publish.model.errors import InputError, PictureError, reason
 from progeny_publish.model.files import whole_file
-from progeny_publish.model.job import Job
+from progeny_publish.model.job import Job, Route
 from progeny_publish.model.notes import remark
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.model.values.text import counted
@@ -48,6 +48,11 @@ def draw_preview(jobs: Sequence[Job], target: Path, spool: Spool, front_end: Fro
         raise InputError(
             f"--preview will not overwrite {target}, which is not an earlier preview; choose another name"
         )
+    if forwarded := sum(job.route is Route.FORWARDED for job in jobs):
+        front_end.tell(
+            remark(f"the preview leaves out {counted(forwarded, 'file')} of another device's DICOM")
+        )
+        jobs = [job for job in jobs if job.route is not Route.FORWARDED]
     if len(jobs) > MOST_PICTURES:
         raise InputError(f"--preview draws up to {MOST_PICTURES} pictures, not {len(jobs)}; choose fewer")
     panels, cell = [], preview.cell_size(jobs)

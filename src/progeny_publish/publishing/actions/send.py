@@ -1,13 +1,15 @@
 """Sending: each object is checked against the journal, recorded there, stored, and perhaps committed."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Self
 
 from progeny_publish.model.config import DEFAULT_REPORT_PORT, LATIN_1, Server
+from progeny_publish.model.entries import ForwardedSeries
 from progeny_publish.model.errors import InterruptError, NetworkError
+from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Tell
 from progeny_publish.model.outcome import Outcome, Status, Trouble
@@ -16,12 +18,12 @@ from progeny_publish.publishing.actions import Options
 from progeny_publish.publishing.actions.base import Action
 from progeny_publish.publishing.delivery import Delivery, ready
 from progeny_publish.publishing.flow import FrontEnd
-from progeny_publish.publishing.plan import Plan, Step
+from progeny_publish.publishing.plan import Plan, Step, jobs_in
 from progeny_publish.publishing.recorder import Recorder
 from progeny_publish.publishing.settings import Settings
 
 if TYPE_CHECKING:
-    from progeny_publish.network.association import CallingAE
+    from progeny_publish.network.store import SeriesStore
 
 _INSTANCES_PER_COMMITMENT = 500
 _OBSTACLE = "the PACS cannot be reached"
@@ -65,33 +67,26 @@ class Send(Action):
         if server is None:
             yield from Delivery(settings, ready, _OBSTACLE).outcomes(steps)
             return
-        # pynetdicom loads with the first object to store, while the next pictures decode. But a key or a
-        # password that cannot be read must be reported before any object.
-        calling_ae = cache(settings.calling_ae)
-        if server.tls or server.login:
-            calling_ae()
-        with closing(Recorder(settings, tell, resume=self.resume, records=self.sends)) as recorder:
-            take = partial(self._take, recorder, server, calling_ae)
+        with (
+            closing(_Storage(settings, jobs_in(steps))) as storage,
+            closing(Recorder(settings, tell, resume=self.resume, records=self.sends)) as recorder,
+        ):
+            take = partial(self._take, recorder, server, storage)
             for outcome in Delivery(settings, take, _OBSTACLE, recorder).outcomes(steps):
                 is_lost_mount = outcome.role == Role.MOUNT and outcome.sop_instance_uid and not outcome.ok
                 if is_lost_mount and self.sends:
                     outcome = replace(outcome, message=f"{outcome.message}. {_IMAGES_ARE_SAFE}")
                 yield outcome
 
-    def _take(
-        self, recorder: Recorder, server: Server, calling_ae: "Callable[[], CallingAE]", instance: Instance
-    ) -> Outcome:
+    def _take(self, recorder: Recorder, server: Server, storage: "_Storage", instance: Instance) -> Outcome:
         def store_suitably() -> Outcome:
             suitable = _in_latin1(instance) if server.character_set == LATIN_1 else instance
             if suitable is None:
                 message = f"its text needs UTF-8, which PACS.xml forbids for {server}"
                 return instance.outcome(Status.FAILED, message, Trouble.OBJECT)
-            if self.dry_run:
-                return ready(instance)
-            from progeny_publish.network.store import store
+            return ready(instance) if self.dry_run else storage.store(suitable)
 
-            return store(calling_ae(), suitable)
-
+        storage.turn_to(instance.job.forwarded_series)
         return recorder.attempt(instance, store_suitably)
 
     def _request_commitment(self, outcomes: list[Outcome], settings: Settings, tell: Tell) -> list[Outcome]:
@@ -127,10 +122,52 @@ class Send(Action):
         return [_with_commitment(each, failures.get(each.sop_instance_uid or "")) for each in outcomes]
 
 
+class _Storage:
+    """Stores a batch's objects, over one association at a time."""
+
+    def __init__(self, settings: Settings, jobs: Sequence[Job]) -> None:
+        # pynetdicom loads with the first object to store, while the next pictures decode. But a key or a
+        # password that cannot be read must be reported before any object.
+        self._calling_ae = cache(settings.calling_ae)
+        if settings.server and (settings.server.tls or settings.server.login):
+            self._calling_ae()
+        self._classes_and_syntaxes: dict[ForwardedSeries | None, list[tuple[str, str]]] = {}
+        for job in jobs:
+            if forwarding := job.original.forwarding:
+                pair = job.original.sop_class_uid, forwarding.transfer_syntax
+                self._classes_and_syntaxes.setdefault(job.forwarded_series, []).append(pair)
+        self._series: ForwardedSeries | None = None
+        self._series_store: SeriesStore | None = None
+
+    def turn_to(self, series: ForwardedSeries | None) -> None:
+        """Name the series of the next object, which may be skipped. Another series' association ends."""
+        if series != self._series:
+            self.close()
+        self._series = series
+
+    def store(self, instance: Instance) -> Outcome:
+        from progeny_publish.network.association import Context
+        from progeny_publish.network.store import SeriesStore, store
+
+        if instance.forwarded is None:
+            return store(self._calling_ae(), instance)
+        if self._series_store is None:
+            contexts = map(Context._make, self._classes_and_syntaxes[self._series])
+            self._series_store = SeriesStore(self._calling_ae(), contexts)
+        return self._series_store.store(instance)
+
+    def close(self) -> None:
+        if self._series_store:
+            self._series_store.close()
+        self._series_store = None
+
+
 def _in_latin1(instance: Instance) -> Instance | None:
     """The instance in ISO_IR 100, or None if its text does not fit."""
-    from progeny_publish.objects.elements import restrict_to_latin1
+    from progeny_publish.objects.elements import is_in_latin1, restrict_to_latin1
 
+    if instance.forwarded:  # Its text is never changed.
+        return instance if is_in_latin1(instance.dataset()) else None
     if instance.verbatim and instance.verbatim.header.get("SpecificCharacterSet", LATIN_1) == LATIN_1:
         return instance
     return replace(instance, verbatim=None) if restrict_to_latin1(instance.dataset()) else None

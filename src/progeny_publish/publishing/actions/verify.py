@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Self
 
 from progeny_publish.checks.pacs_patients import contradicting, differ, doubts, listed
+from progeny_publish.dicom.attributes import CONTENT_TAGS, ENCAPSULATED_DOCUMENT
+from progeny_publish.dicom.encoded import data_set_in
 from progeny_publish.model.dental.mount import ImageReference
 from progeny_publish.model.errors import (
     InterruptError,
@@ -22,11 +24,12 @@ from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.query_answers import PacsPatient
 from progeny_publish.model.values.names import issuers_agree
 from progeny_publish.model.values.text import is_uid, quoted
-from progeny_publish.network.query_retrieve import fetch, patient_of
+from progeny_publish.network.query_retrieve import fetch, fetched_data_set, patient_of
 from progeny_publish.objects import uids
 from progeny_publish.objects.instances import Instance
 from progeny_publish.pictures.dicom.comparison import (
     document_difference,
+    forwarded_difference,
     pixel_difference,
     scale_or_side_difference,
 )
@@ -122,7 +125,7 @@ class _Verifier:
 
     def _look_for(self, instance: Instance) -> Outcome:
         wanted = instance.reference
-        if not (is_uid(wanted.series_uid) and is_uid(wanted.study_uid)):
+        if not (instance.forwarded or (is_uid(wanted.series_uid) and is_uid(wanted.study_uid))):
             return _not_verified(instance, "it has no valid study or series UID", Trouble.OBJECT)
         on_resuming = self._recorder.stop(instance)
         if on_resuming and on_resuming.is_withdrawn and on_resuming.sop_instance_uid == wanted.instance_uid:
@@ -202,14 +205,11 @@ class _Verifier:
         message = f"verified in {self._server}"
         # The journal gives an earlier version's image in place of that image's source as well. The source is
         # of another class and has other pixels, so the two cannot be compared.
-        content = "pixels" if "PixelData" in dataset else "bytes" if "EncapsulatedDocument" in dataset else ""
+        content = _content_of(instance)
         if self._action.compares_pixels and content and wanted.sop_class == dataset.SOPClassUID:
             self._pacs.release()
             try:
-                copy = fetch(self._calling_ae, wanted)
-                difference = (pixel_difference if content == "pixels" else document_difference)(dataset, copy)
-                if same_facts and not difference:
-                    difference = scale_or_side_difference(dataset, copy)
+                difference = self._difference(instance, wanted, same_facts=same_facts)
             except (PictureError, RefusedClassError) as error:
                 message = f"it is in {self._server}, but its {content} could not be compared: {error}"
                 return instance.outcome(Status.UNKNOWN, message, Trouble.OBJECT).with_notes(*notes)
@@ -227,6 +227,19 @@ class _Verifier:
             or not (holder.study_uid == study_uid or holder.study_uid in self._own_studies)
         ]
 
+    def _difference(self, instance: Instance, wanted: ImageReference, *, same_facts: bool) -> str:
+        """Retrieve the PACS's copy, and say how it differs from the instance, if it does."""
+        if forwarded := instance.forwarded:
+            with (
+                fetched_data_set(self._calling_ae, wanted, forwarded.transfer_syntax) as (file, syntax),
+                forwarded.source() as ours,
+                data_set_in(file, syntax) as theirs,
+            ):
+                return forwarded_difference(ours, theirs)
+        dataset, copy = instance.dataset(), fetch(self._calling_ae, wanted)
+        difference = (pixel_difference if "PixelData" in dataset else document_difference)(dataset, copy)
+        return difference or (scale_or_side_difference(dataset, copy) if same_facts else "")
+
     def _wrong_owner(
         self, ours: PacsPatient, owners: list[PacsPatient], study_uid: str
     ) -> PacsPatient | None:
@@ -241,6 +254,14 @@ class _Verifier:
     def _different(self, instance: Instance, how: str, trouble: Trouble = Trouble.OBJECT) -> Outcome:
         message = f"{self._server} holds it, but {how}; tell its administrator"
         return instance.outcome(Status.DIFFERENT, message, trouble)
+
+
+def _content_of(instance: Instance) -> str:
+    """What `--verify-pixels` compares: "pixels", the "bytes" of a document, or nothing."""
+    tags = [instance.forwarded.content_tag] if instance.forwarded else instance.dataset().keys()
+    return next(
+        ("bytes" if tag == ENCAPSULATED_DOCUMENT else "pixels" for tag in CONTENT_TAGS if tag in tags), ""
+    )
 
 
 def _not_verified(instance: Instance, cause: str, trouble: Trouble) -> Outcome:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from progeny_publish.inputs.folders import is_wanted, walk
 from progeny_publish.inputs.patterns import Pattern
+from progeny_publish.inputs.resolve.resolver import ResolvedEntry, without_forwarding
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
 from progeny_publish.model.attempt import Refusal
@@ -22,7 +23,7 @@ from progeny_publish.model.picture import MAX_FILE_BYTES
 from progeny_publish.pictures.incomplete_copies import blank_tail, looks_half_written
 from progeny_publish.publishing.flow import FrontEnd, read_patients, run_flow
 from progeny_publish.publishing.hot_folder.moves import FAILED, SENT, move_out, undo_unfinished_move
-from progeny_publish.publishing.plan import refusal_of
+from progeny_publish.publishing.plan import Planner, refusal_of
 from progeny_publish.publishing.settings import Settings
 
 _MOST_BROKEN_TRANSFERS = 3
@@ -51,6 +52,10 @@ class _Unhurried(FrontEnd):
     """Holds refusals back from the journal, since a file may only be waiting for its rest or its sidecar."""
 
     refusals: Sequence[Refusal] = ()
+
+    def complete(self, entries: Sequence[Entry], planner: Planner) -> list[ResolvedEntry]:
+        why = "a hot folder does not forward, since it cannot tell when one is whole; publish it by command"
+        return [without_forwarding(resolved, why) for resolved in planner.check(entries)]
 
     def record_refusals(self, refusals: Sequence[Refusal], settings: Settings) -> None:
         self.refusals = refusals

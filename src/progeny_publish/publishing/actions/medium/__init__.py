@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-from progeny_publish.model.errors import InputError, InterruptError, PublishError, reason
+from progeny_publish.model.errors import InputError, InterruptError, PictureError, PublishError, reason
 from progeny_publish.model.job import Job, Patient
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Tell, warning
@@ -15,7 +15,7 @@ from progeny_publish.model.timeout import Timeout
 from progeny_publish.model.values.names import issuers_agree
 from progeny_publish.model.values.text import quoted
 from progeny_publish.objects.dicomdir import Directory
-from progeny_publish.objects.files import encoded
+from progeny_publish.objects.files import encoded, file_chunks
 from progeny_publish.objects.instances import Instance
 from progeny_publish.pictures.formats import WRAPPED_FORMATS
 from progeny_publish.pictures.render.screen import jpeg_view
@@ -119,19 +119,31 @@ class _MediumWriter:
 
     def _add(self, instance: Instance) -> str:
         self._draft = self._draft or drafts.start(self._target)
-        job, uid, data = instance.job, instance.identity.sop_instance_uid, encoded(instance.dataset())
+        job, uid = instance.job, instance.identity.sop_instance_uid
+        data = b"" if instance.forwarded else encoded(instance.dataset())
         if uid not in self._names_by_uid:
             # A component of a file ID has up to eight capitals or digits, and no suffix (PS3.10 8.5).
             file_id = ("DICOM", f"{len(self._names_by_uid) + 1:08}")
             self._names_by_uid[uid] = "/".join(file_id)
-            self._draft.add(self._names_by_uid[uid], data)
+            if instance.forwarded:
+                self._add_forwarded(self._draft, instance, self._names_by_uid[uid])
+            else:
+                self._draft.add(self._names_by_uid[uid], data)
             self._directory.add(instance.dataset(), job, file_id)
         # A source gets no view, since it would show the same picture without its corrections.
-        if uid not in self._figures_by_uid and instance.role is Role.IMAGE:
+        if uid not in self._figures_by_uid and instance.role is Role.IMAGE and not instance.forwarded:
             figure, view = _view_of(instance, data, f"VIEWS/{Path(self._names_by_uid[uid]).name}")
             self._draft.add(figure.file, view)
             self._figures_by_uid[uid] = figure
         return self._names_by_uid[uid]
+
+    def _add_forwarded(self, draft: drafts.Draft, instance: Instance, name: str) -> None:
+        job = instance.job
+        try:
+            draft.add_chunks(name, file_chunks(instance), job.stamp.size)
+        except PictureError as error:  # A part of the file is on the medium by now.
+            raise OSError(f"{job.file}: {error}") from error
+        self._figures_by_uid[instance.identity.sop_instance_uid] = Figure(job, name, None)
 
     def _cannot_write(self, error: OSError) -> str:
         return f"cannot write {self._target}: {reason(error)}; no medium was made"

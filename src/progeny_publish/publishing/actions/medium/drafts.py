@@ -5,6 +5,7 @@ import os
 import shutil
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,9 +22,13 @@ _DRAFT_PREFIX, _DRAFT_SUFFIX = ".unfinished-medium-", ".part"
 class Draft(ABC):
     """A medium in the making. Making one, `add` and `finish` raise OSError."""
 
-    @abstractmethod
     def add(self, name: str, data: bytes) -> None:
         """Write one file. Slashes part the folders in its name."""
+        self.add_chunks(name, [data], len(data))
+
+    @abstractmethod
+    def add_chunks(self, name: str, chunks: Iterable[bytes], size: int) -> None:
+        """Like `add`, for a file of about this size that does not fit in memory."""
 
     @abstractmethod
     def finish(self) -> None:
@@ -77,12 +82,12 @@ class _FolderDraft(Draft):
         self._path.mkdir()
         self._top_names: dict[str, None] = {}
 
-    def add(self, name: str, data: bytes) -> None:
+    def add_chunks(self, name: str, chunks: Iterable[bytes], size: int) -> None:
         self._top_names[name.partition("/")[0]] = None
         file = self._path / name
         file.parent.mkdir(exist_ok=True)
         with file.open("xb") as stream:
-            stream.write(data)
+            stream.writelines(chunks)
             stream.flush()
             os.fsync(stream.fileno())
 
@@ -115,13 +120,16 @@ class _ZipDraft(Draft):
         self._stream = self._path.open("xb")
         self._archive = ZipFile(self._stream, "w")
 
-    def add(self, name: str, data: bytes) -> None:
+    def add_chunks(self, name: str, chunks: Iterable[bytes], size: int) -> None:
         from zipfile import ZIP_DEFLATED, ZipInfo
 
         member = ZipInfo(name, time.localtime()[:6])
         member.external_attr = 0o644 << 16  # Otherwise only the owner could read what is unpacked on Unix.
         # A radiograph is mostly noise, on which the higher levels spend much time for little.
-        self._archive.writestr(member, data, ZIP_DEFLATED, compresslevel=1)
+        member.compress_type, member._compresslevel = ZIP_DEFLATED, 1  # type: ignore[attr-defined]
+        member.file_size = size  # ZipFile decides by this whether the member needs ZIP64.
+        with self._archive.open(member, "w") as stream:
+            stream.writelines(chunks)
 
     def finish(self) -> None:
         self._archive.close()

@@ -3,6 +3,7 @@
 The page has no script and loads nothing but the views beside it. Every text passes through `_text`.
 """
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date, time
@@ -13,10 +14,11 @@ from typing import NamedTuple
 
 from progeny_publish.model.dental.mount import lay_out
 from progeny_publish.model.dental.orientation import QuadrupedOrientation, Size
+from progeny_publish.model.entries import ForwardedSeries
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Kind
 from progeny_publish.model.values.names import display_name
-from progeny_publish.model.values.text import printable
+from progeny_publish.model.values.text import counted, printable
 
 _INTRODUCTION = """\
 <p class="caution"><strong>These views are not for diagnosis.</strong> They are compressed copies, and are not
@@ -45,7 +47,7 @@ class Figure(NamedTuple):
 
     job: Job
     file: str  # The view's path, relative to the page.
-    size: Size | None  # None for a document or a model, which is only linked.
+    size: Size | None  # None for a document or a model, which is only linked, and for a forwarded file.
 
 
 def page(figures: Sequence[Figure]) -> str:
@@ -94,13 +96,23 @@ def _visit(figures: list[Figure]) -> Iterator[str]:
     details = filter(None, (job.study.description, job.equipment.institution, accession))
     yield f"<h2>{_day(job.study.day)}</h2>"
     yield _details([f"<bdi>{_text(detail)}</bdi>" for detail in details])
-    in_time = sorted(figures, key=lambda figure: (figure.job.taken.day, figure.job.taken.clock or time()))
+    pictures = [figure for figure in figures if not figure.job.forwarded_series]
+    in_time = sorted(pictures, key=lambda figure: (figure.job.taken.day, figure.job.taken.clock or time()))
     x_rays_first = sorted(Kind, key=lambda kind: not kind.spec.has_exposure)
     for kind in x_rays_first:
         if of_kind := [figure for figure in in_time if figure.job.kind is kind]:
             yield f"<section>\n<h3>{_text(kind.spec.series.description)}</h3>"
             yield from _mount(of_kind) if _shows_teeth(kind) and len(of_kind) > 1 else _gallery(of_kind)
             yield "</section>"
+    yield from _forwarded(Counter(filter(None, (figure.job.forwarded_series for figure in figures))))
+
+
+def _forwarded(file_counts: Counter[ForwardedSeries]) -> Iterator[str]:
+    if file_counts:
+        yield "<section>\n<h3>Only for a DICOM viewer</h3>"
+        for series, count in file_counts.items():
+            yield f"<p><bdi>{_text(_capitalised(series.name))}</bdi>, {counted(count, 'file')}</p>"
+        yield "</section>"
 
 
 def _shows_teeth(kind: Kind) -> bool:

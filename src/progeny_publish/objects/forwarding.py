@@ -1,0 +1,121 @@
+"""The object of a forwarded file: the file's own data set, read piece by piece whenever it is needed."""
+
+from collections.abc import Callable, Generator, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import cache, partial
+from io import BytesIO
+from typing import BinaryIO
+
+from pydicom import Dataset, dcmread
+from pydicom.dataelem import RawDataElement
+from pydicom.filebase import DicomBytesIO
+from pydicom.filewriter import write_data_element
+
+from progeny_publish.dicom.attributes import values_of
+from progeny_publish.dicom.encoded import EncodedDataSet, Part, data_set_in
+from progeny_publish.model.job import Job
+from progeny_publish.model.kinds import Role
+from progeny_publish.model.notes import remark
+from progeny_publish.objects.elements import add_file_meta
+from progeny_publish.objects.files import file_chunks
+from progeny_publish.objects.instances import Instance, file_digest, identity_of
+from progeny_publish.objects.reidentification import reidentify, revise
+from progeny_publish.pictures.dicom.forwarded import content_of, pixel_digest, read_attributes
+from progeny_publish.pictures.formats import decoding, opened
+from progeny_publish.pictures.reading import read_file, require_unchanged
+
+_LARGEST_HELD = 4 * 1024**2  # A slice is read once and held. A larger file is read again for each use.
+
+_Opener = Callable[[], AbstractContextManager[BinaryIO]]
+
+
+@dataclass(frozen=True)
+class Forwarded:
+    """A data set that stays in its file. Whatever reads it may raise PictureError."""
+
+    transfer_syntax: str
+    content_tag: int | None  # The attribute with the pixels or the document, which verifying can compare.
+    _open: _Opener
+    _parts: list[Part]
+
+    @contextmanager
+    def source(self) -> Iterator[EncodedDataSet]:
+        """The data set as the file has it, before any new patient ID."""
+        with self._open() as stream, decoding(), data_set_in(stream) as encoded:
+            yield encoded
+
+    def data_set(self) -> Generator[bytes, None, None]:
+        """The data set to send. The end is not reached if the file has changed meanwhile."""
+        with self.source() as encoded:
+            yield from encoded.encoded(self._parts)
+
+
+def forwarded_instance(job: Job) -> Instance:
+    """Read through the job's file for its digests. Raises PictureError."""
+    opener: _Opener = partial(_unchanged_file, job)
+    if job.stamp.size <= _LARGEST_HELD:
+        opener = partial(_held_file, read_file(job))
+    with opener() as stream, decoding():
+        digest = file_digest(stream)
+        with data_set_in(stream) as encoded:
+            header = read_attributes(encoded, job.original.encoding).dataset
+            pixels, replaced = pixel_digest(encoded, header), None
+            if job.former or job.facts.revision:
+                header, replaced = _changed(encoded, job)
+            content = content_of(encoded)
+            forwarded = Forwarded(
+                encoded.transfer_syntax, content.tag if content else None, opener, encoded.parts(replaced)
+            )
+        identity = identity_of(header, pixels)
+    how = "with only its patient and its UIDs changed" if job.former else "unchanged"
+    if job.facts.revision and not job.former:
+        how = "with only its SOP Instance UID changed"
+    notes = (*job.notes, remark(f"another device's DICOM is forwarded {how}"))
+
+    @cache
+    def dataset() -> Dataset:
+        add_file_meta(header, forwarded.transfer_syntax)
+        return header
+
+    return Instance(job, Role.IMAGE, identity, dataset, notes, file_digest=digest, forwarded=forwarded)
+
+
+def forwarded_dataset(job: Job) -> Dataset:
+    """The job's whole object, in memory. Raises PictureError."""
+    return dcmread(BytesIO(b"".join(file_chunks(forwarded_instance(job)))))
+
+
+@contextmanager
+def _unchanged_file(job: Job) -> Iterator[BinaryIO]:
+    with opened(job.file) as (stream, _):
+        require_unchanged(job)
+        yield stream
+        require_unchanged(job)
+
+
+def _held_file(data: bytes) -> AbstractContextManager[BinaryIO]:
+    return nullcontext(BytesIO(data))
+
+
+def _changed(encoded: EncodedDataSet, job: Job) -> tuple[Dataset, dict[int, bytes]]:
+    """The new header, and the new bytes of each attribute that is added, changed or removed."""
+    header = read_attributes(encoded, job.original.encoding, every_sequence=True).dataset
+    as_stored = encoded.dataset(encoded.elements[tag] for tag in header.keys() & encoded.elements.keys())
+    if job.former:
+        reidentify(header, job.patient, is_same_person=job.former.is_same_person)
+    if job.facts.revision:
+        revise(header, job.facts.revision)
+
+    # Group lengths are retired, and would now be wrong.
+    group_lengths = {tag for tag in encoded.elements if not tag & 0xFFFF}
+    replaced = dict.fromkeys(group_lengths | (as_stored.keys() - header.keys()), b"")
+    encodings = values_of(header, "SpecificCharacterSet") or None
+    for tag, element in header.items():
+        is_untouched = isinstance(element, RawDataElement) and element == as_stored.get_item(tag)
+        if not is_untouched and tag not in group_lengths:
+            buffer = DicomBytesIO()
+            buffer.is_implicit_VR, buffer.is_little_endian = encoded.is_implicit, encoded.is_little_endian
+            write_data_element(buffer, element, encodings)
+            replaced[tag] = buffer.getvalue()
+    return header, replaced
