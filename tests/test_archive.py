@@ -1,4 +1,4 @@
-"""A small archive goes into Orthanc by pattern, is killed twice, loses ten pictures, and is made whole."""
+"""A small, mixed archive goes into Orthanc, is killed twice, loses ten files, and is made whole."""
 
 import subprocess
 import sys
@@ -8,7 +8,7 @@ SCRIPT = Path(__file__).parents[1] / "benchmarks/archive.py"
 
 
 def test_an_archive_arrives_exactly_once_and_is_restored():
-    done = subprocess.run([sys.executable, SCRIPT, "--count", "150"], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, SCRIPT, "--count", "200"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "150 pictures for 9 patients" in done.stdout
+    assert "200 files of 4 patients" in done.stdout
     assert "which restores them" in done.stdout
