@@ -47,6 +47,17 @@ def make_dicom_files(folder: Path) -> None:
             dataset.save_as(file, enforce_file_format=True)
 
 
+def make_photos(folder: Path) -> None:
+    """8 JPEG photos of 24 megapixels, with enough grain to take about 5.5 MB each, as a camera's do."""
+    (folder / "photos").mkdir()
+    chance = random.Random(3)
+    for number in range(8):
+        coarse = Image.frombytes("RGB", (900, 600), chance.randbytes(900 * 600 * 3))
+        coarse.resize((6000, 4000), Image.Resampling.BICUBIC).save(
+            folder / f"photos/{number}.jpg", quality=80
+        )
+
+
 def make_archive_manifest(folder: Path, rows: int) -> Path:
     """The 18 radiographs over and over, each time as another visit."""
     lines = (f"png/{row % 18 + 1:02}.png,P{row % 18},A{row},46,0.019" for row in range(rows))

@@ -25,6 +25,13 @@ DCMTK = Path("/usr/bin")  # pynetdicom installs scripts of the same names.
 OURS = [sys.executable, "-m", "progeny_publish"]
 IMPORT = [sys.executable, "-c", "import pynetdicom"]
 FACTS = ["--patient-id", "P", "--pixel-spacing", "0.019"]
+DECODE_AND_HASH = """
+import glob, hashlib
+from concurrent.futures import ThreadPoolExecutor
+from PIL import Image
+pool = ThreadPoolExecutor(2)
+list(pool.map(lambda file: hashlib.sha256(Image.open(file).tobytes()), glob.glob("photos/*")))
+"""
 STATE = Path("state")
 MOST_MEGABYTES = 250
 MOST_ORTHANC_ROUNDS = 3
@@ -43,6 +50,7 @@ class Row(NamedTuple):
     other: list[str]
     limit: float
     is_long: bool = False
+    most_megabytes: int = MOST_MEGABYTES
 
 
 def timed(command: list[str], expected: int = 0) -> Run:
@@ -87,6 +95,20 @@ def storescu(port: int) -> str:
     return f"{DCMTK}/storescu -xe 127.0.0.1 {port}"
 
 
+def photos(port: int) -> Row:
+    Path("keep.xml").write_text(
+        f'<PACS Title="A" IP="127.0.0.1" Port="{port}" Compression="keep" ViewPublish="true"/>'
+    )
+    return Row(
+        "8 JPEG photos of 24 megapixels, kept compressed",
+        [*OURS, "--config", "keep.xml", "photos", "--patient-id", "P", "--kind", "photo"],
+        [sys.executable, "-c", DECODE_AND_HASH],
+        1.15,
+        is_long=True,
+        most_megabytes=300,
+    )
+
+
 def headline(port: int) -> list[Row]:
     batch = [*publish(port), "--manifest", str(pictures.make_archive_manifest(Path(), 180))]
     convert = 'convert "png/$0" "made/$0.pgm" && gdcmimg "made/$0.pgm" "made/$0.dcm"'
@@ -104,6 +126,7 @@ def headline(port: int) -> list[Row]:
             ["sh", "-ec", f"ls png | xargs -P2 -n1 sh -c '{convert}'; {storescu(port)} made/*.png.dcm"],
             0.70,
         ),
+        photos(port),
         Row("One 16-bit PNG", [*publish(port), *FACTS, "png/01.png", "--tooth", "46"], IMPORT, 1.6),
         Row("`--help`", [*OURS, "--help"], IMPORT, 0.35),
     ]
@@ -123,7 +146,7 @@ def compare(rows: list[Row], rounds: int, misses: list[bool]) -> None:
     for row in rows:
         # Ours goes second, so that `--resume` follows its first run.
         other, us = side_by_side([row.other, row.ours], math.ceil(rounds / 3) if row.is_long else rounds)
-        met = verdict(us.seconds / other.seconds <= row.limit and us.megabytes <= MOST_MEGABYTES, misses)
+        met = verdict(us.seconds / other.seconds <= row.limit and us.megabytes <= row.most_megabytes, misses)
         print_row(row.work, us, other, row.limit, met)
 
 
@@ -204,7 +227,7 @@ def scale(port: int, misses: list[bool]) -> None:
 def start_storescp() -> tuple[subprocess.Popen[bytes], int]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    storescp = subprocess.Popen([DCMTK / "storescp", "--ignore", str(port)], stderr=subprocess.DEVNULL)
+    storescp = subprocess.Popen([DCMTK / "storescp", "--ignore", "+xa", str(port)], stderr=subprocess.DEVNULL)
     while storescp.poll() is None:
         with suppress(ConnectionRefusedError), socket.create_connection(("127.0.0.1", port)):
             return storescp, port
@@ -229,6 +252,7 @@ def main() -> int:
             os.environ.update(PROGENY_STATE_DIR=str(STATE.absolute()), PROGENY_PACS_XML="PACS.xml")
             pictures.make_radiographs(Path())
             pictures.make_dicom_files(Path())
+            pictures.make_photos(Path())
             Path("made").mkdir()
             compare(headline(port), options.rounds, misses)
             compare_in_orthanc(options.rounds)

@@ -124,7 +124,9 @@ def test_init_asks(pacs):
         ("pixel size", "0.02"),
         ("size of its pictures", "large"),
         ("or a picture file", f'"{picture()}"'),
+        ("Keep JPEG photos compressed", "y"),
     )
+    assert load_config().server().keeps_compression
     assert [sensor.size for sensor in load_config().sensors] == [(13, 9)]
     assert (code, str(load_config().server()), load_config().station.notation) == (0, pacs.to, "fdi")
 

@@ -156,3 +156,5 @@ def _tune_process() -> None:
     # seeing a block of this size freed, glibc keeps twice as much for reuse (see mallopt(3)).
     block = bytes(_REUSED_BYTES)
     del block
+    # Pillow's own blocks of 16 MB seldom fit the gaps in that memory, which then grows by a tenth.
+    os.environ.setdefault("PILLOW_BLOCK_SIZE", "1m")

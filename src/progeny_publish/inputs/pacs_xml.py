@@ -22,6 +22,7 @@ from progeny_publish.model.config import (
     Server,
     Station,
     Tls,
+    parse_compression,
     parse_host,
     parse_port,
 )
@@ -60,7 +61,7 @@ _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)"
 _ADDRESS = ("Title", "IP", "Port")
 _TLS_FILES = ("CA", "Certificate", "Key")
 _PEER = (*_ADDRESS, "TLS", *_TLS_FILES, "User", "PasswordEnv", "PasswordFile", "Password", "CharacterSet")
-_SERVER = ("Name", *_PEER, "AcceptWarnings", "Query", "RequireName")
+_SERVER = ("Name", *_PEER, "AcceptWarnings", "Query", "RequireName", "Compression")
 _SETTINGS = {
     _ROOT: _SERVER,
     "Server": _SERVER,
@@ -356,6 +357,7 @@ def _server(section: _Section) -> Server:
         or "",
         query=bool(section.get("Query", boolean)),
         require_name=bool(section.get("RequireName", boolean)),
+        keeps_compression=section.get("Compression", parse_compression) == "keep",
     )
 
 

@@ -15,7 +15,7 @@ from progeny_publish.model.errors import ConfigError, InputError
 from progeny_publish.model.job import Sensor
 from progeny_publish.model.notes import Note
 from progeny_publish.model.values.dates import DateOrder
-from progeny_publish.model.values.text import ae_title, key_of, quoted, whole_number
+from progeny_publish.model.values.text import ae_title, choice, key_of, quoted, whole_number
 
 LATIN_1 = "ISO_IR 100"
 UTF_8 = "ISO_IR 192"
@@ -52,6 +52,7 @@ class Server:
     character_set: str = ""
     query: bool = False  # Each patient ID is looked up before anything is sent.
     require_name: bool = False  # A picture without the patient's name is not sent.
+    keeps_compression: bool = False  # An object that can stay compressed is offered in that form too.
 
     def __str__(self) -> str:
         return f"{self.title}@{self.endpoint}"
@@ -159,3 +160,9 @@ def parse_address(text: str) -> Server:
         return Server(ae_title(title.strip()), parse_host(host.strip()), parse_port(port.strip()))
     except InputError as error:
         raise ConfigError(f"{quoted(text)} is not TITLE@HOST:PORT: {error}") from None
+
+
+def parse_compression(text: str) -> str:
+    """The setting `Compression`: "keep" or "none"."""
+    aliases = dict.fromkeys(("yes", "y", "true"), "keep") | dict.fromkeys(("no", "n", "false"), "none")
+    return choice(text, {"keep": "keep", "none": "none"}, aliases)

@@ -131,6 +131,7 @@ class Original(NamedTuple):
     """What a job's file states besides its facts. The defaults describe a picture file, such as a PNG."""
 
     is_dicom: bool = False
+    is_jpeg: bool = False
     sop_class_uid: str = ""  # A UID that the file lacks, or spells wrongly, is empty.
     sop_instance_uid: str = ""
     series_uid: str = ""

@@ -84,6 +84,7 @@ class Picture:
     icc_profile: bytes = b""
     changes: tuple[str, ...] = ()  # The conversions since the file was read, which the DICOM object records.
     notes: tuple[Note, ...] = ()
+    jpeg: bytes = b""  # A baseline JPEG stream that stands in place of `data`, which is then empty.
     presentation: Presentation = NO_PRESENTATION
 
     @property

@@ -67,14 +67,19 @@ class CallingAE:
         self._user_identity = server.login and _user_identity(server.login)
 
     @contextmanager
-    def associate(self, sop_class: str, handlers: Handlers | None = None) -> Iterator[InlineAssociation]:
+    def associate(
+        self, sop_class: str, handlers: Handlers | None = None, *, compression: str = ""
+    ) -> Iterator[InlineAssociation]:
         """Open an association that accepts this SOP class, and abort it at the end unless it was released.
 
+        `compression` is a further transfer syntax to propose.
         Raises UnreachableError, RefusedClassError or InterruptError.
         """
         with closing(self.connect(handlers)) as association:
             self.secure(association)
-            self.negotiate(association, [sop_class])
+            self.negotiate(
+                association, [sop_class], compressed=[Context(sop_class, compression)] if compression else []
+            )
             yield association
 
     def connect(self, handlers: Handlers | None = None) -> InlineAssociation:
@@ -96,6 +101,7 @@ class CallingAE:
         association: InlineAssociation,
         sop_classes: Sequence[str],
         *,
+        compressed: Sequence[Context] = (),
         receiving: str = "",
         receiving_in: Sequence[str] = (),
     ) -> None:
@@ -106,6 +112,7 @@ class CallingAE:
         """
         # Explicit VR gets a context of its own, so that the peer cannot prefer Implicit.
         contexts = [build_context(name, syntax) for name in sop_classes for syntax in TRANSFER_SYNTAXES]
+        contexts += [build_context(*context) for context in compressed]
         if receiving:
             # Some archives use only a class's first context, so that one offers every lossless syntax.
             contexts.append(build_context(receiving, list(receiving_in or _LOSSLESS_SYNTAXES)))
@@ -120,7 +127,7 @@ class CallingAE:
         log.debug(
             "%s accepted %s", self.server, ", ".join(sorted(syntax.name for syntax in accepted)) or "nothing"
         )
-        if not accepted or accepted - set(TRANSFER_SYNTAXES):
+        if not accepted or accepted - {*TRANSFER_SYNTAXES, *(each.transfer_syntax for each in compressed)}:
             results = {context.result for context in association.rejected_contexts}
             how = ""
             if accepted or _SYNTAXES_NOT_SUPPORTED in results:

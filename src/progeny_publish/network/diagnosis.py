@@ -14,7 +14,7 @@ from pynetdicom.sop_class import StorageCommitmentPushModel, Verification  # typ
 from progeny_publish.model.errors import NetworkError, RefusedClassError
 from progeny_publish.model.kinds import DEFAULT_KIND, Kind
 from progeny_publish.network import worklist
-from progeny_publish.network.association import CallingAE, release
+from progeny_publish.network.association import CallingAE, Context, release
 from progeny_publish.network.commitment import Transaction
 from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import InlineAssociation
@@ -22,6 +22,7 @@ from progeny_publish.network.link import LinkError, resolve
 from progeny_publish.network.query_retrieve import querying
 
 _XRAY = uid.UID(DEFAULT_KIND.spec.sop_class)
+_JPEG_PHOTO = Context(Kind.PHOTO.spec.sop_class, uid.JPEGBaseline8Bit)
 _OPTIONS_BY_SOP_CLASS = {
     uid.DigitalIntraOralXRayImageStorageForProcessing: "--with-source",
     **{
@@ -65,17 +66,31 @@ def examine_archive(calling_ae: CallingAE) -> Iterator[StepResult]:
             if isinstance(secured := association.link.socket, ssl.SSLSocket):
                 yield StepResult(Grade.OK, step, f"{secured.version()}; the server's certificate is verified")
             step = "association"
-            calling_ae.negotiate(association, [_XRAY, Verification, *_OPTIONS_BY_SOP_CLASS])
+            compressed = [_JPEG_PHOTO] if calling_ae.server.keeps_compression else []
+            calling_ae.negotiate(
+                association, [_XRAY, Verification, *_OPTIONS_BY_SOP_CLASS], compressed=compressed
+            )
             user = f" as user {calling_ae.server.login.user}" if calling_ae.server.login else ""
             yield StepResult(
                 Grade.OK, step, f"{calling_ae.server.title} accepts calls from {calling_ae.title}{user}"
             )
+            if compressed:
+                yield _examine_compression(association)
             yield from _examine_services(association)
             release(association)
     except NetworkError as error:
         yield StepResult(
             Grade.FAILED, "SOP class" if isinstance(error, RefusedClassError) else step, str(error)
         )
+
+
+def _examine_compression(association: InlineAssociation) -> StepResult:
+    if any(
+        (each.abstract_syntax, each.transfer_syntax[0]) == _JPEG_PHOTO
+        for each in association.accepted_contexts
+    ):
+        return StepResult(Grade.OK, "compression", "photos are accepted as JPEG")
+    return StepResult(Grade.NOTE, "compression", "JPEG Baseline is refused, so photos will go uncompressed")
 
 
 def _examine_services(association: InlineAssociation) -> Iterator[StepResult]:

@@ -281,12 +281,12 @@ def _fits(character: str, encoding: str) -> bool:
     return True
 
 
-def fetch(calling_ae: CallingAE, wanted: ImageReference) -> bytes:
-    """The object as a DICOM file, in whichever transfer syntax the PACS chose.
+def fetch(calling_ae: CallingAE, wanted: ImageReference, transfer_syntax: str = "") -> bytes:
+    """The object as a DICOM file, in this transfer syntax or else in whichever the PACS chooses.
 
     Raises NetworkError unless the PACS sends it and then reports success.
     """
-    return _retrieve(calling_ae, wanted, Event.encoded_dataset)
+    return _retrieve(calling_ae, wanted, Event.encoded_dataset, [transfer_syntax] if transfer_syntax else ())
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from contextlib import closing
 from typing import TYPE_CHECKING, Protocol
 
 from pydicom import Dataset
-from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
+from pydicom.uid import UID, ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
 from progeny_publish.model.attempt import Identity
 from progeny_publish.model.errors import (
@@ -22,7 +22,7 @@ from progeny_publish.network.association import CallingAE, Context, release
 from progeny_publish.network.explanations import status_words
 from progeny_publish.network.internals import InlineAssociation
 from progeny_publish.network.link import LinkError
-from progeny_publish.objects.files import data_set_parts
+from progeny_publish.objects.files import compressed_parts, data_set_parts
 from progeny_publish.objects.instances import Instance
 
 if TYPE_CHECKING:
@@ -49,6 +49,9 @@ class Storable(Protocol):
     @property
     def verbatim(self) -> "Verbatim | None": ...
 
+    @property
+    def compressed(self) -> Dataset | None: ...
+
     def outcome(
         self, status: Status, message: str, trouble: Trouble | None = None, dicom_status: str | None = None
     ) -> Outcome: ...
@@ -57,7 +60,9 @@ class Storable(Protocol):
 def store(calling_ae: CallingAE, instance: Storable) -> Outcome:
     """Send one object, and say what became of it. Network faults and interruptions are outcomes too."""
     try:
-        with calling_ae.associate(instance.identity.sop_class_uid) as association:
+        with calling_ae.associate(
+            instance.identity.sop_class_uid, compression=_compression(instance)
+        ) as association:
             outcome = _exchange(calling_ae, association, instance, *_encoded(association, instance))
             if outcome.trouble or release(association):
                 return outcome
@@ -136,11 +141,18 @@ def _stopped(instance: Storable, error: PublishError) -> Outcome:
     return instance.outcome(Status.FAILED, str(error), trouble)
 
 
+def _compression(instance: Storable) -> str:
+    """The transfer syntax of the object's compressed form, or "" if it has none."""
+    return instance.compressed.file_meta.TransferSyntaxUID if instance.compressed else ""
+
+
 def _encoded(association: InlineAssociation, instance: Storable) -> tuple[int, list[bytes | memoryview]]:
     """The best context that was accepted, and the data set in its transfer syntax. Raises PictureError."""
     contexts = {
         context.transfer_syntax[0]: context.context_id or 0 for context in association.accepted_contexts
     }
+    if instance.compressed and (context_id := contexts.get(UID(_compression(instance)))):
+        return context_id, compressed_parts(instance.compressed)
     if ExplicitVRLittleEndian not in contexts:
         return contexts[ImplicitVRLittleEndian], data_set_parts(instance.dataset(), is_implicit=True)
     if instance.verbatim:

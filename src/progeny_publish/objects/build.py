@@ -1,6 +1,7 @@
 """Building a job's objects, each by the function of its route and its kind."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -55,6 +56,30 @@ def build_instances(job: Job, picture: LoadedPicture) -> dict[Role, Instance]:
         notes = (*job.notes, *notes) if role is Role.IMAGE else ()
         instances[role] = instance_of(job, role, dataset, picture.source.digest, notes)
     return instances
+
+
+def with_compressed_form(
+    instance: Instance, picture: LoadedPicture, decoded: Callable[[], Dataset]
+) -> Instance:
+    """The instance with its compressed form, if it has one.
+
+    An image that was built from a JPEG stream has no pixels yet, and gets them from `decoded` if it must.
+    """
+    route = instance.job.objects[instance.role]
+    if picture.edited.jpeg and instance.role is Role.IMAGE:
+        from progeny_publish.objects.compressed import with_jpeg
+
+        return replace(
+            instance, dataset=decoded, compressed=with_jpeg(instance.dataset(), picture.edited.jpeg)
+        )
+    if route is not Route.PASSED_ON:
+        return instance
+    from progeny_publish.objects.compressed import as_compressed_in
+    from progeny_publish.pictures.codecs.streams import PERHAPS_DAMAGED
+
+    if PERHAPS_DAMAGED in picture.source.notes:  # Another decoder may make something else of the stream.
+        return instance
+    return replace(instance, compressed=as_compressed_in(picture.file, instance.dataset()))
 
 
 def instance_of(

@@ -1,5 +1,6 @@
 """Encoding a dataset as a DICOM file or for C-STORE, and passing on another program's file as it is."""
 
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BytesIO
@@ -9,15 +10,16 @@ from pydicom import Dataset, dcmread, dcmwrite
 from pydicom.filebase import DicomBytesIO
 from pydicom.filewriter import write_file_meta_info
 
-from progeny_publish.dicom.attributes import PIXEL_DATA
+from progeny_publish.dicom.attributes import PIXEL_DATA, UNDEFINED_LENGTH
 from progeny_publish.model.errors import PictureError, PublishError, reason
 from progeny_publish.model.files import whole_file
 from progeny_publish.model.job import Patient
 from progeny_publish.model.notes import remark
-from progeny_publish.objects.elements import add_file_meta, little_endian_bytes
+from progeny_publish.objects.elements import IMPLICIT_HEADER, add_file_meta, little_endian_bytes, padded
 from progeny_publish.objects.instances import Instance
 from progeny_publish.objects.reidentification import reidentify
 
+_SEQUENCE_END = IMPLICIT_HEADER.pack(0xFFFE, 0xE0DD, 0)
 GOES_AS_IT_IS = remark("already valid, so it goes as it is")
 GOES_UNDER_NEW_ID = remark("already valid, so only its patient and its UIDs change")
 
@@ -55,13 +57,23 @@ def data_set_parts(dataset: Dataset, *, is_implicit: bool) -> list[bytes | memor
         last = dataset[PIXEL_DATA] if max(dataset.keys()) == PIXEL_DATA else None
         if last is None or last.VR not in ("OB", "OW") or len(last.value) % 2:
             return [little_endian_bytes(dataset, is_implicit=is_implicit)]
-        pixels, last.value = last.value, b""
+        pixels, is_encapsulated = last.value, last.is_undefined_length
+        last.value, last.is_undefined_length = b"", False
         try:
             header = little_endian_bytes(dataset, is_implicit=is_implicit)
         finally:
-            last.value = pixels
+            last.value, last.is_undefined_length = pixels, is_encapsulated
         # The header ends with the length of the empty Pixel Data, which the real length replaces.
-        return [header[:-4] + len(pixels).to_bytes(4, "little"), pixels]
+        length, end = (UNDEFINED_LENGTH, [_SEQUENCE_END]) if is_encapsulated else (len(pixels), [])
+        return [header[:-4] + length.to_bytes(4, "little"), pixels, *end]
+
+
+def compressed_parts(dataset: Dataset) -> list[bytes | memoryview]:
+    """An object's compressed form, in the transfer syntax that it names. Raises PictureError."""
+    parts = data_set_parts(dataset, is_implicit=False)
+    if dataset.file_meta.TransferSyntaxUID.is_deflated:
+        return [padded(zlib.compress(b"".join(parts), wbits=-zlib.MAX_WBITS))]
+    return parts
 
 
 def as_it_is(data: bytes, encoding: str = "") -> Dataset:

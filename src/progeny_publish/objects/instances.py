@@ -65,6 +65,8 @@ class Instance:
     verbatim: "Verbatim | None" = None  # The file's own bytes, if they can be sent without encoding.
     # The data set of a forwarded file. `dataset` then gives only its header, without any large value.
     forwarded: "Forwarded | None" = None
+    # The same object with its file's compressed pixels. Its meta information names the transfer syntax.
+    compressed: "Dataset | None" = None
     file_digest: str = ""
     image: "Instance | None" = None  # The image of a source or of marks.
     shown_uids: tuple[str, ...] = ()  # The images of a mount.

@@ -208,7 +208,7 @@ def image_pixel(picture: Picture) -> Attributes:
     colour = picture.samples == 3
     return {
         "SamplesPerPixel": picture.samples,
-        "PhotometricInterpretation": "RGB" if colour else "MONOCHROME2",
+        "PhotometricInterpretation": ("YBR_FULL_422" if picture.jpeg else "RGB") if colour else "MONOCHROME2",
         "PlanarConfiguration": 0 if colour else None,
         "Rows": picture.size[1],
         "Columns": picture.size[0],

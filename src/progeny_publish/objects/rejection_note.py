@@ -38,7 +38,7 @@ class RejectionNote:
     An archive may refuse a note that comes a second time with other content under the same UID.
     """
 
-    verbatim = None
+    verbatim = compressed = None
 
     def __init__(self, withdrawn: Sequence[Sent], reason: Reason, when: datetime) -> None:
         self._dataset = instance(

@@ -19,6 +19,7 @@ from progeny_publish.pictures.reading import (
     LoadedPicture,
     decode_source,
     loaded_picture,
+    may_keep_jpeg,
     read_file,
     require_unchanged,
     verbatim_of,
@@ -27,6 +28,7 @@ from progeny_publish.pictures.reading import (
 T = TypeVar("T")
 
 _PIXELS_AHEAD = 24_000_000  # Decoding ten radiographs takes as long as importing pynetdicom.
+_SHARE_OF_A_KEPT_JPEG = 0.4  # Its pixels are only hashed, which takes this share of the usual memory.
 _MOST_AHEAD = 16
 _MOST_THREADS = 3
 _NICENESS = 5
@@ -41,8 +43,8 @@ class LookAhead(Generic[T]):
     `next()` returns the result of `load` for each job in order, or raises what `load` raised.
     """
 
-    def __init__(self, jobs: Sequence[Job], load: Callable[[Job], T]) -> None:
-        self._load = load
+    def __init__(self, jobs: Sequence[Job], load: Callable[[Job], T], *, keeps_jpeg: bool = False) -> None:
+        self._load, self._keeps_jpeg = load, keeps_jpeg
         self._waiting = deque(jobs)
         self._started: deque[tuple[int, Future[T]]] = deque()
         self._pool = ThreadPoolExecutor(
@@ -67,6 +69,8 @@ class LookAhead(Generic[T]):
         while self._waiting and len(self._started) < _MOST_AHEAD:
             job = self._waiting[0]
             pixels = max(width * height for width, height in (job.edits.source_size, job.edits.size))
+            if self._keeps_jpeg and may_keep_jpeg(job):
+                pixels = int(pixels * _SHARE_OF_A_KEPT_JPEG)
             # Such a file is held too. Its bytes count as 16-bit pixels.
             if job.original.is_dicom or not job.has_picture:
                 pixels += job.stamp.size // 2
@@ -143,6 +147,12 @@ class Spool:
             if (spooled := self._spooled.get(_key(job))) and spooled.source:
                 return replace(spooled.source, data=self._read(spooled.pixels))
         return decode_source(job, data)
+
+    def described(self, job: Job) -> Picture | None:
+        """The job's picture without its data, if it has been decoded."""
+        with self._lock:
+            spooled = self._spooled.get(_key(job))
+            return spooled.source if spooled else None
 
     def clear(self) -> None:
         """Forget every picture, and free the space."""

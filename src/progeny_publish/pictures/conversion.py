@@ -4,7 +4,7 @@ import hashlib
 import math
 import struct
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from PIL import Image, ImageChops
@@ -24,6 +24,7 @@ from progeny_publish.pictures.raster import (
 
 _USUAL_DEPTHS = (12, 14, 16)
 
+_STRIP_ROWS = 64
 _SAMPLE_SIDE = 40
 _TISSUE_SAMPLE_SIDE = 200
 _QUANTILES = 200
@@ -68,20 +69,42 @@ def to_picture(raster: Raster, colour: Colour, turn: Turn, sensor_bits: int | No
         window=window or Window.spanning(0, white),
         digest=digest,
         lossy=raster.lossy,
-        icc_profile=raster.icc_profile
-        if len(raster.bands) == 3 and raster.icc_profile[16:20] == b"RGB "
-        else b"",
+        icc_profile=rgb_profile(raster.icc_profile) if len(raster.bands) == 3 else b"",
         changes=raster.changes,
         notes=notes,
         presentation=raster.presentation.up_to(white),
     )
 
 
+def rgb_profile(profile: bytes) -> bytes:
+    """The ICC profile if it describes RGB values, and otherwise nothing."""
+    return profile if profile[16:20] == b"RGB " else b""
+
+
 def pixel_digest(size: Size, planes: Sequence[bytes | memoryview]) -> str:
     """The hash that identifies a picture. It must never change: UIDs and the journal depend on it."""
-    digest = hashlib.sha256(b"%d %d %d " % (*size, len(planes)))
-    for plane in planes:
-        digest.update(plane)
+    return _digest(size, len(planes), planes)
+
+
+def digest_in_strips(image: Image.Image) -> tuple[str, bool]:
+    """The digest that `to_picture` gives an L or RGB image, and whether the image is grey.
+
+    No plane is copied whole, which halves the memory that a large photo needs.
+    """
+
+    def strips(band: str) -> Iterator[bytes]:
+        for top in range(0, image.height, _STRIP_ROWS):
+            yield image.crop((0, top, image.width, min(top + _STRIP_ROWS, image.height))).tobytes("raw", band)
+
+    is_grey = image.mode == "L" or all(len(set(each)) == 1 for each in zip(*map(strips, "RGB"), strict=True))
+    bands = image.mode[:1] if is_grey else image.mode
+    return _digest(image.size, len(bands), (strip for band in bands for strip in strips(band))), is_grey
+
+
+def _digest(size: Size, planes: int, parts: Iterable[bytes | memoryview]) -> str:
+    digest = hashlib.sha256(b"%d %d %d " % (*size, planes))
+    for part in parts:
+        digest.update(part)
     return digest.hexdigest()
 
 

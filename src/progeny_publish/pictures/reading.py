@@ -7,17 +7,19 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from PIL import Image
 
+from progeny_publish.model.dental.orientation import Turn
 from progeny_publish.model.entries import Source, dicom_source
 from progeny_publish.model.errors import PictureError, UnfinishedPictureError
 from progeny_publish.model.job import Job, Original, Route, Stamp
-from progeny_publish.model.kinds import Role
+from progeny_publish.model.kinds import Colour, Role
 from progeny_publish.model.notes import Note, warning
-from progeny_publish.model.picture import Page, Picture, check_file_size, check_size
-from progeny_publish.pictures.conversion import is_plainly_coloured, to_picture
+from progeny_publish.model.picture import Page, Picture, Window, check_file_size, check_size
+from progeny_publish.pictures.conversion import digest_in_strips, is_plainly_coloured, rgb_profile, to_picture
 from progeny_publish.pictures.edits import edited
 from progeny_publish.pictures.formats import decoding, format_of, opened
 from progeny_publish.pictures.formats.metadata import without_broken_profile
 from progeny_publish.pictures.incomplete_copies import blank_tail
+from progeny_publish.pictures.raster import Raster
 
 if TYPE_CHECKING:
     from progeny_publish.pictures.dicom.verbatim import Verbatim
@@ -130,10 +132,67 @@ def decode_source(job: Job, data: bytes) -> Picture:
         if not job.original.is_dicom:
             raster = without_broken_profile(raster)
         # A DICOM file states the length of its pixels, and may be padded after them.
-        if not job.original.is_dicom and len(data) > 4096 and blank_tail(data) > len(data) // 4:
+        if not job.original.is_dicom and _ends_blank(data):
             blank = warning("over a quarter of the file is blank at its end, as after an unfinished copy")
             raster = replace(raster, notes=(*raster.notes, blank))
         picture = to_picture(raster, job.kind.spec.colour, job.exif_turn, job.sensor_bits)
         if picture.size != job.edits.source_size:
             raise ValueError("the size of its picture differs from the size in its header")
         return picture
+
+
+def may_keep_jpeg(job: Job) -> bool:
+    """Whether the job is a JPEG photo or capture whose pixels are published as they are stored."""
+    is_untouched = not job.edits and job.exif_turn is Turn.NONE
+    return job.original.is_jpeg and is_untouched and job.kind.spec.colour is not Colour.GREY
+
+
+def as_jpeg(job: Job, data: bytes, decoded: Picture | None = None) -> Picture | None:
+    """The job's picture as its file's own stream, or None if it must go decoded. Raises PictureError.
+
+    The stream is decoded all the same, since the UIDs follow from the pixels, unless `decoded` describes it.
+    """
+    if not may_keep_jpeg(job) or _ends_blank(data):
+        return None
+    from progeny_publish.pictures.codecs.headers import read_stream_header
+    from progeny_publish.pictures.formats import jpeg
+
+    with decoding():
+        parts = jpeg.bare_stream(data)
+        if not parts:
+            return None
+        picture = decoded or _jpeg_without_pixels(job, data)
+        stream = b"".join(parts)  # The copy is made once the pixels have been freed.
+        header = read_stream_header(stream)
+    # Decoders differ in what they make of a damaged stream, and grey that is stored as colour goes as grey.
+    fits = (header.size, header.samples) == (picture.size, picture.samples)
+    return replace(picture, data=b"", jpeg=stream) if fits and jpeg.CUT_SHORT not in picture.notes else None
+
+
+def _jpeg_without_pixels(job: Job, data: bytes) -> Picture:
+    """What `decode_source` gives for an unturned grey or YCbCr JPEG, except for `data`."""
+    from progeny_publish.pictures.formats import jpeg
+
+    image = jpeg.decoded_image(data)
+    digest, is_grey = digest_in_strips(image)
+    # Describing the raster needs only the number and the size of its bands, so the image stands for each.
+    raster = Raster((image,) * len(image.mode), 255, icc_profile=image.info.get("icc_profile") or b"")
+    raster = without_broken_profile(jpeg.described(raster, image, data))
+    samples = 1 if is_grey and job.kind.spec.colour is not Colour.RGB else 3
+    return Picture(
+        size=image.size,
+        data=b"",
+        samples=samples,
+        bits_stored=8,
+        white=255,
+        window=Window.spanning(0, 255),
+        digest=digest,
+        lossy=raster.lossy,
+        icc_profile=rgb_profile(raster.icc_profile) if samples == 3 else b"",
+        changes=raster.changes,
+        notes=raster.notes,
+    )
+
+
+def _ends_blank(data: bytes) -> bool:
+    return len(data) > 4096 and blank_tail(data) > len(data) // 4

@@ -1,8 +1,8 @@
 """From jobs to their objects: each file is read once, on a thread, and decoded only if it must be."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from io import BytesIO
 from typing import TYPE_CHECKING, NamedTuple, Self
 
@@ -11,7 +11,7 @@ from progeny_publish.model.job import Job, Route
 from progeny_publish.model.kinds import Role
 from progeny_publish.objects.instances import Instance, file_digest, file_key
 from progeny_publish.pictures.cache import LookAhead, Spool
-from progeny_publish.pictures.reading import LoadedPicture, loaded_picture, verbatim_of
+from progeny_publish.pictures.reading import LoadedPicture, as_jpeg, loaded_picture, verbatim_of
 from progeny_publish.publishing.recorder import Recorder
 
 if TYPE_CHECKING:
@@ -32,11 +32,19 @@ class Builder:
     """Builds the objects of these jobs, in order. Loading starts at once, a bounded way ahead.
 
     With a recorder, the journal learns what each file gives, so that `--resume` need not decode it again.
+    With `keeps_compression`, each object that can stay compressed gets that form too.
     """
 
-    def __init__(self, jobs: Sequence[Job], spool: Spool, recorder: Recorder | None = None) -> None:
-        self._spool, self._recorder = spool, recorder
-        self._loaded = LookAhead(jobs, self._load)
+    def __init__(
+        self,
+        jobs: Sequence[Job],
+        spool: Spool,
+        recorder: Recorder | None = None,
+        *,
+        keeps_compression: bool = False,
+    ) -> None:
+        self._spool, self._recorder, self._keeps_compression = spool, recorder, keeps_compression
+        self._loaded = LookAhead(jobs, self._load, keeps_jpeg=keeps_compression)
 
     def __enter__(self) -> Self:
         return self
@@ -64,11 +72,13 @@ class Builder:
             return {Role.IMAGE: content}
         if isinstance(content, KnownFile):
             return self._remembered_instances(job, content)
-        from progeny_publish.objects.build import build_instances, verbatim_instance
+        from progeny_publish.objects.build import build_instances, verbatim_instance, with_compressed_form
 
         if not isinstance(content, LoadedPicture):
             return {Role.IMAGE: verbatim_instance(job, content)}
         instances = build_instances(job, content)
+        for role, instance in instances.items() if self._keeps_compression else ():
+            instances[role] = with_compressed_form(instance, content, self._dataset_on_demand(job, role))
         if self._recorder:
             identities = tuple(instance.identity for instance in instances.values())
             decoding_notes = instances[Role.IMAGE].notes[len(job.notes) :]
@@ -84,27 +94,35 @@ class Builder:
         data = self._spool.read_file(job)
         verbatim = verbatim_of(job, data)
         if not self._recorder:
-            return _Loaded(verbatim or self._decode(job, data))
+            return _Loaded(verbatim or self._picture(job, data))
         if verbatim:
             return _Loaded(verbatim, file_digest(BytesIO(data)))
         key = file_key(job, data)
-        return _Loaded(
-            self._recorder.stored_file(key) or self._decode(job, data), file_digest(BytesIO(data)), key
-        )
+        content = self._recorder.stored_file(key) or self._picture(job, data)
+        return _Loaded(content, file_digest(BytesIO(data)), key)
+
+    def _picture(self, job: Job, data: bytes) -> LoadedPicture:
+        jpeg = as_jpeg(job, data, self._spool.described(job)) if self._keeps_compression else None
+        return loaded_picture(job, data, jpeg) if jpeg else self._decode(job, data)
 
     def _decode(self, job: Job, data: bytes) -> LoadedPicture:
         return loaded_picture(job, data, self._spool.decode_source(job, data))
 
-    def _remembered_instances(self, job: Job, known: KnownFile) -> dict[Role, Instance]:
-        """Objects that the PACS has acknowledged. The file is decoded only if one is sent after all."""
+    def _dataset_on_demand(self, job: Job, role: Role) -> "Callable[[], Dataset]":
+        """An object's uncompressed dataset, for which the file is read and decoded only when it is needed."""
 
-        def dataset(role: Role) -> "Dataset":
+        @cache
+        def dataset() -> "Dataset":
             from progeny_publish.objects.build import build_instances
 
             return build_instances(job, self._decode(job, self._spool.read_file(job)))[role].dataset()
 
+        return dataset
+
+    def _remembered_instances(self, job: Job, known: KnownFile) -> dict[Role, Instance]:
+        """Objects that the PACS has acknowledged. The file is decoded only if one is sent after all."""
         notes = {Role.IMAGE: (*job.notes, *known.notes)}
         return {
-            role: Instance(job, role, identity, cache(partial(dataset, role)), notes.get(role, ()))
+            role: Instance(job, role, identity, self._dataset_on_demand(job, role), notes.get(role, ()))
             for role, identity in zip(job.objects, known.objects, strict=True)
         }

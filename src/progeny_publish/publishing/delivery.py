@@ -41,7 +41,8 @@ class Delivery:
 
     def outcomes(self, steps: Sequence[Step]) -> Iterator[Outcome]:
         """An outcome for every object, as soon as it is known."""
-        with Builder(jobs_in(steps), self._settings.spool, self._recorder) as builder:
+        spool, keeps = self._settings.spool, self._settings.action.keeps_compression(self._settings)
+        with Builder(jobs_in(steps), spool, self._recorder, keeps_compression=keeps) as builder:
             for step in steps:
                 if isinstance(step, Job):
                     yield from self._job_outcomes(step, builder)

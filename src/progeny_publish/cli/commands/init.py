@@ -16,7 +16,15 @@ from progeny_publish.cli.commands.check import run_check
 from progeny_publish.cli.options import PATH, option
 from progeny_publish.cli.terminal import DONE, ask, is_interactive, result, show
 from progeny_publish.inputs.pacs_xml import find_config, load_config, render, user_config_file
-from progeny_publish.model.config import Config, Server, Station, parse_address, parse_host, parse_port
+from progeny_publish.model.config import (
+    Config,
+    Server,
+    Station,
+    parse_address,
+    parse_compression,
+    parse_host,
+    parse_port,
+)
 from progeny_publish.model.dental.orientation import Size
 from progeny_publish.model.errors import InputError, PictureError, reason
 from progeny_publish.model.facts import Section
@@ -49,6 +57,8 @@ class _Setting(NamedTuple):
     required: bool = False
 
     def attributes(self, answer: str) -> dict[str, str]:
+        if self.check is parse_compression:  # The answer may be a plain yes.
+            answer = parse_compression(answer)
         if self.attribute:
             return {self.attribute: answer}
         width, height = _picture_size(answer)
@@ -102,6 +112,13 @@ _SETTINGS = {
         "WxH|FILE",
         "The size of its pictures, such as 1300x1700, or one of its files",
         _picture_size,
+    ),
+    "compression": _Setting(
+        "Server",
+        "Compression",
+        "keep|none",
+        "Keep JPEG photos compressed, in a tenth of the space: yes or no",
+        parse_compression,
     ),
 }
 

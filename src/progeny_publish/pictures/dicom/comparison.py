@@ -1,10 +1,12 @@
 """Whether a PACS's copy of an image has our pixels, scale and side, however the copy is encoded."""
 
 import math
+from contextlib import suppress
 from io import BytesIO
 
 from pydicom import Dataset, uid
 from pydicom.datadict import dictionary_description
+from pydicom.encaps import generate_fragments
 
 from progeny_publish.dicom.attributes import items_within, text_of, values_of
 from progeny_publish.dicom.encoded import EncodedDataSet
@@ -16,6 +18,7 @@ from progeny_publish.pictures.dicom.files import read_without_text
 from progeny_publish.pictures.dicom.forwarded import content_digest, content_of, read_attributes
 from progeny_publish.pictures.dicom.header import frame_count
 from progeny_publish.pictures.dicom.samples import Samples, from_samples, native_samples
+from progeny_publish.pictures.raster import compute, extremes
 
 _SPACINGS = {
     "ImagerPixelSpacing": "imager pixel spacing",
@@ -26,14 +29,18 @@ _GEOMETRY = (
     *("Rows", "Columns", "PixelSpacing", "ImagerPixelSpacing", "SliceThickness"),
     *("ImagePositionPatient", "ImageOrientationPatient", "RescaleSlope", "RescaleIntercept"),
 )
+_PIXEL_DESCRIPTION = (
+    *("Rows", "Columns", "SamplesPerPixel", "PhotometricInterpretation"),
+    *("BitsAllocated", "BitsStored", "HighBit", "PixelRepresentation"),
+)
 # An archive may write a number again with fewer digits.
 _ROUNDING = 1e-4
 
 
-def pixel_difference(ours: Dataset, file: bytes) -> str:
+def pixel_difference(ours: Dataset, file: bytes, tolerance: int = 0) -> str:
     """How the file's pixels differ from those of our uncompressed dataset, or "" if they do not.
 
-    Raises PictureError if the file's pixels cannot be decoded.
+    Values may differ by `tolerance`. Raises PictureError if the file's pixels cannot be decoded.
     """
     try:
         theirs, _ = read_without_text(BytesIO(file), pixels=True)
@@ -42,7 +49,7 @@ def pixel_difference(ours: Dataset, file: bytes) -> str:
         syntax = theirs.file_meta.TransferSyntaxUID
         read = decompress if is_encapsulated(theirs, syntax) else native_samples
         difference = _sample_difference(
-            native_samples(ours, uid.ExplicitVRLittleEndian), read(theirs, syntax)
+            native_samples(ours, uid.ExplicitVRLittleEndian), read(theirs, syntax), tolerance
         )
         if not difference and _zero_is_white(ours) != _zero_is_white(theirs):
             return "its copy has black and white exchanged"
@@ -51,6 +58,19 @@ def pixel_difference(ours: Dataset, file: bytes) -> str:
         raise
     except Exception as error:  # pydicom and the codecs raise many types for damaged data.
         raise PictureError(f"it is damaged ({reason(error)})") from error
+
+
+def has_same_stream(ours: Dataset, file: bytes) -> bool:
+    """Whether the file has our dataset's compressed pixels, however fragmented, and describes them alike."""
+    with suppress(Exception):  # pydicom raises many types for damaged data, which decoding will report.
+        theirs, _ = read_without_text(BytesIO(file), pixels=True)
+        return _stream_and_description(ours) == _stream_and_description(theirs)
+    return False
+
+
+def _stream_and_description(dataset: Dataset) -> tuple[bytes, list[str]]:
+    _offset_table, *fragments = generate_fragments(dataset.PixelData)
+    return b"".join(fragments), [text_of(dataset, keyword) for keyword in _PIXEL_DESCRIPTION]
 
 
 def document_difference(ours: Dataset, file: bytes) -> str:
@@ -63,20 +83,27 @@ def document_difference(ours: Dataset, file: bytes) -> str:
     return "" if is_same else "its copy has different content"
 
 
-def _sample_difference(ours: Samples, theirs: Samples) -> str:
+def _sample_difference(ours: Samples, theirs: Samples, tolerance: int = 0) -> str:
     if ours.layout.size != theirs.layout.size:
         return "its copy has {} x {} pixels, not {} x {}".format(*theirs.layout.size, *ours.layout.size)
-    if (ours.layout, ours.data) == (theirs.layout, theirs.data) or _values(ours) == _values(theirs):
+    if (ours.layout, ours.data) == (theirs.layout, theirs.data) or _largest_difference(
+        ours, theirs
+    ) <= tolerance:
         return ""
     return "its copy has different pixel values" + (
         ", after lossy compression" if theirs.lossy_method else ""
     )
 
 
-def _values(samples: Samples) -> tuple[int, list[bytes]]:
-    """The stored values, independent of byte order, Bits Allocated and Planar Configuration."""
-    raster, offset = from_samples(samples.data, samples.layout)
-    return offset, [band.convert("I").tobytes() for band in raster.bands]
+def _largest_difference(ours: Samples, theirs: Samples) -> float:
+    """Of the stored values, independent of byte order, Bits Allocated and Planar Configuration."""
+    (one, our_offset), (other, their_offset) = (
+        from_samples(each.data, each.layout) for each in (ours, theirs)
+    )
+    if (our_offset, len(one.bands)) != (their_offset, len(other.bands)):
+        return math.inf
+    pairs = zip(one.bands, other.bands, strict=True)
+    return max(extremes(compute(lambda first, second: abs(first - second), *pair))[1] for pair in pairs)
 
 
 def _zero_is_white(dataset: Dataset) -> bool:
@@ -158,7 +185,7 @@ def forwarded_difference(ours: EncodedDataSet, theirs: EncodedDataSet) -> str:
     # Two decoders of a lossy format round differently.
     if frame_count(our_header) > 1 or ours.transfer_syntax in LOSSY_METHODS:
         raise PictureError(f"the PACS returned it in {theirs.transfer_syntax.name}, and not as it was sent")
-    return _sample_difference(*(_samples_of(each) for each in (ours, theirs)))
+    return _sample_difference(_samples_of(ours), _samples_of(theirs))
 
 
 def _in_any_frame(dataset: Dataset, keyword: str) -> str:

@@ -163,6 +163,11 @@ def _true_size(dataset: Dataset, header: StreamHeader) -> Size:
     return width, height
 
 
+def stream_contradicts(dataset: Dataset, header: StreamHeader) -> bool:
+    """Whether the attributes describe another picture than the stream's header does."""
+    return bool(_contradictions(dataset, header))
+
+
 def _contradictions(dataset: Dataset, header: StreamHeader) -> list[tuple[str, str]]:
     """What the attributes state and what the stream holds, in words, wherever the two differ."""
     found = []

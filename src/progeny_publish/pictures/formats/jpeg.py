@@ -5,14 +5,16 @@ from dataclasses import replace
 from io import BytesIO
 from typing import IO, NamedTuple
 
-from PIL import Image
+from PIL import Image, ImageFile
 
+from progeny_publish.model.job import Original
 from progeny_publish.model.notes import warning
 from progeny_publish.pictures.formats import Header
 from progeny_publish.pictures.formats.metadata import EXIF, OTHER, PROFILE, Metadata, pillow_header
 from progeny_publish.pictures.raster import Raster, extremes, from_pillow, open_image, with_lossy_step
 
 JPEG_METHOD = "ISO_10918_1"
+CUT_SHORT = warning("its bottom is flat grey, as in a JPEG that was cut short")
 _FILLER = 128  # libjpeg gives this grey in place of missing data.
 _MPO_FRAMES = 0xB002
 _LOSSLESS_FRAME = 0xC3
@@ -28,20 +30,40 @@ _THUMBNAIL_OR_MARKER = re.compile(
 )
 _MOST_TRIES = 200
 
+_BASELINE_FRAME, _HUFFMAN_TABLES, _QUANTISATION_TABLES, _RESTART_INTERVAL = 0xC0, 0xC4, 0xDB, 0xDD
+_OF_A_BASELINE_IMAGE = {_BASELINE_FRAME, _HUFFMAN_TABLES, _QUANTISATION_TABLES, _START_OF_SCAN}
+_SUBSAMPLED = (b"\x21\x11\x11", b"\x22\x11\x11")  # The sampling factors of 4:2:2 and 4:2:0.
+_MARKER_AFTER_SCAN = re.compile(rb"\xff[^\0\xd0-\xd7\xff]")  # Stuffing, restarts and fill are of the scan.
+_END_OF_IMAGE = b"\xff\xd9"
+_PLAIN_JFIF = b"\xff\xe0\0\x10JFIF\0\x01\x01\0\0\x01\0\x01\0\0"  # It says YCbCr, and nothing else.
+
 
 def read_header(stream: IO[bytes]) -> Header:
     """The main picture's size and metadata. An MPO's further frames are a camera's previews."""
     metadata = Metadata()
-    return pillow_header(_open(stream, metadata), metadata, has_pages=False)
+    header = pillow_header(_open(stream, metadata), metadata, has_pages=False)
+    return header._replace(original=Original(is_jpeg=True))
 
 
 def decode(data: bytes, page: int) -> Raster:
     """The main picture, with its compression ratio unless it is lossless."""
+    image = decoded_image(data)
+    return described(from_pillow(image), image, data)
+
+
+def decoded_image(data: bytes) -> Image.Image:
+    """The main picture as Pillow decodes it."""
     image = _open(BytesIO(data), Metadata())
-    raster = from_pillow(image)
+    image.decodermaxblock = len(data)  # Between blocks, the decoder would have to wait for the GIL.
+    image.load()
+    return image
+
+
+def described(raster: Raster, image: Image.Image, data: bytes) -> Raster:
+    """The raster with what the file adds to its pixels: the lossy history, and a warning of damage."""
     last_row = image.crop((0, image.height - 1, *image.size)).tobytes()
-    if set(last_row) == {_FILLER} and len(set(extremes(raster.bands[0]))) > 1:
-        raster = replace(raster, notes=(warning("its bottom is flat grey, as in a JPEG that was cut short"),))
+    if set(last_row) == {_FILLER} and len(set(extremes(image.getchannel(0)))) > 1:
+        raster = replace(raster, notes=(CUT_SHORT,))
     size = len(data)
     if frames := getattr(image, "mpinfo", {}).get(_MPO_FRAMES):
         size = frames[0]["Size"] or size
@@ -52,7 +74,34 @@ def decode(data: bytes, page: int) -> Raster:
     return with_lossy_step(raster, size - metadata, JPEG_METHOD)
 
 
-def _open(stream: IO[bytes], metadata: Metadata) -> Image.Image:
+def bare_stream(data: bytes) -> list[bytes | memoryview]:
+    """The parts of the main picture without metadata. None of them, unless DICOM's JPEG Baseline can hold it.
+
+    That needs one baseline scan with its own Huffman tables, in grey or in YCbCr with subsampled chroma,
+    since the only colour that a photograph's IOD allows in JPEG is YBR_FULL_422 (PS3.3 C.8.12.1.1.1).
+    """
+    segments = _segments_of(BytesIO(data))
+    needed = [segment for segment in segments if segment.marker not in _METADATA]
+    if {segment.marker for segment in needed} - {_RESTART_INTERVAL} != _OF_A_BASELINE_IMAGE:
+        return []
+    frame, scan = next(each.content for each in needed if each.marker == _BASELINE_FRAME), segments[-1]
+    names, sampling = frame[6::3], frame[7::3]
+    is_grey = len(names) == 1
+    is_luma_chroma = sampling in _SUBSAMPLED and names.upper() != b"RGB" and not _adobe_says_rgb(segments)
+    end = _MARKER_AFTER_SCAN.search(data, scan.end)
+    is_one_scan = scan.content[:1] == bytes([len(names)]) and end and end[0] == _END_OF_IMAGE
+    if not (end and is_one_scan and (is_grey or is_luma_chroma)):
+        return []
+    tables = (data[segment.start : segment.end] for segment in needed)
+    return [data[:_FIRST_SEGMENT], _PLAIN_JFIF, *tables, memoryview(data)[scan.end : end.end()]]
+
+
+def _adobe_says_rgb(segments: "list[_Segment]") -> bool:
+    """Adobe's segment states its colour transform in its twelfth byte."""
+    return any(each.content.startswith(b"Adobe") and each.content[11:12] == b"\0" for each in segments)
+
+
+def _open(stream: IO[bytes], metadata: Metadata) -> ImageFile.ImageFile:
     """Open the picture in spite of any broken metadata, and note what was broken."""
     segments = _segments_of(stream)
     if mended := _with_length_mended(stream, segments):

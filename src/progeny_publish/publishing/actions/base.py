@@ -47,6 +47,10 @@ class Action(ABC):
     def needs_server(self) -> bool:
         return self.sends
 
+    def keeps_compression(self, settings: "Settings") -> bool:
+        """Whether the action has a use for the compressed form of an object."""
+        return False
+
     def destination(self, settings: "Settings") -> tuple[str, str]:
         """A short name and the full address of the place where objects go."""
         server = settings.server

@@ -23,6 +23,8 @@ from progeny_publish.publishing.recorder import Recorder
 from progeny_publish.publishing.settings import Settings
 
 if TYPE_CHECKING:
+    from pydicom import Dataset
+
     from progeny_publish.network.store import SeriesStore
 
 _INSTANCES_PER_COMMITMENT = 500
@@ -51,6 +53,9 @@ class Send(Action):
     @property
     def sends(self) -> bool:
         return not self.dry_run
+
+    def keeps_compression(self, settings: Settings) -> bool:
+        return bool(settings.server and settings.server.keeps_compression)
 
     def run(self, plan: Plan, settings: Settings, front_end: FrontEnd) -> list[Outcome]:
         if self.dry_run or not self.commit:
@@ -170,6 +175,13 @@ def _in_latin1(instance: Instance) -> Instance | None:
         return instance if is_in_latin1(instance.dataset()) else None
     if instance.verbatim and instance.verbatim.header.get("SpecificCharacterSet", LATIN_1) == LATIN_1:
         return instance
+    if instance.compressed:
+
+        def uncompressed() -> "Dataset":
+            restrict_to_latin1(dataset := instance.dataset())
+            return dataset
+
+        return replace(instance, dataset=uncompressed) if restrict_to_latin1(instance.compressed) else None
     return replace(instance, verbatim=None) if restrict_to_latin1(instance.dataset()) else None
 
 

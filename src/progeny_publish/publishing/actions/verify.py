@@ -1,10 +1,12 @@
 """`--verify`: asking the PACS whether it holds each object of a plan, and sending nothing."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
+
+from pydicom import uid
 
 from progeny_publish.checks.pacs_patients import contradicting, differ, doubts, listed
 from progeny_publish.dicom.attributes import CONTENT_TAGS, ENCAPSULATED_DOCUMENT
@@ -30,6 +32,7 @@ from progeny_publish.objects.instances import Instance
 from progeny_publish.pictures.dicom.comparison import (
     document_difference,
     forwarded_difference,
+    has_same_stream,
     pixel_difference,
     scale_or_side_difference,
 )
@@ -43,6 +46,8 @@ from progeny_publish.publishing.query_cache import QueryCache
 from progeny_publish.publishing.recorder import Recorder
 from progeny_publish.publishing.settings import Settings
 
+# A PACS may keep only what its own decoder made of a lossy stream, and decoders differ by a few levels.
+_ROUNDED_SYNTAXES, _DECODER_ROUNDING = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit), 4
 _EARLIER_COPY = warning("the PACS holds it as an earlier version of this program read it, under other UIDs")
 _OFFLINE = warning("the PACS lists it as OFFLINE, so someone must bring it back before it can be viewed")
 _UNAVAILABLE = (
@@ -67,6 +72,10 @@ class Verify(Action):
 
     @property
     def needs_server(self) -> bool:
+        return True
+
+    def keeps_compression(self, settings: Settings) -> bool:
+        """Whatever PACS.xml says today, an object may have gone in either form."""
         return True
 
     def run(self, plan: Plan, settings: Settings, front_end: FrontEnd) -> list[Outcome]:
@@ -183,7 +192,7 @@ class _Verifier:
         owners = self._pacs.filed_under(wanted)
         if not owners:
             return None
-        dataset = instance.dataset()
+        dataset = instance.compressed or instance.dataset()
         ours = patient_of(dataset)
         if not same_facts:
             ours = PacsPatient(ours.id, ours.issuer)
@@ -236,9 +245,25 @@ class _Verifier:
                 data_set_in(file, syntax) as theirs,
             ):
                 return forwarded_difference(ours, theirs)
-        dataset, copy = instance.dataset(), fetch(self._calling_ae, wanted)
-        difference = (pixel_difference if "PixelData" in dataset else document_difference)(dataset, copy)
+        copy, difference = self._compare_content(instance, wanted)
+        dataset = instance.compressed or instance.dataset()
         return difference or (scale_or_side_difference(dataset, copy) if same_facts else "")
+
+    def _compare_content(self, instance: Instance, wanted: ImageReference) -> tuple[bytes, str]:
+        """The PACS's copy, and how its pixels or its document differ from ours."""
+        compressed, tolerance = instance.compressed, 0
+        if compressed and compressed.file_meta.TransferSyntaxUID.is_compressed:
+            # If the PACS decompressed the stream for us, its decoder might round otherwise than ours.
+            with suppress(NetworkError):
+                copy = fetch(self._calling_ae, wanted, compressed.file_meta.TransferSyntaxUID)
+                if has_same_stream(compressed, copy):
+                    return copy, ""
+            if self._server.keeps_compression and compressed.file_meta.TransferSyntaxUID in _ROUNDED_SYNTAXES:
+                tolerance = _DECODER_ROUNDING
+        dataset, copy = instance.dataset(), fetch(self._calling_ae, wanted)
+        if "PixelData" not in dataset:
+            return copy, document_difference(dataset, copy)
+        return copy, pixel_difference(dataset, copy, tolerance)
 
     def _wrong_owner(
         self, ours: PacsPatient, owners: list[PacsPatient], study_uid: str
@@ -258,7 +283,8 @@ class _Verifier:
 
 def _content_of(instance: Instance) -> str:
     """What `--verify-pixels` compares: "pixels", the "bytes" of a document, or nothing."""
-    tags = [instance.forwarded.content_tag] if instance.forwarded else instance.dataset().keys()
+    dataset = instance.compressed or instance.dataset()
+    tags = [instance.forwarded.content_tag] if instance.forwarded else dataset.keys()
     return next(
         ("bytes" if tag == ENCAPSULATED_DOCUMENT else "pixels" for tag in CONTENT_TAGS if tag in tags), ""
     )
