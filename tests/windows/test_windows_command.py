@@ -191,8 +191,8 @@ def test_the_journal_resumes_and_guards(windows, pacs):
     assert [line["status"] for line in resumed.lines] == ["skipped"]
     wrong = windows.publish(*arguments, *flags(patient_id="T2"))
     assert (wrong.code, "for another patient" in wrong.err, len(pacs.files)) == (1, True, 1)
-    table = windows.publish("history", "--csv").out
-    assert ("Żółć" in table, "\r" in table) == (True, False)
+    table = windows.publish("history", "--csv")
+    assert ("Żółć" in table.out, "\r" in table.out) == (True, False), table
 
 
 def test_the_hot_folder_waits_for_a_writer_and_stops_at_ctrl_c(windows, pacs):
@@ -212,6 +212,25 @@ def test_the_hot_folder_waits_for_a_writer_and_stops_at_ctrl_c(windows, pacs):
             assert console.process.wait() == 0
     assert {file.name for file in Path("inbox/sent").rglob("*.png")} == {"free.png", "held.png", "last.png"}
     assert len(pacs.files) == 3
+
+
+def test_a_hot_folder_has_one_watcher_and_a_killed_one_leaves_no_lock(windows, pacs):
+    picture("inbox/Łódź.png", **FACTS)
+    # The launcher's child would hold the lock for a moment after the launcher has been killed.
+    watch = [PYTHON, "-m", "progeny_publish", "watch", "inbox", "--to", pacs.to, "--settle", 0.2]
+    check = ["check", "--to", pacs.to, "--hot-folder", "inbox", "--json"]
+    with windows.started(*watch, "--log", "watch.log") as first:
+        assert b"stored" in first.stdout.readline()
+        second = windows.run(*watch)
+        assert (second.code, "another watcher is already watching" in second.err) == (2, True), second
+        assert windows.publish(*check).code == 0
+    assert re.search(r"\d\d:\d\d:\d\d stored   inbox.Łódź.png", Path("watch.log").read_text("utf-8"))
+    assert windows.publish(*check).lines[-1]["watched"] is False
+    with windows.console(*watch) as console:
+        console.await_words("Watching")
+        console.press_ctrl_c()
+        assert console.process.wait() == 0
+    assert [file.name for file in Path("inbox").iterdir()] == ["sent"]
 
 
 def test_ctrl_c_ends_a_run_whose_pacs_is_silent(windows):

@@ -20,6 +20,7 @@ from progeny_publish.cli.terminal import (
     ending_signals,
     prepare_output,
     say,
+    stop_log,
 )
 from progeny_publish.model.errors import InputError, InterruptError, PublishError
 from progeny_publish.model.facts import Section
@@ -136,6 +137,8 @@ def run(arguments: list[str]) -> int:
             "shows what was sent; set PROGENY_TRACEBACK=1 for the details to report"
         )
         return NOT_STORED
+    finally:
+        stop_log()  # Only now, since a log must hold the error that ended its command.
 
 
 def _complain(first: str, *rest: str) -> None:

@@ -1,6 +1,5 @@
 """Outcomes, notes and faults as lines."""
 
-import json
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -8,7 +7,7 @@ from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
 
-from progeny_publish.cli.terminal import result, say, show
+from progeny_publish.cli.terminal import json_result, result, say, show
 from progeny_publish.model.entries import Fault
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Note, warning
@@ -55,7 +54,7 @@ class Reporter:
     def report(self, outcome: Outcome, *, final: bool = True) -> None:
         """Print an outcome and its notes. The line of JSON waits until the outcome is final."""
         if self.as_json and final:
-            self._result(json.dumps(outcome.as_json()))
+            self._result(outcome.as_json())
         if self._of_series and self._of_series[0].series != outcome.series:
             self.end_series()
         if outcome.series and self._of_series is not None:
@@ -97,7 +96,7 @@ class Reporter:
     def report_commitment(self, outcomes: Sequence[Outcome]) -> None:
         """Print the lines of JSON that waited, and each object that was not committed."""
         for outcome in outcomes if self.as_json else ():
-            self._result(json.dumps(outcome.as_json()))
+            self._result(outcome.as_json())
         for outcome in summarised(outcomes):
             if outcome.trouble is None and not outcome.committed:
                 say(f"{outcome.label}: {outcome.message}", "red")
@@ -126,8 +125,10 @@ class Reporter:
             )
             say(f"To finish the job, {mend}run {finishing_command}")
 
-    def _result(self, line: str, colour: str | None = None) -> None:
-        if not self.stdout_gone and not result(line, colour):
+    def _result(self, line: str | dict[str, object], colour: str | None = None) -> None:
+        if self.stdout_gone:
+            return
+        if not (result(line, colour) if isinstance(line, str) else json_result(line)):
             self.stdout_gone = True
             show(warning("results can no longer be printed; publishing goes on, and 'history' has them"))
 

@@ -10,12 +10,14 @@ import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from datetime import datetime
+from pathlib import Path
 from typing import TextIO
 
 import click
 
-from progeny_publish.model.errors import InputError
-from progeny_publish.model.notes import Note
+from progeny_publish.model.errors import InputError, reason
+from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.timeout import Timeout
 from progeny_publish.model.values.text import choice, printable, tidy
 
@@ -28,9 +30,58 @@ INTERRUPTED = 130
 _ESCAPE_CODES = 0x0004  # The console mode ENABLE_VIRTUAL_TERMINAL_PROCESSING.
 
 
+class _Log:
+    """The state of a command that runs unattended: its lines carry their time, and may go to a file too."""
+
+    is_timed = False
+    file: Path | None = None
+    _is_failing = False
+
+    def timed(self, line: str) -> str:
+        return f"{datetime.now():%Y-%m-%d %H:%M:%S} {line}" if self.is_timed else line
+
+    def keep(self, line: str) -> bool:
+        """Add a line to the file. False if there is none. An error is reported once, and stops nothing."""
+        if self.file is None:
+            return False
+        try:
+            _append(self.file, f"{printable(line)}\n")
+            self._is_failing = False
+        except OSError as error:
+            if not self._is_failing:
+                self._is_failing = True
+                show(warning(f"cannot write to the log {self.file}: {reason(error)}. Publishing goes on"))
+        return True
+
+
+_log = _Log()
+
+
+def start_log(file: Path | None) -> None:
+    """Start each line with its time, and add it to the file, if any. Raises InputError if that cannot be."""
+    _log.is_timed = True
+    if file:
+        try:
+            _append(file, "")
+        except OSError as error:
+            raise InputError(f"cannot write to the log {file}: {reason(error)}; name another file") from error
+    _log.file = file
+
+
+def stop_log() -> None:
+    """Write plain lines again, to the terminal alone."""
+    _log.is_timed, _log.file = False, None
+
+
+def _append(file: Path, text: str) -> None:
+    """Open the file anew for each line, so that it can be rotated or deleted at any time, on Windows too."""
+    with file.open("a", encoding="utf-8", errors="backslashreplace") as stream:
+        stream.write(text)
+
+
 def say(line: str = "", colour: str | None = None) -> None:
     """Write a line to stderr."""
-    _write(sys.stderr, line, colour)
+    _write(sys.stderr, _log.timed(line), colour)
 
 
 def show(note: Note, indent: str = "", ending: str = "") -> None:
@@ -40,7 +91,16 @@ def show(note: Note, indent: str = "", ending: str = "") -> None:
 
 def result(line: str, colour: str | None = None) -> bool:
     """Write a line to stdout. False if stdout is gone, which is no reason to leave a batch half sent."""
-    return _write(sys.stdout, line, colour)
+    return _write(sys.stdout, _log.timed(line), colour)
+
+
+def json_result(content: dict[str, object]) -> bool:
+    """Like `result`, for a line of JSON. If lines carry their time, this one has it as a key."""
+    import json
+
+    if _log.is_timed:
+        content = {**content, "time": datetime.now().astimezone().isoformat(timespec="seconds")}
+    return _write(sys.stdout, json.dumps(content), None)
 
 
 def results(lines: Iterable[str]) -> None:
@@ -80,8 +140,10 @@ def _quoted_for_windows(word: str) -> str:
 
 
 def _write(stream: TextIO | None, line: str, colour: str | None) -> bool:
+    """Whether the line has reached the stream or a log."""
+    is_logged = _log.keep(line)
     if stream is None:
-        return False
+        return is_logged
     text = printable(line)
     if colour and shows_colour(stream):
         text = click.style(text, fg=colour)
@@ -90,7 +152,7 @@ def _write(stream: TextIO | None, line: str, colour: str | None) -> bool:
         stream.flush()
     except OSError:
         silence(stream)
-        return False
+        return is_logged
     return True
 
 

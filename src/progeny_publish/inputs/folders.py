@@ -139,6 +139,7 @@ def walk(
     *,
     every_path: bool = False,
     on_hidden: Callable[[Path], None] = lambda folder: None,
+    on_temporary: Callable[[Path], None] = lambda file: None,
 ) -> Iterator[Path]:
     """Every file beneath a folder, except hidden, system and temporary files.
 
@@ -156,6 +157,8 @@ def walk(
         for child in children:
             if child.name.startswith(".") and os.path.isdir(child):
                 on_hidden(child)
+            elif _is_temporary(child):
+                on_temporary(child)
             if is_ignored(child) or child.name.lower() in skipped:
                 continue
             if not os.path.isdir(child):
@@ -218,9 +221,13 @@ def is_system_file(path: Path) -> bool:
 def is_ignored(path: Path) -> bool:
     """Whether the name is that of a hidden, system or temporary file or folder."""
     name = path.name.lower()
-    if name.startswith(".") or name in _SYSTEM_FILES or name in DICOMDIR_NAMES:
-        return True
-    return (name.startswith("~$") or name.endswith(_TEMPORARY_ENDINGS)) and not os.path.isdir(path)
+    return name.startswith(".") or name in _SYSTEM_FILES or name in DICOMDIR_NAMES or _is_temporary(path)
+
+
+def _is_temporary(path: Path) -> bool:
+    name = path.name.lower()
+    is_named_so = name.startswith("~$") or name.endswith(_TEMPORARY_ENDINGS)
+    return is_named_so and not name.startswith(".") and not os.path.isdir(path)
 
 
 def _first_names(names: list[str], most: int) -> str:

@@ -61,7 +61,7 @@ def move_out(folder: Path, picture: Path, reasons: list[str], *, keep_name: bool
         record.write(json.dumps(move._asdict()).encode())
     try:
         if reasons:
-            with (target / (move.new_name + _REASON_SUFFIX)).open(
+            with reason_file(target / move.new_name).open(
                 "x", encoding="utf-8", errors="backslashreplace"
             ) as note:
                 note.writelines(f"{line}\n" for line in reasons)
@@ -73,6 +73,11 @@ def move_out(folder: Path, picture: Path, reasons: list[str], *, keep_name: bool
     finally:
         with suppress(OSError):  # If undoing fails, the record stays and the next scan tries again.
             undo_unfinished_move(folder)
+
+
+def reason_file(failed: Path) -> Path:
+    """The text file that says why this file is in failed/."""
+    return failed.with_name(failed.name + _REASON_SUFFIX)
 
 
 def undo_unfinished_move(folder: Path) -> None:
@@ -119,7 +124,7 @@ def _plan(folder: Path, picture: Path, *, failed: bool, keep_name: bool) -> _Mov
     """Choose the new names. If a name that must be kept is taken, the files go to a numbered folder."""
     subfolder = picture.parent.relative_to(folder)
     sidecars = sidecars_of(picture)
-    marks = {file for file in map(_marks_named_by, sidecars) if file and file.parent == picture.parent}
+    marks = {file for file in map(marks_named_by, sidecars) if file and file.parent == picture.parent}
     marks -= {picture, *sidecars}
     shared = {file for file in sidecars if _serves_another_picture(file, picture)}
     if marks:
@@ -182,7 +187,7 @@ def _numbered(name: str, pattern: str) -> Iterator[str]:
         yield pattern.format(name=name, number=number)
 
 
-def _marks_named_by(sidecar: Path) -> Path | None:
+def marks_named_by(sidecar: Path) -> Path | None:
     """The marks file that a sidecar names. If left behind, that file would be applied to a later picture."""
     with suppress(InputError):
         marks = sidecar.parent / parse_path(read_sidecar(sidecar)[0].values.get("marks", ""))
@@ -198,7 +203,7 @@ def _marks_still_needed(folder: Path, leaving: set[Path]) -> set[Path]:
     except InputError as error:
         raise OSError(str(error)) from error
     staying = (file for file in files if file.suffix.lower() == ".json" and file not in leaving)
-    named = {real_path(marks) for marks in map(_marks_named_by, staying) if marks}
+    named = {real_path(marks) for marks in map(marks_named_by, staying) if marks}
     return {file for file in files if real_path(file) in named}
 
 

@@ -3,32 +3,38 @@
 import hashlib
 import math
 import os
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from progeny_publish.inputs.folders import is_wanted, walk
 from progeny_publish.inputs.patterns import Pattern
 from progeny_publish.inputs.resolve.resolver import ResolvedEntry, without_forwarding
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
 from progeny_publish.model.attempt import Refusal
 from progeny_publish.model.entries import Entry, FactsError, Source
-from progeny_publish.model.errors import InputError, NetworkError, reason
+from progeny_publish.model.errors import ConfigError, InputError, NetworkError, reason
+from progeny_publish.model.files import real_path
 from progeny_publish.model.job import Stamp
-from progeny_publish.model.notes import Tell, remark, warning
+from progeny_publish.model.notes import Note, Tell, remark, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.picture import MAX_FILE_BYTES
 from progeny_publish.pictures.incomplete_copies import blank_tail, looks_half_written
 from progeny_publish.publishing.flow import FrontEnd, read_patients, run_flow
+from progeny_publish.publishing.hot_folder.contents import Contents, scan
 from progeny_publish.publishing.hot_folder.moves import FAILED, SENT, move_out, undo_unfinished_move
+from progeny_publish.publishing.hot_folder.status import WatcherState
 from progeny_publish.publishing.plan import Planner, refusal_of
 from progeny_publish.publishing.settings import Settings
 
 _MOST_BROKEN_TRANSFERS = 3
 _LONGEST_PAUSE = 30
 _SUSPECT_BLANK_BYTES = 4096
+# Out of resources (PS3.4 table B.2-1) and resource limitation (PS3.7 annex C). dcm4chee uses A77x for its
+# lasting refusals.
+_OUT_OF_SPACE = re.compile("A7[^7].|0213")
 _TOO_BLANK = (
     "part of the file is blank, as after a copy that never finished; if the picture is whole, "
     "publish it by hand"
@@ -45,7 +51,20 @@ class _Arrival:
     since: float
     next_look: float
     broken_transfers: int = 0
+    found_no_space_at: float = -math.inf  # When the PACS last refused the picture for lack of space.
     reasons: list[str] | None = None  # Set once the outcome is final and only the move remains.
+
+
+@dataclass
+class _Pause:
+    """A pause that is twice as long each time, up to a limit."""
+
+    until: float = -math.inf
+    seconds: float = 0
+
+    def begin(self, now: float) -> None:
+        self.seconds = min(2 * self.seconds or 1, _LONGEST_PAUSE)
+        self.until = now + self.seconds
 
 
 class _Unhurried(FrontEnd):
@@ -72,52 +91,74 @@ class HotFolder:
     settle: float  # A picture is read after this many seconds without a change.
     give_up: float  # A picture that looks unfinished fails after this many seconds without a change.
     patterns: Sequence[Pattern] = ()  # Patterns apply to the path below the folder.
-    _arrivals: dict[Path, _Arrival] = field(default_factory=dict)
-    _locked: set[Path] = field(default_factory=set)
-    _paused_until: float = -math.inf
-    _pause: float = 0
-    _last_told: str = ""
-    _changed_list: tuple[Stamp | None, float] | None = None  # The patient list's new stamp, and since when.
+    log: Path | None = None  # The watcher's log, which may lie in the folder.
 
     def __post_init__(self) -> None:
+        self._arrivals: dict[Path, _Arrival] = {}
+        self._waits: dict[Path, str] = {}  # Why single pictures wait.
+        self._obstacle = ""  # Why the whole folder waits.
+        self._folder_pause = _Pause()
+        # Some archives say "out of resources" of an object that they will never take. That pause therefore
+        # holds only the pictures that were refused, and they take turns.
+        self._space_pause = _Pause()
+        self._changed_list: tuple[Stamp | None, float] | None = None  # A new patient list, and since when.
         self._orphans = _OrphanedSidecars(self.settle, self.give_up)
+        self._unused = _UnusedFiles(self.settle, self.give_up)
+        self._log_name = _name_in(self.folder, self.log) if self.log else ""
+
+    @property
+    def state(self) -> WatcherState:
+        """What `check` needs to know of this watcher."""
+        reasons = {picture.relative_to(self.folder).as_posix(): why for picture, why in self._waits.items()}
+        choices = {
+            fact: value for fact, value in self.shared.values.items() if fact in ("everything", "kind")
+        }
+        return WatcherState(self._obstacle, reasons, choices, self._log_name)
 
     def look(self, clock: Callable[[], float]) -> Iterator[Outcome]:
         """Look at every file once, and yield each final outcome.
 
         Raises InterruptError if the user has asked to stop.
         """
-        if clock() < self._paused_until:
+        if clock() < self._folder_pause.until:
             return
         try:
             if not self._has_current_patients(clock()):
                 return
             undo_unfinished_move(self.folder)
-            files = list(walk(self.folder, leaving_out=(SENT, FAILED)))
+            contents = scan(self.folder, self.shared, self.folder / self._log_name)
         except InputError as error:
             self._wait_for(str(error), clock())
             return
         except OSError as error:
             self._wait_for(f"cannot undo an unfinished move in {self.folder}: {reason(error)}", clock())
             return
-        pictures = [file for file in files if is_wanted(file, self.shared)]
-        for sidecar in self._orphans.due(files, pictures, clock()):
+        for sidecar in self._orphans.due(contents.lone_json, clock()):
             with suppress(OSError):
                 move_out(self.folder, sidecar, [_LEFT_OVER])
                 yield _failure(sidecar, _LEFT_OVER)
+        for note in self._unused.warnings(contents, clock()):
+            self.tell(note)
+        pictures = contents.pictures
         self._arrivals = {file: self._arrivals[file] for file in pictures if file in self._arrivals}
-        self._locked &= set(pictures)
-        for picture in pictures:
+        self._waits = {file: self._waits[file] for file in pictures if file in self._waits}
+        for picture in sorted(pictures, key=self._found_no_space_at):
             self.settings.timeout.raise_if_interrupted()
             try:
-                if clock() >= self._paused_until and (arrival := self._settled(picture, clock())):
+                if not self._is_paused(picture, clock()) and (arrival := self._settled(picture, clock())):
                     yield from self._handle(picture, arrival, clock)
             except FileNotFoundError:
                 continue
             except OSError as error:  # The file's writer may have locked it, so the next look tries again.
-                if picture not in self._locked:
-                    self.tell(remark(f"{picture} waits, since it cannot be read: {reason(error)}"))
-                self._locked.add(picture)
+                why = f"it cannot be read: {reason(error)}"
+                self._let_wait(picture, why, remark(f"{picture} waits, since {why}"))
+
+    def _found_no_space_at(self, picture: Path) -> float:
+        return self._arrivals[picture].found_no_space_at if picture in self._arrivals else -math.inf
+
+    def _is_paused(self, picture: Path, now: float) -> bool:
+        waits_for_space = self._found_no_space_at(picture) > -math.inf
+        return now < self._folder_pause.until or (waits_for_space and now < self._space_pause.until)
 
     def _has_current_patients(self, now: float) -> bool:
         """Read a changed patient list once it has settled, as half a row may end in another patient's ID.
@@ -148,6 +189,7 @@ class HotFolder:
                 picture.rename(picture)  # Renaming fails while another program has the file open.
             return known
         self._arrivals[picture] = _Arrival(stamps, content, now, now + self.settle)
+        self._waits.pop(picture, None)
         return None
 
     def _handle(self, picture: Path, arrival: _Arrival, clock: Callable[[], float]) -> list[Outcome]:
@@ -170,12 +212,17 @@ class HotFolder:
         except FactsError as error:
             if len(arrival.stamps) == 1 and any(fault.lacking for fault in error.faults):
                 # Failing it would leave a late sidecar behind, for the next picture of that name.
-                self.tell(remark(f"{picture} waits for its sidecar, {picture.stem}.json"))
+                sidecar = f"its sidecar, {picture.stem}.json"
+                self._let_wait(picture, f"it lacks {sidecar}", remark(f"{picture} waits for {sidecar}"))
                 arrival.next_look = math.inf
                 return []
             if may_still_arrive and any(fault.unfinished for fault in error.faults):
                 return self._look_later(arrival, clock())
             outcomes = [_failure(picture, "; ".join(str(error).splitlines()))]
+        except ConfigError:
+            raise  # No picture is at fault, and none can be sent.
+        except InputError as error:
+            outcomes = [_failure(picture, str(error))]
 
         if not all(outcome.ok for outcome in outcomes):
             self.settings.timeout.raise_if_interrupted()  # An interrupted picture stays for the next start.
@@ -188,7 +235,12 @@ class HotFolder:
             return self._wait_for(troubles[Trouble.CONNECTION], clock())
         if may_still_arrive and Trouble.UNFINISHED in troubles:
             return self._look_later(arrival, clock())
-        self._pause, self._last_told = 0, ""
+        self._folder_pause, self._obstacle = _Pause(), ""
+        for outcome in outcomes:
+            if _OUT_OF_SPACE.fullmatch(outcome.dicom_status or ""):
+                return self._wait_for_space(picture, outcome.message, clock())
+        if arrival.found_no_space_at > -math.inf:
+            self._space_pause, arrival.found_no_space_at = _Pause(), -math.inf
         refusals = [refusal_of(outcomes[0])] if too_blank else front_end.refusals
         FrontEnd(self.tell).record_refusals(refusals, self.settings)
         unsent = (outcome for outcome in outcomes if outcome.is_withdrawn or not outcome.ok)
@@ -196,8 +248,9 @@ class HotFolder:
         try:
             self._move_out(picture, arrival, clock())
         except OSError as error:
-            target = FAILED if arrival.reasons else SENT
-            self.tell(warning(f"cannot move {picture} to {target}/: {reason(error)}. It will be tried again"))
+            whither = f"to {FAILED if arrival.reasons else SENT}/: {reason(error)}"
+            note = warning(f"cannot move {picture} {whither}. It will be tried again")
+            self._let_wait(picture, f"it cannot be moved {whither}", note)
         return outcomes
 
     def _publish(self, picture: Path, front_end: FrontEnd) -> list[Outcome]:
@@ -211,20 +264,39 @@ class HotFolder:
         if _stamps(picture) == arrival.stamps:  # Otherwise a new picture has taken its place.
             move_out(self.folder, picture, arrival.reasons or [], keep_name=bool(self.patterns))
             del self._arrivals[picture]
+            self._waits.pop(picture, None)
             self._orphans.note_moved(picture, arrival.stamps, now)
 
     def _look_later(self, arrival: _Arrival, now: float) -> list[Outcome]:
         arrival.next_look = min(now + self.settle, arrival.since + self.give_up)
         return []
 
+    def _let_wait(self, picture: Path, why: str, note: Note) -> None:
+        """Record why one picture waits, and say it once."""
+        if self._waits.get(picture) != why:
+            self.tell(note)
+        self._waits[picture] = why
+
+    def _wait_for_space(self, picture: Path, refusal: str, now: float) -> list[Outcome]:
+        if now >= self._space_pause.until:
+            self._space_pause.begin(now)
+        self._arrivals[picture].found_no_space_at = now
+        self._let_wait(picture, refusal, warning(f"{picture} waits in place, since {refusal}"))
+        return []
+
     def _wait_for(self, obstacle: str, now: float) -> list[Outcome]:
         """Pause the whole folder, for longer each time, and name the obstacle once."""
-        self._pause = min(2 * self._pause or 1, _LONGEST_PAUSE)
-        self._paused_until = now + self._pause
-        if obstacle != self._last_told:
+        self._folder_pause.begin(now)
+        if obstacle != self._obstacle:
             self.tell(warning(f"{obstacle}. Pictures wait in place"))
-        self._last_told = obstacle
+        self._obstacle = obstacle
         return []
+
+
+def _name_in(folder: Path, file: Path) -> str:
+    """The file's path from the folder, or "" if it lies elsewhere."""
+    inner, outer = Path(real_path(file)), real_path(folder)
+    return inner.relative_to(outer).as_posix() if inner.is_relative_to(outer) else ""
 
 
 def _failure(picture: Path, message: str) -> Outcome:
@@ -241,6 +313,31 @@ def _content(files: dict[Path, Stamp]) -> bytes:
         with file.open("rb") as stream:
             digests.append(hashlib.file_digest(stream, "sha256").digest())
     return b"".join(digests)
+
+
+class _UnusedFiles:
+    """Warns once of each file that is not going to be sent. The file stays, since its writer may need it."""
+
+    def __init__(self, settle: float, give_up: float) -> None:
+        self._settle, self._give_up = settle, give_up
+        self._warn_at: dict[tuple[Path, Stamp], float] = {}
+        self._warned: set[Path] = set()
+
+    def warnings(self, contents: Contents, now: float) -> list[Note]:
+        """The warnings that are due, for files that have stopped changing."""
+        unused = {*contents.others, *contents.temporary, *contents.lone_json}
+        # A temporary file may yet get its real name, and a sidecar its picture.
+        patience = dict.fromkeys(unused, self._give_up) | dict.fromkeys(contents.others, self._settle)
+        self._warned &= unused
+        earlier, self._warn_at = self._warn_at, {}
+        for file in sorted(unused - self._warned):
+            with suppress(OSError):
+                version = file, Stamp.of(file)
+                self._warn_at[version] = earlier.get(version, now + patience[file])
+        due = [file for (file, _), then in self._warn_at.items() if now >= then]
+        self._warned.update(due)
+        reasons = contents.unused() if due else {}
+        return [warning(f"{file} is not sent, and stays in place: {reasons[file]}") for file in due]
 
 
 class _OrphanedSidecars:
@@ -264,12 +361,8 @@ class _OrphanedSidecars:
             if file != picture and stamp.modified_ns >= stamps[picture].modified_ns:
                 self._just_used[file] = now
 
-    def due(self, files: Collection[Path], pictures: Collection[Path], now: float) -> list[Path]:
-        """The sidecars among `files` that have been without a picture for too long."""
-        owners = {name for picture in pictures for name in (picture, picture.with_suffix(""))}
-        alone = (
-            file for file in files if file.suffix.lower() == ".json" and file.with_suffix("") not in owners
-        )
+    def due(self, alone: Collection[Path], now: float) -> list[Path]:
+        """The sidecars among these JSON files that have been without a picture for too long."""
         self._alone_since = {file: self._alone_since.get(file, now) for file in alone}
         self._just_used = {file: then for file, then in self._just_used.items() if now - then < self._give_up}
         return [
