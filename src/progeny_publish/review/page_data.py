@@ -68,6 +68,7 @@ def state_data(review: Review) -> Json:
         "phase": review.phase,
         "hasEnded": review.has_ended,
         "isChecking": not review.is_rehearsed,
+        "maySend": review.may_send,
         "canSend": review.can_send,
         "canUndo": review.can_undo,
         "isFormLocked": review.is_form_locked,

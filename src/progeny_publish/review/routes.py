@@ -96,9 +96,9 @@ class Routes:
     def _setup(self, request: Request) -> Response:
         return _json(setup_data(self._review))
 
-    def _state(self, request: Request, show: int | None = None) -> Response:
+    def _state(self, request: Request, **more: int | None) -> Response:
         with self._review.lock:
-            return _json({**state_data(self._review), "show": show})
+            return _json({**state_data(self._review), **more})
 
     def _events(self, request: Request) -> Response:
         return Response(self._changes(), mimetype="text/event-stream")
@@ -138,7 +138,7 @@ class Routes:
         with self._review.lock:
             known = set(self._review.drafts)
             self._review.add(folder)
-            return self._state(request, min(self._review.drafts.keys() - known))
+            return self._state(request, show=min(self._review.drafts.keys() - known))
 
     def _worklist(self, request: Request) -> Response:
         return _json(requests.todays_worklist(self._review))
@@ -158,7 +158,10 @@ class Routes:
         request.max_content_length = _MOST_JSON_BYTES
         asked = request.get_json()
         with self._review.lock:
-            return self._state(request, requests.HANDLERS[name](self._review, asked))
+            # From the revision before, the page can tell its own changes from those that it has not seen.
+            before = self._review.revision
+            show = requests.HANDLERS[name](self._review, asked)
+            return self._state(request, show=show, revisionBefore=before)
 
 
 def _json(content: Any, status: int = 200) -> Response:

@@ -12,7 +12,7 @@ import time
 import webbrowser
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from werkzeug.serving import ThreadedWSGIServer, WSGIRequestHandler
 
@@ -29,8 +29,11 @@ from progeny_publish.review.security import Gate
 from progeny_publish.review.sending import as_reported, run_rehearsal, run_sending
 from progeny_publish.review.state import Phase, Review
 
+if TYPE_CHECKING:
+    from _typeshed.wsgi import WSGIApplication
+
 _PAUSE_BEFORE_REHEARSAL = 0.3  # A rehearsal would slow down a quick row of clicks.
-_CLOSING_SECONDS = 1.0  # Open pages get this long to learn that the command has ended.
+_CLOSING_SECONDS = 5.0  # The last answers get this long, such as that the command has ended.
 
 
 class IdleLimits(NamedTuple):
@@ -116,7 +119,6 @@ def _end(review: Review) -> None:
                 review.outcomes.record(number, untried)
         review.has_ended = True
         review.announce()
-        review.lock.wait_for(lambda: not review.open_pages, _CLOSING_SECONDS)
 
 
 class _Handler(WSGIRequestHandler):
@@ -126,6 +128,11 @@ class _Handler(WSGIRequestHandler):
     def log(self, type: str, message: str, *args: Any) -> None:
         """Nothing is logged, since every path holds the token."""
 
+    def run_wsgi(self) -> None:
+        assert isinstance(self.server, _Server)
+        with self.server.answering():
+            super().run_wsgi()
+
     def version_string(self) -> str:
         return "progeny-publish"
 
@@ -133,20 +140,57 @@ class _Handler(WSGIRequestHandler):
 class _Server(ThreadedWSGIServer):
     allow_reuse_address = False
 
+    def __init__(self, application: "WSGIApplication") -> None:
+        self._open_requests, self._answered = 0, threading.Condition()
+        super().__init__("127.0.0.1", 0, application, _Handler)
+
+    @contextmanager
+    def answering(self) -> Iterator[None]:
+        """Count a request as open until its answer has been written."""
+        with self._answered:
+            self._open_requests += 1
+        try:
+            yield
+        finally:
+            with self._answered:
+                self._open_requests -= 1
+                self._answered.notify_all()
+
+    def shutdown(self) -> None:
+        """Let the last answers be written, since their threads die with the command."""
+        with self._answered:
+            self._answered.wait_for(lambda: not self._open_requests, _CLOSING_SECONDS)
+        super().shutdown()
+
     def server_bind(self) -> None:
         if sys.platform == "win32":  # Otherwise another user's program could bind the same port.
             self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_EXCLUSIVEADDRUSE, 1)
         # The base class would also look up this computer's name, which can take seconds.
-        socketserver.TCPServer.server_bind(self)
+        with _as_own_error():
+            socketserver.TCPServer.server_bind(self)
+
+    def server_activate(self) -> None:
+        with _as_own_error():
+            super().server_activate()
+
+
+@contextmanager
+def _as_own_error() -> Iterator[None]:
+    """Werkzeug answers an OSError from binding or listening with words of its own, and exits."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot open a port on this computer for the page: {reason(error)}; "
+            "have the firewall or virus scanner allow it, or leave out --review"
+        ) from error
 
 
 @contextmanager
 def _serving(review: Review) -> Iterator[Gate]:
     """Serve the page on a free port of the loopback interface, for as long as the block lasts."""
-    try:
-        server = _Server("127.0.0.1", 0, lambda environ, start: routes(environ, start), _Handler)
-    except OSError as error:
-        raise InputError(f"cannot open a port on this computer for the page: {reason(error)}") from error
+    with _as_own_error():
+        server = _Server(lambda environ, start: routes(environ, start))
     gate = Gate(server.port)
     routes: Routes = Routes(review, gate)
     threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()

@@ -41,7 +41,7 @@ def run_rehearsal(review: Review) -> None:
         if review.revision == revision:
             review.rehearsal, review.rehearsal_notes, review.is_rehearsed = outcomes, notes, True
             review.checked.general_faults += faults
-            if review.revision_to_send == revision:
+            if review.revision_to_send == revision and review.can_send:
                 review.begin_sending(revision)
             review.announce()
 

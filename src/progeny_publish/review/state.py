@@ -181,8 +181,13 @@ class Review:
 
     @property
     def can_send(self) -> bool:
-        """Whether Send is on."""
-        if self.phase is not Phase.EDITING or self.has_ended or not self.is_rehearsed:
+        """Whether every check has been made, and none stands in the way."""
+        return self.is_rehearsed and self.may_send
+
+    @property
+    def may_send(self) -> bool:
+        """Whether nothing that is known so far stands in the way."""
+        if self.phase is not Phase.EDITING or self.has_ended:
             return False
         if self.checked.general_faults or self.unconfirmed or not self.drafts:
             return False
@@ -257,12 +262,14 @@ class Review:
         self.revise()
 
     def begin_sending(self, revision: int) -> None:
-        """Does nothing unless the page showed the latest facts, so a second click sends nothing."""
-        if revision == self.revision and self.can_send:
-            self.phase, self.progress = Phase.SENDING, Progress()
-            self.revision += 1
-            self._undo.clear()
-            self.announce()
+        """Raises InputError unless the page showed the latest facts, so a second click sends nothing."""
+        self._require_editing()
+        if revision != self.revision or not self.can_send:
+            raise InputError("nothing was sent, since the page has changed; look at it, then press Send")
+        self.phase, self.progress = Phase.SENDING, Progress()
+        self.revision += 1
+        self._undo.clear()
+        self.announce()
 
     def resolve(self, draft: Draft) -> ResolvedEntry:
         """What a draft would give, for a request that must know before it makes the change."""

@@ -1,7 +1,7 @@
 // Pictures whose files have another patient ID: both patients side by side, and the question whether they are one.
 
 import { badge, byId, counted, element, redraw } from "./dom.js";
-import { act, flushTyping, isOver, onChange } from "./store.js";
+import { act, isOver, onChange } from "./store.js";
 
 function side(label, { name, details }) {
   const who = element("strong", name ? {} : { class: "unknown" }, name || "No name");
@@ -21,10 +21,7 @@ function answerButton(comparison) {
   const button = comparison.isAgreed
     ? element("button", {}, "Not the same patient")
     : element("button", { class: "primary" }, "This is the same patient");
-  button.addEventListener("click", () => {
-    flushTyping();
-    act("same-patient", { comparison });
-  });
+  button.addEventListener("click", () => act("same-patient", { comparison }));
   return button;
 }
 

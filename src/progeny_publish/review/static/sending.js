@@ -1,9 +1,11 @@
 // The footer: the status line, the Send button, its progress and the outcomes.
 
 import { badge, byId, counted, element, redraw, setText, showRemarks } from "./dom.js";
-import { act, isBusy, isOver, onChange, page, select } from "./store.js";
+import { act, isBusy, isOver, onChange, page, render, select, settled } from "./store.js";
 
 const FAULTS = ["fault", "missing"];
+let isSendWaiting = false;
+let heldBack = null; // Why the last click on Send sent nothing. That is shown until the next change.
 
 function has(levels) {
   return ({ remarks }) => remarks.some(({ level }) => levels.includes(level));
@@ -53,7 +55,7 @@ function beforeSending(state) {
   if (has(FAULTS)(state)) {
     return ["fault", "Not ready."];
   }
-  if (state.isChecking) {
+  if (state.isChecking || isBusy()) {
     return ["note", "Checking…"];
   }
   const warned = pictures.filter(has(["warning"])).length;
@@ -82,7 +84,40 @@ function standing(state) {
     const count = progress.total ? ` ${Math.min(progress.done + 1, progress.total)} of ${progress.total}` : "";
     return ["note", progress.awaits_commitment ? "Waiting for the PACS to commit them…" : `Sending${count}…`];
   }
-  return wasTried ? ["fault", outcomeSummary(state)] : beforeSending(state);
+  if (isSendWaiting) {
+    return ["note", "Checking, then sending…"];
+  }
+  const [level, words] = wasTried ? ["fault", outcomeSummary(state)] : beforeSending(state);
+  if (heldBack?.revision !== state.revision) {
+    return [level, words];
+  }
+  return state.canSend ? ["warning", `Not sent: ${heldBack.why}. Look, then press Send.`] : [level, `Not sent. ${words}`];
+}
+
+function warningsOf({ pictures, remarks, identities }) {
+  const lines = [...remarks, ...identities, ...pictures.flatMap((picture) => picture.remarks)];
+  return lines.filter(({ level }) => !["good", "note"].includes(level)).map(({ words }) => words);
+}
+
+/** Send what was on the screen at the click and what had been typed, unless the checks have something new to say. */
+async function send() {
+  const seen = warningsOf(page.state);
+  [isSendWaiting, heldBack] = [true, null];
+  const isUnchanged = await settled();
+  const { revision, canSend } = page.state;
+  if (!isUnchanged || !canSend) {
+    heldBack = { revision, why: "the page is not as it was at your click" };
+  } else if (warningsOf(page.state).some((words) => !seen.includes(words))) {
+    heldBack = { revision, why: "there is a new warning" };
+  } else {
+    await act("send", { revision });
+  }
+  isSendWaiting = false;
+  render();
+}
+
+function unsentCount() {
+  return page.state.pictures.filter(({ isDone }) => !isDone).length;
 }
 
 function sendLabel({ pictures, mountOutcomes }) {
@@ -107,8 +142,8 @@ function showOutcomes({ pictures, mountOutcomes }) {
 }
 
 byId("send").addEventListener("click", (event) => {
-  if (event.detail < 2) {
-    act("send", { revision: page.state.revision });
+  if (event.detail < 2 && !isSendWaiting && page.state?.phase === "editing") {
+    send();
   }
 });
 byId("next-fault").addEventListener("click", () => {
@@ -118,7 +153,7 @@ byId("next-fault").addEventListener("click", () => {
 byId("check-again").addEventListener("click", () => act("check-again"));
 byId("open-outcomes").addEventListener("click", () => byId("outcomes").showModal());
 byId("finish").addEventListener("click", () => {
-  const unsent = page.state.pictures.filter(({ isDone }) => !isDone).length;
+  const unsent = unsentCount();
   if (unsent) {
     setText(byId("leaving-words"), `${counted(unsent, "picture")} will not be sent, and your work on this page will be lost.`);
     byId("leaving").showModal();
@@ -129,6 +164,11 @@ byId("finish").addEventListener("click", () => {
 byId("leave").addEventListener("click", () => {
   byId("leaving").close();
   act("finish");
+});
+window.addEventListener("beforeunload", (event) => {
+  if (page.state && !isOver() && unsentCount()) {
+    event.preventDefault();
+  }
 });
 
 onChange((state) => {
@@ -151,5 +191,7 @@ onChange((state) => {
   setText(byId("finish"), state.pictures.some(({ outcomes }) => outcomes.length) ? "Finish" : "Cancel");
   setText(byId("send"), state.phase === "sending" ? "Sending…" : sendLabel(state));
   byId("send").hidden = state.phase === "done" || isOver();
-  byId("send").disabled = !state.canSend || isBusy();
+  // The button takes a click even while it is grey, since what has just been typed may be all that was missing.
+  byId("send").classList.toggle("grey", !state.maySend);
+  byId("send").setAttribute("aria-disabled", !state.canSend || isBusy());
 });

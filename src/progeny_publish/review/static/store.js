@@ -1,4 +1,7 @@
 // The server's latest state, and the requests that change it. The page itself keeps only the selection and tab.
+//
+// No click may be lost, however slowly the server answers. So requests wait in one queue, nothing is redrawn under a
+// pressed button, and a control is never disabled just because the page is busy: its handler awaits `settled`.
 
 import { byId, setText } from "./dom.js";
 
@@ -7,6 +10,9 @@ const listeners = [];
 const typing = new Map();
 let queue = Promise.resolve();
 let requests = 0;
+let newestState = null;
+let isPressing = false;
+let waiter = null;
 
 export const page = { setup: null, state: null, selectedId: null, isConnected: true };
 
@@ -16,9 +22,33 @@ export function onChange(listener) {
 
 export function render() {
   document.body.dataset.busy = isBusy();
-  if (page.state) {
+  if (newestState && !isPressing) {
+    page.state = newestState;
+    if (!selected()) {
+      page.selectedId = page.state.pictures[0]?.id ?? null;
+    }
     listeners.forEach((listener) => listener(page.state));
+    // The timer lets a handler that awaited the last answer make its next request first.
+    setTimeout(() => !isBusy() && !page.state.isChecking && page.state === newestState && endWait(true));
   }
+}
+
+function endWait(isSettled) {
+  waiter?.resolve(isSettled && waiter.revision === newestState.revision);
+  waiter = null;
+}
+
+/**
+ * Wait until the changes made so far have been accepted and checked. Resolves to false if one was refused, or if
+ * anything else changed meanwhile, since the click then did not mean what the page now shows.
+ */
+export function settled() {
+  flushTyping();
+  endWait(false);
+  return new Promise((resolve) => {
+    waiter = { resolve, revision: page.state.revision };
+    render();
+  });
 }
 
 export function selected() {
@@ -47,12 +77,12 @@ export function complain(words) {
 }
 
 function accept(state) {
-  if (!page.state || state.version >= page.state.version) {
-    page.state = state;
+  if (!newestState || state.version >= newestState.version) {
+    newestState = state;
   }
   page.selectedId = state.show ?? page.selectedId;
-  if (!selected()) {
-    page.selectedId = page.state.pictures[0]?.id ?? null;
+  if (waiter && waiter.revision === state.revisionBefore) {
+    waiter.revision = state.revision;
   }
 }
 
@@ -70,6 +100,8 @@ export async function ask(path, options = { method: "POST" }) {
 
 /** Queue a request, so that changes arrive in the order of the clicks. Resolves to whether it was accepted. */
 export function change(path, options) {
+  flushTyping();
+  endWait(false);
   requests += 1;
   complain("");
   render();
@@ -79,6 +111,7 @@ export function change(path, options) {
       return true;
     } catch (error) {
       complain(error.message);
+      endWait(false);
       return false;
     } finally {
       requests -= 1;
@@ -100,7 +133,7 @@ export function actOnSelected(name, content = {}) {
   return act(name, { picture: page.selectedId, ...content });
 }
 
-export function flushTyping() {
+function flushTyping() {
   [...typing.values()].forEach((typed) => typed.send());
 }
 
@@ -116,6 +149,7 @@ export function watchTyping(input, describe) {
     clearTimeout(typing.get(input)?.timer);
     typing.set(input, { name, content, send, timer: setTimeout(send, TYPING_PAUSE_MS) });
     input.dataset.typed = "true";
+    endWait(false);
     render();
   });
   input.addEventListener("change", () => typing.get(input)?.send());
@@ -133,20 +167,37 @@ export function showInField(input, text) {
   }
 }
 
+/** A browser drops a click if its button moves or is replaced between the press and the release. */
+function holdStillWhilePressed() {
+  const press = (event) => {
+    isPressing = event.button === 0 && Boolean(event.target.closest("button, [role=button]"));
+  };
+  const release = () => {
+    isPressing = false;
+    setTimeout(render); // The click comes first, and means the state that was on the screen.
+  };
+  window.addEventListener("pointerdown", press, true);
+  for (const name of ["pointerup", "pointercancel", "contextmenu", "blur"]) {
+    window.addEventListener(name, release);
+  }
+}
+
 export async function connect() {
+  holdStillWhilePressed();
   page.setup = await ask("setup", {});
   page.selectedId = Number(sessionStorage.getItem("picture"));
   const events = new EventSource("events");
   events.addEventListener("message", (event) => {
     page.isConnected = true;
     accept(JSON.parse(event.data));
-    if (page.state.hasEnded) {
+    if (newestState.hasEnded) {
       events.close();
     }
     render();
   });
   events.addEventListener("error", () => {
     page.isConnected = false;
+    endWait(false);
     render();
   });
   // The last letters that were typed must survive a reload too.

@@ -99,7 +99,7 @@ function showTools({ image }, isLocked) {
     button.disabled = isLocked;
   }
   byId("invert").setAttribute("aria-pressed", Boolean(image?.isInverted));
-  byId("undo").disabled = !page.state.canUndo || isOver();
+  byId("undo").disabled = !(page.state.canUndo || isBusy()) || isOver();
   for (const name of SLIDERS) {
     byId(name).disabled = isLocked || !image.light;
     if (!isLighting) {
@@ -147,7 +147,7 @@ byId("reset-light").addEventListener("click", () => actOnSelected("light", { bri
 byId("invert").addEventListener("click", () => actOnSelected("invert"));
 byId("leave-out").addEventListener("click", (event) => {
   // The second half of a double click would leave out the next picture too.
-  if (event.detail < 2 && !isBusy()) {
+  if (event.detail < 2) {
     actOnSelected("leave-out");
   }
 });
@@ -192,7 +192,7 @@ function discardPlace() {
 
 window.addEventListener("keydown", (event) => {
   const isInText = event.target.matches("input:not([type=range])");
-  if ((event.ctrlKey || event.metaKey) && event.key === "z" && !isInText && page.state.canUndo) {
+  if ((event.ctrlKey || event.metaKey) && event.key === "z" && !isInText && !byId("undo").disabled) {
     event.preventDefault();
     act("undo");
   }

@@ -1,7 +1,7 @@
 // Pictures that went to another patient before, and the offer to withdraw those copies and send these.
 
 import { byId, counted, element, redraw, setText } from "./dom.js";
-import { asJson, change, isBusy, isOver, onChange, page } from "./store.js";
+import { asJson, change, isOver, onChange, page, settled } from "./store.js";
 
 let shownOffer = null;
 
@@ -9,8 +9,12 @@ function row({ file, patient, when }) {
   return element("li", {}, element("strong", {}, file), element("span", {}, `sent on ${when} for ${patient}`));
 }
 
-byId("offer-withdrawal").addEventListener("click", () => {
+byId("offer-withdrawal").addEventListener("click", async () => {
+  await settled();
   const { withdrawal, patient } = page.state;
+  if (!withdrawal) {
+    return;
+  }
   shownOffer = withdrawal;
   const who = [patient.name, ...patient.details].filter(Boolean).join(" · ");
   const copies = counted(withdrawal.copies.length, "picture");
@@ -25,5 +29,4 @@ byId("withdraw").addEventListener("click", () => {
 
 onChange(({ withdrawal }) => {
   byId("offer-withdrawal").hidden = !withdrawal || isOver();
-  byId("offer-withdrawal").disabled = isBusy();
 });
