@@ -1,6 +1,7 @@
 """Help, completion, the demo, the receiver and the installed package."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pydicom
 import pytest
 
 import progeny_publish
+from progeny_publish import load_config
 from progeny_publish.model import facts as fact_table
 
 from support.pictures import FACTS, flags, picture
@@ -180,9 +182,66 @@ def test_a_usage_error_points_to_the_help_of_its_command(cli):
     assert "See 'progeny-publish --help'" in cli("a.png", "--colour").err
 
 
+CLINIC = """<PACS ViewPublish="true">
+  <Server Title="OLD" IP="127.0.0.1" Port="{port}" RequireName="true"/>
+  <Station Title="ROOM1" ToothNotation="fdi" Issuer="EXAMPLE"><Institution>A &amp; B</Institution></Station>
+  <Sensor Name="small" Model="S1" PixelSpacing="0.02" Width="9" Height="13"/>
+  <Sensor Name="camera" Kind="photo"/>
+  <Series Name="recall" Views="right-molar-bitewing,left-molar-bitewing"/>
+</PACS>"""
+
+
+@pytest.mark.parametrize("old_port", ["104", "mistyped"])
+def test_init_force_keeps_the_clinic_and_its_sensors(cli, pacs, old_port):
+    Path("before.xml").write_text(CLINIC.format(port="104"))
+    Path("new.xml").write_text(CLINIC.format(port=old_port))
+    done = cli("init", "--config", "new.xml", "--to", pacs.to, "--force")
+    before, after = load_config("before.xml"), load_config("new.xml")
+    assert (done.code, after.station, after.sensors) == (0, before.station, before.sensors)
+    assert (after.servers[0].port, "arrive twice" in done.err) == (pacs.port, False)
+    assert ("has no RequireName" in done.err) == (old_port == "104")
+    assert re.search("ROOM1, which Orthanc .* DicomModalities", done.err)
+
+
+def test_init_force_changes_only_what_is_given(cli, pacs):
+    Path("new.xml").write_text(CLINIC.format(port="104").replace('<Sensor Name="camera" Kind="photo"/>', ""))
+    changes = ["--date-order", "dmy", "--pixel-spacing", "0.03"]
+    cli("init", "--config", "new.xml", "--to", pacs.to, "--force", changes)
+    text = Path("new.xml").read_text()
+    assert '<Sensor Name="small" Model="S1" PixelSpacing="0.03" Width="9" Height="13"/>' in text
+    assert 'Issuer="EXAMPLE" Institution="A &amp; B" DateOrder="dmy"/>' in text
+
+
+def test_init_force_says_that_it_keeps_nothing_of_a_broken_file(cli, pacs):
+    Path("new.xml").write_text("<PACS")
+    done = cli("init", "--config", "new.xml", "--to", pacs.to, "--force")
+    assert (done.code, "nothing is kept of the earlier file" in done.err) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("a.png --patient-name Jane Doe --tooth 46", '--patient-name "Jane Doe"'),
+        ("--patient-name Jane Q. van Doe a.png", '--patient-name "Jane Q. van Doe"'),
+        ("a.png --physician Doe, Jane", '--physician "Doe, Jane"'),
+        ("init --institution Example Dental", '--institution "Example Dental"'),
+        ("watch . --operator Jane Doe", '--operator "Jane Doe"'),
+    ],
+)
+def test_a_name_without_quotes_is_shown_with_them(cli, line, advice):
+    picture("a.png")
+    done = cli(line.split())
+    assert (done.code, advice in done.err) == (2, True)
+
+
+def test_a_missing_picture_after_a_name_is_not_taken_for_a_part_of_it(cli, pacs):
+    done = cli("--to", pacs.to, "--patient-name", "Doe^Jane", "gone.png")
+    assert ("no such file" in done.err, "quotes" in done.err) == (True, False)
+
+
 def test_init_says_which_settings_a_new_file_loses(cli, pacs):
     first = cli("init", "--to", pacs.to, "--institution", "Example Dental")
     same = cli("init", "--to", pacs.to, "--institution", "Example Dental", "--force")
-    other = cli("init", "--to", pacs.to, "--force")
+    other = cli("init", "--to", pacs.to, "--institution", "Other Dental", "--force")
     assert ["may arrive twice" in done.err for done in (first, same, other)] == [False, False, True]
     assert "in the clinic's name" in other.err

@@ -1,7 +1,10 @@
 """The options that commands share, and help that shows them in groups."""
 
+import os
+import re
 from collections.abc import Callable
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -58,8 +61,28 @@ class SectionOption(click.Option):
         return {key: value for key, value in super().get_help_extra(ctx).items() if key != "range"}
 
 
+def _is_stray_word(word: str) -> bool:
+    """Whether a word of the command line is no option, no file, and nothing like a path or a wildcard."""
+    return not (word.startswith("-") or re.search(r"[/\\*?]|\.\w{2}", word) or os.path.lexists(word))
+
+
 class SectionedCommand(click.Command):
     """A command whose help lists its options under the headings of `Section`."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if not ctx.resilient_parsing:
+            self._catch_unquoted_text(args)
+        return super().parse_args(ctx, args)
+
+    def _catch_unquoted_text(self, args: list[str]) -> None:
+        """Without quotes, the second word of a name would be taken for a file."""
+        takes_text = {name for each in self.params if each.metavar in ("NAME", "TEXT") for name in each.opts}
+        for index, name in enumerate(args):
+            if name in takes_text and (strays := list(takewhile(_is_stray_word, args[index + 2 :]))):
+                raise InputError(
+                    f"{strays[0]}: there is no such file or folder; if it belongs to {name}, put the whole "
+                    f'value in quotes: {name} "{" ".join([args[index + 1], *strays])}"'
+                )
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         self.format_sections(ctx, formatter, list(Section))

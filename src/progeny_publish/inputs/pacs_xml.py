@@ -50,6 +50,7 @@ from progeny_publish.model.values.text import (
 )
 
 T = TypeVar("T")
+WrittenSection = tuple[str, dict[str, str]]  # An element's name, and its settings as text.
 
 _APPLICATION = "progeny-publish"
 _CONFIG_NAME = "PACS.xml"
@@ -144,10 +145,19 @@ def read_config(file: Path) -> Config:
         raise ConfigError("\n".join([str(error), *map(str, reader.warnings)])) from None
 
 
-def render(sections: dict[str, dict[str, str]]) -> bytes:
+def clinic_sections(file: Path) -> list[WrittenSection]:
+    """The sections that describe the clinic and its devices, and no server. Raises ConfigError."""
+    parsers = {"Station": _station, "Sensor": _sensor, "Series": _series}
+    sections = [section for section in _SectionReader(file).sections if section.name in parsers]
+    for section in sections:
+        parsers[section.name](section)
+    return [(each.name, {setting: text for setting, (text, _) in each.values.items()}) for each in sections]
+
+
+def render(sections: Iterable[WrittenSection]) -> bytes:
     """The bytes of a PACS.xml with these sections and ViewPublish="true", which allows sending."""
     root = etree.Element(_ROOT, ViewPublish="true")
-    for name, settings in sections.items():
+    for name, settings in sections:
         etree.SubElement(root, name, settings)
     return etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True)
 

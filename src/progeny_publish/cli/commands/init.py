@@ -15,7 +15,14 @@ from progeny_publish.cli.batch import read_pacs_xml
 from progeny_publish.cli.commands.check import run_check
 from progeny_publish.cli.options import PATH, option
 from progeny_publish.cli.terminal import DONE, ask, is_interactive, result, show
-from progeny_publish.inputs.pacs_xml import find_config, load_config, render, user_config_file
+from progeny_publish.inputs.pacs_xml import (
+    WrittenSection,
+    clinic_sections,
+    find_config,
+    load_config,
+    render,
+    user_config_file,
+)
 from progeny_publish.model.config import (
     Config,
     Server,
@@ -42,7 +49,8 @@ from progeny_publish.pictures.reading import inspect_file
 
 _NO_QUERIES = (
     "this PACS does not answer queries, so a mistyped patient ID will not be caught; "
-    'once its administrator allows C-FIND, add Query="true" to <Server>'
+    "its administrator must allow C-FIND for the AE title {title}, which Orthanc does only for those listed "
+    'in its DicomModalities; then add Query="true" to <Server>'
 )
 
 
@@ -63,11 +71,6 @@ class _Setting(NamedTuple):
             return {self.attribute: answer}
         width, height = _picture_size(answer)
         return {"Width": str(width), "Height": str(height)}
-
-
-class _ConfigInUse(NamedTuple):
-    file: Path
-    config: Config
 
 
 def _picture_size(answer: str) -> Size:
@@ -139,7 +142,7 @@ _SETTINGS = {
         for name, each in _SETTINGS.items()
     )
 )
-@option(Section.RUNNING, "--force", is_flag=True, help="Replace an existing file, keeping it as .bak.")
+@option(Section.RUNNING, "--force", is_flag=True, help="Replace a file, keeping its clinic and sensors.")
 @options.no_input
 @options.timeout
 def init(
@@ -149,20 +152,21 @@ def init(
     target = file or Path(os.environ.get("PROGENY_PACS_XML") or user_config_file())
     if os.path.exists(target) and not force:
         raise InputError(f"{target} exists already; edit it, or add --force to replace it")
-    earlier = _config_in_use(target if file else None)
+    earlier = find_config(target if file else None)  # The file that the new one will replace or hide.
+    kept = _kept_sections(earlier)
     given = {name.replace("_", "-"): text.tidy(value) for name, value in flags.items() if value}
     if to:
         server = parse_address(to)
         given = {"title": server.title, "host": server.host, "port": str(server.port), **given}
-    answers = _complete_answers(given, asks=is_interactive() and not no_input)
-    sections: dict[str, dict[str, str]] = {}
-    for name, setting in _SETTINGS.items():
-        if answer := answers.get(name):
-            sections.setdefault(setting.section, {}).update(setting.attributes(answer))
-    if answers.get("pixel-spacing") and not answers.get("picture-size"):
+    answers = _complete_answers(given, kept, asks=is_interactive() and not no_input)
+    sections = _with_answers(kept, answers)
+    if answers.get("pixel-spacing") and "Width" not in dict(sections)["Sensor"]:
         show(warning("with no picture size, a resized export gets that pixel size too, and a wrong scale"))
-    if _pacs_answers_queries(answers, Timeout(timeout)):
-        sections["Server"]["Query"] = "true"
+    calling_title = dict(sections).get("Station", {}).get("Title") or Station().title
+    answers_queries = _pacs_answers_queries(answers, calling_title, Timeout(timeout))
+    if answers_queries:
+        dict(sections)["Server"]["Query"] = "true"
+    before = _readable_config(earlier)
     try:
         if os.path.isfile(target):
             shutil.copy(target, f"{target}.bak")
@@ -174,13 +178,11 @@ def init(
     if not file and (found := find_config()) and not found.samefile(target):
         show(warning(f"in this folder, {found.absolute()} is used instead"))
     config = read_pacs_xml(target, verbose=False)
-    if earlier and (lost := _lost_settings(earlier.config, config)):
-        kept_in = f"{target}.bak" if earlier.file.samefile(target) else earlier.file
-        words = f"the new file differs from the one used so far in {', '.join(lost)}"
-        show(warning(f"{words}, so a picture that is sent again may arrive twice; compare it with {kept_in}"))
+    if earlier and before:
+        _tell_losses(before, config, Path(f"{target}.bak") if earlier.samefile(target) else earlier)
     code = run_check(config, None, Timeout(timeout))
-    if code == DONE and "Query" not in sections["Server"]:
-        show(remark(_NO_QUERIES))
+    if code == DONE and not answers_queries:
+        show(remark(_NO_QUERIES.format(title=calling_title)))
     result(
         "Ready. Send a picture with: progeny-publish image.png"
         if code == DONE
@@ -189,37 +191,72 @@ def init(
     return code
 
 
-def _config_in_use(named: Path | None) -> _ConfigInUse | None:
-    """The PACS.xml that the new one will replace or hide, if there is a readable one."""
+def _kept_sections(earlier: Path | None) -> list[WrittenSection]:
+    """What the earlier file says of the clinic and its sensors. It is kept, since it goes into UIDs."""
+    if not (earlier and os.path.isfile(earlier)):
+        return []
+    try:
+        sections = clinic_sections(earlier)
+    except InputError as error:
+        show(warning(f"nothing is kept of the earlier file, so give the clinic's name as before: {error}"))
+        return []
+    if sections:
+        show(remark(f"the clinic and the sensors in {earlier} are kept, unless an option changes them"))
+    return sections
+
+
+def _with_answers(kept: list[WrittenSection], answers: dict[str, str]) -> list[WrittenSection]:
+    """An answer changes the kept section of its name. Several kept sensors give way to the one described."""
+    answered: dict[str, dict[str, str]] = {}
+    for name, setting in _SETTINGS.items():
+        if answer := answers.get(name):
+            answered.setdefault(setting.section, {}).update(setting.attributes(answer))
+    sections = []
+    for name, settings in answered.items():
+        namesakes = [each for kept_name, each in kept if kept_name == name]
+        is_same = len(namesakes) == 1 and "Kind" not in namesakes[0]  # A camera is not the sensor meant.
+        sections.append((name, namesakes[0] | settings if is_same else settings))
+    return sections + [section for section in kept if section[0] not in answered]
+
+
+def _readable_config(file: Path | None) -> Config | None:
     with suppress(InputError):
-        if file := find_config(named):
-            return _ConfigInUse(file, load_config(file))
+        return load_config(file) if file else None
     return None
 
 
-def _lost_settings(before: Config, after: Config) -> list[str]:
-    """The earlier settings that go into derived UIDs, and that the new file changes or drops."""
+def _tell_losses(before: Config, after: Config, earlier: Path) -> None:
+    """Warn of the settings that go into UIDs and have changed, and of those about servers that are gone."""
     pairs = {
         "the clinic's name": (before.station.institution, after.station.institution),
-        "the issuer": (before.station.issuer, after.station.issuer),
         "the tooth notation": (before.station.notation, after.station.notation),
         "the sensors": (_sensors_of(before), _sensors_of(after)),
     }
-    return [name for name, (old, new) in pairs.items() if old and old != new]
+    if changed := [name for name, (old, new) in pairs.items() if old and old != new]:
+        words = f"the new file differs from the one used so far in {', '.join(changed)}"
+        show(warning(f"{words}, so a picture that is sent again may arrive twice; compare it with {earlier}"))
+    had = {
+        "further servers": len(before.servers) > 1,
+        "worklist": before.worklist,
+        "TLS": any(server.tls for server in before.servers),
+        "login": any(server.login for server in before.servers),
+        "RequireName": any(server.require_name for server in before.servers),
+    }
+    if gone := [name for name, setting in had.items() if setting]:
+        show(warning(f"the new file has no {' or '.join(gone)}; copy what you still need from {earlier}"))
 
 
 def _sensors_of(config: Config) -> set[object]:
     return {(sensor.spacing, sensor.equipment) for sensor in config.sensors}
 
 
-def _pacs_answers_queries(answers: dict[str, str], timeout: Timeout) -> bool:
+def _pacs_answers_queries(answers: dict[str, str], calling_title: str, timeout: Timeout) -> bool:
     server = Server(answers["title"], parse_host(answers["host"]), parse_port(answers["port"]))
-    calling_ae = CallingAE(server, answers.get("calling-title") or Station().title, timeout)
-    return examine_queries(calling_ae).grade is Grade.OK
+    return examine_queries(CallingAE(server, calling_title, timeout)).grade is Grade.OK
 
 
-def _complete_answers(given: dict[str, str], *, asks: bool) -> dict[str, str]:
-    """Check the given options. If a required one is missing, ask for every setting not yet given."""
+def _complete_answers(given: dict[str, str], kept: list[WrittenSection], *, asks: bool) -> dict[str, str]:
+    """Check the given options. If a required one is missing, ask for every setting not given or kept."""
     for name, value in given.items():
         try:
             _SETTINGS[name].check(value)
@@ -232,7 +269,11 @@ def _complete_answers(given: dict[str, str], *, asks: bool) -> dict[str, str]:
         raise InputError(f"missing {', '.join(missing)}; at a terminal these are asked for")
     answers = dict(given)
     for name, each in _SETTINGS.items():
-        if name in given or (name == "picture-size" and not answers["pixel-spacing"]):
+        is_kept = any(
+            section == each.section and (section == "Sensor" or each.attribute in settings)
+            for section, settings in kept
+        )
+        if name in given or is_kept or (name == "picture-size" and not answers["pixel-spacing"]):
             continue
         question, default = (
             (each.question, None) if each.required else (f"{each.question} (Enter to skip)", "")
