@@ -19,6 +19,9 @@ from progeny_publish.model.values.pixel_sizes import (
 )
 from progeny_publish.model.values.text import fits_latin1, quoted
 
+MIRRORED = warning(
+    "it is flipped, so it shows a mirror image; check that it is not of the other side", "flip"
+)
 _PIXELS_OF_A_FULL_EXPORT = 1000
 
 
@@ -94,7 +97,7 @@ def _shape_of_pixels_changed(job: Job) -> Iterator[Note]:
 
 def _unusual_orientation(job: Job) -> Iterator[Note]:
     stated = job.source_orientation
-    mounting = job.mounting if job.kind.spec.is_mounted else None
+    mounting = job.mounting if job.kind.spec.is_mounted or job.photo_view else None
     if not (stated and mounting) or stated.turn_towards(mounting) is job.edits.turn:
         return
     words = f"its orientation {job.orientation} is not the standard mounting, {mounting}"
@@ -106,6 +109,16 @@ def _unusual_orientation(job: Job) -> Iterator[Note]:
         )
     else:
         yield remark(words, "source-orientation")
+
+
+def _mirror_of_photo(job: Job) -> Iterator[Note]:
+    view = job.photo_view
+    if view and job.corrects_mirror:
+        yield remark("the flip is recorded as the correction of a mirror", "flip")
+    elif view and job.edits.turn.mirrors:
+        yield MIRRORED
+    elif view and view.is_taken_in_mirror and not (job.facts.source_orientation or job.facts.as_mounted):
+        yield remark("if it was taken in a mirror, flip it to put the patient's right on the left", "flip")
 
 
 def _lost_letters(job: Job) -> Iterator[Note]:
@@ -164,6 +177,7 @@ _NOTE_CHECKS = (
     _oblong_pixels,
     _shape_of_pixels_changed,
     _unusual_orientation,
+    _mirror_of_photo,
     _lost_letters,
     _unstated_time,
     _scheduled_for_another_day,

@@ -26,7 +26,7 @@ from progeny_publish.model.config import (
     parse_host,
     parse_port,
 )
-from progeny_publish.model.dental.anatomy import FMX_ORDER, View
+from progeny_publish.model.dental.anatomy import FMX_ORDER, ORTHODONTIC, View
 from progeny_publish.model.dental.views import parse_intraoral_view, parse_view
 from progeny_publish.model.errors import ConfigError, InputError
 from progeny_publish.model.files import decode_text
@@ -426,7 +426,8 @@ def _series(section: _Section) -> tuple[str, tuple[View, ...]]:
 
 
 def _series_name(name: str) -> str:
-    if _is_view(name):
+    # Earlier releases had no photo views, so a clinic's series may bear such a name, and goes before it.
+    if _is_view(name) and parse_view(name) not in ORTHODONTIC:
         raise InputError(
             f"{quoted(name)} already means the view {parse_view(name).name}; choose another name"
         )

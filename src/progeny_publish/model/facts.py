@@ -316,7 +316,7 @@ class Facts:
     view: View | Projection | None = fact(
         Section.COMMON,
         "NAME",
-        "Instead of teeth: left-bitewing, fmx, bitewings.",
+        "Instead of teeth: left-bitewing, fmx, orthodontic.",
         "model.dental.views:parse_view",
         completions="model.dental.views:VIEW_NAMES",
         missing="the view (--view lateral-facing-right, lateral-facing-left or frontal)",

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from progeny_publish.model.carried import StatedAttribute
 from progeny_publish.model.dental.anatomy import Anatomy
 from progeny_publish.model.dental.orientation import Orientation, Size, Turn
+from progeny_publish.model.dental.photos import PhotoView
 from progeny_publish.model.dental.teeth import Code, Notation
 from progeny_publish.model.dental.views import Projection
 from progeny_publish.model.edits import Edits
@@ -306,6 +307,23 @@ class Job:
         """The standard mounting for the picture's place, if there is one."""
         place = self.projection or self.anatomy
         return place.mounting if place and not self.original.is_animal else None
+
+    @property
+    def photo_view(self) -> PhotoView | None:
+        return self.anatomy.photo if self.anatomy else None
+
+    @property
+    def shows_face(self) -> bool:
+        return bool(self.photo_view and self.photo_view.shows_face)
+
+    @property
+    def corrects_mirror(self) -> bool:
+        """Whether the edits flip a view that is taken in a mirror, and leave it the right way round."""
+        view = self.photo_view
+        if not (view and view.is_taken_in_mirror and self.orientation and self.edits.turn.mirrors):
+            return False
+        remaining = self.orientation.turn_towards(view.mounting)
+        return remaining is not None and not remaining.mirrors
 
     @property
     def anatomy_in_mount(self) -> Anatomy | None:

@@ -173,6 +173,8 @@ class Role(StrEnum):
 
 
 MARKS_SERIES = Series("FID", 5, "Marks")
+# Body Part Examined is an attribute of the series, so faces cannot share one with photos of the mouth.
+FACES_SERIES = Series("XC", 13, "Facial photos")
 MOUNT_SERIES = Series("PR", 8, "Mount")
 FIDUCIALS_CLASS = "1.2.840.10008.5.1.4.1.1.66.2"
 MOUNT_CLASS = "1.2.840.10008.5.1.4.1.1.131"

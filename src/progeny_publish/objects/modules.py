@@ -9,10 +9,11 @@ from progeny_publish.model.carried import RULES, Module
 from progeny_publish.model.dental.anatomy import JAW_CODES, VIEWS
 from progeny_publish.model.dental.mount import instance_number
 from progeny_publish.model.dental.orientation import QuadrupedOrientation
+from progeny_publish.model.dental.photos import MOUTH
 from progeny_publish.model.dental.teeth import Code, Jaw
 from progeny_publish.model.edits import SpatialLocationsPreserved
 from progeny_publish.model.job import Job
-from progeny_publish.model.kinds import MARKS_SERIES, MOUNT_SERIES, Kind, Role, Series
+from progeny_publish.model.kinds import FACES_SERIES, MARKS_SERIES, MOUNT_SERIES, Role, Series
 from progeny_publish.model.picture import Picture
 from progeny_publish.model.values.dates import age_at, parse_clock
 from progeny_publish.model.version import VERSION
@@ -20,7 +21,6 @@ from progeny_publish.objects import uids
 from progeny_publish.objects.elements import Attributes, coded, decimals, padded, reference
 from progeny_publish.objects.reidentification import patient_attributes, record_in_new_image
 
-MOUTH = Code("123851003", "Mouth")
 _REGIONS_IN_THE_MOUTH = {MOUTH.value, "28035005", *(code.value for code in JAW_CODES.values())}
 _PLACE_KEYWORDS = ("BodyPartExamined", "AnatomicRegionSequence")
 _PREDECESSOR = Code("121358", "For Processing predecessor", "DCM")
@@ -90,7 +90,7 @@ def patient_study(job: Job) -> Attributes:
 
 def general_series(job: Job, role: Role) -> Attributes:
     """The General Series module (PS3.3 C.7.3.1)."""
-    series = _series_of(job.kind, role)
+    series = _series_of(job, role)
     request = job.request and {
         "RequestedProcedureID": job.request.procedure_id or None,
         "RequestedProcedureDescription": job.request.procedure_description or None,
@@ -122,11 +122,14 @@ def _is_quadruped(job: Job) -> bool:
     return job.original.is_quadruped
 
 
-def _series_of(kind: Kind, role: Role) -> Series:
+def _series_of(job: Job, role: Role) -> Series:
+    spec = job.kind.spec
     if role is Role.SOURCE:
-        assert kind.spec.source
-        return kind.spec.source.series
-    return {Role.IMAGE: kind.spec.series, Role.MARKS: MARKS_SERIES, Role.MOUNT: MOUNT_SERIES}[role]
+        assert spec.source
+        return spec.source.series
+    if role is Role.IMAGE:
+        return FACES_SERIES if job.shows_face else spec.series
+    return {Role.MARKS: MARKS_SERIES, Role.MOUNT: MOUNT_SERIES}[role]
 
 
 def general_equipment(job: Job) -> Attributes:

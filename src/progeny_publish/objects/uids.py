@@ -51,6 +51,7 @@ def series(job: Job, role: Role) -> str:
         # A series has one modality, so the sources of the kinds that came later each have their own.
         source_of=job.kind.value if role is Role.SOURCE and job.projection else None,
         modality=job.fallback.modality if job.fallback and role is Role.IMAGE else None,
+        faces=job.shows_face and role is Role.IMAGE,
         original=_original_series(job),
         manufacturer=equipment.manufacturer,
         model=equipment.model,

@@ -39,8 +39,8 @@ _STEPS_TO_DOUBLE_CONTRAST = 40
 
 
 def is_mirrored(job: Job) -> bool:
-    """Whether the edits leave a mirror image. Two flips are only a half turn."""
-    return _FACTS_OF_TURNS[job.edits.turn]["flip"] != "none"
+    """Whether the edits leave a mirror image of the patient."""
+    return job.edits.turn.mirrors and not job.corrects_mirror
 
 
 def turned(draft: Draft, job: Job, turn: Turn) -> Draft:

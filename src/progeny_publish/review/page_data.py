@@ -156,7 +156,7 @@ def _picture_data(review: Review, number: int) -> Json:
         "place": place_of(job) if job else "",
         "caption": _caption(review, job) if job else "",
         "teeth": [tooth.fdi for tooth in resolved.facts.tooth],
-        "hasTeeth": bool(job and job.has_picture and not job.kind.spec.projections),
+        "hasTeeth": bool(job and job.has_picture and not (job.kind.spec.projections or job.shows_face)),
         "isLocked": review.phase is not Phase.EDITING or review.outcomes.may_have_arrived(number),
         "isDone": review.outcomes.is_done(number),
         "isReady": review.is_faultless(number),

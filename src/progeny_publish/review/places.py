@@ -11,7 +11,7 @@ from progeny_publish.model.dental.views import BUILT_IN_SERIES, PROJECTIONS, kin
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import DEFAULT_KIND, Kind
 
-_SERIES_LABELS = {"fmx": "Full mouth", "bitewings": "Bitewings"}
+_SERIES_LABELS = {"fmx": "Full mouth", "bitewings": "Bitewings", "orthodontic": "Orthodontic photos"}
 _SHORT_LABELS = {
     "lateral-facing-right": "Ceph, face right",
     "lateral-facing-left": "Ceph, face left",
@@ -37,7 +37,10 @@ def _words(name: str) -> str:
 PLACES = {
     place.name: place
     for place in (
-        *(Place(name, _words(name), DEFAULT_KIND, name, not view.occlusal) for name, view in VIEWS.items()),
+        *(
+            Place(name, _words(name), kind_of_view(view) or DEFAULT_KIND, name, not view.occlusal)
+            for name, view in VIEWS.items()
+        ),
         *(
             Place(name, _SHORT_LABELS.get(name, _words(name)), kind_of_view(view) or DEFAULT_KIND, name)
             for name, view in PROJECTIONS.items()
@@ -51,7 +54,7 @@ def place_of(job: Job) -> str:
     """The name of the job's place, or "" if it has none."""
     if job.projection:
         return job.projection.name
-    if job.kind.value in PLACES:
+    if job.kind.value in PLACES and not job.photo_view:
         return job.kind.value
     return job.anatomy.view.name if job.anatomy and job.anatomy.view else ""
 
@@ -73,12 +76,15 @@ def mounts(station: Station) -> list[dict[str, object]]:
 def _rows(views: Sequence[View]) -> list[list[Mapping[str, str] | None]]:
     hung = [view for view in dict.fromkeys(views) if not view.occlusal]
     rows = grid_of([locate((), None, view, None, None) for view in hung]) if hung else []
-    return [[None if index is None else _slot(hung[index]) for index in row] for row in rows]
+    width = max(map(len, rows), default=0)
+    padded = ([*row, *[None] * (width - len(row))] for row in rows)
+    return [[None if index is None else _slot(hung[index]) for index in row] for row in padded]
 
 
 def _slot(view: View) -> Mapping[str, str]:
-    # The slot's row and half already say the jaw and the side.
-    short = [word for word in view.name.split("-") if word not in ("upper", "lower", "right", "left")]
+    # An X-ray's row and half already say the jaw and the side.
+    implied = ("photo",) if view.photo else ("upper", "lower", "right", "left")
+    short = [word for word in view.name.split("-") if word not in implied]
     return {"name": view.name, "label": _words(view.name), "short": _words("-".join(short))}
 
 

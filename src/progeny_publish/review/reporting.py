@@ -6,9 +6,10 @@ from itertools import chain
 from typing import Any
 
 from progeny_publish.checks.guard import REASSIGN_ADVICE
+from progeny_publish.checks.jobs import MIRRORED
 from progeny_publish.inputs.resolve.merge import FORMER_ID_ADVICE
 from progeny_publish.model.entries import Fault
-from progeny_publish.model.notes import Note, warning
+from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.values.text import printable
 from progeny_publish.review.drafts import Draft
@@ -19,9 +20,6 @@ Json = dict[str, Any]
 
 # A missing fact is a fault too, but the page shows it more calmly, since every picture starts so.
 _LEVELS = FAULT, MISSING, WARNING, NOTE = "fault", "missing", "warning", "note"
-_MIRRORED = warning(
-    "it is flipped, so it shows a mirror image; check that it is not of the other side", "flip"
-)
 
 
 def picture_lines(review: Review, number: int) -> list[Json]:
@@ -29,7 +27,7 @@ def picture_lines(review: Review, number: int) -> list[Json]:
     job, resolved = review.job(number), review.resolved(number)
     lines: list[Note | Fault] = []
     if job and is_mirrored(job):
-        lines.append(_MIRRORED)
+        lines.append(MIRRORED)
     if review.outcomes.is_done(number):
         lines += (note for outcome in review.outcomes.of(number) for note in outcome.graded_notes)
     elif not review.checked.no_answer:

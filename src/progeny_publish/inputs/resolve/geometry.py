@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import reduce
 
 from progeny_publish.inputs.resolve.resolution import Resolution
-from progeny_publish.model.dental.anatomy import Anatomy, locate
+from progeny_publish.model.dental.anatomy import ORTHODONTIC, Anatomy, locate
 from progeny_publish.model.dental.orientation import Orientation, QuadrupedOrientation, Size, Turn
 from progeny_publish.model.dental.views import PROJECTIONS, Projection, kind_of_view, projection_shown
 from progeny_publish.model.edits import Edits
@@ -18,11 +18,12 @@ def resolve_anatomy(
     facts: Facts, resolution: Resolution, kind: Kind, *, required: bool, hint: str = ""
 ) -> Anatomy | None:
     """The place in the mouth, or None if it is not stated. Facts that contradict each other are a fault."""
-    if isinstance(facts.view, Projection):
-        resolution.fault(
-            "view", f"{facts.view.name} is a view for --kind {kind_of_view(facts.view)}, not {kind}"
-        )
+    if isinstance(facts.view, Projection) or (facts.view and kind_of_view(facts.view) not in (None, kind)):
+        words = f"{facts.view.name} is a view for --kind {kind_of_view(facts.view)}, not {kind}"
+        resolution.fault("view", words + _photo_views_like(facts.view.name, kind))
         return None
+    if facts.view and facts.view.occlusal and (advice := _photo_views_like(facts.view.name, kind)):
+        resolution.remark("view", f"{facts.view.name} gives a photo no orientation{advice}")
     if (required or facts.upright) and resolution.accounted_for.isdisjoint(("region", "view")):
         resolution.require("tooth", hint)
     if facts.region and not (facts.tooth or facts.view):
@@ -31,6 +32,12 @@ def resolve_anatomy(
         return locate(facts.tooth, facts.region, facts.view, facts.side, facts.jaw)
     # The partial job keeps the view, or else the teeth, so that the picture stays where it was put.
     return locate(() if facts.view else facts.tooth, None, facts.view, None, None)
+
+
+def _photo_views_like(name: str, kind: Kind) -> str:
+    """Advice for a photo that was given an X-ray's view, if a standard photograph has a similar name."""
+    similar = [view.name for view in ORTHODONTIC if view.name.startswith(name) and kind_of_view(view) is kind]
+    return f"; the orthodontic view is {' or '.join(similar)}" if similar else ""
 
 
 def resolve_projection(
@@ -122,7 +129,7 @@ def resolve_source_orientation(
     )
     if facts.as_mounted or view_says_which_way:
         return _orientation_as_mounted(facts, resolution, kind, place, turn, from_header=from_header)
-    if not kind.spec.is_mounted or place is None or _is_a_side_alone(place):
+    if place is None or not _is_mounted(kind, place) or _is_a_side_alone(place):
         return known
     if place.mounting is None:
         resolution.require("source-orientation")
@@ -131,8 +138,13 @@ def resolve_source_orientation(
     return known
 
 
+def _is_mounted(kind: Kind, place: Anatomy | Projection) -> bool:
+    """Whether the orientation follows from the place. A photo's follows only from a standard view."""
+    return kind.spec.is_mounted or (isinstance(place, Anatomy) and place.photo is not None)
+
+
 def _is_a_side_alone(place: Anatomy | Projection) -> bool:
-    return isinstance(place, Anatomy) and not (place.teeth or place.region)
+    return isinstance(place, Anatomy) and not (place.teeth or place.region or place.view)
 
 
 def _orientation_as_mounted(
@@ -150,7 +162,7 @@ def _orientation_as_mounted(
         resolution.fault(
             blamed_fact, "it says that the picture needs no further turn, so leave out --upright"
         )
-    mounting = place.mounting if place and (kind.spec.is_mounted or stated) else None
+    mounting = place.mounting if place and (_is_mounted(kind, place) or stated) else None
     if mounting is None:
         if kind.spec.is_mounted and place and not _is_a_side_alone(place):
             resolution.require("source-orientation")

@@ -5,6 +5,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from progeny_publish.model.dental.orientation import Orientation
+from progeny_publish.model.dental.photos import ORTHODONTIC_PHOTOS, PhotoView
 from progeny_publish.model.dental.teeth import Code, Jaw, Notation, Side, Tooth
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.values.text import choice
@@ -45,13 +46,14 @@ class Region(Enum):
 
 
 class View(NamedTuple):
-    """A named intra-oral sensor position. A view implies no tooth, since the patient may lack that tooth."""
+    """A named position of a sensor or a camera. A view implies no tooth, since the patient may lack it."""
 
     name: str
     jaw: Jaw
     side: Side
-    region: Region
+    region: Region | None  # A standard photograph has none.
     occlusal: bool = False
+    photo: PhotoView | None = None
 
 
 def _mount_row(jaw: Jaw, pattern: str, regions: dict[str, Region], middle: list[View]) -> list[View]:
@@ -75,6 +77,9 @@ FMX_ORDER = (
     *_periapicals(Jaw.LOWER),
     *BITEWINGS,
 )
+ORTHODONTIC = tuple(
+    View(photo.name, photo.jaw, photo.side, None, photo=photo) for photo in ORTHODONTIC_PHOTOS
+)
 VIEWS = {
     view.name: view
     for view in (
@@ -83,6 +88,7 @@ VIEWS = {
         View("left-bitewing", Jaw.BOTH, Side.LEFT, Region.FIRST_MOLAR),
         View("upper-occlusal", Jaw.UPPER, Side.BOTH, Region.CENTRAL_INCISOR, occlusal=True),
         View("lower-occlusal", Jaw.LOWER, Side.BOTH, Region.CENTRAL_INCISOR, occlusal=True),
+        *ORTHODONTIC,
     )
 }
 REGIONS = {region.label: region for region in Region}
@@ -100,6 +106,11 @@ class Anatomy:
     view: View | None = None
 
     @property
+    def photo(self) -> PhotoView | None:
+        """The standard photograph that the view names, if it names one."""
+        return self.view.photo if self.view else None
+
+    @property
     def centre(self) -> float:
         """The tooth position at the middle of the picture, negative on the patient's right."""
         sign = {Side.RIGHT: -1, Side.LEFT: 1, Side.BOTH: 0}
@@ -111,7 +122,9 @@ class Anatomy:
 
     @property
     def mounting(self) -> Orientation | None:
-        """Standard labial mounting: as if facing the patient. Occlusal pictures have none."""
+        """Standard labial mounting: as if facing the patient. Occlusal X-rays have none."""
+        if self.photo:
+            return self.photo.mounting
         if self._occlusal or not (self.teeth or self.region):
             return None
         if abs(self.centre) <= 2:
@@ -150,6 +163,8 @@ def locate(
     if view:
         if side not in (None, view.side) or jaw not in (None, view.jaw) or region not in (None, view.region):
             raise InputError(f"the side, jaw or region contradicts the view {view.name}")
+        if teeth and view.photo and view.photo.shows_face:
+            raise InputError(f"the view {view.name} shows the face, and no particular teeth; leave them out")
         side, jaw, region = view.side, view.jaw, None if view.occlusal and teeth else view.region
     if not teeth:
         return Anatomy(side, jaw or Jaw.BOTH, (), region, view) if side else None
@@ -157,8 +172,9 @@ def locate(
     shown = Anatomy(
         sides.pop() if len(sides) == 1 else Side.BOTH, jaws.pop() if len(jaws) == 1 else Jaw.BOTH, teeth
     )
+    shows_whole_arch = view and (view.occlusal or (view.photo and view.side is Side.BOTH))
     if (
-        (side and not (view and view.occlusal) and not _can_show(side, shown))
+        (side and not shows_whole_arch and not _can_show(side, shown))
         or jaw not in (None, Jaw.BOTH, shown.jaw)
         or (region and min(abs(tooth.position - region.position) for tooth in teeth) > 2)
     ):

@@ -1,9 +1,12 @@
 """Where pictures hang in a mount: upper jaw on top, the patient's right on the left."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
-from progeny_publish.model.dental.anatomy import FMX_ORDER, Anatomy
+from progeny_publish.model.dental.anatomy import FMX_ORDER, ORTHODONTIC, Anatomy
+from progeny_publish.model.dental.photos import PHOTO_COLUMNS
 from progeny_publish.model.dental.teeth import Jaw, Side
 from progeny_publish.model.job import Job
 
@@ -14,6 +17,7 @@ _VIEW_NUMBERS = {view.name: number for number, view in enumerate(FMX_ORDER, 1)} 
     "left-bitewing": 18,
     "upper-occlusal": 19,
     "lower-occlusal": 20,
+    **{view.name: number for number, view in enumerate(ORTHODONTIC, 1)},
 }
 # Instance Numbers for teeth and regions lie within 16 of these: two numbers for each tooth position.
 _MIDDLE_OF_ROW = {Jaw.UPPER: 150, Jaw.LOWER: 250, Jaw.BOTH: 350}
@@ -63,7 +67,7 @@ def lay_out(jobs: Sequence[Job]) -> MountLayout:
     }
     # The larger pictures hang beneath, side by side for as long as they fit.
     large = sorted(set(range(len(jobs))) - set(small), key=lambda index: jobs[index].kind.spec.series.number)
-    grid_width = len(grid[0]) if grid else 0
+    grid_width = max(map(len, grid), default=0)
     left, top, bottom = 0, len(grid), len(grid)
     for index in large:
         columns, rows = jobs[index].kind.spec.cells
@@ -74,15 +78,21 @@ def lay_out(jobs: Sequence[Job]) -> MountLayout:
     width = int(max(grid_width, *(box.left + box.columns for box in boxes.values())))
     # The teeth stay in the middle, so that the patient's right is the left half of the mount.
     for index in small:
-        boxes[index] = boxes[index]._replace(left=boxes[index].left + (width - grid_width) / 2)
+        boxes[index] = boxes[index]._replace(
+            left=boxes[index].left + (width - len(grid[boxes[index].top])) / 2
+        )
     return MountLayout(width, bottom, [boxes[index] for index in range(len(jobs))])
 
 
 def grid_of(places: Sequence[Anatomy | None]) -> list[_Row]:
-    """The mount's cells, as rows of indexes into `places`. None is a gap, and unknown places come last."""
+    """The mount's cells, as rows of indexes into `places`. None is a gap.
+
+    The teeth come first, then the standard photographs, whose rows have a width of their own, and then the
+    unknown places.
+    """
     if len(places) == 1:
         return [[0]]
-    known = {index: place for index, place in enumerate(places) if place}
+    known = {index: place for index, place in enumerate(places) if place and not place.photo}
     backmost_first = sorted(known, key=lambda index: -abs(known[index].centre))
     groups = {
         (jaw, side): [
@@ -101,10 +111,23 @@ def grid_of(places: Sequence[Anatomy | None]) -> list[_Row]:
                 _take(groups[jaw, side], widths[side]) for side in (Side.RIGHT, Side.BOTH, Side.LEFT)
             )
             rows.append([*right, *middle, *reversed(left)])
-    unplaced = [index for index in range(len(places)) if index not in known]
-    width = sum(widths.values()) or min(len(unplaced), 6)
+    rows += _photo_rows(places)
+    unplaced = [index for index, place in enumerate(places) if not place]
+    width = len(rows[0]) if rows else min(len(unplaced), 6)
     while unplaced:
         rows.append(_take(unplaced, width))
+    return rows
+
+
+def _photo_rows(places: Sequence[Anatomy | None]) -> list[_Row]:
+    """Each standard photograph in its own column. A second one of a view starts another row."""
+    cells: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+    for index, place in enumerate(places):
+        if place and place.photo:
+            cells[place.photo.cell].append(index)
+    rows: list[_Row] = []
+    for row in sorted({row for row, _ in cells}):
+        rows += map(list, zip_longest(*(cells[row, column] for column in range(PHOTO_COLUMNS))))
     return rows
 
 
@@ -112,8 +135,8 @@ def instance_number(job: Job) -> int:
     """An Instance Number that sorts a series in the mount's reading order, and depends on no other picture.
 
     The views of a full-mouth series are 1 to 18: the upper jaw, the lower jaw and the bitewings, each from
-    the patient's right to the left. Other places follow in that order. A picture with no place is numbered
-    by its time of day, as HHMMSS.
+    the patient's right to the left. Other places follow in that order. The orthodontic photographs are 1 to
+    8. A picture with no place is numbered by its time of day, as HHMMSS.
     """
     anatomy = job.anatomy
     if job.projection:

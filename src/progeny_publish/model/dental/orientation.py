@@ -66,6 +66,12 @@ class Turn(Enum):
         return not self.value[0]
 
     @property
+    def mirrors(self) -> bool:
+        """Whether the turn leaves a mirror image. Two flips are only a half turn."""
+        a, b, c, d = self.value
+        return a * d - b * c < 0
+
+    @property
     def description(self) -> str:
         """The turn in words, as in "the picture was ..."."""
         return _DESCRIPTIONS[self]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from progeny_publish.model.dental.anatomy import BITEWINGS, FMX_ORDER, JAW_CODES, VIEWS, View
+from progeny_publish.model.dental.anatomy import BITEWINGS, FMX_ORDER, JAW_CODES, ORTHODONTIC, VIEWS, View
 from progeny_publish.model.dental.orientation import Orientation, Turn
 from progeny_publish.model.dental.teeth import Code, Jaw, Side
 from progeny_publish.model.errors import InputError
@@ -75,10 +75,10 @@ PROJECTIONS = {
     )
 }
 
-BUILT_IN_SERIES = {"fmx": FMX_ORDER, "bitewings": BITEWINGS}
+BUILT_IN_SERIES = {"fmx": FMX_ORDER, "bitewings": BITEWINGS, "orthodontic": ORTHODONTIC}
 _ALL_VIEWS: dict[str, View | Projection] = {**VIEWS, **PROJECTIONS}
 VIEW_NAMES = (*BUILT_IN_SERIES, *_ALL_VIEWS)
-_WORDS_OF_VIEWS = {name: frozenset(name.split("-")) for name in _ALL_VIEWS}
+_WORDS_OF_VIEWS = {name: frozenset(name.replace("face-", "facing-").split("-")) for name in _ALL_VIEWS}
 _VIEWS_BY_WORDS = {words: _ALL_VIEWS[name] for name, words in _WORDS_OF_VIEWS.items()}
 _VIEWS_BY_KEY = {key_of(name): view for name, view in _ALL_VIEWS.items()}
 _VOCABULARY = frozenset().union(*_WORDS_OF_VIEWS.values())
@@ -93,6 +93,7 @@ _ABBREVIATIONS = {
     **dict.fromkeys(("pm", "bicuspid"), "premolar"),
     "cuspid": "canine",
     **dict.fromkeys(("face", "looking"), "facing"),
+    "smile": "smiling",
     **dict.fromkeys(("pano", "opg"), "panoramic"),
     # Filler words, which are dropped.
     **dict.fromkeys(("to", "the", "ceph", "cephalogram", "cephalometric"), ""),
@@ -116,7 +117,9 @@ _PERIAPICAL = {"pa", "periapical"}
 
 
 def kind_of_view(view: View | Projection | None) -> Kind | None:
-    """The kind that a projection belongs to. An intra-oral view suits several kinds, and so gives none."""
+    """The only kind that can have this view. A sensor's position suits several kinds, and so gives none."""
+    if isinstance(view, View):
+        return Kind.PHOTO if view.photo else None
     return next((kind for kind in Kind if view and view.name in kind.spec.projections), None)
 
 
@@ -171,9 +174,11 @@ def _suggestion(words: set[str]) -> str:
     fitting = [name for name, own in _WORDS_OF_VIEWS.items() if meant <= own]
     fewest = min((len(_WORDS_OF_VIEWS[name]) for name in fitting), default=0)
     closest = [name for name in fitting if len(_WORDS_OF_VIEWS[name]) == fewest]
-    if meant and 0 < len(closest) <= _MAX_SUGGESTIONS:
+    sides_offered = {"right", "left"} & {word for name in closest for word in _WORDS_OF_VIEWS[name]}
+    picks_a_side = len(sides_offered - meant) == 1  # Only the right profile is a standard photograph.
+    if meant and 0 < len(closest) <= _MAX_SUGGESTIONS and not picks_a_side:
         return f"the nearest is {' or '.join(closest)}"
     return (
         "write it like upper-right-molar, lower-incisor or left-bitewing, or for a cephalogram "
-        "lateral-facing-right, lateral-facing-left or frontal"
+        "lateral-facing-right, lateral-facing-left or frontal, or for a photo face-smiling or right-buccal"
     )

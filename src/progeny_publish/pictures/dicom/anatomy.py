@@ -8,10 +8,11 @@ from typing import NamedTuple
 from pydicom import Dataset
 
 from progeny_publish.dicom.attributes import text_of, valid_codes, values_of
-from progeny_publish.model.dental.anatomy import JAW_CODES, VIEWS, Region
+from progeny_publish.model.dental.anatomy import JAW_CODES, VIEWS, Region, View
 from progeny_publish.model.dental.orientation import QUADRUPED, parse_orientation
 from progeny_publish.model.dental.teeth import TEETH, Code, Jaw
 from progeny_publish.model.errors import InputError
+from progeny_publish.model.kinds import Kind
 from progeny_publish.model.notes import Note, remark
 
 _SNOMED = ("SCT", "SRT", "SNM3", "99SDM")
@@ -45,7 +46,10 @@ class StatedAnatomy(NamedTuple):
 
 def read_anatomy(dataset: Dataset) -> StatedAnatomy:
     """Read the place in the mouth. One unknown tooth code voids all, as a subset could be the wrong side."""
+    view = _named_view(dataset)
     structures = _codes_in(values_of(dataset, "PrimaryAnatomicStructureSequence"))
+    if view and view.photo:  # The view accounts for the structure that is no tooth.
+        structures = [code for code in structures if code != view.photo.structure.value]
     teeth = [_TEETH[code] for code in structures if code in _TEETH]
     regions = values_of(dataset, "AnatomicRegionSequence")
     modifiers = _codes_in(
@@ -53,7 +57,6 @@ def read_anatomy(dataset: Dataset) -> StatedAnatomy:
     )
     jaw = next((_JAWS[code] for code in _codes_in(regions) if code in _JAWS), None)
     side = text_of(dataset, "ImageLaterality") or text_of(dataset, "Laterality")
-    comment = next(iter(text_of(dataset, "ImageComments").splitlines()), "")
     facts = {
         "tooth": ",".join(str(tooth.fdi) for tooth in teeth) if len(teeth) == len(structures) else "",
         "region": ""
@@ -61,8 +64,10 @@ def read_anatomy(dataset: Dataset) -> StatedAnatomy:
         else next((_REGIONS[code].label for code in modifiers if code in _REGIONS), ""),
         "jaw": jaw.value if jaw else "",
         "side": "" if side == "U" else side,
-        "view": comment if comment in VIEWS else "",
+        "view": view.name if view else "",
     }
+    if view and view.photo:  # The only modifier of its region is the side.
+        modifiers = []
     notes: tuple[Note, ...] = ()
     if len(teeth) != len(structures):
         notes = (remark("its header holds tooth codes that are not known, so they are not read"),)
@@ -74,6 +79,13 @@ def read_anatomy(dataset: Dataset) -> StatedAnatomy:
     current = {tooth.code.value for tooth in teeth} | {region.code.value for region in Region} | {""}
     has_former_codes = not current.issuperset([*structures, *modifiers]) or "T-D1217" in _codes_in(regions)
     return StatedAnatomy(facts, JAW_CODES[jaw] if jaw else _other_region(dataset), has_former_codes, notes)
+
+
+def _named_view(dataset: Dataset) -> View | None:
+    """The view that the first line of Image Comments names. Only a photo can have a photo's view."""
+    view = VIEWS.get(next(iter(text_of(dataset, "ImageComments").splitlines()), ""))
+    is_photo = text_of(dataset, "SOPClassUID") == Kind.PHOTO.spec.sop_class
+    return view if view and (is_photo or not view.photo) else None
 
 
 def _codes_in(items: Iterable[Dataset]) -> list[str]:

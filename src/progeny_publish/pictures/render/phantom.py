@@ -98,6 +98,7 @@ class Phantom:
 
     def expose(self, view: View, file: Path) -> None:
         """Write the view to a file as sensors do, with 12 bits in a 16-bit PNG."""
+        assert view.region, "a phantom has no photographs"
         width, height = _SENSOR if view.region.position > 3 else _SENSOR[::-1]
         x = {1: 0, 3: 18, 4: 29, 6: 49}[view.region.position] * (-1 if view.side is Side.RIGHT else 1)
         y = {Jaw.UPPER: -1, Jaw.BOTH: 0, Jaw.LOWER: 1}[view.jaw] * (

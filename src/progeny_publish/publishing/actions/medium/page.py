@@ -102,7 +102,10 @@ def _visit(figures: list[Figure]) -> Iterator[str]:
     for kind in x_rays_first:
         if of_kind := [figure for figure in in_time if figure.job.kind is kind]:
             yield f"<section>\n<h3>{_text(kind.spec.series.description)}</h3>"
-            yield from _mount(of_kind) if _shows_teeth(kind) and len(of_kind) > 1 else _gallery(of_kind)
+            hung = [figure for figure in of_kind if _has_cell(figure.job)]
+            hung = hung if len(hung) > 1 else []
+            yield from _mount(hung) if hung else ()
+            yield from _gallery(rest) if (rest := [each for each in of_kind if each not in hung]) else ()
             yield "</section>"
     yield from _forwarded(Counter(filter(None, (figure.job.forwarded_series for figure in figures))))
 
@@ -115,9 +118,9 @@ def _forwarded(file_counts: Counter[ForwardedSeries]) -> Iterator[str]:
         yield "</section>"
 
 
-def _shows_teeth(kind: Kind) -> bool:
-    """Whether each picture of this kind has a place in the mouth, and so one cell in a mount."""
-    return kind.spec.is_mounted and not kind.spec.projections
+def _has_cell(job: Job) -> bool:
+    """Whether the picture is an intra-oral X-ray or a standard photograph, which hang in a mount."""
+    return bool(job.photo_view) or (job.kind.spec.is_mounted and not job.kind.spec.projections)
 
 
 def _mount(figures: list[Figure]) -> Iterator[str]:
@@ -161,7 +164,7 @@ def _caption(job: Job) -> Iterator[str]:
     if isinstance(job.orientation, QuadrupedOrientation):
         yield f"The right edge is {job.orientation.in_words(job.orientation.right)}."
     # Teeth in their standard mounting lie as the headings of the mount say.
-    elif job.orientation and not (_shows_teeth(job.kind) and job.orientation == job.mounting):
+    elif job.orientation and not (_has_cell(job) and job.orientation == job.mounting):
         yield _ORIENTATION_WORDS[job.orientation.right[0]]
     yield _day(job.taken.day)
 
