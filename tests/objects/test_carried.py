@@ -254,8 +254,20 @@ def test_an_animals_own_codes_are_carried_and_never_read_as_a_humans():
     assert (image.AnatomicalOrientationType, image.PatientOrientation) == ("QUADRUPED", ["CD", "D"])
 
 
-def test_a_human_stays_one(cli):
-    done = cli(foreign(PatientSpeciesDescription="Homo sapiens"), "--tooth", 46, "--output", "out")
+def test_an_owner_and_a_weight_stay_behind_if_the_picture_is_another_patients(cli):
+    other = ["--former-id", "007", "--patient-id", "8", "--patient-name", "Sample^Fido", "--reassign"]
+    assert cli(dog(PatientWeight=30), other, "--output", "out").code == 0
+    image = written()
+    assert (image.PatientSpeciesDescription, image.ResponsiblePerson, "PatientWeight" in image) == (
+        "Dog",
+        "",
+        False,
+    )
+
+
+@pytest.mark.parametrize("species", ["Homo sapiens", "Mensch", "UNKNOWN", "-"])
+def test_a_human_stays_one(cli, species):
+    done = cli(foreign(PatientSpeciesDescription=species), "--tooth", 46, "--output", "out")
     assert ("warning" in done.err, written().PatientOrientation) == (False, ["A", "F"])
     with pytest.raises(FactsError, match="no DICOM header says"):
         build_dataset(foreign(), {**TOOTH, "source-orientation": "quadruped,R,V"})

@@ -108,6 +108,16 @@ def test_a_file_that_1_1_passed_on_is_skipped_now_that_it_is_built(cli, pacs):
     assert resume(cli, pacs, "moved.dcm", "--physician", "Other^Doc").line["status"] == "stored"
 
 
+@pytest.mark.parametrize("edits", [[], ["--rotate", "90"], ["--kind", "capture"]], ids=str)
+def test_an_animal_that_1_1_sent_as_a_human_makes_no_second_copy(cli, pacs, edits):
+    human = {**VALID, "PatientOrientation": None}
+    first = resume(cli, pacs, foreign(**human), edits).line
+    rewrite_journal("file_digest = '', facts_digest = ''")
+    dog = {"PatientSpeciesDescription": "Dog", "AnatomicalOrientationType": "QUADRUPED"}
+    line = resume(cli, pacs, foreign(**{**VALID, **dog, "PatientOrientation": ["R", "V"]}), edits).line
+    assert (line["status"], line["sop_instance_uid"]) == ("skipped", first["sop_instance_uid"])
+
+
 def test_a_name_that_1_1_could_not_read_makes_no_second_copy(cli, pacs):
     first = resume(cli, pacs, foreign(PatientName=None), TOOTH, "--kvp", "70").line
     rewrite_journal("file_digest = '', facts_digest = ''")

@@ -18,10 +18,9 @@ def loss_notes(job: Job, picture: Picture, image: Dataset) -> Iterator[Note]:
     groups = picture.presentation.overlay_groups
     lost = [attribute for attribute in job.original.stated_attributes if _is_lost(attribute, image, groups)]
     if names := _names([attribute for attribute in lost if attribute.matters]):
-        yield warning(
-            f"the new image leaves out its {names}, which can change how it looks, measures or is "
-            "understood; --with-source sends the file itself too"
-        )
+        remedy = "" if job.facts.with_source else "; --with-source sends the file itself too"
+        effect = "which can change how it looks, measures or is understood"
+        yield warning(f"the new image leaves out its {names}, {effect}{remedy}")
     if names := _names([attribute for attribute in lost if not attribute.matters]):
         yield remark(f"the new image leaves out its {names}")
 

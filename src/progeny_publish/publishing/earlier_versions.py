@@ -114,6 +114,8 @@ def _seems_same_input(image: Instance, attempt: Attempt, earlier: Sent) -> bool:
     as_then = replace(job, patient=patient)
     if job.route is Route.BUILT and job.original.sop_instance_uid == record.sop_instance_uid:
         return not given  # The file was passed on, which no given fact would have allowed.
+    if job.original.is_animal and has_same_pixels:
+        return True  # Released versions built the image as a human's, so its facts cannot be compared.
     if _derives([as_then], earlier):
         return True
     can_compare = was_misread or (job.route is Route.BUILT and given <= _IN_FINGERPRINT)

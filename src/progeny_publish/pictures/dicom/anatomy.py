@@ -30,7 +30,10 @@ _FORMER_REGION_CODES = {
 }
 _REGIONS = {code: region for region in Region for code in (region.code.value, *_FORMER_REGION_CODES[region])}
 _FORMER_JAW_CODES = {"T-11170": Jaw.UPPER, "T-11180": Jaw.LOWER, "T-D1213": Jaw.BOTH, "T-D1217": Jaw.BOTH}
-_HUMAN = re.compile(r"\b(human|homo|sapiens)\b", re.IGNORECASE)
+# Words for a human in several languages, and placeholders, which say nothing of an animal.
+_HUMAN = re.compile(
+    r"\b(h?uman[eo]?|humain|homo|homme|sapiens|mensch|unknown|none|n/a)\b|^\W+$", re.IGNORECASE
+)
 _HUMAN_CODES = ("337915000", "30996001", "L-85003", "L-85B00")
 _JAWS = {code.value: jaw for jaw, code in JAW_CODES.items()} | _FORMER_JAW_CODES
 
