@@ -171,6 +171,31 @@ def test_a_photo_keeps_its_body_part_and_is_not_said_to_show_the_mouth(part):
     assert (image.BodyPartExamined, "AnatomicRegionSequence" in image) == (part, part == "MOUTH")
 
 
+@pytest.mark.parametrize("kind", ["photo", "capture"])
+@pytest.mark.parametrize(
+    ("header", "part", "side"),
+    [
+        ({"AnatomicRegionSequence": [code("117590005", meaning="Ear")]}, None, ""),
+        ({"AnatomicRegionSequence": [code("117590005", meaning="Ear")], "Laterality": "L"}, None, "L"),
+        ({"BodyPartExamined": "CSPINE"}, None, ""),
+        ({"BodyPartExamined": "FACE", "ImageLaterality": "U"}, "FACE", "U"),
+        ({"BodyPartExamined": "TEETH"}, "ours", None),
+    ],
+)
+def test_any_place_gives_a_valid_image_that_invents_no_side(kind, header, part, side):
+    image = valid(build_dataset(photo(**header), {"kind": kind}))
+    part = {"photo": "MOUTH", "capture": "JAW"}[kind] if part == "ours" else part
+    assert (image.get("BodyPartExamined"), image.get("ImageLaterality")) == (part, side)
+
+
+@pytest.mark.parametrize("position", ["AP", "PA", "LL", "RL"])
+@pytest.mark.parametrize("facts", [TOOTH, {"kind": "panoramic"}, {"kind": "cephalometric"}], ids=str)
+def test_a_view_position_is_carried_with_a_view_code(facts, position):
+    facing = ["L", "F"] if position in ("AP", "PA") else ["A", "F"]
+    image = valid(build_dataset(foreign(ViewPosition=position, PatientOrientation=facing), facts))
+    assert (image.ViewPosition, len(image.ViewCodeSequence)) == (position, 1)
+
+
 def test_a_view_is_not_carried_against_a_corrected_side_or_without_its_meaning(cli):
     file = photo(ViewCodeSequence=[code("G-A102", "99TEST")], ImageLaterality="R")
     assert "ViewCodeSequence" in build_dataset(file, {"side": "right"})
@@ -258,11 +283,8 @@ def test_an_owner_and_a_weight_stay_behind_if_the_picture_is_another_patients(cl
     other = ["--former-id", "007", "--patient-id", "8", "--patient-name", "Sample^Fido", "--reassign"]
     assert cli(dog(PatientWeight=30), other, "--output", "out").code == 0
     image = written()
-    assert (image.PatientSpeciesDescription, image.ResponsiblePerson, "PatientWeight" in image) == (
-        "Dog",
-        "",
-        False,
-    )
+    assert (image.PatientSpeciesDescription, image.ResponsiblePerson) == ("Dog", "")
+    assert "PatientWeight" not in image
 
 
 @pytest.mark.parametrize("species", ["Homo sapiens", "Mensch", "UNKNOWN", "-"])

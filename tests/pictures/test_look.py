@@ -173,8 +173,9 @@ def test_a_thin_line_in_an_overlay_survives_scaling(kind, scale, rows):
 
 def test_an_overlay_that_is_cut_short_or_cropped_away_gets_a_warning(cli):
     dataset = pydicom.dcmread(foreign())
-    add_overlay(dataset, np.ones((8, 8)))
+    add_overlay(dataset, np.ones((8, 8)), group=0x6004)
     dataset.save_as("corner.dcm")
+    add_overlay(dataset, np.ones((8, 8)))  # The sound plane will take this one's group.
     dataset[0x6000, 0x3000].value = b"\1\1"
     dataset.save_as("short.dcm")
     assert "Overlay" not in cli("corner.dcm", "--tooth", 46, "--dry-run").err

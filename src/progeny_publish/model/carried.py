@@ -80,7 +80,8 @@ RULES: dict[str, Rule] = {
     "ImageComments": Rule(Module.IMAGE),
     "QualityControlImage": Rule(Module.IMAGE, matters=True, terms="YES,NO"),
     "RecognizableVisualFeatures": Rule(Module.IMAGE, terms="YES,NO"),
-    "ImageLaterality": Rule(Module.IMAGE, matters=True, terms="R,L,U,B"),
+    "ImageLaterality": Rule(Module.ANATOMY, matters=True, terms="R,L,U,B"),
+    "Laterality": Rule(Module.ANATOMY, matters=True, replaced_by="ImageLaterality", terms="R,L"),
     "BodyPartExamined": Rule(
         Module.ANATOMY,
         matters=True,
@@ -90,9 +91,7 @@ RULES: dict[str, Rule] = {
     "AnatomicRegionSequence": Rule(Module.ANATOMY, matters=True, has_one_item=True),
     "PrimaryAnatomicStructureSequence": Rule(Module.ANATOMY, matters=True),
     "ViewCodeSequence": Rule(Module.VIEW, matters=True, has_one_item=True),
-    "ViewPosition": Rule(
-        Module.VIEW, matters=True, replaced_by="ViewCodeSequence", terms="AP,PA,LL,RL,RLD,LLD,RLO,LLO"
-    ),
+    "ViewPosition": Rule(Module.VIEW, matters=True, replaced_by="ViewCodeSequence", terms="AP,PA,LL,RL"),
     "AcquisitionContextSequence": Rule(Module.CONTEXT, matters=True, members="ConceptNameCodeSequence"),
     "AcquisitionContextDescription": Rule(Module.CONTEXT, matters=True),
     **_rows(
@@ -138,7 +137,6 @@ RULES: dict[str, Rule] = {
         Rule(matters=True),
     ),
     **_rows(f"{_SCALE} NominalScannedPixelSpacing", Rule(matters=True, replaced_by=_SCALE)),
-    "Laterality": Rule(Module.ANATOMY, matters=True, replaced_by="ImageLaterality", terms="R,L"),
     # Replaced by ours: the encoding of the pixels and the text, and the facts, which have their own notes.
     **_rows(
         "SpecificCharacterSet PlanarConfiguration NumberOfFrames PixelAspectRatio PresentationLUTShape "

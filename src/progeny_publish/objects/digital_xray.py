@@ -164,8 +164,4 @@ def _dx_positioning(job: Job, projection: Projection) -> Attributes:
     view = projection.code
     if job.original.is_antero_posterior:
         view = dict(projection.view_positions).get("AP", view)
-    return {
-        "PositionerType": job.kind.spec.positioner,
-        "ViewCodeSequence": [coded(view)] if view else None,
-        **modules.source_view(job),
-    }
+    return {"PositionerType": job.kind.spec.positioner, **modules.view_attributes(job, view)}

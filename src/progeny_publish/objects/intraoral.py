@@ -52,6 +52,5 @@ def intra_oral_image(job: Job) -> Attributes:
     view = job.anatomy and job.anatomy.view
     return {
         "PositionerType": job.equipment.positioner,
-        "ViewCodeSequence": [coded(_OCCLUSAL)] if view and view.occlusal else None,
-        **modules.source_view(job),
+        **modules.view_attributes(job, _OCCLUSAL if view and view.occlusal else None),
     }

@@ -23,6 +23,12 @@ from progeny_publish.objects.reidentification import patient_attributes, record_
 
 _REGIONS_IN_THE_MOUTH = {MOUTH.value, "28035005", *(code.value for code in JAW_CODES.values())}
 _PLACE_KEYWORDS = ("BodyPartExamined", "AnatomicRegionSequence")
+_VIEW_POSITIONS = {
+    "AP": Code("399348003", "antero-posterior"),
+    "PA": Code("272479007", "postero-anterior"),
+    "LL": Code("399173006", "left lateral"),
+    "RL": Code("399198007", "right lateral"),
+}
 _PREDECESSOR = Code("121358", "For Processing predecessor", "DCM")
 _SOURCE_IMAGE = Code("121322", "Source image for image processing operation", "DCM")
 
@@ -149,7 +155,6 @@ def general_image(job: Job, picture: Picture) -> Attributes:
     aspect = Fraction(job.tallness).limit_denominator(1000)
     return {
         **carried(job, Module.IMAGE),
-        **({"ImageLaterality": job.anatomy.side.value} if job.anatomy else {}),
         # The Image Pixel module asks for the ratio only where no spacing tells it.
         "PixelAspectRatio": None if job.spacing or aspect == 1 else [aspect.numerator, aspect.denominator],
         "InstanceNumber": instance_number(job),
@@ -255,29 +260,38 @@ def carried(job: Job, module: Module) -> Attributes:
     }
 
 
-def source_view(job: Job) -> Attributes:
-    """The view of the job's DICOM file, unless the user has given a view or has corrected the side."""
+def view_attributes(job: Job, usual: Code | None = None) -> Attributes:
+    """The view of the job's DICOM file, or `usual` if it has none or the user corrects its view or side."""
+    is_other_side = job.anatomy and _source_side(job) not in ("", "U", job.anatomy.side.value)
+    stated = {} if is_other_side or _is_given(job, "view") else carried(job, Module.VIEW)
+    code = usual or _VIEW_POSITIONS.get(stated.get("ViewPosition", ""))
+    return {"ViewCodeSequence": [coded(code)] if code else None, **stated}
+
+
+def _source_side(job: Job) -> str:
     stated = job.original.carried_values
-    side = stated.get("ImageLaterality") or stated.get("Laterality")
-    is_other_side = job.anatomy and side not in (None, "U", job.anatomy.side.value)
-    return {} if is_other_side or _is_given(job, "view") else carried(job, Module.VIEW)
+    return str(stated.get("ImageLaterality") or stated.get("Laterality") or "")
 
 
-def source_anatomy(job: Job, usual_body_part: str) -> Attributes:
+def source_anatomy(job: Job, usual_body_part: str | None) -> Attributes:
     """The body part, region and structures of the job's DICOM file, unless a given place corrects them."""
     stated, region = carried(job, Module.ANATOMY), source_region(job)
+    structures = stated.get("PrimaryAnatomicStructureSequence")
     names_a_place = any(each.keyword in _PLACE_KEYWORDS for each in job.original.stated_attributes)
     if not names_a_place or (job.original.region and not region) or _is_given(job, "jaw", "view"):
         stated = {"BodyPartExamined": usual_body_part}
     elif region and region.value in _REGIONS_IN_THE_MOUTH:
         stated.setdefault("BodyPartExamined", usual_body_part)
     (item,) = stated.get("AnatomicRegionSequence", [{}])
-    structures = carried(job, Module.ANATOMY).get("PrimaryAnatomicStructureSequence")
     if _is_given(job, "tooth", "region", "side", "jaw", "view"):
         item, structures = {**item, "AnatomicRegionModifierSequence": None} if item else {}, None
     item = item | (coded(region) if region else {})
+    part = stated.get("BodyPartExamined")
+    side = job.anatomy.side.value if job.anatomy else _source_side(job)
     return {
-        "BodyPartExamined": stated.get("BodyPartExamined"),
+        "BodyPartExamined": part,
+        # Our body parts are unpaired. Any other place may need a side, which is empty if it is not known.
+        "ImageLaterality": side or (None if part else ""),
         "AnatomicRegionSequence": [item] if item else None,
         "PrimaryAnatomicStructureSequence": structures,
     }

@@ -33,7 +33,8 @@ def photo(job: Job, picture: Picture) -> Dataset:
 def vl_image(job: Job) -> Attributes:
     """The VL Image module (PS3.3 C.8.12.1)."""
     teeth, region = (job.anatomy.teeth, job.anatomy.region) if job.anatomy else ((), None)
-    anatomy = modules.source_anatomy(job, "MOUTH")
+    # dciodvfy knows the term MOUTH only for humans.
+    anatomy = modules.source_anatomy(job, None if job.original.is_animal else "MOUTH")
     # A photo that says nothing else is taken to show the mouth.
     if not anatomy["AnatomicRegionSequence"] and (anatomy["BodyPartExamined"] == "MOUTH" or region):
         anatomy["AnatomicRegionSequence"] = [coded(MOUTH)]
@@ -42,13 +43,11 @@ def vl_image(job: Job) -> Attributes:
         anatomy["AnatomicRegionSequence"] = [
             {**place, "AnatomicRegionModifierSequence": [coded(region.code)]}
         ]
-    if job.original.is_animal and anatomy["BodyPartExamined"] == "MOUTH":
-        anatomy["BodyPartExamined"] = None  # dciodvfy knows MOUTH only of humans. The region says the same.
     if teeth:
         anatomy["PrimaryAnatomicStructureSequence"] = [coded(tooth.code) for tooth in teeth]
     return {
         "ContentTime": job.taken.clock,  # In this module Content Time may be absent, but not empty.
-        "ViewCodeSequence": modules.source_view(job).get("ViewCodeSequence"),
+        "ViewCodeSequence": modules.view_attributes(job)["ViewCodeSequence"],
         **anatomy,
     }
 

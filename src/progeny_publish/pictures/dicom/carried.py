@@ -48,6 +48,8 @@ _IN_THOUSANDTHS = {
     "ExposureTime": "ExposureTimeInuS",
     "Exposure": "ExposureInuAs",
 }
+# Devices write these as Body Part Examined, though they are no defined terms. Our own term replaces them.
+_WORDS_FOR_TEETH = re.compile("TEETH|TOOTH|DENT|ORAL|MANDIB", re.IGNORECASE)
 _NO_RULE = Rule()
 _IN_AN_ITEM = Rule(is_signed=True)
 
@@ -66,6 +68,8 @@ def read_carried(dataset: Dataset) -> Carried:
         for element in dataset.values()
         if (attribute := _standard_attribute(int(element.tag))) and _has_value(element)
     ]
+    if _WORDS_FOR_TEETH.search(text_of(dataset, "BodyPartExamined")):
+        stated = [attribute for attribute in stated if attribute.keyword != "BodyPartExamined"]
     values: dict[str, Any] = {}
     invalid = set()
     for keyword in (each.keyword for each in stated if RULES.get(each.keyword, _NO_RULE).module):
