@@ -25,7 +25,7 @@ def advice(cli, image, file):
 
 @pytest.mark.parametrize("file", ["a.png", "a.jpg"])
 @pytest.mark.parametrize(
-    "middle", [(70, 120, 190), (80, 150, 150), (90, 150, 100), (150, 125, 80), (130, 110, 180)], ids=str
+    "middle", [(70, 120, 190), (80, 150, 150), (90, 150, 100), (150, 125, 80), (150, 110, 150)], ids=str
 )
 def test_blue_green_and_sepia_film(cli, middle, file):
     assert ADVICE not in advice(cli, shaded(black="black", mid=middle, white="white"), file)

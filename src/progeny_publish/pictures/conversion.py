@@ -124,7 +124,10 @@ def is_plainly_coloured(raster: Raster) -> bool:
 
 def _is_tinted_grey(pixels: list[tuple[int, int, int]]) -> bool:
     """Whether each brightness has one colour, as on blue film or in sepia, other than the red of flesh."""
-    flesh = sum(red - green >= max(_PLAIN_CHROMA, green - blue) and red > blue for red, green, blue in pixels)
+    # The hue of flesh lies between orange and rose, which leaves out sepia and purple.
+    flesh = sum(
+        red - green >= max(_PLAIN_CHROMA, green - blue, 1.5 * (blue - green)) for red, green, blue in pixels
+    )
     chroma_by_brightness = defaultdict(list)
     for red, green, blue in pixels:
         chroma_by_brightness[(3 * red + 6 * green + blue) // 80].append((red - green, green - blue))

@@ -148,6 +148,9 @@ _REQUIRED_IN_ITEMS = _table(
         ),
         "GeneticModificationsSequence": "GeneticModificationsDescription GeneticModificationsNomenclature",
         "StrainStockSequence": "StrainStockNumber StrainSource StrainSourceRegistryCodeSequence",
+        "AlternateContainerIdentifierSequence": "ContainerIdentifier",
+        "ContainerComponentSequence": "ContainerComponentTypeCodeSequence",
+        "SpecimenDescriptionSequence": "SpecimenIdentifier SpecimenUID",
         "ConsentForClinicalTrialUseSequence": "ConsentForDistributionFlag",
         "HL7StructuredDocumentReferenceSequence": f"{_REFERENCE} HL7InstanceIdentifier",
         "ReferencedStudySequence ReferencedPatientSequence ReferencedPerformedProcedureStepSequence "
@@ -196,6 +199,7 @@ _WITH_ONE_ITEM = (
 _MAY_HAVE_NO_ITEM = (
     *("AcquisitionContextSequence", "AnatomicRegionSequence", "PurposeOfReferenceCodeSequence"),
     *("PatientBreedCodeSequence", "BreedRegistrationSequence", "ContainerTypeCodeSequence"),
+    "IssuerOfTheContainerIdentifierSequence",
 )
 # These optional attributes must have a value if they are present.
 _NEVER_EMPTY = (
