@@ -4,6 +4,7 @@ import random
 from pathlib import Path
 
 from PIL import Image, ImageMath
+from pydicom.uid import CTImageStorage
 
 from progeny_publish import build_dataset
 from progeny_publish.model.dental.anatomy import FMX_ORDER
@@ -56,6 +57,24 @@ def make_photos(folder: Path) -> None:
         coarse.resize((6000, 4000), Image.Resampling.BICUBIC).save(
             folder / f"photos/{number}.jpg", quality=80
         )
+
+
+def make_ct_slices(folder: Path) -> None:
+    """A CT series in `ct`: 400 slices of 512 x 512 pixels of noise, with about 50 attributes each."""
+    (folder / "ct").mkdir()
+    chance = random.Random(3)
+    dataset = build_dataset(
+        folder / "png" / "01.png", {"patient-id": "CT", "tooth": "46", "pixel-spacing": "0.019"}
+    )
+    dataset.SOPClassUID, dataset.Modality = CTImageStorage, "CT"
+    dataset.Rows = dataset.Columns = 512
+    dataset.BitsStored, dataset.HighBit = 16, 15
+    dataset.ImageOrientationPatient = [1, 0, 0, 0, 1, 0]
+    for number in range(1, 401):
+        dataset.SOPInstanceUID, dataset.InstanceNumber = f"2.25.4{number}", number
+        dataset.ImagePositionPatient = [0, 0, number / 4]
+        dataset.PixelData = chance.randbytes(2 * 512 * 512)
+        dataset.save_as(folder / "ct" / f"{number:03}.dcm", enforce_file_format=True)
 
 
 def make_archive_manifest(folder: Path, rows: int) -> Path:

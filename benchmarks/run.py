@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import chdir, suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -119,6 +120,7 @@ def headline(port: int) -> list[Row]:
             ["sh", "-ec", f"{storescu(port)} dicom/*"],
             3.5,
         ),
+        Row("400 CT slices", [*publish(port), "ct"], ["sh", "-ec", f"{storescu(port)} ct/*"], 2.5),
         Row("`--resume` of 180 PNG", [*batch, "--resume"], batch, 0.2, is_long=True),
         Row(
             "18 16-bit PNG",
@@ -150,7 +152,7 @@ def compare(rows: list[Row], rounds: int, misses: list[bool]) -> None:
         print_row(row.work, us, other, row.limit, met)
 
 
-def timed_into_orthanc(command: list[str]) -> Run:
+def timed_into_orthanc(files: Path, command: list[str]) -> Run:
     """Each run gets an empty Orthanc, whose port takes the place of PORT. Its start is not timed."""
     with (
         tempfile.TemporaryDirectory(dir=".") as folder,
@@ -158,17 +160,20 @@ def timed_into_orthanc(command: list[str]) -> Run:
         servers.orthanc(Path(folder, "orthanc").absolute(), SyncStorageArea=True) as orthanc,
     ):
         run = timed([word.replace("PORT", str(orthanc.port)) for word in command])
-        if len(orthanc.ask("/instances")) != len(list(Path("dicom").iterdir())):
+        if len(orthanc.ask("/instances")) != len(list(files.iterdir())):
             sys.exit(f"Orthanc does not hold every file after {command}")
     return run
 
 
-def compare_in_orthanc(rounds: int) -> None:
-    """The last row of the first table. It has no limit, since it depends on Orthanc and the disk."""
-    peer = ["sh", "-ec", f"{DCMTK}/storescu -xe -aec ORTHANC 127.0.0.1 PORT dicom/*"]
-    ours = [*OURS, "--to", "ORTHANC@127.0.0.1:PORT", "dicom"]
-    other, us = side_by_side([peer, ours], min(rounds, MOST_ORTHANC_ROUNDS), timed_into_orthanc)
-    print_row("108 valid DICOM files, into Orthanc", us, other)
+def compare_in_orthanc(rounds: int, misses: list[bool]) -> None:
+    """The last rows of the first table."""
+    for work, folder, limit in (("108 valid DICOM files", "dicom", None), ("400 CT slices", "ct", 0.7)):
+        peer = ["sh", "-ec", f"{DCMTK}/storescu -xe -aec ORTHANC 127.0.0.1 PORT {folder}/*"]
+        ours = [*OURS, "--to", "ORTHANC@127.0.0.1:PORT", folder]
+        measure = partial(timed_into_orthanc, Path(folder))
+        other, us = side_by_side([peer, ours], min(rounds, MOST_ORTHANC_ROUNDS), measure)
+        met = verdict(us.seconds / other.seconds <= limit, misses) if limit else ""
+        print_row(f"{work}, into Orthanc", us, other, limit, met)
 
 
 def memory(port: int, misses: list[bool]) -> None:
@@ -253,9 +258,10 @@ def main() -> int:
             pictures.make_radiographs(Path())
             pictures.make_dicom_files(Path())
             pictures.make_photos(Path())
+            pictures.make_ct_slices(Path())
             Path("made").mkdir()
             compare(headline(port), options.rounds, misses)
-            compare_in_orthanc(options.rounds)
+            compare_in_orthanc(options.rounds, misses)
             memory(port, misses)
             if not options.quick:
                 bitmaps(port, options.rounds)
