@@ -151,10 +151,11 @@ def test_every_other_kind_has_its_place(opened):
     assert [each.ImagerPixelSpacing[0] for each in (panoramic, skull, occlusal)] == [0.1, 0.15, 0.03]
 
 
-def test_a_picture_that_is_pushed_out_of_its_sidecars_place_needs_a_new_one(opened):
+def test_a_picture_that_is_taken_out_of_its_sidecars_place_needs_a_new_one(opened):
     picture("p/a.png", view="right-molar-bitewing")
     picture("p/b.png", 1)
     client, written = opened("p", flags(tooth=None))
+    client.act("place", picture=0, place="")
     client.act("place", picture=1, place="right-molar-bitewing")
     state = client.checked()
     assert (state["canSend"], state["pictures"][0]["place"]) == (False, "")

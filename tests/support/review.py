@@ -123,6 +123,20 @@ class Person:
         box = self.large_picture()
         self.page.mouse.click(box["x"] + across * box["width"], box["y"] + down * box["height"])
 
+    def drop(self, *files, on=None):
+        """Drag files from the desktop onto a part of the page, or else onto the heading."""
+        box = (on or self.heading).bounding_box()
+        at = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
+        data = {"items": [], "files": [str(Path(file).absolute()) for file in files], "dragOperationsMask": 1}
+        devtools = self.page.context.new_cdp_session(self.page)
+        for step in ("dragEnter", "dragOver"):
+            devtools.send("Input.dispatchDragEvent", {"type": step, **at, "data": data})
+        self.look("dropping")
+        devtools.send("Input.dispatchDragEvent", {"type": "drop", **at, "data": data})
+
+    def card_in(self, slot):
+        return self.slot(slot).locator(".card")
+
     def send_and_finish(self):
         self.send_button.click()
         expect(self.status).to_contain_text("You can close this page")

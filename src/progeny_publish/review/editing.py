@@ -16,7 +16,7 @@ from progeny_publish.model.kinds import DEFAULT_KIND, Colour
 from progeny_publish.model.marks import Mark, Shape, carry
 from progeny_publish.model.picture import Picture, Window
 from progeny_publish.review.drafts import Draft
-from progeny_publish.review.places import Place
+from progeny_publish.review.places import PLACES, Place, place_of
 
 TURNS = {
     "right": Turn.CLOCKWISE_90,
@@ -64,6 +64,13 @@ def placed(draft: Draft, job: Job, place: Place) -> Draft:
     if place.kind.spec.colour is Colour.RGB:
         facts["window"] = ""
     return replace(draft.stating(facts), is_unplaced=False)
+
+
+def retaking(draft: Draft, job: Job, first_try: Job) -> Draft:
+    """The picture with the place and the teeth of its first try."""
+    place = place_of(first_try)
+    draft = placed(draft, job, PLACES[place]) if place else draft
+    return draft.stating({"tooth": _listed(first_try.facts.tooth)}) if first_try.facts.tooth else draft
 
 
 def in_tray(draft: Draft, job: Job) -> Draft:

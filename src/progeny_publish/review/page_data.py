@@ -17,8 +17,8 @@ from progeny_publish.model.picture import Spacing
 from progeny_publish.model.values.names import display_name, person_name
 from progeny_publish.model.values.text import printable
 from progeny_publish.publishing.settings import Settings
-from progeny_publish.review import editing, former_ids, withdrawals
-from progeny_publish.review.drafts import PATIENT_FIELDS, VISIT_FIELDS, label_of
+from progeny_publish.review import editing, former_ids, placing, withdrawals
+from progeny_publish.review.drafts import PATIENT_FIELDS, VISIT_FIELDS, Draft, label_of
 from progeny_publish.review.identity import identity_lines
 from progeny_publish.review.pictures import look_of
 from progeny_publish.review.places import PLACES, mounts, place_of, series_of, tooth_charts
@@ -83,6 +83,9 @@ def state_data(review: Review) -> Json:
         "withdrawal": withdrawals.offer(review),
         "notation": review.notation,
         "pictures": [_picture_data(review, number) for number in review.drafts],
+        "leftOut": [_left_out(review, number) for number in review.left_out],
+        "retake": (job := placing.awaited_retake(review))
+        and {"place": place_of(job), "caption": _caption(review, job)},
         "mountOutcomes": [outcome_data(review, outcome) for outcome in review.outcomes.of(None)],
         "remarks": general_lines(review),
     }
@@ -151,7 +154,7 @@ def _picture_data(review: Review, number: int) -> Json:
     )
     return {
         "id": number,
-        "name": printable(f"{draft.entry.file.name} {job.page_label if job else ''}".strip()),
+        "name": _name(draft, job),
         "patient": " · ".join(filter(None, who)),
         "place": place_of(job) if job else "",
         "caption": _caption(review, job) if job else "",
@@ -165,6 +168,20 @@ def _picture_data(review: Review, number: int) -> Json:
         "remarks": picture_lines(review, number),
         "outcomes": [outcome_data(review, outcome) for outcome in review.outcomes.of(number)],
     }
+
+
+def _left_out(review: Review, number: int) -> Json:
+    draft, job = review.left_out[number]
+    return {
+        "id": number,
+        "name": _name(draft, job),
+        "caption": _caption(review, job) if job else "",
+        "image": {"look": look_of(job)} if job and job.has_picture else None,
+    }
+
+
+def _name(draft: Draft, job: Job | None) -> str:
+    return printable(f"{draft.entry.file.name} {job.page_label if job else ''}".strip())
 
 
 def _caption(review: Review, job: Job) -> str:

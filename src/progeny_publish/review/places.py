@@ -50,6 +50,11 @@ PLACES = {
 }
 
 
+def is_slot(place: str) -> bool:
+    """Whether the place holds only one picture. The tray is the place ""."""
+    return bool(place) and PLACES[place].is_slot
+
+
 def place_of(job: Job) -> str:
     """The name of the job's place, or "" if it has none."""
     if job.projection:

@@ -5,18 +5,16 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from progeny_publish.inputs.selection import assign_views, in_series_order
 from progeny_publish.model.dental.teeth import Notation, parse_teeth
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import Job
 from progeny_publish.model.marks import Mark
 from progeny_publish.model.values.names import display_name
-from progeny_publish.model.values.text import counted, short_string, tidy
-from progeny_publish.review import editing, former_ids, identity
-from progeny_publish.review.drafts import PATIENT_FIELDS, Draft
+from progeny_publish.model.values.text import short_string, tidy
+from progeny_publish.review import editing, former_ids, identity, placing
+from progeny_publish.review.drafts import PATIENT_FIELDS
 from progeny_publish.review.pictures import look_of
-from progeny_publish.review.places import PLACES, place_of, series_of
 from progeny_publish.review.state import Phase, Review
 
 PICTURE_FIELDS = ("pixel-spacing", "sensor", "taken")
@@ -24,22 +22,6 @@ PICTURE_FIELDS = ("pixel-spacing", "sensor", "taken")
 Asked = Mapping[str, Any]
 Handler = Callable[[Review, Asked], int | None]
 """May give the number of a picture for the page to show, and raises InputError to refuse."""
-
-
-def _picture(review: Review, number: int) -> tuple[Draft, Job]:
-    draft, job = _readable(review, number)
-    if not job.has_picture:
-        raise InputError(f"a {job.kind} goes whole and unchanged, and has no place in a mount")
-    return draft, job
-
-
-def _readable(review: Review, number: int) -> tuple[Draft, Job]:
-    if number not in review.drafts:
-        raise InputError("that picture is no longer on the page")
-    job = review.job(number)
-    if job is None:
-        raise InputError("that picture cannot be read; leave it out")
-    return review.drafts[number], job
 
 
 def _fill_in(review: Review, asked: Asked) -> None:
@@ -71,7 +53,7 @@ def _describe(review: Review, asked: Asked) -> None:
     number, fact, text = asked["picture"], asked["fact"], tidy(str(asked["text"]))
     if fact not in PICTURE_FIELDS:
         raise KeyError(fact)
-    draft, job = _readable(review, number)
+    draft, job = review.readable(number)
     own = {each: leader for each, leader in draft.follows.items() if each != fact}
     changes = {number: replace(draft.stating({fact: text}), follows=own)}
     for each in () if fact == "taken" else _from_the_same_sensor(review, number, job, fact):
@@ -94,45 +76,9 @@ def _from_the_same_sensor(review: Review, leader: int, job: Job, fact: str) -> l
     return alike
 
 
-def _moved(review: Review, number: int, place: str) -> Draft:
-    draft, job = _picture(review, number)
-    if not place:
-        return editing.in_tray(draft, job)
-    return editing.as_mounted(editing.placed(draft, job, PLACES[place]), job, review.resolve)
-
-
-def _place(review: Review, asked: Asked) -> None:
-    """A picture that had the slot goes to where the new one came from."""
-    number, place = asked["picture"], asked["place"]
-    old_place = place_of(_picture(review, number)[1])
-    if place == old_place and (not place or review.drafts[number].facts.get("as-mounted")):
-        return
-    changes = {number: _moved(review, number, place)}
-    if place and place != old_place and PLACES[place].is_slot:
-        patient = review.resolved(number).facts.patient_id
-        for other in review.drafts:
-            theirs = review.job(other)
-            if theirs and place_of(theirs) == place and review.resolved(other).facts.patient_id == patient:
-                is_swap = old_place and PLACES[old_place].is_slot
-                changes[other] = _moved(review, other, old_place if is_swap else "")
-                break
-    review.change_drafts(changes)
-
-
-def _fill_mount(review: Review, asked: Asked) -> None:
-    """Place pictures in the series' order, with all the doubts that `--view fmx` has."""
-    views, numbers = series_of(review.settings.config.station)[asked["mount"]], asked["pictures"]
-    if len(numbers) != len(views):
-        raise InputError(f"this mount takes {counted(len(views), 'picture')}, not {len(numbers)}")
-    number_of = {_picture(review, number)[0].entry: number for number in numbers}
-    mounted = assign_views(in_series_order(list(number_of)), views)
-    places = {number_of[entry]: view.name for entry, view in mounted}
-    review.change_drafts({number: _moved(review, number, place) for number, place in places.items()})
-
-
 def _toggle_tooth(review: Review, asked: Asked) -> None:
     number = asked["picture"]
-    draft, job = _picture(review, number)
+    draft, job = review.picture(number)
     (tooth,) = parse_teeth(str(asked["tooth"]), Notation.FDI)
     changed = editing.with_tooth_toggled(draft, job, tooth)
     remaining = review.resolve(changed)
@@ -145,30 +91,30 @@ def _toggle_tooth(review: Review, asked: Asked) -> None:
 
 
 def _turn(review: Review, asked: Asked) -> None:
-    draft, job = _picture(review, asked["picture"])
+    draft, job = review.picture(asked["picture"])
     changed = editing.turned(draft, job, editing.TURNS[asked["turn"]])
     review.change_drafts({asked["picture"]: editing.as_mounted(changed, job, review.resolve)})
 
 
 def _face(review: Review, asked: Asked) -> None:
-    draft, job = _picture(review, asked["picture"])
+    draft, job = review.picture(asked["picture"])
     review.change_drafts({asked["picture"]: editing.facing(draft, job, editing.FRONT_TEETH[asked["front"]])})
 
 
 def _invert(review: Review, asked: Asked) -> None:
-    draft, job = _picture(review, asked["picture"])
+    draft, job = review.picture(asked["picture"])
     review.change_drafts({asked["picture"]: editing.inverted(draft, job, review.pictures.copies(job).small)})
 
 
 def _light(review: Review, asked: Asked) -> None:
-    draft, job = _picture(review, asked["picture"])
+    draft, job = review.picture(asked["picture"])
     brightness, contrast = (max(-100, min(100, int(asked[name]))) for name in ("brightness", "contrast"))
     changed = editing.lit(draft, job, review.pictures.copies(job).small, brightness, contrast)
     review.change_drafts({asked["picture"]: changed}, gesture=str(asked.get("gesture", "")))
 
 
 def _mark(review: Review, asked: Asked) -> None:
-    job = _picture(review, asked["picture"])[1]
+    job = review.picture(asked["picture"])[1]
     if asked["look"] != look_of(job):
         raise InputError("the picture changed while you were marking it; mark it again")
     points = [(float(x), float(y)) for x, y in asked["points"]]
@@ -176,7 +122,7 @@ def _mark(review: Review, asked: Asked) -> None:
 
 
 def _rename_mark(review: Review, asked: Asked) -> None:
-    marks = editing.marks_on_source(_picture(review, asked["picture"])[1])
+    marks = editing.marks_on_source(review.picture(asked["picture"])[1])
     name = short_string(tidy(str(asked["name"])))
     if not name or any(mark.identifier == name for mark in marks):
         raise InputError("each mark needs a name of its own")
@@ -185,7 +131,7 @@ def _rename_mark(review: Review, asked: Asked) -> None:
 
 
 def _remove_mark(review: Review, asked: Asked) -> None:
-    marks = editing.marks_on_source(_picture(review, asked["picture"])[1])
+    marks = editing.marks_on_source(review.picture(asked["picture"])[1])
     _set_marks(review, asked["picture"], [mark for mark in marks if mark.identifier != asked["mark"]])
 
 
@@ -227,8 +173,8 @@ HANDLERS: dict[str, Handler] = {
     "share-patient": _share_patient,
     "same-patient": former_ids.answer,
     "describe": _describe,
-    "place": _place,
-    "fill-mount": _fill_mount,
+    "place": lambda review, asked: placing.put(review, asked["picture"], asked["place"]),
+    "fill-mount": lambda review, asked: placing.fill_mount(review, asked["pictures"], asked["mount"]),
     "toggle-tooth": _toggle_tooth,
     "turn": _turn,
     "face": _face,
@@ -238,6 +184,8 @@ HANDLERS: dict[str, Handler] = {
     "rename-mark": _rename_mark,
     "remove-mark": _remove_mark,
     "leave-out": lambda review, asked: review.change_drafts({int(asked["picture"]): None}),
+    "retake": lambda review, asked: placing.await_retake(review, asked["picture"]),
+    "bring-back": lambda review, asked: placing.bring_back(review, asked["picture"]),
     "undo": lambda review, asked: review.undo(),
     "check-again": lambda review, asked: review.check_again(),
     "send": lambda review, asked: review.begin_sending(asked["revision"]),

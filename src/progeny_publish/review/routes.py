@@ -13,7 +13,7 @@ from werkzeug.wrappers import Request, Response
 
 from progeny_publish.model.errors import PublishError
 from progeny_publish.model.values.text import printable
-from progeny_publish.review import identity, requests, withdrawals
+from progeny_publish.review import identity, placing, requests, withdrawals
 from progeny_publish.review.page_data import setup_data, state_data
 from progeny_publish.review.scratch import MOST_BYTES, MOST_BYTES_AT_ONCE, Upload
 from progeny_publish.review.security import HEADERS, Gate
@@ -125,8 +125,9 @@ class Routes:
 
     def _picture(self, request: Request, number: int, size: str) -> Response:
         with self._review.lock:
-            job = self._review.job(number) if number in self._review.drafts else None
-        if job is None:
+            left_out = self._review.left_out.get(number)
+            job = self._review.job(number) if number in self._review.drafts else left_out and left_out.job
+        if not job:
             raise exceptions.NotFound
         return Response(self._review.pictures.png(job, large=size == "large"), mimetype="image/png")
 
@@ -136,9 +137,11 @@ class Routes:
         uploads = [Upload(str(file["name"]), int(file["modified"]), part.stream) for file, part in described]
         folder = self._review.scratch.keep(uploads)
         with self._review.lock:
-            known = set(self._review.drafts)
-            self._review.add(folder)
-            return self._state(request, show=min(self._review.drafts.keys() - known))
+            known, place = set(self._review.drafts), request.form.get("place", "")
+            self._review.add(folder, in_order=not place and self._review.retaken is None)
+            added = sorted(self._review.drafts.keys() - known)
+            placing.receive(self._review, added, place)
+            return self._state(request, show=added[0])
 
     def _worklist(self, request: Request) -> Response:
         return _json(requests.todays_worklist(self._review))

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
+from typing import NamedTuple
 
 from progeny_publish.inputs.resolve.resolver import ResolvedEntry, resolve_entry
 from progeny_publish.inputs.selection import Selection
@@ -105,6 +106,22 @@ def _may_have_arrived(outcome: Outcome) -> bool:
     return outcome.trouble in (None, Trouble.CONNECTION) or outcome.status in (Status.UNKNOWN, Status.WARNING)
 
 
+class LeftOut(NamedTuple):
+    """A picture that will not be sent, as it was when it was left out."""
+
+    draft: Draft
+    job: Job | None
+
+
+class _Step(NamedTuple):
+    """The pictures as they were before a gesture."""
+
+    gesture: str
+    drafts: Mapping[int, Draft]
+    left_out: Mapping[int, LeftOut]
+    retaken: int | None
+
+
 class Review:
     """Whoever reads or changes the review holds `lock`, and calls `announce` after a change."""
 
@@ -126,6 +143,8 @@ class Review:
         self.series = options.pop("view") if is_series else ""
         self.form = Form(options, options)
         self.drafts: Mapping[int, Draft] = {}
+        self.left_out: Mapping[int, LeftOut] = {}
+        self.retaken: int | None = None  # The picture that was left out for a retake that is still to come.
         self.worklist: list[WorklistEntry] = []  # The entries that the page last showed.
         self.found: list[PacsPatient] = []  # The patients that the latest search by name showed.
         self.notes: list[Note] = []  # Notes that concern no one picture.
@@ -138,7 +157,7 @@ class Review:
 
         self._numbers = itertools.count()
         self._planner = planner_for(settings, self.form)
-        self._undo: list[tuple[str, Mapping[int, Draft]]] = []
+        self._undo: list[_Step] = []
         with self.lock:
             if selection.paths or selection.manifest:
                 self._add(selection)
@@ -160,6 +179,27 @@ class Review:
     def job(self, number: int) -> Job | None:
         """The job that would be sent, or else a partial one to show. None if the file cannot be read."""
         return self.resolved(number).shown_job
+
+    def readable(self, number: int) -> tuple[Draft, Job]:
+        """Raises InputError unless the file is on the page and can be read."""
+        if number not in self.drafts:
+            raise InputError("that picture is no longer on the page")
+        job = self.job(number)
+        if job is None:
+            raise InputError("that picture cannot be read; leave it out")
+        return self.drafts[number], job
+
+    def picture(self, number: int) -> tuple[Draft, Job]:
+        """Like `readable`, for a change that needs pixels."""
+        draft, job = self.readable(number)
+        if not job.has_picture:
+            raise InputError("that file goes whole and unchanged, and has no place in a mount")
+        return draft, job
+
+    @property
+    def last_gesture(self) -> str:
+        """The name by which a further change can join the last step that undo would take back."""
+        return self._undo[-1].gesture if self._undo else ""
 
     @property
     def pending(self) -> list[int]:
@@ -211,11 +251,14 @@ class Review:
         self.version += 1
         self.lock.notify_all()
 
-    def add(self, folder: Path) -> None:
-        """Add the pictures in a folder of dropped files. Raises InputError if there is none."""
+    def add(self, folder: Path, *, in_order: bool = True) -> None:
+        """Add the pictures in a folder of dropped files. Raises InputError if there is none.
+
+        With `in_order`, the first pictures on the page fill the series that the command named.
+        """
         self._require_editing()
         require_marks_within(folder)
-        series = {"view": self.series} if self.series and not self.drafts else {}
+        series = {"view": self.series} if in_order and self.series and not self.drafts else {}
         shared = replace(self.form.source, values={**self.form.values, **series})
         # A dropped file has lost its folders, so a pattern would read the wrong path.
         with self._changing():
@@ -242,16 +285,25 @@ class Review:
         if any(map(self.outcomes.may_have_arrived, changes)):
             raise InputError("that picture has been sent, so it cannot change any more")
         with self._changing():
-            if not (gesture and self._undo and self._undo[-1][0] == gesture):
-                self._undo.append((gesture, self.drafts))
-            self.drafts = {number: draft for number, draft in {**self.drafts, **changes}.items() if draft}
+            if not (gesture and gesture == self.last_gesture):
+                self._undo.append(self._step(gesture))
+            gone = [number for number in self.drafts if number in changes and not changes[number]]
+            left_out = {
+                **self.left_out,
+                **{each: LeftOut(self.drafts[each], self.job(each)) for each in gone},
+            }
+            drafts = sorted({**self.drafts, **changes}.items())
+            self.drafts = {number: draft for number, draft in drafts if draft}
+            self.left_out = {number: each for number, each in left_out.items() if number not in self.drafts}
+            self.retaken = self.retaken if self.retaken in self.left_out else None
 
     def undo(self) -> int | None:
         """Take back the last change to the pictures, and give the number of one that it concerned."""
         if not self.can_undo:
             return None
+        later = self.drafts
         with self._changing():
-            later, self.drafts = self.drafts, self._undo.pop()[1]
+            self._restore(self._undo.pop())
         return next((number for number, draft in self.drafts.items() if later.get(number) != draft), None)
 
     def check_again(self) -> None:
@@ -289,14 +341,21 @@ class Review:
     @contextmanager
     def _changing(self) -> Iterator[None]:
         """Check a change, or else take it back whole, so that what is shown is still what is sent."""
-        before = self.form, self.drafts, list(self._undo), self._planner
+        before, step = (self.form, list(self._undo), self._planner), self._step("")
         try:
             yield
             self.revise()
         except Exception:
-            self.form, self.drafts, self._undo, self._planner = before
+            self.form, self._undo, self._planner = before
+            self._restore(step)
             self.revise()
             raise
+
+    def _step(self, gesture: str) -> _Step:
+        return _Step(gesture, self.drafts, self.left_out, self.retaken)
+
+    def _restore(self, step: _Step) -> None:
+        _, self.drafts, self.left_out, self.retaken = step
 
     def _add(self, selection: Selection) -> None:
         config = self.settings.config
@@ -304,7 +363,7 @@ class Review:
         added = [draft for entry in entries[: MOST_PICTURES + 1] for draft in drafts_of(entry, config)]
         if len(self.drafts) + len(added) > MOST_PICTURES:
             raise InputError(f"the review page holds up to {MOST_PICTURES} pictures; choose fewer")
-        self._undo.append(("", self.drafts))
+        self._undo.append(self._step(f"adding at {self.revision}"))
         self.drafts = {**self.drafts, **{next(self._numbers): draft for draft in added}}
         self.notes = notes
 

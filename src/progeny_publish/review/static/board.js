@@ -1,6 +1,6 @@
 // The board: the mount, other places, and the tray of unplaced pictures. The server defines the slots.
 
-import { DRAG_TYPE, cardOf } from "./cards.js";
+import { DRAG_TYPE, cardOf, leftOutCard } from "./cards.js";
 import { showChart } from "./chart.js";
 import { arrange, byId, element, redraw, setText } from "./dom.js";
 import { act, isOver, onChange, page, render, select, selected } from "./store.js";
@@ -63,7 +63,7 @@ function showTabs(current) {
 
 function takeDrops(target, place) {
   target.addEventListener("dragover", (event) => {
-    if (event.dataTransfer.types.includes(DRAG_TYPE)) {
+    if (event.dataTransfer.types.some((type) => type === DRAG_TYPE || (place && type === "Files"))) {
       event.preventDefault();
       target.classList.add("under-drag");
     }
@@ -113,6 +113,7 @@ function fill(place, pictures, most) {
   const hung = pictures.filter((picture) => picture.place === place.name).slice(0, most);
   arrange(holder, hung.length ? hung.map(cardOf) : [button]);
   button.setAttribute("aria-disabled", !canPlaceByClick(selected()));
+  slot.classList.toggle("awaited", page.state.retake?.place === place.name);
   slot.style.setProperty("--count", Math.max(1, hung.length));
   return hung;
 }
@@ -131,7 +132,17 @@ function showOtherPlaces(pictures) {
   return places.flatMap((place) => fill(place, pictures, Infinity));
 }
 
+function showLeftOut({ leftOut, phase }) {
+  redraw(byId("left-out"), leftOut, () => leftOut.toReversed().map(leftOutCard));
+  for (const button of byId("left-out").children) {
+    button.disabled = phase !== "editing" || isOver();
+  }
+}
+
 function hint(mount) {
+  if (page.state.retake) {
+    return `The next picture is the retake of ${page.state.retake.caption}`;
+  }
   if (!mount) {
     return selected()?.hasTeeth && !selected().isLocked ? "Click the teeth that the picture shows" : "";
   }
@@ -152,6 +163,7 @@ onChange(({ pictures }) => {
   const hung = [...inMount, ...showOtherPlaces(pictures)];
   waiting = pictures.filter((picture) => !hung.includes(picture));
   arrange(byId("waiting"), waiting.map(cardOf));
+  showLeftOut(page.state);
   if (scrolledTo !== page.selectedId && selected()) {
     scrolledTo = page.selectedId;
     cardOf(selected()).scrollIntoView({ block: "nearest", inline: "nearest" });
@@ -159,6 +171,6 @@ onChange(({ pictures }) => {
   setText(byId("board-hint"), hint(mount));
   const idle = pictures.length ? "Every picture has its place." : "New pictures wait here.";
   setText(byId("tray-hint"), waiting.length ? "" : idle);
-  const fits = mount?.size === waiting.length && inMount.length === 0;
+  const fits = mount?.size === waiting.length && inMount.length === 0 && page.state.patient.count < 2;
   byId("fill-mount").hidden = !(fits && waiting.every(canPlaceByClick));
 });

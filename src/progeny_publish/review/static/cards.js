@@ -1,7 +1,7 @@
 // Thumbnail cards. Each keeps its element when it moves, since the browser is not allowed to cache pictures.
 
-import { badge, element, redraw, setText } from "./dom.js";
-import { isOver, page, select } from "./store.js";
+import { badge, element, fileName, icon, redraw } from "./dom.js";
+import { act, isOver, page, select } from "./store.js";
 
 export const DRAG_TYPE = "application/x-progeny-picture";
 const cards = new Map();
@@ -50,11 +50,30 @@ export function cardOf(picture) {
   const whose = page.state.patient.count > 1 ? picture.patient : "";
   // A mount's slot says by its position what it is. The other places need their label.
   const place = page.setup.places.find((each) => each.name === picture.place && !each.isSlot);
-  setText(name, whose || place?.label || picture.name);
+  const label = whose || place?.label;
+  redraw(name, [label, picture.name], () => [label || fileName(picture.name)]);
   redraw(corner, level, () => (level ? [badge(level)] : []));
   card.title = [picture.name, whose, picture.caption, (picture.outcomes[0] ?? picture.remarks[0])?.words].filter(Boolean).join("\n");
   card.draggable = Boolean(picture.image) && !picture.isLocked && !isOver();
   card.setAttribute("aria-label", picture.name);
   card.setAttribute("aria-pressed", picture.id === page.selectedId);
   return card;
+}
+
+/** A picture that was left out, as a button that brings it back. */
+export function leftOutCard(picture) {
+  const title = ["Left out, and not sent:", picture.name, picture.caption].filter(Boolean).join("\n");
+  const button = element(
+    "button",
+    { "aria-label": `Bring back ${picture.name}`, title },
+    picture.image ? element("img", { alt: "", draggable: "false", src: pictureAddress(picture, "small") }) : icon("cross"),
+    element("span", {}, fileName(picture.name), element("b", {}, "Bring back")),
+  );
+  button.addEventListener("click", (event) => {
+    // The second half of a double click would meet the picture that this one displaces.
+    if (event.detail < 2) {
+      act("bring-back", { picture: picture.id });
+    }
+  });
+  return button;
 }

@@ -45,6 +45,11 @@ export function setText(node, text) {
   redraw(node, text, () => [text]);
 }
 
+/** A file's name, which loses its start if it is too long, since the names of a series differ at the end. */
+export function fileName(name) {
+  return element("span", { class: "file-name" }, element("bdi", {}, name));
+}
+
 /** Give a node these children, and move none that is in its place already. */
 export function arrange(node, children) {
   for (const child of [...node.children].filter((each) => !children.includes(each))) {

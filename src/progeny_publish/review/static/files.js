@@ -3,7 +3,7 @@
 import { byId } from "./dom.js";
 import { change, complain, isOver, onChange, page } from "./store.js";
 
-function upload(files) {
+function upload(files, place = "") {
   const { mostBytes } = page.setup;
   if (files.reduce((sum, file) => sum + file.size, 0) > mostBytes) {
     complain(`the page takes ${mostBytes / 1e6} MB at once; add fewer files, or name them in the command`);
@@ -12,6 +12,7 @@ function upload(files) {
     const described = files.map((file) => ({ name: file.name, modified: file.lastModified }));
     const body = new FormData();
     body.append("files", JSON.stringify(described));
+    body.append("place", place);
     files.forEach((file) => body.append("content", file, "file"));
     change("pictures", { method: "POST", body });
   }
@@ -58,8 +59,9 @@ window.addEventListener("drop", (event) => {
   event.preventDefault();
   byId("drop-cover").hidden = true;
   const items = [...event.dataTransfer.items].filter((item) => item.kind === "file");
+  const place = event.target.closest?.("[data-place]")?.dataset.place;
   Promise.all(items.map(dropped)).then(
-    (found) => upload(found.flat()),
+    (found) => upload(found.flat(), place),
     (error) => complain(error.message),
   );
 });

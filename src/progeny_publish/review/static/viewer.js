@@ -1,7 +1,7 @@
 // The large picture and its editing tools. The server renders every pixel, from the object that would be sent.
 
 import { pictureAddress } from "./cards.js";
-import { byId, element, percent, redraw, setText, showRemarks } from "./dom.js";
+import { byId, element, fileName, percent, redraw, setText, showRemarks } from "./dom.js";
 import { drawMarks, showMarkTools } from "./marks.js";
 import { act, actOnSelected, isBusy, isOver, onChange, page, render, selected, showInField, watchTyping } from "./store.js";
 
@@ -151,6 +151,11 @@ byId("leave-out").addEventListener("click", (event) => {
     actOnSelected("leave-out");
   }
 });
+byId("retake").addEventListener("click", (event) => {
+  if (event.detail < 2) {
+    actOnSelected("retake");
+  }
+});
 byId("enlarge").addEventListener("click", () => {
   isEnlarged = !isEnlarged;
   render();
@@ -210,7 +215,9 @@ onChange((state) => {
     const whose = state.patient.count > 1 ? picture.patient : "";
     setText(byId("picture-caption"), picture.caption || (picture.image ? "No place yet" : "Not readable"));
     byId("picture-caption").title = picture.caption;
-    setText(byId("picture-name"), [whose, picture.name].filter(Boolean).join(" · "));
+    redraw(byId("picture-name"), [whose, picture.name], () => [whose && `${whose} · `, fileName(picture.name)]);
+    byId("picture-name").title = picture.name;
+    byId("retake").disabled = isLocked || !(picture.place || picture.teeth.length);
     byId("leave-out").disabled = picture.isLocked || isOver();
     showPicture(picture);
     showPlace(picture, isLocked);

@@ -1,0 +1,104 @@
+"""Giving pictures their places: swaps, whole mounts, and retakes, which leave the first try out."""
+
+from collections.abc import Sequence
+
+from progeny_publish.inputs.selection import assign_views, in_series_order
+from progeny_publish.model.errors import InputError
+from progeny_publish.model.job import Job
+from progeny_publish.model.notes import warning
+from progeny_publish.model.values.text import counted
+from progeny_publish.review import editing
+from progeny_publish.review.drafts import Draft
+from progeny_publish.review.places import PLACES, is_slot, place_of, series_of
+from progeny_publish.review.state import Review
+
+
+def put(review: Review, number: int, place: str, gesture: str = "") -> None:
+    """Two pictures in slots swap. Any other picture is a retake of the one that has the slot."""
+    draft, job = review.picture(number)
+    old_place, holder = place_of(job), _holder(review, place, number, draft)
+    if place == old_place and holder is None and (not place or draft.facts.get("as-mounted")):
+        return
+    changes: dict[int, Draft | None] = {number: _moved(review, number, place)}
+    if holder is not None:
+        is_swap = is_slot(old_place) and old_place != place
+        changes[holder] = _moved(review, holder, old_place) if is_swap else None
+    review.change_drafts(changes, gesture)
+    if place and (awaited := awaited_retake(review)) and place_of(awaited) == place:
+        review.retaken = None
+
+
+def fill_mount(review: Review, numbers: Sequence[int], mount: str) -> None:
+    """Place pictures in the series' order, with all the doubts that `--view fmx` has."""
+    views = series_of(review.settings.config.station)[mount]
+    if len(numbers) != len(views):
+        raise InputError(f"this mount takes {counted(len(views), 'picture')}, not {len(numbers)}")
+    number_of = {review.picture(number)[0].entry: number for number in numbers}
+    if len({review.resolved(number).facts.patient_id for number in numbers} - {""}) > 1:
+        raise InputError("these pictures are of different patients, so they are not one series")
+    mounted = assign_views(in_series_order(list(number_of)), views)
+    places = {number_of[entry]: view.name for entry, view in mounted}
+    review.change_drafts({number: _moved(review, number, place) for number, place in places.items()})
+
+
+def receive(review: Review, numbers: Sequence[int], place: str = "") -> None:
+    """Put pictures that were just added in the place on which they were dropped, or that awaits a retake."""
+    gesture = review.last_gesture  # One undo takes back both the adding and the placing.
+    pictures = [number for number in numbers if (job := review.job(number)) and job.has_picture]
+    if len(pictures) > 1 and is_slot(place):
+        review.notes.append(warning("a place in the mount takes one picture, so these were only added"))
+    elif place:
+        for number in pictures:
+            put(review, number, place, gesture)
+    elif len(pictures) == 1 and review.retaken is not None:
+        _take_again(review, pictures[0], review.left_out[review.retaken].draft, gesture)
+
+
+def _take_again(review: Review, number: int, first_try: Draft, gesture: str) -> None:
+    """The picture gets the first try's place and teeth, unless it has its own, or is of someone else."""
+    (draft, job), first = review.picture(number), review.resolve(first_try).shown_job
+    if not first or first.patient.id != job.patient.id:
+        return
+    if not (job.facts.tooth or job.facts.region or job.facts.view):
+        retake = editing.as_mounted(editing.retaking(draft, job, first), job, review.resolve)
+        review.change_drafts({number: retake}, gesture)
+    review.retaken = None
+
+
+def await_retake(review: Review, number: int) -> None:
+    """Leave the picture out, and keep its place and its teeth for the next one that is added."""
+    review.picture(number)
+    review.change_drafts({number: None})
+    review.retaken = number
+
+
+def awaited_retake(review: Review) -> Job | None:
+    """The first try whose retake is still to come."""
+    return None if review.retaken is None else review.left_out[review.retaken].job
+
+
+def bring_back(review: Review, number: int) -> int:
+    """Put a picture that was left out back where it was. One that has taken its slot is left out instead."""
+    if number not in review.left_out:
+        raise InputError("that picture is not left out any more")
+    draft, job = review.left_out[number]
+    holder = _holder(review, place_of(job), number, draft) if job else None
+    review.change_drafts({number: draft} if holder is None else {number: draft, holder: None})
+    return number
+
+
+def _moved(review: Review, number: int, place: str) -> Draft:
+    draft, job = review.picture(number)
+    if not place:
+        return editing.in_tray(draft, job)
+    return editing.as_mounted(editing.placed(draft, job, PLACES[place]), job, review.resolve)
+
+
+def _holder(review: Review, place: str, number: int, draft: Draft) -> int | None:
+    """Another picture of the draft's patient that has this slot."""
+    patient_id = review.resolve(draft).facts.patient_id
+    for other in review.drafts if is_slot(place) else ():
+        job = review.job(other)
+        if other != number and job and place_of(job) == place and job.patient.id == patient_id:
+            return other
+    return None
