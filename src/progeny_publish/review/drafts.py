@@ -262,11 +262,10 @@ def check_drafts(drafts: Mapping[int, Draft], form: Form, planner: Planner, no_a
     entries = {number: draft.as_entry(form) for number, draft in drafts.items()}
     try:
         if not no_answer:
-            batch = planner.check(entries.values())
+            batch = [without_forwarding(each, _CANNOT_FORWARD) for each in planner.check(entries.values())]
             identities = _identities([resolved.facts for resolved in batch] or [typed.facts], planner)
     except NetworkError as error:
         no_answer = str(error)
-    batch = [without_forwarding(resolved, _CANNOT_FORWARD) for resolved in batch]
     if no_answer:
         unchecked = {
             number: without_forwarding(
