@@ -64,6 +64,15 @@ def test_beneath_a_dicomdir_only_dicom_files_are_published(cli, disc, given, cou
     assert (files(done), f"warning: passed over {count} beneath a DICOMDIR" in done.err) == (disc, True)
 
 
+@pytest.mark.parametrize("wildcard", ["**/*.png", "*/*/*.png"])
+def test_a_wildcard_that_searches_through_a_disc_takes_no_logo(cli, disc, wildcard):
+    picture("photos/2024/b.png", 9)
+    Path("a.png").unlink()
+    done = cli(wildcard, flags(), "--dry-run", "--json")
+    assert files(done) == ["photos/2024/b.png"]
+    assert "passed over 2 files beneath a DICOMDIR" in done.err
+
+
 def test_a_viewers_manual_stays_behind_even_with_everything(cli, disc):
     Path("disc/VIEWER/manual.pdf").write_bytes(b"%PDF-1.4\n%%EOF\n")
     done = cli("disc", "--everything", "--dry-run", "--json")

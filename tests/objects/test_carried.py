@@ -13,7 +13,7 @@ from progeny_publish.model.carried import RULES, Module, keywords_of
 
 from support.dicom import carried_values, code, foreign, item, valid
 from support.pictures import noise
-from support.programs import assert_valid
+from support.programs import assert_valid, complaints
 
 TOOTH = {"tooth": 46}
 KINDS = [
@@ -127,6 +127,14 @@ def test_magnification_and_distances_are_kept(cli, kind):
         "leaves out" not in cli(foreign(**kept), kind, "--scale", 0.5, "--rotate", 90, "--output", "out").err
     )
     assert {keyword: written().get(keyword) for keyword in kept} == kept
+
+
+def test_a_magnification_is_not_applied_to_a_size_that_allows_for_it(cli):
+    calibrated = {"PixelSpacing": [0.02, 0.02], "PixelSpacingCalibrationType": "GEOMETRY"}
+    file = foreign(ImagerPixelSpacing=None, EstimatedRadiographicMagnificationFactor=1.25, **calibrated)
+    done = cli(file, "--tooth", 46, "--output", "out")
+    assert "warning: the new image leaves out its Estimated Radiographic Magnification Factor" in done.err
+    assert "EstimatedRadiographicMagnificationFactor" not in written()
 
 
 def test_carrying_changes_no_uid():
@@ -266,7 +274,7 @@ def test_no_human_teeth_or_mounting_are_applied_to_an_animal(header, facts, word
 def test_an_animals_own_codes_are_carried_and_never_read_as_a_humans():
     tooth, species = code("38199008", meaning="Tooth"), code("448771007", meaning="Canis lupus familiaris")
     file = dog(
-        **dict.fromkeys(("PatientSpeciesDescription", "AnatomicalOrientationType", "ResponsiblePersonRole")),
+        **dict.fromkeys(("PatientSpeciesDescription", "AnatomicalOrientationType")),
         PatientSpeciesCodeSequence=[species],
         AnatomicRegionSequence=[code("91609006", meaning="Mandible")],
         PrimaryAnatomicStructureSequence=[tooth],
@@ -277,6 +285,14 @@ def test_an_animals_own_codes_are_carried_and_never_read_as_a_humans():
         tooth,
     )
     assert (image.AnatomicalOrientationType, image.PatientOrientation) == ("QUADRUPED", ["CD", "D"])
+
+
+@pytest.mark.parametrize(("stated", "role"), [(None, "UNKNOWN"), ("KEEPER", "KEEPER")])
+def test_an_owner_is_kept_whatever_the_role(stated, role):
+    image = build_dataset(dog(ResponsiblePersonRole=stated), {})
+    image.save_as("checked.dcm", enforce_file_format=True)
+    assert all("Unrecognized defined term" in line for line in complaints("dciodvfy", "checked.dcm"))
+    assert (image.ResponsiblePerson, image.ResponsiblePersonRole) == ("Test^Pat", role)
 
 
 def test_an_owner_and_a_weight_stay_behind_if_the_picture_is_another_patients(cli):

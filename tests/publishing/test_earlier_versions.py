@@ -162,6 +162,15 @@ def test_a_faulty_file_that_1_1_passed_on_makes_no_second_copy(cli, pacs, sent_b
     assert (done.code, {line["status"] for line in done.lines}, pacs.files) == (0, {"skipped"}, held)
 
 
+@pytest.mark.parametrize("others", [[], ["b.dcm"]], ids=["alone", "beside a sound file"])
+def test_a_visit_that_1_1_misread_gets_no_second_mount(cli, pacs, sent_by_1_1, others):
+    conformant("b.dcm", SOPInstanceUID="1.2.3.44")
+    visit = [conformant(FieldOfViewRotation=90), *others, "--with-mount"]
+    held = sent_by_1_1(visit)
+    done = resume(cli, pacs, visit)
+    assert (done.code, {line["status"] for line in done.lines}, pacs.files) == (0, {"skipped"}, held)
+
+
 def test_an_order_that_1_1_misread_makes_no_second_copy(cli, pacs, sent_by_1_1):
     def script(call):
         call.accept(syntaxes=[peer.IMPLICIT])

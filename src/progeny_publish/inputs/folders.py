@@ -95,6 +95,7 @@ def list_pictures(
         matches = [Path(given)] if named else expand_wildcard(given)
         if not matches:
             missing.append(Fault(given, f"there is no such file or folder{_hint(given)}"))
+        searched = above or (None if named else _searched_folder(given))
         for match in matches:
             if named and match.is_file() and is_dicomdir(match):
                 images, directory_notes = _list_dicomdir(match)
@@ -110,7 +111,7 @@ def list_pictures(
                     json_files.append(file)
                     continue
                 if above or not (named and file is match):
-                    found_files[file] = above or folder
+                    found_files[file] = searched or folder
                 else:
                     named_files.add(file)
                 if (named and file is match) or (is_wanted(file, shared) and not is_marks_or_mount(file)):
@@ -211,6 +212,12 @@ def expand_wildcard(pattern: str) -> list[Path]:
         return []
     matches = map(Path, glob.glob(pattern.replace("[", "[[]"), recursive=True))  # noqa: PTH207 - may be absolute
     return sorted((match for match in matches if not is_ignored(match)), key=natural)
+
+
+def _searched_folder(pattern: str) -> Path | None:
+    """The folder whose subfolders a wildcard goes through, or None if it stays in one folder."""
+    parts = Path(pattern).parent.parts
+    return next((Path(*parts[:depth]) for depth, part in enumerate(parts) if re.search(r"[*?]", part)), None)
 
 
 def is_system_file(path: Path) -> bool:

@@ -66,10 +66,7 @@ RULES: dict[str, Rule] = {
     "BreedRegistrationSequence": Rule(
         Module.ANIMAL, members="BreedRegistrationNumber BreedRegistryCodeSequence"
     ),
-    "ResponsiblePersonRole": Rule(
-        Module.ANIMAL,
-        terms="OWNER,PARENT,CHILD,SPOUSE,SIBLING,RELATIVE,GUARDIAN,CUSTODIAN,AGENT,INVESTIGATOR,VETERINARIAN",
-    ),
+    "ResponsiblePersonRole": Rule(Module.ANIMAL),
     "PatientSexNeutered": Rule(Module.ANIMAL, terms="ALTERED,UNALTERED"),
     **_rows("PatientAge PatientSize PatientWeight", Rule(Module.STUDY)),
     **_rows("SeriesDescription ProtocolName OperatorsName", Rule(Module.SERIES)),

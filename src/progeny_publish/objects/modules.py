@@ -56,9 +56,7 @@ def animal(job: Job) -> Attributes:
     if not job.original.is_animal:
         return {}
     stated = carried(job, Module.ANIMAL)
-    person = {
-        keyword: stated.pop(keyword, None) for keyword in ("ResponsiblePerson", "ResponsiblePersonRole")
-    }
+    role = stated.pop("ResponsiblePersonRole", None)
     return {
         "PatientSpeciesDescription": None if "PatientSpeciesCodeSequence" in stated else "Not stated",
         "PatientBreedDescription": "",
@@ -68,8 +66,8 @@ def animal(job: Job) -> Attributes:
         "ResponsibleOrganization": "",
         "PatientSexNeutered": "",
         **stated,
-        # A person who is named must have a role, and there is no term for an unknown one.
-        **(person if all(person.values()) else {}),
+        # Only a person who is named has a role, and must have one. The defined terms may be extended.
+        "ResponsiblePersonRole": (role or "UNKNOWN") if stated.get("ResponsiblePerson") else None,
     }
 
 

@@ -38,6 +38,7 @@ class Delivery:
         self._is_unreachable = False
         self._visits: dict[Hashable, list[tuple[Job, ImageReference | None]]] = {}
         self._visits_with_withdrawals: set[Hashable] = set()
+        self._visits_with_earlier_copies: set[Hashable] = set()
 
     def outcomes(self, steps: Sequence[Step]) -> Iterator[Outcome]:
         """An outcome for every object, as soon as it is known."""
@@ -81,9 +82,9 @@ class Delivery:
         image = instances[Role.IMAGE]
         outcome = self._outcome(image)
         is_there = self.may_be_referenced(outcome)
-        # An earlier version's copy has another UID, and its series is not on record.
-        is_itself = outcome.sop_instance_uid == image.identity.sop_instance_uid
-        self._hang(job, image.reference if is_there and is_itself else None)
+        self._hang(job, image.reference if is_there else None)
+        if is_there and outcome.sop_instance_uid != image.identity.sop_instance_uid:
+            self._visits_with_earlier_copies.add(job.visit_key)
         if outcome.is_withdrawn and outcome.ok:
             self._visits_with_withdrawals.add(job.visit_key)
         yield outcome
@@ -110,6 +111,10 @@ class Delivery:
                 job, Role.MOUNT, "none of its images was stored"
             )
         job = hung[0][0]
+        if job.visit_key in self._visits_with_earlier_copies:
+            # A new mount could not show those copies, and would stand beside the one that went with them.
+            message = "passed over: an earlier version sent images of this visit under other UIDs"
+            return job.outcome(Role.MOUNT, Status.SKIPPED, message)
         display = structured_display(job, layout, [(image, box) for _, image, box in hung])
         # A mount has no pixels, so its UID stands for its content.
         mount = instance_of(job, Role.MOUNT, display, pixels=display.SOPInstanceUID)

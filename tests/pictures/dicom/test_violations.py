@@ -10,7 +10,7 @@ from pydicom import uid
 from progeny_publish import build_dataset
 
 from support import peer
-from support.dicom import VALUES, code, conformant, foreign, item
+from support.dicom import VALUES, code, conformant, foreign, item, look_up_table
 from support.pictures import flags, noise, picture
 from support.programs import assert_valid, complaints
 from support.settings import server, write_config
@@ -67,6 +67,7 @@ def test_a_fault_that_can_be_mended_leaves_the_uid_and_every_value(cli, pacs, ch
         ({"DeviceSerialNumber": ["1", "2"]}, "Device Serial Number is not valid"),
         ({"QualityControlImage": "MAYBE"}, "Quality Control Image has a value"),
         ({"PixelSpacing": [0, 0]}, "Pixel Spacing is zero"),
+        ({"WindowWidth": None, "VOILUTSequence": [look_up_table(range(4096), 0, 12)]}, "lacks Window Width"),
         ({"FieldOfViewRotation": 90}, "lacks Field of View Origin"),
         ({"CollimatorShape": "CIRCULAR"}, "lacks Center of Circular Collimator"),
         ({"PatientIdentityRemoved": "YES"}, "lacks De-identification Method"),

@@ -1,6 +1,6 @@
 """When a picture was taken, and the warnings for a date that is probably false."""
 
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, timedelta
 
 from progeny_publish.inputs.resolve.resolution import Resolution
 from progeny_publish.model.job import Stamp
@@ -13,6 +13,7 @@ from progeny_publish.pictures.reading import PictureFile
 _EARLIEST_FILE_TIME = 86400  # Windows cannot place an earlier time in its zone.
 _FIRST_DIGITAL_YEAR = 1990
 _ONE_DAY = timedelta(days=1)  # Time zones move a date by no more.
+_UNNOTICED_FOR = timedelta(days=31)  # A camera's clock runs on from its reset.
 
 
 def resolve_taken(resolution: Resolution, picture_file: PictureFile, page: Page) -> Moment:
@@ -42,7 +43,8 @@ def require_born_by(resolution: Resolution, day: date) -> None:
 def _doubt(taken: Moment, page: Page, *, is_in_header: bool) -> str:
     """Why a date that the file itself gives is probably false, or ""."""
     # A DICOM header may rightly date a scanned film before there were digital pictures.
-    if _is_just_after_a_reset(taken) or (taken.day.year < _FIRST_DIGITAL_YEAR and not is_in_header):
+    is_too_early = taken.day.year < _FIRST_DIGITAL_YEAR and not is_in_header
+    if is_too_early or _is_just_after_a_reset(taken, _ONE_DAY if is_in_header else _UNNOTICED_FOR):
         return f"its date, {taken.day}, is probably that of a clock that was never set"
     if page.taken_is_save_time:
         return f"its date, {taken.day}, is when a program last saved it, and it may have been taken earlier"
@@ -53,11 +55,12 @@ def _doubt(taken: Moment, page: Page, *, is_in_header: bool) -> str:
     return ""
 
 
-def _is_just_after_a_reset(taken: Moment) -> bool:
-    """A clock starts again at its system's epoch, or at the first midnight of its camera's model year."""
-    if any(abs(taken.day - epoch) <= _ONE_DAY for epoch in DAYS_OF_A_RESET_CLOCK):
+def _is_just_after_a_reset(taken: Moment, runs_for: timedelta) -> bool:
+    """A clock starts again at its system's epoch, or on 1 January of a model year, at midnight or noon."""
+    if any(-_ONE_DAY <= taken.day - epoch <= runs_for for epoch in DAYS_OF_A_RESET_CLOCK):
         return True
-    return (taken.day.month, taken.day.day) == (1, 1) and taken.clock is not None and taken.clock < time(6)
+    hour = taken.clock.hour if taken.clock else None
+    return (taken.day.month, taken.day.day) == (1, 1) and hour in (*range(6), 12)
 
 
 def _warn_of_study_date_left_behind(resolution: Resolution, picture_file: PictureFile, day: date) -> None:

@@ -82,6 +82,9 @@ def read_carried(dataset: Dataset) -> Carried:
             # The two attributes disagree, and the finer one is what a device measures.
             del values[whole]
             invalid.add(whole)
+    if text_of(dataset, "PixelSpacingCalibrationType") and not text_of(dataset, "ImagerPixelSpacing"):
+        # The calibrated size will stand in for the detector's, which a viewer divides by this factor.
+        values.pop("EstimatedRadiographicMagnificationFactor", None)
     for index, attribute in enumerate(stated):
         is_invalid = attribute.keyword in invalid
         if is_invalid or attribute.matters:

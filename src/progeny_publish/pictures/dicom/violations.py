@@ -111,6 +111,7 @@ _REQUIRED_BESIDE = _table(
         "PixelSpacingCalibrationType PixelSpacingCalibrationDescription": (
             "PixelSpacingCalibrationType PixelSpacingCalibrationDescription"
         ),
+        "WindowCenter WindowWidth": "WindowCenter WindowWidth",
         "ResponsiblePersonRole": "ResponsiblePerson",
         "PixelPaddingRangeLimit": "PixelPaddingValue",
         "PatientBirthDateInAlternativeCalendar PatientDeathDateInAlternativeCalendar": (
