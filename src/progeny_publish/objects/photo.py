@@ -64,7 +64,7 @@ def orthodontic_view(job: Job, view: PhotoView) -> Attributes:
     modifiers = [coded(_MIRROR_CORRECTED)] if job.corrects_mirror else None
     projection = [{**coded(view.projection), "ViewModifierCodeSequence": modifiers}]
     # A DICOM file's own view may record a mirror, which holds until the picture is flipped again.
-    stated = None if job.edits.turn.mirrors else modules.source_view(job).get("ViewCodeSequence")
+    stated = None if job.edits.turn.mirrors else modules.view_attributes(job)["ViewCodeSequence"]
     return {
         "BodyPartExamined": "HEADNECK" if view.shows_face else "MOUTH",
         "ImageLaterality": "U",  # Neither region is paired, so a modifier states the side.
