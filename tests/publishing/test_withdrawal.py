@@ -14,9 +14,12 @@ import pytest
 
 from support import servers
 from support.archives import use
+from support.dicom import conformant
+from support.documents import pdf, stl
 from support.pictures import flags, picture
 from support.programs import assert_valid
 from support.settings import server, write_config
+from support.volumes import ct_series, ct_slice
 
 NOTE = pydicom.uid.KeyObjectSelectionDocumentStorage
 JANE = flags(patient_id="1001", patient_name="Phantom, Jane")
@@ -161,16 +164,71 @@ def test_a_withdrawn_object_is_not_sent_again_or_missed(cli, honouring, withdraw
     assert set(images_in(honouring)) == uids(revised)
 
 
-def test_a_revision_of_a_dicom_file_keeps_its_series_and_pixels(cli, honouring, withdraw):
-    cli(picture(), JANE, "--output", "out")
-    (file,) = Path("out").iterdir()
-    cli(file)
-    withdraw(file, reason="quality", wait=60)
-    assert cli(file).code == 1
-    assert cli(file, "--revision", "2").code == 0
-    ((uid, tags),) = images_in(honouring).items()
-    original = pydicom.dcmread(file)
-    assert (uid != original.SOPInstanceUID, tags["StudyInstanceUID"]) == (True, original.StudyInstanceUID)
+@pytest.mark.parametrize(
+    ("make", "facts"),
+    [
+        (conformant, []),
+        (conformant, ["--former-id", "007", "--patient-id", "P1"]),
+        (lambda: ct_slice("slice.dcm"), []),
+        (lambda: pdf("letter.pdf"), ["--patient-id", "P1"]),
+        (lambda: stl("upper.stl"), ["--patient-id", "P1"]),
+    ],
+    ids=["passed on", "under a new ID", "forwarded", "document", "model"],
+)
+def test_a_revision_changes_only_the_instance_uid(cli, honouring, withdraw, make, facts):
+    file = make()
+    cli(file, facts)
+    (first,) = images_in(honouring).values()
+    assert statuses(withdraw(file, reason="quality", wait=60)) == ["withdrawn"]
+    assert cli(file, facts).code == 1
+    again = [file, *facts, "--revision", "2", "--json"]
+    assert [statuses(cli(again, more)) for more in ("--resume", "--resume", "--verify-pixels")] == [
+        ["stored"],
+        ["skipped"],
+        ["verified"],
+    ]
+    (second,) = images_in(honouring).values()
+    changed = {key for key in {*first, *second} if first.get(key) != second.get(key)}
+    assert changed - {"OriginalAttributesSequence"} == {"SOPInstanceUID"}
+
+
+def test_a_revision_brings_back_a_dicom_source_too(cli, honouring, withdraw):
+    arguments = [conformant(), "--invert", "--with-source", "--json"]
+    first = cli(arguments)
+    withdraw(arguments[0], reason="quality", wait=60)
+    source, image = (line["sop_instance_uid"] for line in cli(arguments, "--revision", "2").lines)
+    held = images_in(honouring)
+    assert set(held) == {source, image} - uids(first)
+    assert held[image]["SourceImageSequence"][0]["ReferencedSOPInstanceUID"] == source
+
+
+def test_a_folder_gives_every_kind_of_file_that_went(cli, honouring, withdraw):
+    ct_series("in/ct"), pdf("in/letter.pdf"), stl("in/upper.stl")
+    sent = cli("in", "--patient-id", "007", "--everything", "--json")
+    picture("in/later.png")
+    Path("in").rename("moved")
+    done = withdraw("moved", wait=60)
+    assert (done.code, len(uids(done)), uids(done), images_in(honouring)) == (0, 5, uids(sent), {})
+    assert "from 1 file in moved, such as later.png" in done.err
+
+
+def test_a_folder_does_not_withdraw_another_patients_copy_of_a_form(cli, honouring, withdraw):
+    picture("jane/a.png"), pdf("jane/form.pdf"), pdf("bob/form.pdf")
+    janes, bobs = cli("jane", JANE, "--json"), cli("bob/form.pdf", "--patient-id", "1002", "--json")
+    assert uids(withdraw("jane", wait=60)) == uids(janes)
+    assert set(images_in(honouring)) == uids(bobs)
+
+
+def test_a_series_is_named_by_its_uid_or_its_disc(cli, honouring, withdraw):
+    ct_series("in/a"), ct_series("in/b", series="1.2.4.2")
+    cli("in/b", "--media", "disc")
+    cli("in/a", "disc/DICOMDIR")
+    assert statuses(withdraw("disc/DICOMDIR", wait=60)) == ["withdrawn"] * 3
+    assert statuses(withdraw("--uid", "1.2.4.1.2", wait=60)) == ["withdrawn"]
+    assert set(images_in(honouring)) == {"1.2.4.1.1", "1.2.4.1.3"}
+    cli("in/a", "--revision", "2")
+    assert "--uid 1.2.4.1  every copy" in withdraw("in/a").err
+    assert (withdraw("--uid", "1.2.4.1", wait=60).code, images_in(honouring)) == (0, {})
 
 
 def test_the_right_patient_needs_no_reassign_afterwards(cli, honouring, withdraw):

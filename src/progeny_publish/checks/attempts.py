@@ -62,11 +62,9 @@ class AgainstHistory:
         withdrawals = (self._history.withdrawal(self._attempt, uid) for uid in uids)
         if not (earlier := next(filter(None, withdrawals), None)):
             return None
-        revision = instance.job.facts.revision
         words = (
             f"it was withdrawn on {earlier.withdrawn_at[:10]} ({earlier.withdrawn_for}), and a PACS may hide "
-            "its UID for ever. To send it after all, with new UIDs, add "
-            f"--revision {int(revision) + 1 if revision.isdecimal() else 2}"
+            f"its UID for ever. To send it after all, with new UIDs, add {_next_revision(instance)}"
         )
         if resume:
             outcome = instance.outcome(Status.SKIPPED, f"not sent again: {words}")
@@ -163,13 +161,13 @@ def _wrong_patient(instance: Instance, holders: Iterable[Holder]) -> Outcome | N
 
 
 def _uid_taken(instance: Instance, earlier: str) -> Outcome:
-    remedy = (
-        "--revision 2"
-        if instance.forwarded
-        else "a fact such as --physician, and leave out any --with-source"
-    )
     message = (
         f"refused: an object with the same SOP Instance UID but other pixels or facts {earlier}, and "
-        f"only one could be kept. To make this a new image, add {remedy}"
+        f"only one could be kept. To make this a new image, add {_next_revision(instance)}"
     )
     return instance.outcome(Status.FAILED, message, Trouble.UID_TAKEN)
+
+
+def _next_revision(instance: Instance) -> str:
+    revision = instance.job.facts.revision
+    return f"--revision {int(revision) + 1 if revision.isdecimal() else 2}"

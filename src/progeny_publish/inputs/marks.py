@@ -126,10 +126,12 @@ def _source_uids(job: Job) -> set[str]:
     unedited = [
         replace(
             job,
+            facts=facts,
             edits=Edits(picture.size),
             source_orientation=job.source_orientation and job.source_orientation.turned(turn),
         )
         for turn in Turn
+        for facts in ([job.facts, job.facts.without("revision")] if job.facts.revision else [job.facts])
     ]
     derived = {derive(variant, picture) for variant in unedited for derive in (uids.source, uids.image)}
     return derived | {file.sop_instance_uid for file in (job.original, job.former) if file}

@@ -452,6 +452,7 @@ class Facts:
         "New UIDs, for a picture that was withdrawn.",
         "model.values.parsers:short_identifier",
         instance_key="revision",
+        is_content=False,
         default="",
     )
 

@@ -14,10 +14,11 @@ from progeny_publish.model.picture import Picture
 from progeny_publish.objects import digital_xray, encapsulated, intraoral
 from progeny_publish.objects.capture import capture
 from progeny_publish.objects.fiducials import fiducials
-from progeny_publish.objects.files import GOES_AS_IT_IS, GOES_UNDER_NEW_ID, as_it_is, under_new_id
+from progeny_publish.objects.files import GOES_AS_IT_IS, as_it_is, refiled
 from progeny_publish.objects.instances import Instance, identity_of, unrecorded_values
 from progeny_publish.objects.losses import loss_notes
 from progeny_publish.objects.photo import photo
+from progeny_publish.objects.reidentification import what_refiling_changes
 from progeny_publish.pictures.reading import LoadedPicture
 
 if TYPE_CHECKING:
@@ -112,12 +113,8 @@ def _passed_on(job: Job, role: Role, picture: LoadedPicture) -> _DatasetWithNote
 
     # The other notes describe the conversion of pixels that this object does not use.
     damage = (note for note in picture.edited.notes if note == PERHAPS_DAMAGED)
-    data, encoding = picture.file, job.original.encoding
-    if job.former:
-        dataset = under_new_id(data, encoding, job.patient, is_same_person=job.former.is_same_person)
-    else:
-        dataset = as_it_is(data, encoding)
-    notes = [GOES_UNDER_NEW_ID] if job.former else []
+    dataset, change = refiled(picture.file, job), what_refiling_changes(job)
+    notes = [remark(f"already valid, so {change}")] if change else []
     if mended := mend(dataset, only_encoding=role is Role.SOURCE):
         notes.append(remark(f"it is passed on, and mended where {'; '.join(mended)}"))
     return dataset, (*damage, *(notes or [GOES_AS_IT_IS]))

@@ -1,5 +1,6 @@
 """Encapsulated PDF (PS3.3 A.45.1) and Encapsulated STL (PS3.3 A.85.1), which wrap a file whole."""
 
+from dataclasses import replace
 from pathlib import PurePosixPath
 
 from pydicom import Dataset
@@ -30,17 +31,17 @@ def model(job: Job, content: bytes, digest: str) -> Dataset:
     """The job's STL file as a model.
 
     Nothing says that two scans share their coordinates, so each has its own frame of reference. A series has
-    only one frame of reference, so each has its own series too.
+    only one frame of reference, so each has its own series too. A revision keeps both.
     """
-    uid = uids.wrapped(job, digest)
+    unrevised = uids.wrapped(replace(job, facts=job.facts.without("revision")), digest)
     return instance(
         modules.composite(job, Role.IMAGE),
-        {"SeriesInstanceUID": uids.own_series(uid)},
-        {"FrameOfReferenceUID": uids.frame_of_reference(uid), "PositionReferenceIndicator": ""},
+        {"SeriesInstanceUID": uids.own_series(unrevised)},
+        {"FrameOfReferenceUID": uids.frame_of_reference(unrevised), "PositionReferenceIndicator": ""},
         enhanced_general_equipment(),
         encapsulated_document(job, content),
         {"MeasurementUnitsCodeSequence": [coded(_MILLIMETRE)]},
-        modules.sop_common(job.kind.spec.sop_class, uid),
+        modules.sop_common(job.kind.spec.sop_class, uids.wrapped(job, digest)),
     )
 
 

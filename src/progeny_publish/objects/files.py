@@ -13,15 +13,14 @@ from pydicom.filewriter import write_file_meta_info
 from progeny_publish.dicom.attributes import PIXEL_DATA, UNDEFINED_LENGTH
 from progeny_publish.model.errors import PictureError, PublishError, reason
 from progeny_publish.model.files import whole_file
-from progeny_publish.model.job import Patient
+from progeny_publish.model.job import Job
 from progeny_publish.model.notes import remark
 from progeny_publish.objects.elements import IMPLICIT_HEADER, add_file_meta, little_endian_bytes, padded
 from progeny_publish.objects.instances import Instance
-from progeny_publish.objects.reidentification import reidentify
+from progeny_publish.objects.reidentification import refile
 
 _SEQUENCE_END = IMPLICIT_HEADER.pack(0xFFFE, 0xE0DD, 0)
 GOES_AS_IT_IS = remark("already valid, so it goes as it is")
-GOES_UNDER_NEW_ID = remark("already valid, so only its patient and its UIDs change")
 
 
 def encoded(dataset: Dataset) -> bytes:
@@ -82,11 +81,11 @@ def as_it_is(data: bytes, encoding: str = "") -> Dataset:
         return _reencoded(_uncompressed(data, encoding))
 
 
-def under_new_id(data: bytes, encoding: str, patient: Patient, *, is_same_person: bool) -> Dataset:
-    """Like `as_it_is`, but for this patient and with the UIDs that follow from that."""
+def refiled(data: bytes, job: Job) -> Dataset:
+    """Like `as_it_is`, but with any new patient ID or revision that the job gives the file."""
     with _as_picture_error():
-        dataset = _uncompressed(data, encoding)
-        reidentify(dataset, patient, is_same_person=is_same_person)
+        dataset = _uncompressed(data, job.original.encoding)
+        refile(dataset, job)
         return _reencoded(dataset)
 
 

@@ -20,7 +20,7 @@ from progeny_publish.model.notes import remark
 from progeny_publish.objects.elements import add_file_meta
 from progeny_publish.objects.files import file_chunks
 from progeny_publish.objects.instances import Instance, file_digest, identity_of
-from progeny_publish.objects.reidentification import reidentify, revise
+from progeny_publish.objects.reidentification import refile, what_refiling_changes
 from progeny_publish.pictures.dicom.forwarded import content_of, pixel_digest, read_attributes
 from progeny_publish.pictures.formats import decoding, opened
 from progeny_publish.pictures.reading import read_file, require_unchanged
@@ -53,6 +53,7 @@ class Forwarded:
 
 def forwarded_instance(job: Job) -> Instance:
     """Read through the job's file for its digests. Raises PictureError."""
+    change = what_refiling_changes(job)
     opener: _Opener = partial(_unchanged_file, job)
     if job.stamp.size <= _LARGEST_HELD:
         opener = partial(_held_file, read_file(job))
@@ -61,17 +62,15 @@ def forwarded_instance(job: Job) -> Instance:
         with data_set_in(stream) as encoded:
             header = read_attributes(encoded, job.original.encoding).dataset
             pixels, replaced = pixel_digest(encoded, header), None
-            if job.former or job.facts.revision:
+            if change:
                 header, replaced = _changed(encoded, job)
             content = content_of(encoded)
             forwarded = Forwarded(
                 encoded.transfer_syntax, content.tag if content else None, opener, encoded.parts(replaced)
             )
         identity = identity_of(header, pixels)
-    how = "with only its patient and its UIDs changed" if job.former else "unchanged"
-    if job.facts.revision and not job.former:
-        how = "with only its SOP Instance UID changed"
-    notes = (*job.notes, remark(f"another device's DICOM is forwarded {how}"))
+    how = f", so {change}" if change else " unchanged"
+    notes = (*job.notes, remark(f"another device's DICOM is forwarded{how}"))
 
     @cache
     def dataset() -> Dataset:
@@ -102,10 +101,7 @@ def _changed(encoded: EncodedDataSet, job: Job) -> tuple[Dataset, dict[int, byte
     """The new header, and the new bytes of each attribute that is added, changed or removed."""
     header = read_attributes(encoded, job.original.encoding, every_sequence=True).dataset
     as_stored = encoded.dataset(encoded.elements[tag] for tag in header.keys() & encoded.elements.keys())
-    if job.former:
-        reidentify(header, job.patient, is_same_person=job.former.is_same_person)
-    if job.facts.revision:
-        revise(header, job.facts.revision)
+    refile(header, job)
 
     # Group lengths are retired, and would now be wrong.
     group_lengths = {tag for tag in encoded.elements if not tag & 0xFFFF}

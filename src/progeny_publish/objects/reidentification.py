@@ -9,7 +9,7 @@ from pydicom.uid import UID
 
 from progeny_publish.dicom.attributes import element_values, text_of, values_of, vr_of
 from progeny_publish.model.config import UTF_8
-from progeny_publish.model.job import FormerPatient, Patient
+from progeny_publish.model.job import FormerPatient, Job, Patient
 from progeny_publish.model.version import VERSION
 from progeny_publish.objects import uids
 from progeny_publish.objects.elements import Attributes, declare_smallest_character_set, item
@@ -30,6 +30,21 @@ _WELL_KNOWN = "Well-known SOP Instance"  # Such as a standard colour palette (PS
 _PATIENT_GROUP = 0x0010
 _OF_THE_ACQUISITION = {Tag("AnatomicalOrientationType"), Tag("ExaminedBodyThickness")}  # Also in that group.
 _OF_THE_FORMER_ID = {Tag("TypeOfPatientID"), Tag("IssuerOfPatientIDQualifiersSequence")}
+
+
+def refile(dataset: Dataset, job: Job) -> None:
+    """Give a DICOM file's own dataset the job's new patient ID and its revision, if it has either."""
+    if job.former:
+        reidentify(dataset, job.patient, is_same_person=job.former.is_same_person)
+    if job.facts.revision:
+        _revise(dataset, job.facts.revision)
+
+
+def what_refiling_changes(job: Job) -> str:
+    """Words for a note, or "" if `refile` changes nothing."""
+    if job.former:
+        return "only its patient and its UIDs change"
+    return "only its SOP Instance UID changes" if job.facts.revision else ""
 
 
 def reidentify(dataset: Dataset, patient: Patient, *, is_same_person: bool) -> None:
@@ -65,7 +80,7 @@ def reidentify(dataset: Dataset, patient: Patient, *, is_same_person: bool) -> N
         declare_smallest_character_set(dataset)
 
 
-def revise(dataset: Dataset, revision: str) -> None:
+def _revise(dataset: Dataset, revision: str) -> None:
     """Give the dataset the SOP Instance UID of this revision, and record the one that it had."""
     previous = Dataset()
     previous.add(deepcopy(dataset["SOPInstanceUID"]))

@@ -164,8 +164,8 @@ def mount(job: Job, boxes: Sequence[tuple[str, Sequence[float]]]) -> str:
 
 
 def revised(uid: str, revision: str) -> str:
-    """The SOP Instance UID of a forwarded file in this revision. Without a revision, the file's own."""
-    return _derive("revised", original=uid, revision=revision) if revision else uid
+    """The SOP Instance UID that a DICOM file gets in this revision, in place of its own."""
+    return _derive("revised", original=uid, revision=revision)
 
 
 def reidentified(uid: str, patient: Patient) -> str:

@@ -101,7 +101,7 @@ def require_unchanged(job: Job) -> None:
 
 def verbatim_of(job: Job, data: bytes) -> "Verbatim | None":
     """The job's file, if its bytes can be sent unchanged and the job sends no other object."""
-    is_changed = job.original.encoding or job.original.has_violations or job.former
+    is_changed = job.original.encoding or job.original.has_violations or job.former or job.facts.revision
     if job.objects != {Role.IMAGE: Route.PASSED_ON} or is_changed:
         return None
     from progeny_publish.pictures.dicom.verbatim import read_verbatim

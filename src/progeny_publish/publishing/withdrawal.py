@@ -3,24 +3,27 @@
 import json
 import os
 import time
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from progeny_publish.inputs.folders import is_dicomdir, list_pictures, walk
 from progeny_publish.model.attempt import Reason, Sent
 from progeny_publish.model.dental.mount import ImageReference
 from progeny_publish.model.entries import ForwardedSeries
 from progeny_publish.model.errors import InputError, InterruptError, NetworkError
 from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS, Kind, Role
+from progeny_publish.model.notes import Tell, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
-from progeny_publish.model.values.text import printable, quoted
+from progeny_publish.model.values.text import counted, printable, quoted
 from progeny_publish.network.query_retrieve import querying
 from progeny_publish.network.store import store
 from progeny_publish.objects.instances import STUDY_KEYWORDS, file_digest
 from progeny_publish.objects.rejection_note import RejectionNote
+from progeny_publish.pictures.formats import looks_like_picture, wrapped_kind_of
 from progeny_publish.publishing.journal import Journal
 from progeny_publish.publishing.query_cache import QueryCache
 from progeny_publish.publishing.settings import Settings
@@ -43,8 +46,8 @@ _DISTINCTIONS: dict[Reason, Callable[[Sent], Hashable]] = {
 class Wanted(NamedTuple):
     """What a person names. The patient ID and the day narrow the files and UIDs, or choose without them."""
 
-    files: Sequence[Path] = ()
-    uids: Sequence[str] = ()
+    paths: Sequence[Path] = ()  # Files, folders and DICOMDIRs.
+    uids: Sequence[str] = ()  # Of instances or of whole series.
     patient_id: str | None = None
     since: date | None = None
 
@@ -59,16 +62,17 @@ class Withdrawal:
 
     # Finding
 
-    def find(self, wanted: Wanted) -> list[Sent]:
+    def find(self, wanted: Wanted, tell: Tell = lambda note: None) -> list[Sent]:
         """The objects, each followed by its companions. Raises InputError for none, or an unclear choice."""
         found: list[Sent] = []
-        for file in wanted.files:
-            found += self._from_file(file, wanted)
+        for path in wanted.paths:
+            found += _required(self._from_path(path, wanted, tell), wanted, f"to {self._server} from {path}")
         for uid in wanted.uids:
-            found += self._narrowed(self._journal.with_uid(self._pacs, uid), wanted, f"with the UID {uid}")
+            rows = self._journal.with_uid(self._pacs, uid) or self._journal.in_series(self._pacs, uid)
+            found += _required(_narrowed(rows, wanted), wanted, f"to {self._server} with the UID {uid}")
         if wanted.patient_id and wanted.since and not found:
             of_patient = self._journal.for_patient(self._pacs, wanted.patient_id, wanted.since)
-            found += self._narrowed(of_patient, wanted, "")
+            found += _required(of_patient, wanted, f"to {self._server}")
         return self._with_companions(found)
 
     def role_of(self, sent: Sent) -> str:
@@ -82,7 +86,22 @@ class Withdrawal:
             return None
         return ForwardedSeries(sent.record.patient_id, sent.series_instance_uid, "series")
 
-    def _from_file(self, file: Path, wanted: Wanted) -> list[Sent]:
+    def _from_path(self, path: Path, wanted: Wanted, tell: Tell) -> list[Sent]:
+        """A folder may well hold files that never went, which stop nothing."""
+        if os.path.isdir(path):
+            files = [file for file in walk(path) if looks_like_picture(file) or wrapped_kind_of(file)]
+        elif os.path.isfile(path) and is_dicomdir(path):
+            files = [entry.file for entry in list_pictures([path]).entries]
+        else:
+            return self._from_file(path, wanted)
+        by_file = {file: self._from_file(file, wanted, is_named=False) for file in files}
+        found = [sent for rows in by_file.values() for sent in rows]
+        if found and (unsent := [file for file, rows in by_file.items() if not rows]):
+            which = f"from {counted(len(unsent), 'file')} in {path}, such as {unsent[0].name}"
+            tell(warning(_nothing_sent(wanted, f"to {self._server} {which}")))
+        return found
+
+    def _from_file(self, file: Path, wanted: Wanted, *, is_named: bool = True) -> list[Sent]:
         """Some sensors save every picture under one name, so the file's bytes decide if they can."""
         path, digest = printable(os.path.abspath(file)), None  # noqa: PTH100 - Path would keep a "..".
         with suppress(OSError), file.open("rb") as stream:
@@ -95,8 +114,12 @@ class Withdrawal:
         same_bytes = [sent for sent in rows if digest is None or sent.file_digest in (digest, "")]
         if at_path and not same_bytes:
             raise self._unclear(f"{file} is no longer the file that was sent under that name", at_path)
-        found = [sent for sent in same_bytes if sent in at_path] or same_bytes
-        found = self._narrowed(found, wanted, f"from {file}")
+        if not is_named and wrapped_kind_of(file):
+            # One form may lie in many patients' folders. What went from another path counts only if it moved.
+            same_bytes = [
+                each for each in same_bytes if each in at_path or not os.path.exists(each.record.file)
+            ]
+        found = _narrowed([sent for sent in same_bytes if sent in at_path] or same_bytes, wanted)
         images = [sent for sent in found if not self.role_of(sent)] or found
         if self._are_alternatives(images):
             raise self._unclear(f"{file} went more than once, and one copy may be the right one", images)
@@ -112,25 +135,14 @@ class Withdrawal:
         }
         return len(files) > 1 or len(patients) > 1 or len(copies) > len({sent.pixels for sent in images})
 
-    def _narrowed(self, found: list[Sent], wanted: Wanted, which: str) -> list[Sent]:
-        conditions = [which]
-        if wanted.patient_id:
-            found = [sent for sent in found if sent.record.patient_id == wanted.patient_id]
-            conditions.append(f"for patient {quoted(wanted.patient_id)}")
-        if wanted.since:
-            found = [sent for sent in found if sent.record.time >= str(wanted.since)]
-            conditions.append(f"since {wanted.since}")
-        if not found:
-            which = " ".join(filter(None, conditions))
-            raise InputError(f"the journal shows nothing sent to {self._server} {which}. {_ELSEWHERE}")
-        return found
-
-    def _unclear(self, cause: str, candidates: Iterable[Sent]) -> InputError:
-        lines = (
+    def _unclear(self, cause: str, candidates: Sequence[Sent]) -> InputError:
+        lines = [
             f"  --uid {sent.uid}  {sent.record.status}, sent on {sent.record.when} for {sent.record.patient}"
             for sent in candidates
             if not self.role_of(sent)
-        )
+        ]
+        series = {sent.series_instance_uid for sent in candidates if self.forwarded_series(sent)}
+        lines += (f"  --uid {uid}  every copy of every file of this series" for uid in sorted(series))
         return InputError("\n".join((f"{cause}. In place of the file, name the copy to withdraw:", *lines)))
 
     def _with_companions(self, found: Sequence[Sent]) -> list[Sent]:
@@ -272,6 +284,26 @@ class _SentNote(NamedTuple):
     @property
     def never_left(self) -> bool:
         return bool(self.answer and self.answer.trouble in (Trouble.UNREACHABLE, Trouble.NOT_TRIED))
+
+
+def _narrowed(found: list[Sent], wanted: Wanted) -> list[Sent]:
+    return [
+        sent
+        for sent in found
+        if wanted.patient_id in (None, sent.record.patient_id) and sent.record.time >= str(wanted.since or "")
+    ]
+
+
+def _required(found: list[Sent], wanted: Wanted, which: str) -> list[Sent]:
+    if not found:
+        raise InputError(f"{_nothing_sent(wanted, which)}. {_ELSEWHERE}")
+    return found
+
+
+def _nothing_sent(wanted: Wanted, which: str) -> str:
+    patient = f" for patient {quoted(wanted.patient_id)}" if wanted.patient_id else ""
+    since = f" since {wanted.since}" if wanted.since else ""
+    return f"the journal shows nothing sent {which}{patient}{since}"
 
 
 def _places_of(sent: Sent, pacs: QueryCache) -> Iterator[ImageReference]:

@@ -1,7 +1,6 @@
 """`withdraw`: taking back what was sent by mistake."""
 
-import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from datetime import date
 from itertools import groupby
@@ -21,17 +20,16 @@ from progeny_publish.cli.terminal import (
     agree,
     is_interactive,
     say,
+    show,
     stopping,
     table,
 )
-from progeny_publish.inputs.folders import walk
 from progeny_publish.model.attempt import Reason, Sent
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import Section
 from progeny_publish.model.outcome import Status
 from progeny_publish.model.timeout import Timeout
 from progeny_publish.model.values.text import counted, long_string, tidy
-from progeny_publish.pictures.formats import looks_like_picture
 from progeny_publish.publishing.actions.send import Send
 from progeny_publish.publishing.journal import Journal, journal_file
 from progeny_publish.publishing.settings import Settings
@@ -48,7 +46,9 @@ from progeny_publish.publishing.withdrawal import DEFAULT_WAIT, Wanted, Withdraw
     metavar="REASON",
     help=f"One of {', '.join(Reason)}.",
 )
-@option(Section.OPTIONS, "--uid", "uids", multiple=True, metavar="UID", help="The object with this UID.")
+@option(
+    Section.OPTIONS, "--uid", "uids", multiple=True, metavar="UID", help="The object or series with this UID."
+)
 @option(Section.OPTIONS, "--patient-id", metavar="ID", help="Only what went for this patient.")
 @option(Section.OPTIONS, "--since", type=DAY, help="Only what went on or after this day.")
 @options.config
@@ -92,12 +92,10 @@ def withdraw(
         raise click.UsageError("Name a picture, or give --uid, or --patient-id with --since.")
     config = read_pacs_xml(config_file, verbose=verbose)
     settings = Settings(config, Send(dry_run=dry_run), to, timeout=Timeout(timeout))
-    wanted = Wanted(
-        list(_files(paths)), [*map(tidy, uids)], patient_id and long_string(tidy(patient_id)), since
-    )
+    wanted = Wanted(paths, [*map(tidy, uids)], patient_id and long_string(tidy(patient_id)), since)
     with closing(Journal(journal_file())) as journal:
         withdrawal = Withdrawal(settings, journal, Reason(reason))
-        objects = withdrawal.find(wanted)
+        objects = withdrawal.find(wanted, show)
         # Like the summary before sending, the names stay out of a script's log.
         if is_interactive() or not as_json:
             _show(objects, withdrawal)
@@ -118,14 +116,6 @@ def withdraw(
     if settings.timeout.interrupted:
         return INTERRUPTED
     return DONE if all(outcome.ok for outcome in outcomes) else NOT_STORED
-
-
-def _files(paths: Sequence[Path]) -> Iterator[Path]:
-    for path in paths:
-        files = list(filter(looks_like_picture, walk(path))) if os.path.isdir(path) else [path]
-        if not files:
-            raise InputError(f"there is no picture in {path}")
-        yield from files
 
 
 def _show(objects: Sequence[Sent], withdrawal: Withdrawal) -> None:

@@ -159,7 +159,7 @@ def resolve_job(
         notes=tuple(note.about(resolution.entry) for note in dict.fromkeys(resolution.notes)),
         fallback=fallback,
     )
-    return _with_marks(_under_new_id(job, former) if former else job, resolution)
+    return _revised(_with_marks(_under_new_id(job, former) if former else job, resolution))
 
 
 def _forwarded_job(resolution: Resolution, picture_file: PictureFile, station: Station) -> Job:
@@ -203,11 +203,16 @@ def _forwarded_job(resolution: Resolution, picture_file: PictureFile, station: S
         original=picture_file.original,
         notes=tuple(note.about(resolution.entry) for note in dict.fromkeys(resolution.notes)),
     )
-    if former:
-        job = _under_new_id(job, former)
-    revised = uids.revised(job.original.sop_instance_uid, facts.revision)
-    original = job.original._replace(sop_instance_uid=revised)
-    return replace(job, original=original, study=job.study._replace(uid=original.study_uid))
+    job = _revised(_under_new_id(job, former) if former else job)
+    return replace(job, study=job.study._replace(uid=job.original.study_uid))
+
+
+def _revised(job: Job) -> Job:
+    """With a revision, a DICOM file that is itself sent counts as having that revision's UID."""
+    if not job.facts.revision or {Route.PASSED_ON, Route.FORWARDED}.isdisjoint(job.objects.values()):
+        return job
+    uid = uids.revised(job.original.sop_instance_uid, job.facts.revision)
+    return replace(job, original=job.original._replace(sop_instance_uid=uid))
 
 
 def _under_new_id(job: Job, in_file: Facts) -> Job:

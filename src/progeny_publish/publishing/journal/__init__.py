@@ -156,6 +156,10 @@ class Journal(Database):
         """The object with this UID, if it may have reached this PACS."""
         return self._objects(pacs, "sop_instance_uid = ?", instance_uid)
 
+    def in_series(self, pacs: str, series_uid: str) -> list[Sent]:
+        """The objects of this series. Released versions did not record an object's series."""
+        return self._objects(pacs, "series_instance_uid = ?", series_uid) if series_uid else []
+
     def from_file(self, pacs: str, paths: Sequence[str], file_digest: str | None) -> list[Sent]:
         """The objects that went from one of these paths, or from a file with these bytes."""
         condition = f"file IN ({', '.join('?' * len(paths))}) OR file_digest = ?"
