@@ -331,3 +331,19 @@ def test_a_study_of_the_former_id_cannot_be_joined(cli, pacs):
     study = cli(picture(), flags(patient_id="000123"), "--to", pacs.to, "--json").line["study_instance_uid"]
     done = cli(sensor_file(), IDS, "--study-uid", study, "--to", pacs.to, "--json")
     assert "this study was stored" in done.line["message"]
+
+
+@ROUTES
+def test_reassigning_drops_the_other_persons_diagnosis_and_warns_of_the_order(cli, edit):
+    sensor_file(AccessionNumber="A77", AdmissionID="V77", AdmittingDiagnosesDescription="Caries")
+    options = [*IDS, "--patient-name", "Other, Bob", "--reassign", *edit]
+    (after,) = written(cli, "1.dcm", options)
+    assert ("AdmissionID" in after, "AdmittingDiagnosesDescription" in after) == (False, False)
+    assert after.AccessionNumber == "A77"
+    assert "It keeps the accession number 'A77'" in cli("1.dcm", options, "--dry-run").err
+
+
+def test_reassigning_a_file_that_has_gone_to_its_headers_patient_names_the_copy_to_withdraw(cli, pacs):
+    first = cli(sensor_file(), "--to", pacs.to, "--json").line["sop_instance_uid"]
+    done = cli("1.dcm", IDS, "--patient-name", "Other, Bob", "--reassign", "--to", pacs.to)
+    assert (done.code, f"withdraw --uid {first} --reason wrong-patient" in done.err) == (0, True)

@@ -376,3 +376,14 @@ def test_a_volume_takes_no_more_memory_than_a_slice(orthanc):
     file = volume(frames=128, side=512)  # 64 MB
     for action in (["--to", orthanc.to], ["--to", orthanc.to, "--verify-pixels"], ["--media", "medium"]):
         assert megabytes(file, *action) < allowed, action
+
+
+def test_a_given_name_that_a_forwarded_file_does_not_get_is_not_taken_for_its_name(cli, pacs):
+    named = [ct_slice("1.dcm", PatientName=""), "--patient-name", "Phantom, Demo"]
+    write_config(server(pacs.port, 'RequireName="true"'))
+    done = cli(named)
+    assert (done.code, pacs.files, "export it again with the name" in done.err) == (2, [], True)
+    assert cli(named, NEW_ID).code == 0
+    assert pydicom.dcmread(pacs.files[0]).PatientName == "Phantom^Demo"
+    write_config(server(pacs.port))
+    assert "warning: its header has no name" in cli(named, "--reassign").err

@@ -349,3 +349,29 @@ def test_no_picture_enters_another_patients_record_unannounced(cli, honouring, w
             mistakes += 1
             assert not arrived or ("warning" in done.err and names[typed] in done.err), done
     assert mistakes
+
+
+def test_resuming_asks_no_commitment_for_what_was_withdrawn(cli, honouring, withdraw):
+    cli(picture(), JANE)
+    withdraw("a.png", reason="quality")
+    done = cli("a.png", JANE, "--resume", "--commit", "--json")
+    assert (done.code, done.line["status"], done.line["committed"]) == (0, "skipped", None)
+
+
+def test_only_wrong_patient_frees_a_picture_and_no_later_reason_undoes_it(cli, honouring, withdraw):
+    cli(picture(), JANE)
+    withdraw("a.png", reason="quality")
+    assert "again, with --reason wrong-patient" in cli("a.png", BOB).err
+    withdraw("a.png")
+    withdraw("a.png", reason="quality")
+    assert cli("a.png", BOB).code == 0
+
+
+@pytest.mark.parametrize("knower", ["the PACS", "the journal"])
+def test_joining_another_patients_study_is_never_silent(cli, honouring, monkeypatch, knower):
+    study = ["--study-uid", "1.2.3.4"]
+    assert "study UID" not in cli(picture(), JANE, study).err + cli(picture("b.png", 1), JANE, study).err
+    if knower == "the PACS":
+        monkeypatch.setenv("PROGENY_STATE_DIR", "another")
+    done = cli(picture("c.png", 2), BOB, study, [] if knower == "the PACS" else ["--reassign", "--no-query"])
+    assert "warning: its study UID went to the PACS for patient '1001'" in done.err

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 
 from progeny_publish.checks.guard import (
     Holder,
@@ -9,14 +10,16 @@ from progeny_publish.checks.guard import (
     first_other_patient,
     holder_in_batch,
     holders_in_history,
+    is_patient,
     is_under_former_id,
+    shared_study,
 )
-from progeny_publish.model.attempt import Attempt, History, Reason, Record
+from progeny_publish.model.attempt import Attempt, History, Reason, Record, Sent
 from progeny_publish.model.config import Server
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
-from progeny_publish.model.values.names import display_name, issuers_agree, names_agree, names_have_same_words
+from progeny_publish.model.values.names import display_name, names_agree, names_have_same_words
 from progeny_publish.model.values.text import quoted
 from progeny_publish.objects.instances import Instance
 
@@ -104,37 +107,35 @@ class AgainstHistory:
 
     def other_patients_copies(self) -> tuple[Record, ...]:
         """The images of this picture that are in other patients' records, and that nobody has withdrawn."""
-        images = self._history.images_with_pixels(self._attempt) if self._instance.role is Role.IMAGE else []
-        return tuple(
-            image.record
-            for image in images
-            if not (image.withdrawn_for or self._is_our_patients(image.record))
-            and not is_under_former_id(image.record, self._instance.job)
-        )
+        job = self._instance.job
+        held = (image.record for image in self._images if not image.withdrawn_for)
+        others = (record for record in held if not is_patient(record, job.patient))
+        return tuple(record for record in others if not is_under_former_id(record, job))
 
-    def _is_our_patients(self, record: Record) -> bool:
-        attempt = self._attempt
-        return record.patient_id == attempt.patient_id and issuers_agree(record.issuer, attempt.issuer)
+    @cached_property
+    def _images(self) -> list[Sent]:
+        return self._history.images_with_pixels(self._attempt) if self._instance.role is Role.IMAGE else []
 
-    def _warnings_after_withdrawal(self) -> Iterator[Note]:
-        images = self._history.images_with_pixels(self._attempt) if self._instance.role is Role.IMAGE else []
-        for image in (image for image in images if image.withdrawn_for == Reason.WRONG_PATIENT):
-            if self._is_our_patients(image.record):
+    def _warnings_about_other_patients(self) -> Iterator[Note]:
+        patient = self._instance.job.patient
+        for copy in self.other_patients_copies():
+            yield warning(f"this picture is also in the record of patient {copy.patient}", "patient-id")
+        # Only `reassign` lets an object get this far with another patient's study.
+        if (in_study := self._history.last_in_study(self._attempt)) and not is_patient(in_study, patient):
+            yield shared_study(in_study.patient)
+        for image in (image for image in self._images if image.withdrawn_for == Reason.WRONG_PATIENT):
+            if is_patient(image.record, patient):
                 when = image.withdrawn_at[:10]
                 words = f"this picture was withdrawn from this very patient on {when}, as someone else's"
                 yield warning(f"{words}; check the ID", "patient-id")
             elif image.record.study_instance_uid == self._attempt.study_instance_uid:
-                yield warning(
-                    f"its study UID went to the PACS for patient {image.record.patient} before, and some "
-                    "archives keep a study with its first patient; check with --verify",
-                    "study-uid",
-                )
+                yield shared_study(image.record.patient)
 
     def warnings(self) -> Iterator[Note]:
         """Differences from earlier attempts, which may be corrections or may be mistakes."""
         attempt, history = self._attempt, self._history
         yield from copy_under_former_id(self._instance.job, attempt, history)
-        yield from dict.fromkeys(self._warnings_after_withdrawal())
+        yield from dict.fromkeys(self._warnings_about_other_patients())
         named = history.last_named(attempt) if attempt.patient_name else None
         if named and not names_agree(named.patient_name, attempt.patient_name):
             name = quoted(display_name(named.patient_name))

@@ -37,11 +37,22 @@ class Holder(NamedTuple):
 
 
 def first_other_patient(patient: Patient, holders: Iterable[Holder]) -> Holder | None:
-    """The first holder who is not this patient. Two issuers can give one ID to two people."""
-    for holder in holders:
-        if holder.patient_id != patient.id or not issuers_agree(holder.issuer, patient.issuer):
-            return holder
-    return None
+    """The first holder who is not this patient."""
+    return next((holder for holder in holders if not is_patient(holder, patient)), None)
+
+
+def is_patient(holder: Holder | Record, patient: Patient) -> bool:
+    """Whether the holder has this patient's ID. Two issuers can give one ID to two people."""
+    return holder.patient_id == patient.id and issuers_agree(holder.issuer, patient.issuer)
+
+
+def shared_study(other_patient: str) -> Note:
+    """The warning for a study UID that the PACS has for another patient."""
+    return warning(
+        f"its study UID went to the PACS for patient {other_patient} before, and some archives keep a study "
+        "with its first patient; check with --verify",
+        "study-uid",
+    )
 
 
 def add_faults_for_two_patients(batch: Sequence[ResolvedEntry], spool: Spool, track: Track) -> None:
@@ -55,7 +66,7 @@ def add_faults_for_two_patients(batch: Sequence[ResolvedEntry], spool: Spool, tr
 
 
 def check_former_patient(resolved: ResolvedEntry, *, reassign: bool) -> None:
-    """A file with a former ID gets a note. If it names another person, that takes `reassign`."""
+    """A file with a former ID gets a note, or without `reassign` a fault if it names another person."""
     job = resolved.shown_job
     if not (job and job.former and job.patient.id):
         return
@@ -65,7 +76,13 @@ def check_former_patient(resolved: ResolvedEntry, *, reassign: bool) -> None:
         which = f"the former ID {quoted(in_file.id)}" if in_file.id else "no patient ID"
         note = remark(f"its header has {which}", "former-id")
     elif reassign:
-        note = warning(f"{both}; it goes with only the patient's facts that you gave", "former-id")
+        words = f"{both}; it goes with only the patient's facts that you gave"
+        if "accession" in job.from_header:
+            words += (
+                f". It keeps the accession number {quoted(job.study.accession)}, by which a PACS could match "
+                "it to the first patient's order"
+            )
+        note = warning(words, "former-id")
     else:
         advice = "check whose picture it is. If the header is wrong, add --reassign"
         resolved.add_faults([Fault(job.entry.where, f"{both}; {advice}", fact="former-id")])
@@ -85,9 +102,8 @@ def copy_under_former_id(job: Job, attempt: Attempt, history: History) -> Iterat
 
 
 def is_under_former_id(record: Record, job: Job) -> bool:
-    """Whether the record's patient ID is the one that the job's file has, and that the job replaces."""
-    former = job.former and job.former.patient
-    return bool(former and record.patient_id == former.id and issuers_agree(record.issuer, former.issuer))
+    """Whether the record is of the job's own patient, under the ID that the job replaces."""
+    return bool(job.former and job.former.is_same_person and is_patient(record, job.former.patient))
 
 
 def holder_in_batch(patient: Patient) -> Holder:
@@ -102,17 +118,20 @@ def holders_in_history(job: Job, attempt: Attempt, history: History, server: Ser
 
     A copy of the picture under its former ID is no other patient's. A study must still have only one ID.
     """
-    for what, record in (
-        ("picture", history.last_with_pixels(attempt)),
-        ("study", history.last_in_study(attempt)),
-    ):
-        if record and not (what == "picture" and is_under_former_id(record, job)):
+    picture = history.last_with_pixels(attempt)
+    if picture and is_under_former_id(picture, job):
+        picture = None
+    for what, record in (("picture", picture), ("study", history.last_in_study(attempt))):
+        if record:
             how = "possibly stored" if record.status == Status.UNKNOWN else "stored"
+            # A copy that was withdrawn for another reason still says whose picture this is.
+            is_withdrawn = record.status in (Status.WITHDRAWN, Status.FLAGGED)
+            again = " again, with --reason wrong-patient" if is_withdrawn else ""
             yield Holder(
                 record.patient_id,
                 record.issuer,
                 f"refused: this {what} was {how} in {server} on {record.when} for another patient, "
-                f"{record.patient}. If that was the mistake, withdraw the first copy{REASSIGN_ADVICE}",
+                f"{record.patient}. If that was the mistake, withdraw the first copy{again}{REASSIGN_ADVICE}",
             )
 
 

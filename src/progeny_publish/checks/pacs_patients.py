@@ -7,7 +7,7 @@ be many holders, and a holder may lack the name or the birth date.
 from collections.abc import Iterable, Iterator, Sequence
 
 from progeny_publish.model.config import Server
-from progeny_publish.model.job import Patient
+from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.query_answers import PacsPatient
 from progeny_publish.model.values.names import issuers_agree, names_agree, names_have_same_words
@@ -17,13 +17,14 @@ _EVERY_LETTER = ("utf-8",)
 _MOST_LISTED = 3
 
 
-def missing_name(patient: Patient, server: Server | None) -> str:
+def missing_name(job: Job, server: Server | None) -> str:
     """The words of a fault if the server requires a name and the patient has none, or else ""."""
-    if patient.name or not (server and server.require_name):
+    if not (server and server.require_name) or (job.patient.name and not job.is_forwarded_without_name):
         return ""
-    return (
-        f"patient {quoted(patient.id)} has no name, which PACS.xml requires for {server}; give --patient-name"
-    )
+    advice = "give --patient-name"
+    if job.is_forwarded_without_name:
+        advice = "the file is forwarded unchanged, so export it again with the name"
+    return f"patient {quoted(job.patient.id)} has no name, which PACS.xml requires for {server}; {advice}"
 
 
 def check_against_pacs(

@@ -226,6 +226,7 @@ class Job:
     marks: tuple[Mark, ...] = ()  # The points lie on the edited picture.
     notes: tuple[Note, ...] = ()
     fallback: Fallback | None = None
+    is_forwarded_without_name: bool = False  # A given name is then compared with the PACS, but not written.
 
     @property
     def file(self) -> Path:

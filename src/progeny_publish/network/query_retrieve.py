@@ -119,6 +119,11 @@ class Queries:
         found = self._find(STUDY_ROOT_FIND, "STUDY", keys, _study_answer)
         return [patient for patient in dict.fromkeys(found) if patient.study_uid == study_uid]
 
+    def other_patients_of_study(self, study_uid: str, patient_id: str) -> list[PacsPatient]:
+        """The patients with another ID under whom the study is filed. Empty if studies cannot be queried."""
+        patients = self.patients_of_study(study_uid) if STUDY_ROOT_FIND in self._models else []
+        return [patient for patient in patients if not patient.has_id(patient_id)]
+
     def study_attributes(self, study_uid: str, keywords: Sequence[str]) -> dict[str, str]:
         """The values that the PACS has for these attributes of the study. Empty if it lacks the study."""
         keys = {**dict.fromkeys(keywords, ""), "StudyInstanceUID": study_uid}

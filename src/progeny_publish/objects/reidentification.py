@@ -27,8 +27,13 @@ _UNCHANGED_SEQUENCES = {
     Tag("ReferencedPatientSequence"),
 }
 _WELL_KNOWN = "Well-known SOP Instance"  # Such as a standard colour palette (PS3.6 annex A).
-_PATIENT_GROUP = 0x0010
-_OF_THE_ACQUISITION = {Tag("AnatomicalOrientationType"), Tag("ExaminedBodyThickness")}  # Also in that group.
+_PATIENT_GROUP, _VISIT_GROUP = 0x0010, 0x0038
+_PERSONAL_IN_GROUP_0008 = {
+    Tag("ReferencedPatientSequence"),
+    Tag("AdmittingDiagnosesDescription"),
+    Tag("AdmittingDiagnosesCodeSequence"),
+}
+_OF_THE_ACQUISITION = {Tag("AnatomicalOrientationType"), Tag("ExaminedBodyThickness")}  # In group 0010.
 _OF_THE_FORMER_ID = {Tag("TypeOfPatientID"), Tag("IssuerOfPatientIDQualifiersSequence")}
 
 
@@ -51,7 +56,7 @@ def reidentify(dataset: Dataset, patient: Patient, *, is_same_person: bool) -> N
     """Give the dataset this patient and the UIDs that follow from that, and record what it said before.
 
     The dataset may be of any SOP class and transfer syntax, and need not hold its pixels. Its file meta
-    information is left to the caller. Of another person, nothing remains outside the record.
+    information is left to the caller. What describes another person remains only in the record.
     """
     wanted = item(patient_attributes(patient))
     if is_same_person and text_of(dataset, "PatientID"):
@@ -142,7 +147,8 @@ def _outdated_tags(dataset: Dataset, *, is_same_person: bool) -> set[BaseTag]:
     tags = set(dataset.keys())
     if is_same_person:
         return tags & {Tag("IssuerOfPatientID"), *_OF_THE_FORMER_ID}
-    return {tag for tag in tags if tag.group == _PATIENT_GROUP} - _OF_THE_ACQUISITION
+    in_groups = {tag for tag in tags if tag.group in (_PATIENT_GROUP, _VISIT_GROUP)} - _OF_THE_ACQUISITION
+    return in_groups | (tags & _PERSONAL_IN_GROUP_0008)
 
 
 def _with_new_uids(dataset: Dataset, patient: Patient) -> list[DataElement]:

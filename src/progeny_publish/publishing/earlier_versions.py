@@ -29,6 +29,7 @@ from progeny_publish.objects.instances import Instance, fingerprint, unrecorded_
 from progeny_publish.pictures.reading import inspect_file, read_source
 from progeny_publish.publishing.journal import Journal
 
+_UNSPECIFIED = "it"  # Completes "but misread" where we cannot tell which part of the file was misread.
 _COMPANION_CLASSES = {FIDUCIALS_CLASS, *(kind.spec.source.sop_class for kind in Kind if kind.spec.source)}
 # The facts that a fingerprint shows, so that an equal fingerprint proves that they were given alike.
 _IN_FINGERPRINT = {
@@ -80,56 +81,63 @@ def skip_for_earlier_copy(
 
 
 def _what_was_misread(image: Instance, attempt: Attempt, earlier: Sent) -> str:
-    """Such as "the pixel size". Empty if the earlier attempt had another picture or other given facts."""
+    """What the earlier version misread, such as "the pixel size".
+
+    Empty if its attempt had another picture or other given facts, and so was no misreading.
+    """
     if earlier.file_digest:
         # The general rule, which serves every correction: the same bytes, and the same given facts.
         is_same = (earlier.file_digest, earlier.facts_digest) == (attempt.file_digest, attempt.facts_digest)
-        return "it" if is_same else ""
+        return _UNSPECIFIED if is_same else ""
     if not earlier.written_by and (misread := _misread_by_1_0(image.job, attempt, earlier)):
         return misread
-    return "it" if _seems_same_input(image, attempt, earlier) else ""
+    return _UNSPECIFIED if _seems_same_input(image, attempt, earlier) else ""
 
 
 # Up to version 1.1.0, a row has no digests of its input. Its other columns must stand in for them.
 
 
 def _seems_same_input(image: Instance, attempt: Attempt, earlier: Sent) -> bool:
-    """Whether nothing in the row shows another file or other given facts."""
+    """Whether nothing in the row shows another file, another patient or other given facts."""
     job, record = image.job, earlier.record
     has_same_pixels = earlier.pixels == attempt.pixels
     # Any text of a header or an order may be in the row's UID, which proves nothing if that was misread.
-    was_misread = has_same_pixels and any(each and each.is_transcoded for each in (job.original, job.request))
-    is_untouched = was_misread or (record.file == attempt.file and _is_older(job.stamp, record))
-    # Only a file's own UID, which is part of ours, can show that other pixels are the same picture.
-    is_same_picture = has_same_pixels or (is_untouched and job.original.sop_instance_uid)
-    if record.patient_id != attempt.patient_id or not is_same_picture:
-        return False
-    # The row's name replaces ours only where ours was read, rather than given.
-    given = _given_facts(job)
-    patient = job.patient._replace(
-        name=job.patient.name if "patient-name" in given or not is_untouched else record.patient_name
+    had_misread_text = has_same_pixels and any(
+        each and each.is_transcoded for each in (job.original, job.request)
     )
-    if (patient.name, str(patient.birth_date or "")) != (record.patient_name, record.birth_date):
+    is_same_file = had_misread_text or (record.file == attempt.file and _is_older(job.stamp, record))
+    # Only a file's own UID, which is part of ours, can show that other pixels are the same picture.
+    if not (has_same_pixels or (is_same_file and job.original.sop_instance_uid)):
         return False
-    as_then = replace(job, patient=patient)
+
+    given = _given_facts(job)
+    # A name that was read from the same file, rather than given, may have been misread.
+    name = record.patient_name if is_same_file and "patient-name" not in given else job.patient.name
+    ours = (attempt.patient_id, name, str(job.patient.birth_date or ""))
+    if ours != (record.patient_id, record.patient_name, record.birth_date):
+        return False
+
+    as_then = replace(job, patient=job.patient._replace(name=name))
     if job.route is Route.BUILT and job.original.sop_instance_uid == record.sop_instance_uid:
         return not given  # The file was passed on, which no given fact would have allowed.
     if job.original.is_animal and has_same_pixels:
         return True  # Released versions built the image as a human's, so its facts cannot be compared.
     if _derives([as_then], earlier):
         return True
-    can_compare = was_misread or (job.route is Route.BUILT and given <= _IN_FINGERPRINT)
-    if not (is_untouched and has_same_pixels and can_compare):
+    is_comparable = had_misread_text or (job.route is Route.BUILT and given <= _IN_FINGERPRINT)
+    if not (is_same_file and has_same_pixels and is_comparable):
         return False
-    is_all_from_header = job.original.is_dicom and given <= set(IDENTITY)
-    if is_all_from_header or earlier.fingerprint == _fingerprint_under_name(image, patient.name):
-        return not _derives(list(_with_other_edits(as_then)), earlier)
-    return False
+    had_other_edits = _derives(list(_with_other_edits(as_then)), earlier)
+    return _had_same_facts(image, name, given, earlier) and not had_other_edits
 
 
-def _fingerprint_under_name(image: Instance, name: str) -> str:
+def _had_same_facts(image: Instance, name: str, given: set[str], earlier: Sent) -> bool:
+    """Whether the facts are all the header's own, or else give the row's fingerprint."""
+    if image.job.original.is_dicom and given <= set(IDENTITY):
+        return True
     dataset = image.dataset()
-    return fingerprint(dataset, PatientName=name, **unrecorded_values(image.job, image.role, dataset))
+    unrecorded = unrecorded_values(image.job, image.role, dataset)
+    return earlier.fingerprint == fingerprint(dataset, PatientName=name, **unrecorded)
 
 
 def _is_older(stamp: Stamp, record: Record) -> bool:
@@ -148,7 +156,8 @@ def _given_facts(job: Job) -> set[str]:
         for fact, source in job.origins.items()
         if FACTS[fact].is_content and not source.is_dicom and job.facts[fact] != own[fact]
     }
-    return given | {"rotate"} if job.edits.turns else given  # `upright` is no content, but may turn it.
+    # A turn can also come from `upright`, which is no fact of the content.
+    return given | {"rotate"} if job.edits.turns else given
 
 
 def _with_other_edits(job: Job) -> Iterator[Job]:

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import TYPE_CHECKING
 
 from progeny_publish.checks.batch import add_batch_faults
-from progeny_publish.checks.guard import add_faults_for_two_patients, check_former_patient
+from progeny_publish.checks.guard import add_faults_for_two_patients, check_former_patient, shared_study
 from progeny_publish.checks.jobs import job_faults, job_notes
 from progeny_publish.checks.pacs_patients import check_against_pacs, missing_name
 from progeny_publish.inputs.resolve.resolver import FindScheduled, ResolvedEntry, resolve_entry
@@ -18,7 +18,7 @@ from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Track, untracked
 from progeny_publish.model.outcome import LASTING_TROUBLES, Outcome, Status, Trouble
 from progeny_publish.model.query_answers import PacsPatient, Pick
-from progeny_publish.model.values.text import printable
+from progeny_publish.model.values.text import printable, quoted
 from progeny_publish.publishing.settings import Settings
 
 if TYPE_CHECKING:
@@ -126,7 +126,7 @@ class Planner:
             else:
                 resolved.jobs.append(job.with_notes(*job_notes(job)))
         for job in resolved.jobs[:1] if self.settings.action.looks_patients_up else ():
-            if message := missing_name(job.patient, self.settings.server):
+            if message := missing_name(job, self.settings.server):
                 resolved.add_fault("patient-name", message)
         return resolved
 
@@ -141,9 +141,14 @@ class Planner:
             patient: check_against_pacs(ours, holders[ours.id], server, reassign=reassign)
             for patient, ours in patients.items()
         }
+        # A study UID that we derive follows from the patient, while one that is given could be anyone's.
+        given = [(job.study.uid, job.patient.id) for each in batch for job in each.jobs if job.study.uid]
+        strangers = self.lookup.strangers(dict.fromkeys(given))
         for resolved in batch:
             for index, job in enumerate(resolved.jobs):
                 notes, refusals = findings[job.patient]
+                others = strangers.get((job.study.uid, job.patient.id), [])
+                notes = [*notes, *(shared_study(f"{quoted(other.id)} ({other})") for other in others)]
                 for message in refusals:
                     resolved.add_fault("patient-id", message)
                 resolved.jobs[index] = job.with_notes(*notes)

@@ -1,7 +1,7 @@
 """Questions to the PACS whose answers are remembered for the rest of a run."""
 
-from collections.abc import Callable, Hashable, Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 from progeny_publish.checks.pacs_patients import people_among
@@ -25,6 +25,7 @@ class PatientLookup:
         self._settings, self._track = settings, track
         self._answers: dict[str, list[PacsPatient]] = {}
         self._asked_with_birth_date: set[str] = set()
+        self._strangers: dict[tuple[str, str], list[PacsPatient]] = {}
         self.has_failed = False
 
     def holders(self, patients: Iterable[PacsPatient]) -> dict[str, list[PacsPatient]]:
@@ -33,19 +34,32 @@ class PatientLookup:
         for patient in patients:
             wanted[patient.id] = wanted.get(patient.id) or bool(patient.birth_date)
         if new := [patient_id for patient_id, born in wanted.items() if not self._knows(patient_id, born)]:
-            try:
-                with querying(self._settings.calling_ae()) as queries:
-                    for patient_id in self._track(new, "looking up"):
-                        self._answers[patient_id] = queries.patients(patient_id, wanted[patient_id])
-                        if wanted[patient_id]:
-                            self._asked_with_birth_date.add(patient_id)
-            except NetworkError as error:
-                self.has_failed = True
-                raise NetworkError(
-                    f"the patient cannot be looked up, so nothing was sent: {error}. "
-                    "To send without this check, add --no-query"
-                ) from error
+            with self._querying() as queries:
+                for patient_id in self._track(new, "looking up"):
+                    self._answers[patient_id] = queries.patients(patient_id, wanted[patient_id])
+                    if wanted[patient_id]:
+                        self._asked_with_birth_date.add(patient_id)
         return {patient_id: self._answers[patient_id] for patient_id in wanted}
+
+    def strangers(self, studies: Collection[tuple[str, str]]) -> dict[tuple[str, str], list[PacsPatient]]:
+        """For each study UID and patient ID, the other patients who have that study in the PACS."""
+        if new := [study for study in studies if study not in self._strangers]:
+            with self._querying() as queries:
+                for study in self._track(new, "looking up"):
+                    self._strangers[study] = queries.other_patients_of_study(*study)
+        return {study: self._strangers[study] for study in studies}
+
+    @contextmanager
+    def _querying(self) -> Iterator[Queries]:
+        try:
+            with querying(self._settings.calling_ae()) as queries:
+                yield queries
+        except NetworkError as error:
+            self.has_failed = True
+            raise NetworkError(
+                f"the patient cannot be looked up, so nothing was sent: {error}. "
+                "To send without this check, add --no-query"
+            ) from error
 
     def patient(self, patient_id: str, issuer: str = "") -> PacsPatient | None:
         """Who has this ID from this issuer. Of several people, the first who is described in full."""

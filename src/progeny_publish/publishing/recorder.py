@@ -82,10 +82,6 @@ class Recorder:
             stop, copies = self._stop(instance, attempt, journal), rules.other_patients_copies()
             if stop is None:
                 warnings += rules.warnings()
-                warnings += (
-                    warning(f"this picture is also in the record of patient {copy.patient}", "patient-id")
-                    for copy in copies
-                )
                 warnings += earlier_versions.other_pixels_warnings(instance, attempt, journal)
             if self._records:
                 journal.link(attempt.sop_instance_uid, instance.image_uids)

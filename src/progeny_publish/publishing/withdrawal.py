@@ -76,7 +76,7 @@ class Withdrawal:
         return self._with_companions(found)
 
     def role_of(self, sent: Sent) -> str:
-        """Such as "marks". Empty for an image."""
+        """The role of a companion object, such as "marks". An image gives ""."""
         is_companion = self._journal.images_of(sent.uid)
         return _ROLES_BY_CLASS.get(sent.record.sop_class_uid, Role.SOURCE if is_companion else "")
 
@@ -133,7 +133,8 @@ class Withdrawal:
         copies = {
             (sent.pixels, _DISTINCTIONS[self._reason](sent), bool(sent.withdrawn_for)) for sent in images
         }
-        return len(files) > 1 or len(patients) > 1 or len(copies) > len({sent.pixels for sent in images})
+        has_page_twice = len(copies) > len({sent.pixels for sent in images})
+        return len(files) > 1 or len(patients) > 1 or has_page_twice
 
     def _unclear(self, cause: str, candidates: Sequence[Sent]) -> InputError:
         lines = [

@@ -94,7 +94,7 @@ def resolve_job(
         anatomy, projection = resolve_animal_place(facts, resolution, kind, original)
     elif kind.spec.projections:
         projection = resolve_projection(facts, resolution, kind, from_header)
-    elif not shows_whole_head:
+    elif not shows_whole_head:  # A panoramic that has fallen back to a capture still has no single place.
         needs_teeth = "tooth" in kind.spec.requires and not is_complete
         hint = _size_hint(facts, page, kind)
         anatomy = resolve_anatomy(facts, resolution, kind, required=needs_teeth, hint=hint)
@@ -171,6 +171,9 @@ def _forwarded_job(resolution: Resolution, picture_file: PictureFile, station: S
     counting = ("revision", "former-id", *(OF_THE_PATIENT if former else IDENTITY))
     facts = Facts({**own, **{fact: merged.facts[fact] for fact in counting}})
     report_unapplied(resolution, own, counting if former else ("revision",))
+    lacks_name = not (former or own.get("patient-name"))
+    if lacks_name and facts.patient_name:
+        resolution.warn("patient-name", "its header has no name, and it is forwarded unchanged, without one")
     taken = facts.taken or merged.facts.taken or file_time(picture_file.stamp)
     if merged.origins.get("birth-date") is not header:  # Nobody could correct the header's own.
         require_born_by(resolution, taken.day)
@@ -202,6 +205,7 @@ def _forwarded_job(resolution: Resolution, picture_file: PictureFile, station: S
         edits=Edits(page.size),
         original=picture_file.original,
         notes=tuple(note.about(resolution.entry) for note in dict.fromkeys(resolution.notes)),
+        is_forwarded_without_name=lacks_name,
     )
     job = _revised(_under_new_id(job, former) if former else job)
     return replace(job, study=job.study._replace(uid=job.original.study_uid))

@@ -106,7 +106,10 @@ def _not_the_former_id(parsed: list[Parsed], header: Source | None) -> Fault | N
 
 
 def _take_out_former_patient(parsed: list[Parsed], header: Source | None) -> Facts | None:
-    """Keep a header's former ID and its issuer from merging, and all that it says of another person."""
+    """Keep a header's former ID and its issuer from merging, and all that it says of another person.
+
+    A given day that only repeats the header's is dropped too. Gives the header's own facts.
+    """
     in_file = _found_in(header, parsed)
     others = [(source, found) for source, found in parsed if source is not header]
     former_id = _first_to_state("former-id", parsed)[1]

@@ -101,7 +101,7 @@ class Send(Action):
         classes = {
             outcome.sop_instance_uid: outcome.sop_class_uid
             for outcome in outcomes
-            if outcome.ok and outcome.sop_instance_uid and outcome.sop_class_uid
+            if outcome.ok and not outcome.is_withdrawn and outcome.sop_instance_uid and outcome.sop_class_uid
         }
         stored = list(classes.items())
         calling_ae, port = settings.calling_ae(), settings.config.station.port or DEFAULT_REPORT_PORT
@@ -186,6 +186,8 @@ def _in_latin1(instance: Instance) -> Instance | None:
 
 
 def _with_commitment(outcome: Outcome, failure: str | None) -> Outcome:
+    if outcome.is_withdrawn and outcome.ok:
+        return outcome
     if not outcome.ok or failure is None:
         return replace(outcome, committed=False)
     ending = f", but not committed: {failure}" if failure else ", and committed"

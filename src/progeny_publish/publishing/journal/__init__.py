@@ -198,11 +198,16 @@ class Journal(Database):
     def record_withdrawal(
         self, pacs: str, outcomes: Iterable[Outcome], reason: Reason, when: datetime
     ) -> None:
-        """Give every attempt to send these objects its outcome's status, `withdrawn` or `flagged`."""
+        """Give every attempt to send these objects its outcome's status, `withdrawn` or `flagged`.
+
+        The reason `wrong-patient` outlasts any later one, since the guard relies on it.
+        """
         with self.transaction():
             for outcome in outcomes:
                 self._rows(
-                    "UPDATE attempts SET status = ?, message = ?, withdrawn_for = ?, withdrawn_at = ?"
+                    "UPDATE attempts SET status = ?, message = ?,"
+                    " withdrawn_for = CASE withdrawn_for WHEN 'wrong-patient' THEN withdrawn_for ELSE ? END,"
+                    " withdrawn_at = ?"
                     " WHERE sop_instance_uid = ? AND pacs = ? AND status != 'failed'",
                     *(
                         outcome.status.value,
