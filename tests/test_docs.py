@@ -19,12 +19,13 @@ import progeny_publish
 from progeny_publish import load_config
 from progeny_publish.cli.main import program
 from progeny_publish.inputs.pacs_xml import VOCABULARY
+from progeny_publish.model.dental.anatomy import FMX_ORDER
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.kinds import Kind
 from progeny_publish.pictures.formats import FORMATS
 
 from support import servers
-from support.pictures import noise, picture
+from support.pictures import full_mouth, noise, picture
 from support.programs import COMMAND
 from support.settings import server, write_config
 from support.worklists import write_worklist
@@ -61,8 +62,9 @@ def clinic(tmp_path):
         "scans/0001.png",
         "scans/0002.png",
     ]
-    for seed, name in enumerate([*names, *(f"fmx-folder/{n}.png" for n in range(1, 19))]):
+    for seed, name in enumerate(names, 20):
         picture(name, seed)
+    full_mouth("fmx-folder", [view.name for view in FMX_ORDER])
     Image.fromarray(noise(500, 1000)).save("image.png")
     Path("inbox").mkdir()
     Path("archive.csv").write_text(*blocks("scripting.md", "csv"))

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from support.manifests import files, manifest
-from support.pictures import flags, picture
+from support.pictures import flags, full_mouth, picture
 from support.programs import assert_valid
 from support.settings import write_config
 
@@ -31,8 +31,7 @@ FMX = [
 def test_a_full_mouth_series(cli, pacs, order):
     if order != FMX:
         write_config(f'<Station FmxOrder="{", ".join(order)}"/>')
-    for number in range(1, 19):
-        picture(f"fmx/{number}.png", number)
+    full_mouth("fmx", order)
     done = cli("fmx", flags(tooth=None, view="fmx"), "--to", pacs.to, "--json")
     assert "warning" not in done.err
     for view, line in zip(order, done.lines, strict=True):

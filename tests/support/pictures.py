@@ -45,6 +45,13 @@ def picture(path="a.png", seed=0, **sidecar):
     return path
 
 
+def full_mouth(folder, views):
+    """Numbered pictures, each in the shape of its view."""
+    for number, view in enumerate(views, 1):
+        is_front = "incisor" in view or "canine" in view
+        write_png(f"{folder}/{number}.png", noise(*(9, 13) if is_front else (13, 9), seed=number))
+
+
 def write_pgm(path, values, white):
     height, width = values.shape[:2]
     header = f"P{6 if values.ndim == 3 else 5}\n# a comment\n{width} {height}\n{white}\n".encode()

@@ -121,6 +121,21 @@ def _mirror_of_photo(job: Job) -> Iterator[Note]:
         yield remark("if it was taken in a mirror, flip it to put the patient's right on the left", "flip")
 
 
+def _lies_across_its_place(job: Job) -> Iterator[Note]:
+    # A stated orientation may say that the picture lies sideways, and then its letters are right.
+    to_mounting = job.orientation and job.mounting and job.orientation.turn_towards(job.mounting)
+    if not (job.habit and to_mounting) or to_mounting.swaps_axes or job.edits.crop:
+        return
+    width, height = job.edits.size
+    if job.habit.is_crossed_by(width, height * job.tallness):
+        found, setting = ("wide", "Horizontal") if job.habit.is_vertical else ("tall", "Vertical")
+        yield warning(
+            f"it seems to lie on its side, since it is too {found} for its place; turn it with --rotate. "
+            f"If your clinic takes this view so, list it as {setting} in a <Series> in PACS.xml",
+            "rotate",
+        )
+
+
 def _lost_letters(job: Job) -> Iterator[Note]:
     if "?" in job.patient.name and "patient-name" in job.from_header and job.route is not Route.FORWARDED:
         yield warning(
@@ -177,6 +192,7 @@ _NOTE_CHECKS = (
     _oblong_pixels,
     _shape_of_pixels_changed,
     _unusual_orientation,
+    _lies_across_its_place,
     _mirror_of_photo,
     _lost_letters,
     _unstated_time,

@@ -38,6 +38,7 @@ class Interview:
         self._planner, self._fmx_order = planner, planner.settings.config.station.fmx_order
         self._answers: dict[Path, dict[str, str]] = {}
         self._corrections: dict[Path, dict[str, str]] = {}
+        self._series: dict[Path, str] = {}
 
     def complete(self, entries: Sequence[Entry]) -> list[ResolvedEntry]:
         """Ask until no question can mend a fault, and return the checked batch."""
@@ -65,7 +66,8 @@ class Interview:
         """An answer only fills a gap, while a correction outranks every other source."""
         correction = Source("the answer for ", self._corrections.get(entry.file, {}))
         answers = Source("the answer for ", self._answers[entry.file])
-        return replace(entry, sources=(correction, *entry.sources), answers=answers)
+        series = self._series.get(entry.file, entry.series)
+        return replace(entry, sources=(correction, *entry.sources), answers=answers, series=series)
 
     def _ask_about_size(self, batch: list[ResolvedEntry]) -> bool:
         """Ask once about each size of picture that is too large for its kind. True if there was one."""
@@ -123,6 +125,7 @@ class Interview:
         entries = in_series_order([resolved.entry for resolved in series])
         for entry, view in assign_views(entries, self._fmx_order):
             self._answers[entry.file]["view"] = view.name
+            self._series[entry.file] = "fmx"
         return True
 
     def _ask_place(self, question: str, resolved: ResolvedEntry) -> dict[str, str]:

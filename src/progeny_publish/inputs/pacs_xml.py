@@ -3,10 +3,10 @@
 import codecs
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import TypeVar
 
@@ -27,6 +27,8 @@ from progeny_publish.model.config import (
     parse_port,
 )
 from progeny_publish.model.dental.anatomy import FMX_ORDER, ORTHODONTIC, View
+from progeny_publish.model.dental.habits import Habit, usual_habit
+from progeny_publish.model.dental.teeth import Jaw
 from progeny_publish.model.dental.views import parse_intraoral_view, parse_view
 from progeny_publish.model.errors import ConfigError, InputError
 from progeny_publish.model.files import decode_text
@@ -63,12 +65,14 @@ _ADDRESS = ("Title", "IP", "Port")
 _TLS_FILES = ("CA", "Certificate", "Key")
 _PEER = (*_ADDRESS, "TLS", *_TLS_FILES, "User", "PasswordEnv", "PasswordFile", "Password", "CharacterSet")
 _SERVER = ("Name", *_PEER, "AcceptWarnings", "Query", "RequireName", "Compression")
+_SHAPES = {"Vertical": True, "Horizontal": False}
+_TURNS = {"TurnRight": 90, "TurnHalf": 180, "TurnLeft": 270}
 _SETTINGS = {
     _ROOT: _SERVER,
     "Server": _SERVER,
     "Worklist": _PEER,
     "Station": ("Title", "Institution", "Issuer", "ToothNotation", "DateOrder", "Port", "FmxOrder"),
-    "Series": ("Name", "Views"),
+    "Series": ("Name", "Views", *_SHAPES, *_TURNS),
     "Sensor": (
         *("Name", "Kind", "Manufacturer", "Model", "DetectorID", "DetectorType", "Positioner"),
         *("PixelSpacing", "BitsStored", "Width", "Height"),
@@ -147,7 +151,11 @@ def read_config(file: Path) -> Config:
 
 def clinic_sections(file: Path) -> list[WrittenSection]:
     """The sections that describe the clinic and its devices, and no server. Raises ConfigError."""
-    parsers = {"Station": _station, "Sensor": _sensor, "Series": _series}
+    parsers: dict[str, Callable[[_Section], object]] = {
+        "Station": _station,
+        "Sensor": _sensor,
+        "Series": partial(_with_series, Station()),
+    }
     sections = [section for section in _SectionReader(file).sections if section.name in parsers]
     for section in sections:
         parsers[section.name](section)
@@ -314,6 +322,7 @@ def _config(file: Path, reader: _SectionReader) -> Config:
     servers = tuple(_server(section) for section in found["Server"])
     worklist = _worklist(found["Worklist"][0], servers) if found["Worklist"] else None
     station = _station(found["Station"][0]) if found["Station"] else Station()
+    station = reduce(_with_series, found["Series"], station)
     view_publish = [section.get("ViewPublish", boolean) for section in reader.sections]
     cleartext_logins = [peer for peer in (*servers, worklist) if peer and peer.login and not peer.tls]
     doubts = [section.get("PixelSpacing", pixel_size_doubt) for section in found["Sensor"]]
@@ -330,7 +339,7 @@ def _config(file: Path, reader: _SectionReader) -> Config:
         view_publish=True in view_publish and False not in view_publish,
         servers=servers,
         worklist=worklist,
-        station=station._replace(series=tuple(map(_series, found["Series"]))),
+        station=station,
         sensors=tuple(_sensor(section) for section in found["Sensor"]),
         warnings=tuple(map(str, warnings)),
         graded_warnings=warnings,
@@ -421,8 +430,42 @@ def _fmx_order(value: str) -> tuple[View, ...]:
     return views
 
 
-def _series(section: _Section) -> tuple[str, tuple[View, ...]]:
-    return section.require("Name", _series_name), section.require("Views", _views)
+def _with_series(station: Station, section: _Section) -> Station:
+    name = section.require("Name", _series_name)
+    built_in = None if "Views" in section else station.series_named(name)
+    views = built_in or section.require("Views", _views)
+    habits = (*station.habits, *_habits(section, name, views))
+    return station._replace(series=(*station.series, (name, views)), habits=habits)
+
+
+def _habits(section: _Section, name: str, views: Sequence[View]) -> Iterator[Habit]:
+    shapes, turns = _by_view(section, _SHAPES, views), _by_view(section, _TURNS, views)
+    for view in views:
+        usual = usual_habit(key_of(name), view)
+        yield usual._replace(is_vertical=shapes.get(view, usual.is_vertical), rotate=turns.get(view, 0))
+
+
+def _by_view(section: _Section, settings: Mapping[str, T], views: Sequence[View]) -> dict[View, T]:
+    """Each of these settings lists some of the series' views, and no two may list the same one."""
+    listed_in: dict[View, str] = {}
+    for setting in settings:
+        for view in section.get(setting, partial(_some_of, views)) or ():
+            if listed_in.setdefault(view, setting) != setting:
+                raise section.error(f"{view.name} is in both {listed_in[view]} and {setting}", setting)
+    return {view: settings[setting] for view, setting in listed_in.items()}
+
+
+def _some_of(views: Sequence[View], value: str) -> list[View]:
+    """The listed views of a series, where the word "bitewings" stands for all of its bitewings."""
+    items = [item for item in re.split("[,;\n]", value) if item.strip()]
+    named = [item for item in items if key_of(item) not in ("bitewing", "bitewings")]
+    listed = list(_views(",".join(named))) if named or not items else []
+    if stranger := next((view for view in listed if view not in views), None):
+        raise InputError(f"{stranger.name} is not among the series' Views")
+    if fixed := next((view for view in listed if view.occlusal or view.photo), None):
+        raise InputError(f"{fixed.name} is no periapical or bitewing, and has no usual shape or turn")
+    bitewings = [view for view in views if view.jaw is Jaw.BOTH and view.region and named != items]
+    return listed + bitewings
 
 
 def _series_name(name: str) -> str:

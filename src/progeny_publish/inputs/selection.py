@@ -73,6 +73,7 @@ def gather(selection: Selection, station: Station, track: Track = untracked) -> 
                 replace(shared, values={**shared.values, "view": view.name}, by_position=True),
                 *entry.sources,
             ),
+            series=name,
         )
         for entry, view in assign_views(in_series_order(named) + rows, views)
     ]

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from progeny_publish.model.dental.anatomy import FMX_ORDER, View
+from progeny_publish.model.dental.habits import Habit
 from progeny_publish.model.dental.teeth import Notation
 from progeny_publish.model.dental.views import BUILT_IN_SERIES
 from progeny_publish.model.errors import ConfigError, InputError
@@ -80,6 +81,7 @@ class Station(NamedTuple):
     port: int | None = None
     fmx_order: tuple[View, ...] = FMX_ORDER
     series: tuple[tuple[str, tuple[View, ...]], ...] = ()  # The clinic's own series, each with its name.
+    habits: tuple[Habit, ...] = ()  # One for each view of those series, under the key of the series' name.
 
     def series_named(self, name: str) -> tuple[View, ...] | None:
         """The views of the clinic's or a built-in series, in any spelling of its name."""

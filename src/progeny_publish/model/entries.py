@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from progeny_publish.model.dental.habits import LastTurns
 from progeny_publish.model.dental.teeth import Notation
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.notes import Note, warning
@@ -45,6 +46,8 @@ class Entry:
     path_facts: Source | None = None  # Facts that a pattern found, which rank below the sidecars.
     in_doubt: tuple[str, ...] = ()  # The facts that `faults` leave for a person to state.
     cleared: tuple[str, ...] = ()  # Facts that a person has taken back, whichever source states them.
+    series: str = ""  # The name of the series in which the picture was given its view.
+    last_turns: LastTurns = field(default_factory=dict)  # Only the review page remembers any.
 
     @property
     def given(self) -> tuple[Source, ...]:

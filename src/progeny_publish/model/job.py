@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from progeny_publish.model.carried import StatedAttribute
 from progeny_publish.model.dental.anatomy import Anatomy
+from progeny_publish.model.dental.habits import Habit
 from progeny_publish.model.dental.orientation import Orientation, Size, Turn
 from progeny_publish.model.dental.photos import PhotoView
 from progeny_publish.model.dental.teeth import Code, Notation
@@ -227,6 +228,7 @@ class Job:
     notes: tuple[Note, ...] = ()
     fallback: Fallback | None = None
     is_forwarded_without_name: bool = False  # A given name is then compared with the PACS, but not written.
+    habit: Habit | None = None  # Set for an X-ray of a named view. Its turn is one that the edits include.
 
     @property
     def file(self) -> Path:

@@ -52,8 +52,8 @@ def turned(draft: Draft, job: Job, turn: Turn) -> Draft:
     return draft.stating(facts)
 
 
-def placed(draft: Draft, job: Job, place: Place) -> Draft:
-    """The picture in a place. Teeth that were clicked for its old place do not come along."""
+def placed(draft: Draft, job: Job, place: Place, series: str) -> Draft:
+    """The picture in a place of a series. Teeth that were clicked for its old place do not come along."""
     facts = {"view": place.view, **_NO_REGION}
     if draft.facts.get("tooth") or place.kind is not DEFAULT_KIND:
         facts["tooth"] = ""
@@ -63,13 +63,13 @@ def placed(draft: Draft, job: Job, place: Place) -> Draft:
         facts["kind"] = place.kind.value
     if place.kind.spec.colour is Colour.RGB:
         facts["window"] = ""
-    return replace(draft.stating(facts), is_unplaced=False)
+    return replace(draft.stating(facts), entry=replace(draft.entry, series=series), is_unplaced=False)
 
 
 def retaking(draft: Draft, job: Job, first_try: Job) -> Draft:
     """The picture with the place and the teeth of its first try."""
     place = place_of(first_try)
-    draft = placed(draft, job, PLACES[place]) if place else draft
+    draft = placed(draft, job, PLACES[place], first_try.entry.series) if place else draft
     return draft.stating({"tooth": _listed(first_try.facts.tooth)}) if first_try.facts.tooth else draft
 
 
@@ -104,6 +104,9 @@ def as_mounted(draft: Draft, before: Job, resolve: Callable[[Draft], ResolvedEnt
     """Say that the picture hangs as it is shown, since a person has placed or turned it."""
     if before.facts.upright:  # The turn that --upright chose stays, as if it had been made here.
         draft = draft.stating({**_FACTS_OF_TURNS[before.edits.turn], **draft.facts, "upright": "false"})
+    # With no orientation to overrule, the fact would only keep the place's own turn from the picture.
+    if not resolve(draft).facts.source_orientation:
+        return draft
     draft = draft.stating({"as-mounted": "true"})
     job = resolve(draft).shown_job
     # A header's orientation gives way by itself. One from an option or a sidecar has to be overruled.

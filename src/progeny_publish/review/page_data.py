@@ -15,7 +15,7 @@ from progeny_publish.model.kinds import Colour
 from progeny_publish.model.marks import Mark, Shape
 from progeny_publish.model.picture import Spacing
 from progeny_publish.model.values.names import display_name, person_name
-from progeny_publish.model.values.text import printable
+from progeny_publish.model.values.text import key_of, printable
 from progeny_publish.publishing.settings import Settings
 from progeny_publish.review import editing, former_ids, placing, withdrawals
 from progeny_publish.review.drafts import PATIENT_FIELDS, VISIT_FIELDS, Draft, label_of
@@ -35,14 +35,13 @@ _LINES = (Shape.LINE, Shape.RULER, Shape.L_SHAPE)
 def setup_data(review: Review) -> Json:
     """What stays the same for the whole run."""
     settings, station = review.settings, review.settings.config.station
-    named = station.series_named(review.series) if review.series else None
     return {
         "destination": _destination(settings),
         "hasWorklist": settings.config.worklist is not None,
         "canLookUp": settings.looks_up,
         "sensors": [sensor.name for sensor in settings.config.sensors if sensor.name],
         "mounts": mounts(station),
-        "mount": next((name for name, views in series_of(station).items() if views == named), ""),
+        "mount": next((name for name in series_of(station) if key_of(name) == key_of(review.series)), ""),
         "places": [
             {"name": place.name, "label": place.label, "isSlot": place.is_slot} for place in PLACES.values()
         ],
@@ -222,6 +221,7 @@ def _image(review: Review, number: int, job: Job) -> Json:
         "scale": _scale(width * spacing.horizontal) if spacing else None,
         "marks": [_mark(mark, job, spacing) for mark in job.marks],
         "isMirrored": editing.is_mirrored(job),
+        "placesTurn": job.habit.rotate if job.habit else 0,
         "isInverted": job.edits.invert,
         "light": {"brightness": brightness, "contrast": contrast} if is_grey else None,
         "front": _front(job),

@@ -10,8 +10,9 @@ from progeny_publish.model.dental.teeth import TEETH, Jaw, Notation, Side, Tooth
 from progeny_publish.model.dental.views import BUILT_IN_SERIES, PROJECTIONS, kind_of_view
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import DEFAULT_KIND, Kind
+from progeny_publish.model.values.text import key_of
 
-_SERIES_LABELS = {"fmx": "Full mouth", "bitewings": "Bitewings", "orthodontic": "Orthodontic photos"}
+_SERIES_LABELS = {"fmx": "Full mouth", "two-bitewings": "2 bitewings", "orthodontic": "Orthodontic photos"}
 _SHORT_LABELS = {
     "lateral-facing-right": "Ceph, face right",
     "lateral-facing-left": "Ceph, face left",
@@ -65,17 +66,27 @@ def place_of(job: Job) -> str:
 
 
 def series_of(station: Station) -> dict[str, tuple[View, ...]]:
-    """Every series that the clinic can name, with its views in the clinic's order."""
-    names = dict.fromkeys((*BUILT_IN_SERIES, *dict(station.series)))
-    return {name: station.series_named(name) or () for name in names}
+    """Every series that the clinic can name, its own first, with the views in the clinic's order."""
+    names = {key_of(name): name for name in (*dict(station.series), *BUILT_IN_SERIES)}
+    return {name: station.series_named(name) or () for name in names.values()}
 
 
 def mounts(station: Station) -> list[dict[str, object]]:
     """Each series with its slots in rows. A gap is None."""
     return [
-        {"name": name, "label": _SERIES_LABELS.get(name, name), "size": len(views), "rows": _rows(views)}
+        {
+            "name": name,
+            "label": _label(name),
+            "size": len(views),
+            "rows": _rows(views),
+            "isOwn": name not in BUILT_IN_SERIES,
+        }
         for name, views in series_of(station).items()
     ]
+
+
+def _label(series: str) -> str:
+    return _SERIES_LABELS.get(series) or (_words(series) if series in BUILT_IN_SERIES else series)
 
 
 def _rows(views: Sequence[View]) -> list[list[Mapping[str, str] | None]]:

@@ -13,16 +13,17 @@ from progeny_publish.review.places import PLACES, is_slot, place_of, series_of
 from progeny_publish.review.state import Review
 
 
-def put(review: Review, number: int, place: str, gesture: str = "") -> None:
+def put(review: Review, number: int, place: str, mount: str = "", gesture: str = "") -> None:
     """Two pictures in slots swap. Any other picture is a retake of the one that has the slot."""
     draft, job = review.picture(number)
     old_place, holder = place_of(job), _holder(review, place, number, draft)
-    if place == old_place and holder is None and (not place or draft.facts.get("as-mounted")):
+    is_mounted = job.facts.as_mounted or not job.facts.source_orientation
+    if place == old_place and holder is None and (not place or is_mounted):
         return
-    changes: dict[int, Draft | None] = {number: _moved(review, number, place)}
+    changes: dict[int, Draft | None] = {number: _moved(review, number, place, mount)}
     if holder is not None:
         is_swap = is_slot(old_place) and old_place != place
-        changes[holder] = _moved(review, holder, old_place) if is_swap else None
+        changes[holder] = _moved(review, holder, old_place, mount) if is_swap else None
     review.change_drafts(changes, gesture)
     if place and (awaited := awaited_retake(review)) and place_of(awaited) == place:
         review.retaken = None
@@ -38,10 +39,10 @@ def fill_mount(review: Review, numbers: Sequence[int], mount: str) -> None:
         raise InputError("these pictures are of different patients, so they are not one series")
     mounted = assign_views(in_series_order(list(number_of)), views)
     places = {number_of[entry]: view.name for entry, view in mounted}
-    review.change_drafts({number: _moved(review, number, place) for number, place in places.items()})
+    review.change_drafts({number: _moved(review, number, place, mount) for number, place in places.items()})
 
 
-def receive(review: Review, numbers: Sequence[int], place: str = "") -> None:
+def receive(review: Review, numbers: Sequence[int], place: str = "", mount: str = "") -> None:
     """Put pictures that were just added in the place on which they were dropped, or that awaits a retake."""
     gesture = review.last_gesture  # One undo takes back both the adding and the placing.
     pictures = [number for number in numbers if (job := review.job(number)) and job.has_picture]
@@ -49,7 +50,7 @@ def receive(review: Review, numbers: Sequence[int], place: str = "") -> None:
         review.notes.append(warning("a place in the mount takes one picture, so these were only added"))
     elif place:
         for number in pictures:
-            put(review, number, place, gesture)
+            put(review, number, place, mount, gesture)
     elif len(pictures) == 1 and review.retaken is not None:
         _take_again(review, pictures[0], review.left_out[review.retaken].draft, gesture)
 
@@ -87,11 +88,14 @@ def bring_back(review: Review, number: int) -> int:
     return number
 
 
-def _moved(review: Review, number: int, place: str) -> Draft:
+def _moved(review: Review, number: int, place: str, mount: str) -> Draft:
     draft, job = review.picture(number)
     if not place:
         return editing.in_tray(draft, job)
-    return editing.as_mounted(editing.placed(draft, job, PLACES[place]), job, review.resolve)
+    series = mount or review.series
+    views = review.settings.config.station.series_named(series) or ()
+    series = series if any(view.name == place for view in views) else ""
+    return editing.as_mounted(editing.placed(draft, job, PLACES[place], series), job, review.resolve)
 
 
 def _holder(review: Review, place: str, number: int, draft: Draft) -> int | None:

@@ -173,7 +173,9 @@ HANDLERS: dict[str, Handler] = {
     "share-patient": _share_patient,
     "same-patient": former_ids.answer,
     "describe": _describe,
-    "place": lambda review, asked: placing.put(review, asked["picture"], asked["place"]),
+    "place": lambda review, asked: placing.put(
+        review, asked["picture"], asked["place"], asked.get("mount", "")
+    ),
     "fill-mount": lambda review, asked: placing.fill_mount(review, asked["pictures"], asked["mount"]),
     "toggle-tooth": _toggle_tooth,
     "turn": _turn,

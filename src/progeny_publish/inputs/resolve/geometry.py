@@ -1,17 +1,19 @@
 """Where a picture lies in the mouth, which way up, and how it is edited."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import reduce
 
 from progeny_publish.inputs.resolve.resolution import Resolution
-from progeny_publish.model.dental.anatomy import ORTHODONTIC, Anatomy, locate
+from progeny_publish.model.dental.anatomy import ORTHODONTIC, Anatomy, View, locate
+from progeny_publish.model.dental.habits import Habit, habit_among
 from progeny_publish.model.dental.orientation import Orientation, QuadrupedOrientation, Size, Turn
 from progeny_publish.model.dental.views import PROJECTIONS, Projection, kind_of_view, projection_shown
-from progeny_publish.model.edits import Edits
+from progeny_publish.model.edits import Edits, parse_rotations
 from progeny_publish.model.facts import Facts
 from progeny_publish.model.kinds import Colour, Kind
 from progeny_publish.model.picture import check_size
+from progeny_publish.model.values.text import key_of
 
 
 def resolve_anatomy(
@@ -107,6 +109,26 @@ def resolve_edits(
     elif turn is not Turn.NONE:
         return replace(edits, turns=(turn,))
     return edits
+
+
+def resolve_habit(
+    resolution: Resolution, stated: Sequence[Habit], view: View, edits: Edits, exif_turn: Turn
+) -> tuple[Habit, Edits]:
+    """The view's habit, and the edits with its turn, unless anything else says how the picture lies."""
+    entry, facts, origins = resolution.entry, resolution.merged.facts, resolution.merged.origins
+    habit = habit_among(stated, key_of(entry.series), view)
+    is_stated = not origins.keys().isdisjoint(("rotate", "flip", "source-orientation"))
+    if is_stated or facts.as_mounted or facts.upright or exif_turn is not Turn.NONE or view.occlusal:
+        return habit._replace(rotate=0), edits
+    last = entry.last_turns.get((view.name, edits.source_size))
+    rotate = habit.rotate if last is None else last
+    turned = replace(edits, turns=parse_rotations(str(rotate)))
+    # A picture that the series' turn would lay across its place has been turned by the sensor's software.
+    if not rotate or (last is None and habit.is_crossed_by(*turned.turn.size(edits.source_size))):
+        return habit._replace(rotate=0), edits
+    why = "as its series in PACS.xml says" if last is None else "as this place's picture was last time"
+    resolution.remark("rotate", f"it is {turned.turn.description}, {why}")
+    return habit._replace(rotate=rotate), turned
 
 
 def resolve_source_orientation(

@@ -11,6 +11,7 @@ from progeny_publish.inputs.resolve.dates import file_time, require_born_by, res
 from progeny_publish.inputs.resolve.geometry import (
     resolve_anatomy,
     resolve_edits,
+    resolve_habit,
     resolve_projection,
     resolve_source_orientation,
 )
@@ -109,6 +110,9 @@ def resolve_job(
     edits = resolve_edits(
         facts, resolution, kind, exif_turn.size(page.size), None if original.is_animal else place
     )
+    habit = None
+    if anatomy and anatomy.view and kind.spec.is_mounted and not original.is_animal:
+        habit, edits = resolve_habit(resolution, station.habits, anatomy.view, edits, exif_turn)
     is_headers = "source-orientation" in from_header
     if original.is_animal:
         orientation = resolve_animal_orientation(facts, resolution, kind, original, from_header=is_headers)
@@ -158,6 +162,7 @@ def resolve_job(
         original=original,
         notes=tuple(note.about(resolution.entry) for note in dict.fromkeys(resolution.notes)),
         fallback=fallback,
+        habit=habit,
     )
     return _revised(_with_marks(_under_new_id(job, former) if former else job, resolution))
 

@@ -75,7 +75,17 @@ PROJECTIONS = {
     )
 }
 
-BUILT_IN_SERIES = {"fmx": FMX_ORDER, "bitewings": BITEWINGS, "orthodontic": ORTHODONTIC}
+_TWO_BITEWINGS = (VIEWS["right-bitewing"], VIEWS["left-bitewing"])
+_CHILD_PERIAPICALS = (
+    VIEWS[f"{jaw}-{name}"] for jaw in ("upper", "lower") for name in ("right-molar", "incisor", "left-molar")
+)
+BUILT_IN_SERIES = {
+    "fmx": FMX_ORDER,
+    "bitewings": BITEWINGS,
+    "two-bitewings": _TWO_BITEWINGS,
+    "child": (*_CHILD_PERIAPICALS, *_TWO_BITEWINGS),
+    "orthodontic": ORTHODONTIC,
+}
 _ALL_VIEWS: dict[str, View | Projection] = {**VIEWS, **PROJECTIONS}
 VIEW_NAMES = (*BUILT_IN_SERIES, *_ALL_VIEWS)
 _WORDS_OF_VIEWS = {name: frozenset(name.replace("face-", "facing-").split("-")) for name in _ALL_VIEWS}
@@ -134,9 +144,9 @@ def projection_shown(orientation: Orientation, candidates: Sequence[Projection])
 
 def parse_view(text: str) -> View | Projection:
     """The view that the text names. An error suggests only views of the side and jaw that it states."""
-    if series := BUILT_IN_SERIES.get(name := key_of(text)):
+    if name := next((name for name in BUILT_IN_SERIES if key_of(name) == key_of(text)), None):
         raise InputError(
-            f"{name} stands for {len(series)} pictures, so it works only as --view {name}; "
+            f"{name} stands for {len(BUILT_IN_SERIES[name])} pictures, so it works only as --view {name}; "
             "name each view here"
         )
     key = key_of(text).removesuffix("s")

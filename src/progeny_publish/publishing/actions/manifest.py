@@ -144,6 +144,11 @@ class _RowMaker:
         row |= _reading_rules(resolved, merged)
         row |= dict.fromkeys([*resolved.entry.in_doubt, *_disputed(resolved, merged, self._station)], FILL_IN)
         _state_name_once(row)
+        job = resolved.shown_job
+        if (
+            job and job.habit and job.habit.rotate
+        ):  # A row belongs to no series, so it states the series' turn.
+            row["rotate"] = str(job.habit.rotate)
         jobs = {job.page: job for job in resolved.jobs}
         if len(resolved.pages) > 1:
             for page in resolved.pages:

@@ -22,24 +22,35 @@ function fittingTab(pictures) {
   const fitting = mounts.filter(
     (mount) => hung.length && hung.every(({ place }) => slotNames(mount).includes(place)),
   );
+  const fullMouth = mounts.find(({ name }) => name === "fmx");
+  const ownSeries = mounts.find(({ isOwn, size }) => isOwn && size === pictures.length);
   const smallest = pictures.every(({ place }) => place) && fitting.toSorted((a, b) => a.size - b.size)[0];
   const goByTeeth = pictures.length > 0 && pictures.every(({ place, teeth }) => !place && teeth.length);
-  return named || (goByTeeth || (pictures.length === 1 && !hung.length) ? CHART : (smallest || mounts[0]).name);
+  return named || (goByTeeth || (pictures.length === 1 && !hung.length) ? CHART : (smallest || ownSeries || fullMouth).name);
 }
 
 function currentTab(pictures) {
   if (!chosenTab && pictures.length) {
-    chosenTab = fittingTab(pictures);
-    sessionStorage.setItem("tab", chosenTab);
+    chooseTab(fittingTab(pictures));
   }
   return chosenTab ?? fittingTab(pictures);
+}
+
+function chooseTab(name) {
+  chosenTab = name;
+  sessionStorage.setItem("tab", name);
+}
+
+/** The series in which a picture is placed now. From then on, its tab no longer changes by itself. */
+export function chooseShownMount() {
+  chooseTab(currentTab(page.state.pictures));
+  return chosenTab === CHART ? "" : chosenTab;
 }
 
 function tab({ name, label }) {
   const button = element("button", { role: "tab", "aria-controls": "lightbox", "data-name": name }, label);
   button.addEventListener("click", () => {
-    chosenTab = name;
-    sessionStorage.setItem("tab", name);
+    chooseTab(name);
     render();
   });
   button.addEventListener("keydown", (event) => {
@@ -74,7 +85,7 @@ function takeDrops(target, place) {
     const id = event.dataTransfer.getData(DRAG_TYPE);
     if (id) {
       select(Number(id));
-      act("place", { picture: Number(id), place });
+      act("place", { picture: Number(id), place, mount: chooseShownMount() });
     }
   });
 }
@@ -86,7 +97,7 @@ function canPlaceByClick(picture) {
 
 async function placeSelected(place) {
   const picture = selected();
-  if (canPlaceByClick(picture) && (await act("place", { picture: picture.id, place }))) {
+  if (canPlaceByClick(picture) && (await act("place", { picture: picture.id, place, mount: chooseShownMount() }))) {
     cardOf(selected()).focus();
     const next = waiting.find((each) => !each.caption && canPlaceByClick(each));
     if (next) {

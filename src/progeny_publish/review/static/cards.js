@@ -4,10 +4,17 @@ import { badge, element, fileName, icon, redraw } from "./dom.js";
 import { act, isOver, page, select } from "./store.js";
 
 export const DRAG_TYPE = "application/x-progeny-picture";
+const TURNS = { 90: ["right", "Turned right"], 180: ["right", "Turned half round"], 270: ["left", "Turned left"] };
 const cards = new Map();
 
 export function pictureAddress(picture, size) {
   return `pictures/${picture.id}/${size}?look=${picture.image.look}`;
+}
+
+/** The turn that the picture got from its place, if it got one. */
+export function placesTurn(picture) {
+  const [symbol, words] = TURNS[picture.image?.placesTurn] ?? [];
+  return symbol && { symbol, words: `${words} for its place` };
 }
 
 /** The level of a picture's badge, from its outcomes or else its first remark, or "" for no badge. */
@@ -52,8 +59,10 @@ export function cardOf(picture) {
   const place = page.setup.places.find((each) => each.name === picture.place && !each.isSlot);
   const label = whose || place?.label;
   redraw(name, [label, picture.name], () => [label || fileName(picture.name)]);
-  redraw(corner, level, () => (level ? [badge(level)] : []));
-  card.title = [picture.name, whose, picture.caption, (picture.outcomes[0] ?? picture.remarks[0])?.words].filter(Boolean).join("\n");
+  const turn = placesTurn(picture);
+  const signs = () => [turn && element("span", { class: "turned" }, icon(turn.symbol)), level && badge(level)];
+  redraw(corner, [level, turn], () => signs().filter(Boolean));
+  card.title = [picture.name, whose, picture.caption, turn?.words, (picture.outcomes[0] ?? picture.remarks[0])?.words].filter(Boolean).join("\n");
   card.draggable = Boolean(picture.image) && !picture.isLocked && !isOver();
   card.setAttribute("aria-label", picture.name);
   card.setAttribute("aria-pressed", picture.id === page.selectedId);

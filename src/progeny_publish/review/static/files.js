@@ -1,5 +1,6 @@
 // Adding pictures, by dropping files or folders on the page or by choosing them.
 
+import { chooseShownMount } from "./board.js";
 import { byId } from "./dom.js";
 import { change, complain, isOver, onChange, page } from "./store.js";
 
@@ -13,6 +14,7 @@ function upload(files, place = "") {
     const body = new FormData();
     body.append("files", JSON.stringify(described));
     body.append("place", place);
+    body.append("mount", place && chooseShownMount());
     files.forEach((file) => body.append("content", file, "file"));
     change("pictures", { method: "POST", body });
   }

@@ -1,6 +1,7 @@
 // The large picture and its editing tools. The server renders every pixel, from the object that would be sent.
 
-import { pictureAddress } from "./cards.js";
+import { chooseShownMount } from "./board.js";
+import { pictureAddress, placesTurn } from "./cards.js";
 import { byId, element, fileName, percent, redraw, setText, showRemarks } from "./dom.js";
 import { drawMarks, showMarkTools } from "./marks.js";
 import { act, actOnSelected, isBusy, isOver, onChange, page, render, selected, showInField, watchTyping } from "./store.js";
@@ -66,6 +67,7 @@ function showPicture(picture) {
   byId("frame").setAttribute("aria-busy", address !== loadedAddress);
   byId("unreadable").hidden = !isBroken;
   setText(byId("unreadable"), isOver() ? "progeny-publish has ended." : "This picture cannot be shown.");
+  setText(byId("turned"), placesTurn(picture)?.words ?? "");
   byId("mirrored").hidden = !picture.image?.isMirrored;
 }
 
@@ -176,14 +178,18 @@ byId("place").addEventListener("pointerdown", discardPlace);
 byId("place").addEventListener("blur", commitPlace);
 byId("place").addEventListener("change", (event) => {
   if (!event.target.dataset.typed) {
-    actOnSelected("place", { place: event.target.value });
+    moveTo(event.target.value);
   }
 });
+
+function moveTo(place) {
+  actOnSelected("place", { place, mount: chooseShownMount() });
+}
 
 function commitPlace() {
   const { dataset, value } = byId("place");
   if (dataset.typed && value !== selected().place) {
-    actOnSelected("place", { place: value });
+    moveTo(value);
   }
   delete dataset.typed;
 }
