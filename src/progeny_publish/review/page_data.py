@@ -83,8 +83,7 @@ def state_data(review: Review) -> Json:
         "notation": review.notation,
         "pictures": [_picture_data(review, number) for number in review.drafts],
         "leftOut": [_left_out(review, number) for number in review.left_out],
-        "retake": (job := placing.awaited_retake(review))
-        and {"place": place_of(job), "caption": _caption(review, job)},
+        "retake": _awaited_retake(review),
         "mountOutcomes": [outcome_data(review, outcome) for outcome in review.outcomes.of(None)],
         "remarks": general_lines(review),
     }
@@ -177,6 +176,12 @@ def _left_out(review: Review, number: int) -> Json:
         "caption": _caption(review, job) if job else "",
         "image": {"look": look_of(job)} if job and job.has_picture else None,
     }
+
+
+def _awaited_retake(review: Review) -> Json | None:
+    first_try = placing.awaited_retake(review)
+    job = first_try.job if first_try else None
+    return {"place": place_of(job), "caption": _caption(review, job)} if job else None
 
 
 def _name(draft: Draft, job: Job | None) -> str:

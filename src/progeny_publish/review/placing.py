@@ -1,16 +1,17 @@
 """Giving pictures their places: swaps, whole mounts, and retakes, which leave the first try out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from progeny_publish.inputs.selection import assign_views, in_series_order
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import warning
 from progeny_publish.model.values.text import counted
-from progeny_publish.review import editing
+from progeny_publish.review import editing, last_turns
 from progeny_publish.review.drafts import Draft
 from progeny_publish.review.places import PLACES, is_slot, place_of, series_of
-from progeny_publish.review.state import Review
+from progeny_publish.review.state import LeftOut, Review
 
 
 def put(review: Review, number: int, place: str, mount: str = "", gesture: str = "") -> None:
@@ -20,13 +21,16 @@ def put(review: Review, number: int, place: str, mount: str = "", gesture: str =
     is_mounted = job.facts.as_mounted or not job.facts.source_orientation
     if place == old_place and holder is None and (not place or is_mounted):
         return
-    changes: dict[int, Draft | None] = {number: _moved(review, number, place, mount)}
-    if holder is not None:
-        is_swap = is_slot(old_place) and old_place != place
-        changes[holder] = _moved(review, holder, old_place, mount) if is_swap else None
-    review.change_drafts(changes, gesture)
-    if place and (awaited := awaited_retake(review)) and place_of(awaited) == place:
+    moved, awaited = _moved(review, number, place, mount), awaited_retake(review)
+    if holder is not None and is_slot(old_place) and old_place != place:
+        review.change_drafts({number: moved, holder: _moved(review, holder, old_place, mount)}, gesture)
+    elif holder is not None:
+        review.change_drafts({number: _turned_like(moved, *review.picture(holder)), holder: None}, gesture)
+    elif place and awaited and awaited.job and place_of(awaited.job) == place:
+        review.change_drafts({number: _turned_like(moved, *awaited)}, gesture)
         review.retaken = None
+    else:
+        review.change_drafts({number: moved}, gesture)
 
 
 def fill_mount(review: Review, numbers: Sequence[int], mount: str) -> None:
@@ -51,8 +55,8 @@ def receive(review: Review, numbers: Sequence[int], place: str = "", mount: str 
     elif place:
         for number in pictures:
             put(review, number, place, mount, gesture)
-    elif len(pictures) == 1 and review.retaken is not None:
-        _take_again(review, pictures[0], review.left_out[review.retaken].draft, gesture)
+    elif len(pictures) == 1 and (awaited := awaited_retake(review)):
+        _take_again(review, pictures[0], awaited.draft, gesture)
 
 
 def _take_again(review: Review, number: int, first_try: Draft, gesture: str) -> None:
@@ -62,7 +66,7 @@ def _take_again(review: Review, number: int, first_try: Draft, gesture: str) -> 
         return
     if not (job.facts.tooth or job.facts.region or job.facts.view):
         retake = editing.as_mounted(editing.retaking(draft, job, first), job, review.resolve)
-        review.change_drafts({number: retake}, gesture)
+        review.change_drafts({number: _turned_like(retake, first_try, first)}, gesture)
     review.retaken = None
 
 
@@ -73,9 +77,9 @@ def await_retake(review: Review, number: int) -> None:
     review.retaken = number
 
 
-def awaited_retake(review: Review) -> Job | None:
+def awaited_retake(review: Review) -> LeftOut | None:
     """The first try whose retake is still to come."""
-    return None if review.retaken is None else review.left_out[review.retaken].job
+    return None if review.retaken is None else review.left_out[review.retaken]
 
 
 def bring_back(review: Review, number: int) -> int:
@@ -86,6 +90,12 @@ def bring_back(review: Review, number: int) -> int:
     holder = _holder(review, place_of(job), number, draft) if job else None
     review.change_drafts({number: draft} if holder is None else {number: draft, holder: None})
     return number
+
+
+def _turned_like(retake: Draft, first_try: Draft, first_job: Job | None) -> Draft:
+    """The sensor lay as it did for the first try, so that one's turn is the place's latest."""
+    turns = {**first_try.entry.last_turns, **last_turns.set_by_hand([(first_try, first_job)])}
+    return replace(retake, entry=replace(retake.entry, last_turns=turns))
 
 
 def _moved(review: Review, number: int, place: str, mount: str) -> Draft:

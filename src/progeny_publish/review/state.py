@@ -19,6 +19,7 @@ from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.query_answers import PacsPatient, WorklistEntry
 from progeny_publish.publishing.settings import Settings
+from progeny_publish.review import last_turns
 from progeny_publish.review.drafts import (
     CheckedDrafts,
     Draft,
@@ -318,6 +319,9 @@ class Review:
         self._require_editing()
         if revision != self.revision or not self.can_send:
             raise InputError("nothing was sent, since the page has changed; look at it, then press Send")
+        if not self.settings.action.dry_run:
+            going = filter(self.is_faultless, self.pending)
+            last_turns.remember(last_turns.set_by_hand((self.drafts[each], self.job(each)) for each in going))
         self.phase, self.progress = Phase.SENDING, Progress()
         self.revision += 1
         self._undo.clear()
@@ -360,6 +364,8 @@ class Review:
     def _add(self, selection: Selection) -> None:
         config = self.settings.config
         entries, notes = gather_loosely(selection, config)
+        turns = last_turns.recall()
+        entries = [replace(entry, last_turns=turns) for entry in entries]
         added = [draft for entry in entries[: MOST_PICTURES + 1] for draft in drafts_of(entry, config)]
         if len(self.drafts) + len(added) > MOST_PICTURES:
             raise InputError(f"the review page holds up to {MOST_PICTURES} pictures; choose fewer")
