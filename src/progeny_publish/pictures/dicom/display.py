@@ -259,19 +259,22 @@ def _byte_of(band: Image.Image, entries: list[int], shift: int) -> Image.Image:
     return band.point([entry >> shift & 255 for entry in entries], "L")
 
 
+def table_words(image: Dataset, owner: Dataset, data: str) -> list[int]:
+    """The 16-bit words of a look-up table's data, whichever VR it has."""
+    values = values_of(owner, data)
+    if not (values and isinstance(values[0], bytes)):
+        return [value & 0xFFFF for value in values]
+    words = array("H", values[0] + bytes(len(values[0]) % 2))
+    if image.file_meta.TransferSyntaxUID.is_little_endian != (sys.byteorder == "little"):
+        words.byteswap()
+    return words.tolist()
+
+
 def _read_table(
     image: Dataset, owner: Dataset, descriptor: str, data: str, *, signed: bool
 ) -> _LookUpTable | None:
-    values = values_of(owner, data)
-    if not values:
+    if not (entries := table_words(image, owner, data)):
         return None
-    if isinstance(values[0], bytes):
-        words = array("H", values[0] + bytes(len(values[0]) % 2))
-        if image.file_meta.TransferSyntaxUID.is_little_endian != (sys.byteorder == "little"):
-            words.byteswap()
-        entries = words.tolist()
-    else:
-        entries = [value & 0xFFFF for value in values]
     described = [value & 0xFFFF for value in values_of(owner, descriptor) if isinstance(value, int)]
     if len(described) != 3:
         return _LookUpTable(0, entries, _white_of(entries, 8))

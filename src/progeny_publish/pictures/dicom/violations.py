@@ -23,6 +23,8 @@ from progeny_publish.dicom.attributes import (
     values_of,
     vr_of,
 )
+from progeny_publish.pictures.dicom.anatomy import is_quadruped
+from progeny_publish.pictures.dicom.display import CURVE_SEQUENCES, table_words
 
 
 class Violation(NamedTuple):
@@ -171,7 +173,7 @@ _REQUIRED_IN_ITEMS = _table(
         "OtherPatientIDsSequence": "PatientID TypeOfPatientID",
         "ContributingEquipmentSequence": "PurposeOfReferenceCodeSequence Manufacturer",
         "CodingSchemeIdentificationSequence": "CodingSchemeDesignator",
-        "AcquisitionContextSequence": "ConceptNameCodeSequence",
+        "AcquisitionContextSequence": "ValueType ConceptNameCodeSequence",
         "BreedRegistrationSequence": "BreedRegistrationNumber BreedRegistryCodeSequence",
         "UDISequence": "UniqueDeviceIdentifier",
         "ContextGroupIdentificationSequence": "ContextIdentifier MappingResource ContextGroupVersion",
@@ -229,12 +231,14 @@ _OVERLAY_GROUPS = range(0x6000, 0x6020, 2)
 # Overlay Rows, Columns, Type, Origin, Bits Allocated, Bit Position and Data.
 _OVERLAY_ELEMENTS = (0x0010, 0x0011, 0x0040, 0x0050, 0x0100, 0x0102, 0x3000)
 _DIRECTIONS = re.compile("[APRLHF]{1,3}")
+_QUADRUPED_DIRECTIONS = re.compile("(LE|RT|CR|CD|PR|DI|PA|PL|[DVRML]){1,3}")
 
 
 def find_violations(dataset: Dataset) -> list[Violation]:
     """The violations in a For Presentation X-ray whose character set has been chosen."""
     try:
-        return [*_in_attributes(dataset), *_between_attributes(dataset), *_in_shapes(dataset)]
+        rules = (_in_attributes, _between_attributes, _in_shapes, _in_look_up_tables)
+        return [violation for rule in rules for violation in rule(dataset)]
     except Exception:  # pydicom parses sequences only now, and raises many types.
         return [Violation("one of its attributes is damaged")]
 
@@ -364,10 +368,9 @@ def _between_attributes(dataset: Dataset) -> Iterator[Violation]:
         is_square = len({*ratio}) == len({*values_of(dataset, "ImagerPixelSpacing")}) == 1
         removable = _removable(dataset, Tag("PixelAspectRatio"), "is not allowed")
         yield removable if is_square else removable._replace(mend=None)
-    if value_of(dataset, "AnatomicalOrientationType") != "QUADRUPED":
-        directions = values_of(dataset, "PatientOrientation")
-        if not all(map(_DIRECTIONS.fullmatch, directions)):
-            yield Violation("its Patient Orientation is not valid")
+    directions = _QUADRUPED_DIRECTIONS if is_quadruped(dataset) else _DIRECTIONS
+    if not all(map(directions.fullmatch, values_of(dataset, "PatientOrientation"))):
+        yield Violation("its Patient Orientation is not valid")
     for group in {tag >> 16 for tag in dataset.keys()}.intersection(_OVERLAY_GROUPS):  # noqa: SIM118
         if not all((group, element) in dataset for element in _OVERLAY_ELEMENTS):
             yield Violation("its overlay is incomplete, or lies in the spare bits of its pixels")
@@ -383,6 +386,17 @@ def _in_shapes(dataset: Dataset) -> Iterator[Violation]:
                 yield from _lacking(dataset, keywords, "it")
             elif (named or device == "Shutter") and any(keyword in dataset for keyword in keywords):
                 yield Violation(f"its {device} Shape does not name all of its shapes")
+
+
+def _in_look_up_tables(dataset: Dataset) -> Iterator[Violation]:
+    """An X-ray's table has 10 to 16 bits (PS3.3 C.8.11.3.1.5). dciodvfy wants the highest of them used."""
+    for keyword in CURVE_SEQUENCES:
+        for item in filter(None, values_of(dataset, keyword)):
+            entries, descriptor = table_words(dataset, item, "LUTData"), values_of(item, "LUTDescriptor")
+            count, _, bits = descriptor if len(descriptor) == 3 else (0, 0, 0)
+            has_its_length = len(entries) == (count % 65536 or 65536)
+            if not (has_its_length and 10 <= bits <= 16 and max(entries).bit_length() == bits):
+                yield Violation(f"its {dictionary_description(keyword)} has the wrong length or depth")
 
 
 def _lacking(dataset: Dataset, required: list[str], subject: str) -> Iterator[Violation]:
