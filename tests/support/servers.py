@@ -78,9 +78,12 @@ class Orthanc:
         self.port, self._http_port, self.to = port, http_port, f"ORTHANC@127.0.0.1:{port}"
 
     def ask(self, path, method="GET"):
+        return json.loads(self.bytes_of(path, method))
+
+    def bytes_of(self, path, method="GET"):
         request = urllib.request.Request(f"http://127.0.0.1:{self._http_port}{path}", method=method)
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as answer:
-            return json.load(answer)
+            return answer.read()
 
     def tags(self):
         return [self.ask(f"/instances/{instance}/simplified-tags") for instance in self.ask("/instances")]

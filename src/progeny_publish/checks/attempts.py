@@ -16,12 +16,14 @@ from progeny_publish.checks.guard import (
 )
 from progeny_publish.model.attempt import Attempt, History, Reason, Record, Sent
 from progeny_publish.model.config import Server
-from progeny_publish.model.kinds import Role
+from progeny_publish.model.kinds import PICTURE_KINDS, Role
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.values.names import display_name, names_agree, names_have_same_words
-from progeny_publish.model.values.text import quoted
+from progeny_publish.model.values.text import counted, quoted
 from progeny_publish.objects.instances import Instance
+
+_DRAWN_CLASSES = {kind.spec.sop_class for kind in PICTURE_KINDS}
 
 
 class SentInBatch:
@@ -131,11 +133,31 @@ class AgainstHistory:
             elif image.record.study_instance_uid == self._attempt.study_instance_uid:
                 yield shared_study(image.record.patient)
 
+    def _warnings_of_a_divided_visit(self) -> Iterator[Note]:
+        """An overview is drawn from the files of one run, and replaces no earlier one."""
+        instance = self._instance
+        held = self._history.objects_in_study(self._attempt) if instance.role is Role.OVERVIEW else []
+        ours = {self._attempt.sop_instance_uid, *instance.shown_uids}
+        others = [
+            sent for sent in held if sent.uid not in ours and sent.record.sop_class_uid in _DRAWN_CLASSES
+        ]
+        if count := sum(not sent.is_of_visit for sent in others):
+            yield warning(
+                f"it lacks {counted(count, 'picture')} that went to this study earlier; for an overview of "
+                "them all, name all of the visit's files and add --resume"
+            )
+        for earlier in (sent for sent in others if sent.is_of_visit):
+            yield warning(
+                f"the PACS also keeps the overview of {earlier.record.when}, unless you withdraw --uid "
+                f"{earlier.uid}"
+            )
+
     def warnings(self) -> Iterator[Note]:
         """Differences from earlier attempts, which may be corrections or may be mistakes."""
         attempt, history = self._attempt, self._history
         yield from copy_under_former_id(self._instance.job, attempt, history)
         yield from dict.fromkeys(self._warnings_about_other_patients())
+        yield from self._warnings_of_a_divided_visit()
         named = history.last_named(attempt) if attempt.patient_name else None
         if named and not names_agree(named.patient_name, attempt.patient_name):
             name = quoted(display_name(named.patient_name))

@@ -48,7 +48,8 @@ def run_batch(ctx: click.Context) -> int:
     """Run the flow for the options of `publish`, sum it up, and give the exit code."""
     given = ctx.params
     action = choose_action({name.replace("_", "-"): value for name, value in given.items()}, show)
-    settings = settings_of(ctx, action, with_mount=given["with_mount"], skip_invalid=given["skip_invalid"])
+    own_options = {name: given[name] for name in ("with_mount", "with_overview", "skip_invalid")}
+    settings = settings_of(ctx, action, **own_options)
     reporter = Reporter(as_json=given["as_json"], quiet=given["quiet"])
     asks = is_interactive() and not given["no_input"] and not action.reports_faults
     front_end = TerminalFrontEnd(reporter, asks=asks, interviews=asks and not given["manifest"])

@@ -84,7 +84,7 @@ class TerminalFrontEnd(FrontEnd):
 
     @contextmanager
     def acting(self, plan: Plan, settings: Settings) -> Iterator[None]:
-        total = plan.object_count(with_mount=settings.with_mount)
+        total = plan.object_count(settings)
         self._progress = Progress(total, shown=not self._reporter.quiet)
         with (
             stopping(settings.timeout),

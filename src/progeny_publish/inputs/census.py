@@ -41,7 +41,10 @@ class Leaving(Enum):
         "it is a broken link, a pipe or a device, and holds nothing to read",
     )
     STRAY_JSON = "JSON files without a picture", "it is the sidecar of no picture in this run; check its name"
-    MARKS_OR_MOUNT = "Marks and mounts", "it holds DICOM marks or a mount, which are not sent from a folder"
+    MARKS_OR_MOUNT = (
+        "Marks and mounts",
+        "it holds marks, a mount or an overview, which are not sent from a folder",
+    )
     ON_DISC = "Other files on a disc", "it is none of its disc's DICOM images; to publish it, name it"
     NOT_CHOSEN = (
         "Files that were passed over",

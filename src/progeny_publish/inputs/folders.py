@@ -13,11 +13,12 @@ from progeny_publish.inputs.sidecars import sidecars_in_other_case
 from progeny_publish.model.entries import Entry, FactsError, Fault, Listing, Source
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.files import real_path
-from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS, Kind
+from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS, OVERVIEW_CLASS, Kind
 from progeny_publish.model.notes import Note, Track, remark, untracked, warning
 from progeny_publish.model.values.parsers import parse_kind
 from progeny_publish.model.values.text import boolean, counted, quoted, tidy
 from progeny_publish.pictures.formats import (
+    is_overview,
     looks_like_dicom,
     looks_like_picture,
     media_storage_class,
@@ -300,8 +301,12 @@ def _absolute(path: Path) -> Path:
 
 
 def is_marks_or_mount(file: Path) -> bool:
-    """Whether the file is Spatial Fiducials or a Structured Display, which hold no picture."""
-    return _sop_class(file) in (FIDUCIALS_CLASS, MOUNT_CLASS)
+    """Whether the file is Spatial Fiducials, a Structured Display or an overview.
+
+    An overview that went as a picture of its own would not be withdrawn with the images that it shows.
+    """
+    sop_class = _sop_class(file)
+    return sop_class in (FIDUCIALS_CLASS, MOUNT_CLASS) or (sop_class == OVERVIEW_CLASS and is_overview(file))
 
 
 def _sop_class(file: Path) -> str:
@@ -326,10 +331,12 @@ def _list_dicomdir(file: Path) -> tuple[list[Path], list[Note]]:
         raise FactsError(
             [Fault(str(file), f"it lists {quoted(name)}, which is missing; {advice}") for name in missing]
         )
+    images = [path for path in found.values() if path and not is_marks_or_mount(path)]
+    others += len(found) - len(images)
     notes = [
         remark(f"{file} lists {counted(others, 'other object')} beside its images; only images are read")
     ]
-    return [path for path in found.values() if path], notes if others else []
+    return images, notes if others else []
 
 
 def _find_on_medium(finder: FileFinder, name: str) -> Path | None:

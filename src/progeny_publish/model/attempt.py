@@ -99,6 +99,11 @@ class Sent(NamedTuple):
     def uid(self) -> str:
         return self.record.sop_instance_uid
 
+    @property
+    def is_of_visit(self) -> bool:
+        """Whether the object is a mount or an overview, whose UID stands for its content."""
+        return self.pixels == self.uid
+
 
 class Identity(NamedTuple):
     """An object's digests and UIDs, which are all that the checks, the journal and a mount need of it."""
@@ -130,6 +135,9 @@ class History(Protocol):
 
     def images_with_pixels(self, attempt: Attempt) -> list[Sent]:
         """Every image with the same pixels, for any patient, withdrawn or not. No companion is among them."""
+
+    def objects_in_study(self, attempt: Attempt) -> list[Sent]:
+        """Every image, mount and overview of the same study that has not been withdrawn."""
 
     def acknowledgement(self, attempt: Attempt, *, warnings_count: bool) -> Record | None:
         """The PACS acknowledged this instance, and did not then fail to commit it."""

@@ -17,7 +17,7 @@ from progeny_publish.model.dental.views import Projection
 from progeny_publish.model.edits import Edits
 from progeny_publish.model.entries import Entry, ForwardedSeries, Source
 from progeny_publish.model.facts import Facts
-from progeny_publish.model.kinds import DEFAULT_KIND, Kind, Role
+from progeny_publish.model.kinds import DEFAULT_KIND, VISIT_ROLES, Kind, Role
 from progeny_publish.model.marks import Mark
 from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome, Status, Trouble
@@ -293,11 +293,14 @@ class Job:
         return known._replace(spacing=self.edits.spacing(known.spacing)) if known else None
 
     @property
+    def measuring_spacing(self) -> Spacing | None:
+        """The pixel size by which a viewer measures the edited picture."""
+        return self.calibration.spacing if self.calibration else self.spacing
+
+    @property
     def tallness(self) -> float:
         """The height over the width of a pixel of the edited picture, as a viewer takes it."""
-        calibration = self.calibration
-        spacing = calibration.spacing if calibration else self.spacing
-        spacing = spacing or Spacing(self.original.tallness, 1).turned(self.edits.turn)
+        spacing = self.measuring_spacing or Spacing(self.original.tallness, 1).turned(self.edits.turn)
         return spacing.vertical / spacing.horizontal
 
     @property
@@ -352,8 +355,12 @@ class Job:
 
     def outcome(self, role: Role, status: Status, message: str, trouble: Trouble | None = None) -> Outcome:
         """The outcome of one of the job's objects, without the UIDs that only building can tell."""
-        labels = ("" if role is Role.MOUNT else self.page_label, "" if role is Role.IMAGE else role.value)
+        labels = ("" if role in VISIT_ROLES else self.page_label, "" if role is Role.IMAGE else role.value)
         label = ", ".join(filter(None, labels))
         return Outcome(
             self.file, status, message, trouble, role=label, entry=self.entry, series=self.forwarded_series
         )
+
+    def not_sent(self, role: Role, cause: str) -> Outcome:
+        """The outcome of an object that was not tried."""
+        return self.outcome(role, Status.FAILED, f"not sent: {cause}", Trouble.NOT_TRIED)

@@ -164,17 +164,24 @@ PICTURE_KINDS = tuple(kind for kind in Kind if not kind.spec.mime_type)
 
 
 class Role(StrEnum):
-    """What an object is to its picture, in the order of sending. A mount belongs to a whole visit."""
+    """What an object is to its picture or its visit, in the order of sending."""
 
     SOURCE = "source"
     IMAGE = "image"
     MARKS = "marks"
     MOUNT = "mount"
+    OVERVIEW = "overview"
 
+
+VISIT_ROLES = (Role.MOUNT, Role.OVERVIEW)
+"""The objects that belong to a whole visit. The journal has their UID in place of a digest of pixels."""
 
 MARKS_SERIES = Series("FID", 5, "Marks")
 # Body Part Examined is an attribute of the series, so faces cannot share one with photos of the mouth.
 FACES_SERIES = Series("XC", 13, "Facial photos")
 MOUNT_SERIES = Series("PR", 8, "Mount")
+OVERVIEW_SERIES = Series("OT", 14, "Overview")
 FIDUCIALS_CLASS = "1.2.840.10008.5.1.4.1.1.66.2"
 MOUNT_CLASS = "1.2.840.10008.5.1.4.1.1.131"
+OVERVIEW_CLASS = Kind.CAPTURE.spec.sop_class
+OVERVIEW_IMAGE_TYPE = ("DERIVED", "SECONDARY", "DENTAL OVERVIEW")

@@ -1,5 +1,6 @@
 """Marks on a picture, and the geometry that each fiducial shape must have (PS3.3 C.21.2.1.1)."""
 
+import math
 from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple
@@ -33,6 +34,13 @@ class Mark(NamedTuple):
     points: tuple[Point, ...]
     description: str = ""
     code: Code | None = None
+
+    def length(self, spacing: Spacing | None) -> str:
+        """Such as "21.5 mm". Empty unless the mark is a line or a ruler on a picture that has a scale."""
+        if not spacing or self.shape not in (Shape.LINE, Shape.RULER):
+            return ""
+        (x1, y1), (x2, y2) = self.points[0], self.points[-1]
+        return f"{math.hypot((x2 - x1) * spacing.horizontal, (y2 - y1) * spacing.vertical):.1f} mm"
 
 
 _MAX_POINTS = 8000  # Graphic Data has a 16-bit length in Explicit VR.

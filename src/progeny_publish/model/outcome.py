@@ -72,6 +72,11 @@ class Outcome:
         return self.trouble is None and self.committed is not False
 
     @property
+    def concerns_withdrawal(self) -> bool:
+        """Whether a person has withdrawn the object, be it held back now or only asked about."""
+        return self.is_withdrawn or self.status in (Status.WITHDRAWN, Status.FLAGGED)
+
+    @property
     def label(self) -> str:
         """The file, with the object's role if it has one."""
         return f"{self.file} ({self.role})" if self.role else str(self.file)

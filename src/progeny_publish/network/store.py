@@ -60,6 +60,8 @@ class Storable(Protocol):
 def store(calling_ae: CallingAE, instance: Storable) -> Outcome:
     """Send one object, and say what became of it. Network faults and interruptions are outcomes too."""
     try:
+        if not (instance.verbatim or instance.compressed):
+            instance.dataset()  # Building may take longer than a PACS lets an association idle.
         with calling_ae.associate(
             instance.identity.sop_class_uid, compression=_compression(instance)
         ) as association:

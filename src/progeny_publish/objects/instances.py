@@ -69,7 +69,7 @@ class Instance:
     compressed: "Dataset | None" = None
     file_digest: str = ""
     image: "Instance | None" = None  # The image of a source or of marks.
-    shown_uids: tuple[str, ...] = ()  # The images of a mount.
+    shown_uids: tuple[str, ...] = ()  # The images of a mount, or the images and marks of an overview.
 
     @property
     def image_uids(self) -> tuple[str, ...]:

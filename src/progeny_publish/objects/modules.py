@@ -13,7 +13,14 @@ from progeny_publish.model.dental.photos import MOUTH
 from progeny_publish.model.dental.teeth import Code, Jaw
 from progeny_publish.model.edits import SpatialLocationsPreserved
 from progeny_publish.model.job import Job
-from progeny_publish.model.kinds import FACES_SERIES, MARKS_SERIES, MOUNT_SERIES, Role, Series
+from progeny_publish.model.kinds import (
+    FACES_SERIES,
+    MARKS_SERIES,
+    MOUNT_SERIES,
+    OVERVIEW_SERIES,
+    Role,
+    Series,
+)
 from progeny_publish.model.picture import Picture
 from progeny_publish.model.values.dates import age_at, parse_clock
 from progeny_publish.model.version import VERSION
@@ -133,7 +140,7 @@ def _series_of(job: Job, role: Role) -> Series:
         return spec.source.series
     if role is Role.IMAGE:
         return FACES_SERIES if job.shows_face else spec.series
-    return {Role.MARKS: MARKS_SERIES, Role.MOUNT: MOUNT_SERIES}[role]
+    return {Role.MARKS: MARKS_SERIES, Role.MOUNT: MOUNT_SERIES, Role.OVERVIEW: OVERVIEW_SERIES}[role]
 
 
 def general_equipment(job: Job) -> Attributes:

@@ -163,6 +163,15 @@ def mount(job: Job, boxes: Sequence[tuple[str, Sequence[float]]]) -> str:
     return _derive("mount", series=series(job, Role.MOUNT), boxes=shown)
 
 
+def overview(job: Job, contents: Sequence[tuple[str, str, Sequence[float]]]) -> str:
+    """The UID of an overview, from the UID of each image, that of its marks, and its box.
+
+    The drawn pixels do not count, since their lettering depends on the computer's fonts.
+    """
+    shown = [[image_uid, marks_uid, [f"{edge:g}" for edge in box]] for image_uid, marks_uid, box in contents]
+    return _derive("overview", study=study(job), boxes=shown)
+
+
 def revised(uid: str, revision: str) -> str:
     """The SOP Instance UID that a DICOM file gets in this revision, in place of its own."""
     return _derive("revised", original=uid, revision=revision)

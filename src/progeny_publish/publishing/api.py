@@ -60,6 +60,7 @@ def publish(
     verify_pixels: bool = False,
     timeout: float = DEFAULT_TIMEOUT,
     report: str | Path | None = None,
+    with_overview: bool = False,
 ) -> list[Outcome]:
     """Do what the command does. Each keyword is the option of that name; `facts` apply to every picture.
 
@@ -85,6 +86,7 @@ def publish(
         choose_action(options, _warn),
         to,
         with_mount=with_mount,
+        with_overview=with_overview,
         skip_invalid=skip_invalid,
         reassign=reassign,
         worklist=worklist,

@@ -1,10 +1,9 @@
-"""Handing a plan's objects to an action in their order: source, image, marks, and at the end the mounts."""
+"""Handing a plan's objects to an action in their order: source, image, marks, and at the end each visit's."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 
 from progeny_publish.checks.attempts import SentInBatch
-from progeny_publish.model.dental.mount import ImageReference, lay_out
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Role
@@ -14,6 +13,7 @@ from progeny_publish.publishing.building import Builder
 from progeny_publish.publishing.plan import Step, jobs_in
 from progeny_publish.publishing.recorder import Recorder
 from progeny_publish.publishing.settings import Settings
+from progeny_publish.publishing.visits import Member, Visit, object_of_visit
 
 Take = Callable[[Instance], Outcome]
 """Does an action's work with one object. A failure is an outcome, not an exception."""
@@ -36,9 +36,7 @@ class Delivery:
         self._settings, self._take, self._obstacle, self._recorder = settings, take, obstacle, recorder
         self._sent = SentInBatch(reassign=settings.reassign)
         self._is_unreachable = False
-        self._visits: dict[Hashable, list[tuple[Job, ImageReference | None]]] = {}
-        self._visits_with_withdrawals: set[Hashable] = set()
-        self._visits_with_earlier_copies: set[Hashable] = set()
+        self._visits: dict[Hashable, Visit] = {}
 
     def outcomes(self, steps: Sequence[Step]) -> Iterator[Outcome]:
         """An outcome for every object, as soon as it is known."""
@@ -50,75 +48,64 @@ class Delivery:
                 else:
                     yield step
         for visit in self._visits.values():
-            yield self._mount_outcome(visit)
+            for role in self._settings.visit_roles if visit.members else ():
+                yield self._visit_outcome(visit, role)
 
     def may_be_referenced(self, image: Outcome) -> bool:
-        """Whether marks and a mount may refer to an image that has this outcome."""
+        """Whether marks, a mount and an overview may refer to an image that has this outcome."""
         return image.ok and not image.is_withdrawn
 
     def untried(self, job: Job, role: Role) -> Outcome | None:
         """The outcome of an object whose turn comes after the batch has ended, or None while it goes on."""
         if self._settings.timeout.interrupted:
-            return _not_sent(job, role, "interrupted")
-        return _not_sent(job, role, self._obstacle) if self._is_unreachable else None
+            return job.not_sent(role, "interrupted")
+        return job.not_sent(role, self._obstacle) if self._is_unreachable else None
 
     def _job_outcomes(self, job: Job, builder: Builder) -> Iterator[Outcome]:
+        visit = self._visit_of(job)
         if untried := [outcome for role in job.objects if (outcome := self.untried(job, role))]:
-            self._hang(job, None)
+            visit.members.append(Member(job, untried[0]))
             yield from untried
             return
         try:
             instances = builder.next_instances(job)
         except PictureError as error:
+            visit.unreadable += 1
             yield replace(unreadable(job.entry, error, job.page_label), series=job.forwarded_series)
             return
         if source := instances.pop(Role.SOURCE, None):
             yield (outcome := self._outcome(source))
             # The image would name, as its source, the other picture that has this UID.
             if outcome.trouble is Trouble.UID_TAKEN:
-                self._hang(job, None)
-                yield from (_not_sent(job, role, "its source was refused") for role in instances)
+                visit.members.append(Member(job, outcome))
+                yield from (job.not_sent(role, "its source was refused") for role in instances)
                 return
         image = instances[Role.IMAGE]
-        outcome = self._outcome(image)
+        yield (outcome := self._outcome(image))
         is_there = self.may_be_referenced(outcome)
-        self._hang(job, image.reference if is_there else None)
-        if is_there and outcome.sop_instance_uid != image.identity.sop_instance_uid:
-            self._visits_with_earlier_copies.add(job.visit_key)
-        if outcome.is_withdrawn and outcome.ok:
-            self._visits_with_withdrawals.add(job.visit_key)
-        yield outcome
+        member = Member(job, outcome, image.reference if is_there else None)
         if marks := instances.get(Role.MARKS):
             # The journal stops the marks of a withdrawn image, as it stopped the image.
             if is_there or outcome.is_withdrawn:
-                yield self._outcome(marks)
+                outcome = self._outcome(marks)
             else:
                 message = "not sent: the PACS did not confirm its image"
-                yield marks.outcome(Status.FAILED, message, Trouble.NOT_TRIED)
+                outcome = marks.outcome(Status.FAILED, message, Trouble.NOT_TRIED)
+            yield outcome
+            if not outcome.concerns_withdrawal:
+                member = member._replace(marks_uid=marks.identity.sop_instance_uid)
+        visit.members.append(member)
 
-    def _mount_outcome(self, visit: list[tuple[Job, ImageReference | None]]) -> Outcome:
-        """Build and deliver a visit's Structured Display. An image that is not there leaves a gap in it."""
-        from progeny_publish.objects.build import instance_of
-        from progeny_publish.objects.structured_display import structured_display
+    def _visit_of(self, job: Job) -> Visit:
+        """The visit that the job joins. It is kept only if something is to be made from it."""
+        is_kept = self._settings.visit_roles and job.has_picture
+        return self._visits.setdefault(job.visit_key, Visit()) if is_kept else Visit()
 
-        layout = lay_out([job for job, _ in visit])
-        hung = [(job, image, box) for (job, image), box in zip(visit, layout.boxes, strict=True) if image]
-        if not hung:
-            job = visit[0][0]
-            if job.visit_key in self._visits_with_withdrawals:
-                return job.outcome(Role.MOUNT, Status.SKIPPED, "not sent again: its images were withdrawn")
-            return self.untried(job, Role.MOUNT) or _not_sent(
-                job, Role.MOUNT, "none of its images was stored"
-            )
-        job = hung[0][0]
-        if job.visit_key in self._visits_with_earlier_copies:
-            # A new mount could not show those copies, and would stand beside the one that went with them.
-            message = "passed over: an earlier version sent images of this visit under other UIDs"
-            return job.outcome(Role.MOUNT, Status.SKIPPED, message)
-        display = structured_display(job, layout, [(image, box) for _, image, box in hung])
-        # A mount has no pixels, so its UID stands for its content.
-        mount = instance_of(job, Role.MOUNT, display, pixels=display.SOPInstanceUID)
-        return self._outcome(replace(mount, shown_uids=tuple(image.instance_uid for _, image, _ in hung)))
+    def _visit_outcome(self, visit: Visit, role: Role) -> Outcome:
+        made = object_of_visit(visit, role, self._settings.spool)
+        if isinstance(made, Instance):
+            return self._outcome(made)
+        return made if made.ok else self.untried(visit.members[0].job, role) or made
 
     def _outcome(self, instance: Instance) -> Outcome:
         if untried := self.untried(instance.job, instance.role):
@@ -131,11 +118,3 @@ class Delivery:
         if outcome.status is not Status.FAILED and outcome.trouble is not Trouble.UID_TAKEN:
             self._sent.add(instance)
         return outcome
-
-    def _hang(self, job: Job, image: ImageReference | None) -> None:
-        if self._settings.with_mount and job.has_picture:
-            self._visits.setdefault(job.visit_key, []).append((job, image))
-
-
-def _not_sent(job: Job, role: Role, cause: str) -> Outcome:
-    return job.outcome(role, Status.FAILED, f"not sent: {cause}", Trouble.NOT_TRIED)

@@ -20,7 +20,7 @@ from progeny_publish.model.dental.orientation import Turn
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.facts import FACTS, NAME_PARSER, Facts
 from progeny_publish.model.job import Job, Route, Stamp
-from progeny_publish.model.kinds import FIDUCIALS_CLASS, Kind, Role
+from progeny_publish.model.kinds import FIDUCIALS_CLASS, VISIT_ROLES, Kind
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Outcome, Status
 from progeny_publish.model.picture import Spacing
@@ -51,7 +51,7 @@ def skip_for_earlier_copy(
     A source and marks are skipped with their image, since they would refer to UIDs that the PACS lacks.
     """
     image = instance.image or instance
-    sent = journal.by_earlier_versions(attempt) if instance.role is not Role.MOUNT else []
+    sent = journal.by_earlier_versions(attempt) if instance.role not in VISIT_ROLES else []
     todays_uids = {attempt.sop_instance_uid, image.identity.sop_instance_uid}
     if any(earlier.record.sop_instance_uid in todays_uids for earlier in sent):
         return None
@@ -203,7 +203,8 @@ class _Misreading(NamedTuple):
 
 def other_pixels_warnings(instance: Instance, attempt: Attempt, journal: Journal) -> Iterator[Note]:
     """Warns if version 1.0.0 sent other pixels from this file, which may have been the same picture."""
-    sent = [each for each in journal.by_earlier_versions(attempt) if _is_of_1_0_for(each, attempt)]
+    earlier = journal.by_earlier_versions(attempt) if instance.role not in VISIT_ROLES else []
+    sent = [each for each in earlier if _is_of_1_0_for(each, attempt)]
     if sent and all(each.pixels != attempt.pixels for each in sent) and _has_coded_pixels(instance.job):
         yield warning(
             "an earlier version of this program sent a file of this name in this study on "

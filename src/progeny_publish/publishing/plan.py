@@ -52,10 +52,10 @@ class Plan:
         facts: dict[Entry | None, Facts] = {each.entry: each.facts for each in self.batch if refused}
         return [refusal_of(outcome, facts.get(outcome.entry)) for outcome in refused]
 
-    def object_count(self, *, with_mount: bool) -> int:
+    def object_count(self, settings: Settings) -> int:
         """How many outcomes the plan gives if every picture can be read."""
-        mounts = len({job.visit_key for job in self.jobs if job.has_picture}) if with_mount else 0
-        return mounts + sum(len(step.objects) if isinstance(step, Job) else 1 for step in self.steps)
+        of_visits = len({job.visit_key for job in self.jobs if job.has_picture}) * len(settings.visit_roles)
+        return of_visits + sum(len(step.objects) if isinstance(step, Job) else 1 for step in self.steps)
 
 
 def refusal_of(outcome: Outcome, facts: Facts | None = None) -> Refusal:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from progeny_publish.model.config import Config, Server
 from progeny_publish.model.errors import InputError
+from progeny_publish.model.kinds import Role
 from progeny_publish.model.timeout import Timeout
 from progeny_publish.pictures.cache import Spool
 from progeny_publish.publishing.actions.base import Action
@@ -24,6 +25,7 @@ class Settings:
     action: Action
     to: str | None = None
     with_mount: bool = False
+    with_overview: bool = False
     skip_invalid: bool = False
     reassign: bool = False
     worklist: bool = False
@@ -38,6 +40,12 @@ class Settings:
             raise InputError("the timeout must be more than 0 seconds")
         if self.server and self.action.sends:
             self.config.require_permission()
+
+    @property
+    def visit_roles(self) -> list[Role]:
+        """The objects that each visit gets after its images."""
+        wanted = {Role.MOUNT: self.with_mount, Role.OVERVIEW: self.with_overview}
+        return [role for role, is_wanted in wanted.items() if is_wanted]
 
     @property
     def looks_up(self) -> bool:

@@ -77,8 +77,11 @@ class Withdrawal:
 
     def role_of(self, sent: Sent) -> str:
         """The role of a companion object, such as "marks". An image gives ""."""
-        is_companion = self._journal.images_of(sent.uid)
-        return _ROLES_BY_CLASS.get(sent.record.sop_class_uid, Role.SOURCE if is_companion else "")
+        if role := _ROLES_BY_CLASS.get(sent.record.sop_class_uid):
+            return role
+        if sent.is_of_visit:
+            return Role.OVERVIEW
+        return Role.SOURCE if self._journal.images_of(sent.uid) else ""
 
     def forwarded_series(self, sent: Sent) -> ForwardedSeries | None:
         """The object's series, if it is of a class that we only forward."""
@@ -108,8 +111,8 @@ class Withdrawal:
             digest = file_digest(stream)
         # The journal has each path as it was typed, made absolute, so it may still hold a "..".
         rows = self._journal.from_file(self._pacs, [path, printable(str(file.absolute()))], digest)
-        # A mount is recorded under the file of its first picture, and joins its images later.
-        rows = [sent for sent in rows if sent.record.sop_class_uid != MOUNT_CLASS]
+        # A visit's object is recorded under the file of its first picture, and joins its images later.
+        rows = [sent for sent in rows if not sent.is_of_visit]
         at_path = [sent for sent in rows if os.path.normpath(sent.record.file) == path]
         same_bytes = [sent for sent in rows if digest is None or sent.file_digest in (digest, "")]
         if at_path and not same_bytes:

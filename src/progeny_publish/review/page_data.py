@@ -1,6 +1,5 @@
 """The review as JSON, ready to draw. The page's scripts know no rule of teeth or of DICOM."""
 
-import math
 from contextlib import suppress
 from typing import Any
 
@@ -84,6 +83,7 @@ def state_data(review: Review) -> Json:
         "pictures": [_picture_data(review, number) for number in review.drafts],
         "leftOut": [_left_out(review, number) for number in review.left_out],
         "retake": _awaited_retake(review),
+        "withOverview": review.settings.with_overview,
         "mountOutcomes": [outcome_data(review, outcome) for outcome in review.outcomes.of(None)],
         "remarks": general_lines(review),
     }
@@ -210,7 +210,7 @@ def _fields(review: Review, number: int, job: Job) -> Json:
 def _image(review: Review, number: int, job: Job) -> Json:
     width, height = job.edits.size
     # Viewers measure with a calibrated pixel size, where there is one.
-    spacing = job.calibration.spacing if job.calibration else job.spacing
+    spacing = job.measuring_spacing
     colour = job.kind.spec.colour
     is_grey = colour is Colour.GREY or (
         colour is Colour.AS_IN_FILE and not review.resolved(number).pages[0].colour
@@ -260,13 +260,9 @@ def _scale(millimetres_across: float) -> Json:
 
 def _mark(mark: Mark, job: Job, spacing: Spacing | None) -> Json:
     width, height = job.edits.size
-    length = ""
-    if spacing and mark.shape in (Shape.LINE, Shape.RULER):
-        (x1, y1), (x2, y2) = mark.points[0], mark.points[-1]
-        length = f"{math.hypot((x2 - x1) * spacing.horizontal, (y2 - y1) * spacing.vertical):.1f} mm"
     return {
         "name": mark.identifier,
-        "length": length,
+        "length": mark.length(spacing),
         "points": [(x / width, y / height) for x, y in mark.points],
         "isJoined": mark.shape in _LINES,
     }

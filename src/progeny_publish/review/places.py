@@ -80,6 +80,7 @@ def mounts(station: Station) -> list[dict[str, object]]:
             "size": len(views),
             "rows": _rows(views),
             "isOwn": name not in BUILT_IN_SERIES,
+            "takesFrom": Kind.PHOTO.value if any(view.photo for view in views) else None,
         }
         for name, views in series_of(station).items()
     ]

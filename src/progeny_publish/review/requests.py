@@ -189,6 +189,7 @@ HANDLERS: dict[str, Handler] = {
     "retake": lambda review, asked: placing.await_retake(review, asked["picture"]),
     "bring-back": lambda review, asked: placing.bring_back(review, asked["picture"]),
     "undo": lambda review, asked: review.undo(),
+    "overview": lambda review, asked: review.choose_overview(is_wanted=asked["isWanted"] is True),
     "check-again": lambda review, asked: review.check_again(),
     "send": lambda review, asked: review.begin_sending(asked["revision"]),
     "finish": _finish,

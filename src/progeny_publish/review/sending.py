@@ -8,7 +8,7 @@ from pathlib import Path
 from progeny_publish.inputs.resolve.resolver import ResolvedEntry
 from progeny_publish.model.entries import Entry, Fault
 from progeny_publish.model.errors import PublishError
-from progeny_publish.model.kinds import Role
+from progeny_publish.model.kinds import VISIT_ROLES
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.publishing.flow import FrontEnd, publish_entries
@@ -63,8 +63,8 @@ def run_sending(review: Review, terminal: FrontEnd) -> None:
 
 def _batch_to_send(review: Review) -> tuple[_Batch, Settings]:
     settings, action = review.settings, review.settings.action
-    # A mount and a medium are made from the whole visit.
-    numbers = list(review.drafts) if settings.with_mount or action.is_all_or_nothing else review.pending
+    # A mount, an overview and a medium are made from the whole visit.
+    numbers = list(review.drafts) if settings.visit_roles or action.is_all_or_nothing else review.pending
     if action.sends and any(outcome.ok for number in numbers for outcome in review.outcomes.of(number)):
         # The journal keeps those objects from going twice.
         settings = replace(settings, action=replace(action, resume=True))
@@ -98,7 +98,7 @@ class _PageFrontEnd(FrontEnd):
             for number in (*self._batch, None):
                 self._review.outcomes.forget_failures(number)
             self._review.notes = []
-            self._review.progress.total = plan.object_count(with_mount=settings.with_mount)
+            self._review.progress.total = plan.object_count(settings)
             self._review.announce()
         return self._terminal.acting(plan, settings)
 
@@ -118,7 +118,7 @@ class _PageFrontEnd(FrontEnd):
             self._record(outcome)
 
     def _record(self, outcome: Outcome) -> None:
-        number = None if outcome.role == Role.MOUNT else self._numbers[outcome.entry]
+        number = None if outcome.role in VISIT_ROLES else self._numbers[outcome.entry]
         with self._review.lock:
             is_news = self._review.outcomes.record(number, outcome)
             self._review.announce()

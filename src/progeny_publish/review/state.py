@@ -15,6 +15,7 @@ from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.dental.teeth import Notation
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Job
+from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.query_answers import PacsPatient, WorklistEntry
@@ -55,7 +56,7 @@ class Progress:
 
 
 class LatestOutcomes:
-    """Each object's outcome after any retries, by its picture's number. Mounts have the number None."""
+    """Each object's outcome after any retries, by its picture's number. A visit's objects have None."""
 
     def __init__(self) -> None:
         self._outcomes: dict[int | None, dict[object, Outcome]] = {}
@@ -80,10 +81,15 @@ class LatestOutcomes:
             if outcome.ok or (number is not None and _may_have_arrived(outcome))
         }
 
+    def give_up(self, role: Role) -> None:
+        """Forget the failures of a visit's object that is no longer wanted."""
+        known = self._outcomes.get(None, {})
+        self._outcomes[None] = {key: each for key, each in known.items() if each.ok or each.role != role}
+
     def record(self, number: int | None, outcome: Outcome) -> bool:
         """Keep an outcome. False if the object had arrived before, since nothing can change that."""
         known = self._outcomes.setdefault(number, {})
-        key = (outcome.file, outcome.sop_instance_uid) if number is None else outcome.role
+        key = (outcome.label, outcome.sop_instance_uid) if number is None else outcome.role
         earlier = known.get(key)
         if earlier and earlier.ok:
             return False
@@ -306,6 +312,14 @@ class Review:
         with self._changing():
             self._restore(self._undo.pop())
         return next((number for number, draft in self.drafts.items() if later.get(number) != draft), None)
+
+    def choose_overview(self, *, is_wanted: bool) -> None:
+        """Say whether each visit's overview goes too."""
+        self._require_editing()
+        self.settings = replace(self.settings, with_overview=is_wanted)
+        if not is_wanted:
+            self.outcomes.give_up(Role.OVERVIEW)
+        self.revise()
 
     def check_again(self) -> None:
         """Read the files and ask the servers anew, after someone has put them right."""

@@ -36,6 +36,12 @@ was sent; 130 interrupted.
     is_flag=True,
     help="Also send each visit's mount, as a Structured Display.",
 )
+@option(
+    Section.COMPANIONS,
+    "--with-overview",
+    is_flag=True,
+    help="Also send each visit as one picture, for any viewer.",
+)
 @options.actions
 @option(Section.WHERE, "--mix-patients", is_flag=True, help="Allow several patients on one medium.")
 @option(Section.WHERE, "--dry-run", is_flag=True, help="Check everything; send nothing.")

@@ -81,7 +81,7 @@ def withdraw(
     timeout: float,
     verbose: bool,
 ) -> int:
-    """Take back pictures that were sent by mistake, with their sources, marks and mounts.
+    """Take back pictures that were sent by mistake, with their sources, marks, mounts and overviews.
 
     A rejection note asks the PACS to drop them, and a query tells whether it did. Name the files, or give
     --uid, or --patient-id with --since.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from progeny_publish.model.errors import PictureError, PublishError, UnfinishedPictureError, reason
 from progeny_publish.model.job import Original
-from progeny_publish.model.kinds import Kind
+from progeny_publish.model.kinds import OVERVIEW_IMAGE_TYPE, Kind
 from progeny_publish.model.lazy_import import lazy_import
 from progeny_publish.model.notes import Note
 from progeny_publish.model.picture import Page, check_file_size
@@ -174,16 +174,21 @@ def format_of(start: bytes) -> Format | None:
     return next((each for each in FORMATS if re.match(each.signature, start, re.DOTALL)), None)
 
 
+def is_overview(file: Path) -> bool:
+    """Whether a DICOM file has the Image Type of our overviews, which is among its first attributes."""
+    return "\\".join(OVERVIEW_IMAGE_TYPE).encode() in (_start_of(file, 1024) or b"")
+
+
 def media_storage_class(stream: BinaryIO) -> str:
     """A DICOM file's Media Storage SOP Class UID, or "". A search of the bytes needs no pydicom."""
     found = _MEDIA_STORAGE_CLASS.search(stream.read(256))
     return found[1].decode() if found else ""
 
 
-def _start_of(file: Path) -> bytes | None:
+def _start_of(file: Path, count: int = _SIGNATURE_BYTES) -> bytes | None:
     try:
         with file.open("rb", buffering=0) as stream:
-            return stream.read(_SIGNATURE_BYTES)
+            return stream.read(count)
     except OSError:
         return None
 

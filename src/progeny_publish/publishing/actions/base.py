@@ -62,5 +62,6 @@ class Action(ABC):
             return front_end.report_each(self.outcomes(plan.steps, settings, front_end.tell))
 
     def rehearse(self, steps: "Sequence[Step]", settings: "Settings", tell: Tell) -> Iterator[Outcome]:
-        """A dry run without mounts, which finds what only the pixels and the journal can tell."""
-        return replace(self, dry_run=True).outcomes(steps, replace(settings, with_mount=False), tell)
+        """A dry run of the pictures alone, which finds what only the pixels and the journal can tell."""
+        settings = replace(settings, with_mount=False, with_overview=False)
+        return replace(self, dry_run=True).outcomes(steps, settings, tell)

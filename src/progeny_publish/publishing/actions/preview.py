@@ -55,15 +55,15 @@ def draw_preview(jobs: Sequence[Job], target: Path, spool: Spool, front_end: Fro
         jobs = [job for job in jobs if job.route is not Route.FORWARDED]
     if len(jobs) > MOST_PICTURES:
         raise InputError(f"--preview draws up to {MOST_PICTURES} pictures, not {len(jobs)}; choose fewer")
-    panels, cell = [], preview.cell_size(jobs)
+    panels, style = [], preview.PREVIEW.suited_to(jobs)
     with LookAhead(jobs, spool.load_picture) as pictures:
         for job in front_end.track(jobs, "drawing"):
             with suppress(PictureError):
-                panels.append(preview.panel(job, next(pictures).edited, cell))
+                panels.append(preview.panel(job, next(pictures).edited, style))
     if panels:
         try:
             with whole_file(target) as stream:
-                preview.save(panels, cell, stream)
+                preview.save(panels, style, stream)
         except OSError as error:
             raise InputError(f"cannot write {target}: {reason(error)}") from error
     front_end.tell(remark(f"{counted(len(panels), 'picture')} drawn in {target}"))

@@ -10,7 +10,7 @@ from progeny_publish.model.config import DEFAULT_REPORT_PORT, LATIN_1, Server
 from progeny_publish.model.entries import ForwardedSeries
 from progeny_publish.model.errors import InterruptError, NetworkError
 from progeny_publish.model.job import Job
-from progeny_publish.model.kinds import Role
+from progeny_publish.model.kinds import VISIT_ROLES
 from progeny_publish.model.notes import Tell
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.objects.instances import Instance
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 
 _INSTANCES_PER_COMMITMENT = 500
 _OBSTACLE = "the PACS cannot be reached"
-_IMAGES_ARE_SAFE = "Only the mount is missing: the images that were stored are safe"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,9 +77,9 @@ class Send(Action):
         ):
             take = partial(self._take, recorder, server, storage)
             for outcome in Delivery(settings, take, _OBSTACLE, recorder).outcomes(steps):
-                is_lost_mount = outcome.role == Role.MOUNT and outcome.sop_instance_uid and not outcome.ok
-                if is_lost_mount and self.sends:
-                    outcome = replace(outcome, message=f"{outcome.message}. {_IMAGES_ARE_SAFE}")
+                if self.sends and outcome.role in VISIT_ROLES and outcome.sop_instance_uid and not outcome.ok:
+                    comfort = f"Only the {outcome.role} is missing: the images that were stored are safe"
+                    outcome = replace(outcome, message=f"{outcome.message}. {comfort}")
                 yield outcome
 
     def _take(self, recorder: Recorder, server: Server, storage: "_Storage", instance: Instance) -> Outcome:

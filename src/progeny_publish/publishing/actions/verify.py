@@ -54,6 +54,7 @@ _UNAVAILABLE = (
     "the PACS lists it as UNAVAILABLE, so it cannot be retrieved; keep the file, and tell the administrator"
 )
 _FACTS_NOT_COMPARED = "an earlier version sent that copy, and its facts were not compared"
+_OTHER_LETTERING = "as when another computer or version drew the overview, so its pixels are not confirmed"
 _OTHER_OBJECT = "the journal shows that an object with other pixels or facts went earlier under the same UID"
 
 
@@ -222,9 +223,12 @@ class _Verifier:
             except (PictureError, RefusedClassError) as error:
                 message = f"it is in {self._server}, but its {content} could not be compared: {error}"
                 return instance.outcome(Status.UNKNOWN, message, Trouble.OBJECT).with_notes(*notes)
-            if difference:
+            if not difference:
+                message += f", with the same {content}"
+            elif instance.role is Role.OVERVIEW:
+                notes.append(warning(f"{difference}, {_OTHER_LETTERING}"))
+            else:
                 return self._different(instance, difference)
-            message += f", with the same {content}"
         return instance.outcome(Status.VERIFIED, message).with_notes(*notes)
 
     def _other_holders(self, ours: PacsPatient, study_uid: str) -> list[PacsPatient]:

@@ -20,6 +20,7 @@ _REFUSAL_COLUMNS = (  # A refusal as a `Record`. No object was built, so it has 
     f"started, '{REFUSED}', patient_id, patient_name, file, pacs, '', '', '', NULL, message, NULL, "
     "birth_date, issuer"
 )
+_IS_NO_COMPANION = "NOT EXISTS (SELECT 1 FROM companions WHERE companion_uid = sop_instance_uid)"
 _ACKNOWLEDGED = (
     "sop_instance_uid = ? AND (status = 'stored' OR status = 'warning' AND ?) AND committed IS NOT 0"
 )
@@ -55,7 +56,7 @@ class Journal(Database):
         )
 
     def link(self, companion_uid: str, image_uids: Collection[str]) -> None:
-        """Record that a source, marks or a mount belongs with these images, and is withdrawn with them."""
+        """Record that an object, such as marks or a mount, is withdrawn with any of these images."""
         for image_uid in image_uids:
             self._rows("INSERT INTO companions VALUES (?, ?)", image_uid, companion_uid)
 
@@ -131,8 +132,13 @@ class Journal(Database):
         return next(iter(rows), None)
 
     def images_with_pixels(self, attempt: Attempt) -> list[Sent]:
-        is_no_companion = "NOT EXISTS (SELECT 1 FROM companions WHERE companion_uid = sop_instance_uid)"
-        return self._objects(attempt.pacs, f"pixels = ? AND {is_no_companion}", attempt.pixels)
+        return self._objects(attempt.pacs, f"pixels = ? AND {_IS_NO_COMPANION}", attempt.pixels)
+
+    def objects_in_study(self, attempt: Attempt) -> list[Sent]:
+        is_wanted = f"withdrawn_for = '' AND (pixels = sop_instance_uid OR {_IS_NO_COMPANION})"
+        return self._objects(
+            attempt.pacs, f"study_instance_uid = ? AND {is_wanted}", attempt.study_instance_uid
+        )
 
     def last_named(self, attempt: Attempt) -> Record | None:
         return self._latest_of_patient(attempt, "patient_name != ''")
@@ -170,7 +176,7 @@ class Journal(Database):
         return self._objects(pacs, "patient_id = ? AND started >= ?", patient_id, _midnight(since))
 
     def companions_of(self, image_uid: str) -> list[str]:
-        """The UIDs of the image's source, marks and mounts."""
+        """The UIDs of the image's source, marks, mounts and overviews."""
         return [
             uid
             for (uid,) in self._rows("SELECT companion_uid FROM companions WHERE image_uid = ?", image_uid)

@@ -24,7 +24,7 @@ from progeny_publish.model.entries import Entry, Fault
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import Patient
-from progeny_publish.model.kinds import Role
+from progeny_publish.model.kinds import VISIT_ROLES, Role
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.publishing.flow import RunRecord
 from progeny_publish.publishing.settings import Settings
@@ -147,9 +147,9 @@ class Account:
         )
 
     def _outcomes_of(self, entry: Entry) -> list[Outcome]:
-        # A mount belongs to a whole visit, and so is mentioned only if it went wrong.
+        # An object that belongs to a whole visit is mentioned only if it went wrong.
         outcomes = [
-            each for each in self._outcomes.get(entry, ()) if not (each.role == Role.MOUNT and each.ok)
+            each for each in self._outcomes.get(entry, ()) if not (each.role in VISIT_ROLES and each.ok)
         ]
         if self.stopped_by and self.record.has_acted:
             resolved = self._resolved[entry]

@@ -9,6 +9,7 @@ const CHART = " teeth"; // No series can have this name.
 const slots = new Map();
 let chosenTab = sessionStorage.getItem("tab");
 let waiting = [];
+let unordered = []; // The pictures that "Place in order" would take.
 let scrolledTo = null;
 
 function slotNames(mount) {
@@ -162,7 +163,7 @@ function hint(mount) {
 
 takeDrops(byId("tray"), "");
 byId("fill-mount").addEventListener("click", () =>
-  act("fill-mount", { mount: chosenTab, pictures: waiting.map(({ id }) => id) }),
+  act("fill-mount", { mount: chosenTab, pictures: unordered.map(({ id }) => id) }),
 );
 
 onChange(({ pictures }) => {
@@ -182,6 +183,8 @@ onChange(({ pictures }) => {
   setText(byId("board-hint"), hint(mount));
   const idle = pictures.length ? "Every picture has its place." : "New pictures wait here.";
   setText(byId("tray-hint"), waiting.length ? "" : idle);
-  const fits = mount?.size === waiting.length && inMount.length === 0 && page.state.patient.count < 2;
-  byId("fill-mount").hidden = !(fits && waiting.every(canPlaceByClick));
+  // A photo has a place of its own at once, from which it can still go to a mount of photos.
+  unordered = pictures.filter((picture) => waiting.includes(picture) || picture.place === mount?.takesFrom);
+  const fits = mount?.size === unordered.length && inMount.length === 0 && page.state.patient.count < 2;
+  byId("fill-mount").hidden = !(fits && waiting.every(canPlaceByClick) && !isOver() && !unordered.some(({ isLocked }) => isLocked));
 });

@@ -26,14 +26,20 @@ function needs(count) {
   return `${counted(count, "picture")} ${count === 1 ? "needs" : "need"} attention`;
 }
 
+/** Such as "the mount and the overview". Empty unless one of a visit's objects has failed. */
+function lostOfVisit({ mountOutcomes }) {
+  return [...new Set(mountOutcomes.filter(({ ok }) => !ok).map(({ role }) => `the ${role}`))].join(" and ");
+}
+
 function outcomeSummary({ pictures, mountOutcomes }) {
+  const lost = lostOfVisit({ mountOutcomes });
   const tally = new Map();
   for (const { outcomes } of pictures) {
     const word = (outcomes.find(({ ok }) => !ok) ?? outcomes[0])?.summary ?? "not sent";
     tally.set(word, (tally.get(word) ?? 0) + 1);
   }
   const parts = [...tally].map(([word, count], index) => `${index ? count : counted(count, "picture")} ${word}`);
-  return `${parts.join(", ")}${hasFailed({ outcomes: mountOutcomes }) ? "; the mount did not arrive" : ""}.`;
+  return `${parts.join(", ")}${lost && `; ${lost} did not arrive`}.`;
 }
 
 function beforeSending(state) {
@@ -123,7 +129,7 @@ function unsentCount() {
 function sendLabel({ pictures, mountOutcomes }) {
   const pending = pictures.filter(({ isDone }) => !isDone);
   if (pending.some(hasFailed) || hasFailed({ outcomes: mountOutcomes })) {
-    return pending.length ? `Retry ${counted(pending.length, "picture")}` : "Retry the mount";
+    return pending.length ? `Retry ${counted(pending.length, "picture")}` : `Retry ${lostOfVisit({ mountOutcomes })}`;
   }
   const verb = page.setup.destination.isDryRun ? "Rehearse" : "Send";
   return pending.length ? `${verb} ${counted(pending.length, "picture")}` : verb;
@@ -150,6 +156,7 @@ byId("next-fault").addEventListener("click", () => {
   const pictures = suspects(page.state);
   select((pictures.find(({ id }) => id > page.selectedId) ?? pictures[0]).id);
 });
+byId("with-overview").addEventListener("change", ({ target }) => act("overview", { isWanted: target.checked }));
 byId("check-again").addEventListener("click", () => act("check-again"));
 byId("open-outcomes").addEventListener("click", () => byId("outcomes").showModal());
 byId("finish").addEventListener("click", () => {
@@ -186,6 +193,10 @@ onChange((state) => {
   progress.value = state.progress.done;
   byId("next-fault").hidden = !isEditing || suspects(state).length === 0 || state.pictures.length < 2;
   byId("check-again").hidden = !isEditing || ![state, ...state.pictures].some(has(["fault"]));
+  byId("overview").hidden = !isEditing;
+  if (!isBusy()) {
+    byId("with-overview").checked = state.withOverview;
+  }
   byId("finish").hidden = isOver();
   byId("finish").disabled = state.phase === "sending";
   setText(byId("finish"), state.pictures.some(({ outcomes }) => outcomes.length) ? "Finish" : "Cancel");
