@@ -74,7 +74,7 @@ def test_a_series_turns_its_pictures_and_says_so(sent, cli, setting, values, qua
     write_config(f'<Series {FRONT} {setting}="upper-incisor"/>')
     pixels, notes = sent(write_png("a.png", values), view="front")
     assert np.array_equal(pixels, np.rot90(values, quarters))
-    assert ("as its series in PACS.xml says" in notes, "warning" in notes) == (True, False)
+    assert ("turned as its series in PACS.xml says" in notes, "warning" in notes) == (True, False)
     assert cli("a.png", flags(tooth=None, view="front"), "--write-manifest", "list.csv").code == 0
     assert cli("--manifest", "list.csv", "--output", "out").code == 0
     assert len(list(Path("out").iterdir())) == 1

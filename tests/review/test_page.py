@@ -198,7 +198,7 @@ def test_the_keyboard_alone_places_marks_and_sends(review, visit, pacs):
             person.page.keyboard.press("Tab")
         raise AssertionError(f"Tab never reaches {control}")
 
-    tab_to(person.page.get_by_role("tab", name="Bitewings"))
+    tab_to(person.page.get_by_role("tab", name="Bitewings", exact=True))
     tab_to(person.button("Point"))
     person.large_picture()
     for key in ("ArrowRight", "ArrowRight", "ArrowUp", "Enter"):

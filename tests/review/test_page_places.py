@@ -1,10 +1,15 @@
 """Places on the page, in Chromium: dropped files, retakes, mounts, the chart and cards."""
 
 import numpy as np
+import pydicom
+import pytest
 from playwright.sync_api import expect
 
+from support.documents import pdf, stl
 from support.pictures import flags, noise, picture
 from support.review import Client
+from support.settings import write_config
+from support.volumes import ct_series
 
 RIGHT, LEFT = "Right molar bitewing", "Left molar bitewing"
 
@@ -83,3 +88,64 @@ def test_pictures_of_two_patients_are_not_placed_in_order(review, visit, pacs):
     expect(person.button("Place in order")).to_be_hidden()
     refusal = Client(running.address).act("fill-mount", 409, mount="bitewings", pictures=[0, 1, 2, 3])
     assert "different patients" in refusal["error"]
+
+
+@pytest.mark.parametrize(
+    ("tab", "sides"), [("2 bitewings", "RL"), ("Child", "RBLRBLRL"), ("Recall <b>", "LBR")]
+)
+def test_a_mount_is_filled_in_its_order(review, visit, pacs, tab, sides):
+    write_config('<Series Name="Recall &lt;b>" Views="left-bitewing, upper-incisor, right-bitewing"/>')
+    files = [picture(f"{seed}.png", seed) for seed in range(len(sides))]
+    running = review(files, pdf(), flags(tooth=None), "--to", pacs.to)
+    person = visit(running)
+    person.page.get_by_role("tab", name=tab, exact=True).click()
+    person.press("Place in order")
+    expect(person.slot("Mount").locator(".card")).to_have_count(len(sides))
+    right, left = (person.slot(f"{side} bitewing").bounding_box()["x"] for side in ("Right", "Left"))
+    assert right < left
+    person.look(f"mount-of-{len(sides)}")
+    person.send_and_finish()
+    images = stored(running, pacs)
+    assert "".join(images[file.name].ImageLaterality for file in files) == sides
+
+
+def test_the_chart_follows_the_age_on_the_day_and_takes_teeth_of_both_dentitions(review, visit, pacs):
+    running = review(picture(), flags(tooth=None), "--to", pacs.to)
+    person = visit(running)
+    teeth = person.slot("Tooth chart").get_by_role("button")
+    expect(teeth).to_have_count(32)
+    for born, count in (("2009-04-04", 20), ("2009-04-03", 52), ("2002-04-03", 32), ("2002-04-04", 52)):
+        person.field("Birth date").fill(born)
+        expect(teeth).to_have_count(count)
+    person.button("Tooth 15").focus()
+    for key in ("ArrowDown", "Enter"):
+        person.page.keyboard.press(key)
+    person.press("Tooth 16")
+    expect(teeth.and_(person.page.locator("[aria-pressed=true]"))).to_have_text(["16", "55"])
+    person.look("mixed")
+    person.field("Birth date").fill("1990-01-01")
+    expect(person.page.locator("#patient-details")).to_contain_text("1990")
+    expect(teeth).to_have_count(52)
+    person.press("Adult")
+    expect(teeth).to_have_count(32)
+    person.send_and_finish()
+    (image,) = stored(running, pacs).values()
+    meanings = [tooth.CodeMeaning.lower() for tooth in image.PrimaryAnatomicStructureSequence]
+    assert sorted("deciduous" in meaning for meaning in meanings) == [False, True]
+
+
+def test_a_volume_is_one_card_and_goes_or_stays_whole(review, visit, pacs):
+    slices, unwanted = ct_series("p/ct", 125), ct_series("p/other", 2, "1.2.4.2", SeriesDescription="Scout")
+    running = review(slices, unwanted, pdf(), stl(), "--patient-id", "007", "--to", pacs.to)
+    person = visit(running)
+    expect(person.page.locator(".card")).to_have_count(4)
+    expect(person.page.locator("#cover")).to_contain_text("125 files")
+    expect(person.button("Turn right")).to_be_hidden()
+    person.look("cards")
+    person.press("Leave out", "Bring back CT series", "CT series 'Scout'", "Leave out")
+    expect(person.page.locator(".card")).to_have_count(3)
+    person.send_and_finish()
+    code, lines = running.ended()
+    assert (code, len(lines), len(pacs.files)) == (0, 127, 127)
+    for file, line in zip(slices, lines, strict=False):
+        assert pacs.dataset(line["sop_instance_uid"]).PixelData == pydicom.dcmread(file).PixelData

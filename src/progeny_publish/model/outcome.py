@@ -1,7 +1,10 @@
 """What became of an object."""
 
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from enum import Enum, StrEnum, auto
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 
 from progeny_publish.model.attempt import Record
@@ -105,3 +108,35 @@ def unreadable(entry: Entry, error: PictureError, role: str = "") -> Outcome:
     """The outcome of a picture that cannot be read."""
     trouble = Trouble.UNFINISHED if isinstance(error, UnfinishedPictureError) else Trouble.OBJECT
     return Outcome(entry.file, Status.FAILED, str(error), trouble, role=role, entry=entry)
+
+
+def summarised(outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
+    """The outcomes, with one that stands for all the files of a forwarded series that fared alike."""
+    for series, of_series in groupby(outcomes, attrgetter("series")):
+        if series is None:
+            yield from of_series
+            continue
+        groups: dict[Hashable, list[Outcome]] = {}
+        for outcome in of_series:
+            # The words of a failure are its cause. Other words differ only in a path, a UID or a time.
+            is_failure = not outcome.ok and outcome.status not in (Status.SKIPPED, Status.FLAGGED)
+            key = outcome.status, outcome.trouble, outcome.is_withdrawn, is_failure and outcome.message
+            groups.setdefault(key, []).append(outcome)
+        total = sum(map(len, groups.values()))
+        for first, *others in groups.values():
+            yield _standing_for([first, *others], series.name, total) if others else first
+
+
+def _standing_for(alike: list[Outcome], name: str, total: int) -> Outcome:
+    first = alike[0]
+    share = f"{len(alike)} of {total} files" if len(alike) < total else f"{total} files"
+    folders = {outcome.file.parent for outcome in alike}
+    is_same = all(outcome.message == first.message for outcome in alike)
+    notes = dict.fromkeys(note for outcome in alike for note in outcome.graded_notes)
+    return replace(
+        first,
+        file=first.file.parent if len(folders) == 1 else first.file,
+        role=f"{name}, {share}",
+        message=first.message if is_same else f"{first.message}, and so on",
+        graded_notes=tuple(notes),
+    )

@@ -9,7 +9,7 @@ from progeny_publish.checks.pacs_patients import contradicting, doubts, people_a
 from progeny_publish.inputs.resolve.jobs import patient_in
 from progeny_publish.inputs.resolve.merge import NAME_PARTS, merge
 from progeny_publish.inputs.resolve.resolution import missing
-from progeny_publish.inputs.resolve.resolver import ResolvedEntry, resolve_entry, without_forwarding
+from progeny_publish.inputs.resolve.resolver import ResolvedEntry, resolve_entry
 from progeny_publish.inputs.selection import Selection, gather
 from progeny_publish.model.config import Config
 from progeny_publish.model.dental.teeth import Notation
@@ -31,7 +31,6 @@ _OF_ONE_PATIENT = (
 )
 # Fields that describe the patient, and are cleared when the ID changes.
 _PATIENT_DETAILS = ("patient-name", *NAME_PARTS, "birth-date", "sex", "accession")
-_CANNOT_FORWARD = "this page cannot show; send it without --review"
 _PLACE_FACTS = ("view", "tooth", "region", "side", "jaw")
 _LABELS = {
     "patient-id": "Patient ID",
@@ -194,9 +193,9 @@ def gather_loosely(selection: Selection, config: Config) -> Listing:
         return Listing(entries, [*notes, *map(warning, str(error).splitlines())])
 
 
-def drafts_of(entry: Entry, config: Config) -> list[Draft]:
+def drafts_of(resolved: ResolvedEntry) -> list[Draft]:
     """A draft for each page of the entry's file that would be published, each with an entry of its own."""
-    pages = resolve_entry(entry, config).pages
+    entry, pages = resolved.entry, resolved.pages
     if len(pages) < 2:
         return [Draft(entry)]
     return [Draft(replace(entry), {"page": str(page.position + 1)}) for page in pages]
@@ -262,15 +261,13 @@ def check_drafts(drafts: Mapping[int, Draft], form: Form, planner: Planner, no_a
     entries = {number: draft.as_entry(form) for number, draft in drafts.items()}
     try:
         if not no_answer:
-            batch = [without_forwarding(each, _CANNOT_FORWARD) for each in planner.check(entries.values())]
+            batch = planner.check(entries.values())
             identities = _identities([resolved.facts for resolved in batch] or [typed.facts], planner)
     except NetworkError as error:
         no_answer = str(error)
     if no_answer:
         unchecked = {
-            number: without_forwarding(
-                resolve_entry(entry, config, patients=planner.settings.patients), _CANNOT_FORWARD
-            )
+            number: resolve_entry(entry, config, patients=planner.settings.patients)
             for number, entry in entries.items()
         }
         has_failed = bool(planner.lookup and planner.lookup.has_failed)

@@ -164,6 +164,16 @@ def with_new_mark(job: Job, fractions: Sequence[Point]) -> list[Mark]:
     return marks
 
 
+def with_point_moved(job: Job, name: str, index: int, fraction: Point) -> list[Mark]:
+    """The marks with one point of one of them somewhere else on the picture as shown."""
+    marks = {mark.identifier: mark for mark in marks_on_source(job)}
+    points = list(marks[name].points)
+    points[index] = _on_source(fraction, job.edits)
+    marks[name] = marks[name]._replace(points=tuple(points))
+    carry(list(marks.values()), job.edits, job.source_spacing)
+    return list(marks.values())
+
+
 def _on_source(fraction: Point, edits: Edits) -> Point:
     across, down = edits.turn.inverse.point(fraction, (1, 1))
     kept = edits.kept

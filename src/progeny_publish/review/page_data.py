@@ -12,22 +12,29 @@ from progeny_publish.model.facts import FACTS
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Colour
 from progeny_publish.model.marks import Mark, Shape
+from progeny_publish.model.outcome import summarised
 from progeny_publish.model.picture import Spacing
 from progeny_publish.model.values.names import display_name, person_name
 from progeny_publish.model.values.text import key_of, printable
 from progeny_publish.publishing.settings import Settings
-from progeny_publish.review import editing, former_ids, placing, withdrawals
+from progeny_publish.review import editing, former_ids, placing, volumes, withdrawals
 from progeny_publish.review.drafts import PATIENT_FIELDS, VISIT_FIELDS, Draft, label_of
 from progeny_publish.review.identity import identity_lines
 from progeny_publish.review.pictures import look_of
-from progeny_publish.review.places import PLACES, mounts, place_of, series_of, tooth_charts
-from progeny_publish.review.reporting import general_lines, lines_by_field, outcome_data, picture_lines
+from progeny_publish.review.places import PLACES, dentition_of, mounts, place_of, series_of, tooth_charts
+from progeny_publish.review.reporting import (
+    general_lines,
+    gravest_first,
+    lines_by_field,
+    outcome_data,
+    picture_lines,
+)
 from progeny_publish.review.scratch import MOST_BYTES_AT_ONCE
 from progeny_publish.review.state import Phase, Review
 
 Json = dict[str, Any]
 _DIRECTIONS = {"A": "front", "P": "back", "R": "right", "L": "left", "H": "head", "F": "feet"}
-_SCALE_LENGTHS = (100, 50, 20, 10, 5, 2, 1, 0.5, 0.2, 0.1, 0.01)
+_MOST_LINES = 20  # Each of a volume's hundreds of files may have the same fault in words of its own.
 _LINES = (Shape.LINE, Shape.RULER, Shape.L_SHAPE)
 
 
@@ -59,6 +66,7 @@ def _destination(settings: Settings) -> Json:
 def state_data(review: Review) -> Json:
     """All that can change. The caller holds the lock."""
     lines = lines_by_field(review)
+    left_out = {number: each.job for number, each in review.left_out.items()}
     others = dict.fromkeys((*VISIT_FIELDS, *review.form.values, *lines))
     return {
         "version": review.version,
@@ -80,8 +88,8 @@ def state_data(review: Review) -> Json:
         "comparisons": former_ids.comparisons(review),
         "withdrawal": withdrawals.offer(review),
         "notation": review.notation,
-        "pictures": [_picture_data(review, number) for number in review.drafts],
-        "leftOut": [_left_out(review, number) for number in review.left_out],
+        "pictures": [_card(review, numbers) for numbers in volumes.by_card(review.jobs)],
+        "leftOut": [_left_out(review, numbers[0]) for numbers in volumes.by_card(left_out)],
         "retake": _awaited_retake(review),
         "withOverview": review.settings.with_overview,
         "mountOutcomes": [outcome_data(review, outcome) for outcome in review.outcomes.of(None)],
@@ -143,6 +151,26 @@ def _names_another(review: Review, number: int) -> bool:
     return any(review.form.field_of(fault) == "patient-id" for fault in own_faults)
 
 
+def _card(review: Review, numbers: list[int]) -> Json:
+    """One picture, or else a document, a model or all the files of a volume."""
+    data, jobs = _picture_data(review, numbers[0]), list(filter(None, map(review.job, numbers)))
+    if not jobs or jobs[0].has_picture:
+        return data
+    cover = volumes.cover_of(jobs)
+    remarks = {line["words"]: line for number in numbers for line in picture_lines(review, number)}
+    outcomes = summarised(outcome for number in numbers for outcome in review.outcomes.of(number))
+    return {
+        **data,
+        "cover": cover,
+        "caption": cover["title"],
+        "isLocked": data["isLocked"] or any(map(review.outcomes.may_have_arrived, numbers)),
+        "isDone": all(map(review.outcomes.is_done, numbers)),
+        "isReady": all(map(review.is_faultless, numbers)),
+        "remarks": gravest_first(remarks.values())[:_MOST_LINES],
+        "outcomes": [outcome_data(review, outcome) for outcome in outcomes],
+    }
+
+
 def _picture_data(review: Review, number: int) -> Json:
     """A picture's place, letters, scale and marks, as they would be sent."""
     draft, resolved, job = review.drafts[number], review.resolved(number), review.job(number)
@@ -157,12 +185,14 @@ def _picture_data(review: Review, number: int) -> Json:
         "place": place_of(job) if job else "",
         "caption": _caption(review, job) if job else "",
         "teeth": [tooth.fdi for tooth in resolved.facts.tooth],
+        "dentition": dentition_of(job) if job else "adult",
         "hasTeeth": bool(job and job.has_picture and not (job.kind.spec.projections or job.shows_face)),
         "isLocked": review.phase is not Phase.EDITING or review.outcomes.may_have_arrived(number),
         "isDone": review.outcomes.is_done(number),
         "isReady": review.is_faultless(number),
-        "fields": _fields(review, number, job) if job else {},
-        "image": _image(review, number, job) if job else None,
+        "fields": _fields(review, number, job) if job and not job.forwarded_series else {},
+        "image": _image(review, number, job) if job and job.has_picture else None,
+        "cover": None,
         "remarks": picture_lines(review, number),
         "outcomes": [outcome_data(review, outcome) for outcome in review.outcomes.of(number)],
     }
@@ -185,6 +215,8 @@ def _awaited_retake(review: Review) -> Json | None:
 
 
 def _name(draft: Draft, job: Job | None) -> str:
+    if job and job.forwarded_series:
+        return printable(job.forwarded_series.name)
     return printable(f"{draft.entry.file.name} {job.page_label if job else ''}".strip())
 
 
@@ -223,7 +255,8 @@ def _image(review: Review, number: int, job: Job) -> Json:
         "look": look_of(job),
         "aspect": width / height / job.tallness,
         "letters": _letters(job),
-        "scale": _scale(width * spacing.horizontal) if spacing else None,
+        "columns": width,
+        "scale": width * spacing.horizontal if spacing else None,  # The millimetres across.
         "marks": [_mark(mark, job, spacing) for mark in job.marks],
         "isMirrored": editing.is_mirrored(job),
         "placesTurn": job.habit.rotate if job.habit else 0,
@@ -251,11 +284,6 @@ def _front(job: Job) -> str | None:
     if not (job.kind.spec.is_mounted and place and (place.teeth or place.region)) or job.mounting:
         return None
     return next((way for way, shown in editing.FRONT_TEETH.items() if shown == job.orientation), "")
-
-
-def _scale(millimetres_across: float) -> Json:
-    length = next((each for each in _SCALE_LENGTHS if each <= millimetres_across / 2), _SCALE_LENGTHS[-1])
-    return {"label": f"{length:g} mm", "fraction": length / millimetres_across}
 
 
 def _mark(mark: Mark, job: Job, spacing: Spacing | None) -> Json:

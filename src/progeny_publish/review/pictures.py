@@ -33,6 +33,7 @@ class Pictures:
     def __init__(self) -> None:
         self._pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
         self._copies: dict[Hashable, Future[Copies]] = {}
+        self._full: tuple[Hashable, Picture] | None = None
         self._lock = threading.Lock()
         self._drawn_at = time.monotonic()
 
@@ -62,11 +63,18 @@ class Pictures:
         error = future.exception() if future.done() else None
         return error if isinstance(error, PictureError) else None
 
-    def png(self, job: Job, *, large: bool) -> bytes:
-        """The picture as the PACS will show it. Raises PictureError."""
-        copies = self.copies(job)
+    def png(self, job: Job, size: str) -> bytes:
+        """The picture as the PACS will show it: small, large or full. Raises PictureError."""
+        picture = self._in_full(job) if size == "full" else getattr(self.copies(job), size)
         self._drawn_at = time.monotonic()
-        return as_png(copies.large if large else copies.small, job.edits)
+        return as_png(picture, job.edits)
+
+    def _in_full(self, job: Job) -> Picture:
+        """Only the picture that was last zoomed into is kept with all its pixels."""
+        key, full = _pixels_key(job), self._full
+        if full is None or full[0] != key:
+            self._full = full = key, cropped_and_scaled(job)
+        return full[1]
 
     def _future(self, job: Job) -> Future[Copies]:
         key = _pixels_key(job)

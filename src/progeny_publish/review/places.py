@@ -18,6 +18,7 @@ _SHORT_LABELS = {
     "lateral-facing-left": "Ceph, face left",
     "frontal": "Ceph, frontal",
 }
+_MIXED_AGES = range(6, 13)  # From the first permanent molars until the last primary teeth are shed.
 _SHAPES = ("incisor", "incisor", "canine", "premolar", "premolar", "molar", "molar", "molar")
 
 
@@ -106,14 +107,26 @@ def _slot(view: View) -> Mapping[str, str]:
 
 
 def tooth_charts(notation: Notation) -> dict[str, list[list[dict[str, object]]]]:
-    """The adult's and the child's teeth: the upper jaw first, each from the patient's right to the left."""
+    """Each dentition's rows of teeth: the upper jaw first, each from the patient's right to the left."""
+    upper, upper_primary, lower, lower_primary = (
+        [_tooth(tooth, notation) for tooth in _arch(jaw, deciduous=deciduous)]
+        for jaw in (Jaw.UPPER, Jaw.LOWER)
+        for deciduous in (False, True)
+    )
     return {
-        name: [
-            [_tooth(tooth, notation) for tooth in _arch(jaw, deciduous=deciduous)]
-            for jaw in (Jaw.UPPER, Jaw.LOWER)
-        ]
-        for name, deciduous in (("adult", False), ("child", True))
+        "child": [upper_primary, lower_primary],
+        "mixed": [upper, upper_primary, lower_primary, lower],
+        "adult": [upper, lower],
     }
+
+
+def dentition_of(job: Job) -> str:
+    """The chart for the patient's age on the day of the picture, or the adult's if that is not known."""
+    born, day = job.patient.birth_date, job.taken.day
+    if born is None:
+        return "adult"
+    age = day.year - born.year - ((day.month, day.day) < (born.month, born.day))
+    return "child" if age < _MIXED_AGES.start else "mixed" if age in _MIXED_AGES else "adult"
 
 
 def _arch(jaw: Jaw, *, deciduous: bool) -> list[Tooth]:

@@ -8,7 +8,7 @@ from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import warning
 from progeny_publish.model.values.text import counted
-from progeny_publish.review import editing, last_turns
+from progeny_publish.review import editing, last_turns, volumes
 from progeny_publish.review.drafts import Draft
 from progeny_publish.review.places import PLACES, is_slot, place_of, series_of
 from progeny_publish.review.state import LeftOut, Review
@@ -70,6 +70,10 @@ def _take_again(review: Review, number: int, first_try: Draft, gesture: str) -> 
     review.retaken = None
 
 
+def leave_out(review: Review, number: int) -> None:
+    review.change_drafts(dict.fromkeys(volumes.on_card(review.jobs, number)))
+
+
 def await_retake(review: Review, number: int) -> None:
     """Leave the picture out, and keep its place and its teeth for the next one that is added."""
     review.picture(number)
@@ -88,7 +92,9 @@ def bring_back(review: Review, number: int) -> int:
         raise InputError("that picture is not left out any more")
     draft, job = review.left_out[number]
     holder = _holder(review, place_of(job), number, draft) if job else None
-    review.change_drafts({number: draft} if holder is None else {number: draft, holder: None})
+    numbers = volumes.on_card({each: left.job for each, left in review.left_out.items()}, number)
+    back = {each: review.left_out[each].draft for each in numbers}
+    review.change_drafts(back if holder is None else {**back, holder: None})
     return number
 
 

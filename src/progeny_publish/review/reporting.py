@@ -35,7 +35,7 @@ def picture_lines(review: Review, number: int) -> list[Json]:
         lines += (_on_card(fault, draft) for fault in resolved.faults if not _is_the_forms(fault, review))
         if resolved.unreadable:
             lines.append(Fault("", resolved.unreadable.message))
-        elif resolved.faults and job and (damage := review.pictures.damage(job)):
+        elif resolved.faults and job and not job.forwarded_series and (damage := review.pictures.damage(job)):
             lines.append(Fault("", str(damage)))
         lines += (note for each in resolved.jobs for note in each.notes)
         lines += (note for note in review.checked.batch_warnings if resolved.entry in note.entries)
@@ -94,8 +94,13 @@ def _on_card(fault: Fault, draft: Draft) -> Fault:
 
 def _as_json(lines: Iterable[Note | Fault], review: Review) -> list[Json]:
     distinct = dict.fromkeys(map(_level_and_words, lines))
-    ordered = sorted(distinct, key=lambda line: _LEVELS.index(line[0]))
-    return [{"level": level, "words": printable(review.scratch.plain(words))} for level, words in ordered]
+    return gravest_first(
+        {"level": level, "words": printable(review.scratch.plain(words))} for level, words in distinct
+    )
+
+
+def gravest_first(lines: Iterable[Json]) -> list[Json]:
+    return sorted(lines, key=lambda line: _LEVELS.index(line["level"]))
 
 
 def _level_and_words(line: Note | Fault) -> tuple[str, str]:

@@ -91,9 +91,12 @@ def _toggle_tooth(review: Review, asked: Asked) -> None:
 
 
 def _turn(review: Review, asked: Asked) -> None:
-    draft, job = review.picture(asked["picture"])
-    changed = editing.turned(draft, job, editing.TURNS[asked["turn"]])
-    review.change_drafts({asked["picture"]: editing.as_mounted(changed, job, review.resolve)})
+    changes = {}
+    for number in (asked["picture"], *asked.get("others", ())):
+        draft, job = review.picture(number)
+        changed = editing.turned(draft, job, editing.TURNS[asked["turn"]])
+        changes[number] = editing.as_mounted(changed, job, review.resolve)
+    review.change_drafts(changes)
 
 
 def _face(review: Review, asked: Asked) -> None:
@@ -113,12 +116,23 @@ def _light(review: Review, asked: Asked) -> None:
     review.change_drafts({asked["picture"]: changed}, gesture=str(asked.get("gesture", "")))
 
 
-def _mark(review: Review, asked: Asked) -> None:
+def _marked(review: Review, asked: Asked) -> Job:
     job = review.picture(asked["picture"])[1]
     if asked["look"] != look_of(job):
         raise InputError("the picture changed while you were marking it; mark it again")
+    return job
+
+
+def _mark(review: Review, asked: Asked) -> None:
+    job = _marked(review, asked)
     points = [(float(x), float(y)) for x, y in asked["points"]]
     _set_marks(review, asked["picture"], editing.with_new_mark(job, points))
+
+
+def _move_mark(review: Review, asked: Asked) -> None:
+    job, (x, y) = _marked(review, asked), asked["point"]
+    moved = editing.with_point_moved(job, asked["mark"], int(asked["index"]), (float(x), float(y)))
+    _set_marks(review, asked["picture"], moved)
 
 
 def _rename_mark(review: Review, asked: Asked) -> None:
@@ -183,9 +197,10 @@ HANDLERS: dict[str, Handler] = {
     "invert": _invert,
     "light": _light,
     "mark": _mark,
+    "move-mark": _move_mark,
     "rename-mark": _rename_mark,
     "remove-mark": _remove_mark,
-    "leave-out": lambda review, asked: review.change_drafts({int(asked["picture"]): None}),
+    "leave-out": lambda review, asked: placing.leave_out(review, int(asked["picture"])),
     "retake": lambda review, asked: placing.await_retake(review, asked["picture"]),
     "bring-back": lambda review, asked: placing.bring_back(review, asked["picture"]),
     "undo": lambda review, asked: review.undo(),

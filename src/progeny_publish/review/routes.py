@@ -39,7 +39,7 @@ _RULES = Map(
         Rule("/setup", endpoint="setup", methods=["GET"]),
         Rule("/state", endpoint="state", methods=["GET"]),
         Rule("/events", endpoint="events", methods=["GET"]),
-        Rule("/pictures/<int:number>/<any(small,large):size>", endpoint="picture", methods=["GET"]),
+        Rule("/pictures/<int:number>/<any(small,large,full):size>", endpoint="picture", methods=["GET"]),
         Rule("/pictures", endpoint="upload", methods=["POST"]),
         Rule("/worklist", endpoint="worklist", methods=["POST"]),
         Rule("/look-up", endpoint="look_up", methods=["POST"]),
@@ -129,7 +129,7 @@ class Routes:
             job = self._review.job(number) if number in self._review.drafts else left_out and left_out.job
         if not job:
             raise exceptions.NotFound
-        return Response(self._review.pictures.png(job, large=size == "large"), mimetype="image/png")
+        return Response(self._review.pictures.png(job, size), mimetype="image/png")
 
     def _upload(self, request: Request) -> Response:
         request.max_content_length = self._review.scratch.room

@@ -20,7 +20,7 @@ from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.query_answers import PacsPatient, WorklistEntry
 from progeny_publish.publishing.settings import Settings
-from progeny_publish.review import last_turns
+from progeny_publish.review import last_turns, volumes
 from progeny_publish.review.drafts import (
     CheckedDrafts,
     Draft,
@@ -187,6 +187,10 @@ class Review:
         """The job that would be sent, or else a partial one to show. None if the file cannot be read."""
         return self.resolved(number).shown_job
 
+    @property
+    def jobs(self) -> dict[int, Job | None]:
+        return {number: self.job(number) for number in self.drafts}
+
     def readable(self, number: int) -> tuple[Draft, Job]:
         """Raises InputError unless the file is on the page and can be read."""
         if number not in self.drafts:
@@ -348,7 +352,7 @@ class Review:
     def revise(self) -> None:
         """Check the facts as they are now. The rehearsal follows later, since it takes longer."""
         self.checked = check_drafts(self.drafts, self.form, self._planner, self.checked.no_answer)
-        self.pictures.prepare(filter(None, map(self.job, self.drafts)))
+        self.pictures.prepare(job for job in self.jobs.values() if job and not job.forwarded_series)
         self.is_rehearsed, self.revised_at = False, time.monotonic()
         has_arrived = any(outcome.ok for outcome in self.outcomes)
         if has_arrived and not self.pending and all(outcome.ok for outcome in self.outcomes.of(None)):
@@ -379,12 +383,16 @@ class Review:
         config = self.settings.config
         entries, notes = gather_loosely(selection, config)
         turns = last_turns.recall()
-        entries = [replace(entry, last_turns=turns) for entry in entries]
-        added = [draft for entry in entries[: MOST_PICTURES + 1] for draft in drafts_of(entry, config)]
-        if len(self.drafts) + len(added) > MOST_PICTURES:
-            raise InputError(f"the review page holds up to {MOST_PICTURES} pictures; choose fewer")
+        jobs, added = self.jobs, {}
+        for entry in entries:
+            resolved = resolve_entry(replace(entry, last_turns=turns), config)
+            for draft in drafts_of(resolved):
+                number = next(self._numbers)
+                added[number], jobs[number] = draft, resolved.shown_job
+            if len(jobs) > MOST_PICTURES and len(volumes.by_card(jobs)) > MOST_PICTURES:
+                raise InputError(f"the review page holds up to {MOST_PICTURES} pictures; choose fewer")
         self._undo.append(self._step(f"adding at {self.revision}"))
-        self.drafts = {**self.drafts, **{next(self._numbers): draft for draft in added}}
+        self.drafts = {**self.drafts, **added}
         self.notes = notes
 
     def _require_editing(self) -> None:

@@ -127,7 +127,7 @@ def resolve_habit(
     if not rotate or (last is None and habit.is_crossed_by(*turned.turn.size(edits.source_size))):
         return habit._replace(rotate=0), edits
     why = "as its series in PACS.xml says" if last is None else "as this place's picture was last time"
-    resolution.remark("rotate", f"it is {turned.turn.description}, {why}")
+    resolution.remark("rotate", f"it is turned {why}")
     return habit._replace(rotate=rotate), turned
 
 

@@ -1,6 +1,6 @@
 // The board: the mount, other places, and the tray of unplaced pictures. The server defines the slots.
 
-import { DRAG_TYPE, cardOf, leftOutCard } from "./cards.js";
+import { DRAG_TYPE, alsoSelected, cardOf, leftOutCard } from "./cards.js";
 import { showChart } from "./chart.js";
 import { arrange, byId, element, redraw, setText } from "./dom.js";
 import { act, isOver, onChange, page, render, select, selected } from "./store.js";
@@ -11,6 +11,11 @@ let chosenTab = sessionStorage.getItem("tab");
 let waiting = [];
 let unordered = []; // The pictures that "Place in order" would take.
 let scrolledTo = null;
+
+/** Documents, models and volumes need no place. */
+function toPlace(pictures) {
+  return pictures.filter(({ cover }) => !cover);
+}
 
 function slotNames(mount) {
   return mount.rows.flat().filter(Boolean).map(({ name }) => name);
@@ -30,7 +35,8 @@ function fittingTab(pictures) {
   return named || (goByTeeth || (pictures.length === 1 && !hung.length) ? CHART : (smallest || ownSeries || fullMouth).name);
 }
 
-function currentTab(pictures) {
+function currentTab(all) {
+  const pictures = toPlace(all);
   if (!chosenTab && pictures.length) {
     chooseTab(fittingTab(pictures));
   }
@@ -152,6 +158,9 @@ function showLeftOut({ leftOut, phase }) {
 }
 
 function hint(mount) {
+  if (alsoSelected().length) {
+    return `${alsoSelected().length + 1} pictures turn together`;
+  }
   if (page.state.retake) {
     return `The next picture is the retake of ${page.state.retake.caption}`;
   }
@@ -184,7 +193,7 @@ onChange(({ pictures }) => {
   const idle = pictures.length ? "Every picture has its place." : "New pictures wait here.";
   setText(byId("tray-hint"), waiting.length ? "" : idle);
   // A photo has a place of its own at once, from which it can still go to a mount of photos.
-  unordered = pictures.filter((picture) => waiting.includes(picture) || picture.place === mount?.takesFrom);
+  unordered = toPlace(pictures).filter((picture) => waiting.includes(picture) || picture.place === mount?.takesFrom);
   const fits = mount?.size === unordered.length && inMount.length === 0 && page.state.patient.count < 2;
-  byId("fill-mount").hidden = !(fits && waiting.every(canPlaceByClick) && !isOver() && !unordered.some(({ isLocked }) => isLocked));
+  byId("fill-mount").hidden = !(fits && toPlace(waiting).every(canPlaceByClick) && !isOver() && !unordered.some(({ isLocked }) => isLocked));
 });

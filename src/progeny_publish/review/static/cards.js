@@ -1,11 +1,44 @@
 // Thumbnail cards. Each keeps its element when it moves, since the browser is not allowed to cache pictures.
 
 import { badge, element, fileName, icon, redraw } from "./dom.js";
-import { act, isOver, page, select } from "./store.js";
+import { act, isOver, page, render, select } from "./store.js";
 
 export const DRAG_TYPE = "application/x-progeny-picture";
 const TURNS = { 90: ["right", "Turned right"], 180: ["right", "Turned half round"], 270: ["left", "Turned left"] };
 const cards = new Map();
+let others = { beside: null, ids: [] };
+
+/** The pictures that are selected besides the large one, and turn with it. */
+export function alsoSelected() {
+  if (others.beside !== page.selectedId) {
+    others = { beside: page.selectedId, ids: [] };
+  }
+  const canTurn = ({ id, image, isLocked }) => others.ids.includes(id) && image && !isLocked;
+  return page.state.pictures.filter(canTurn).map(({ id }) => id);
+}
+
+export function selectAlso(ids) {
+  others = { beside: page.selectedId, ids: ids.filter((id) => id !== page.selectedId) };
+  render();
+}
+
+/** Select as in a file manager: Ctrl adds or removes one card, and Shift takes all up to this one. */
+function pick(id, { ctrlKey, metaKey, shiftKey }) {
+  const known = alsoSelected();
+  if (shiftKey) {
+    const inOrder = [...document.querySelectorAll(".card")].map(({ dataset }) => Number(dataset.id));
+    const ends = [page.selectedId, id].map((each) => inOrder.indexOf(each));
+    selectAlso([...known, ...inOrder.slice(Math.min(...ends), Math.max(...ends) + 1)]);
+  } else if (!ctrlKey && !metaKey) {
+    select(id);
+    selectAlso([]);
+  } else if (id === page.selectedId) {
+    select(known[0] ?? id);
+    selectAlso(known);
+  } else {
+    selectAlso(known.includes(id) ? known.filter((each) => each !== id) : [...known, id]);
+  }
+}
 
 export function pictureAddress(picture, size) {
   return `pictures/${picture.id}/${size}?look=${picture.image.look}`;
@@ -24,16 +57,16 @@ function levelOf(picture) {
   return level === "note" ? "" : level;
 }
 
-function newCard(id) {
-  const image = element("img", { alt: "", draggable: "false" });
+function newCard({ id, cover }) {
+  const image = cover ? icon(cover.symbol) : element("img", { alt: "", draggable: "false" });
   const name = element("span", { class: "name" });
   const corner = element("span", { class: "corner" });
-  const card = element("div", { class: "card", role: "button", tabindex: "0" }, image, name, corner);
-  card.addEventListener("click", () => select(id));
+  const card = element("div", { class: "card", role: "button", tabindex: "0", "data-id": id }, image, name, corner);
+  card.addEventListener("click", (event) => pick(id, event));
   card.addEventListener("keydown", (event) => {
     if (event.key === "Enter" || event.key === " ") {
       event.preventDefault();
-      select(id);
+      pick(id, event);
     }
   });
   card.addEventListener("dragstart", (event) => {
@@ -47,7 +80,7 @@ function newCard(id) {
 
 export function cardOf(picture) {
   if (!cards.has(picture.id)) {
-    cards.set(picture.id, newCard(picture.id));
+    cards.set(picture.id, newCard(picture));
   }
   const { card, image, name, corner } = cards.get(picture.id);
   if (picture.image && image.getAttribute("src") !== pictureAddress(picture, "small")) {
@@ -57,7 +90,7 @@ export function cardOf(picture) {
   const whose = page.state.patient.count > 1 ? picture.patient : "";
   // A mount's slot says by its position what it is. The other places need their label.
   const place = page.setup.places.find((each) => each.name === picture.place && !each.isSlot);
-  const label = whose || place?.label;
+  const label = whose || place?.label || (picture.cover?.symbol === "volume" && picture.name);
   redraw(name, [label, picture.name], () => [label || fileName(picture.name)]);
   const turn = placesTurn(picture);
   const signs = () => [turn && element("span", { class: "turned" }, icon(turn.symbol)), level && badge(level)];
@@ -66,6 +99,7 @@ export function cardOf(picture) {
   card.draggable = Boolean(picture.image) && !picture.isLocked && !isOver();
   card.setAttribute("aria-label", picture.name);
   card.setAttribute("aria-pressed", picture.id === page.selectedId);
+  card.classList.toggle("also-selected", alsoSelected().includes(picture.id));
   return card;
 }
 

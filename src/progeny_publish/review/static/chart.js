@@ -3,17 +3,19 @@
 import { byId, element, icon, redraw } from "./dom.js";
 import { act, actOnSelected, isOver, page, render, selected } from "./store.js";
 
-let dentition = "adult";
+let chosen = null;
 let shownFor = null;
+let fitting = "adult";
 
 function moveFocus(button, key) {
   const row = button.parentElement;
-  const column = [...row.children].indexOf(button);
+  const fromMidline = [...row.children].indexOf(button) - row.children.length / 2;
+  const inColumn = (other) => other?.children[fromMidline + other.children.length / 2];
   const next = {
     ArrowLeft: button.previousElementSibling,
     ArrowRight: button.nextElementSibling,
-    ArrowUp: row.previousElementSibling?.children[column],
-    ArrowDown: row.nextElementSibling?.children[column],
+    ArrowUp: inColumn(row.previousElementSibling),
+    ArrowDown: inColumn(row.nextElementSibling),
   }[key];
   next?.focus();
 }
@@ -34,19 +36,31 @@ function showNotations(current) {
   byId("notation").value = current;
 }
 
+/** The chart that a person chose, or else the one for the patient's age, unless it lacks the picture's teeth. */
+function dentitionFor(picture, charts) {
+  const holds = (name) => (picture?.teeth ?? []).every((tooth) => charts[name].flat().some(({ id }) => id === tooth));
+  if (picture?.id !== shownFor?.id && chosen && !(picture && holds(chosen))) {
+    chosen = null;
+  }
+  if (picture?.id !== shownFor?.id || picture?.dentition !== shownFor?.dentition) {
+    fitting = [picture?.dentition ?? "adult", "adult", "child", "mixed"].find(holds);
+  }
+  shownFor = picture;
+  return chosen ?? fitting;
+}
+
 export function showChart(isShown) {
   const picture = selected();
   const charts = page.setup.charts[page.state.notation];
-  const holds = (chart) => chart.flat().some(({ id }) => picture?.teeth.includes(id));
-  if (shownFor !== picture?.id && !holds(charts[dentition])) {
-    dentition = Object.keys(charts).find((name) => holds(charts[name])) ?? dentition;
-  }
-  shownFor = picture?.id;
+  const dentition = dentitionFor(picture, charts);
 
+  byId("chart").className = dentition;
   byId("chart").hidden = !isShown;
   byId("chart-options").hidden = !isShown;
   redraw(byId("chart"), charts[dentition], (rows) =>
-    rows.map((row) => element("div", { class: "arch" }, ...row.map(toothButton))),
+    rows.map((row, index) =>
+      element("div", { class: index < rows.length / 2 ? "arch" : "arch lower" }, ...row.map(toothButton)),
+    ),
   );
   for (const button of byId("chart").querySelectorAll("button")) {
     button.setAttribute("aria-pressed", Boolean(picture?.teeth.includes(Number(button.dataset.tooth))));
@@ -58,9 +72,9 @@ export function showChart(isShown) {
   showNotations(page.state.notation);
 }
 
-for (const name of ["adult", "child"]) {
+for (const name of ["child", "mixed", "adult"]) {
   byId(name).addEventListener("click", () => {
-    dentition = name;
+    chosen = name;
     render();
   });
 }

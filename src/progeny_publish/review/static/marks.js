@@ -6,11 +6,14 @@ import { act, actOnSelected, page, render } from "./store.js";
 const POINTS_OF_TOOLS = { point: 1, length: 2 };
 const HINTS = { point: ["Click the point"], length: ["Click where the length starts", "Click where it ends"] };
 const KEY_STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+const REACH = 10; // How near to a mark's point a drag must start, in pixels of the screen.
 const canvas = byId("canvas");
 let tool = "";
 let clicked = [];
 let cursor = null;
 let shown = null;
+let canMove = false;
+let held = null; // The point that is being dragged: its mark's name, its index and where it is now.
 
 function line([x1, y1], [x2, y2]) {
   return shape("line", { x1: percent(x1), y1: percent(y1), x2: percent(x2), y2: percent(y2) });
@@ -29,9 +32,14 @@ function caption({ name, length, points }) {
   return label;
 }
 
+function withHeldPoint(mark) {
+  const isMoved = held?.point && held.mark === mark.name;
+  return isMoved ? { ...mark, length: "", points: mark.points.with(held.index, held.point) } : mark;
+}
+
 function draw() {
   const unfinished = { points: tool ? [...clicked, cursor].filter(Boolean) : [], isJoined: true };
-  const marks = shown?.marks ?? [];
+  const marks = (shown?.marks ?? []).map(withHeldPoint);
   redraw(canvas, [marks, unfinished], () => [
     shape("svg", {}, ...marks.map((mark) => figure(mark, "mark")), figure(unfinished, "unfinished")),
     ...marks.map(caption),
@@ -46,6 +54,10 @@ export function drawMarks(image) {
   }
   shown = image;
   draw();
+}
+
+export function isMarking() {
+  return Boolean(tool);
 }
 
 function chooseTool(name) {
@@ -75,6 +87,27 @@ function pointOf(event) {
   return [within((event.clientX - box.left) / box.width), within((event.clientY - box.top) / box.height)];
 }
 
+/** The mark's point that is nearest to the pointer, if one is within reach. */
+function pointNear({ clientX, clientY }) {
+  const box = canvas.getBoundingClientRect();
+  const distance = ([x, y]) => Math.hypot(box.left + x * box.width - clientX, box.top + y * box.height - clientY);
+  return (canMove && !tool ? (shown?.marks ?? []) : [])
+    .flatMap(({ name, points }) => points.map((point, index) => ({ mark: name, index, away: distance(point) })))
+    .filter(({ away }) => away <= REACH)
+    .toSorted((a, b) => a.away - b.away)[0];
+}
+
+/** The point stays where it was dropped until the server has answered. */
+async function release() {
+  const dropped = held;
+  if (dropped?.point && !dropped.isDropped) {
+    dropped.isDropped = true;
+    await actOnSelected("move-mark", { mark: dropped.mark, index: dropped.index, point: dropped.point, look: shown.look });
+  }
+  held = held === dropped ? null : held;
+  draw();
+}
+
 function chip({ name, length }, picture, isLocked) {
   const input = element("input", { value: name, maxlength: 16, "aria-label": `Name of ${name}` });
   const remove = element("button", { "aria-label": `Remove ${name}` }, icon("cross"));
@@ -92,6 +125,7 @@ function chip({ name, length }, picture, isLocked) {
 
 export function showMarkTools(picture, isLocked) {
   tool = isLocked ? "" : tool;
+  canMove = !isLocked;
   for (const name of Object.keys(POINTS_OF_TOOLS)) {
     byId(name).disabled = isLocked;
     byId(name).setAttribute("aria-pressed", name === tool);
@@ -115,8 +149,25 @@ for (const name of Object.keys(POINTS_OF_TOOLS)) {
   });
 }
 canvas.addEventListener("click", (event) => addPoint(pointOf(event)));
+canvas.addEventListener("pointerdown", (event) => {
+  const near = event.button === 0 && pointNear(event);
+  if (near) {
+    held = { ...near, start: [event.clientX, event.clientY] };
+    event.stopPropagation(); // The picture must not pan.
+    canvas.setPointerCapture(event.pointerId);
+  }
+});
 canvas.addEventListener("pointermove", (event) => {
   cursor = pointOf(event);
+  if (held && !held.isDropped && (held.point || Math.hypot(event.clientX - held.start[0], event.clientY - held.start[1]) > 2)) {
+    held.point = cursor;
+  }
+  canvas.classList.toggle("movable", Boolean(pointNear(event) ?? held));
+  draw();
+});
+canvas.addEventListener("pointerup", release);
+canvas.addEventListener("pointercancel", () => {
+  held = null;
   draw();
 });
 canvas.addEventListener("keydown", (event) => {
@@ -132,6 +183,7 @@ canvas.addEventListener("keydown", (event) => {
 });
 window.addEventListener("keydown", (event) => {
   if (event.key === "Escape" && page.state) {
+    held = null;
     chooseTool("");
   }
 });

@@ -1,11 +1,13 @@
 // The large picture and its editing tools. The server renders every pixel, from the object that would be sent.
 
 import { chooseShownMount } from "./board.js";
-import { pictureAddress, placesTurn } from "./cards.js";
-import { byId, element, fileName, percent, redraw, setText, showRemarks } from "./dom.js";
-import { drawMarks, showMarkTools } from "./marks.js";
+import { alsoSelected, pictureAddress, placesTurn, selectAlso } from "./cards.js";
+import { byId, element, fileName, icon, redraw, setText, showRemarks } from "./dom.js";
+import { drawMarks, isMarking, showMarkTools } from "./marks.js";
 import { act, actOnSelected, isBusy, isOver, onChange, page, render, selected, showInField, watchTyping } from "./store.js";
+import { drawSheet, wantsEveryPixel, zoomByKey } from "./zoom.js";
 
+const TURN_KEYS = { l: "left", r: "right" };
 const SLIDERS = ["brightness", "contrast"];
 const TYPED_FIELDS = ["taken", "pixel-spacing"];
 let wantedAddress = null;
@@ -18,8 +20,7 @@ let isLighting = false;
 let isEnlarged = false;
 
 /** Swap the picture and its overlays together, once the new picture has loaded. */
-function load(picture) {
-  const address = pictureAddress(picture, "large");
+function load(picture, address) {
   if (wantedAddress || [loadedAddress, failedAddress].includes(address)) {
     return;
   }
@@ -31,7 +32,7 @@ function load(picture) {
     .then(() => {
       byId("large").replaceWith(image);
       [loadedAddress, loadedId] = [address, picture.id];
-      drawOverlays(picture.image);
+      drawOverlays(picture);
     })
     .catch(() => {
       failedAddress = address;
@@ -42,30 +43,32 @@ function load(picture) {
     });
 }
 
-function drawOverlays(image) {
-  byId("frame").style.setProperty("--aspect", image.aspect);
+function drawOverlays(picture) {
+  const { image } = picture;
+  drawSheet(picture);
   redraw(byId("letters"), image.letters, (edges) =>
     Object.entries(edges).map(([edge, { letters, words }]) =>
       element("abbr", { class: edge, title: `The ${edge} edge points to the patient's ${words}` }, letters),
     ),
   );
-  byId("scale").classList.toggle("none", !image.scale);
-  byId("scale").style.width = image.scale ? percent(image.scale.fraction) : "";
-  redraw(byId("scale"), image.scale, (scale) => [element("span", {}, scale?.label ?? "no scale")]);
   drawMarks(image);
 }
 
 function showPicture(picture) {
-  const address = picture.image && pictureAddress(picture, "large");
+  const address = picture.image && pictureAddress(picture, wantsEveryPixel(picture) ? "full" : "large");
   if (address === loadedAddress && address) {
-    drawOverlays(picture.image);
+    drawOverlays(picture);
   } else if (address) {
-    load(picture);
+    load(picture, address);
   }
   const isBroken = !address || address === failedAddress;
   byId("frame").hidden = isBroken || loadedId !== picture.id;
   byId("frame").setAttribute("aria-busy", address !== loadedAddress);
-  byId("unreadable").hidden = !isBroken;
+  byId("unreadable").hidden = !isBroken || Boolean(picture.cover);
+  byId("cover").hidden = !picture.cover;
+  redraw(byId("cover"), picture.cover, (cover) =>
+    cover ? [icon(cover.symbol), element("b", {}, cover.title), element("p", {}, `${cover.detail}. It goes whole and unchanged.`)] : [],
+  );
   setText(byId("unreadable"), isOver() ? "progeny-publish has ended." : "This picture cannot be shown.");
   setText(byId("turned"), placesTurn(picture)?.words ?? "");
   byId("mirrored").hidden = !picture.image?.isMirrored;
@@ -136,7 +139,7 @@ for (const name of SLIDERS) {
   }
 }
 for (const button of document.querySelectorAll("[data-turn]")) {
-  button.addEventListener("click", () => actOnSelected("turn", { turn: button.dataset.turn }));
+  button.addEventListener("click", () => actOnSelected("turn", { turn: button.dataset.turn, others: alsoSelected() }));
 }
 for (const fact of TYPED_FIELDS) {
   watchTyping(byId(`picture-${fact}`), (text) => ["describe", { picture: page.selectedId, fact, text }]);
@@ -209,6 +212,23 @@ window.addEventListener("keydown", (event) => {
   }
 });
 
+// Letters count only among the pictures, or a name that was typed beside its field would turn one.
+document.querySelector("main").addEventListener("keydown", (event) => {
+  const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
+  const isShortcut = event.ctrlKey || event.metaKey;
+  if (!selected() || event.altKey || event.target.matches("select, input:not([type=range])")) {
+    return;
+  }
+  if (key === "Escape" || (isShortcut && key === "a")) {
+    event.preventDefault();
+    selectAlso(isShortcut ? page.state.pictures.map(({ id }) => id) : []);
+  } else if (!isShortcut && TURN_KEYS[key] && !event.repeat) {
+    document.querySelector(`[data-turn=${TURN_KEYS[key]}]`).click();
+  } else if (!isShortcut && zoomByKey(key, !isMarking() && event.target.closest("#stage"))) {
+    event.preventDefault();
+  }
+});
+
 onChange((state) => {
   const picture = selected();
   byId("welcome").hidden = Boolean(picture);
@@ -229,7 +249,7 @@ onChange((state) => {
     showPlace(picture, isLocked);
     showTools(picture, isLocked);
     showMarkTools(picture, isLocked);
-    showFacts(picture, isLocked);
+    showFacts(picture, picture.cover ? picture.isLocked || isOver() : isLocked);
     const outcomes = picture.outcomes.map((each) => (each.role ? { ...each, words: `${each.role}: ${each.words}` } : each));
     const remarks = [...outcomes, ...picture.remarks];
     const isClean = remarks.length === 0 && picture.isReady && !state.isChecking;
