@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from tempfile import TemporaryFile
-from typing import BinaryIO, NamedTuple
+from typing import IO, NamedTuple
 
 from pydicom import Dataset, uid
 from pydicom.charset import convert_encodings
@@ -58,7 +58,7 @@ class Element(NamedTuple):
 class _Parser:
     """Steps over elements, and reads none of their values."""
 
-    def __init__(self, stream: BinaryIO, *, is_implicit: bool, is_little_endian: bool = True) -> None:
+    def __init__(self, stream: IO[bytes], *, is_implicit: bool, is_little_endian: bool = True) -> None:
         self._stream, self._is_implicit = stream, is_implicit
         order = "<" if is_little_endian else ">"
         self._header, self._length = struct.Struct(f"{order}HH2sH"), struct.Struct(f"{order}L")
@@ -98,7 +98,7 @@ class _Parser:
 class EncodedDataSet:
     """The data set that starts at the stream's position, and takes up the rest of it."""
 
-    def __init__(self, stream: BinaryIO, transfer_syntax: str, deflated: Iterable[bytes] = ()) -> None:
+    def __init__(self, stream: IO[bytes], transfer_syntax: str, deflated: Iterable[bytes] = ()) -> None:
         self.transfer_syntax = uid.UID(transfer_syntax)
         self.is_implicit = transfer_syntax == uid.ImplicitVRLittleEndian
         self.is_little_endian = transfer_syntax != uid.ExplicitVRBigEndian
@@ -187,7 +187,7 @@ class EncodedDataSet:
 
 
 @contextmanager
-def data_set_in(file: BinaryIO, transfer_syntax: str = "") -> Iterator[EncodedDataSet]:
+def data_set_in(file: IO[bytes], transfer_syntax: str = "") -> Iterator[EncodedDataSet]:
     """The data set of a DICOM file, or with `transfer_syntax` of a stream that holds nothing else.
 
     A deflated data set is unpacked into a temporary file.
@@ -204,7 +204,7 @@ def data_set_in(file: BinaryIO, transfer_syntax: str = "") -> Iterator[EncodedDa
         yield EncodedDataSet(inflated, transfer_syntax, read_range(file, deflated))
 
 
-def read_range(stream: BinaryIO, place: range) -> Iterator[bytes]:
+def read_range(stream: IO[bytes], place: range) -> Iterator[bytes]:
     """The bytes at this place, a chunk at a time."""
     for start in place[::_CHUNK_BYTES]:
         stream.seek(start)
@@ -214,7 +214,7 @@ def read_range(stream: BinaryIO, place: range) -> Iterator[bytes]:
         yield chunk
 
 
-def _read_transfer_syntax(file: BinaryIO) -> str:
+def _read_transfer_syntax(file: IO[bytes]) -> str:
     """Read past any preamble and File Meta Information, and leave the file at its data set."""
     has_preamble = file.read(_PREAMBLE_BYTES + len(_PREFIX))[_PREAMBLE_BYTES:] == _PREFIX
     position, stated = file.seek(file.tell() if has_preamble else 0), ""

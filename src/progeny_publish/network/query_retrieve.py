@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from tempfile import TemporaryFile
-from typing import BinaryIO, TypeVar
+from typing import IO, TypeVar
 
 from pydicom import Dataset
 from pydicom.charset import custom_encoders, default_encoding
@@ -297,7 +297,7 @@ def fetch(calling_ae: CallingAE, wanted: ImageReference, transfer_syntax: str = 
 @contextmanager
 def fetched_data_set(
     calling_ae: CallingAE, wanted: ImageReference, transfer_syntax: str
-) -> Iterator[tuple[BinaryIO, str]]:
+) -> Iterator[tuple[IO[bytes], str]]:
     """Like `fetch`, for an object of any size: a temporary file with its data set, and that one's syntax.
 
     The PACS is asked for this transfer syntax, or else for an uncompressed one.
