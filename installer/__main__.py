@@ -29,6 +29,7 @@ def build(python_zip: Path | None, sha256: str | None) -> Path:
     if missing := dlls.missing(files):
         raise BuildError(f"a new Windows computer would lack {', '.join(missing)}; see installer/dlls.py")
     write_icon(files / "progeny-publish.ico")
+    shutil.copytree(PROJECT / "config", files / "config")
     with wine_prefix(WORK / "wine") as wine:
         reported = licences.reported_versions(python, wine)
         reported["python"] |= dlls.cpp_runtime_versions(python.folder)

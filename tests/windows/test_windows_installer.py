@@ -18,6 +18,7 @@ from progeny_publish.model.version import VERSION
 
 from support.pictures import flags, picture
 from support.programs import call
+from support.servers import REJECTION_SCRIPT
 from support.windows import HOME, MSI, PYTHON, finished
 
 FILES = PROJECT / "build" / "windows" / "files"
@@ -25,7 +26,7 @@ ACTIVE_SETUP = r"HKLM\Software\Microsoft\Active Setup\Installed Components\proge
 
 
 def contents(folder):
-    return {file.relative_to(folder) for file in folder.rglob("*") if file.is_file()}
+    return {file.relative_to(folder) for file in folder.rglob("*")}
 
 
 def listed_versions(windows):
@@ -59,6 +60,8 @@ def test_upgrade_and_removal_keep_pacs_xml_and_the_journal(windows, pacs):
     )
     shutil.rmtree(files / model / "__pycache__")
     (files / "licences" / "README.txt").rename(files / "licences" / "renamed.txt")
+    # An empty folder of the older version could still be imported, as a namespace package.
+    shutil.rmtree(files / "python/Lib/site-packages/pillow_heif")
     write_msi(files, newer, Path("newer.msi").absolute())
     assert windows.msiexec("/i", "newer.msi") == 0
     assert contents(windows.folder) == contents(files) | {Path("PACS.lnk")}
@@ -102,6 +105,11 @@ def test_the_packages_are_the_locked_ones_with_all_they_need_and_their_licences(
             file.read_text("utf-8") for file in (windows.folder / f"licences/{name}-{version}").iterdir()
         ]
         assert "copyright" in "".join(texts).lower(), name
+
+
+def test_an_administrator_finds_orthancs_script_where_the_manual_says(windows):
+    assert rf"`{HOME}\config`" in (PROJECT / "docs/administrator.md").read_text("utf-8")
+    assert (windows.folder / "config" / REJECTION_SCRIPT.name).read_bytes() == REJECTION_SCRIPT.read_bytes()
 
 
 def test_the_notice_names_what_is_installed(windows):
