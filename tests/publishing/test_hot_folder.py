@@ -26,7 +26,10 @@ def test_a_picture_waits_until_it_has_settled_and_its_sidecar_is_whole(pacs):
     watcher = Watcher(pacs.to)
     picture("in/room 1/a.png")
     assert watcher.run_for(500) == ["room 1/a.png"]
-    assert watcher.told == ["in/room 1/a.png waits for its sidecar, a.json"]
+    assert watcher.told == [
+        "in/room 1/a.png waits for its sidecar, a.json",
+        "warning: in/room 1/a.png is not sent until its sidecar, a.json, arrives",
+    ]
     Path("in/room 1/a.json").write_text(json.dumps(FACTS)[:30])
     assert watcher.run_for(20) == ["room 1/a.json", "room 1/a.png"]
     Path("in/room 1/a.json").write_text(json.dumps(FACTS))

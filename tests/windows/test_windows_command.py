@@ -1,5 +1,6 @@
 """The installed command, against dcmtk's storescp."""
 
+import csv
 import re
 import socket
 import subprocess
@@ -15,10 +16,12 @@ from progeny_publish.pictures.formats import FORMATS, format_of
 
 from support import servers
 from support.dicom import VALUES, foreign
+from support.documents import pdf
 from support.journals import SECRET_ROWS
 from support.pictures import FACTS, flags, large_picture, noise, picture, write_pgm, write_png
 from support.programs import assert_valid, call
 from support.settings import server, write_config
+from support.volumes import ct_series
 from support.windows import PYTHON, dos
 
 TYPED_FLAGS = subprocess.list2cmdline(flags())
@@ -83,6 +86,18 @@ def test_each_decoder(windows, pacs):
         assert np.array_equal(pacs.dataset(line["sop_instance_uid"]).pixel_array, expected[line["file"]]), (
             line
         )
+
+
+def test_an_archive_is_moved_and_accounted_for(windows, pacs):
+    ct_series("export/1/ct", PatientID="1"), picture("export/1/Łódź.png"), pdf("export/1/letter.pdf")
+    Path("export/1/notes.txt").write_text("not a picture")
+    Path("patients.csv").write_text("ID,New ID,Last name,First name\n1,N1,Phantom,Demo\n")
+    move = ["export", "--pattern", "{patient-id}/**", "--patients", "patients.csv", "--everything"]
+    done = windows.publish(*move, "--to", pacs.to, "--report", "report.csv")
+    assert done.code == 0, done
+    assert [pydicom.dcmread(file).PatientID for file in pacs.files] == ["N1"] * 5
+    rows = csv.DictReader(Path("report.csv").read_text("utf-8-sig").splitlines())
+    assert sorted(row["status"] for row in rows) == ["left", *["stored"] * 5]
 
 
 def test_paths_of_every_form(windows, pacs):
@@ -221,8 +236,9 @@ def test_a_hot_folder_has_one_watcher_and_a_killed_one_leaves_no_lock(windows, p
     check = ["check", "--to", pacs.to, "--hot-folder", "inbox", "--json"]
     with windows.started(*watch, "--log", "watch.log") as first:
         assert b"stored" in first.stdout.readline()
-        second = windows.run(*watch)
-        assert (second.code, "another watcher is already watching" in second.err) == (2, True), second
+        with windows.started(*watch) as second:
+            assert b"another watcher is already watching" in second.stderr.readline()
+            assert second.wait() == 2
         assert windows.publish(*check).code == 0
     assert re.search(r"\d\d:\d\d:\d\d stored   inbox.Łódź.png", Path("watch.log").read_text("utf-8"))
     assert windows.publish(*check).lines[-1]["watched"] is False

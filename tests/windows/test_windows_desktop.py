@@ -109,7 +109,7 @@ def test_the_first_start_sets_up_and_tests_pacs_xml(windows, pacs, opened):
             console.answer("AE title", "ARCHIVE")
             console.answer("IP address", "127.0.0.1")
             console.answer("DICOM port", port)
-            for question in ("This computer's", "clinic's name", "Tooth numbers", "Dates", "pixel size"):
+            for question in ("This computer's", "clinic's name", "Tooth numbers", "Dates", "pixel", "JPEG"):
                 console.answer(question, "")
             if port != pacs.port:
                 console.await_words("refused the connection")

@@ -124,9 +124,13 @@ def _lock(file: Path, *, create: bool) -> int:
 def _try_lock(descriptor: int) -> int:
     try:
         if sys.platform == "win32":
+            import ctypes
             import msvcrt
 
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+            # msvcrt.locking makes the same call, but under Wine it does not say why it failed.
+            kernel32 = ctypes.WinDLL("kernel32", use_last_error=True)
+            if not kernel32.LockFile(ctypes.c_void_p(msvcrt.get_osfhandle(descriptor)), 0, 0, 1, 0):
+                raise ctypes.WinError(ctypes.get_last_error())
         else:
             import fcntl
 

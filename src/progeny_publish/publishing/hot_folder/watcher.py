@@ -214,7 +214,9 @@ class HotFolder:
                 # Failing it would leave a late sidecar behind, for the next picture of that name.
                 sidecar = f"its sidecar, {picture.stem}.json"
                 self._let_wait(picture, f"it lacks {sidecar}", remark(f"{picture} waits for {sidecar}"))
-                arrival.next_look = math.inf
+                if not may_still_arrive:  # A quiet watcher shows only warnings.
+                    self.tell(warning(f"{picture} is not sent until {sidecar}, arrives"))
+                arrival.next_look = arrival.since + self.give_up if may_still_arrive else math.inf
                 return []
             if may_still_arrive and any(fault.unfinished for fault in error.faults):
                 return self._look_later(arrival, clock())
