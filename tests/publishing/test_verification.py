@@ -367,7 +367,7 @@ def changed(file, **attributes):
 
 def test_a_file_that_was_refused_for_its_uid_is_different(cli, orthanc):
     first = written(cli, picture(), flags(pixel_spacing="0.04"))
-    second = changed(first, ImagerPixelSpacing=["0.02", "0.02"])
+    second = changed(first, ImagerPixelSpacing=["0.02", "0.02"], PixelSpacing=["0.02", "0.02"])
     assert (cli(first).code, cli(second).code) == (0, 1)
     for option in ("--verify", "--verify-pixels"):
         done = cli(second, option, "--json")
