@@ -14,6 +14,14 @@ from support.pictures import FACTS
 from support.programs import Result
 
 
+@pytest.fixture(autouse=True, scope="session")
+def signals_are_heard():
+    """A shell's `&` and `nohup` ignore signals, and the programs that tests start would inherit that."""
+    for number in (signal.SIGINT, signal.SIGHUP):
+        if signal.getsignal(number) is signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
+
+
 @pytest.fixture(autouse=True)
 def isolated(tmp_path, monkeypatch):
     """No test sees this computer's PACS.xml or journal, and none can hang."""

@@ -226,7 +226,7 @@ def test_check_passes_every_step(cli, pacs):
     done = cli("check")
     assert (done.code, pacs.files) == (0, [])
     assert steps(done) == dict.fromkeys(
-        ["config", "server", "name", "TCP", "association", "SOP class", "C-ECHO"], "ok"
+        ["config", "journal", "server", "name", "TCP", "association", "SOP class", "C-ECHO"], "ok"
     )
 
 

@@ -340,6 +340,8 @@ def test_the_statement_gives_each_objects_modality_and_series_number(cli, pacs):
             pacs.to,
         )
     cli(pdf(), stl(), picture(seed=9), flags(tooth=None, everything=True), "--to", pacs.to)
+    face = flags(tooth=None, pixel_spacing=None, kind="photo", view="face-at-rest", with_overview=True)
+    cli(picture(seed=10), face, "--to", pacs.to)
     arrived = {(dataset.Modality, str(dataset.SeriesNumber)) for dataset in map(pydicom.dcmread, pacs.files)}
     stated = {
         pair

@@ -310,6 +310,10 @@ class InlineAssociation(Association):
         self.dimse.send_encoded(request, context_id, data_set)
         return self._check_received_status(self.dimse.get_msg()[1])
 
+    def divert_data_sets(self, sink: Callable[[bytes], None] | None) -> None:
+        """Hand each fragment of a C-STORE's data set to `sink` as it arrives, rather than collect them."""
+        self.dimse.data_set_sink = sink
+
     def has_input(self, seconds: float) -> bool:
         """Whether there is something for `serve_next`, now or within this time."""
         return not self.dimse.msg_queue.empty() or self.link.readable(seconds)

@@ -346,7 +346,7 @@ def _retrieve(
     with closing(calling_ae.connect({evt.EVT_C_STORE: on_c_store})) as association:
         calling_ae.secure(association)
         calling_ae.negotiate(association, [STUDY_ROOT_GET], receiving=wanted.sop_class, receiving_in=syntaxes)
-        association.dimse.data_set_sink = data_set_sink
+        association.divert_data_sets(data_set_sink)
         try:
             for count, (status, _) in enumerate(association.send_c_get(query, STUDY_ROOT_GET)):
                 if status.Status not in (_SUCCESS, *PENDING):
