@@ -387,3 +387,13 @@ def test_a_given_name_that_a_forwarded_file_does_not_get_is_not_taken_for_its_na
     assert pydicom.dcmread(pacs.files[0]).PatientName == "Phantom^Demo"
     write_config(server(pacs.port))
     assert "warning: its header has no name" in cli(named, "--reassign").err
+
+
+@pytest.mark.parametrize("other", [{"PatientID": "008"}, {"PatientName": "Else^Someone"}, {"Rows": 48}])
+def test_a_slice_is_never_taken_for_its_neighbours(cli, other):
+    ct_series(count=2)
+    ct_slice("ct/3.dcm", 3, **other)
+    done = cli(
+        "ct", "--patient-id", "007", "--patient-name", pydicom.dcmread("ct/1.dcm").PatientName, "--dry-run"
+    )
+    assert (done.code > 0, "3.dcm" in done.err, "2.dcm" in done.err) == (True, True, False), done.err

@@ -54,7 +54,13 @@ def has(dataset: Dataset, keyword: str) -> bool:
 
 @cache
 def _tag_of(keyword: str) -> BaseTag:
-    return Tag(keyword)
+    return shared_tag(int(Tag(keyword)))
+
+
+@lru_cache(maxsize=4096)
+def shared_tag(number: int) -> BaseTag:
+    """The same object at every call, so that a dataset finds it without pydicom's slow comparison."""
+    return BaseTag(number)
 
 
 @lru_cache(maxsize=1024)

@@ -77,6 +77,12 @@ def choose_character_set(dataset: Dataset, *, assumed: str = "", encoding: str =
     return TextReading.DOUBTFUL
 
 
+def has_foreign_text(dataset: Dataset) -> bool:
+    """Whether any text outside the sequences depends on the character set. No sequence is parsed."""
+    texts = b"".join([element.value or b"" for element in _text_elements(dataset)])
+    return not texts.isascii() or ESCAPE in texts
+
+
 def is_transcoded(dataset: Dataset, declared: str, reading: TextReading) -> bool:
     """Whether the text is as the dataset had `declared`, but was put in UTF-8 since pydicom misreads it."""
     follows_declaration = reading in (TextReading.AS_DECLARED, TextReading.MISDECLARED)

@@ -8,7 +8,7 @@ import struct
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, lru_cache
 from tempfile import TemporaryFile
 from typing import IO, NamedTuple
 
@@ -18,7 +18,7 @@ from pydicom.dataelem import RawDataElement
 from pydicom.tag import BaseTag
 from pydicom.valuerep import EXPLICIT_VR_LENGTH_32, STANDARD_VR, STR_VR
 
-from progeny_publish.dicom.attributes import PIXEL_DATA, UNDEFINED_LENGTH, standard_vr, values_of
+from progeny_publish.dicom.attributes import PIXEL_DATA, UNDEFINED_LENGTH, shared_tag, standard_vr, values_of
 
 Part = bytes | range
 """A piece of a data set: new bytes, or a place in the file."""
@@ -32,6 +32,7 @@ _VRS = {vr.value.encode(): vr.value for vr in STANDARD_VR}
 _LONG_VRS = frozenset(vr.value for vr in EXPLICIT_VR_LENGTH_32)
 _LITTLE_ENDIAN = (uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian)
 _DEFLATED = (uid.DeflatedExplicitVRLittleEndian, "1.2.840.10008.1.2.4.95", uid.JPIPHTJ2KReferencedDeflate)
+_as_uid = lru_cache(uid.UID)  # Making a UID validates it, which is slow.
 _RAW_DEFLATE = -zlib.MAX_WBITS  # The stream has no zlib header (PS3.5 A.5).
 
 
@@ -99,7 +100,7 @@ class EncodedDataSet:
     """The data set that starts at the stream's position, and takes up the rest of it."""
 
     def __init__(self, stream: IO[bytes], transfer_syntax: str, deflated: Iterable[bytes] = ()) -> None:
-        self.transfer_syntax = uid.UID(transfer_syntax)
+        self.transfer_syntax = _as_uid(transfer_syntax)
         self.is_implicit = transfer_syntax == uid.ImplicitVRLittleEndian
         self.is_little_endian = transfer_syntax != uid.ExplicitVRBigEndian
         self._stream, self._deflated = stream, deflated
@@ -132,6 +133,16 @@ class EncodedDataSet:
         dataset.set_original_encoding(self.is_implicit, self.is_little_endian, encodings)
         return dataset
 
+    def bytes_of(self, elements: Iterable[Element]) -> bytes:
+        """These attributes as a data set of their own, which is never deflated."""
+        runs: list[list[int]] = []
+        for element in elements:
+            if runs and runs[-1][1] == element.start:
+                runs[-1][1] = element.end
+            else:
+                runs.append([element.start, element.end])
+        return b"".join(self.read(range(*run) for run in runs))
+
     def fragments(self, element: Element) -> list[range]:
         """The places of a value, or of encapsulated pixels without the offset table and the item tags."""
         if not element.is_delimited:
@@ -145,6 +156,9 @@ class EncodedDataSet:
 
     def parts(self, replaced: Mapping[int, bytes] | None = None) -> list[Part]:
         """The data set, with some attributes replaced by encoded ones. An empty replacement removes one."""
+        end = next(reversed(self.elements.values())).end
+        if not replaced and len(unchanged := range(self._whole.start, end)) % 2 == 0:
+            return [unchanged]
         replaced = replaced or {}
         tags = sorted({*self.elements, *replaced}) if replaced else self.elements
         pieces = [replaced[tag] if tag in replaced else self.elements[tag] for tag in tags]
@@ -166,8 +180,9 @@ class EncodedDataSet:
         vr, length = element.vr, len(value)
         if element.is_delimited:
             vr, length = "SQ" if element.is_sequence else vr, UNDEFINED_LENGTH
-        tag = BaseTag(element.tag)
-        return RawDataElement(tag, vr, length, value, 0, self.is_implicit, self.is_little_endian)
+        return RawDataElement(
+            shared_tag(element.tag), vr, length, value, 0, self.is_implicit, self.is_little_endian
+        )
 
     def _padded(self, piece: Element | bytes) -> list[Part]:
         if isinstance(piece, bytes):

@@ -1,6 +1,6 @@
 """A job: one picture with every fact about it resolved."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, time
 from enum import Enum, auto
@@ -127,6 +127,12 @@ class Forwarding(NamedTuple):
 
     transfer_syntax: str
     series_description: str
+    # What the check found in the file, so that sending need not parse it again.
+    shared_attributes: bytes = b""  # The encoded attributes that the slices of a series have in common.
+    stated_bits: int = 0  # The least that the pixels would take without compression.
+    content_tag: int | None = None  # The attribute with the pixels or the document.
+    digested: Sequence[range] = ()  # The places of that content, or else of every value.
+    parts: Sequence[bytes | range] = ()  # The data set to send, as places in the file and padding.
 
 
 class Original(NamedTuple):

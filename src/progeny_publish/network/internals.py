@@ -10,6 +10,7 @@ import struct
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from copy import copy
 from itertools import chain, pairwise
 from typing import Any
 
@@ -38,7 +39,7 @@ _P_DATA_HEADER = struct.Struct(">BxIIB")
 _ASSOCIATE_RQ, _ASSOCIATE_AC, _ASSOCIATE_RJ, _P_DATA_TF, _ABORT = 1, 2, 3, 4, 7
 _COMMAND_BIT, _LAST_BIT = 1, 2  # The bits of a fragment's message control header (PS3.8 E.2).
 _FRAGMENT_OVERHEAD = 6  # The item length, context ID and control header count towards a PDU's length.
-_C_STORE_RQ, _MEDIUM_PRIORITY, _HAS_DATA_SET = 1, 0, 1
+_C_STORE_RQ, _C_STORE_RSP, _MEDIUM_PRIORITY, _HAS_DATA_SET, _NO_DATA_SET = 1, 0x8001, 0, 1, 0x0101
 _LAST_MESSAGE_ID = 0xFFFF
 
 
@@ -149,6 +150,9 @@ class _Messages(DIMSEServiceProvider):
     request: Any = None  # The last request that was sent in full, or that the peer refused midway.
     # Takes the data set of a C-STORE request piece by piece. pynetdicom would collect it in memory.
     data_set_sink: Callable[[bytes], None] | None = None
+    # The fragment with which nearly every peer acknowledges our C-STORE request. pynetdicom would take as
+    # long to decode it as a CT slice takes to send.
+    _plain_success = b""
 
     @property
     def maximum_pdu_size(self) -> int:
@@ -158,24 +162,30 @@ class _Messages(DIMSEServiceProvider):
         return min(offered, MAX_PDU) & ~1
 
     def send_msg(self, primitive: Any, context_id: int) -> None:
+        self._plain_success = b""
         with self._sending(primitive):
             super().send_msg(primitive, context_id)
 
     def send_encoded(self, request: C_STORE, context_id: int, data_set: Iterable[bytes | memoryview]) -> None:
         """Send a C-STORE request whose data set is these parts. pynetdicom would copy them several times."""
+        command, success = _store_commands(request)
+        self._plain_success = (_COMMAND_BIT | _LAST_BIT).to_bytes() + success
         with self._sending(request):
-            self._write_fragments(context_id, _COMMAND_BIT, [_store_command(request)])
+            self._write_fragments(context_id, _COMMAND_BIT, [command])
             self._write_fragments(context_id, 0, data_set)
 
     def _write_fragments(
         self, context_id: int, command_bit: int, parts: Iterable[bytes | memoryview]
     ) -> None:
         room, write = self.maximum_pdu_size - _FRAGMENT_OVERHEAD, self._layer.link.write
+
+        def header(length: int, control: int) -> bytes:
+            start = _P_DATA_HEADER.pack(_P_DATA_TF, length + _FRAGMENT_OVERHEAD, length + 2, context_id)
+            return start + control.to_bytes()
+
+        full = header(room, command_bit)
         for fragment, following in pairwise(chain(_fragments(parts, room), [b""])):
-            length = len(fragment)
-            control = command_bit if following else command_bit | _LAST_BIT
-            header = _P_DATA_HEADER.pack(_P_DATA_TF, length + _FRAGMENT_OVERHEAD, length + 2, context_id)
-            write(header + control.to_bytes(), fragment)
+            write(full if following else header(len(fragment), command_bit | _LAST_BIT), fragment)
 
     @contextmanager
     def _sending(self, primitive: Any) -> Iterator[None]:
@@ -204,6 +214,11 @@ class _Messages(DIMSEServiceProvider):
     def receive_primitive(self, primitive: P_DATA) -> None:
         """Take the fragments one by one, since pynetdicom drops all that follow the end of a message."""
         for context_id, fragment in primitive.presentation_data_value_list:
+            if fragment and fragment == self._plain_success and self.request and self.message is None:
+                response = copy(self.request)
+                response.MessageIDBeingRespondedTo, response.Status = self.request.MessageID, 0
+                self.msg_queue.put((context_id, response))
+                continue
             is_empty_data_set = len(fragment) == 1 and not fragment[0] & _COMMAND_BIT
             if is_empty_data_set and self.message is None:
                 continue  # Some peers send an empty fragment after a command that has no data set.
@@ -303,10 +318,12 @@ class InlineAssociation(Association):
         The parts are taken one by one. If taking one raises an error, the request is never completed.
         """
         previous, self.dimse.request = self.dimse.request, None
-        request: Any = C_STORE()
+        request: Any = copy(previous) if isinstance(previous, C_STORE) else C_STORE()
         request.MessageID = previous.MessageID % _LAST_MESSAGE_ID + 1 if previous else 1
         request.Priority = _MEDIUM_PRIORITY
-        request.AffectedSOPClassUID, request.AffectedSOPInstanceUID = sop_class, sop_instance
+        request.AffectedSOPInstanceUID = sop_instance
+        if request.AffectedSOPClassUID != sop_class:  # Setting a UID validates it, which is slow.
+            request.AffectedSOPClassUID = sop_class
         self.dimse.send_encoded(request, context_id, data_set)
         return self._check_received_status(self.dimse.get_msg()[1])
 
@@ -376,22 +393,21 @@ def _fragments(parts: Iterable[bytes | memoryview], size: int) -> Iterator[bytes
         yield unfilled
 
 
-def _store_command(request: Any) -> bytes:
-    """The command set of PS3.7 table 9.3-1. Building it as a dataset takes as long as sending an image."""
+def _store_commands(request: Any) -> tuple[bytes, bytes]:
+    """The command sets of the request and of its plain success (PS3.7 tables 9.3-1 and 9.3-2)."""
+    uids = {0x0002: request.AffectedSOPClassUID, 0x1000: request.AffectedSOPInstanceUID}
+    asking = {0x0100: _C_STORE_RQ, 0x0110: request.MessageID, 0x0700: request.Priority, 0x0800: _HAS_DATA_SET}
+    answering = {0x0100: _C_STORE_RSP, 0x0120: request.MessageID, 0x0800: _NO_DATA_SET, 0x0900: 0}
+    return _command_set(uids | asking), _command_set(uids | answering)
 
-    def element(number: int, value: bytes) -> bytes:
-        even = padded(value)
-        return IMPLICIT_HEADER.pack(0, number, len(even)) + even
 
-    elements = (
-        element(0x0002, request.AffectedSOPClassUID.encode())
-        + element(0x0100, _C_STORE_RQ.to_bytes(2, "little"))
-        + element(0x0110, request.MessageID.to_bytes(2, "little"))
-        + element(0x0700, request.Priority.to_bytes(2, "little"))
-        + element(0x0800, _HAS_DATA_SET.to_bytes(2, "little"))
-        + element(0x1000, request.AffectedSOPInstanceUID.encode())
-    )
-    return element(0x0000, len(elements).to_bytes(4, "little")) + elements
+def _command_set(values: dict[int, str | int]) -> bytes:
+    """UIDs and numbers by element. Building them as a dataset takes as long as sending an image."""
+    elements = b""
+    for number, value in sorted(values.items()):
+        encoded = padded(value.encode()) if isinstance(value, str) else value.to_bytes(2, "little")
+        elements += IMPLICIT_HEADER.pack(0, number, len(encoded)) + encoded
+    return IMPLICIT_HEADER.pack(0, 0, 4) + len(elements).to_bytes(4, "little") + elements
 
 
 def _is_response_to(answer: Any, request: Any) -> bool:

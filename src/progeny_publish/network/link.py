@@ -99,10 +99,10 @@ class Link:
         if self._server and (mismatch := tls.name_mismatch(secured, self._server)):
             raise LinkError(mismatch)
 
-    def write(self, *parts: bytes | memoryview) -> None:
+    def write(self, header: bytes, body: bytes | memoryview = b"") -> None:
         """Queue one whole PDU, so that many can be sent in one system call."""
-        self._unsent += parts
-        self._unsent_bytes += sum(map(len, parts))
+        self._unsent += (header, body)
+        self._unsent_bytes += len(header) + len(body)
         if self._unsent_bytes >= _BATCH:
             self.flush()
 

@@ -1,9 +1,9 @@
 """The object of a forwarded file: the file's own data set, read piece by piece whenever it is needed."""
 
-from collections.abc import Callable, Generator, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache
 from io import BytesIO
 from typing import BinaryIO
 
@@ -14,6 +14,7 @@ from pydicom.filewriter import write_data_element
 
 from progeny_publish.dicom.attributes import values_of
 from progeny_publish.dicom.encoded import EncodedDataSet, Part, data_set_in
+from progeny_publish.model.attempt import Identity
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import remark
@@ -21,13 +22,16 @@ from progeny_publish.objects.elements import add_file_meta
 from progeny_publish.objects.files import file_chunks
 from progeny_publish.objects.instances import Instance, file_digest, identity_of
 from progeny_publish.objects.reidentification import refile, what_refiling_changes
-from progeny_publish.pictures.dicom.forwarded import content_of, pixel_digest, read_attributes
+from progeny_publish.pictures.dicom.forwarded import (
+    CACHED_SERIES,
+    pixel_digest,
+    read_attributes,
+    read_shared,
+)
 from progeny_publish.pictures.formats import decoding, opened
 from progeny_publish.pictures.reading import read_file, require_unchanged
 
 _LARGEST_HELD = 4 * 1024**2  # A slice is read once and held. A larger file is read again for each use.
-
-_Opener = Callable[[], AbstractContextManager[BinaryIO]]
 
 
 @dataclass(frozen=True)
@@ -36,48 +40,62 @@ class Forwarded:
 
     transfer_syntax: str
     content_tag: int | None  # The attribute with the pixels or the document, which verifying can compare.
-    _open: _Opener
-    _parts: list[Part]
+    _job: Job
+    _parts: Sequence[Part]
+    _held: list[bytes] | None  # The data set to send, if it is small.
 
     @contextmanager
     def source(self) -> Iterator[EncodedDataSet]:
         """The data set as the file has it, before any new patient ID."""
-        with self._open() as stream, decoding(), data_set_in(stream) as encoded:
+        with _unchanged_file(self._job) as stream, data_set_in(stream) as encoded:
             yield encoded
 
     def data_set(self) -> Generator[bytes, None, None]:
         """The data set to send. The end is not reached if the file has changed meanwhile."""
+        if self._held:
+            yield from self._held
+            return
         with self.source() as encoded:
             yield from encoded.encoded(self._parts)
 
 
 def forwarded_instance(job: Job) -> Instance:
     """Read through the job's file for its digests. Raises PictureError."""
-    change = what_refiling_changes(job)
-    opener: _Opener = partial(_unchanged_file, job)
-    if job.stamp.size <= _LARGEST_HELD:
-        opener = partial(_held_file, read_file(job))
-    with opener() as stream, decoding():
+    found = job.original.forwarding
+    assert found
+    change, is_small = what_refiling_changes(job), job.stamp.size <= _LARGEST_HELD
+    with BytesIO(read_file(job)) if is_small else _unchanged_file(job) as stream, decoding():
         digest = file_digest(stream)
         with data_set_in(stream) as encoded:
-            header = read_attributes(encoded, job.original.encoding).dataset
-            pixels, replaced = pixel_digest(encoded, header), None
+            pixels, changed, parts = pixel_digest(encoded, job), None, found.parts
             if change:
-                header, replaced = _changed(encoded, job)
-            content = content_of(encoded)
-            forwarded = Forwarded(
-                encoded.transfer_syntax, content.tag if content else None, opener, encoded.parts(replaced)
-            )
-        identity = identity_of(header, pixels)
+                changed, replaced = _changed(encoded, job)
+                parts = encoded.parts(replaced)
+            held = list(encoded.encoded(parts)) if is_small else None
+        forwarded = Forwarded(found.transfer_syntax, found.content_tag, job, parts, held)
+        if changed is None:
+            identity = _series_identity(found.shared_attributes, found.transfer_syntax, job.original.encoding)
+        else:
+            identity = identity_of(changed, pixels)
+    identity = identity._replace(pixels=pixels, sop_instance_uid=job.original.sop_instance_uid)
     how = f", so {change}" if change else " unchanged"
     notes = (*job.notes, remark(f"another device's DICOM is forwarded{how}"))
 
     @cache
     def dataset() -> Dataset:
+        header = changed
+        if header is None:
+            with forwarded.source() as source:
+                header = read_attributes(source, job.original.encoding).dataset
         add_file_meta(header, forwarded.transfer_syntax)
         return header
 
     return Instance(job, Role.IMAGE, identity, dataset, notes, file_digest=digest, forwarded=forwarded)
+
+
+@lru_cache(maxsize=CACHED_SERIES)
+def _series_identity(shared: bytes, transfer_syntax: str, encoding: str) -> Identity:
+    return identity_of(read_shared(shared, transfer_syntax, encoding).dataset, pixels="")
 
 
 def forwarded_dataset(job: Job) -> Dataset:
@@ -91,10 +109,6 @@ def _unchanged_file(job: Job) -> Iterator[BinaryIO]:
         require_unchanged(job)
         yield stream
         require_unchanged(job)
-
-
-def _held_file(data: bytes) -> AbstractContextManager[BinaryIO]:
-    return nullcontext(BytesIO(data))
 
 
 def _changed(encoded: EncodedDataSet, job: Job) -> tuple[Dataset, dict[int, bytes]]:

@@ -3,15 +3,17 @@
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from io import BytesIO
 from typing import BinaryIO
 
 from pydicom import Dataset, FileMetaDataset
-from pydicom.datadict import dictionary_description
+from pydicom.datadict import dictionary_description, tag_for_keyword
 from pydicom.uid import UID
 
 from progeny_publish.dicom.attributes import CONTENT_TAGS, text_of, valid_text, value_of
-from progeny_publish.dicom.character_sets import TextReading
+from progeny_publish.dicom.character_sets import TextReading, has_foreign_text
 from progeny_publish.dicom.encoded import Element, EncodedDataSet, data_set_in
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.job import Equipment, Forwarding, Job, Original
@@ -22,7 +24,23 @@ from progeny_publish.pictures.dicom.files import DicomFile, with_settled_text
 from progeny_publish.pictures.dicom.header import frame_count, is_forwarded, read_dates, stated_facts
 from progeny_publish.pictures.formats import Header, opened
 
-_FILING_UIDS = ("SOPClassUID", "SOPInstanceUID", "SeriesInstanceUID", "StudyInstanceUID")
+CACHED_SERIES = 16  # Reading a header takes longer than sending a slice, so a series' is read once.
+_SERIES_UIDS = ("SOPClassUID", "SeriesInstanceUID", "StudyInstanceUID")
+_INSTANCE_UID, _PRIVATE = 0x00080018, 0x00010000
+# No fact comes from these.
+_OF_ONE_SLICE = {
+    tag_for_keyword(keyword)
+    for keyword in (
+        *(
+            "SOPInstanceUID",
+            "InstanceCreationTime",
+            "InstanceNumber",
+            "ImagePositionPatient",
+            "SliceLocation",
+        ),
+        *("SmallestImagePixelValue", "LargestImagePixelValue", "WindowCenter", "WindowWidth"),
+    )
+}
 # Devices do write UIDs with leading zeros, and archives take them. Other characters would harm a file name.
 _USABLE_UID = re.compile(r"[0-9][0-9.]{0,63}")
 _LARGEST_IN_HEADER = 64 * 1024
@@ -32,23 +50,56 @@ _SAMPLE_BYTES = 1024
 def read_header(stream: BinaryIO, encoding: str = "") -> Header | None:
     """The facts of a file that is to be forwarded. None if it is a single picture of a class that we read."""
     with data_set_in(stream) as encoded:
-        file = read_attributes(encoded, encoding)
-        dataset = file.dataset
-        if not is_forwarded(dataset):
+        shared = encoded.bytes_of(
+            element
+            for tag, element in encoded.elements.items()
+            if tag & 0xFFFF and not tag & _PRIVATE and tag not in _OF_ONE_SLICE and _is_small(element)
+        )
+        header = _series_header(shared, str(encoded.transfer_syntax), encoding)
+        if header is None:
             return None
-        sop_class, instance_uid, series_uid, study_uid = (_filing_uid(dataset, key) for key in _FILING_UIDS)
-        _require_all_pixels(encoded, dataset)
+        assert header.original.forwarding
+        forwarding, content = header.original.forwarding, content_of(encoded)
+        instance_uid = _usable("SOPInstanceUID", _instance_uid(encoded))
+        _require_all_pixels(content, header.original.sop_class_uid, forwarding.stated_bits)
+        forwarding = forwarding._replace(
+            content_tag=content.tag if content else None,
+            digested=encoded.fragments(content)
+            if content
+            else [each.value for each in encoded.elements.values()],
+            parts=encoded.parts(),
+        )
+    return header._replace(
+        original=header.original._replace(sop_instance_uid=instance_uid, forwarding=forwarding),
+        notes=(*header.notes, *_uid_warnings("SOPInstanceUID", instance_uid)),
+    )
+
+
+@lru_cache(maxsize=CACHED_SERIES)
+def read_shared(shared: bytes, transfer_syntax: str, encoding: str) -> DicomFile:
+    """The attributes that a series' slices share. Equal ones give one object, which must not be changed."""
+    return read_attributes(EncodedDataSet(BytesIO(shared), transfer_syntax), encoding)
+
+
+@lru_cache(maxsize=CACHED_SERIES)
+def _series_header(shared: bytes, transfer_syntax: str, encoding: str) -> Header | None:
+    file = read_shared(shared, transfer_syntax, encoding)
+    dataset = file.dataset
+    if not is_forwarded(dataset):
+        return None
+    sop_class, series_uid, study_uid = (_usable(key, text_of(dataset, key)) for key in _SERIES_UIDS)
     facts = {**stated_facts(dataset), **read_dates(dataset).facts}
     if not text.is_uid(study_uid):
         del facts["study-uid"]
     forwarding = Forwarding(
-        str(encoded.transfer_syntax),
+        transfer_syntax,
         valid_text(dataset, "SeriesDescription", text.long_string),
+        shared,
+        _stated_bits(dataset),
     )
     original = Original(
         is_dicom=True,
         sop_class_uid=sop_class,
-        sop_instance_uid=instance_uid,
         series_uid=series_uid,
         study_uid=study_uid,
         equipment=Equipment(institution=valid_text(dataset, "InstitutionName", text.long_string)),
@@ -66,15 +117,20 @@ def read_attributes(
 ) -> DicomFile:
     """The attributes without the pixels and other large values, and with their character set settled."""
 
-    def is_wanted(element: Element) -> bool:
-        if element.is_sequence and every_sequence:
-            return True
-        is_opaque = element.tag in CONTENT_TAGS or (element.is_delimited and not element.is_sequence)
-        return len(element.value) <= _LARGEST_IN_HEADER and not is_opaque
-
-    dataset = encoded.dataset(filter(is_wanted, encoded.elements.values()))
+    elements = encoded.elements.values()
+    dataset = encoded.dataset(
+        each for each in elements if _is_small(each) or (every_sequence and each.is_sequence)
+    )
     dataset.file_meta = FileMetaDataset()
-    return with_settled_text(dataset, [], encoding)
+    if every_sequence or has_foreign_text(dataset):
+        return with_settled_text(dataset, [], encoding)
+    # Settling would parse every sequence, which takes longer than sending a slice, and would change no fact.
+    return DicomFile(dataset, (), b"", False, TextReading.AS_DECLARED, False)
+
+
+def _is_small(element: Element) -> bool:
+    is_opaque = element.tag in CONTENT_TAGS or (element.is_delimited and not element.is_sequence)
+    return len(element.value) <= _LARGEST_IN_HEADER and not is_opaque
 
 
 def lacking(keyword: str) -> PictureError:
@@ -85,18 +141,23 @@ def lacking(keyword: str) -> PictureError:
     )
 
 
-def _filing_uid(dataset: Dataset, keyword: str) -> str:
-    if not _USABLE_UID.fullmatch(stated := text_of(dataset, keyword)):
+def _instance_uid(encoded: EncodedDataSet) -> str:
+    element = encoded.elements.get(_INSTANCE_UID)
+    places = [element.value] if element and _is_small(element) else []
+    return b"".join(encoded.read(places)).decode("latin-1").strip(" \0")
+
+
+def _usable(keyword: str, stated: str) -> str:
+    if not _USABLE_UID.fullmatch(stated):
         raise lacking(keyword)
     return stated
 
 
-def _require_all_pixels(encoded: EncodedDataSet, dataset: Dataset) -> None:
+def _require_all_pixels(content: Element | None, sop_class: str, stated_bits: int) -> None:
     """A file that was cut between two attributes, or whose frames are too few, looks whole otherwise."""
-    content = content_of(encoded)
-    if content is None and "Image Storage" in UID(text_of(dataset, "SOPClassUID")).name:
+    if content is None and "Image Storage" in UID(sop_class).name:
         raise EOFError("it holds no pixels")
-    if content and not content.is_delimited and len(content.value) * 8 < _stated_bits(dataset):
+    if content and not content.is_delimited and len(content.value) * 8 < stated_bits:
         raise EOFError("it holds fewer pixels than its header states")
 
 
@@ -106,10 +167,14 @@ def _stated_bits(dataset: Dataset) -> int:
     return int(rows * columns * bits * frame_count(dataset))
 
 
+def _uid_warnings(keyword: str, stated: str) -> Iterator[Note]:
+    if not text.is_uid(stated):
+        yield warning(f"its {dictionary_description(keyword)} is not valid, so a PACS may refuse it")
+
+
 def _warnings(file: DicomFile) -> Iterator[Note]:
-    for keyword in _FILING_UIDS:
-        if not text.is_uid(text_of(file.dataset, keyword)):
-            yield warning(f"its {dictionary_description(keyword)} is not valid, so a PACS may refuse it")
+    for keyword in _SERIES_UIDS:
+        yield from _uid_warnings(keyword, text_of(file.dataset, keyword))
     if file.text_is_changed or file.reading is TextReading.MISDECLARED:
         yield warning(
             "its character set is not mended unless it gets a new ID, so a PACS may garble its names"
@@ -130,27 +195,31 @@ def content_digest(encoded: EncodedDataSet) -> str:
 def pixel_digest_of(job: Job) -> str:
     """The `pixel_digest` of the job's file. Raises PictureError."""
     with opened(job.file) as (stream, _), data_set_in(stream) as encoded:
-        return pixel_digest(encoded, read_attributes(encoded, job.original.encoding).dataset)
+        return pixel_digest(encoded, job)
 
 
-def pixel_digest(encoded: EncodedDataSet, dataset: Dataset) -> str:
+def pixel_digest(encoded: EncodedDataSet, job: Job) -> str:
     """The digest by which the guard knows the file's picture. This is a stored format.
 
     The slices beyond a scan's ends are the same for every patient, so the digest of such a slice includes
     its own UID. An object without pixels is known by its whole data set.
     """
-    content = content_of(encoded)
-    places = encoded.fragments(content) if content else [each.value for each in encoded.elements.values()]
-    digest, sample = _digest_and_sample(encoded, places)
-    commonest = sum(count for _, count in Counter(sample).most_common(8))
-    is_uniform = commonest > 0.85 * len(sample)
-    is_compressed_to_nothing = sum(map(len, places)) * 8 < _stated_bits(dataset) / 32
-    if is_uniform or is_compressed_to_nothing:
-        return hashlib.sha256(f"{digest} {text_of(dataset, 'SOPInstanceUID')}".encode()).hexdigest()
+    forwarding = job.original.forwarding
+    assert forwarding
+    digest, sample = _digest_and_sample(encoded, forwarding.digested)
+    is_compressed_to_nothing = sum(map(len, forwarding.digested)) * 8 < forwarding.stated_bits / 32
+    if _is_uniform(sample) or is_compressed_to_nothing:
+        return hashlib.sha256(f"{digest} {_instance_uid(encoded)}".encode()).hexdigest()
     return digest
 
 
-def _digest_and_sample(encoded: EncodedDataSet, places: list[range]) -> tuple[str, bytes]:
+def _is_uniform(sample: bytes) -> bool:
+    """Whether eight values make up most of the sample. Counting is slow, and needless if it has many."""
+    most = 0.85 * len(sample)
+    return len(sample) - len(set(sample)) + 8 > most and sum(sorted(Counter(sample).values())[-8:]) > most
+
+
+def _digest_and_sample(encoded: EncodedDataSet, places: Sequence[range]) -> tuple[str, bytes]:
     """The SHA-256 of the bytes at these places, and an evenly spread sample of them."""
     # An odd step meets both the high and the low bytes of 16-bit pixels.
     step = sum(map(len, places)) // _SAMPLE_BYTES | 1

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
+from functools import lru_cache
 from typing import BinaryIO, NamedTuple
 
 from pydicom import Dataset, uid
@@ -63,6 +64,11 @@ _STANDARD_FORMS = {
     "StudyDate": re.compile("[0-9]{8}"),
     "StudyTime": re.compile("[0-9]{2,6}(\\.[0-9]{1,6})?"),
 }
+_ATTRIBUTE_FACTS = [
+    (name, row.keyword, name_of if dictionary_VR(row.keyword) == "PN" else text_of)
+    for name, row in FACTS.items()
+    if row.keyword
+]
 _MOST_OBLONG = 100
 _NEAR_TEETH = re.compile("JAW|MOUTH|TEETH|TOOTH|DENT|ORAL|MAXILLA|MANDIB|HEAD|SKULL|FACE", re.IGNORECASE)
 
@@ -231,11 +237,7 @@ def _header_notes(dataset: Dataset, original: Original) -> Iterator[Note]:
 
 def stated_facts(dataset: Dataset) -> dict[str, str]:
     """The facts that map to one attribute each, from an image or a worklist answer."""
-    keywords = {name: row.keyword for name, row in FACTS.items() if row.keyword}
-    return {
-        name: name_of(dataset, keyword) if dictionary_VR(keyword) == "PN" else text_of(dataset, keyword)
-        for name, keyword in keywords.items()
-    }
+    return {name: read(dataset, keyword) for name, keyword, read in _ATTRIBUTE_FACTS}
 
 
 def request_of(procedure: Dataset, step: Dataset) -> Request:
@@ -335,5 +337,10 @@ def _date_and_time(dataset: Dataset, level: str) -> str:
 
 def _day_of(text: str) -> date | None:
     with suppress(InputError):
-        return parse_moment(text).day
+        return _parsed_day(text)
     return None
+
+
+@lru_cache(maxsize=256)  # The files of a series repeat their dates. A future date raises, so is not cached.
+def _parsed_day(text: str) -> date:
+    return parse_moment(text).day
