@@ -117,10 +117,18 @@ def test_a_list_with_one_id_keeps_it_and_completes_the_name_in_a_path(run):
     [
         "Old ID,Patient ID,Surname,Forename,Date of birth\n7,P5002,Test,Zoë,1975-12-25",
         "NEW_PATIENT_ID\tOLD_PATIENT_ID\tPATIENT_NAME\tBIRTHDATE\nP5002\t7\tTest, Zoë\t19751225\n",
-        "PatNum|LName|FName|Birthdate|New No.\r\n7|Test|Zoë|12/25/1975 12:00:00 AM|P5002\r\n",
+        "PatNum|LName|FName|Birthdate|New Pat. No.\r\n7|Test|Zoë|12/25/1975 12:00:00 AM|P5002\r\n",
         "Pat.-Nr.;Name;Vorname;Geburtsdatum;ID (new)\n7;Test;Zoë;25.12.1975;P5002\n",
         "No,Chart #,Name,Last,First,DOB,New ID\n1,7,Test Zoë,Test,Zoë,25 Dec 1975,P5002\n",
         "Alte ID;Neue ID;Name;DOB;New insurance ID\n7;P5002;Test^Zoë;19751225;X9\n",
+        *(
+            f"ID,New ID,DOB,Name,{part}\n7,P5002,19751225,{cells}"
+            for part, rows in {
+                "Last name": ("Zoë,Test", "Zoë TEST,Test", "Test Zoë,Test", '"Test, Zoë",Test'),
+                "First name": ("Test,Zoë", "Zoë Test,Zoë", "Test Zoë,Zoë", "Test^Zoë,Zoë"),
+            }.items()
+            for cells in rows
+        ),
         "Former ID,ID,Full name,First name,Born\n7,P5002,Zoë Test,Zoë,1975-12-25\n",
         "\ufeffsep=;\nAll patients\n\nID; Last name; First name; DOB; New ID;\n\n"
         '="7"; Test ;Zoë;25/12/1975;P5002;\nTotal: 1',
@@ -143,14 +151,33 @@ def test_encodings(run, encoding, options, name):
     assert written(run(picture(), flags(patient_id="7"), PATIENTS, options))[0].PatientName == f"Test^{name}"
 
 
+@pytest.mark.parametrize(
+    "heading", ["Alt #", "Alternate ID", "Alternate phone number", "New mobile no", "Previous phone number"]
+)
+def test_another_number_is_no_second_id(run, heading):
+    write_list(f"ID,{heading},Name\n6,7,Other^Bob\n7,8,Test^Zoë\n")
+    done = run(picture(), flags(patient_id="7"), PATIENTS)
+    assert who(*written(done)) == ("7", "Test^Zoë", "")
+    assert f"ignored: '{heading}'" in done.err
+
+
+def test_a_note_says_once_how_two_ids_and_a_bare_name_are_read(cli):
+    write_list("ID,Legacy ID,Name,First name\nP5002,7,Zoë Ann Test,Zoë\n")
+    done = cli(picture(), picture("b.png", seed=3), flags(patient_id="7"), PATIENTS, "--output", "out")
+    assert {str(pydicom.dcmread(file).PatientName) for file in Path("out").iterdir()} == {"Test^Zoë Ann"}
+    assert done.err.count("'Legacy ID' is the old ID, and pictures go under the new ID in 'ID'") == 1
+    assert done.err.count("'Name' is the whole name in a row where it repeats 'First name'") == 1
+
+
 def test_a_workbook_from_python():
     workbook = Workbook()
     workbook.active.append(["ID", "Last name", "First name", "DOB", "New ID", "Patient age", "Last visit"])
     workbook.active.append([7, "Test", "Zoë", date(1975, 3, 4), 5002, 40, date(2015, 4, 3)])
     workbook.active["A2"].number_format = "0000"
     workbook.save("patients.xlsx")
-    with pytest.warns(UserWarning, match="ignored: 'Patient age', 'Last visit'"):
+    with pytest.warns(UserWarning, match="is the old ID|ignored: 'Patient age', 'Last visit'") as told:
         publish(picture(), {"patient-id": "0007", "kind": "photo"}, patients="patients.xlsx", output="out")
+    assert len(told) == 2
     assert who(pydicom.dcmread(*Path("out").iterdir())) == ("5002", "Test^Zoë", "19750304")
     with pytest.raises(InputError, match=r"gone\.csv: there is no such file"):
         publish("a.png", patients="gone.csv", output="out")
@@ -168,7 +195,12 @@ def test_an_ambiguous_birth_date_needs_the_date_order(run):
     [
         ("", "no heading such as 'ID' was found"),
         ("No,Name\n7,Test\n", "no heading such as 'ID' was found"),
-        ("ID,Patient ID\n7,8\n", "'ID' and 'Patient ID' both give the ID; keep one, or head them Old ID"),
+        ("ID,Patient ID\n7,8\n", "'ID' and 'Patient ID' both give the ID; keep only the one that the"),
+        ("PatNum,ChartNumber\n7,A7\n", "every picture is filed under the New ID in place of"),
+        ("ID,Alt ID\n6,7\n7,8\n", "'Alt ID' is unclear; did you mean Old ID?"),
+        ("ID (alt),ID\n7,8\n6,7\n", "'ID (alt)' is unclear"),
+        ("ID,Previous number\n6,7\n", "'Previous number' is unclear"),
+        ("ID,New #\n7,5551234\n", "'New #' is unclear"),
         ("Key,New ID\n7,8\n", "it is not clear which ID the pictures have"),
         ("ID,Old ID,New ID\n7,8,9\n", "it is not clear which ID the pictures have"),
         ("ID,Nw ID\n7,8\n", "did you mean New ID?"),

@@ -4,7 +4,7 @@ Reading only indexes the rows. A row is judged when a picture needs it, so a bad
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
@@ -18,7 +18,7 @@ from progeny_publish.inputs.spreadsheets import Row, read_table, swallows_rows
 from progeny_publish.model.entries import FactsError, Fault, Source
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Stamp
-from progeny_publish.model.notes import warning
+from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.values.parsers import fact_named
 from progeny_publish.model.values.text import key_of, nearest, quoted
 
@@ -34,13 +34,15 @@ _ID_FACTS = {
 _PATIENT = "(?:patient(?:en|s)?|pat|pt)"
 _NUMBER = "(?:id|no|nr|num|number|nummer)"
 _IDENTIFIER = f"(?:id|idn(?:o|umber)|mrn|chart|(?:{_PATIENT}|chart){_NUMBER})"
-_AGES = {_OLD_ID: "(?:old|former|previous|legacy|alte?)", _NEW_ID: "(?:new|neue?)"}
+_AGES = {_OLD_ID: "(?:old|former|previous|legacy|alte)", _NEW_ID: "(?:new|neue?)"}
 _ID_HEADINGS = {
     _ID: _IDENTIFIER,
-    **{
-        name: f"{_PATIENT}?{age}(?:{_IDENTIFIER}|{_NUMBER})|{_IDENTIFIER}{age}" for name, age in _AGES.items()
-    },
+    **{name: f"{_PATIENT}?{age}{_IDENTIFIER}|{_IDENTIFIER}{age}" for name, age in _AGES.items()},
 }
+# "Alt" is "old" in German and "alternate" in English. To take it or to ignore it could mix up patients.
+_ALT_ID = f"alt{_IDENTIFIER}|{_IDENTIFIER}alt"
+_OF_OTHER_NUMBERS = "phone|tel|mobil|cell|fax|altern|newsletter|neuro"  # These only look like a second ID.
+_TWO_IDS = "with Old ID and New ID, every picture is filed under the New ID in place of the one that it has"
 _OTHER_HEADINGS = {
     heading: fact
     for fact, headings in {
@@ -56,6 +58,7 @@ _OTHER_HEADINGS = {
 }
 _FACTS_BY_KEY = {key_of(heading): fact for heading, fact in _OTHER_HEADINGS.items()}
 _OFTEN_MISSPELT = (_OLD_ID, _NEW_ID, "Former ID", "Last name", "First name", "Birth date", "Date of birth")
+_BARE_NAMES = ("name", "nom", "nombre")
 _OF_A_PERSON = ("patient-name", *NAME_PARTS, "birth-date", "sex")
 _DETAILS = (*_OF_A_PERSON, "issuer", "patient-comments")
 _MIN_TYPO_SIMILARITY = 0.8
@@ -88,12 +91,22 @@ class PatientList:
         self._has_new_ids = "former-id" in self._columns
         self._by_id = self._index("former-id" if self._has_new_ids else "patient-id")
         self._by_new_id = self._index("patient-id") if self._has_new_ids else {}
-        self.notes = list(table.warnings)
-        unused = (
-            heading for index, heading in enumerate(self._headings) if index not in self._columns.values()
-        )
+        self.notes = [*table.warnings, *self._column_notes()]
+
+    def _column_notes(self) -> Iterator[Note]:
+        """How the columns are read, where the user may expect something else."""
+        heading = {fact: quoted(self._headings[index]) for fact, index in self._columns.items()}
+        if self._has_new_ids:
+            old, new = heading["former-id"], heading["patient-id"]
+            yield remark(f"in {self.path}, {old} is the old ID, and pictures go under the new ID in {new}")
+        for part in self._columns.keys() & NAME_PARTS if "patient-name" in self._columns else ():
+            yield remark(
+                f"in {self.path}, {heading['patient-name']} is the whole name in a row where it repeats "
+                f"{heading[part]}, and else the rest of the name"
+            )
+        unused = (each for index, each in enumerate(self._headings) if index not in self._columns.values())
         if ignored := ", ".join(map(quoted, filter(None, unused))):
-            self.notes.append(warning(f"these columns of {path} are unknown and ignored: {ignored}"))
+            yield warning(f"these columns of {self.path} are unknown and ignored: {ignored}")
 
     def stamp_on_disk(self) -> Stamp | None:
         """The file's size and time now, which differ from `stamp` once the list has been changed."""
@@ -107,21 +120,21 @@ class PatientList:
 
         None if the sources name no patient or several, which merging them reports.
         """
-        former_ids, new_ids = _stated("former-id", given), []
-        if self._has_new_ids:
-            if former_ids and self._is_pair(former_ids[0], _stated("patient-id", given)):
-                return ListedPatient(former_ids[0], self._rows_of(former_ids[0]))
-            new_ids = _stated("patient-id", (source for source in given if source.has_new_id))
-            given = [source for source in given if not source.has_new_id]
-        patient_ids = _stated("patient-id", [*given, header] if header and not former_ids else given)
-        if new_ids and not patient_ids:
-            return ListedPatient("", [_without("former-id", row) for row in self._rows_of_new(new_ids[0])])
-        if len(patient_ids) != 1:
-            return None
-        rows = self._rows_of(patient_ids[0])
-        if former_ids:  # The file has a third ID, such as a sensor's, which the user has given.
-            rows = [_without("former-id", row) for row in rows]
-        return ListedPatient(patient_ids[0], rows)
+        former_ids = _stated("former-id", given)
+        if self._has_new_ids and former_ids and self._is_pair(former_ids[0], _stated("patient-id", given)):
+            return ListedPatient(former_ids[0], self._rows_of(former_ids[0]))
+
+        # Any other former ID is a third one, such as a sensor's. The header has it, and the list does not.
+        sources = [*given, header] if header and not former_ids else given
+        with_new_id = [source for source in sources if self._has_new_ids and source.has_new_id]
+        new_ids = _stated("patient-id", with_new_id)
+        match _stated("patient-id", (source for source in sources if source not in with_new_id)):
+            case [patient_id]:
+                rows = self._rows_of(patient_id)
+                return ListedPatient(patient_id, _without_former_id(rows) if former_ids else rows)
+            case [] if new_ids:
+                return ListedPatient("", _without_former_id(self._rows_of_new(new_ids[0])))
+        return None
 
     def _is_pair(self, former_id: str, patient_ids: Sequence[str]) -> bool:
         """Whether the former ID stands alone, or beside the new ID that the list has for it."""
@@ -160,7 +173,8 @@ class PatientList:
             raise InputError(
                 f"{source.locate('patient-id')} is empty; give the new ID, or repeat the old one"
             )
-        return source
+        has_bare_name = "patient-name" in self._columns and self._columns.keys() & NAME_PARTS
+        return _with_bare_name_read(source) if has_bare_name else source
 
     def _alike(self, patient_id: str, rows: Sequence[Row], facts: Iterable[str]) -> list[Source]:
         """The rows as sources. Raises InputError if two of them state different values for one of `facts`."""
@@ -227,20 +241,21 @@ def _columns(headings: Sequence[str], where: str) -> dict[str, int]:
     for index, heading in enumerate(headings):
         meaning = _meaning(heading)
         if meaning in columns:
-            advice = ", or head them Old ID and New ID" if meaning == _ID else ""
             both = f"{quoted(headings[columns[meaning]])} and {quoted(heading)}"
-            problems.append(f"{both} both give the {meaning}; keep one{advice}")
+            which = f"the one that the pictures have ({_TWO_IDS})" if meaning == _ID else "one"
+            problems.append(f"{both} both give the {meaning}; keep only {which}")
         elif meaning:
             columns[meaning] = index
     for heading in (heading for heading in headings if not _meaning(heading)):
         if (meant := _probably_meant(heading)) and _meaning(meant) not in columns:
+            effect = f" ({_TWO_IDS})" if meant in _AGES else ""
             problems.append(
-                f"the heading {quoted(heading)} is unknown; did you mean {meant}? If not, remove it"
+                f"the heading {quoted(heading)} is unclear; did you mean {meant}? If not, remove it{effect}"
             )
     id_facts = _ID_FACTS.get(frozenset(columns.keys() & _ID_HEADINGS.keys()), {})
     if not (id_facts or problems):
         problems.append(
-            "it is not clear which ID the pictures have; head one column ID, or two Old ID and New ID"
+            f"it is not clear which ID the pictures have; head that column ID, and keep no other ({_TWO_IDS})"
         )
     if problems:
         raise FactsError(Fault(where, problem) for problem in problems)
@@ -249,23 +264,35 @@ def _columns(headings: Sequence[str], where: str) -> dict[str, int]:
 
 
 def _with_one_name(columns: dict[str, int], headings: Sequence[str]) -> dict[str, int]:
-    """The columns with either the whole name or its parts. Beside one part, a bare "Name" is the other."""
-    lacking = [part for part in NAME_PARTS if part not in columns]
-    if not lacking:
+    """The columns with either the whole name or its parts. Only a bare "Name" stays beside one part."""
+    if all(part in columns for part in NAME_PARTS):
         columns.pop("patient-name", None)
-    elif len(lacking) == 1 and "patient-name" in columns:
-        if key_of(headings[columns["patient-name"]]) in ("name", "nom", "nombre"):
-            columns[lacking[0]] = columns.pop("patient-name")
-        else:
-            return {fact: index for fact, index in columns.items() if fact not in NAME_PARTS}
+    elif "patient-name" in columns and key_of(headings[columns["patient-name"]]) not in _BARE_NAMES:
+        return {fact: index for fact, index in columns.items() if fact not in NAME_PARTS}
     return columns
+
+
+def _with_bare_name_read(row: Source) -> Source:
+    """Beside one part of the name, "Name" is the whole name if it repeats that part, and else the other."""
+    part, other = NAME_PARTS if "family-name" in row.spellings else reversed(NAME_PARTS)
+    name, known = row.values.get("patient-name", ""), row.values.get(part, "")
+    words, known_words = (re.findall(r"[^\s,^]+", text) for text in (name, known))
+    rest = [word for word in words if word.casefold() not in map(str.casefold, known_words)]
+    if known and rest and len(rest) == len(words) - len(known_words):
+        if part == "given-name" and len(rest) > 1:  # The rest may hold middle names too.
+            return _without(part, row)
+        name = " ".join(rest)
+    spellings = {**row.spellings, other: row.spellings["patient-name"]}
+    return _without("patient-name", replace(row, values={**row.values, other: name}, spellings=spellings))
 
 
 def _probably_meant(heading: str) -> str | None:
     """The known heading that this one is near. Ignoring "Nw ID" or "New PACS ID" would keep the old IDs."""
-    key = _without_patient(heading)
+    key = _without_patient(heading.replace("#", "no"))
+    if re.fullmatch(_ALT_ID, key):
+        return _OLD_ID
     for name, age in _AGES.items():
-        if re.fullmatch(f"{age}.*{_NUMBER}", key):
+        if re.fullmatch(f"{age}.*{_NUMBER}", key) and not re.search(_OF_OTHER_NUMBERS, key):
             return name
     known = (each for each in _OFTEN_MISSPELT if key_of(each)[0] == key[:1])
     return nearest(key, known, _MIN_TYPO_SIMILARITY)
@@ -277,6 +304,10 @@ def _stated(fact: str, sources: Iterable[Source]) -> list[str]:
 
 def _without(fact: str, source: Source) -> Source:
     return replace(source, values={name: text for name, text in source.values.items() if name != fact})
+
+
+def _without_former_id(rows: Iterable[Source]) -> list[Source]:
+    return [_without("former-id", row) for row in rows]
 
 
 def _loosely(patient_id: str) -> str:
