@@ -347,3 +347,20 @@ def test_reassigning_a_file_that_has_gone_to_its_headers_patient_names_the_copy_
     first = cli(sensor_file(), "--to", pacs.to, "--json").line["sop_instance_uid"]
     done = cli("1.dcm", IDS, "--patient-name", "Other, Bob", "--reassign", "--to", pacs.to)
     assert (done.code, f"withdraw --uid {first} --reason wrong-patient" in done.err) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("in_header", "given", "code"),
+    [
+        ("ONEIL^MARY", "O'Neil, Mary", 0),
+        ("MULLER^ZOE", "Müller, Zoë", 0),
+        ("BERG TOM", "Berg, Tom", 0),
+        ("Wang^XiaoMing=王^小明", "王^小明", 0),
+        ("Wang^XiaoMing=王^小明", "王^小红", 2),
+        ("BERG^TOM", "Berg, Tim", 2),
+        ("Hong^An", "Hoàng, An", 2),
+    ],
+)
+def test_a_name_that_another_program_spelt_is_the_same_persons(cli, in_header, given, code):
+    file = sensor_file(SpecificCharacterSet="ISO_IR 192", PatientName=in_header)
+    assert cli(file, IDS, "--patient-name", given, "--dry-run").code == code

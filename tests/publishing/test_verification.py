@@ -401,3 +401,11 @@ def test_a_name_that_the_answer_has_lost_is_not_passed_in_silence(cli, orthanc):
     assert cli(arguments).code == 0
     done = cli(arguments, "--verify")
     assert (done.code, "gave no readable name" in done.err) == (0, True)
+
+
+def test_verifying_an_archive_repeats_that_a_date_is_in_doubt(cli, orthanc):
+    picture("old/7/a.png")
+    archive = ["old", "--pattern", "{patient-id}/*", flags(patient_id=None, taken=None)]
+    cli(*archive)
+    done = cli(*archive, "--verify")
+    assert (done.code, "warning: the time taken is the file's modification time" in done.err) == (0, True)

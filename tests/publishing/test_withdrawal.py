@@ -375,3 +375,8 @@ def test_joining_another_patients_study_is_never_silent(cli, honouring, monkeypa
         monkeypatch.setenv("PROGENY_STATE_DIR", "another")
     done = cli(picture("c.png", 2), BOB, study, [] if knower == "the PACS" else ["--reassign", "--no-query"])
     assert "warning: its study UID went to the PACS for patient '1001'" in done.err
+
+
+def test_a_missing_reason_is_named_in_one_plain_line(cli):
+    done = cli("withdraw", "a.png")
+    assert (done.code, "one of wrong-patient, wrong-facts, wrong-order, quality" in done.err) == (2, True)

@@ -162,7 +162,8 @@ class AgainstHistory:
         if named and not names_agree(named.patient_name, attempt.patient_name):
             name = quoted(display_name(named.patient_name))
             words = f"this patient ID was sent on {named.when} under another name, {name}; check the ID"
-            if names_have_same_words(named.patient_name, attempt.patient_name):
+            names = named.patient_name, attempt.patient_name
+            if names_have_same_words(*names) and not names_agree(*names, loosely=True):
                 how = f"as {name}, with the same words in other parts of the name"
                 words = f"this patient ID was sent on {named.when} {how}; check that it is one person"
             yield warning(words, "patient-name")

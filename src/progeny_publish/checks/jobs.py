@@ -148,7 +148,8 @@ def _unstated_time(job: Job) -> Iterator[Note]:
     if job.taken_is_file_time:
         words = "the time taken is the file's modification time"
         if job.entry.path_facts:  # An archive's files have been copied, and nobody looks at each date.
-            yield warning(f"{words}, which copying may have changed; put {{taken}} in the pattern", "taken")
+            advice = "put {taken} in the pattern, or give the dates in a manifest"
+            yield warning(f"{words}, which copying may have changed; {advice}", "taken")
         else:
             yield remark(words, "taken")
     elif not (job.facts.taken or job.route is Route.FORWARDED):

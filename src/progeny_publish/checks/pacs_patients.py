@@ -10,10 +10,9 @@ from progeny_publish.model.config import Server
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.query_answers import PacsPatient
-from progeny_publish.model.values.names import issuers_agree, names_agree, names_have_same_words
+from progeny_publish.model.values.names import EVERY_LETTER, issuers_agree, names_agree, names_have_same_words
 from progeny_publish.model.values.text import quoted
 
-_EVERY_LETTER = ("utf-8",)
 _MOST_LISTED = 3
 
 
@@ -66,7 +65,7 @@ def doubts(ours: PacsPatient, holders: Sequence[PacsPatient], server: Server) ->
         yield warning(f"{server} gave no readable name for {the_id}, so none was compared", "patient-id")
 
     alike = [holder for holder in holders if ours.name and holder.name and not differ(ours, holder)]
-    if alike and not any(_has_name(ours, holder, _EVERY_LETTER) for holder in alike):
+    if alike and not any(_has_name(ours, holder, EVERY_LETTER) for holder in alike):
         if _has_name(ours, alike[0], alike[0].encodings):
             how = f"is {ours} only if its answer has lost letters"
         else:

@@ -179,10 +179,10 @@ def _choose(pattern: Pattern, splits: list[_Split]) -> _PathFacts:
         ", ".join(f"{fact} {quoted(each[fact])}" for fact in differing)
         for each in readings[:_MAX_READINGS_SHOWN]
     )
-    problem = (
-        f"its path matches in {len(readings)} ways, as ({') and as ('.join(shown)}); "
-        "rename it, or give its facts in a manifest (--write-manifest)"
-    )
+    advice = "rename it, or give its facts in a manifest (--write-manifest)"
+    if "patient-id" in differing and any(each["patient-id"].isdecimal() for each in readings):
+        advice = f"if IDs are numbers, write {{patient-id:digits}}; otherwise {advice}"
+    problem = f"its path matches in {len(readings)} ways, as ({') and as ('.join(shown)}); {advice}"
     return _common_facts(readings, problem)
 
 

@@ -137,6 +137,6 @@ def _standing_for(alike: list[Outcome], name: str, total: int) -> Outcome:
         first,
         file=first.file.parent if len(folders) == 1 else first.file,
         role=f"{name}, {share}",
-        message=first.message if is_same else f"{first.message}, and so on",
+        message=first.message if is_same else f"{first.message} (and likewise for the other files)",
         graded_notes=tuple(notes),
     )

@@ -241,6 +241,8 @@ def _tell_losses(before: Config, after: Config, earlier: Path) -> None:
         "TLS": any(server.tls for server in before.servers),
         "login": any(server.login for server in before.servers),
         "RequireName": any(server.require_name for server in before.servers),
+        "Compression": any(server.keeps_compression for server in before.servers)
+        and not after.servers[0].keeps_compression,
     }
     if gone := [name for name, setting in had.items() if setting]:
         show(warning(f"the new file has no {' or '.join(gone)}; copy what you still need from {earlier}"))

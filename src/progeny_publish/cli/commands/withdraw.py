@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import closing
 from datetime import date
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from progeny_publish.cli.terminal import (
     NOT_STORED,
     WRONG_INPUT,
     agree,
+    ask,
     is_interactive,
     say,
     show,
@@ -29,7 +31,7 @@ from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import Section
 from progeny_publish.model.outcome import Status
 from progeny_publish.model.timeout import Timeout
-from progeny_publish.model.values.text import counted, long_string, tidy
+from progeny_publish.model.values.text import choice, counted, long_string, tidy
 from progeny_publish.publishing.actions.send import Send
 from progeny_publish.publishing.journal import Journal, journal_file
 from progeny_publish.publishing.settings import Settings
@@ -42,7 +44,6 @@ from progeny_publish.publishing.withdrawal import DEFAULT_WAIT, Wanted, Withdraw
     Section.OPTIONS,
     "--reason",
     type=click.Choice([reason.value for reason in Reason], case_sensitive=False),
-    required=True,
     metavar="REASON",
     help=f"One of {', '.join(Reason)}.",
 )
@@ -68,7 +69,7 @@ from progeny_publish.publishing.withdrawal import DEFAULT_WAIT, Wanted, Withdraw
 @options.verbose
 def withdraw(
     paths: tuple[Path, ...],
-    reason: str,
+    reason: str | None,
     uids: tuple[str, ...],
     patient_id: str | None,
     since: date | None,
@@ -90,6 +91,7 @@ def withdraw(
         raise InputError("--to is empty" if to == "" else "--patient-id is empty")
     if not (paths or uids or (patient_id and since)):
         raise click.UsageError("Name a picture, or give --uid, or --patient-id with --since.")
+    reason = reason or _ask_for_reason(no_input=no_input)
     config = read_pacs_xml(config_file, verbose=verbose)
     settings = Settings(config, Send(dry_run=dry_run), to, timeout=Timeout(timeout))
     wanted = Wanted(paths, [*map(tidy, uids)], patient_id and long_string(tidy(patient_id)), since)
@@ -116,6 +118,13 @@ def withdraw(
     if settings.timeout.interrupted:
         return INTERRUPTED
     return DONE if all(outcome.ok for outcome in outcomes) else NOT_STORED
+
+
+def _ask_for_reason(*, no_input: bool) -> str:
+    if no_input or not is_interactive():
+        raise click.UsageError(f"Give --reason, which is one of {', '.join(Reason)}.")
+    parse = partial(choice, options={reason.value: reason for reason in Reason})
+    return parse(ask(f"Reason ({', '.join(Reason)})", parse))
 
 
 def _show(objects: Sequence[Sent], withdrawal: Withdrawal) -> None:

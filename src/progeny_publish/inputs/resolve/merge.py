@@ -13,6 +13,7 @@ from progeny_publish.model.errors import InputError
 from progeny_publish.model.facts import Facts
 from progeny_publish.model.values.dates import Moment
 from progeny_publish.model.values.encodings import parse_encoding
+from progeny_publish.model.values.names import is_one_name
 from progeny_publish.model.values.parsers import parse_fact, values_agree
 from progeny_publish.model.values.text import quoted
 
@@ -119,6 +120,8 @@ def _take_out_former_patient(parsed: list[Parsed], header: Source | None) -> Fac
     former = Facts(in_file)
     for fact in ("patient-id", "issuer") if is_same_person(former, given) else OF_THE_PATIENT:
         in_file.pop(fact, None)
+    if given.patient_name:  # The header's name may be the same one, as another program spelt it.
+        in_file.pop("patient-name", None)
     if former.taken:  # A folder named for the day must not cost the file its time, and so have it rebuilt.
         for _, found in others:
             if found.get("taken") == Moment(former.taken.day):
@@ -128,8 +131,9 @@ def _take_out_former_patient(parsed: list[Parsed], header: Source | None) -> Fac
 
 def is_same_person(one: Facts, other: Facts) -> bool:
     """Whether the names and the birth dates agree, as far as both are stated."""
-    stated = (fact for fact in ("patient-name", "birth-date") if one[fact] and other[fact])
-    return all(values_agree(fact, one[fact], other[fact]) for fact in stated)
+    if one.birth_date and other.birth_date and one.birth_date != other.birth_date:
+        return False
+    return not (one.patient_name and other.patient_name) or is_one_name(one.patient_name, other.patient_name)
 
 
 def _first_to_state(fact: str, parsed: list[Parsed]) -> tuple[Source | None, Any]:

@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.values.text import checked_text, filled_in, key_of, long_string, quoted, tidy
 
+EVERY_LETTER = ("utf-8",)  # The encodings of a system that drops no letter.
 _PREFIXES = frozenset(
     {"dr", "dra", "drs", "prof", "professor", "doctor", "mr", "mrs", "ms", "miss", "mx", "rev", "sir"}
     | {"herr", "frau", "mme", "mlle", "dott"}
@@ -91,6 +93,10 @@ def names_agree(first: str, second: str, *, loosely: bool = False, encodings: Se
     `loosely` is for a name that another system has stored. The comparison then ignores accents, punctuation,
     whether a second given name is written as a middle name, and letters that the system's `encodings` lack.
     """
+    if ("=" in first) != ("=" in second):
+        # A name in one script need not stand in the component group that DICOM has for that script.
+        alternatives = product(first.split("="), second.split("="))
+        return any(names_agree(*pair, loosely=loosely, encodings=encodings) for pair in alternatives)
     parts_of = _loose_parts if loosely else _exact_parts
     pairs = [
         (one, other)
@@ -122,6 +128,13 @@ def names_have_same_words(first: str, second: str, encodings: Sequence[str] = ()
     groups = zip(first.split("="), second.split("="), strict=False)
     pairs = [(one, other) for one, other in groups if words(one) and words(other)]
     return bool(pairs) and all(are_alike(one, other) for one, other in pairs)
+
+
+def is_one_name(first: str, second: str) -> bool:
+    """Whether two programs may have written these for one name, with other accents, punctuation or parts."""
+    return names_agree(first, second, loosely=True, encodings=EVERY_LETTER) or names_have_same_words(
+        first, second, EVERY_LETTER
+    )
 
 
 def issuers_agree(first: str, second: str) -> bool:

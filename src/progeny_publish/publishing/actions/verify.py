@@ -117,7 +117,10 @@ class _Verifier:
         self._is_out_of_reach = False
 
     def verify(self, instance: Instance) -> Outcome:
-        instance = replace(instance, notes=())  # What was done to the picture was said when it was sent.
+        # What was done to the picture was said when it was sent. A doubtful date is said again, since the
+        # program that knows the true one may be retired on this answer.
+        doubts = (note for note in instance.notes if note.is_warning and note.fact == "taken")
+        instance = replace(instance, notes=tuple(doubts))
         if self._is_out_of_reach:
             return _not_verified(instance, "the PACS cannot be asked", Trouble.NOT_TRIED)
         try:
