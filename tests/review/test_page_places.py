@@ -65,6 +65,16 @@ def test_a_retake_gets_the_teeth_of_its_first_try_and_of_no_other_patient(review
     assert [each["teeth"] for each in client.checked()["pictures"]] == [[], [36], []]
 
 
+def test_no_retake_is_awaited_in_a_slot_that_has_been_filled_again(review):
+    client = Client(review(picture(), picture("b.png", 1), flags(tooth=None), "--dry-run").address)
+    for number in (0, 1):
+        client.act("place", picture=number, place="left-bitewing")
+    assert client.act("retake", picture=1)["retake"]["place"] == "left-bitewing"
+    assert client.act("bring-back", picture=0)["retake"] is None
+    client.upload(("c.png", 0, picture("c.png", 2).read_bytes()))
+    assert [each["place"] for each in client.checked()["pictures"]] == ["left-bitewing", ""]
+
+
 def test_several_files_on_one_slot_wait_in_the_tray_under_the_ends_of_their_names(review, visit, pacs):
     files = [picture(f"Sample Sam export 2015-04-03 series 0001 picture {seed}.png", seed) for seed in (1, 2)]
     person = visit(review(flags(tooth=None), "--to", pacs.to))

@@ -75,11 +75,12 @@ def test_the_second_full_mouth_series_needs_only_send(review, visit, pacs):
         expect(person.messages).to_contain_text("seems to lie on its side")
         person.large_picture()
         person.look("lying-wrongly")
-        for number, quarters in enumerate(NEEDED, 1):
-            person.press(
-                f"{number}.png",
-                *{1: ["Turn right"], 2: ["Turn right"] * 2, 3: ["Turn left"]}.get(quarters, ()),
-            )
+        for quarters, buttons in ((1, ["Turn right"]), (2, ["Turn right"] * 2), (3, ["Turn left"])):
+            first, *others = (f"{number}.png" for number, each in enumerate(NEEDED, 1) if each == quarters)
+            person.press(first)
+            for name in others:
+                person.button(name).click(modifiers=["Control"])
+            person.press(*buttons)
         expect(person.page.locator(".card .turned")).to_have_count(0)
 
     for person in series(2):

@@ -82,8 +82,12 @@ def await_retake(review: Review, number: int) -> None:
 
 
 def awaited_retake(review: Review) -> LeftOut | None:
-    """The first try whose retake is still to come."""
-    return None if review.retaken is None else review.left_out[review.retaken]
+    """The first try whose retake is still to come, unless another picture has got its slot meanwhile."""
+    if review.retaken is None:
+        return None
+    first_try = review.left_out[review.retaken]
+    place = place_of(first_try.job) if first_try.job else ""
+    return first_try if _holder(review, place, review.retaken, first_try.draft) is None else None
 
 
 def bring_back(review: Review, number: int) -> int:
