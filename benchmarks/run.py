@@ -11,10 +11,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import chdir, suppress
+from contextlib import ExitStack, chdir, suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import archive
 import pictures
@@ -152,13 +153,13 @@ def compare(rows: list[Row], rounds: int, misses: list[bool]) -> None:
         print_row(row.work, us, other, row.limit, met)
 
 
-def timed_into_orthanc(files: Path, command: list[str]) -> Run:
+def timed_into_orthanc(files: Path, command: list[str], *, is_tuned: bool) -> Run:
     """Each run gets an empty Orthanc, whose port takes the place of PORT. Its start is not timed."""
-    with (
-        tempfile.TemporaryDirectory(dir=".") as folder,
-        # Orthanc syncs each file to disk by default, which the tests switch off.
-        servers.orthanc(Path(folder, "orthanc").absolute(), SyncStorageArea=True) as orthanc,
-    ):
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=".")), "orthanc").absolute()
+        with patch.dict(os.environ, TCP_NODELAY=str(int(is_tuned))):
+            # Orthanc syncs each file to disk by default, which the tests switch off.
+            orthanc = stack.enter_context(servers.orthanc(folder, SyncStorageArea=True))
         run = timed([word.replace("PORT", str(orthanc.port)) for word in command])
         if len(orthanc.ask("/instances")) != len(list(files.iterdir())):
             sys.exit(f"Orthanc does not hold every file after {command}")
@@ -167,13 +168,17 @@ def timed_into_orthanc(files: Path, command: list[str]) -> Run:
 
 def compare_in_orthanc(rounds: int, misses: list[bool]) -> None:
     """The last rows of the first table."""
-    for work, folder, limit in (("108 valid DICOM files", "dicom", None), ("400 CT slices", "ct", 0.7)):
+    for work, folder, is_tuned, limit in (
+        ("108 valid DICOM files, into a tuned Orthanc", "dicom", True, None),
+        ("400 CT slices, into a tuned Orthanc", "ct", True, None),
+        ("400 CT slices, into Orthanc as it is installed", "ct", False, 0.7),
+    ):
         peer = ["sh", "-ec", f"{DCMTK}/storescu -xe -aec ORTHANC 127.0.0.1 PORT {folder}/*"]
         ours = [*OURS, "--to", "ORTHANC@127.0.0.1:PORT", folder]
-        measure = partial(timed_into_orthanc, Path(folder))
+        measure = partial(timed_into_orthanc, Path(folder), is_tuned=is_tuned)
         other, us = side_by_side([peer, ours], min(rounds, MOST_ORTHANC_ROUNDS), measure)
         met = verdict(us.seconds / other.seconds <= limit, misses) if limit else ""
-        print_row(f"{work}, into Orthanc", us, other, limit, met)
+        print_row(work, us, other, limit, met)
 
 
 def memory(port: int, misses: list[bool]) -> None:
