@@ -1,5 +1,6 @@
 """Running Windows programs under Wine, for the build and for the tests."""
 
+import ctypes
 import os
 import subprocess
 from collections.abc import Iterator
@@ -7,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 PATIENCE_SECONDS = 900  # Only a program that hangs should reach this, however busy the machine is.
+_ADDR_NO_RANDOMIZE = 0x0040000
 _SETTINGS = {
     "WINEDEBUG": "-all",
     # Wine must start no debugger, offer to download neither Mono nor Gecko, and leave Linux's menus alone.
@@ -53,6 +55,9 @@ def wine_prefix(prefix: Path) -> Iterator[Wine]:
     """A running Windows 10 in this folder, made if need be. All of its programs end with the block."""
     prefix.mkdir(parents=True, exist_ok=True)
     wine = Wine(prefix)
+    # Debian's Wine has no preloader, so about one start in 10,000 fails because Linux has put the heap where
+    # Windows' shared user data belongs. Child processes inherit this setting, unless a container forbids it.
+    ctypes.CDLL(None).personality(_ADDR_NO_RANDOMIZE)
     try:
         # A persistent wineserver spares each program the seconds that Wine's services take to start.
         wine.control("wineserver", "--persistent=600")
