@@ -106,6 +106,32 @@ def test_no_odd_number_makes_a_new_image_invalid(value):
     valid(build_dataset("odd.dcm", TOOTH))
 
 
+@pytest.mark.parametrize(
+    ("header", "name"),
+    [
+        ({"VOILUTSequence": [item(LUTDescriptor=[4, 0, 16])]}, "VOI LUT Sequence"),
+        ({"ModalityLUTSequence": [item(LUTDescriptor=[4, 0, 16])]}, "Modality LUT Sequence"),
+        ({"WindowCenter": [100, 200], "WindowWidth": [50, 0]}, "Window Width"),
+        ({"WindowCenter": [100, 200], "WindowWidth": 50}, "Window Center"),
+        ({"WindowCenter": 100, "WindowWidth": 50, "VOILUTFunction": "CUBIC"}, "VOI LUT Function"),
+    ],
+)
+def test_contrast_that_cannot_be_read_is_named_in_a_warning(cli, header, name):
+    (note,) = cli(foreign(**header), "--tooth", 46, "--output", "out", "--json").line["notes"]
+    assert re.match(f"warning: the new image leaves out its .*invalid {name}", note)
+    written()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("date", "is_carried"), [("20201231", True), ("20201331", False)])
+def test_a_value_is_carried_only_if_a_valid_file_may_have_it(cli, date, is_carried):
+    context = item(ValueType="DATE", ConceptNameCodeSequence=[code("1")], Date=date)
+    file = foreign(AcquisitionContextSequence=[context])
+    done = cli(file, "--tooth", 46, "--output", "out")
+    assert bool(written().AcquisitionContextSequence) == is_carried
+    assert ("invalid Acquisition Context" in done.err) != is_carried
+
+
 def test_only_a_loss_that_matters_is_a_warning(cli):
     file = foreign(EstimatedRadiographicMagnificationFactor=1.25, DetectorTemperature=30, PatientAddress="")
     warned, remarked = cli(file, "--kind", "capture", "--dry-run", "--json").line["notes"]

@@ -110,19 +110,28 @@ def test_a_damaged_file_fails_with_its_cause(cli, name, content, words):
 
 
 @pytest.mark.parametrize(
-    ("make", "more", "words"),
+    ("make", "more"),
     [
-        (pdf, ["--kind", "photo"], "the file is a document"),
-        (stl, ["--kind", "document"], "the file is a model"),
-        (picture, ["--kind", "document"], "the file is a picture"),
-        (pdf, ["--crop", "1,1,5,5"], "--crop: a document goes whole"),
-        (stl, ["--with-source"], "--with-source: a model goes whole"),
+        (pdf, ["--kind", "photo"]),
+        (stl, ["--kind", "document"]),
+        (pdf, ["--crop", "1,1,5,5"]),
+        (stl, ["--with-source"]),
     ],
 )
-def test_facts_that_cannot_hold_are_refused(cli, make, more, words):
-    done = cli(make(), WHO, more, "--output", "out")
-    assert (done.code, Path("out").exists()) == (2, False)
-    assert words in done.err
+def test_a_file_that_was_taken_for_a_picture_fails(cli, make, more):
+    done = cli(make(), WHO, more, "--output", "out", "--json")
+    assert (done.code, done.line["status"], list(Path().glob("out/*"))) == (1, "failed", [])
+    assert f"goes whole; send it without {more[0]}" in done.line["message"]
+
+
+def test_a_pdf_among_named_photos_stops_none_of_them(cli):
+    done = cli(picture(), pdf(), WHO, "--kind", "photo", "--output", "out", "--json")
+    assert (done.code, [line["status"] for line in done.lines]) == (1, ["written", "failed"])
+
+
+def test_a_picture_is_no_document(cli):
+    done = cli(picture(), WHO, "--kind", "document", "--output", "out")
+    assert (done.code, "the file is a picture" in done.err) == (2, True)
 
 
 @pytest.mark.parametrize("path", ["in", "in/**/*.*"])

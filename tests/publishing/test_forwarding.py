@@ -265,6 +265,18 @@ def test_old_habits_of_devices_are_read_past(cli, exact_pacs):
     assert "SOP Instance UID is not valid" in done.err
 
 
+@pytest.mark.filterwarnings("ignore:Invalid value for VR UI")
+@pytest.mark.parametrize("keyword", ["StudyInstanceUID", "SeriesInstanceUID", "SOPInstanceUID"])
+@pytest.mark.parametrize(("stated", "as_it_is"), [("1.2.3.abc", "failed"), ("1.02.3", "written")])
+def test_an_invalid_uid_counts_only_if_it_is_not_replaced(cli, exact_pacs, keyword, stated, as_it_is):
+    file = ct_slice("ct/1.dcm", **{keyword: stated})
+    done = cli(file, "--output", "out", "--json")
+    assert (done.line["status"], "Instance UID" in done.out) == (as_it_is, True)
+    done = cli(file, NEW_ID, "--to", exact_pacs.to, "--json")
+    assert (statuses(done), "not valid" in done.out + done.err) == (["stored"], False)
+    assert exact_pacs.dataset(done.line["sop_instance_uid"])[keyword].value.is_valid
+
+
 @pytest.mark.parametrize("syntax", RECODINGS, ids=lambda syntax: syntax.keyword)
 def test_no_file_that_is_cut_short_goes(cli, syntax):
     data, chance = recoded(ct_slice("whole.dcm"), syntax).read_bytes(), random.Random(1)

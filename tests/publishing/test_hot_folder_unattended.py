@@ -129,11 +129,20 @@ def test_each_file_that_is_not_sent_is_named_once_and_stays():
     assert named().count("letter.pdf") == 2
 
 
-def test_a_discs_logo_fails_with_its_reason_and_does_not_stop_the_watcher(pacs):
-    picture("in/disc/viewer/logo.png", **FACTS), picture("in/later.png", 1, **FACTS)
+def test_a_discs_logo_and_hidden_pictures_stay_with_their_reasons(pacs):
+    left = {"disc/viewer/logo.png": "its disc's DICOM images", ".old/a.png": "hidden", ".b.png": "hidden"}
+    for name in left:
+        picture(f"in/{name}")
+    picture("in/later.png", 1, **FACTS)
     Path("in/disc/DICOMDIR").touch()
-    assert "sent/later.png" in Watcher(pacs.to).run_for(4)
-    assert "beneath a DICOMDIR" in Path("in/failed/disc/viewer/logo.png.reason.txt").read_text()
+    Path("in/.settings").touch()
+    watcher = Watcher(pacs.to)
+    assert "sent/later.png" in watcher.run_for(70)
+    told = dict(re.findall(r"in/(\S+) is not sent, and stays in place: (.*)", "\n".join(watcher.told)))
+    assert told.keys() == {"disc/viewer/logo.png", ".old", ".b.png"}
+    for name, words in left.items():
+        assert Path("in", name).exists()
+        assert words in told[name.removesuffix("/a.png")]
     assert len(pacs.files) == 1
 
 

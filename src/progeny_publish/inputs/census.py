@@ -7,55 +7,14 @@ the file is still counted.
 import os
 from collections import deque
 from collections.abc import Iterable, Iterator
-from enum import Enum
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from progeny_publish.inputs.folders import (
-    DICOMDIR_NAMES,
-    expand_wildcard,
-    is_dicomdir,
-    is_ignored,
-    is_marks_or_mount,
-    is_system_file,
-)
+from progeny_publish.inputs.folders import expand_wildcard
+from progeny_publish.inputs.leaving import Leaving, is_dicomdir, leaving_by_content, leaving_by_name
 from progeny_publish.model.errors import reason
 from progeny_publish.model.files import real_path
-from progeny_publish.pictures.formats import is_preview, looks_like_picture, wrapped_kind_of
-
-
-class Leaving(Enum):
-    """Why a file is not published: a heading, the reason with its remedy, and whether a person must look."""
-
-    UNKNOWN_FORMAT = "Unknown format", "its format is unknown; export it as a picture, or keep the file"
-    WRAPPED = "Documents and 3D models", "it is a document or a 3D model; add --everything to send it"
-    UNLISTED_FOLDER = (
-        "Folders that cannot be opened",
-        "this folder cannot be listed, so its files are unknown",
-    )
-    HIDDEN = "Hidden files", "it is hidden, or in a hidden folder; to publish it, name it on the command line"
-    TEMPORARY = "Unfinished copies", "its name is that of a temporary file; if it is whole, rename it"
-    NO_FILE = (
-        "Links that lead to no file",
-        "it is a broken link, a pipe or a device, and holds nothing to read",
-    )
-    STRAY_JSON = "JSON files without a picture", "it is the sidecar of no picture in this run; check its name"
-    MARKS_OR_MOUNT = (
-        "Marks and mounts",
-        "it holds marks, a mount or an overview, which are not sent from a folder",
-    )
-    ON_DISC = "Other files on a disc", "it is none of its disc's DICOM images; to publish it, name it"
-    NOT_CHOSEN = (
-        "Files that were passed over",
-        "it was passed over; to publish it, name it on the command line",
-    )
-    SYSTEM = "System files", "it is one of the system's own files", False
-    DICOMDIR = "Indexes of discs", "it is only the index of a disc's files", False
-    PREVIEW = "Previews", "it is a drawing that this program made, and no clinical picture", False
-
-    def __init__(self, heading: str, words: str, needs_person: bool = True) -> None:
-        self.heading, self.words, self.needs_person = heading, words, needs_person
 
 
 class Found(NamedTuple):
@@ -113,10 +72,10 @@ class Census:
                 is_system = inherited is Leaving.SYSTEM
                 yield Found(folder, top, inherited if is_system else Leaving.UNLISTED_FOLDER, reason(error))
                 continue
-            if not inherited and any(_is_named_dicomdir(path) for path, _ in children):
+            if not inherited and any(leaving_by_name(path) is Leaving.DICOMDIR for path, _ in children):
                 inherited = Leaving.ON_DISC
             for path, is_link in sorted(children):
-                cause = inherited if inherited is Leaving.SYSTEM else _leaving_by_name(path) or inherited
+                cause = inherited if inherited is Leaving.SYSTEM else leaving_by_name(path) or inherited
                 # A link that a run would not follow may lead anywhere, so it counts as one file.
                 if not os.path.isdir(path) or (is_link and cause not in (None, Leaving.ON_DISC)):
                     yield Found(path, top, cause)
@@ -135,28 +94,4 @@ def why_left(found: Found) -> Leaving:
         return Leaving.NO_FILE
     if is_dicomdir(file):
         return Leaving.DICOMDIR
-    if is_marks_or_mount(file):
-        return Leaving.MARKS_OR_MOUNT
-    if wrapped_kind_of(file):
-        return Leaving.WRAPPED
-    if looks_like_picture(file):
-        return Leaving.NOT_CHOSEN
-    if is_preview(file):
-        return Leaving.PREVIEW
-    return Leaving.STRAY_JSON if file.suffix.lower() == ".json" else Leaving.UNKNOWN_FORMAT
-
-
-def _is_named_dicomdir(path: Path) -> bool:
-    return path.name.lower() in DICOMDIR_NAMES and os.path.isfile(path)
-
-
-def _leaving_by_name(path: Path) -> Leaving | None:
-    if not is_ignored(path):
-        return None
-    name = path.name.lower()
-    if _is_named_dicomdir(path):
-        return Leaving.DICOMDIR
-    # macOS keeps a file's attributes in ._name, and Office marks an open document with ~$name.
-    if is_system_file(path) or name.startswith(("._", "~$", ".ds_store")):
-        return Leaving.SYSTEM
-    return Leaving.HIDDEN if name.startswith(".") else Leaving.TEMPORARY
+    return leaving_by_content(file) or Leaving.NOT_CHOSEN

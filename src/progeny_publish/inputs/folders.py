@@ -4,36 +4,30 @@ import glob
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from progeny_publish.inputs.leaving import (
+    ADDED_ENDINGS,
+    Leaving,
+    extras_on_discs,
+    is_dicomdir,
+    is_marks_or_mount,
+    leaving_by_content,
+    leaving_by_name,
+)
 from progeny_publish.inputs.sidecars import sidecars_in_other_case
 from progeny_publish.model.entries import Entry, FactsError, Fault, Listing, Source
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.files import real_path
-from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS, OVERVIEW_CLASS, Kind
 from progeny_publish.model.notes import Note, Track, remark, untracked, warning
-from progeny_publish.model.values.parsers import parse_kind
-from progeny_publish.model.values.text import boolean, counted, quoted, tidy
+from progeny_publish.model.values.text import counted, quoted, tidy
 from progeny_publish.pictures.formats import (
-    is_overview,
-    looks_like_dicom,
     looks_like_picture,
-    media_storage_class,
     wrapped_kind_of,
 )
-
-_SYSTEM_FILES = {
-    *("thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r", "__macosx", "@eadir"),
-    *("$recycle.bin", "#recycle", "system volume information", "lost+found"),
-}
-_TEMPORARY_ENDINGS = (".part", ".partial", ".filepart", ".crdownload", ".tmp", "~")
-# Some systems show a CD's file names with the dot and version number of ISO 9660, and people add a suffix.
-_ADDED_ENDINGS = ("", ".", ";1", ".;1", ".dcm", ".dicom")
-DICOMDIR_NAMES = {f"dicomdir{ending}" for ending in _ADDED_ENDINGS}
-_DIRECTORY_CLASS = "1.2.840.10008.1.3.10"
 
 
 class FileFinder:
@@ -55,37 +49,19 @@ class FileFinder:
         return path if os.path.isfile(path) else None
 
 
-def is_wanted(file: Path, shared: Source | None = None) -> bool:
-    """Whether a file is published if a folder or a wildcard has it, given these facts for every picture.
-
-    Documents and models are taken only on request: with `everything`, or alone if theirs is the kind given.
-    """
-    values = shared.values if shared else {}
-    kind: Kind | None = None
-    everything = False
-    with suppress(InputError):  # Merging reports a faulty value.
-        everything = boolean(values.get("everything", "no"))
-        kind = parse_kind(values["kind"]) if "kind" in values else None
-    if wrapped_as := wrapped_kind_of(file):
-        return everything or wrapped_as is kind
-    return looks_like_picture(file) and (everything or not (kind and kind.spec.mime_type))
-
-
 def list_pictures(
     paths: Iterable[str | Path],
     track: Track = untracked,
     *,
     every_path: bool = False,
-    above: Path | None = None,
     shared: Source | None = None,
 ) -> Listing:
     """One entry for each picture that the paths name. Raises FactsError for a missing path.
 
     A link and its target count as one picture, except with `every_path`, which is for paths that state facts.
-    With `above`, the files that the paths name count as found beneath that folder.
     """
     identity = _unresolved_path if every_path else _resolved_path
-    hidden: list[Path] = []
+    ignored: dict[Path, Leaving] = {}
     json_files: list[Path] = []
     named_files: set[Path] = set()
     entries: dict[str, Entry] = {}
@@ -96,7 +72,7 @@ def list_pictures(
         matches = [Path(given)] if named else expand_wildcard(given)
         if not matches:
             missing.append(Fault(given, f"there is no such file or folder{_hint(given)}"))
-        searched = above or (None if named else _searched_folder(given))
+        searched = None if named else _searched_folder(given)
         for match in matches:
             if named and match.is_file() and is_dicomdir(match):
                 images, directory_notes = _list_dicomdir(match)
@@ -105,23 +81,23 @@ def list_pictures(
                     entries.setdefault(identity(file), Entry(file))
                 continue
             folder = match if match.is_dir() else None
-            found = list(walk(folder, every_path=every_path, on_hidden=hidden.append)) if folder else [match]
+            found = list(walk(folder, every_path=every_path, ignored=ignored)) if folder else [match]
             for file in track(found, "finding") if folder else found:
                 # A shell expands `folder/*` to sidecars too.
                 if file.suffix.lower() == ".json" and not looks_like_picture(file):
                     json_files.append(file)
                     continue
-                if above or not (named and file is match):
-                    found_files[file] = searched or folder
-                else:
+                if is_named := named and file is match:
                     named_files.add(file)
-                if (named and file is match) or (is_wanted(file, shared) and not is_marks_or_mount(file)):
+                else:
+                    found_files[file] = searched or folder
+                if is_named or not leaving_by_content(file, shared):
                     entries.setdefault(identity(file), Entry(file, folder=folder))
                 else:
                     others.append(file)
     if missing:
         raise FactsError(missing)
-    extras = _extras_on_discs(found_files, [entry.file for entry in entries.values()]) - named_files
+    extras = extras_on_discs(found_files, [entry.file for entry in entries.values()]) - named_files
     if extras:
         notes.append(_disc_warning(extras, [entry.file for entry in entries.values()]))
         entries = {key: entry for key, entry in entries.items() if entry.file not in extras}
@@ -129,7 +105,7 @@ def list_pictures(
     notes += sidecars_in_other_case([entry.file for entry in entries.values()], json_files)
     if others:
         notes.append(_skipped_note(others))
-    if hidden:
+    if hidden := [path for path, why in ignored.items() if why is Leaving.HIDDEN and os.path.isdir(path)]:
         names = _first_names(list(dict.fromkeys(folder.name for folder in hidden)), 20)
         notes.append(remark(f"passed over {counted(len(hidden), 'hidden folder')}: {names}"))
     return Listing(list(entries.values()), notes)
@@ -140,13 +116,12 @@ def walk(
     leaving_out: Collection[str] = (),
     *,
     every_path: bool = False,
-    on_hidden: Callable[[Path], None] = lambda folder: None,
-    on_temporary: Callable[[Path], None] = lambda file: None,
+    ignored: dict[Path, Leaving] | None = None,
 ) -> Iterator[Path]:
-    """Every file beneath a folder, except hidden, system and temporary files.
+    """Every file beneath a folder, except the files and folders that are left for their names.
 
     `leaving_out` names children of the folder itself. Each subfolder is entered once, or with `every_path`
-    once for each link to it that makes no loop.
+    once for each link to it that makes no loop. `ignored` is given what is left, with the reasons.
     """
     visited = set()
 
@@ -157,11 +132,11 @@ def walk(
         except OSError as error:
             raise InputError(f"cannot list the folder {parent}: {reason(error)}") from error
         for child in children:
-            if child.name.startswith(".") and os.path.isdir(child):
-                on_hidden(child)
-            elif _is_temporary(child):
-                on_temporary(child)
-            if is_ignored(child) or child.name.lower() in skipped:
+            if child.name.lower() in skipped:
+                continue
+            if leaving := leaving_by_name(child):
+                if ignored is not None:
+                    ignored[child] = leaving
                 continue
             if not os.path.isdir(child):
                 if os.path.isfile(child) or not os.path.exists(child):  # A broken link is reported later.
@@ -182,7 +157,7 @@ def natural(path: Path) -> tuple[list[list[str | int]], str]:
 
 
 def _skipped_note(files: list[Path]) -> Note:
-    has_pictures = any(looks_like_picture(file) and not is_marks_or_mount(file) for file in files)
+    has_pictures = not all(map(leaving_by_content, files))
     why = "of another kind" if has_pictures else "with no picture"
     words = f"skipped {counted(len(files), 'file')} {why}: {_first_names([file.name for file in files], 3)}"
     if any(map(wrapped_kind_of, files)):
@@ -212,30 +187,13 @@ def expand_wildcard(pattern: str) -> list[Path]:
     if not re.search(r"[*?]", pattern):
         return []
     matches = map(Path, glob.glob(pattern.replace("[", "[[]"), recursive=True))  # noqa: PTH207 - may be absolute
-    return sorted((match for match in matches if not is_ignored(match)), key=natural)
+    return sorted((match for match in matches if not leaving_by_name(match)), key=natural)
 
 
 def _searched_folder(pattern: str) -> Path | None:
     """The folder whose subfolders a wildcard goes through, or None if it stays in one folder."""
     parts = Path(pattern).parent.parts
     return next((Path(*parts[:depth]) for depth, part in enumerate(parts) if re.search(r"[*?]", part)), None)
-
-
-def is_system_file(path: Path) -> bool:
-    """Whether the name is that of a file or folder that the system keeps for itself."""
-    return path.name.lower() in _SYSTEM_FILES
-
-
-def is_ignored(path: Path) -> bool:
-    """Whether the name is that of a hidden, system or temporary file or folder."""
-    name = path.name.lower()
-    return name.startswith(".") or name in _SYSTEM_FILES or name in DICOMDIR_NAMES or _is_temporary(path)
-
-
-def _is_temporary(path: Path) -> bool:
-    name = path.name.lower()
-    is_named_so = name.startswith("~$") or name.endswith(_TEMPORARY_ENDINGS)
-    return is_named_so and not name.startswith(".") and not os.path.isdir(path)
 
 
 def _first_names(names: list[str], most: int) -> str:
@@ -255,65 +213,12 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", tidy(name)).casefold()
 
 
-def is_dicomdir(file: Path) -> bool:
-    """Whether the file is a DICOMDIR, by its name or its File Meta Information."""
-    return file.name.lower() in DICOMDIR_NAMES or _sop_class(file) == _DIRECTORY_CLASS
-
-
-def _extras_on_discs(found: dict[Path, Path | None], selected: list[Path]) -> set[Path]:
-    """The found files that lie beneath a DICOMDIR and are not DICOM. `found` gives each one's named folder.
-
-    A DICOMDIR above the named folder counts only if DICOM files beneath it are selected too. So a stray one
-    in Downloads hides no folder of photos there.
-    """
-
-    @cache
-    def disc_of(folder: Path) -> Path | None:
-        with suppress(OSError):
-            if any(child.name.lower() in DICOMDIR_NAMES and child.is_file() for child in folder.iterdir()):
-                return folder
-        return None if folder.parent == folder else disc_of(folder.parent)
-
-    if not found:
-        return set()
-    discs = {file: disc for file in (*found, *selected) if (disc := disc_of(_absolute(file).parent))}
-    not_dicom = {file for file in discs if not looks_like_dicom(file)}
-    in_use = {disc for file, disc in discs.items() if file not in not_dicom}
-    return {
-        file
-        for file, folder in found.items()
-        if file in not_dicom
-        and (discs[file] in in_use or (folder and discs[file].is_relative_to(_absolute(folder))))
-    }
-
-
 def _disc_warning(extras: set[Path], selected: list[Path]) -> Note:
     count = counted(len(extras), "file")
     words = f"passed over {count} beneath a DICOMDIR, where only DICOM files are published"
     if names := _first_names([file.name for file in selected if file in extras], 3):
         words += f"; if one of them ({names}) is the patient's and not a viewer's, name that file itself"
     return warning(words)
-
-
-def _absolute(path: Path) -> Path:
-    """The path from the root, without ".." and without following links."""
-    return Path(os.path.normpath(path.absolute()))
-
-
-def is_marks_or_mount(file: Path) -> bool:
-    """Whether the file is Spatial Fiducials, a Structured Display or an overview.
-
-    An overview that went as a picture of its own would not be withdrawn with the images that it shows.
-    """
-    sop_class = _sop_class(file)
-    return sop_class in (FIDUCIALS_CLASS, MOUNT_CLASS) or (sop_class == OVERVIEW_CLASS and is_overview(file))
-
-
-def _sop_class(file: Path) -> str:
-    """The Media Storage SOP Class UID, or ""."""
-    with suppress(OSError), file.open("rb") as stream:
-        return media_storage_class(stream)
-    return ""
 
 
 def _list_dicomdir(file: Path) -> tuple[list[Path], list[Note]]:
@@ -344,4 +249,4 @@ def _find_on_medium(finder: FileFinder, name: str) -> Path | None:
     # A DICOMDIR may refer only to files beneath its own folder.
     if ".." in parts or "" in parts or ":" in name:
         return None
-    return next(filter(None, (finder.find(name + ending) for ending in _ADDED_ENDINGS)), None)
+    return next(filter(None, (finder.find(name + ending) for ending in ADDED_ENDINGS)), None)

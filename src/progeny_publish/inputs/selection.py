@@ -34,9 +34,7 @@ def gather(selection: Selection, station: Station, track: Track = untracked) -> 
     paths, shared, manifest = list(selection.paths), selection.shared, selection.manifest
     if selection.patterns and not paths:
         raise InputError("--pattern needs a folder or pictures; it does not apply to the rows of a manifest")
-    named, notes = list_pictures(
-        paths, track, every_path=bool(selection.patterns), above=selection.folder, shared=shared
-    )
+    named, notes = list_pictures(paths, track, every_path=bool(selection.patterns), shared=shared)
     if selection.folder:
         named = [replace(entry, folder=selection.folder) for entry in named]
     if selection.patterns:

@@ -26,12 +26,23 @@ class Module(Enum):
     SHUTTER = auto()
 
 
+class Matters(Enum):
+    """When an attribute's loss changes the look, a measurement or the meaning, and so is a warning."""
+
+    NEVER = auto()
+    ALWAYS = auto()
+    IN_AN_ANIMAL = auto()
+    IN_GREY = auto()  # Viewers apply no window or curve to colour.
+    UNLESS_NO = auto()  # The absence of a flag says the same as NO.
+    IF_VALID = auto()  # Devices write a distance of 0 for "not known".
+
+
 class Rule(NamedTuple):
     """One attribute's row."""
 
     module: Module | None = None  # None if the value is not copied.
-    matters: bool = False  # The loss changes the look, a measurement or the meaning, so it is a warning.
-    replaced_by: str = ""  # Ours that say the same. One of them in the new image is enough.
+    matters: Matters = Matters.NEVER
+    replaced_by: str = ""  # Attributes that say the same. If the new image has one, nothing is lost.
     terms: str = ""  # The values of a code string that are carried, parted by commas.
     has_one_item: bool = False
     members: str = ""  # The attributes that each item of a sequence must have, if it is not a code.
@@ -43,7 +54,7 @@ class StatedAttribute(NamedTuple):
 
     tag: int
     keyword: str
-    matters: bool
+    matters: bool = False
     is_invalid: bool = False
 
 
@@ -51,6 +62,7 @@ def _rows(keywords: str, rule: Rule) -> dict[str, Rule]:
     return dict.fromkeys(keywords.split(), rule)
 
 
+CONTRAST_KEYWORDS = ("WindowCenter", "WindowWidth", "VOILUTFunction", "VOILUTSequence", "ModalityLUTSequence")
 _ALWAYS = "PixelData"
 _CONTRAST = "WindowCenter VOILUTSequence"
 _SCALE = "ImagerPixelSpacing PixelSpacing"
@@ -60,9 +72,9 @@ RULES: dict[str, Rule] = {
     **_rows(
         "PatientSpeciesDescription PatientBreedDescription PatientBreedCodeSequence StrainDescription "
         "ResponsiblePerson ResponsibleOrganization",
-        Rule(Module.ANIMAL, matters=True),
+        Rule(Module.ANIMAL, Matters.IN_AN_ANIMAL),
     ),
-    "PatientSpeciesCodeSequence": Rule(Module.ANIMAL, matters=True, has_one_item=True),
+    "PatientSpeciesCodeSequence": Rule(Module.ANIMAL, Matters.IN_AN_ANIMAL, has_one_item=True),
     "BreedRegistrationSequence": Rule(
         Module.ANIMAL, members="BreedRegistrationNumber BreedRegistryCodeSequence"
     ),
@@ -75,31 +87,31 @@ RULES: dict[str, Rule] = {
         Rule(Module.EQUIPMENT),
     ),
     "ImageComments": Rule(Module.IMAGE),
-    "QualityControlImage": Rule(Module.IMAGE, matters=True, terms="YES,NO"),
+    "QualityControlImage": Rule(Module.IMAGE, Matters.UNLESS_NO, terms="YES,NO"),
     "RecognizableVisualFeatures": Rule(Module.IMAGE, terms="YES,NO"),
-    "ImageLaterality": Rule(Module.ANATOMY, matters=True, terms="R,L,U,B"),
-    "Laterality": Rule(Module.ANATOMY, matters=True, replaced_by="ImageLaterality", terms="R,L"),
+    "ImageLaterality": Rule(Module.ANATOMY, Matters.ALWAYS, terms="R,L,U,B"),
+    "Laterality": Rule(Module.ANATOMY, Matters.ALWAYS, replaced_by="ImageLaterality", terms="R,L"),
     "BodyPartExamined": Rule(
         Module.ANATOMY,
-        matters=True,
+        Matters.ALWAYS,
         replaced_by="AnatomicRegionSequence",
         terms="JAW,MAXILLA,MOUTH,TONGUE,FACE,NOSE,SKULL,HEAD,HEADNECK,NECK",
     ),
-    "AnatomicRegionSequence": Rule(Module.ANATOMY, matters=True, has_one_item=True),
-    "PrimaryAnatomicStructureSequence": Rule(Module.ANATOMY, matters=True),
-    "ViewCodeSequence": Rule(Module.VIEW, matters=True, has_one_item=True),
-    "ViewPosition": Rule(Module.VIEW, matters=True, replaced_by="ViewCodeSequence", terms="AP,PA,LL,RL"),
-    "AcquisitionContextSequence": Rule(Module.CONTEXT, matters=True, members="ConceptNameCodeSequence"),
-    "AcquisitionContextDescription": Rule(Module.CONTEXT, matters=True),
+    "AnatomicRegionSequence": Rule(Module.ANATOMY, Matters.ALWAYS, has_one_item=True),
+    "PrimaryAnatomicStructureSequence": Rule(Module.ANATOMY, Matters.ALWAYS),
+    "ViewCodeSequence": Rule(Module.VIEW, Matters.ALWAYS, has_one_item=True),
+    "ViewPosition": Rule(Module.VIEW, Matters.ALWAYS, replaced_by="ViewCodeSequence", terms="AP,PA,LL,RL"),
+    "AcquisitionContextSequence": Rule(Module.CONTEXT, Matters.ALWAYS, members="ConceptNameCodeSequence"),
+    "AcquisitionContextDescription": Rule(Module.CONTEXT, Matters.ALWAYS),
     **_rows(
         "EstimatedRadiographicMagnificationFactor DistanceSourceToDetector DistanceSourceToPatient",
-        Rule(Module.X_RAY, matters=True),
+        Rule(Module.X_RAY, Matters.IF_VALID),
     ),
     **_rows(
         "PositionerPrimaryAngle PositionerSecondaryAngle DetectorPrimaryAngle DetectorSecondaryAngle",
         Rule(Module.X_RAY, is_signed=True),
     ),
-    "CalibrationImage": Rule(Module.X_RAY, matters=True, terms="YES,NO"),
+    "CalibrationImage": Rule(Module.X_RAY, Matters.UNLESS_NO, terms="YES,NO"),
     **_rows(
         "AcquisitionDeviceProcessingDescription AcquisitionDeviceProcessingCode DetectorDescription "
         "DetectorManufacturerName DetectorManufacturerModelName PlateID CassetteID Sensitivity FocalSpots",
@@ -116,7 +128,7 @@ RULES: dict[str, Rule] = {
     ),
     "DeviationIndex": Rule(Module.DOSE, is_signed=True),
     # Carried, and moved with the pixels.
-    "ShutterShape": Rule(Module.SHUTTER, matters=True, terms="RECTANGULAR,CIRCULAR,POLYGONAL"),
+    "ShutterShape": Rule(Module.SHUTTER, Matters.ALWAYS, terms="RECTANGULAR,CIRCULAR,POLYGONAL"),
     **_rows(
         "ShutterLeftVerticalEdge ShutterRightVerticalEdge ShutterUpperHorizontalEdge "
         "ShutterLowerHorizontalEdge CenterOfCircularShutter RadiusOfCircularShutter "
@@ -125,15 +137,16 @@ RULES: dict[str, Rule] = {
     ),
     # Carried in the picture's `Presentation` or in the job, where the edits reach them.
     **_rows(
-        "WindowCenter WindowWidth VOILUTFunction VOILUTSequence ModalityLUTSequence",
-        Rule(matters=True, replaced_by=_CONTRAST),
+        " ".join(CONTRAST_KEYWORDS),
+        Rule(matters=Matters.IN_GREY, replaced_by=_CONTRAST),
     ),
     **_rows(
         "OverlayRows OverlayColumns OverlayType OverlayOrigin OverlayBitsAllocated OverlayBitPosition "
-        "OverlayData PixelPaddingValue PixelPaddingRangeLimit PatientOrientation AnatomicalOrientationType",
-        Rule(matters=True),
+        "OverlayData PixelPaddingValue PixelPaddingRangeLimit PatientOrientation",
+        Rule(matters=Matters.ALWAYS),
     ),
-    **_rows(f"{_SCALE} NominalScannedPixelSpacing", Rule(matters=True, replaced_by=_SCALE)),
+    "AnatomicalOrientationType": Rule(matters=Matters.IN_AN_ANIMAL),
+    **_rows(f"{_SCALE} NominalScannedPixelSpacing", Rule(matters=Matters.ALWAYS, replaced_by=_SCALE)),
     # Replaced by ours: the encoding of the pixels and the text, and the facts, which have their own notes.
     **_rows(
         "SpecificCharacterSet PlanarConfiguration NumberOfFrames PixelAspectRatio PresentationLUTShape "
@@ -149,8 +162,14 @@ RULES: dict[str, Rule] = {
         "PresentationLUTSequence RealWorldValueMappingSequence CurveData GraphicAnnotationSequence "
         "ShutterOverlayGroup ImageOrientationPatient ImagePositionPatient DeviceSequence ContrastBolusAgent "
         "ContrastBolusAgentSequence InterventionSequence SpecimenDescriptionSequence QualityControlSubject",
-        Rule(matters=True),
+        Rule(matters=Matters.ALWAYS),
     ),
+}
+# The rows whose terms are all that the standard allows.
+ENUMERATED_VALUES = {
+    keyword: rule.terms.split(",")
+    for keyword, rule in RULES.items()
+    if rule.terms and rule.module not in (Module.ANATOMY, Module.VIEW)
 }
 
 

@@ -64,7 +64,7 @@ class Overlay(NamedTuple):
 
 
 class Presentation(NamedTuple):
-    """All in terms of the picture's own values and pixels. A picture file, such as a PNG, states none."""
+    """How a picture is to be shown, in terms of its own values and pixels. Only a DICOM file states this."""
 
     windows: tuple[VoiWindow, ...] = ()  # A viewer starts with the first window, or else the first curve.
     curves: tuple[Curve, ...] = ()

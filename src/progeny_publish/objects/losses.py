@@ -6,7 +6,7 @@ from pydicom import Dataset
 from pydicom.datadict import dictionary_description
 from pydicom.tag import Tag
 
-from progeny_publish.model.carried import RULES, Rule, StatedAttribute
+from progeny_publish.model.carried import CONTRAST_KEYWORDS, RULES, Rule, StatedAttribute
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import Note, remark, warning
 from progeny_publish.model.picture import Picture
@@ -29,6 +29,8 @@ def _is_lost(attribute: StatedAttribute, image: Dataset, overlay_groups: Mapping
     group, element = divmod(attribute.tag, 0x10000)
     if group in OVERLAY_GROUPS:
         return group not in overlay_groups or (overlay_groups[group], element) not in image
+    if attribute.is_invalid and attribute.keyword in CONTRAST_KEYWORDS:
+        return True  # The new image has some window in any case, but not the one that the file asks for.
     own = [] if attribute.is_invalid else [attribute.tag]
     successors = map(Tag, RULES.get(attribute.keyword, Rule()).replaced_by.split())
     return not any(tag in image and not image[tag].is_empty for tag in (*own, *successors))

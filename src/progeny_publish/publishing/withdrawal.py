@@ -10,7 +10,8 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from progeny_publish.inputs.folders import is_dicomdir, list_pictures, walk
+from progeny_publish.inputs.folders import list_pictures, walk
+from progeny_publish.inputs.leaving import is_dicomdir
 from progeny_publish.model.attempt import Reason, Sent
 from progeny_publish.model.dental.mount import ImageReference
 from progeny_publish.model.entries import ForwardedSeries

@@ -65,7 +65,7 @@ def test_a_fault_that_can_be_mended_leaves_the_uid_and_every_value(cli, pacs, ch
         ({"BodyPartExamined": "jaw"}, "Body Part Examined is not valid"),
         ({"SeriesDate": "2015-04-03"}, "Series Date is not valid"),
         ({"DeviceSerialNumber": ["1", "2"]}, "Device Serial Number is not valid"),
-        ({"QualityControlImage": "MAYBE"}, "Quality Control Image has a value"),
+        ({"QualityControlImage": "BOTH"}, "Quality Control Image has a value"),
         ({"PixelSpacing": [0, 0]}, "Pixel Spacing is zero"),
         ({"WindowWidth": None, "VOILUTSequence": [look_up_table(range(4096), 0, 12)]}, "lacks Window Width"),
         ({"VOILUTSequence": [look_up_table(range(256), 0, 8)]}, "wrong length or depth"),

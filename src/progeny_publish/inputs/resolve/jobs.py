@@ -68,7 +68,10 @@ def resolve_job(
     scheduled: WorklistEntry | None,
     fallback: Fallback | None = None,
 ) -> Job:
-    """The job for one page of a file. If `resolution` then has faults, the job is only partial."""
+    """The job for one page of a file. If `resolution` then has faults, the job is only partial.
+
+    Raises PictureError if the file cannot go with these facts, which stops no other file.
+    """
     facts, origins = resolution.merged.facts, resolution.merged.origins
     original, station = picture_file.original, config.station
     former = resolution.merged.former
@@ -90,36 +93,31 @@ def resolve_job(
     is_complete = _header_says_it_all(facts, kind, picture_file, ignoring=OF_THE_PATIENT if former else ())
     from_header = frozenset(fact for fact, source in origins.items() if source is picture_file.header)
 
-    anatomy = projection = None
-    if original.is_animal:
+    size, is_headers = exif_turn.size(page.size), "source-orientation" in from_header
+    anatomy = projection = habit = None
+    if original.is_animal:  # An animal's place has no mounting, to which --upright or a habit could turn it.
         anatomy, projection = resolve_animal_place(facts, resolution, kind, original)
-    elif kind.spec.projections:
-        projection = resolve_projection(facts, resolution, kind, from_header)
-    elif not shows_whole_head:  # A panoramic that has fallen back to a capture still has no single place.
-        needs_teeth = "tooth" in kind.spec.requires and not is_complete
-        hint = _size_hint(facts, page, kind)
-        anatomy = resolve_anatomy(facts, resolution, kind, required=needs_teeth, hint=hint)
-    place = projection or anatomy
+        edits = resolve_edits(facts, resolution, kind, size, None)
+        orientation = resolve_animal_orientation(facts, resolution, kind, original, from_header=is_headers)
+    else:
+        if kind.spec.projections:
+            projection = resolve_projection(facts, resolution, kind, from_header)
+        elif not shows_whole_head:  # A panoramic that has fallen back to a capture still has no single place.
+            needs_teeth = "tooth" in kind.spec.requires and not is_complete
+            hint = _size_hint(facts, page, kind)
+            anatomy = resolve_anatomy(facts, resolution, kind, required=needs_teeth, hint=hint)
+        edits = resolve_edits(facts, resolution, kind, size, projection or anatomy)
+        if anatomy and anatomy.view and kind.spec.is_mounted:
+            habit, edits = resolve_habit(resolution, station.habits, anatomy.view, edits, exif_turn)
+        orientation = resolve_source_orientation(
+            facts, resolution, kind, projection or anatomy, edits.turn, from_header=is_headers
+        )
     report_overruled(resolution, anatomy)
     report_second_readings(resolution)
 
     spacing = resolve_spacing(facts, resolution, kind, sensor, page, exif_turn)
     if original.calibration:
         original = original._replace(calibration=resolve_calibration(resolution, picture_file, spacing))
-    # An animal's place has no mounting, to which --upright could turn it.
-    edits = resolve_edits(
-        facts, resolution, kind, exif_turn.size(page.size), None if original.is_animal else place
-    )
-    habit = None
-    if anatomy and anatomy.view and kind.spec.is_mounted and not original.is_animal:
-        habit, edits = resolve_habit(resolution, station.habits, anatomy.view, edits, exif_turn)
-    is_headers = "source-orientation" in from_header
-    if original.is_animal:
-        orientation = resolve_animal_orientation(facts, resolution, kind, original, from_header=is_headers)
-    else:
-        orientation = resolve_source_orientation(
-            facts, resolution, kind, place, edits.turn, from_header=is_headers
-        )
     taken = resolve_taken(resolution, picture_file, page)
     for fact in kind.spec.requires:
         if fact not in _FOUND_IN_OTHER_WAYS:
@@ -169,13 +167,18 @@ def resolve_job(
 
 def _forwarded_job(resolution: Resolution, picture_file: PictureFile, station: Station) -> Job:
     """The job of another device's file. Of all that is given, only the patient and a revision can count."""
+    from progeny_publish.pictures.dicom.forwarded import uid_warnings
+
     merged, header, page = resolution.merged, picture_file.header, picture_file.pages[0]
     own = next(stated for source, stated in merged.stated if source is header)
     # A file that names no ID gets one in the same way as a file that has a former ID.
     former = merged.former or (None if _names_patient(picture_file) else Facts(own))
-    counting = ("revision", "former-id", *(OF_THE_PATIENT if former else IDENTITY))
-    facts = Facts({**own, **{fact: merged.facts[fact] for fact in counting}})
-    report_unapplied(resolution, own, counting if former else ("revision",))
+    # Under a new ID, the given patient is written into the file. Otherwise the given identity is only known
+    # to the checks and the journal, and has been found to agree with the header.
+    written = ("revision", "former-id", *OF_THE_PATIENT) if former else ("revision",)
+    known = (*written, "former-id", *IDENTITY)
+    facts = Facts({**own, **{fact: merged.facts[fact] for fact in known}})
+    report_unapplied(resolution, own, written)
     lacks_name = not (former or own.get("patient-name"))
     if lacks_name and facts.patient_name:
         resolution.warn("patient-name", "its header has no name, and it is forwarded unchanged, without one")
@@ -189,7 +192,7 @@ def _forwarded_job(resolution: Resolution, picture_file: PictureFile, station: S
         pages=1,
         exif_turn=Turn.NONE,
         facts=facts,
-        origins={fact: source for fact, source in merged.origins.items() if fact in counting},
+        origins={fact: source for fact, source in merged.origins.items() if fact in known},
         from_header=frozenset(fact for fact, source in merged.origins.items() if source is header),
         kind=Kind.CAPTURE,  # The kind that claims nothing about a picture.
         route=Route.FORWARDED,
@@ -213,7 +216,8 @@ def _forwarded_job(resolution: Resolution, picture_file: PictureFile, station: S
         is_forwarded_without_name=lacks_name,
     )
     job = _revised(_under_new_id(job, former) if former else job)
-    return replace(job, study=job.study._replace(uid=job.original.study_uid))
+    job = replace(job, study=job.study._replace(uid=job.original.study_uid))
+    return job if resolution.faults else job.with_notes(*uid_warnings(job.original))
 
 
 def _revised(job: Job) -> Job:

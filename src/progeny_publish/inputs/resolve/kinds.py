@@ -3,6 +3,7 @@
 from progeny_publish.inputs.resolve.merge import Merged
 from progeny_publish.inputs.resolve.resolution import Resolution
 from progeny_publish.model.dental.views import kind_of_view
+from progeny_publish.model.errors import PictureError
 from progeny_publish.model.facts import FACTS, Facts, Section
 from progeny_publish.model.job import Fallback, Job, Sensor
 from progeny_publish.model.kinds import Kind
@@ -29,17 +30,14 @@ _OTHER_MODALITY = "OT"
 def report_picture_facts(resolution: Resolution, given: Merged, kind: Kind) -> None:
     """Account for the picture facts among those given for a document or a model.
 
-    An instruction that cannot be carried out is a fault, except with `everything`, where it is meant for the
-    pictures of the batch.
+    Raises PictureError for another kind or for an instruction, since the file was then taken for a picture,
+    as by a shell's wildcard. With `everything`, those are meant for the pictures of the batch.
     """
     stated = [fact for fact in PICTURE_FACTS if given.facts[fact] and given.facts[fact] is not kind]
     if not given.facts.everything:
-        as_given = Resolution(resolution.entry, given, [])
-        if "kind" in stated:
-            as_given.fault("kind", f"the file is a {kind}; leave out the kind, or give {kind}")
-        for fact in (fact for fact in stated if fact in _INSTRUCTIONS):
-            as_given.fault(fact, f"a {kind} goes whole and unchanged; leave this out")
-        resolution.faults += (fault for fault in as_given.faults if fault.fact in PICTURE_FACTS)
+        if unfit := [given.origins[fact].locate(fact) for fact in stated if fact not in _DESCRIPTIONS]:
+            raise PictureError(f"the file is a {kind}, which goes whole; send it without {', '.join(unfit)}")
+        resolution.faults += (fault for fault in given.faults if fault.fact in PICTURE_FACTS)
     if stated:
         resolution.remark("kind", f"a {kind} goes whole, so these are left out: {', '.join(stated)}")
 

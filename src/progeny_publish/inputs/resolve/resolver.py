@@ -130,9 +130,13 @@ def resolve_entry(
         assert picture_file
         page_notes = [*notes, *_page_notes(page, resolved, len(picture_file.pages)), *picture_file.notes]
         resolution = Resolution(entry, merged, [*page_notes])
-        if wrapped_as:
-            report_picture_facts(resolution, merge(sources, config.station, entry.cleared), wrapped_as)
-        job = resolve_job(resolution, picture_file, page, config, scheduled)
+        try:
+            if wrapped_as:
+                report_picture_facts(resolution, merge(sources, config.station, entry.cleared), wrapped_as)
+            job = resolve_job(resolution, picture_file, page, config, scheduled)
+        except PictureError as error:
+            resolved.pages, resolved.unreadable = (), None if resolved.faults else unreadable(entry, error)
+            break
         if fallback := fallback_of(job, resolution):
             resolution = Resolution(entry, merged, [*page_notes])
             job = resolve_job(resolution, picture_file, page, config, scheduled, fallback)

@@ -9,11 +9,13 @@ from pydicom.datadict import dictionary_VM, dictionary_VR, keyword_for_tag
 from pydicom.dataelem import DataElement, RawDataElement
 
 from progeny_publish.dicom.attributes import text_of, values_of
-from progeny_publish.model.carried import RULES, Module, Rule, StatedAttribute
+from progeny_publish.dicom.value_forms import VALUE_FORMS
+from progeny_publish.model.carried import CONTRAST_KEYWORDS, RULES, Matters, Rule, StatedAttribute
 from progeny_publish.model.values import text
 from progeny_publish.model.values.names import person_name
 from progeny_publish.model.values.text import number
 from progeny_publish.pictures.dicom.anatomy import is_animal, todays_snomed_code
+from progeny_publish.pictures.dicom.display import is_wholly_read
 
 _TEXT_CHECKS = {
     "SH": text.short_string,
@@ -21,13 +23,6 @@ _TEXT_CHECKS = {
     "ST": text.short_text,
     "UI": text.uid,
     **dict.fromkeys(("LT", "UT", "UC", "UR"), text.long_text),
-}
-_FORMS = {
-    "CS": "[A-Z0-9_ ]{1,16}",
-    "AS": "[0-9]{3}[DWMY]",
-    "DA": "[0-9]{8}",
-    "TM": r"([0-9]{2}){1,3}(\.[0-9]{1,6})?",
-    "DT": r"([0-9]{2}){2,7}(\.[0-9]{1,6})?([+-][0-9]{4})?",
 }
 _BINARY_NUMBERS = ("US", "SS", "UL", "SL", "FL", "FD")
 _CODE_VALUES = ("CodeValue", "LongCodeValue", "URNCodeValue")
@@ -72,9 +67,12 @@ def read_carried(dataset: Dataset) -> Carried:
         stated = [attribute for attribute in stated if attribute.keyword != "BodyPartExamined"]
     values: dict[str, Any] = {}
     invalid = set()
-    for keyword in (each.keyword for each in stated if RULES.get(each.keyword, _NO_RULE).module):
+    for keyword in (each.keyword for each in stated):
         try:
-            values |= _carried_value(dataset, keyword)
+            if keyword in CONTRAST_KEYWORDS:
+                _require(is_wholly_read(dataset, keyword))
+            elif RULES.get(keyword, _NO_RULE).module:
+                values |= _carried_value(dataset, keyword)
         except Exception:  # pydicom parses each attribute only now, and raises many types.
             invalid.add(keyword)
     for whole, fine in _IN_THOUSANDTHS.items():
@@ -85,13 +83,11 @@ def read_carried(dataset: Dataset) -> Carried:
     if text_of(dataset, "PixelSpacingCalibrationType") and not text_of(dataset, "ImagerPixelSpacing"):
         # The calibrated size will stand in for the detector's, which a viewer divides by this factor.
         values.pop("EstimatedRadiographicMagnificationFactor", None)
-    for index, attribute in enumerate(stated):
-        is_invalid = attribute.keyword in invalid
-        if is_invalid or attribute.matters:
-            matters = attribute.matters and not _says_nothing(
-                dataset, attribute.keyword, is_invalid=is_invalid
-            )
-            stated[index] = attribute._replace(matters=matters, is_invalid=is_invalid)
+    for index, (tag, keyword, *_) in enumerate(stated):
+        if keyword in RULES:
+            is_invalid = keyword in invalid
+            matters = _matters(dataset, keyword, is_invalid=is_invalid)
+            stated[index] = StatedAttribute(tag, keyword, matters, is_invalid)
     return Carried(values, tuple(stated))
 
 
@@ -100,7 +96,7 @@ def _standard_attribute(tag: int) -> StatedAttribute | None:
     """None for a private attribute or a group's length."""
     is_standard = tag >> 16 & 1 == 0 and tag & 0xFFFF != 0
     keyword = keyword_for_tag(tag) if is_standard else ""
-    return StatedAttribute(tag, keyword, RULES.get(keyword, _NO_RULE).matters) if keyword else None
+    return StatedAttribute(tag, keyword) if keyword else None
 
 
 def _has_value(element: DataElement | RawDataElement) -> bool:
@@ -109,16 +105,19 @@ def _has_value(element: DataElement | RawDataElement) -> bool:
     return not element.is_empty
 
 
-def _says_nothing(dataset: Dataset, keyword: str, *, is_invalid: bool) -> bool:
-    """Whether an attribute that usually matters has no effect in this file."""
-    rule = RULES[keyword]
-    if rule.module is Module.ANIMAL or keyword == "AnatomicalOrientationType":
-        return not is_animal(dataset)
-    if "WindowCenter" in rule.replaced_by:
-        return not text_of(dataset, "PhotometricInterpretation").startswith("MONOCHROME")
-    if rule.terms == "YES,NO":
-        return text_of(dataset, keyword) == "NO"
-    return is_invalid and dictionary_VR(keyword) == "DS"  # Such as a distance of 0.
+def _matters(dataset: Dataset, keyword: str, *, is_invalid: bool) -> bool:
+    """Whether the loss of the attribute matters in this file."""
+    match RULES[keyword].matters:
+        case Matters.IN_AN_ANIMAL:
+            return is_animal(dataset)
+        case Matters.IN_GREY:
+            return text_of(dataset, "PhotometricInterpretation").startswith("MONOCHROME")
+        case Matters.UNLESS_NO:
+            return text_of(dataset, keyword) != "NO"
+        case Matters.IF_VALID:
+            return not is_invalid
+        case other:
+            return other is Matters.ALWAYS
 
 
 def _carried_value(dataset: Dataset, keyword: str) -> dict[str, Any]:
@@ -155,8 +154,8 @@ def _valid(stated: str, vr: str, rule: Rule) -> Any:
         return person_name(stated if "^" in stated else f"{stated}^")
     if vr in _TEXT_CHECKS:
         return _TEXT_CHECKS[vr](stated)
-    if vr in _FORMS:
-        _require(re.fullmatch(_FORMS[vr], stated))
+    if vr in ("CS", "AS", "DA", "TM", "DT"):
+        _require(VALUE_FORMS[vr].fullmatch(stated))
         return stated if not rule.terms or stated in rule.terms.split(",") else None
     if vr in _BINARY_NUMBERS:
         return float(stated) if vr.startswith("F") else int(stated)

@@ -3,6 +3,7 @@
 import math
 import sys
 from array import array
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, repeat
 from typing import NamedTuple
@@ -70,88 +71,135 @@ class _LookUpTable(NamedTuple):
         return Window.spanning(round(black), round(black + run))
 
 
+class _Contrast(NamedTuple):
+    """The way from stored values to brightness (PS3.4 N.2), with as much of each step as can be read."""
+
+    slope: float
+    intercept: float
+    has_negative_slope: bool  # The rescale reverses the values. Colour and a Modality LUT are not rescaled.
+    modality: _LookUpTable | None
+    windows: list[VoiWindow]
+    voi_tables: list[_LookUpTable]
+    is_inverse: bool  # The lowest output of a window or a VOI LUT is shown as white.
+
+    @property
+    def voi_table(self) -> _LookUpTable | None:
+        """The VOI LUT that a viewer starts with. A window is preferred to it."""
+        return self.voi_tables[0] if self.voi_tables and not self.windows else None
+
+    @property
+    def shows_inverted(self) -> bool:
+        descents = (table.descends for table in (self.modality, self.voi_table) if table)
+        return sum((self.is_inverse, self.has_negative_slope, *descents)) % 2 == 1
+
+    def first_window(self, offset: int) -> Window | None:
+        """A linear window like the one that a viewer starts with, over the stored values plus the offset."""
+        stated = Window(self.windows[0].centre, max(self.windows[0].width, 1)) if self.windows else None
+        window = self.voi_table.window() if self.voi_table else stated
+        if self.modality or not window:
+            return None
+        centre = (window.centre - 0.5 - self.intercept) / self.slope + 0.5 + offset
+        return Window(centre, (window.width - 1) / abs(self.slope) + 1)
+
+
+def _read_contrast(dataset: Dataset) -> _Contrast:
+    slope, intercept = float(dataset.get("RescaleSlope") or 1), float(dataset.get("RescaleIntercept") or 0)
+    is_rescaled = dataset.get("SamplesPerPixel") != 3 and not values_of(dataset, "ModalityLUTSequence")
+    has_negative_slope = is_rescaled and slope < 0
+    highest_stored = 2 ** (dataset.get("BitsStored") or 16) - 1
+    lowest_rescaled = intercept + (slope * highest_stored if has_negative_slope else 0)
+    signed = dataset.get("PixelRepresentation") == 1
+    photometric, shape = _polarity(dataset)
+    return _Contrast(
+        slope,
+        intercept,
+        has_negative_slope,
+        modality=next(iter(_tables(dataset, "ModalityLUTSequence", signed=signed)), None),
+        windows=_windows(dataset),
+        voi_tables=_tables(dataset, "VOILUTSequence", signed=signed or lowest_rescaled < 0),
+        is_inverse=photometric == "MONOCHROME1" or shape == "INVERSE",
+    )
+
+
 def shows_inverted(dataset: Dataset) -> bool:
     """Whether the header, with its look-up tables, asks a viewer to show the lowest value as white."""
-    photometric, shape = _polarity(dataset)
-    reversals = [photometric == "MONOCHROME1" or shape == "INVERSE"]
-    reversals += [curve.descends for curve in _curves(dataset) if curve]
-    reversals.append(_has_negative_slope(dataset))
-    return reversals.count(True) % 2 == 1
+    return _read_contrast(dataset).shows_inverted
 
 
-def _has_negative_slope(dataset: Dataset) -> bool:
-    """Whether the rescale reverses the values. It applies only to grey, and a Modality LUT replaces it."""
-    is_rescaled = dataset.get("SamplesPerPixel") != 3 and not values_of(dataset, "ModalityLUTSequence")
-    return is_rescaled and float(dataset.get("RescaleSlope") or 1) < 0
+def is_wholly_read(dataset: Dataset, keyword: str) -> bool:
+    """Whether every value of this attribute of the windows, or every table of this sequence, can be used."""
+    if keyword == "VOILUTFunction":
+        return text_of(dataset, keyword) in (LINEAR, LINEAR_EXACT, SIGMOID)
+    read = _tables(dataset, keyword, signed=False) if keyword in CURVE_SEQUENCES else _windows(dataset)
+    return len(read) == len(values_of(dataset, keyword))
 
 
 def as_shown(raster: Raster, offset: int, dataset: Dataset) -> Raster:
     """The raster with 0 for black and with its window. `offset` is what made the stored values unsigned."""
-    modality_curve, voi_curve = _curves(dataset)
-    stated = None if modality_curve else _stated_window(dataset)
-    window = stated or (voi_curve.window() if voi_curve and not modality_curve else None)
-    raster = replace(raster, window=window and _in_stored_values(window, offset, dataset))
-    if shows_inverted(dataset):
+    contrast = _read_contrast(dataset)
+    raster = replace(raster, window=contrast.first_window(offset))
+    if contrast.shows_inverted:
         raster = raster.inverted("values inverted, since the source shows its lowest as white")
 
-    window, notes = raster.window, _polarity_warnings(dataset)
-    presentation = _presentation(dataset, offset, raster.white) if len(raster.bands) == 1 else Presentation()
+    window, notes, presentation = raster.window, _polarity_warnings(dataset, contrast), Presentation()
+    if len(raster.bands) == 1:
+        presentation = _presentation(contrast, _padding(dataset), offset, raster.white)
     if _is_raw(dataset) and len(raster.bands) == 1:
         notes.append(_RAW_WARNING)
         tissue = tissue_window(raster.bands[0])
         if tissue and not (window and shows_well(window, tissue)):
             window = tissue
             presentation = presentation.without_contrast() if presentation.windows else presentation
-    if window and not stated:
+    if window and (contrast.modality or not contrast.windows):
         window = FittedWindow(*window)
     return replace(raster, window=window, presentation=presentation, notes=(*raster.notes, *notes))
 
 
-def _presentation(dataset: Dataset, offset: int, white: int) -> Presentation:
-    """The windows, curves and padding, for values that have got the offset and have 0 for black.
+def _presentation(contrast: _Contrast, stored_padding: list[int], offset: int, white: int) -> Presentation:
+    """The windows, curves and padding, restated for our values.
 
-    An X-ray object can have no Modality LUT and no rescaling, so those become part of each window or curve.
+    Ours is `stored + offset`, or `white - (stored + offset)` if the picture has been inverted. So
+
+        ours = sign * stored + origin          stored = sign * (ours - origin)
+
+    The file's windows apply to `slope * stored + intercept`, or to the output of its Modality LUT. An X-ray
+    object can have neither, so those become part of each window or curve.
     """
-    sign, origin = (-1, white - offset) if shows_inverted(dataset) else (1, offset)
-    stored_values = range(-sign * origin, sign * (white + 1 - origin), sign)
-    slope, intercept = float(dataset.get("RescaleSlope") or 1), float(dataset.get("RescaleIntercept") or 0)
-    photometric, shape = _polarity(dataset)
-    is_inverse = photometric == "MONOCHROME1" or shape == "INVERSE"
-    modality = _first_curve(dataset, "ModalityLUTSequence")
+    sign, origin = (-1, white - offset) if contrast.shows_inverted else (1, offset)
+    slope, intercept, modality = contrast.slope, contrast.intercept, contrast.modality
 
     def curve(voi: VoiWindow | _LookUpTable) -> Curve:
-        values = (
-            modality.output(value) if modality else slope * value + intercept for value in stored_values
-        )
-        shares = (1 - share if is_inverse else share for share in map(voi.brightness, values))
+        stored = (sign * (ours - origin) for ours in range(white + 1))
+        values = (modality.output(each) if modality else slope * each + intercept for each in stored)
+        shares = (1 - share if contrast.is_inverse else share for share in map(voi.brightness, values))
         return Curve(tuple(round(share * CURVE_WHITE) for share in shares), voi.explanation)
 
-    windows, tables = _stated_windows(dataset), _tables(dataset, "VOILUTSequence")
-    if modality and not (windows or tables):
-        lowest, highest = min(modality.entries), max(modality.entries)
-        windows = [VoiWindow((lowest + highest + 1) / 2, highest - lowest + 1)]
-    padding = tuple(sorted(sign * value + origin for value in _padding(dataset)))
-    padding = padding if all(0 <= value <= white for value in padding) else ()
-    if modality or (sign * slope < 0) != is_inverse:
-        return Presentation((), (*map(curve, windows), *map(curve, tables)), padding=padding)
+    windows, curves = contrast.windows, tuple(map(curve, contrast.voi_tables))
+    if modality and not (windows or curves):
+        windows = [VoiWindow(*Window.spanning(min(modality.entries), max(modality.entries)))]
+    padding = tuple(sorted(sign * stored + origin for stored in stored_padding))
+    padding = padding if all(0 <= ours <= white for ours in padding) else ()
+    darkens_as_ours_rise = (sign * slope < 0) != contrast.is_inverse
+    if modality or darkens_as_ours_rise:  # No window can say that.
+        return Presentation((), (*map(curve, windows), *curves), padding=padding)
     rescaled = (window.rescaled(sign / slope, origin - sign * intercept / slope) for window in windows)
-    return Presentation(tuple(rescaled), tuple(map(curve, tables)), padding=padding)
+    return Presentation(tuple(rescaled), curves, padding=padding)
 
 
-def _stated_windows(dataset: Dataset) -> list[VoiWindow]:
+def _windows(dataset: Dataset) -> list[VoiWindow]:
     """The windows up to the first that is invalid. Only a plain linear one must be at least 1 wide."""
     stated = text_of(dataset, "VOILUTFunction")
     function = stated if stated in (LINEAR_EXACT, SIGMOID) else LINEAR
     explanations = chain(values_of(dataset, "WindowCenterWidthExplanation"), repeat(""))
+    centres, widths = (
+        map(float, text_of(dataset, keyword).split("\\")) for keyword in ("WindowCenter", "WindowWidth")
+    )
     windows = []
-    for centre, width in zip(
-        values_of(dataset, "WindowCenter"), values_of(dataset, "WindowWidth"), strict=False
-    ):
-        if not all(isinstance(value, float) and math.isfinite(value) for value in (centre, width)):
-            break
-        if width < 1 if function == LINEAR else width <= 0:
-            break
-        windows.append(VoiWindow(float(centre), float(width), function, plain_label(next(explanations))))
+    with suppress(ValueError):
+        for centre, width in zip(centres, widths, strict=False):
+            if not math.isfinite(centre + width) or (width < 1 if function == LINEAR else width <= 0):
+                break
+            windows.append(VoiWindow(centre, width, function, plain_label(next(explanations))))
     return windows
 
 
@@ -174,12 +222,11 @@ def _polarity(dataset: Dataset) -> tuple[str, str]:
     return text_of(dataset, "PhotometricInterpretation"), text_of(dataset, "PresentationLUTShape")
 
 
-def _polarity_warnings(dataset: Dataset) -> list[Note]:
+def _polarity_warnings(dataset: Dataset, contrast: _Contrast) -> list[Note]:
     conflicts = []
     if _polarity(dataset) in _CONTRADICTORY_POLARITIES:
         conflicts.append("{} with Presentation LUT Shape {}".format(*_polarity(dataset)))
-    unused_curve = _first_curve(dataset, "VOILUTSequence") if _stated_window(dataset) else None
-    if unused_curve and unused_curve.descends:
+    if contrast.windows and contrast.voi_tables and contrast.voi_tables[0].descends:
         conflicts.append("a window beside a descending VOI LUT")
     return [
         warning(f"its header contradicts itself on black and white ({words}); if enamel is dark, --invert it")
@@ -187,40 +234,13 @@ def _polarity_warnings(dataset: Dataset) -> list[Note]:
     ]
 
 
-def _curves(dataset: Dataset) -> tuple[_LookUpTable | None, _LookUpTable | None]:
-    """The Modality LUT and the VOI LUT that apply. A window is preferred to a VOI LUT."""
-    voi_curve = None if _stated_window(dataset) else _first_curve(dataset, "VOILUTSequence")
-    return _first_curve(dataset, "ModalityLUTSequence"), voi_curve
-
-
 def _is_raw(dataset: Dataset) -> bool:
     intent = text_of(dataset, "PresentationIntentType")
     return intent == "FOR PROCESSING" or "For Processing" in uid.UID(stated_class(dataset)).name
 
 
-def _stated_window(dataset: Dataset) -> Window | None:
-    centres, widths = values_of(dataset, "WindowCenter"), values_of(dataset, "WindowWidth")
-    return Window(centres[0], widths[0]) if centres and widths and widths[0] >= 1 else None
-
-
-def _in_stored_values(window: Window, offset: int, dataset: Dataset) -> Window:
-    slope, intercept = float(dataset.get("RescaleSlope") or 1), float(dataset.get("RescaleIntercept") or 0)
-    centre = (window.centre - 0.5 - intercept) / slope + 0.5 + offset
-    return Window(centre, (window.width - 1) / abs(slope) + 1)
-
-
-def _first_curve(dataset: Dataset, keyword: str) -> _LookUpTable | None:
-    return next(iter(_tables(dataset, keyword)), None)
-
-
-def _tables(dataset: Dataset, keyword: str) -> list[_LookUpTable]:
+def _tables(dataset: Dataset, keyword: str, *, signed: bool) -> list[_LookUpTable]:
     """The tables of the Modality or VOI LUT Sequence, up to the first that cannot be read."""
-    signed = dataset.get("PixelRepresentation") == 1
-    if keyword == "VOILUTSequence":
-        lowest = float(dataset.get("RescaleIntercept") or 0)
-        if _has_negative_slope(dataset):
-            lowest += float(dataset.RescaleSlope) * (2 ** (dataset.get("BitsStored") or 16) - 1)
-        signed = signed or lowest < 0
     tables = []
     for item in values_of(dataset, keyword):
         if not (table := _read_table(dataset, item, "LUTDescriptor", "LUTData", signed=signed)):

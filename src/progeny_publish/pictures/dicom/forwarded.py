@@ -43,6 +43,7 @@ _OF_ONE_SLICE = {
 }
 # Devices do write UIDs with leading zeros, and archives take them. Other characters would harm a file name.
 _USABLE_UID = re.compile(r"[0-9][0-9.]{0,63}")
+_REPLACEABLE_UID = re.compile(r"[!-\[\]-~]+")  # One value, from which a new UID can be derived.
 _LARGEST_IN_HEADER = 64 * 1024
 _SAMPLE_BYTES = 1024
 
@@ -60,7 +61,7 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header | None:
             return None
         assert header.original.forwarding
         forwarding, content = header.original.forwarding, content_of(encoded)
-        instance_uid = _usable("SOPInstanceUID", _instance_uid(encoded))
+        instance_uid = _filing_uid("SOPInstanceUID", _instance_uid(encoded))
         _require_all_pixels(content, header.original.sop_class_uid, forwarding.stated_bits)
         forwarding = forwarding._replace(
             content_tag=content.tag if content else None,
@@ -71,7 +72,6 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header | None:
         )
     return header._replace(
         original=header.original._replace(sop_instance_uid=instance_uid, forwarding=forwarding),
-        notes=(*header.notes, *_uid_warnings("SOPInstanceUID", instance_uid)),
     )
 
 
@@ -87,7 +87,7 @@ def _series_header(shared: bytes, transfer_syntax: str, encoding: str) -> Header
     dataset = file.dataset
     if not is_forwarded(dataset):
         return None
-    sop_class, series_uid, study_uid = (_usable(key, text_of(dataset, key)) for key in _SERIES_UIDS)
+    sop_class, series_uid, study_uid = (_filing_uid(key, text_of(dataset, key)) for key in _SERIES_UIDS)
     facts = {**stated_facts(dataset), **read_dates(dataset).facts}
     if not text.is_uid(study_uid):
         del facts["study-uid"]
@@ -109,7 +109,7 @@ def _series_header(shared: bytes, transfer_syntax: str, encoding: str) -> Header
         forwarding=forwarding,
     )
     size = value_of(dataset, "Columns") or 1, value_of(dataset, "Rows") or 1
-    return Header([Page(0, size)], facts, original, (*file.notes, *_warnings(file)))
+    return Header([Page(0, size)], facts, original, (*file.notes, *_text_warnings(file)))
 
 
 def read_attributes(
@@ -147,8 +147,8 @@ def _instance_uid(encoded: EncodedDataSet) -> str:
     return b"".join(encoded.read(places)).decode("latin-1").strip(" \0")
 
 
-def _usable(keyword: str, stated: str) -> str:
-    if not _USABLE_UID.fullmatch(stated):
+def _filing_uid(keyword: str, stated: str) -> str:
+    if not _REPLACEABLE_UID.fullmatch(stated):
         raise lacking(keyword)
     return stated
 
@@ -167,14 +167,17 @@ def _stated_bits(dataset: Dataset) -> int:
     return int(rows * columns * bits * frame_count(dataset))
 
 
-def _uid_warnings(keyword: str, stated: str) -> Iterator[Note]:
-    if not text.is_uid(stated):
-        yield warning(f"its {dictionary_description(keyword)} is not valid, so a PACS may refuse it")
+def uid_warnings(as_sent: Original) -> Iterator[Note]:
+    """Judge the UIDs under which a file goes, after any new ID. Raises PictureError for an unusable one."""
+    uids = as_sent.sop_class_uid, as_sent.series_uid, as_sent.study_uid, as_sent.sop_instance_uid
+    for keyword, uid in zip((*_SERIES_UIDS, "SOPInstanceUID"), uids, strict=True):
+        if not _USABLE_UID.fullmatch(uid):
+            raise lacking(keyword)
+        if not text.is_uid(uid):
+            yield warning(f"its {dictionary_description(keyword)} is not valid, so a PACS may refuse it")
 
 
-def _warnings(file: DicomFile) -> Iterator[Note]:
-    for keyword in _SERIES_UIDS:
-        yield from _uid_warnings(keyword, text_of(file.dataset, keyword))
+def _text_warnings(file: DicomFile) -> Iterator[Note]:
     if file.text_is_changed or file.reading is TextReading.MISDECLARED:
         yield warning(
             "its character set is not mended unless it gets a new ID, so a PACS may garble its names"

@@ -10,6 +10,7 @@ from progeny_publish.dicom.attributes import text_of
 from progeny_publish.model.dental.orientation import Size
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note
+from progeny_publish.model.presentation import OVERLAY_GROUPS
 from progeny_publish.pictures.raster import (
     Raster,
     compute,
@@ -21,7 +22,7 @@ from progeny_publish.pictures.raster import (
     unpacked_bits,
 )
 
-_OVERLAY_BIT_POSITIONS = [(group, 0x0102) for group in range(0x6000, 0x6020, 2)]
+_OVERLAY_BIT_POSITIONS = [(group, 0x0102) for group in OVERLAY_GROUPS]
 _MODES = {8: "L", 16: "I;16", 32: "I"}
 
 

@@ -23,6 +23,9 @@ from progeny_publish.dicom.attributes import (
     values_of,
     vr_of,
 )
+from progeny_publish.dicom.value_forms import VALUE_FORMS
+from progeny_publish.model.carried import ENUMERATED_VALUES
+from progeny_publish.model.presentation import OVERLAY_GROUPS
 from progeny_publish.pictures.dicom.anatomy import is_quadruped
 from progeny_publish.pictures.dicom.display import CURVE_SEQUENCES, table_words
 
@@ -39,48 +42,19 @@ def _table(rows: dict[str, str]) -> dict[str, list[str]]:
     return {keyword: words.split() for keywords, words in rows.items() for keyword in keywords.split()}
 
 
-_TEXT = r"[^\x00-\x1a\x1c-\x1f\x7f]"
-_PARAGRAPHS = r"[^\x00-\x08\x0b\x0e-\x1a\x1c-\x1f\x7f]"
-_NAME_GROUP = r"[^=^\x00-\x1a\x1c-\x1f]*(\^[^=^\x00-\x1a\x1c-\x1f]*){0,4}"
-_MONTH, _DAY = r"(0[1-9]|1[012])", r"(0[1-9]|[12]\d|3[01])"
-_CLOCK = r"([01]\d|2[0-3])([0-5]\d(([0-5]\d|60)(\.\d*)?)?)?"
-# The form of one value of each VR, without its padding.
-_FORMS = {
-    vr: re.compile(form, re.ASCII | re.DOTALL)
-    for vr, form in {
-        "AE": r"[ -~]{1,16}",
-        "AS": r"\d{3}[DWMY]",
-        "CS": r"[A-Z0-9_ ]{1,16}",
-        "DA": rf"[12]\d{{3}}{_MONTH}{_DAY}",
-        "DS": r"(?!.{17}) *[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?",
-        "DT": rf"\d{{4}}({_MONTH}({_DAY}({_CLOCK})?)?)?([-+]\d{{4}})?",
-        "IS": r"(?!.{13}) *[-+]?0*[012]?\d{1,9}",
-        "LO": rf"{_TEXT}{{1,64}}",
-        "LT": rf"{_PARAGRAPHS}{{1,10240}}",
-        "PN": rf"(?!.*[^=]{{65}}){_NAME_GROUP}(={_NAME_GROUP}){{0,2}}",
-        "SH": rf"{_TEXT}{{1,16}}",
-        "ST": rf"{_PARAGRAPHS}{{1,1024}}",
-        "TM": _CLOCK,
-        "UC": rf"{_TEXT}+",
-        "UI": r"(?!.{65})[012](\.(0|[1-9]\d*))+",
-        "UT": rf"{_PARAGRAPHS}+",
-    }.items()
-}
 _SINGLE_VALUED_VRS = ("LT", "ST", "UT")
 _NUMBER_BYTES = {"US": 2, "SS": 2, "US or SS": 2, "UL": 4, "SL": 4, "FL": 4, "FD": 8}
 
-_ENUMERATED = _table(
+_ENUMERATED = ENUMERATED_VALUES | _table(
     {
         "QualityControlSubject PatientIdentityRemoved DetectorConditionsNominalFlag": "YES NO",
-        "FieldOfViewHorizontalFlip RecognizableVisualFeatures CalibrationImage": "YES NO",
-        "QualityControlImage": "YES NO BOTH",
+        "FieldOfViewHorizontalFlip": "YES NO",
         "SmokingStatus": "YES NO UNKNOWN",
         "PregnancyStatus": "1 2 3 4",
-        "PatientSexNeutered": "ALTERED UNALTERED",
         "AnatomicalOrientationType": "BIPED QUADRUPED",
         "FieldOfViewShape DetectorActiveShape": "RECTANGLE ROUND HEXAGONAL",
         "FieldOfViewRotation": "0 90 180 270",
-        "ShutterShape CollimatorShape": "RECTANGULAR CIRCULAR POLYGONAL",
+        "CollimatorShape": "RECTANGULAR CIRCULAR POLYGONAL",
         "ContentQualification": "PRODUCT RESEARCH SERVICE",
         "LongitudinalTemporalInformationModified": "UNMODIFIED MODIFIED REMOVED",
         "InstanceOriginStatus": "LOCAL IMPORTED",
@@ -227,7 +201,6 @@ _ONLY_IN_ITEMS = (
     *("AnatomicRegionModifierSequence", "PrimaryAnatomicStructureModifierSequence"),
     *("ViewModifierCodeSequence", "PatientOrientationModifierCodeSequence"),
 )
-_OVERLAY_GROUPS = range(0x6000, 0x6020, 2)
 # Overlay Rows, Columns, Type, Origin, Bits Allocated, Bit Position and Data.
 _OVERLAY_ELEMENTS = (0x0010, 0x0011, 0x0040, 0x0050, 0x0100, 0x0102, 0x3000)
 _DIRECTIONS = re.compile("[APRLHF]{1,3}")
@@ -273,7 +246,7 @@ def _in_attributes(dataset: Dataset) -> Iterator[Violation]:
             yield Violation(f"its {_name(tag)} is zero")
         elif keyword in _ENUMERATED and not _is_enumerated(dataset, keyword):
             yield Violation(f"its {_name(tag)} has a value that the standard does not allow")
-        elif isinstance(element, RawDataElement) and vr in _FORMS and element.VR != "UN":
+        elif isinstance(element, RawDataElement) and vr in VALUE_FORMS and element.VR != "UN":
             yield from _in_encoding(dataset, element, vr)
 
 
@@ -298,9 +271,9 @@ def _is_well_formed(dataset: Dataset, element: DataElement | RawDataElement, vr:
     if isinstance(element, RawDataElement) and vr in _NUMBER_BYTES:
         count, remainder = divmod(element.length, _NUMBER_BYTES[vr])
         return not remainder and _is_allowed_count(element.tag, count)
-    if vr not in _FORMS:
+    if vr not in VALUE_FORMS:
         return True
-    if element.VR not in (*_FORMS, "UN", None):
+    if element.VR not in (*VALUE_FORMS, "UN", None):
         return False
     # Most values are plain ASCII, which is several times as fast to check without pydicom.
     stated = element.value or b""
@@ -311,7 +284,7 @@ def _is_well_formed(dataset: Dataset, element: DataElement | RawDataElement, vr:
     values = [text] if vr in _SINGLE_VALUED_VRS else [value.rstrip(" ") for value in text.split("\\")]
     return not text or (
         _is_allowed_count(element.tag, len(values))
-        and all(_FORMS[vr].fullmatch(value) for value in values if value)
+        and all(VALUE_FORMS[vr].fullmatch(value) for value in values if value)
     )
 
 
@@ -371,7 +344,7 @@ def _between_attributes(dataset: Dataset) -> Iterator[Violation]:
     directions = _QUADRUPED_DIRECTIONS if is_quadruped(dataset) else _DIRECTIONS
     if not all(map(directions.fullmatch, values_of(dataset, "PatientOrientation"))):
         yield Violation("its Patient Orientation is not valid")
-    for group in {tag >> 16 for tag in dataset.keys()}.intersection(_OVERLAY_GROUPS):  # noqa: SIM118
+    for group in {tag >> 16 for tag in dataset.keys()}.intersection(OVERLAY_GROUPS):  # noqa: SIM118
         if not all((group, element) in dataset for element in _OVERLAY_ELEMENTS):
             yield Violation("its overlay is incomplete, or lies in the spare bits of its pixels")
 

@@ -127,6 +127,12 @@ def looks_like_picture(file: Path) -> bool:
     return file.suffix.lower() in _SUFFIXES or bool(format_of(start) or raw_format_of(start))
 
 
+def has_known_suffix(file: Path) -> bool:
+    """Whether the file's name is that of a picture, a document or a model."""
+    suffix = file.suffix.lower()
+    return suffix in _SUFFIXES or any(suffix == each.suffixes for each in WRAPPED_FORMATS)
+
+
 def looks_like_dicom(file: Path) -> bool:
     """Whether the file's content is DICOM. So may be an unreadable file, or a damaged .dcm file."""
     start = _start_of(file)

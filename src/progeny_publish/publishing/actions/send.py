@@ -170,7 +170,7 @@ def _in_latin1(instance: Instance) -> Instance | None:
     """The instance in ISO_IR 100, or None if its text does not fit."""
     from progeny_publish.objects.elements import is_in_latin1, restrict_to_latin1
 
-    if instance.forwarded:  # Its text is never changed.
+    if instance.forwarded:  # A forwarded file's text is never recoded.
         return instance if is_in_latin1(instance.dataset()) else None
     if instance.verbatim and instance.verbatim.header.get("SpecificCharacterSet", LATIN_1) == LATIN_1:
         return instance

@@ -87,7 +87,8 @@ def read_status(folder: Path) -> FolderStatus:
         for picture in contents.pictures
         if (cause := stoppage or state.reasons.get(picture.relative_to(folder).as_posix()) or state.obstacle)
     }
-    return FolderStatus(stoppage, _failed(folder / FAILED), waiting, contents.unused())
+    left = {file: leaving.words for file, leaving in contents.left.items()}
+    return FolderStatus(stoppage, _failed(folder / FAILED), waiting, left)
 
 
 def _failed(shelf: Path) -> dict[Path, str]:

@@ -4,11 +4,12 @@ import hashlib
 import math
 import os
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from progeny_publish.inputs.leaving import Leaving
 from progeny_publish.inputs.patterns import Pattern
 from progeny_publish.inputs.resolve.resolver import ResolvedEntry, without_forwarding
 from progeny_publish.inputs.selection import Selection
@@ -23,7 +24,7 @@ from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.picture import MAX_FILE_BYTES
 from progeny_publish.pictures.incomplete_copies import blank_tail, looks_half_written
 from progeny_publish.publishing.flow import FrontEnd, read_patients, run_flow
-from progeny_publish.publishing.hot_folder.contents import Contents, scan
+from progeny_publish.publishing.hot_folder.contents import scan
 from progeny_publish.publishing.hot_folder.moves import FAILED, SENT, move_out, undo_unfinished_move
 from progeny_publish.publishing.hot_folder.status import WatcherState
 from progeny_publish.publishing.plan import Planner, refusal_of
@@ -137,7 +138,7 @@ class HotFolder:
             with suppress(OSError):
                 move_out(self.folder, sidecar, [_LEFT_OVER])
                 yield _failure(sidecar, _LEFT_OVER)
-        for note in self._unused.warnings(contents, clock()):
+        for note in self._unused.warnings(contents.left, clock()):
             self.tell(note)
         pictures = contents.pictures
         self._arrivals = {file: self._arrivals[file] for file in pictures if file in self._arrivals}
@@ -325,21 +326,21 @@ class _UnusedFiles:
         self._warn_at: dict[tuple[Path, Stamp], float] = {}
         self._warned: set[Path] = set()
 
-    def warnings(self, contents: Contents, now: float) -> list[Note]:
+    def warnings(self, left: Mapping[Path, Leaving], now: float) -> list[Note]:
         """The warnings that are due, for files that have stopped changing."""
-        unused = {*contents.others, *contents.temporary, *contents.lone_json}
-        # A temporary file may yet get its real name, and a sidecar its picture.
-        patience = dict.fromkeys(unused, self._give_up) | dict.fromkeys(contents.others, self._settle)
-        self._warned &= unused
+        self._warned &= left.keys()
         earlier, self._warn_at = self._warn_at, {}
-        for file in sorted(unused - self._warned):
+        for file in sorted(left.keys() - self._warned):
+            # A temporary or hidden file may yet get its real name, and a sidecar its picture.
+            may_yet_go = left[file] in (Leaving.TEMPORARY, Leaving.HIDDEN, Leaving.STRAY_JSON)
             with suppress(OSError):
                 version = file, Stamp.of(file)
-                self._warn_at[version] = earlier.get(version, now + patience[file])
+                self._warn_at[version] = earlier.get(
+                    version, now + (self._give_up if may_yet_go else self._settle)
+                )
         due = [file for (file, _), then in self._warn_at.items() if now >= then]
         self._warned.update(due)
-        reasons = contents.unused() if due else {}
-        return [warning(f"{file} is not sent, and stays in place: {reasons[file]}") for file in due]
+        return [warning(f"{file} is not sent, and stays in place: {left[file].words}") for file in due]
 
 
 class _OrphanedSidecars:

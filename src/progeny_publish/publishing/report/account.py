@@ -12,8 +12,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from progeny_publish.inputs.census import Census, Found, Leaving, why_left
+from progeny_publish.inputs.census import Census, Found, why_left
 from progeny_publish.inputs.folders import natural
+from progeny_publish.inputs.leaving import Leaving
 from progeny_publish.inputs.patterns import with_path_facts
 from progeny_publish.inputs.resolve.jobs import patient_in
 from progeny_publish.inputs.resolve.merge import merge
