@@ -355,10 +355,14 @@ def test_send_names_the_facts_that_it_saw_and_works_once(review, pacs, cli):
     stale = client.checked()["revision"]
     client.act("fill-in", fact="patient-id", text="T2")
     latest = client.checked()["revision"]
-    assert client.act("send", revision=stale)["phase"] == "editing"
+    client.act("send", 409, revision=stale)
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda _: client.act("send", revision=latest), range(4)))
-    client.act("send", revision=client.checked()["revision"])
+        body = json.dumps({"revision": latest})
+        clicks = pool.map(
+            lambda _: client.request("actions/send", body, Content_Type="application/json"), range(4)
+        )
+    assert sorted(click.status for click in clicks) == [200, 409, 409, 409]
+    client.act("send", 409, revision=client.checked()["revision"])
     client.act("turn", 409, picture=0, turn="left")
     client.act("finish")
     assert running.ended()[0] == 0
@@ -483,3 +487,12 @@ def test_a_wrong_side_in_a_name_is_shown_on_that_pictures_card(review, pacs, nam
         card["name"] for card in state["pictures"] if any("left" in line["words"] for line in card["remarks"])
     ]
     assert warned == [name]
+
+
+def test_correcting_the_visits_date_moves_a_dicom_files_study_date(opened):
+    foreign("in.dcm", StudyDate="20150403", AcquisitionDate="20150403")
+    client, written = opened("in.dcm", "--tooth", "46", "--pixel-spacing", "0.03")
+    client.act("fill-in", fact="taken", text="2016-07-08 10:30")
+    assert "Study Date" not in str(client.checked()["pictures"][0]["remarks"])
+    (dataset,) = written()
+    assert (dataset.StudyDate, dataset.AcquisitionDate) == ("20160708", "20160708")

@@ -36,7 +36,7 @@ def test_an_id_alone_waits_until_a_person_agrees(review, visit, archive, cli):
     client, person = Client(running.address), visit(running)
     expect(holder_line(person)).to_contain_text("the ID '1003' is '<b>Other</b>, Bob'")
     stale = client.checked()
-    assert client.act("send", revision=stale["revision"])["phase"] == "editing"
+    client.act("send", 409, revision=stale["revision"])
 
     person.field("Patient ID").fill("1001")
     expect(holder_line(person)).to_contain_text("the ID '1001' is 'Doe, Jane', born 1980-04-25")

@@ -24,7 +24,6 @@ from progeny_publish.pictures.cache import Spool
 # fill the disk, so there identical files are found at once, and identical pixels in differing files as
 # they come up.
 MOST_DECODED = 100
-REASSIGN_ADVICE = ", or send this one with --reassign and withdraw it afterwards"
 _PATIENT = attrgetter("patient.id", "patient.issuer")
 
 
@@ -131,7 +130,8 @@ def holders_in_history(job: Job, attempt: Attempt, history: History, server: Ser
                 record.patient_id,
                 record.issuer,
                 f"refused: this {what} was {how} in {server} on {record.when} for another patient, "
-                f"{record.patient}. If that was the mistake, withdraw the first copy{again}{REASSIGN_ADVICE}",
+                f"{record.patient}. If that was the mistake, withdraw the first copy{again}, or send this "
+                "one with --reassign and withdraw it afterwards",
             )
 
 

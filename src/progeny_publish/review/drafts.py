@@ -23,7 +23,7 @@ from progeny_publish.publishing.plan import Planner
 from progeny_publish.publishing.settings import Settings
 
 PATIENT_FIELDS = ("patient-id", "patient-name", "birth-date", "sex")
-VISIT_FIELDS = ("taken", "accession", "study-description", "physician", "operator")
+VISIT_FIELDS = ("taken", "accession", "study-description", "physician", "operator", "revision")
 # Options that belong to one patient, and that the page does not keep in view.
 _OF_ONE_PATIENT = (
     *("former-id", "patient-comments", "accession", "referring-physician"),
@@ -61,10 +61,8 @@ class Form:
 
     @property
     def source(self) -> Source:
-        """The facts for the flow. A message names the option or the field in which each stands."""
-        spellings = {
-            fact: f"the field {label_of(fact)}" if fact in self.from_page else f"--{fact}" for fact in FACTS
-        }
+        """The facts for the flow. Each has a field on the page, which a message names."""
+        spellings = {fact: f"the field {label_of(fact)}" for fact in FACTS}
         # The page shows, looks up and searches the IDs of the PACS, so an ID that was set there is one too.
         has_new_id = "patient-id" in self.from_page
         return Source("", self.values, spellings=spellings, is_shared=True, has_new_id=has_new_id)
@@ -145,6 +143,7 @@ class Draft:
     # For each fact that was copied from another picture of the same sensor, that picture's number.
     follows: Mapping[str, int] = field(default_factory=dict)
     same_patient: SamePatient | None = None
+    has_study_date: bool = False  # The file's header dates its study, and nothing else does.
 
     def stating(self, facts: Mapping[str, str]) -> "Draft":
         """A copy with these facts too."""
@@ -160,6 +159,9 @@ class Draft:
         stated = {fact: text for fact, text in self.facts.items() if text}
         if self.same_patient and self.same_patient.id_in_form == form.values.get("patient-id", ""):
             stated["former-id"] = self.same_patient.former_id
+        if self.has_study_date and "taken" in form.from_page and "taken" in form.values:
+            # A PACS lists the picture under its Study Date, so correcting the visit's date moves that too.
+            form = replace(form, values={"study-date": form.values["taken"], **form.values})
         sources = [Source(self.prefix, stated, notation=Notation.FDI)]
         for source in self.entry.sources:
             if source.is_shared:
@@ -195,10 +197,15 @@ def gather_loosely(selection: Selection, config: Config) -> Listing:
 
 def drafts_of(resolved: ResolvedEntry) -> list[Draft]:
     """A draft for each page of the entry's file that would be published, each with an entry of its own."""
-    entry, pages = resolved.entry, resolved.pages
-    if len(pages) < 2:
-        return [Draft(entry)]
-    return [Draft(replace(entry), {"page": str(page.position + 1)}) for page in pages]
+    entry = resolved.entry
+    has_study_date = bool(resolved.header and resolved.origins.get("study-date") is resolved.header)
+    draft = Draft(entry, has_study_date=has_study_date)
+    if len(resolved.pages) < 2:
+        return [draft]
+    return [
+        replace(draft, entry=replace(entry), facts={"page": str(page.position + 1)})
+        for page in resolved.pages
+    ]
 
 
 class Identity(NamedTuple):

@@ -1,20 +1,18 @@
-"""Notes, faults and outcomes in the command's own words, each beside its picture or its field."""
+"""Notes, faults and outcomes in the page's words, each beside its picture or its field."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from progeny_publish.checks.guard import REASSIGN_ADVICE
 from progeny_publish.checks.jobs import MIRRORED
-from progeny_publish.inputs.resolve.merge import FORMER_ID_ADVICE
 from progeny_publish.model.entries import Fault
 from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome, Status, Trouble
-from progeny_publish.model.values.text import printable
 from progeny_publish.review.drafts import Draft
 from progeny_publish.review.editing import is_mirrored
 from progeny_publish.review.state import Phase, Review
+from progeny_publish.review.wording import on_page
 
 Json = dict[str, Any]
 
@@ -74,7 +72,7 @@ def outcome_data(review: Review, outcome: Outcome) -> Json:
         summary = "not sent"
     elif outcome.trouble is None and not outcome.ok:
         level, summary = NOTE if review.phase is Phase.SENDING else FAULT, "not committed"
-    words = printable(review.scratch.plain(outcome.message))
+    words = on_page(review.scratch.plain(outcome.message))
     return {"summary": summary, "role": outcome.role, "words": words, "ok": outcome.ok, "level": level}
 
 
@@ -95,7 +93,7 @@ def _on_card(fault: Fault, draft: Draft) -> Fault:
 def _as_json(lines: Iterable[Note | Fault], review: Review) -> list[Json]:
     distinct = dict.fromkeys(map(_level_and_words, lines))
     return gravest_first(
-        {"level": level, "words": printable(review.scratch.plain(words))} for level, words in distinct
+        {"level": level, "words": on_page(review.scratch.plain(words))} for level, words in distinct
     )
 
 
@@ -107,6 +105,4 @@ def _level_and_words(line: Note | Fault) -> tuple[str, str]:
     if isinstance(line, Note):
         return WARNING if line.is_warning else NOTE, line.words
     words = str(line) if line.where else line.message
-    # The page has buttons in place of --former-id and --reassign.
-    words = words.removesuffix(FORMER_ID_ADVICE).removesuffix(REASSIGN_ADVICE)
     return MISSING if line.is_missing_fact else FAULT, words

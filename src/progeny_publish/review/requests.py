@@ -13,7 +13,7 @@ from progeny_publish.model.marks import Mark
 from progeny_publish.model.values.names import display_name
 from progeny_publish.model.values.text import short_string, tidy
 from progeny_publish.review import editing, former_ids, identity, placing
-from progeny_publish.review.drafts import PATIENT_FIELDS
+from progeny_publish.review.drafts import PATIENT_FIELDS, label_of
 from progeny_publish.review.pictures import look_of
 from progeny_publish.review.state import Phase, Review
 
@@ -28,7 +28,7 @@ def _fill_in(review: Review, asked: Asked) -> None:
     fact = asked["fact"]
     # A fact that names a file would let the page read any path.
     if FACTS[fact].metavar == "FILE" and asked["text"]:
-        raise InputError(f"--{fact} can only be cleared here")
+        raise InputError(f"{label_of(fact)} can only be cleared here")
     has_id = any(review.resolved(number).facts.patient_id for number in review.drafts)
     is_first_id = asked.get("wasEmpty", not (has_id or "patient-id" in review.form.values))
     review.change_form(review.form.typed(fact, str(asked["text"]), is_first_id=is_first_id))

@@ -12,12 +12,12 @@ from werkzeug.utils import redirect
 from werkzeug.wrappers import Request, Response
 
 from progeny_publish.model.errors import PublishError
-from progeny_publish.model.values.text import printable
 from progeny_publish.review import identity, placing, requests, withdrawals
 from progeny_publish.review.page_data import setup_data, state_data
 from progeny_publish.review.scratch import MOST_BYTES, MOST_BYTES_AT_ONCE, Upload
 from progeny_publish.review.security import HEADERS, Gate
 from progeny_publish.review.state import Review
+from progeny_publish.review.wording import on_page
 
 if TYPE_CHECKING:
     from _typeshed.wsgi import StartResponse, WSGIEnvironment
@@ -82,7 +82,7 @@ class Routes:
             return _json({"error": error.name}, error.code or 400)
         except PublishError as error:
             lines = self._review.scratch.plain(str(error)).splitlines()
-            return _json({"error": "\n".join(map(printable, lines))}, 409)
+            return _json({"error": "\n".join(map(on_page, lines))}, 409)
         except (LookupError, TypeError, ValueError, OverflowError):
             return _json({"error": "the request was not understood; reload the page"}, 400)
         except Exception as error:

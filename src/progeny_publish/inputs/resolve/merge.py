@@ -20,7 +20,6 @@ from progeny_publish.model.values.text import quoted
 IDENTITY = ("patient-id", "patient-name", "birth-date", "issuer")  # All sources must agree on these facts.
 OF_THE_PATIENT = (*IDENTITY, "sex", "patient-comments")
 NAME_PARTS = ("family-name", "given-name")
-FORMER_ID_ADVICE = ". If both IDs are this patient's, give the file's as --former-id"
 _CONVENTIONS = ("notation", "date-order")
 _PLACES = ("tooth", "region", "view")
 
@@ -154,7 +153,7 @@ def _different_patients(parsed: list[Parsed], header: Source | None) -> list[Fau
                     f"{first.locate(fact)}; correct the one that is wrong"
                 )
                 if fact == "patient-id" and (first is header or second is header):
-                    message += FORMER_ID_ADVICE
+                    message += ". If both IDs are this patient's, give the file's as --former-id"
                 return [Fault(second.locate(fact), message, fact=fact, sources=(second, first))]
     return []
 
