@@ -496,3 +496,21 @@ def test_correcting_the_visits_date_moves_a_dicom_files_study_date(opened):
     assert "Study Date" not in str(client.checked()["pictures"][0]["remarks"])
     (dataset,) = written()
     assert (dataset.StudyDate, dataset.AcquisitionDate) == ("20160708", "20160708")
+
+
+def test_a_colour_photo_that_nothing_describes_is_shown_and_sent_as_a_photo(opened):
+    colours = np.zeros((2600, 3400, 3), "u1")
+    colours[:, :1700], colours[:, 1700:] = (200, 60, 70), (40, 90, 180)
+    exif = Image.Exif()
+    exif[0x0112] = 6  # The picture's left side belongs at the top.
+    Image.fromarray(colours).save("a.jpg", exif=exif)
+    write_png("b.png", np.dstack([noise()] * 3))
+    client, written = opened("a.jpg", "b.png", flags(tooth=None))
+    photo, radiograph = client.checked()["pictures"]
+    assert (photo["place"], photo["image"]["scale"], radiograph["place"]) == ("photo", None, "")
+    shown = np.asarray(Image.open(BytesIO(client.request("pictures/0/large").body))).astype(int)
+    assert shown.shape == (1200, 918, 3)
+    assert abs(shown[[0, -1], 0] - [(200, 60, 70), (40, 90, 180)]).max() <= 2
+    client.act("leave-out", picture=1)
+    (dataset,) = written()
+    assert np.array_equal(dataset.pixel_array, np.rot90(np.asarray(Image.open("a.jpg")), -1))

@@ -6,6 +6,8 @@ import struct
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from io import BytesIO
+from itertools import chain
 
 from PIL import Image, ImageChops
 
@@ -34,17 +36,22 @@ _PLAIN_SHARE = 0.1  # A share of the picture that a viewer's lines and labels do
 
 def to_picture(raster: Raster, colour: Colour, turn: Turn, sensor_bits: int | None) -> Picture:
     """The raster in the colour model that its kind needs, turned as its EXIF asks, with a window."""
-    planes = [band.tobytes() for band in raster.bands]
-    if all(plane == planes[0] for plane in planes[1:]):
-        raster, planes = replace(raster, bands=raster.bands[:1]), planes[:1]
-    digest = pixel_digest(raster.bands[0].size, planes)
-
     first_band = raster.bands[0]
+    first_plane = first_band.tobytes()
+    if all(band.tobytes() == first_plane for band in raster.bands[1:]):
+        raster = replace(raster, bands=(first_band,))
+    planes = chain([first_plane], (band.tobytes() for band in raster.bands[1:]))
+    digest = _digest(first_band.size, len(raster.bands), planes)
+
     if colour is Colour.GREY and len(raster.bands) == 3:
         raster = _luminance(raster)
     elif colour is Colour.RGB or len(raster.bands) == 3:
         raster = _eight_bit_colour(raster)
-    image = turned(Image.merge("RGB", raster.bands) if len(raster.bands) == 3 else raster.bands[0], turn)
+    image, *green_and_blue = (turned(band, turn) for band in raster.bands)
+    if green_and_blue:
+        data = _interleaved([image, *green_and_blue])
+    else:
+        data = first_plane if image is first_band else image.tobytes()
     if turn is not Turn.NONE:
         raster = raster.changed(f"{turn.description}, as the file's EXIF orientation asks")
 
@@ -62,7 +69,7 @@ def to_picture(raster: Raster, colour: Colour, turn: Turn, sensor_bits: int | No
             white = next(2**bits - 1 for bits in depths if highest < 2**bits)
     return Picture(
         size=image.size,
-        data=planes[0] if image is first_band else image.tobytes(),
+        data=data,
         samples=len(raster.bands),
         bits_stored=max(8, white.bit_length()),
         white=white,
@@ -74,6 +81,15 @@ def to_picture(raster: Raster, colour: Colour, turn: Turn, sensor_bits: int | No
         notes=notes,
         presentation=raster.presentation.up_to(white),
     )
+
+
+def _interleaved(bands: Sequence[Image.Image]) -> bytes:
+    """RGB pixels, merged in strips, since a whole photo would be in memory three times over."""
+    stream, (width, height) = BytesIO(), bands[0].size
+    for top in range(0, height, _STRIP_ROWS):
+        strip = (0, top, width, min(top + _STRIP_ROWS, height))
+        stream.write(Image.merge("RGB", [band.crop(strip) for band in bands]).tobytes())
+    return stream.getvalue()
 
 
 def rgb_profile(profile: bytes) -> bytes:

@@ -1,23 +1,27 @@
 """The pixels that the page shows. Each file is decoded once, and kept in two sizes."""
 
 import hashlib
+import math
 import os
 import threading
 import time
 from collections.abc import Hashable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import nullcontext, suppress
 from typing import NamedTuple
 
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.job import Job
 from progeny_publish.model.picture import Picture
 from progeny_publish.pictures.edits import reduced
-from progeny_publish.pictures.render.screen import as_png, cropped_and_scaled
+from progeny_publish.pictures.render.screen import as_png, looks_like_photo, reduced_copy
 
 _SMALL, _LARGE = 280, 1200
 _MOST_KEPT = 150  # More pictures than a page holds, and about 400 MB of radiographs.
 _MOST_THREADS = 4
 _GAP_BETWEEN_FETCHES = 0.2
+_HUGE_PIXELS = 10_000_000
+_ONE_HUGE_PICTURE = threading.Lock()  # Only a JPEG can be decoded small. Others take hundreds of MB each.
 
 
 class Copies(NamedTuple):
@@ -56,6 +60,12 @@ class Pictures:
     def copies(self, job: Job) -> Copies:
         """Raises PictureError if the picture cannot be read."""
         return self._future(job).result()
+
+    def is_photo(self, job: Job) -> bool:
+        """Whether the job's picture is plainly in colour. False if it cannot be read."""
+        with suppress(PictureError):
+            return looks_like_photo(self.copies(job).small)
+        return False
 
     def damage(self, job: Job) -> PictureError | None:
         """Why the picture cannot be read, if decoding has come far enough to tell."""
@@ -97,5 +107,7 @@ def _pixels_key(job: Job) -> Hashable:
 
 
 def _decode(job: Job) -> Copies:
-    large = reduced(cropped_and_scaled(job), _LARGE)
+    is_huge = math.prod(job.edits.source_size) > _HUGE_PIXELS and not job.original.is_jpeg
+    with _ONE_HUGE_PICTURE if is_huge else nullcontext():
+        large = reduced_copy(job, _LARGE)
     return Copies(reduced(large, _SMALL), large)

@@ -1,18 +1,19 @@
 """The page as the flow's front end: rehearsing before Send, and sending after it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 
 from progeny_publish.inputs.resolve.resolver import ResolvedEntry
 from progeny_publish.model.entries import Entry, Fault
 from progeny_publish.model.errors import PublishError
 from progeny_publish.model.kinds import VISIT_ROLES
-from progeny_publish.model.notes import Note, warning
+from progeny_publish.model.notes import Note, T, warning
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.publishing.flow import FrontEnd, publish_entries
-from progeny_publish.publishing.plan import Plan, Planner
+from progeny_publish.publishing.plan import Plan, Planner, jobs_in
 from progeny_publish.publishing.settings import Settings
 from progeny_publish.review.state import Phase, Review
 
@@ -27,6 +28,14 @@ def run_rehearsal(review: Review) -> None:
         pending = () if review.checked.no_answer else review.pending
         batch = {number: review.resolved(number) for number in pending if not review.resolved(number).faults}
     numbers, steps = _numbers_of(batch), Plan(list(batch.values())).steps
+
+    def while_current(items: Sequence[T], doing: str) -> Iterator[T]:
+        return takewhile(lambda _: review.revision == revision, items)
+
+    # Each picture is decoded once, for this rehearsal, for those after every later click, and for sending.
+    settings.spool.fill(jobs_in(steps), while_current)
+    if review.revision != revision:
+        return
     outcomes: dict[int | None, list[Outcome]] = {}
     notes: list[Note] = []
     faults = []

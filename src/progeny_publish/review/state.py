@@ -15,7 +15,7 @@ from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.dental.teeth import Notation
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Job
-from progeny_publish.model.kinds import Role
+from progeny_publish.model.kinds import DEFAULT_KIND, Kind, Role
 from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.query_answers import PacsPatient, WorklistEntry
@@ -111,6 +111,12 @@ class LatestOutcomes:
 
 def _may_have_arrived(outcome: Outcome) -> bool:
     return outcome.trouble in (None, Trouble.CONNECTION) or outcome.status in (Status.UNKNOWN, Status.WARNING)
+
+
+def _may_be_photo(resolved: ResolvedEntry) -> bool:
+    job, facts = resolved.shown_job, resolved.facts
+    is_described = facts.kind or facts.view or facts.tooth or facts.region
+    return bool(job and job.kind is DEFAULT_KIND and resolved.pages[0].colour and not is_described)
 
 
 class LeftOut(NamedTuple):
@@ -391,9 +397,21 @@ class Review:
                 added[number], jobs[number] = draft, resolved.shown_job
             if len(jobs) > MOST_PICTURES and len(volumes.by_card(jobs)) > MOST_PICTURES:
                 raise InputError(f"the review page holds up to {MOST_PICTURES} pictures; choose fewer")
+        added |= self._as_photos(added)
         self._undo.append(self._step(f"adding at {self.revision}"))
         self.drafts = {**self.drafts, **added}
         self.notes = notes
+
+    def _as_photos(self, drafts: Mapping[int, Draft]) -> dict[int, Draft]:
+        """A colour photo that nothing describes starts in the place for photos, and not as a grey X-ray."""
+        as_photos: dict[int, tuple[Draft, Job]] = {}
+        for number, draft in drafts.items():
+            if _may_be_photo(self.resolve(draft)):
+                photo = draft.stating({"kind": Kind.PHOTO.value})
+                if job := self.resolve(photo).shown_job:
+                    as_photos[number] = photo, job
+        self.pictures.prepare(job for _, job in as_photos.values())
+        return {number: photo for number, (photo, job) in as_photos.items() if self.pictures.is_photo(job)}
 
     def _require_editing(self) -> None:
         if self.phase is not Phase.EDITING:

@@ -1,5 +1,6 @@
 """JPEG. Pillow decodes it; this module adds the lossy history, and reads past broken metadata."""
 
+import math
 import re
 from dataclasses import replace
 from io import BytesIO
@@ -49,6 +50,16 @@ def decode(data: bytes, page: int) -> Raster:
     """The main picture, with its compression ratio unless it is lossless."""
     image = decoded_image(data)
     return described(from_pillow(image), image, data)
+
+
+def decode_reduced(data: bytes, longest_side: int) -> Raster:
+    """The main picture for showing only. Decoding at down to an eighth of the size saves time and memory."""
+    image = _open(BytesIO(data), Metadata())
+    if not _is_lossless(data):
+        zoom = longest_side / max(image.size)
+        image.draft(None, (math.ceil(image.width * zoom), math.ceil(image.height * zoom)))
+    image.decodermaxblock = len(data)
+    return from_pillow(image)
 
 
 def decoded_image(data: bytes) -> Image.Image:

@@ -12,10 +12,13 @@ from progeny_publish.model.edits import Edits
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Colour, Kind
 from progeny_publish.model.picture import Picture
-from progeny_publish.pictures.conversion import to_picture
-from progeny_publish.pictures.edits import edited
-from progeny_publish.pictures.formats import DICOM, PREVIEW_MARK
-from progeny_publish.pictures.reading import load_picture, read_source
+from progeny_publish.pictures.conversion import is_plainly_coloured, to_picture
+from progeny_publish.pictures.edits import as_image, edited, reduced
+from progeny_publish.pictures.formats import DICOM, PREVIEW_MARK, decoding
+from progeny_publish.pictures.formats.jpeg import decode_reduced
+from progeny_publish.pictures.formats.metadata import without_broken_profile
+from progeny_publish.pictures.raster import from_pillow
+from progeny_publish.pictures.reading import load_picture, read_file, read_source
 from progeny_publish.pictures.render.viewer import rendered, with_square_pixels
 
 _JPEG_LONGEST_SIDE = 2048
@@ -29,6 +32,20 @@ def cropped_and_scaled(job: Job) -> Picture:
     """The job's picture with only its crop and scale, which `as_png` does not apply. Raises PictureError."""
     edits = Edits(job.edits.source_size, job.edits.crop, job.edits.scale)
     return load_picture(replace(job, edits=edits)).edited
+
+
+def reduced_copy(job: Job, longest_side: int) -> Picture:
+    """Like `cropped_and_scaled`, with no side longer than this."""
+    if not job.original.is_jpeg or job.edits.crop or job.edits.scaled_size != job.edits.source_size:
+        return reduced(cropped_and_scaled(job), longest_side)
+    data = read_file(job)
+    with decoding():
+        raster = without_broken_profile(decode_reduced(data, longest_side))
+    return reduced(to_picture(raster, job.kind.spec.colour, job.exif_turn, job.sensor_bits), longest_side)
+
+
+def looks_like_photo(picture: Picture) -> bool:
+    return is_plainly_coloured(from_pillow(as_image(picture)))
 
 
 def as_png(picture: Picture, edits: Edits) -> bytes:

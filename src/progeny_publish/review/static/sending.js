@@ -1,7 +1,7 @@
 // The footer: the status line, the Send button, its progress and the outcomes.
 
 import { badge, byId, counted, element, redraw, setText, showRemarks } from "./dom.js";
-import { act, isBusy, isOver, onChange, page, render, select, settled } from "./store.js";
+import { act, isBusy, isOver, isUploading, onChange, page, render, select, settled } from "./store.js";
 
 const FAULTS = ["fault", "missing"];
 let isSendWaiting = false;
@@ -92,6 +92,9 @@ function standing(state) {
   }
   if (isSendWaiting) {
     return ["note", "Checking, then sending…"];
+  }
+  if (isUploading()) {
+    return ["note", "Adding the pictures…"];
   }
   const [level, words] = wasTried ? ["fault", outcomeSummary(state)] : beforeSending(state);
   if (heldBack?.revision !== state.revision) {

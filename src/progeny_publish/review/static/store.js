@@ -9,7 +9,7 @@ const TYPING_PAUSE_MS = 400;
 const listeners = [];
 const typing = new Map();
 let queue = Promise.resolve();
-let requests = 0;
+const unanswered = []; // The paths of the requests in the queue.
 let newestState = null;
 let isPressing = false;
 let waiter = null;
@@ -64,7 +64,11 @@ export function select(id) {
 
 /** Whether a change made on the page is still unsent or unanswered. */
 export function isBusy() {
-  return requests > 0 || typing.size > 0;
+  return unanswered.length > 0 || typing.size > 0;
+}
+
+export function isUploading() {
+  return unanswered.includes("pictures");
 }
 
 export function isOver() {
@@ -102,7 +106,7 @@ export async function ask(path, options = { method: "POST" }) {
 export function change(path, options) {
   flushTyping();
   endWait(false);
-  requests += 1;
+  unanswered.push(path);
   complain("");
   render();
   queue = queue.then(async () => {
@@ -114,7 +118,7 @@ export function change(path, options) {
       endWait(false);
       return false;
     } finally {
-      requests -= 1;
+      unanswered.shift();
       render();
     }
   });
