@@ -24,6 +24,7 @@ from progeny_publish.publishing.actions.send import Send
 from progeny_publish.publishing.flow import FrontEnd
 from progeny_publish.publishing.settings import Settings
 from progeny_publish.review import drafts
+from progeny_publish.review.desk import Desk
 from progeny_publish.review.pictures import Pictures
 from progeny_publish.review.run import IdleLimits, run_review
 from progeny_publish.review.scratch import scratch_folder
@@ -441,8 +442,7 @@ def run_until_idle(to, limits, at_the_page):
         work = []
         try:
             return run_review(
-                selection,
-                Settings(Config(), Send(), to),
+                Desk(selection, Settings(Config(), Send(), to)),
                 FrontEnd(print),
                 lambda gate: work.append(pool.submit(at_the_page, Client(gate.address))),
                 limits,

@@ -17,6 +17,7 @@ from progeny_publish.model.errors import DeclinedError
 from progeny_publish.publishing.actions.folder import Folder
 from progeny_publish.publishing.flow import FrontEnd
 from progeny_publish.publishing.settings import Settings
+from progeny_publish.review.desk import Desk
 from progeny_publish.review.run import run_review
 
 from support.pictures import flags, picture
@@ -136,7 +137,7 @@ def test_another_user_cannot_redeem_the_ticket(monkeypatch):
 
     settings = Settings(Config(), Folder(Path("out")))
     with pytest.raises(DeclinedError):
-        run_review(Selection([], Source("--", {})), settings, FrontEnd(print), try_ticket)
+        run_review(Desk(Selection([], Source("--", {})), settings), FrontEnd(print), try_ticket)
     assert statuses == [403, 303]
 
 

@@ -23,6 +23,9 @@ FOR_THE_COMMAND_LINE = (
         "works only as --view",
         "a --preview drawing",
         "leave out --rotate",
+        "withdraw --uid",
+        "--reason",
+        "add --resume",
     ),
     *("in place of --patient-name", "--patient-id replaces", "With --side"),  # These are help texts.
 )

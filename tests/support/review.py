@@ -12,6 +12,14 @@ from playwright.sync_api import expect
 
 from support.programs import COMMAND
 
+SCREENS = (853, 480), (1366, 768), (1920, 1080)  # The first is 1280 x 720 at 150% zoom.
+_OUT_OF_VIEW = """[...document.querySelectorAll("h1, .fields input, .destination, #status, footer button")]
+  .filter((each) => {
+    const { left, top, right, bottom } = each.getBoundingClientRect();
+    return left < 0 || top < 0 || right > innerWidth || bottom > innerHeight;
+  })
+  .map((each) => each.outerHTML)"""
+
 
 class Running:
     """`progeny-publish --review --json`, with no terminal."""
@@ -143,6 +151,11 @@ class Person:
         self.press("Finish")
 
     def look(self, state):
-        """Save a screenshot, if REVIEW_SCREENSHOTS names a folder."""
-        if folder := os.environ.get("REVIEW_SCREENSHOTS"):
-            self.page.screenshot(path=Path(folder, f"{state}.png"))
+        """The patient and the footer must be in view on any screen. REVIEW_SCREENSHOTS names a folder."""
+        usual = self.page.viewport_size
+        for width, height in SCREENS:
+            self.page.set_viewport_size({"width": width, "height": height})
+            assert self.page.evaluate(_OUT_OF_VIEW) == [], (state, width)
+            if folder := os.environ.get("REVIEW_SCREENSHOTS"):
+                self.page.screenshot(path=Path(folder, f"{state}-{width}.png"))
+        self.page.set_viewport_size(usual)

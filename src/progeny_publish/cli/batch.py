@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -18,9 +18,9 @@ from progeny_publish.cli.terminal import (
     WRONG_INPUT,
     is_interactive,
     quoted_command,
-    result,
     say,
     show,
+    show_secret,
     stopping,
 )
 from progeny_publish.inputs.patterns import parse_patterns
@@ -40,6 +40,9 @@ from progeny_publish.publishing.plan import Plan
 from progeny_publish.publishing.report import accounting
 from progeny_publish.publishing.report.account import Account
 from progeny_publish.publishing.settings import Settings
+
+if TYPE_CHECKING:
+    from progeny_publish.review.desk import Desk
 
 _UIDS_PER_COMMAND = 100  # Windows' command prompt takes 8191 characters.
 
@@ -175,17 +178,21 @@ class _Onlooker(FrontEnd):
 
 def review_in_browser(selection: Selection, settings: Settings, reporter: Reporter) -> list[Outcome]:
     """Like `run_flow`, with the review page in place of questions and the summary."""
+    from progeny_publish.review.desk import Desk
+
+    return serve_page(Desk(selection, settings), reporter)
+
+
+def serve_page(desk: "Desk", reporter: Reporter) -> list[Outcome]:
+    """Open the review page for the desk's visits. Raises DeclinedError if nothing was sent."""
     from progeny_publish.review.run import open_browser, run_review
     from progeny_publish.review.security import Gate
 
     def show_address(gate: Gate) -> None:
-        if reporter.as_json:
-            say(gate.address)
-        else:
-            result(gate.address)
+        show_secret(gate.address, on_stderr=reporter.as_json)
         if not open_browser(gate.ticket_address):
             say("No browser could be opened. Open that address in one on this computer; stop with Ctrl-C.")
         elif not reporter.quiet:
             say("The review page is opening in your browser. Nothing is sent until you press Send there.")
 
-    return run_review(selection, settings, _Onlooker(reporter), show_address)
+    return run_review(desk, _Onlooker(reporter), show_address)

@@ -94,6 +94,11 @@ def result(line: str, colour: str | None = None) -> bool:
     return _write(sys.stdout, _log.timed(line), colour)
 
 
+def show_secret(line: str, *, on_stderr: bool) -> None:
+    """Write a line as it is, and keep it out of the log."""
+    _write(sys.stderr if on_stderr else sys.stdout, line, None, is_for_log=False)
+
+
 def json_result(content: dict[str, object]) -> bool:
     """Like `result`, for a line of JSON. If lines carry their time, this one has it as a key."""
     import json
@@ -139,9 +144,9 @@ def _quoted_for_windows(word: str) -> str:
     return f'"{escaped}"'
 
 
-def _write(stream: TextIO | None, line: str, colour: str | None) -> bool:
+def _write(stream: TextIO | None, line: str, colour: str | None, *, is_for_log: bool = True) -> bool:
     """Whether the line has reached the stream or a log."""
-    is_logged = _log.keep(line)
+    is_logged = is_for_log and _log.keep(line)
     if stream is None:
         return is_logged
     text = printable(line)

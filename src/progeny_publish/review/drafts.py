@@ -16,6 +16,7 @@ from progeny_publish.model.dental.teeth import Notation
 from progeny_publish.model.entries import Entry, Fault, Listing, Source, dicom_source
 from progeny_publish.model.errors import InputError, NetworkError
 from progeny_publish.model.facts import FACTS, Facts
+from progeny_publish.model.job import Stamp
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.query_answers import PacsPatient, WorklistEntry
 from progeny_publish.model.values.text import tidy
@@ -25,7 +26,7 @@ from progeny_publish.publishing.settings import Settings
 PATIENT_FIELDS = ("patient-id", "patient-name", "birth-date", "sex")
 VISIT_FIELDS = ("taken", "accession", "study-description", "physician", "operator", "revision")
 # Options that belong to one patient, and that the page does not keep in view.
-_OF_ONE_PATIENT = (
+OF_ONE_PATIENT = (
     *("former-id", "patient-comments", "accession", "referring-physician"),
     *("study-uid", "study-id", "study-date", "study-time"),
 )
@@ -55,7 +56,7 @@ class Form:
     options: Mapping[str, str]  # The values that the command was started with.
     from_page: frozenset[str] = frozenset()
     fetched: frozenset[str] = frozenset()  # Facts that came with the patient ID, and go when the ID changes.
-    scheduled: WorklistEntry | None = None  # The entry that was picked from the worklist.
+    scheduled: str = ""  # The `repr` of the entry that was picked from the worklist.
     agreed: frozenset[str] = frozenset()  # The key of each `Identity` that a person has agreed to.
     skips_look_up: bool = False  # The PACS gave no answer, and a person chose to go on without one.
 
@@ -78,7 +79,7 @@ class Form:
             return self._without_fetched()._with({fact: text}) if is_first_id else self.for_patient(text)
         form = self
         if fact == "accession":
-            form = replace(form, scheduled=None)
+            form = replace(form, scheduled="")
         return replace(form._with({fact: text}), fetched=form.fetched - {fact})
 
     def for_patient(self, patient_id: str) -> "Form":
@@ -97,7 +98,7 @@ class Form:
         stated = {**entry.facts, "birth-date": entry.as_row()["birth_date"]}
         valid = dicom_source(stated, "")[0].values
         facts = {fact: valid.get(fact, "") for fact in (*PATIENT_FIELDS, "accession")}
-        return replace(self._without_fetched()._with(facts).filled(facts), scheduled=entry)
+        return replace(self._without_fetched()._with(facts).filled(facts), scheduled=repr(entry))
 
     def field_of(self, fault: Fault) -> str:
         """The fact whose field this fault concerns, or ""."""
@@ -114,7 +115,7 @@ class Form:
         values = {**self.values, **replaced, **{fact: tidy(text) for fact, text in facts.items()}}
         from_page = self.from_page.union(facts)
         is_first_patient = self.options.get("patient-id") in (None, values.get("patient-id"))
-        for fact in self.options.keys() & set(_OF_ONE_PATIENT) - from_page:
+        for fact in self.options.keys() & set(OF_ONE_PATIENT) - from_page:
             values[fact] = self.options[fact] if is_first_patient else ""
         return replace(
             self, values={fact: text for fact, text in values.items() if text}, from_page=from_page
@@ -144,6 +145,7 @@ class Draft:
     follows: Mapping[str, int] = field(default_factory=dict)
     same_patient: SamePatient | None = None
     has_study_date: bool = False  # The file's header dates its study, and nothing else does.
+    stamp: Stamp | None = None  # The file as it arrived, for as long as it lies in a watched folder.
 
     def stating(self, facts: Mapping[str, str]) -> "Draft":
         """A copy with these facts too."""
@@ -244,13 +246,13 @@ class CheckedDrafts:
 def planner_for(settings: Settings, form: Form) -> Planner:
     """A planner that files pictures under the worklist entry that was picked, if there is one."""
     settings, scheduled = replace(settings, no_query=settings.no_query or form.skips_look_up), form.scheduled
-    if scheduled is None:
+    if not scheduled:
         return Planner(settings)
 
     def pick(choices: Sequence[WorklistEntry]) -> WorklistEntry:
-        if scheduled not in choices:
-            raise InputError("the worklist has changed; pick the patient from it again")
-        return scheduled
+        if picked := next((entry for entry in choices if repr(entry) == scheduled), None):
+            return picked
+        raise InputError("the worklist has changed; pick the patient from it again")
 
     return Planner(replace(settings, worklist=True), pick)
 

@@ -30,7 +30,7 @@ from progeny_publish.review.reporting import (
     picture_lines,
 )
 from progeny_publish.review.scratch import MOST_BYTES_AT_ONCE
-from progeny_publish.review.state import Phase, Review
+from progeny_publish.review.state import Phase, Queue, Review
 
 Json = dict[str, Any]
 _DIRECTIONS = {"A": "front", "P": "back", "R": "right", "L": "left", "H": "head", "F": "feet"}
@@ -39,15 +39,19 @@ _LINES = (Shape.LINE, Shape.RULER, Shape.L_SHAPE)
 
 
 def setup_data(review: Review) -> Json:
-    """What stays the same for the whole run."""
+    """What stays the same for the whole visit."""
     settings, station = review.settings, review.settings.config.station
+    is_watching = bool(review.queue and review.queue.folder)
+    named = key_of(review.mount if is_watching else review.series)
     return {
+        "key": review.key,
         "destination": _destination(settings),
+        "isWatching": is_watching,
         "hasWorklist": settings.config.worklist is not None,
         "canLookUp": settings.looks_up,
         "sensors": [sensor.name for sensor in settings.config.sensors if sensor.name],
         "mounts": mounts(station),
-        "mount": next((name for name in series_of(station) if key_of(name) == key_of(review.series)), ""),
+        "mount": next((name for name in series_of(station) if key_of(name) == named), ""),
         "places": [
             {"name": place.name, "label": place.label, "isSlot": place.is_slot} for place in PLACES.values()
         ],
@@ -69,6 +73,9 @@ def state_data(review: Review) -> Json:
     left_out = {number: each.job for number, each in review.left_out.items()}
     others = dict.fromkeys((*VISIT_FIELDS, *review.form.values, *lines))
     return {
+        "key": review.key,
+        "isFollowed": review.next_visit is not None,
+        "queue": review.queue and _queue(review.queue),
         "version": review.version,
         "revision": review.revision,
         "phase": review.phase,
@@ -79,7 +86,7 @@ def state_data(review: Review) -> Json:
         "canUndo": review.can_undo,
         "isFormLocked": review.is_form_locked,
         "progress": vars(review.progress).copy(),
-        "patient": _patient(review),
+        "patient": patient_heading(review),
         "identities": identity_lines(review),
         "fields": {fact: _field(review, fact, lines) for fact in PATIENT_FIELDS},
         "visit": [
@@ -95,6 +102,11 @@ def state_data(review: Review) -> Json:
         "mountOutcomes": [outcome_data(review, outcome) for outcome in review.outcomes.of(None)],
         "remarks": general_lines(review),
     }
+
+
+def _queue(queue: Queue) -> Json:
+    set_aside = [{"key": key, "label": printable(label)} for key, label in queue.set_aside.items()]
+    return {"folder": printable(queue.folder), "pictures": queue.pictures, "setAside": set_aside}
 
 
 def _field(review: Review, fact: str, lines: dict[str, list[Json]]) -> Json:
@@ -123,7 +135,7 @@ def _as_typed(name: str) -> str:
     return name
 
 
-def _patient(review: Review) -> Json:
+def patient_heading(review: Review) -> Json:
     """Whom the pictures would go to. Several patients are never shown as one."""
     stated = {number: patient_in(review.resolved(number).facts) for number in review.drafts}
     named = {number: patient for number, patient in stated.items() if patient.id}

@@ -14,7 +14,7 @@ from progeny_publish.model.errors import PictureError
 from progeny_publish.model.job import Job
 from progeny_publish.model.picture import Picture
 from progeny_publish.pictures.edits import reduced
-from progeny_publish.pictures.render.screen import as_png, looks_like_photo, reduced_copy
+from progeny_publish.pictures.render.screen import as_png, cropped_and_scaled, looks_like_photo, reduced_copy
 
 _SMALL, _LARGE = 280, 1200
 _MOST_KEPT = 150  # More pictures than a page holds, and about 400 MB of radiographs.

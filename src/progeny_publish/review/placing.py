@@ -59,6 +59,25 @@ def receive(review: Review, numbers: Sequence[int], place: str = "", mount: str 
         _take_again(review, pictures[0], awaited.draft, gesture)
 
 
+def receive_exposure(review: Review, numbers: Sequence[int]) -> None:
+    """A watched folder's picture is the awaited retake, or else takes the mount's next empty place."""
+    if review.retaken is not None:
+        receive(review, numbers)
+        return
+    views = review.settings.config.station.series_named(review.mount) or ()
+    for number in numbers:
+        job = review.job(number)
+        if not job or job.facts.view or job.facts.tooth or job.facts.region:
+            continue
+        places = [view.name for view in views if PLACES[view.name].kind is job.kind]
+        jobs = filter(None, map(review.job, review.drafts))
+        filled = {place_of(each) for each in jobs if each.patient.id == job.patient.id}
+        # A place that was passed over, as for missing teeth, comes last.
+        start = max((index for index, place in enumerate(places) if place in filled), default=0)
+        if place := next((each for each in places[start:] + places[:start] if each not in filled), ""):
+            put(review, number, place, review.mount)
+
+
 def _take_again(review: Review, number: int, first_try: Draft, gesture: str) -> None:
     """The picture gets the first try's place and teeth, unless it has its own, or is of someone else."""
     (draft, job), first = review.picture(number), review.resolve(first_try).shown_job

@@ -7,7 +7,7 @@ from typing import Any
 
 from progeny_publish.checks.jobs import MIRRORED
 from progeny_publish.model.entries import Fault
-from progeny_publish.model.notes import Note
+from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.review.drafts import Draft
 from progeny_publish.review.editing import is_mirrored
@@ -60,6 +60,8 @@ def general_lines(review: Review) -> list[Json]:
     """What concerns no one picture or field."""
     of_batch = (note for note in review.checked.batch_warnings if not note.entries)
     notes = [*of_batch, *review.rehearsal_notes, *review.withdrawal_notes, *review.notes]
+    if review.queue and review.queue.trouble:
+        notes.append(warning(review.queue.trouble))
     return _as_json([*review.checked.general_faults, *notes], review)
 
 

@@ -15,7 +15,7 @@ from progeny_publish.model.values.text import short_string, tidy
 from progeny_publish.review import editing, former_ids, identity, placing
 from progeny_publish.review.drafts import PATIENT_FIELDS, label_of
 from progeny_publish.review.pictures import look_of
-from progeny_publish.review.state import Phase, Review
+from progeny_publish.review.state import Review
 
 PICTURE_FIELDS = ("pixel-spacing", "sensor", "taken")
 
@@ -156,11 +156,15 @@ def _set_marks(review: Review, number: int, marks: list[Mark]) -> None:
     review.change_drafts({number: changed})
 
 
-def _finish(review: Review, asked: Asked) -> None:
-    if review.phase is Phase.SENDING:
-        raise InputError("the pictures are being sent; wait until that is over")
-    review.has_ended = True
-    review.announce()
+def _choose_mount(review: Review, asked: Asked) -> None:
+    review.mount = str(asked["mount"])
+
+
+def _take_arrivals(review: Review, asked: Asked) -> None:
+    """A person says that the pictures which wait in the watched folder are of this patient."""
+    if not review.queue or asked["count"] != review.queue.pictures:
+        raise InputError("more pictures have arrived meanwhile; check whose they are")
+    review.takes_arrivals = True
 
 
 def todays_worklist(review: Review) -> list[dict[str, str]]:
@@ -207,5 +211,8 @@ HANDLERS: dict[str, Handler] = {
     "overview": lambda review, asked: review.choose_overview(is_wanted=asked["isWanted"] is True),
     "check-again": lambda review, asked: review.check_again(),
     "send": lambda review, asked: review.begin_sending(asked["revision"]),
-    "finish": _finish,
+    "choose-mount": _choose_mount,
+    "take-arrivals": _take_arrivals,
+    "next-patient": lambda review, asked: review.end(next_visit=str(asked.get("visit", ""))),
+    "finish": lambda review, asked: review.end(),
 }

@@ -11,7 +11,7 @@ from werkzeug.routing import Map, Rule
 from werkzeug.utils import redirect
 from werkzeug.wrappers import Request, Response
 
-from progeny_publish.model.errors import PublishError
+from progeny_publish.model.errors import InputError, PublishError
 from progeny_publish.review import identity, placing, requests, withdrawals
 from progeny_publish.review.page_data import setup_data, state_data
 from progeny_publish.review.scratch import MOST_BYTES, MOST_BYTES_AT_ONCE, Upload
@@ -73,6 +73,8 @@ class Routes:
             return Response(_FORBIDDEN, 403)
         self._review.visited_at = time.monotonic()
         try:
+            if request.headers.get("Visit", self._review.key) != self._review.key:
+                raise InputError("the page has gone on to another patient, so that was not done")
             endpoint, arguments = _RULES.bind("").match(path, request.method)
             answer: Callable[..., Response] = getattr(self, f"_{endpoint}")
             return answer(request, **arguments)

@@ -10,27 +10,24 @@ import sys
 import threading
 import time
 import webbrowser
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from werkzeug.serving import ThreadedWSGIServer, WSGIRequestHandler
 
-from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.errors import DeclinedError, InputError, reason
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.timeout import TICK
 from progeny_publish.publishing.flow import FrontEnd
-from progeny_publish.publishing.settings import Settings
-from progeny_publish.review.pictures import Pictures
+from progeny_publish.review.desk import Desk
 from progeny_publish.review.routes import Routes
-from progeny_publish.review.scratch import scratch_folder
 from progeny_publish.review.security import Gate
 from progeny_publish.review.sending import as_reported, run_rehearsal, run_sending
 from progeny_publish.review.state import Phase, Review
 
 if TYPE_CHECKING:
-    from _typeshed.wsgi import WSGIApplication
+    from _typeshed.wsgi import StartResponse, WSGIApplication, WSGIEnvironment
 
 _PAUSE_BEFORE_REHEARSAL = 0.3  # A rehearsal would slow down a quick row of clicks.
 _CLOSING_SECONDS = 5.0  # The last answers get this long, such as that the command has ended.
@@ -45,8 +42,7 @@ class IdleLimits(NamedTuple):
 
 
 def run_review(
-    selection: Selection,
-    settings: Settings,
+    desk: Desk,
     terminal: FrontEnd,
     show_address: Callable[[Gate], None],
     limits: IdleLimits = IdleLimits(),  # noqa: B008 - a tuple cannot change
@@ -55,31 +51,29 @@ def run_review(
 
     The terminal is told each outcome once. Raises DeclinedError if Send was never pressed.
     """
-    with scratch_folder() as scratch, closing(Pictures()) as pictures:
-        review = Review(selection, settings, scratch, pictures)
-        with _serving(review) as gate:
-            try:
-                show_address(gate)
-                _attend(review, terminal, limits)
-            except KeyboardInterrupt:
-                if not review.outcomes:
-                    raise
-                if review.phase is not Phase.DONE:
-                    settings.timeout.interrupted = True
-            finally:
-                _end(review)
-                for note in review.withdrawal_notes:
-                    terminal.tell(note)
-        outcomes = [as_reported(review, outcome) for outcome in review.outcomes]
+    outcomes: list[Outcome] = []
+    key: str | None = ""
+    with closing(_Site(show_address)) as site:
+        while key is not None:
+            with desk.visit(key) as review:
+                try:
+                    site.turn_to(review)
+                    _attend(review, desk, terminal, limits)
+                except KeyboardInterrupt:
+                    if not (outcomes or review.outcomes):
+                        raise
+                    if review.phase is not Phase.DONE and (review.drafts or review.outcomes):
+                        review.settings.timeout.interrupted = True
+                    review.next_visit = None
+                finally:
+                    outcomes += _end(review, terminal)
+            key = review.next_visit
     if not outcomes:
         raise DeclinedError("nothing was sent")
-    for outcome in outcomes:
-        if not outcome.ok:
-            terminal.report(outcome, final=True)
     return outcomes
 
 
-def _attend(review: Review, terminal: FrontEnd, limits: IdleLimits) -> None:
+def _attend(review: Review, desk: Desk, terminal: FrontEnd, limits: IdleLimits) -> None:
     while not review.settings.timeout.interrupted:
         with review.lock:
             review.lock.wait(TICK)
@@ -87,6 +81,7 @@ def _attend(review: Review, terminal: FrontEnd, limits: IdleLimits) -> None:
             if not is_sending and (review.has_ended or _is_idle(review, limits)):
                 review.has_ended = True
                 return
+        desk.tend(review)
         if is_sending:
             run_sending(review, terminal)
             review.visited_at = time.monotonic()
@@ -97,7 +92,7 @@ def _attend(review: Review, terminal: FrontEnd, limits: IdleLimits) -> None:
 def _is_idle(review: Review, limits: IdleLimits) -> bool:
     idle = time.monotonic() - review.visited_at
     has_work_for_administrator = any(note.is_warning for note in review.withdrawal_notes)
-    if review.phase is Phase.DONE and not has_work_for_administrator:
+    if review.phase is Phase.DONE and not (has_work_for_administrator or review.queue):
         return idle > limits.done
     return not review.open_pages and idle > (limits.closed if review.was_opened else limits.never_opened)
 
@@ -108,7 +103,8 @@ def _is_time_to_rehearse(review: Review) -> bool:
     return not review.is_rehearsed and is_quiet and not review.pictures.is_busy
 
 
-def _end(review: Review) -> None:
+def _end(review: Review, terminal: FrontEnd) -> list[Outcome]:
+    """The visit's outcomes. The terminal has heard of the successes, and now hears of the rest."""
     with review.lock:
         # Once some pictures have been tried, the others must not go unmentioned.
         for number, draft in review.drafts.items() if review.outcomes else ():
@@ -119,6 +115,14 @@ def _end(review: Review) -> None:
                 review.outcomes.record(number, untried)
         review.has_ended = True
         review.announce()
+    review.settings.spool.clear()
+    for note in review.withdrawal_notes:
+        terminal.tell(note)
+    outcomes = [as_reported(review, outcome) for outcome in review.outcomes]
+    for outcome in outcomes:
+        if not outcome.ok:
+            terminal.report(outcome, final=True)
+    return outcomes
 
 
 class _Handler(WSGIRequestHandler):
@@ -186,18 +190,35 @@ def _as_own_error() -> Iterator[None]:
         ) from error
 
 
-@contextmanager
-def _serving(review: Review) -> Iterator[Gate]:
-    """Serve the page on a free port of the loopback interface, for as long as the block lasts."""
-    with _as_own_error():
-        server = _Server(lambda environ, start: routes(environ, start))
-    gate = Gate(server.port)
-    routes: Routes = Routes(review, gate)
-    threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
-    try:
-        yield gate
-    finally:
-        server.shutdown()
+class _Site:
+    """Serves one visit after another under one address, on a free port of the loopback interface."""
+
+    def __init__(self, show_address: Callable[[Gate], None]) -> None:
+        with _as_own_error():
+            self._server = _Server(self._answer)
+        self._gate, self._show_address = Gate(self._server.port), show_address
+        self._review: Review | None = None
+        self._turned = threading.Condition()
+        threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
+
+    def turn_to(self, review: Review) -> None:
+        with self._turned:
+            before, self._review = self._review, review
+            review.was_opened = bool(before and before.was_opened)
+            self._turned.notify_all()
+        if not before:
+            self._show_address(self._gate)
+
+    def close(self) -> None:
+        self._server.shutdown()
+
+    def _answer(self, environ: "WSGIEnvironment", start_response: "StartResponse") -> Iterable[bytes]:
+        """Between two visits, a request waits for the next."""
+        with self._turned:
+            self._turned.wait_for(lambda: self._review and self._review.next_visit is None)
+            assert self._review
+            routes = Routes(self._review, self._gate)
+        return routes(environ, start_response)
 
 
 def open_browser(address: str) -> bool:

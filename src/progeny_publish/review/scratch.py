@@ -1,4 +1,4 @@
-"""The private folder that holds dropped files and drawn marks until the command ends."""
+"""The private folder that holds dropped files and drawn marks until their visit is over."""
 
 import hashlib
 import itertools
@@ -33,15 +33,18 @@ class Upload(NamedTuple):
 
 
 class Scratch:
-    """A temporary folder that only this user can read."""
+    """A folder that only this user can read."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._drops, self._bytes = folder, itertools.count(1), 0
+        self.folder, self._bytes = folder, 0
+        self._drops = itertools.count(
+            1 + max((int(each.name[4:]) for each in folder.glob("drop*")), default=0)
+        )
         self._drop_prefix = re.compile(re.escape(str(folder / "drop")) + r"\d+[/\\]")
 
     def keep(self, uploads: Sequence[Upload]) -> Path:
         """A new folder with these files side by side, so that their sidecars work. Raises InputError."""
-        folder = self._folder / f"drop{next(self._drops)}"
+        folder = self.folder / f"drop{next(self._drops)}"
         for upload in uploads:
             file = folder / _safe_name(upload.name)
             try:
@@ -64,7 +67,7 @@ class Scratch:
     def marks_file(self, marks: Sequence[Mark]) -> Path:
         """A file for the fact `marks`, like one that a user would write. Raises InputError."""
         content = json.dumps({"marks": [_as_json(mark) for mark in marks]}).encode()
-        file = self._folder / f"marks-{hashlib.sha256(content).hexdigest()[:16]}.json"
+        file = self.folder / f"marks-{hashlib.sha256(content).hexdigest()[:16]}.json"
         try:
             file.write_bytes(content)
         except OSError as error:

@@ -1,6 +1,7 @@
 """The work on the page, which is kept here and not in the browser, so that a reload loses nothing."""
 
 import itertools
+import secrets
 import threading
 import time
 from collections.abc import Iterator, Mapping
@@ -14,7 +15,7 @@ from progeny_publish.inputs.resolve.resolver import ResolvedEntry, resolve_entry
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.dental.teeth import Notation
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.job import Job
+from progeny_publish.model.job import Job, Stamp
 from progeny_publish.model.kinds import DEFAULT_KIND, Kind, Role
 from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome, Status, Trouble
@@ -126,6 +127,15 @@ class LeftOut(NamedTuple):
     job: Job | None
 
 
+class Queue(NamedTuple):
+    """What else waits at a page that serves one patient after another."""
+
+    folder: str = ""  # The watched folder, if there is one.
+    trouble: str = ""  # What keeps the folder from working.
+    pictures: int = 0  # New pictures in the folder, which this visit has not taken.
+    set_aside: Mapping[str, str] = {}  # The patient of each earlier visit that is still unsent, by its key.
+
+
 class _Step(NamedTuple):
     """The pictures as they were before a gesture."""
 
@@ -144,6 +154,10 @@ class Review:
         """Raises InputError if the selection names a file that is not there."""
         self.settings, self.scratch, self.pictures = settings, scratch, pictures
         self.lock = threading.Condition()
+        self.key = secrets.token_hex(8)  # Tells a request for this visit from one for the patient before.
+        self.queue: Queue | None = None  # None if the command ends with this visit.
+        self.next_visit: str | None = None  # The key of the visit that follows this one, or "" for a new one.
+        self.takes_arrivals = True  # New pictures in a watched folder count as this patient's.
         self.version = 0  # Counts every change that the page would show.
         self.revision = 0  # Counts changes of what would be sent. Send must name the latest.
         self.revised_at = self.visited_at = time.monotonic()
@@ -154,6 +168,7 @@ class Review:
         options = dict(selection.shared.values)
         is_series = settings.config.station.series_named(options.get("view", ""))
         self.series = options.pop("view") if is_series else ""
+        self.mount = self.series or "fmx"  # The series whose empty places a watched folder fills.
         self.form = Form(options, options)
         self.drafts: Mapping[int, Draft] = {}
         self.left_out: Mapping[int, LeftOut] = {}
@@ -212,6 +227,11 @@ class Review:
         if not job.has_picture:
             raise InputError("that file goes whole and unchanged, and has no place in a mount")
         return draft, job
+
+    @property
+    def every_draft(self) -> dict[int, Draft]:
+        """The pictures on the page, and those that were left out."""
+        return {**self.drafts, **{number: each.draft for number, each in self.left_out.items()}}
 
     @property
     def last_gesture(self) -> str:
@@ -281,6 +301,35 @@ class Review:
         with self._changing():
             self._add(Selection([folder], shared))
 
+    def take(self, selection: Selection, stamp: Stamp) -> list[int]:
+        """Add a watched folder's file, and give the numbers of its pages. Raises InputError."""
+        known, notes = set(self.drafts), self.notes
+        with self._changing():
+            self._add(selection)
+            added = {n: replace(draft, stamp=stamp) for n, draft in self.drafts.items() if n not in known}
+            self.drafts, self.notes = {**self.drafts, **added}, [*notes, *self.notes]
+        return list(added)
+
+    def reopen(self, form: Form, drafts: Mapping[int, Draft], left_out: Mapping[int, Draft]) -> None:
+        """Put saved work on this empty page."""
+        self.form, self.drafts, self._planner = form, drafts, planner_for(self.settings, form)
+        self.left_out = {n: LeftOut(draft, self.resolve(draft).shown_job) for n, draft in left_out.items()}
+        self._numbers = itertools.count(max(self.every_draft, default=-1) + 1)
+        self.revise()
+
+    def change_files(self, changes: Mapping[int, Draft | None]) -> None:
+        """Follow files that have moved, even once they are sent. None is for a file that is gone for good."""
+        drafts = {number: draft for number, draft in {**self.every_draft, **changes}.items() if draft}
+        self.left_out = {
+            n: each._replace(draft=drafts[n]) for n, each in self.left_out.items() if n in drafts
+        }
+        self.drafts = {number: drafts[number] for number in self.drafts if number in drafts}
+        self.forget_undo()
+        self.revise()
+
+    def forget_undo(self) -> None:
+        self._undo.clear()
+
     def change_form(self, form: Form) -> None:
         """Raises InputError once a picture has gone."""
         if self.is_form_locked:
@@ -291,7 +340,7 @@ class Review:
         """Take a form with a person's answer about the look-up, which even a retry may need."""
         self._require_editing()
         with self._changing():
-            if form.scheduled is not self.form.scheduled or form.skips_look_up != self.form.skips_look_up:
+            if form.scheduled != self.form.scheduled or form.skips_look_up != self.form.skips_look_up:
                 self._planner = planner_for(self.settings, form)
                 self.checked.no_answer = ""
             self.form = form
@@ -346,10 +395,20 @@ class Review:
         if not self.settings.action.dry_run:
             going = filter(self.is_faultless, self.pending)
             last_turns.remember(last_turns.set_by_hand((self.drafts[each], self.job(each)) for each in going))
-        self.phase, self.progress = Phase.SENDING, Progress()
+        self.phase, self.progress, self.takes_arrivals = Phase.SENDING, Progress(), False
         self.revision += 1
         self._undo.clear()
         self.announce()
+
+    def end(self, next_visit: str | None = None) -> None:
+        """End this visit, and with it the command unless another follows. Raises InputError."""
+        if self.phase is Phase.SENDING:
+            raise InputError("the pictures are being sent; wait until that is over")
+        if next_visit is not None and not (self.queue and next_visit in ("", *self.queue.set_aside)):
+            raise InputError("this page has no such patient")
+        if not self.has_ended:
+            self.has_ended, self.next_visit = True, next_visit
+            self.announce()
 
     def resolve(self, draft: Draft) -> ResolvedEntry:
         """What a draft would give, for a request that must know before it makes the change."""
@@ -416,3 +475,5 @@ class Review:
     def _require_editing(self) -> None:
         if self.phase is not Phase.EDITING:
             raise InputError("the pictures are being sent or have been sent, so nothing can change")
+        if self.has_ended:
+            raise InputError("this visit has ended, so nothing can change")

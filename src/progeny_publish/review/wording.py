@@ -59,6 +59,7 @@ PHRASES = {
     # The look
     " (--source-orientation)": "; choose which way the front teeth point",
     "give --source-orientation": "choose which way the front teeth point",
+    "turn it with --rotate": "press Turn left or Turn right",
     "add --as-mounted": "drag it onto its place",
     "if enamel is dark, --invert it": "if enamel is dark, press Invert",
     "unless you --invert it": "unless you press Invert",

@@ -58,6 +58,9 @@ function tab({ name, label }) {
   const button = element("button", { role: "tab", "aria-controls": "lightbox", "data-name": name }, label);
   button.addEventListener("click", () => {
     chooseTab(name);
+    if (page.setup.isWatching) {
+      act("choose-mount", { mount: chooseShownMount() });
+    }
     render();
   });
   button.addEventListener("keydown", (event) => {

@@ -7,6 +7,7 @@ import "./identity.js";
 import "./patient.js";
 import "./sending.js";
 import "./viewer.js";
+import "./visits.js";
 import "./withdrawals.js";
 import "./worklist.js";
 import { byId } from "./dom.js";

@@ -52,7 +52,7 @@ function beforeSending(state) {
     faulty.length > 0 && needs(faulty.length),
   ].filter(Boolean);
   if (pictures.length === 0) {
-    return ["note", "Add pictures to begin."];
+    return ["note", page.setup.isWatching ? "Waiting for the first picture." : "Add pictures to begin."];
   }
   if (todo.length) {
     const isGrave = [...pictures, ...Object.values(fields), ...visit].some(has(["fault"]));
@@ -78,10 +78,11 @@ function standing(state) {
   const { phase, progress, pictures } = state;
   const wasTried = pictures.some(({ outcomes }) => outcomes.length);
   if (phase === "done") {
-    return ["good", `${outcomeSummary(state)} You can close this page.`];
+    return ["good", `${outcomeSummary(state)}${state.queue && !isOver() ? "" : " You can close this page."}`];
   }
   if (state.hasEnded) {
-    return [wasTried ? "fault" : "note", `${wasTried ? outcomeSummary(state) : "Nothing was sent."} You can close this page.`];
+    const untried = state.queue && pictures.length === 0 ? "Finished." : "Nothing was sent.";
+    return [wasTried ? "fault" : "note", `${wasTried ? outcomeSummary(state) : untried} You can close this page.`];
   }
   if (!page.isConnected) {
     return ["fault", "progeny-publish is no longer running. Its window, or 'progeny-publish history', shows what was sent."];
@@ -125,10 +126,6 @@ async function send() {
   render();
 }
 
-function unsentCount() {
-  return page.state.pictures.filter(({ isDone }) => !isDone).length;
-}
-
 function sendLabel({ pictures, mountOutcomes }) {
   const pending = pictures.filter(({ isDone }) => !isDone);
   if (pending.some(hasFailed) || hasFailed({ outcomes: mountOutcomes })) {
@@ -162,24 +159,6 @@ byId("next-fault").addEventListener("click", () => {
 byId("with-overview").addEventListener("change", ({ target }) => act("overview", { isWanted: target.checked }));
 byId("check-again").addEventListener("click", () => act("check-again"));
 byId("open-outcomes").addEventListener("click", () => byId("outcomes").showModal());
-byId("finish").addEventListener("click", () => {
-  const unsent = unsentCount();
-  if (unsent) {
-    setText(byId("leaving-words"), `${counted(unsent, "picture")} will not be sent, and your work on this page will be lost.`);
-    byId("leaving").showModal();
-  } else {
-    act("finish");
-  }
-});
-byId("leave").addEventListener("click", () => {
-  byId("leaving").close();
-  act("finish");
-});
-window.addEventListener("beforeunload", (event) => {
-  if (page.state && !isOver() && unsentCount()) {
-    event.preventDefault();
-  }
-});
 
 onChange((state) => {
   const isEditing = state.phase === "editing" && !isOver();
@@ -200,9 +179,6 @@ onChange((state) => {
   if (!isBusy()) {
     byId("with-overview").checked = state.withOverview;
   }
-  byId("finish").hidden = isOver();
-  byId("finish").disabled = state.phase === "sending";
-  setText(byId("finish"), state.pictures.some(({ outcomes }) => outcomes.length) ? "Finish" : "Cancel");
   setText(byId("send"), state.phase === "sending" ? "Sending…" : sendLabel(state));
   byId("send").hidden = state.phase === "done" || isOver();
   // The button takes a click even while it is grey, since what has just been typed may be all that was missing.

@@ -13,6 +13,8 @@ const unanswered = []; // The paths of the requests in the queue.
 let newestState = null;
 let isPressing = false;
 let waiter = null;
+let isLeaving = false;
+let newestId = null;
 
 export const page = { setup: null, state: null, selectedId: null, isConnected: true };
 
@@ -22,7 +24,7 @@ export function onChange(listener) {
 
 export function render() {
   document.body.dataset.busy = isBusy();
-  if (newestState && !isPressing) {
+  if (newestState && !isPressing && !isLeaving) {
     page.state = newestState;
     if (!selected()) {
       page.selectedId = page.state.pictures[0]?.id ?? null;
@@ -72,7 +74,7 @@ export function isUploading() {
 }
 
 export function isOver() {
-  return page.state.hasEnded || !page.isConnected;
+  return page.state.hasEnded || !page.isConnected || isLeaving;
 }
 
 export function complain(words) {
@@ -80,7 +82,33 @@ export function complain(words) {
   byId("toast").hidden = !words;
 }
 
+/** The next patient gets a page that is loaded afresh, so that nothing of this one can stay behind. */
+function startAfresh() {
+  if (!isLeaving) {
+    isLeaving = true;
+    sessionStorage.clear();
+    location.reload();
+  }
+}
+
+/** A picture that the sensor has just saved is shown large, unless someone is working on another. */
+function selectArrival({ pictures, leftOut }) {
+  const newest = Math.max(-1, ...[...pictures, ...leftOut].map(({ id }) => id));
+  const isWorking = isPressing || document.querySelector("#inspector input:focus, .marking");
+  if (newest > (newestId ?? newest) && !isWorking) {
+    page.selectedId = newest;
+  }
+  newestId = Math.max(newestId ?? newest, newest);
+}
+
 function accept(state) {
+  if (state.isFollowed || state.key !== page.setup.key) {
+    startAfresh();
+    return;
+  }
+  if (page.setup.isWatching) {
+    selectArrival(state);
+  }
   if (!newestState || state.version >= newestState.version) {
     newestState = state;
   }
@@ -90,9 +118,14 @@ function accept(state) {
   }
 }
 
+/** The server refuses a late request that was meant for the patient before. */
+function ofThisVisit(options) {
+  return page.setup ? { ...options, headers: { ...options.headers, Visit: page.setup.key } } : options;
+}
+
 /** Fetch the server's JSON answer. A failure throws an Error whose message is meant for the user. */
 export async function ask(path, options = { method: "POST" }) {
-  const response = await fetch(path, options).catch(() => {
+  const response = await fetch(path, ofThisVisit(options)).catch(() => {
     throw new Error("progeny-publish did not answer. It may have ended, or a file could not be read.");
   });
   const answer = await response.json();
@@ -194,7 +227,7 @@ export async function connect() {
   events.addEventListener("message", (event) => {
     page.isConnected = true;
     accept(JSON.parse(event.data));
-    if (newestState.hasEnded) {
+    if (isLeaving || newestState.hasEnded) {
       events.close();
     }
     render();
@@ -207,7 +240,7 @@ export async function connect() {
   // The last letters that were typed must survive a reload too.
   window.addEventListener("pagehide", () => {
     for (const { name, content } of typing.values()) {
-      fetch(`actions/${name}`, { ...asJson(content), keepalive: true });
+      fetch(`actions/${name}`, ofThisVisit({ ...asJson(content), keepalive: true }));
     }
   });
 }

@@ -1,0 +1,78 @@
+// Ending a visit: Finish, Next patient, and the other patients' pictures that wait in a watched folder.
+
+import { badge, byId, counted, element, redraw, setText } from "./dom.js";
+import { act, isOver, onChange, page } from "./store.js";
+
+let askedAbout = "finish";
+let wasDone = false;
+
+function unsentCount() {
+  return page.state.pictures.filter(({ isDone }) => !isDone).length;
+}
+
+/** Ask first if pictures would stay unsent. */
+function leave(action) {
+  const unsent = unsentCount();
+  if (!unsent) {
+    act(action);
+    return;
+  }
+  const fate = page.setup.isWatching ? "yet. Your work is kept, and the page will remind you" : "now, and your work on this page will be lost";
+  askedAbout = action;
+  setText(byId("leaving-title"), action === "finish" ? "End without sending?" : "Go on without sending?");
+  setText(byId("leaving-words"), `${counted(unsent, "picture")} will not be sent ${fate}.`);
+  setText(byId("leave"), action === "finish" ? "End anyway" : "Go on anyway");
+  byId("leaving").showModal();
+}
+
+function link(label, action, content) {
+  const button = element("button", { class: "link" }, label);
+  button.addEventListener("click", () => act(action, content));
+  return button;
+}
+
+function queueLines({ pictures, setAside }) {
+  const lines = [];
+  if (pictures) {
+    const words = `${counted(pictures, "new picture")} ${pictures === 1 ? "waits" : "wait"} for the next patient.`;
+    lines.push([words, link("Add to this patient", "take-arrivals", { count: pictures })]);
+  }
+  if (setAside.length) {
+    lines.push(["Not sent yet:", ...setAside.map(({ key, label }) => link(label, "next-patient", { visit: key }))]);
+  }
+  return lines.map((line) => element("li", {}, badge("warning"), ...line));
+}
+
+byId("finish").addEventListener("click", () => leave("finish"));
+// The second half of a double click on Send must not clear the outcomes away.
+byId("next-patient").addEventListener("click", (event) => event.detail < 2 && leave("next-patient"));
+byId("leave").addEventListener("click", () => {
+  byId("leaving").close();
+  act(askedAbout);
+});
+window.addEventListener("beforeunload", (event) => {
+  if (page.state && !isOver() && unsentCount()) {
+    event.preventDefault();
+  }
+});
+
+onChange(({ phase, pictures, queue }) => {
+  const wasTried = pictures.some(({ outcomes }) => outcomes.length);
+  const [finish, next] = [byId("finish"), byId("next-patient")];
+  finish.hidden = isOver();
+  setText(finish, wasTried || (queue && pictures.length === 0) || page.setup.isWatching ? "Finish" : "Cancel");
+  next.hidden = isOver() || !queue || pictures.length === 0;
+  next.classList.toggle("primary", phase === "done");
+  finish.disabled = next.disabled = phase === "sending";
+  if (phase === "done" && !wasDone) {
+    next.focus();
+  }
+  wasDone = phase === "done";
+
+  const shown = queue && !isOver() ? queue : { pictures: 0, setAside: [] };
+  redraw(byId("queue"), shown, queueLines);
+  if (page.setup.isWatching) {
+    setText(byId("welcome-title"), "Take the first picture");
+    setText(byId("welcome-words"), `Each picture that is saved in ${queue.folder} appears here.`);
+  }
+});
