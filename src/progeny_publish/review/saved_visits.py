@@ -1,0 +1,158 @@
+"""The work on a watched folder's page as a file, so that it outlasts the program until it has been sent.
+
+Each visit has a folder beside the journal, with `visit.json`, its drawn marks and any dropped files.
+"""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from progeny_publish.inputs.patterns import Pattern, with_path_facts
+from progeny_publish.model.entries import Entry
+from progeny_publish.model.files import whole_file
+from progeny_publish.model.job import Stamp
+from progeny_publish.model.outcome import Outcome, Status, Trouble
+from progeny_publish.publishing.journal import journal_file
+from progeny_publish.review.drafts import Draft, Form, SamePatient
+from progeny_publish.review.page_data import patient_heading
+from progeny_publish.review.state import Review
+
+Json = dict[str, Any]
+FILE_NAME = "visit.json"
+_VERSION = 1
+
+
+class SavedVisit(NamedTuple):
+    """What a person has done on the page. Pictures go by their numbers."""
+
+    label: str  # What the page calls the visit while it is set aside.
+    form: Form
+    mount: str
+    with_overview: bool
+    drafts: Mapping[int, Draft]
+    left_out: Mapping[int, Draft]
+    outcomes: Mapping[int, Sequence[Outcome]]
+
+    def put_on(self, review: Review) -> None:
+        """Put the work on an empty review, whose lock the caller holds."""
+        for number, outcomes in self.outcomes.items():
+            for outcome in outcomes:
+                review.outcomes.record(number, outcome)
+        review.mount = self.mount
+        review.settings = replace(review.settings, with_overview=self.with_overview)
+        review.reopen(self.form, self.drafts, self.left_out)
+
+
+def folder_of_visits(watched: Path) -> Path:
+    """Where this user's unsent work on a watched folder is kept."""
+    return journal_file().with_name("visits") / hashlib.sha256(ascii(str(watched)).encode()).hexdigest()[:16]
+
+
+def save(review: Review, folder: Path) -> None:
+    """The caller holds the review's lock. Raises OSError."""
+    form, heading = review.form, patient_heading(review)
+    content = {
+        "version": _VERSION,
+        "label": heading["name"] or next(iter(heading["details"]), "No patient yet"),
+        "form": {
+            "values": form.values,
+            "options": form.options,
+            "from_page": sorted(form.from_page),
+            "fetched": sorted(form.fetched),
+            "scheduled": form.scheduled,
+        },
+        "mount": review.mount,
+        "with_overview": review.settings.with_overview,
+        "drafts": {number: _draft_json(draft) for number, draft in review.drafts.items()},
+        "left_out": {number: _draft_json(each.draft) for number, each in review.left_out.items()},
+        "outcomes": {
+            number: list(map(_outcome_json, review.outcomes.of(number))) for number in review.drafts
+        },
+    }
+    with whole_file(folder / FILE_NAME) as stream:
+        stream.write(json.dumps(content, indent=1).encode())
+
+
+def load(folder: Path, patterns: Sequence[Pattern]) -> SavedVisit:
+    """Raises OSError or ValueError. What a person has answered about the look-up is asked again."""
+    saved = json.loads((folder / FILE_NAME).read_bytes())
+    try:
+        if saved["version"] != _VERSION:
+            raise ValueError("another version of progeny-publish wrote it")
+        form = _form(**saved["form"])
+        drafts, left_out = (
+            {int(number): _draft(each, form, patterns) for number, each in saved[part].items()}
+            for part in ("drafts", "left_out")
+        )
+        outcomes = {
+            number: [_outcome(each, draft.entry) for each in saved["outcomes"][str(number)]]
+            for number, draft in drafts.items()
+        }
+        return SavedVisit(
+            saved["label"], form, saved["mount"], saved["with_overview"], drafts, left_out, outcomes
+        )
+    except (LookupError, TypeError, AttributeError) as error:
+        raise ValueError("it is damaged") from error
+
+
+def _form(values: Json, options: Json, from_page: list[str], fetched: list[str], scheduled: str) -> Form:
+    return Form(values, options, frozenset(from_page), frozenset(fetched), scheduled)
+
+
+def _draft_json(draft: Draft) -> Json:
+    entry = draft.entry
+    position = next(({"view": each.values["view"]} for each in entry.sources if each.by_position), {})
+    return {
+        "file": str(entry.file),
+        "folder": entry.folder and str(entry.folder),
+        "series": entry.series,
+        "last_turns": [[view, *size, degrees] for (view, size), degrees in entry.last_turns.items()],
+        "has_path_facts": entry.path_facts is not None,
+        "stamp": draft.stamp,
+        "facts": {**position, **draft.facts},
+        "is_unplaced": draft.is_unplaced,
+        "follows": draft.follows,
+        "same_patient": draft.same_patient,
+        "has_study_date": draft.has_study_date,
+    }
+
+
+def _draft(saved: Json, form: Form, patterns: Sequence[Pattern]) -> Draft:
+    turns = {(view, (width, height)): degrees for view, width, height, degrees in saved["last_turns"]}
+    entry = Entry(Path(saved["file"]), (form.source,), series=saved["series"], last_turns=turns)
+    entry = replace(entry, folder=saved["folder"] and Path(saved["folder"]))
+    return Draft(
+        with_path_facts(entry, patterns) if saved["has_path_facts"] else entry,
+        saved["facts"],
+        is_unplaced=saved["is_unplaced"],
+        follows=saved["follows"],
+        same_patient=saved["same_patient"] and SamePatient(*saved["same_patient"]),
+        has_study_date=saved["has_study_date"],
+        stamp=saved["stamp"] and Stamp(*saved["stamp"]),
+    )
+
+
+def _outcome_json(outcome: Outcome) -> Json:
+    return {
+        "role": outcome.role,
+        "status": outcome.status,
+        "message": outcome.message,
+        "trouble": outcome.trouble and outcome.trouble.name,
+        "committed": outcome.committed,
+    }
+
+
+def _outcome(saved: Json, entry: Entry) -> Outcome:
+    status, trouble = Status(saved["status"]), saved["trouble"] and Trouble[saved["trouble"]]
+    return Outcome(
+        entry.file,
+        status,
+        saved["message"],
+        trouble,
+        committed=saved["committed"],
+        role=saved["role"],
+        entry=entry,
+    )
