@@ -47,11 +47,11 @@ class _Move(NamedTuple):
         return hot_folder / self.subfolder, destination / self.shelf / self.subfolder
 
 
-def move_out(folder: Path, picture: Path, reasons: list[str], *, keep_name: bool = False) -> None:
+def move_out(folder: Path, picture: Path, reasons: list[str], *, keep_name: bool = False) -> Path:
     """Move a picture with its sidecars and marks to sent/, or to failed/ if there are reasons.
 
     The reasons go into a text file beside the picture. A name that is taken gets a number, unless `keep_name`
-    says that the name holds facts. Raises OSError, and then the picture has not moved.
+    says that the name holds facts. Gives the new path, or raises OSError, and then the picture has not moved.
     """
     undo_unfinished_move(folder)
     move = _plan(folder, picture, failed=bool(reasons), keep_name=keep_name)
@@ -73,6 +73,7 @@ def move_out(folder: Path, picture: Path, reasons: list[str], *, keep_name: bool
     finally:
         with suppress(OSError):  # If undoing fails, the record stays and the next scan tries again.
             undo_unfinished_move(folder)
+    return target / move.new_name
 
 
 def reason_file(failed: Path) -> Path:

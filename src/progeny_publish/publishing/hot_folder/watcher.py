@@ -44,7 +44,7 @@ _LEFT_OVER = "this sidecar has no picture, and must not be taken for the next on
 
 
 @dataclass
-class _Arrival:
+class Arrival:
     """A picture and its sidecars since they last changed."""
 
     stamps: dict[Path, Stamp]
@@ -95,7 +95,7 @@ class HotFolder:
     log: Path | None = None  # The watcher's log, which may lie in the folder.
 
     def __post_init__(self) -> None:
-        self._arrivals: dict[Path, _Arrival] = {}
+        self._arrivals: dict[Path, Arrival] = {}
         self._waits: dict[Path, str] = {}  # Why single pictures wait.
         self._obstacle = ""  # Why the whole folder waits.
         self._folder_pause = _Pause()
@@ -178,7 +178,7 @@ class HotFolder:
             return True
         return False
 
-    def _settled(self, picture: Path, now: float) -> _Arrival | None:
+    def _settled(self, picture: Path, now: float) -> Arrival | None:
         """The picture's arrival if it is due to be handled and has not changed since the last look."""
         stamps, known = _stamps(picture), self._arrivals.get(picture)
         if known and known.stamps == stamps and now < known.next_look:
@@ -189,11 +189,11 @@ class HotFolder:
             if os.name == "nt":
                 picture.rename(picture)  # Renaming fails while another program has the file open.
             return known
-        self._arrivals[picture] = _Arrival(stamps, content, now, now + self.settle)
+        self._arrivals[picture] = Arrival(stamps, content, now, now + self.settle)
         self._waits.pop(picture, None)
         return None
 
-    def _handle(self, picture: Path, arrival: _Arrival, clock: Callable[[], float]) -> list[Outcome]:
+    def _handle(self, picture: Path, arrival: Arrival, clock: Callable[[], float]) -> list[Outcome]:
         if arrival.reasons is not None:
             with suppress(OSError):  # The user was told when the move first failed.
                 self._move_out(picture, arrival, clock())
@@ -261,7 +261,7 @@ class HotFolder:
         selection = Selection([picture], self.shared, patterns=self.patterns, folder=self.folder)
         return run_flow(selection, self.settings, front_end)
 
-    def _move_out(self, picture: Path, arrival: _Arrival, now: float) -> None:
+    def _move_out(self, picture: Path, arrival: Arrival, now: float) -> None:
         """Raises OSError, and then the move is due again later, without sending the picture again."""
         arrival.next_look = now + self.settle
         if _stamps(picture) == arrival.stamps:  # Otherwise a new picture has taken its place.
@@ -270,7 +270,7 @@ class HotFolder:
             self._waits.pop(picture, None)
             self._orphans.note_moved(picture, arrival.stamps, now)
 
-    def _look_later(self, arrival: _Arrival, now: float) -> list[Outcome]:
+    def _look_later(self, arrival: Arrival, now: float) -> list[Outcome]:
         arrival.next_look = min(now + self.settle, arrival.since + self.give_up)
         return []
 

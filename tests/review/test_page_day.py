@@ -1,0 +1,253 @@
+"""A day at the chair: one patient after another, from dropped files or from a watched folder."""
+
+import json
+import os
+from io import BytesIO
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from playwright.sync_api import expect
+
+from support import servers
+from support.pictures import flags, noise, picture, write_png
+from support.review import Client
+
+BITEWINGS = [
+    f"{place} bitewing" for place in ("Right molar", "Right premolar", "Left premolar", "Left molar")
+]
+SENSOR = ["--pixel-spacing", "0.03"]
+
+
+@pytest.fixture
+def watching(review):
+    Path("inbox").mkdir()
+    return lambda to, *more: review("watch", "inbox", "--settle", "0.05", "--to", to, SENSOR, *more)
+
+
+def expose(name, seed):
+    """Save a picture as a sensor's software does, though all at once."""
+    write_png("saving.png", noise(40, 30, seed=seed)).replace(f"inbox/{name}")
+
+
+def in_folder(*parts):
+    return sorted(file.name for file in Path("inbox", *parts).glob("[!.]*") if file.is_file())
+
+
+def on_screen(person, place):
+    """The pixels of the large picture, read back from the browser."""
+    person.card_in(place).click()
+    person.large_picture()
+    width, red = person.page.locator("#large").evaluate("""(image) => {
+      const context = new OffscreenCanvas(image.naturalWidth, image.naturalHeight).getContext("2d");
+      context.drawImage(image, 0, 0);
+      const { data } = context.getImageData(0, 0, image.naturalWidth, image.naturalHeight);
+      return [image.naturalWidth, [...data].filter((_, index) => index % 4 === 0)];
+    }""")
+    return np.array(red).reshape(-1, width)
+
+
+def test_two_patients_from_a_watched_folder_arrive_in_orthanc_as_they_were_shown(
+    watching, visit, stack, tmp_path
+):
+    orthanc = stack.enter_context(servers.orthanc(tmp_path / "orthanc"))
+    running, shown = watching(orthanc.to), {}
+    person = visit(running)
+    expect(person.status).to_have_text("Waiting for the first picture.")
+    person.look("day-empty")
+
+    def take(name, seed, place):
+        expose(name, seed)
+        expect(person.card_in(place)).to_have_accessible_name(name)
+
+    def begin(patient_id, name):
+        person.field("Patient ID").fill(patient_id)
+        person.field("Name").fill(name)
+        person.page.get_by_role("tab", name="Bitewings", exact=True).click()
+        expect(person.page.locator("body")).to_have_attribute("data-busy", "false")
+
+    def look_and_send(places):
+        for place in places:
+            shown[person.heading.inner_text(), place] = on_screen(person, place)
+        person.send_button.click()
+        expect(person.status).to_have_text(f"{len(places)} pictures stored.")
+
+    begin("1001", "Phantom, Ada")
+    person.field("Birth date").fill("1980-04-25")
+    person.press("Visit")
+    person.field("Accession number").fill("A-77")
+    person.press("Done")
+    for number, place in enumerate(BITEWINGS[:3]):
+        take(f"{number}.png", number, place)
+    person.card_in(BITEWINGS[1]).click()
+    person.press("Retake")
+    expect(person.page.locator("#board-hint")).to_contain_text("retake")
+    take("again.png", 9, BITEWINGS[1])
+    take("3.png", 3, BITEWINGS[3])
+    person.press("Turn right", "Turn right")
+    person.look("day-series")
+    look_and_send(BITEWINGS)
+    expect(person.button("Next patient")).to_be_focused()
+    person.look("day-stored")
+
+    person.press("Next patient")
+    expect(person.heading).to_have_text("Who is the patient?")
+    fields = person.page.locator("input:not([type=range], [type=checkbox])")
+    assert fields.evaluate_all("(all) => all.map(({ value }) => value).filter(Boolean)") == SENSOR[1:]
+    assert (in_folder(), in_folder("sent")) == ([], ["0.png", "2.png", "3.png", "again.png"])
+    assert in_folder("failed") == ["1.png", "1.png.reason.txt"]
+    begin("1002", "Phantom, Ben")
+    take("0.png", 10, BITEWINGS[0])
+    take("1.png", 11, BITEWINGS[1])
+    look_and_send(BITEWINGS[:2])
+    person.press("Finish")
+    code, lines = running.ended()
+    assert (code, len(lines), in_folder()) == (0, 6, [])
+
+    stored = {}
+    for instance in orthanc.ask("/instances"):
+        tags = orthanc.ask(f"/instances/{instance}/simplified-tags")
+        pixels = np.asarray(Image.open(BytesIO(orthanc.bytes_of(f"/instances/{instance}/image-uint8"))))
+        ((name, place),) = (key for key, seen in shown.items() if np.array_equal(seen, pixels))
+        assert (tags["PatientName"], tags["ImageLaterality"]) == (name.replace(", ", "^"), place[0])
+        assert place.lower().replace(" ", "-") in tags["ImageComments"].lower().replace(" ", "-")
+        stored[name, place] = tags["PatientID"], tags["PatientBirthDate"], tags["AccessionNumber"]
+    assert stored == {
+        **{("Phantom, Ada", place): ("1001", "19800425", "A-77") for place in BITEWINGS},
+        **{("Phantom, Ben", place): ("1002", "", "") for place in BITEWINGS[:2]},
+    }
+    assert np.array_equal(shown["Phantom, Ada", BITEWINGS[1]], noise(40, 30, seed=9))
+    assert np.array_equal(shown["Phantom, Ada", BITEWINGS[3]], np.rot90(noise(40, 30, seed=3), 2))
+
+
+def test_work_that_the_pacs_did_not_take_is_set_aside_and_survives_a_kill(watching, visit, pacs):
+    running = watching(f"ARCHIVE@127.0.0.1:{servers.free_port()}")
+    person = visit(running)
+    person.field("Patient ID").fill("1001")
+    person.field("Name").fill("Phantom, Ada")
+    expose("a.png", 1)
+    expect(person.card_in("Upper right molar")).to_have_accessible_name("a.png")
+    person.press("Invert", "Point")
+    person.point_at(0.5, 0.5)
+    person.send_button.click()
+    expect(person.status).to_contain_text("1 picture failed")
+    expose("b.png", 2)
+    expect(person.page.locator("#queue")).to_contain_text("1 new picture waits for the next patient")
+    person.look("day-pacs-down")
+    person.press("Next patient", "Go on anyway")
+    expect(person.card_in("Upper right molar")).to_have_accessible_name("b.png")
+    expect(person.heading).to_have_text("Who is the patient?")
+    expect(person.button("Phantom, Ada")).to_be_visible()
+    running.process.kill()
+    running.ended()
+    expose("c.png", 3)
+
+    running = watching(pacs.to)
+    person = visit(running)
+    expect(person.card_in("Upper right molar")).to_have_accessible_name("b.png")
+    expect(person.button("Add to this patient")).to_be_visible()
+    person.look("day-restarted")
+    person.press("Add to this patient")
+    expect(person.card_in("Upper right premolar")).to_have_accessible_name("c.png")
+    person.press("Phantom, Ada")
+    expect(person.heading).to_have_text("Phantom, Ada")
+    person.send_button.click()
+    expect(person.status).to_have_text("1 picture stored.")
+    person.press("Finish")
+    image, marks = (pacs.dataset(line["sop_instance_uid"]) for line in running.ended()[1])
+    assert (image.PatientID, len(marks.FiducialSetSequence)) == ("1001", 1)
+    assert np.array_equal(image.pixel_array, 255 - noise(40, 30, seed=1))
+    assert (in_folder(), in_folder("sent")) == (["b.png", "c.png"], ["a.png"])
+
+
+def names(state):
+    return [each["name"] for each in state["pictures"]]
+
+
+def test_a_file_that_is_saved_again_never_goes_to_the_patient_of_the_first(watching, pacs):
+    running = watching(pacs.to)
+    client = Client(running.address)
+    client.act("fill-in", fact="patient-id", text="1001")
+    expose("image.png", 1)
+    client.state_when(names)
+    client.act("next-patient")
+    (earlier,) = client.checked()["queue"]["setAside"]
+    expose("image.png", 2)
+    assert client.state_when(names)["fields"]["patient-id"]["text"] == ""
+    client.act("next-patient", visit=earlier["key"])
+    state = client.checked()
+    assert (state["fields"]["patient-id"]["text"], names(state)) == ("1001", [])
+    assert "'image.png' was saved again" in state["remarks"][0]["words"]
+
+
+def test_a_picture_after_send_starts_the_next_patient_and_a_late_click_is_refused(watching, pacs):
+    running = watching(pacs.to, "--view", "bitewings")
+    client = Client(running.address)
+    key = client.act("fill-in", fact="patient-id", text="1001")["key"]
+    expose("a.png", 1)
+    client.state_when(names)
+    client.send()
+    expose("b.png", 2)
+    client.state_when(lambda state: state["isFollowed"] or state["key"] != key)
+    late = json.dumps({"fact": "patient-name", "text": "Phantom, Ada"})
+    assert client.request("actions/fill-in", late, Content_Type="application/json", Visit=key).status == 409
+    state = client.state_when(names)
+    assert [(each["name"], each["place"]) for each in state["pictures"]] == [
+        ("b.png", "right-molar-bitewing")
+    ]
+    assert [field["text"] for field in state["fields"].values()] == [""] * 4
+
+
+def test_a_sidecar_keeps_its_place_and_moves_with_its_picture(watching, pacs):
+    running = watching(pacs.to, "--pattern", "{patient-id}/*")
+    client = Client(running.address)
+    Path("inbox/1001").mkdir()
+    expose("1001/a.png", 1)
+    assert client.state_when(names)["patient"]["details"] == ["ID 1001"]
+    Path("inbox/1001/a.json").write_text(json.dumps({"patient-name": "Phantom, Ada"}))
+    client.state_when(lambda state: state["patient"]["name"])
+    client.send()
+    client.act("finish")
+    (line,) = running.ended()[1]
+    assert pacs.dataset(line["sop_instance_uid"]).PatientName == "Phantom^Ada"
+    assert in_folder("sent", "1001") == ["a.json", "a.png"]
+    assert list(Path(os.environ["PROGENY_STATE_DIR"], "visits").glob("*/*")) == []
+
+
+def test_a_watched_page_refuses_one_patients_options_and_damaged_work(watching, cli, pacs):
+    arguments = "watch", "inbox", "--review", "--to", pacs.to
+    assert "so leave out --patient-id" in cli(*arguments, "--patient-id", "1").err
+    running = watching(pacs.to, "--log", "watch.log")
+    expose("a.png", 1)
+    Client(running.address).state_when(names)
+    running.process.terminate()
+    assert running.ended() == (0, [])
+    log = Path("watch.log").read_text()
+    assert ("Watching" in log, "http" in log) == (True, False)
+    (saved,) = Path(os.environ["PROGENY_STATE_DIR"]).rglob("visit.json")
+    saved.write_text('{"version": 1}')
+    result = cli(*arguments)
+    assert (result.code, f"{saved.parent}: it is damaged" in result.err, saved.exists()) == (2, True, True)
+
+
+def test_an_empty_page_stays_for_the_next_patient_and_any_other_does_not(review, visit, pacs):
+    running = review(flags(patient_id=None), "--to", pacs.to)
+    person = visit(running)
+    for number in (1, 2):
+        expect(person.heading).to_have_text("Who is the patient?")
+        person.field("Patient ID").fill(f"100{number}")
+        person.drop(picture(seed=number))
+        person.send_button.click()
+        expect(person.status).to_have_text("1 picture stored.")
+        person.press("Next patient")
+    expect(person.status).to_have_text("Add pictures to begin.")
+    person.press("Finish")
+    code, lines = running.ended()
+    assert (code, [pacs.dataset(line["sop_instance_uid"]).PatientID for line in lines]) == (
+        0,
+        ["1001", "1002"],
+    )
+
+    for arguments in (flags(), [picture(), *flags(patient_id=None)]):
+        Client(review(arguments, "--to", pacs.to).address).act("next-patient", 409)
