@@ -107,6 +107,15 @@ def test_an_answer_does_not_move_a_button_that_is_being_pressed(review, visit, p
     expect(person.field("Birth date")).to_have_attribute("aria-invalid", "false")
 
 
+def test_a_slow_answer_does_not_undo_a_later_click_on_another_picture(review, visit, pacs):
+    person = visit(review(picture(), picture("b.png", 1), flags(), "--to", pacs.to))
+    slow = SlowServer(person, "bring-back")
+    person.press("Leave out", "Bring back a.png", "b.png")
+    slow.answer()
+    expect(person.button("a.png")).to_have_attribute("aria-pressed", "false")
+    expect(person.button("b.png")).to_have_attribute("aria-pressed", "true")
+
+
 def test_closing_the_page_with_unsent_pictures_asks_first(ready):
     _, person = ready
     person.press("Invert")

@@ -45,6 +45,7 @@ PHRASES = {
         "choose the notation above the Tooth chart"
     ),
     ", or add --notation palmer": "",
+    "name them in a manifest (with a row for each page) or in sidecars": "clear that field under Visit",
     "use --kind photo": "drag it to the place Photo",
     "(--kind xray)": "(drag it to the mount)",
     "--kind panoramic": "Panoramic",

@@ -69,6 +69,9 @@ function beforeSending(state) {
   if (!warned && identities.some(({ level }) => level === "warning")) {
     return ["warning", `Ready, with a warning about the patient.${ending}`];
   }
+  if (!warned && has(["warning"])(state)) {
+    return ["warning", `Ready, with a warning.${ending}`];
+  }
   return warned
     ? ["warning", `Ready, with a warning on ${counted(warned, "picture")}.${ending}`]
     : ["good", `Ready.${ending}`];

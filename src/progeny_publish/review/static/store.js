@@ -13,6 +13,7 @@ const unanswered = []; // The paths of the requests in the queue.
 let newestState = null;
 let isPressing = false;
 let waiter = null;
+let selections = 0;
 let isLeaving = false;
 let newestId = null;
 
@@ -59,6 +60,7 @@ export function selected() {
 
 export function select(id) {
   flushTyping();
+  selections += 1;
   page.selectedId = id;
   sessionStorage.setItem("picture", id);
   render();
@@ -112,7 +114,6 @@ function accept(state) {
   if (!newestState || state.version >= newestState.version) {
     newestState = state;
   }
-  page.selectedId = state.show ?? page.selectedId;
   if (waiter && waiter.revision === state.revisionBefore) {
     waiter.revision = state.revision;
   }
@@ -139,12 +140,18 @@ export async function ask(path, options = { method: "POST" }) {
 export function change(path, options) {
   flushTyping();
   endWait(false);
+  const selectionsBefore = selections;
   unanswered.push(path);
   complain("");
   render();
   queue = queue.then(async () => {
     try {
-      accept(await ask(path, options));
+      const state = await ask(path, options);
+      accept(state);
+      // An answer may name a picture to show, but must not undo a later click on another.
+      if (selections === selectionsBefore) {
+        page.selectedId = state.show ?? page.selectedId;
+      }
       return true;
     } catch (error) {
       complain(error.message);
