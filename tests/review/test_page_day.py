@@ -181,6 +181,17 @@ def test_a_file_that_is_saved_again_never_goes_to_the_patient_of_the_first(watch
     assert "'image.png' was saved again" in state["remarks"][0]["words"]
 
 
+def test_a_file_that_is_finished_late_keeps_its_place(watching, pacs):
+    client = Client(watching(pacs.to).address)
+    Path("inbox/a.png").write_bytes(picture().read_bytes()[:-30])
+    client.state_when(names)
+    expose("b.png", 2)
+    client.state_when(lambda state: names(state) == ["a.png", "b.png"])
+    expose("a.png", 1)
+    state = client.state_when(lambda state: names(state) == ["b.png", "a.png"])
+    assert [each["place"] for each in state["pictures"]] == ["upper-right-premolar", "upper-right-molar"]
+
+
 def test_a_picture_after_send_starts_the_next_patient_and_a_late_click_is_refused(watching, pacs):
     running = watching(pacs.to, "--view", "bitewings")
     client = Client(running.address)

@@ -23,6 +23,7 @@ from progeny_publish.review import placing, saved_visits
 from progeny_publish.review.desk import Desk, options_of_one_patient
 from progeny_publish.review.drafts import Draft
 from progeny_publish.review.pictures import Pictures
+from progeny_publish.review.places import place_of
 from progeny_publish.review.saved_visits import SavedVisit
 from progeny_publish.review.scratch import Scratch
 from progeny_publish.review.state import Phase, Queue, Review
@@ -43,6 +44,7 @@ class Inbox(Desk):
         self._watched, self._home = watched, saved_visits.folder_of_visits(watched.folder)
         self._set_aside: dict[str, SavedVisit] = {}
         self._seen: dict[Path, object] = {}  # Each picture's and its sidecars' stamps at the last look.
+        self._former_places: dict[Path, str] = {}  # Where each file hung before it was saved again.
         self._next_look, self._saved_revision, self._is_first_visit = -math.inf, 0, True
         for folder in sorted(self._home.glob("*")):
             self._put_aside(folder)
@@ -60,7 +62,7 @@ class Inbox(Desk):
             raise InputError(f"cannot keep the page's work in {self._home}: {reason(error)}") from error
         with closing(Pictures()) as pictures:
             review = Review(self._selection, self._watched.settings, Scratch(folder), pictures)
-            self._saved_revision, self._seen = 0, {}
+            self._saved_revision, self._seen, self._former_places = 0, {}, {}
             with review.lock:
                 if saved:
                     saved.put_on(review)
@@ -147,7 +149,8 @@ class Inbox(Desk):
         watched = self._watched
         selection = Selection([file], review.form.source, patterns=watched.patterns, folder=watched.folder)
         try:
-            placing.receive_exposure(review, review.take(selection, watched.whole[file][file]))
+            numbers = review.take(selection, watched.whole[file][file])
+            placing.receive_exposure(review, numbers, self._former_places.pop(file, ""))
         except InputError as error:
             return str(error)
         finally:
@@ -173,8 +176,9 @@ class Inbox(Desk):
             and number != review.retaken
         ]
         for number in set(overwritten) & set(review.pending):
-            name = quoted(review.drafts[number].entry.file.name)
-            review.notes.append(warning(f"{name} was saved again, and counts as a new picture"))
+            file, job = review.drafts[number].entry.file, review.job(number)
+            self._former_places[file] = place_of(job) if job else ""
+            review.notes.append(warning(f"{quoted(file.name)} was saved again, and counts as a new picture"))
         if overwritten:
             review.change_files(dict.fromkeys(overwritten))
 

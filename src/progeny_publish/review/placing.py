@@ -59,8 +59,11 @@ def receive(review: Review, numbers: Sequence[int], place: str = "", mount: str 
         _take_again(review, pictures[0], awaited.draft, gesture)
 
 
-def receive_exposure(review: Review, numbers: Sequence[int]) -> None:
-    """A watched folder's picture is the awaited retake, or else takes the mount's next empty place."""
+def receive_exposure(review: Review, numbers: Sequence[int], former_place: str) -> None:
+    """A watched folder's picture is the awaited retake, or else takes the mount's next empty place.
+
+    A file that was shown before it was whole, or was saved again, returns to its former place.
+    """
     if review.retaken is not None:
         receive(review, numbers)
         return
@@ -74,6 +77,7 @@ def receive_exposure(review: Review, numbers: Sequence[int]) -> None:
         filled = {place_of(each) for each in jobs if each.patient.id == job.patient.id}
         # A place that was passed over, as for missing teeth, comes last.
         start = max((index for index, place in enumerate(places) if place in filled), default=0)
+        start = places.index(former_place) if former_place in places else start
         if place := next((each for each in places[start:] + places[:start] if each not in filled), ""):
             put(review, number, place, review.mount)
 
