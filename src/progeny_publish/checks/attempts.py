@@ -58,13 +58,13 @@ class AgainstHistory:
     """The journal's rules for one instance. Each rule gives the outcome that stops the instance, or None."""
 
     def __init__(self, instance: Instance, attempt: Attempt, history: History, server: Server) -> None:
-        self._instance, self._attempt, self._history, self._server = instance, attempt, history, server
+        self.instance, self.attempt, self._history, self._server = instance, attempt, history, server
 
     def withdrawn(self, *, resume: bool) -> Outcome | None:
         """Some archives refuse a withdrawn UID for ever, and some answer success and keep it hidden."""
-        instance = self._instance
-        uids = [self._attempt.sop_instance_uid, *(instance.image_uids if instance.role is Role.MARKS else ())]
-        withdrawals = (self._history.withdrawal(self._attempt, uid) for uid in uids)
+        instance = self.instance
+        uids = [self.attempt.sop_instance_uid, *(instance.image_uids if instance.role is Role.MARKS else ())]
+        withdrawals = (self._history.withdrawal(self.attempt, uid) for uid in uids)
         if not (earlier := next(filter(None, withdrawals), None)):
             return None
         words = (
@@ -78,66 +78,76 @@ class AgainstHistory:
         return replace(outcome, is_withdrawn=True)
 
     def uid_taken(self) -> Outcome | None:
-        other = self._history.other_under_uid(self._attempt) if self._instance.has_uid_of_file else None
+        other = self._history.other_under_uid(self.attempt) if self.instance.has_uid_of_file else None
         if not other:
             return None
         # The earlier attempt was of another object only if it has neither of this object's fingerprints.
-        equivalent = self._attempt._replace(fingerprint=self._instance.equivalent_fingerprint())
+        equivalent = self.attempt._replace(fingerprint=self.instance.equivalent_fingerprint())
         is_taken = self._history.other_under_uid(equivalent) == other
-        return _uid_taken(self._instance, f"was sent on {other.when}") if is_taken else None
+        return _uid_taken(self.instance, f"was sent on {other.when}") if is_taken else None
 
     def already_stored(self) -> Outcome | None:
         server = self._server
-        earlier = self._history.acknowledgement(self._attempt, warnings_count=server.accept_warnings)
-        return earlier and self._instance.outcome(
+        earlier = self._history.acknowledgement(self.attempt, warnings_count=server.accept_warnings)
+        return earlier and self.instance.outcome(
             Status.SKIPPED, f"already stored in {server} on {earlier.when}"
         )
 
     def redated_by_copying(self) -> Outcome | None:
-        earlier = self._history.last_version(self._attempt) if self._instance.job.taken_is_file_time else None
-        if not earlier or earlier.study_instance_uid == self._attempt.study_instance_uid:
+        earlier = self._history.last_version(self.attempt) if self.instance.job.taken_is_file_time else None
+        if not earlier or earlier.study_instance_uid == self.attempt.study_instance_uid:
             return None
         message = (
             f"refused: this picture went on {earlier.when} in another study. Its only date is the "
             "file's modification time, which copying changes. Send the original file, or give --taken"
         )
-        return self._instance.outcome(Status.FAILED, message, Trouble.OBJECT)
+        return self.instance.outcome(Status.FAILED, message, Trouble.OBJECT)
 
     def wrong_patient(self) -> Outcome | None:
-        holders = holders_in_history(self._instance.job, self._attempt, self._history, self._server)
-        return _wrong_patient(self._instance, holders)
+        holders = holders_in_history(
+            self.instance.job, self._last_with_pixels, self._last_in_study, self._server
+        )
+        return _wrong_patient(self.instance, holders)
 
     def other_patients_copies(self) -> tuple[Record, ...]:
         """The images of this picture that are in other patients' records, and that nobody has withdrawn."""
-        job = self._instance.job
+        job = self.instance.job
         held = (image.record for image in self._images if not image.withdrawn_for)
         others = (record for record in held if not is_patient(record, job.patient))
         return tuple(record for record in others if not is_under_former_id(record, job))
 
     @cached_property
+    def _last_with_pixels(self) -> Record | None:
+        return self._history.last_with_pixels(self.attempt)
+
+    @cached_property
+    def _last_in_study(self) -> Record | None:
+        return self._history.last_in_study(self.attempt)
+
+    @cached_property
     def _images(self) -> list[Sent]:
-        return self._history.images_with_pixels(self._attempt) if self._instance.role is Role.IMAGE else []
+        return self._history.images_with_pixels(self.attempt) if self.instance.role is Role.IMAGE else []
 
     def _warnings_about_other_patients(self) -> Iterator[Note]:
-        patient = self._instance.job.patient
+        patient = self.instance.job.patient
         for copy in self.other_patients_copies():
             yield warning(f"this picture is also in the record of patient {copy.patient}", "patient-id")
         # Only `reassign` lets an object get this far with another patient's study.
-        if (in_study := self._history.last_in_study(self._attempt)) and not is_patient(in_study, patient):
+        if (in_study := self._last_in_study) and not is_patient(in_study, patient):
             yield shared_study(in_study.patient)
         for image in (image for image in self._images if image.withdrawn_for == Reason.WRONG_PATIENT):
             if is_patient(image.record, patient):
                 when = image.withdrawn_at[:10]
                 words = f"this picture was withdrawn from this very patient on {when}, as someone else's"
                 yield warning(f"{words}; check the ID", "patient-id")
-            elif image.record.study_instance_uid == self._attempt.study_instance_uid:
+            elif image.record.study_instance_uid == self.attempt.study_instance_uid:
                 yield shared_study(image.record.patient)
 
     def _warnings_of_a_divided_visit(self) -> Iterator[Note]:
         """An overview is drawn from the files of one run, and replaces no earlier one."""
-        instance = self._instance
-        held = self._history.objects_in_study(self._attempt) if instance.role is Role.OVERVIEW else []
-        ours = {self._attempt.sop_instance_uid, *instance.shown_uids}
+        instance = self.instance
+        held = self._history.objects_in_study(self.attempt) if instance.role is Role.OVERVIEW else []
+        ours = {self.attempt.sop_instance_uid, *instance.shown_uids}
         others = [
             sent for sent in held if sent.uid not in ours and sent.record.sop_class_uid in _DRAWN_CLASSES
         ]
@@ -154,8 +164,8 @@ class AgainstHistory:
 
     def warnings(self) -> Iterator[Note]:
         """Differences from earlier attempts, which may be corrections or may be mistakes."""
-        attempt, history = self._attempt, self._history
-        yield from copy_under_former_id(self._instance.job, attempt, history)
+        attempt, history = self.attempt, self._history
+        yield from copy_under_former_id(self.instance.job, self._last_with_pixels)
         yield from dict.fromkeys(self._warnings_about_other_patients())
         yield from self._warnings_of_a_divided_visit()
         named = history.last_named(attempt) if attempt.patient_name else None
@@ -171,7 +181,7 @@ class AgainstHistory:
         if born and born.birth_date != attempt.birth_date:
             words = f"this patient ID was sent on {born.when} with another birth date, {born.birth_date}"
             yield warning(f"{words}; check the ID", "birth-date")
-        earlier = history.last_version(attempt)
+        earlier = self._last_with_pixels and history.last_version(attempt)
         is_held = earlier and earlier.status not in (Status.WITHDRAWN, Status.FLAGGED)
         if earlier and is_held and earlier.sop_instance_uid != attempt.sop_instance_uid:
             yield warning(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from progeny_publish.checks.batch import SAME_FILE, jobs_of, repeats
 from progeny_publish.inputs.resolve.resolver import ResolvedEntry
-from progeny_publish.model.attempt import Attempt, History, Record
+from progeny_publish.model.attempt import Record
 from progeny_publish.model.config import Server
 from progeny_publish.model.entries import Fault
 from progeny_publish.model.job import Job, Patient
@@ -89,9 +89,8 @@ def check_former_patient(resolved: ResolvedEntry, *, reassign: bool) -> None:
     resolved.jobs = [each.with_notes(note) for each in resolved.jobs]
 
 
-def copy_under_former_id(job: Job, attempt: Attempt, history: History) -> Iterator[Note]:
-    """A warning if this picture last went to this PACS under the ID in its file."""
-    record = history.last_with_pixels(attempt) if job.former else None
+def copy_under_former_id(job: Job, record: Record | None) -> Iterator[Note]:
+    """A warning if the last attempt to send this picture was under the ID in its file."""
     if record and is_under_former_id(record, job):
         yield warning(
             f"this picture was sent on {record.when} under its former ID, {quoted(record.patient_id)}; "
@@ -112,15 +111,16 @@ def holder_in_batch(patient: Patient) -> Holder:
     return Holder(patient.id, patient.issuer, words)
 
 
-def holders_in_history(job: Job, attempt: Attempt, history: History, server: Server) -> Iterator[Holder]:
-    """The patients for whom this picture, and this study, last went to this PACS.
+def holders_in_history(
+    job: Job, picture: Record | None, study: Record | None, server: Server
+) -> Iterator[Holder]:
+    """The patients of the last attempts to send this picture, and this study, to this PACS.
 
     A copy of the picture under its former ID is no other patient's. A study must still have only one ID.
     """
-    picture = history.last_with_pixels(attempt)
     if picture and is_under_former_id(picture, job):
         picture = None
-    for what, record in (("picture", picture), ("study", history.last_in_study(attempt))):
+    for what, record in (("picture", picture), ("study", study)):
         if record:
             how = "possibly stored" if record.status == Status.UNKNOWN else "stored"
             # A copy that was withdrawn for another reason still says whose picture this is.

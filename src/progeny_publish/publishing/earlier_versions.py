@@ -203,7 +203,8 @@ class _Misreading(NamedTuple):
 
 def other_pixels_warnings(instance: Instance, attempt: Attempt, journal: Journal) -> Iterator[Note]:
     """Warns if version 1.0.0 sent other pixels from this file, which may have been the same picture."""
-    earlier = journal.by_earlier_versions(attempt) if instance.role not in VISIT_ROLES else []
+    could_send = instance.job.has_picture and instance.role not in VISIT_ROLES
+    earlier = journal.by_earlier_versions(attempt) if could_send else []
     sent = [each for each in earlier if _is_of_1_0_for(each, attempt)]
     if sent and all(each.pixels != attempt.pixels for each in sent) and _has_coded_pixels(instance.job):
         yield warning(

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from progeny_publish.checks.attempts import AgainstHistory
-from progeny_publish.model.attempt import Attempt, KnownFile, Record, Refusal
+from progeny_publish.model.attempt import KnownFile, Record, Refusal
 from progeny_publish.model.notes import Note, Tell, warning
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.objects.instances import Instance
@@ -79,7 +79,7 @@ class Recorder:
         warnings: list[Note] = []
         with journal.transaction():
             rules = AgainstHistory(instance, attempt, journal, self._server)
-            stop, copies = self._stop(instance, attempt, journal), rules.other_patients_copies()
+            stop, copies = self._stop(rules, journal), rules.other_patients_copies()
             if stop is None:
                 warnings += rules.warnings()
                 warnings += earlier_versions.other_pixels_warnings(instance, attempt, journal)
@@ -96,7 +96,8 @@ class Recorder:
         """The refusal or the skip with which `attempt` would stop the instance. Nothing is recorded."""
         with self._giving_up_on_error():
             if self._journal:
-                return self._stop(instance, instance.attempt(self._pacs), self._journal)
+                rules = AgainstHistory(instance, instance.attempt(self._pacs), self._journal, self._server)
+                return self._stop(rules, self._journal)
         return None
 
     def stored_file(self, key: str) -> KnownFile | None:
@@ -130,14 +131,15 @@ class Recorder:
             if self._journal:
                 self._journal.mark_missing(self._pacs, instance_uids)
 
-    def _stop(self, instance: Instance, attempt: Attempt, journal: Journal) -> Outcome | None:
-        rules = AgainstHistory(instance, attempt, journal, self._server)
+    def _stop(self, rules: AgainstHistory, journal: Journal) -> Outcome | None:
         outcome = rules.withdrawn(resume=self.resumes) or rules.uid_taken()
         if self.resumes:
             outcome = (
                 outcome
                 or rules.already_stored()
-                or earlier_versions.skip_for_earlier_copy(instance, attempt, journal, self._server)
+                or earlier_versions.skip_for_earlier_copy(
+                    rules.instance, rules.attempt, journal, self._server
+                )
                 or rules.redated_by_copying()
             )
         return outcome or (None if self._reassign else rules.wrong_patient())
