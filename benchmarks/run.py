@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
-import archive
 import pictures
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
@@ -273,9 +272,6 @@ def main() -> int:
                 scale(port, misses)
     finally:
         storescp.kill()
-    if not options.quick:
-        print()
-        archive.run()
     return int(any(misses))
 
 
