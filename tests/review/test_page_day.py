@@ -11,6 +11,8 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from support import servers
+from support.dicom import foreign
+from support.peer import Peer, storing
 from support.pictures import flags, noise, picture, write_png
 from support.review import Client
 
@@ -262,3 +264,186 @@ def test_an_empty_page_stays_for_the_next_patient_and_any_other_does_not(review,
 
     for arguments in (flags(), [picture(), *flags(patient_id=None)]):
         Client(review(arguments, "--to", pacs.to).address).act("next-patient", 409)
+    for option in ("--media", "--preview"):  # Each takes one batch.
+        Client(review(flags(patient_id=None), option, "out.png").address).act("next-patient", 409)
+
+
+def places(state):
+    return {each["name"]: each["place"] for each in state["pictures"]}
+
+
+def arrived(client, name):
+    return client.state_when(lambda state: name in names(state))
+
+
+def warnings_on(state, name):
+    (card,) = (each for each in state["pictures"] if each["name"] == name)
+    return " ".join(line["words"] for line in card["remarks"] if line["level"] == "warning")
+
+
+@pytest.fixture
+def ada(watching):
+    """A page with Ada's first picture, and a PACS that is down."""
+    client = Client(watching(f"ARCHIVE@127.0.0.1:{servers.free_port()}", "--no-query").address)
+    client.act("fill-in", fact="patient-id", text="1001")
+    client.act("fill-in", fact="patient-name", text="Phantom, Ada")
+    expose("a.png", 1)
+    arrived(client, "a.png")
+    return client
+
+
+def test_a_touched_file_stays_with_its_visit_and_new_content_gets_a_warning(ada):
+    ada.act("next-patient")
+    ada.act("fill-in", fact="patient-id", text="1002")
+    expose("a.png", 1)
+    expose("b.png", 2)
+    assert names(arrived(ada, "b.png")) == ["b.png"]
+    expose("a.png", 3)
+    state = arrived(ada, "a.png")
+    assert (places(state)["a.png"], state["maySend"]) == ("", False)
+    assert "(Phantom, Ada); check whose" in warnings_on(state, "a.png")
+
+
+def test_a_file_that_is_overwritten_after_a_failed_send_warns_the_next_patient(ada):
+    ada.send()
+    expose("a.png", 2)
+    ada.state_when(lambda state: state["queue"]["pictures"])
+    ada.act("next-patient")
+    assert "(Phantom, Ada); check whose" in warnings_on(arrived(ada, "a.png"), "a.png")
+
+
+def test_a_file_that_is_saved_again_keeps_its_draft_or_at_most_its_place(ada):
+    ada.act("place", picture=0, place="left-bitewing")
+    before = ada.act("turn", picture=0, turn="right")["pictures"][0]
+    expose("a.png", 1)
+    os.utime("inbox/a.png", (1_700_000_000, 1_700_000_000))
+    expose("b.png", 2)
+    after = arrived(ada, "b.png")["pictures"][0]
+    assert (after["id"], after["place"], after["image"]["aspect"]) == (0, "left-bitewing", 30 / 40)
+    assert after["fields"]["taken"] == before["fields"]["taken"]
+    ada.act("place", picture=1, place="")
+    expose("a.png", 3)
+    expose("b.png", 4)
+    state = ada.state_when(lambda state: [each["id"] for each in state["pictures"]] == [2, 3])
+    assert places(state) == {"a.png": "left-bitewing", "b.png": ""}
+
+
+def test_nothing_is_sent_while_a_file_is_being_written_again(review, pacs):
+    Path("inbox").mkdir()
+    expose("a.png", 1)
+    client = Client(review("watch", "inbox", "--settle", "2", "--to", pacs.to, SENSOR).address)
+    client.act("fill-in", fact="patient-id", text="1001")
+    client.act("fill-in", fact="patient-name", text="Phantom, Ada")
+    client.state_when(lambda state: state["canSend"])
+    expose("a.png", 2)
+    state = client.state_when(lambda state: state["remarks"])
+    assert (state["maySend"], state["remarks"][0]["words"]) == (False, "'a.png' is being saved again")
+
+
+def test_a_picture_takes_the_next_place_only_if_all_that_is_stated_agrees(ada):
+    stated = {
+        "left": {"side": "left"},
+        "lower": {"side": "right", "jaw": "lower"},
+        "facing": {"source-orientation": "P,F"},
+        "agrees": {"side": "right", "jaw": "upper"},
+    }
+    foreign("saving.dcm", PatientID="1001", ImageLaterality="L", PatientOrientation=None)
+    Path("saving.dcm").replace("inbox/left.dcm")
+    arrived(ada, "left.dcm")
+    for seed, (name, facts) in enumerate(stated.items(), 2):
+        Path(f"inbox/{name}.png.json").write_text(json.dumps(facts))
+        expose(f"{name}.png", seed)
+        state = arrived(ada, f"{name}.png")
+    assert {name: place for name, place in places(state).items() if place} == {
+        "a.png": "upper-right-molar",
+        "agrees.png": "upper-right-premolar",
+    }
+
+
+def test_a_retake_waits_for_a_picture_that_can_be_one_and_can_be_called_off(ada):
+    ada.act("retake", picture=0)
+    write_png("saving.png", np.tile(np.array([220, 60, 90], "u1"), (60, 90, 1))).replace("inbox/photo.png")
+    for seed, (name, facts) in enumerate({"pan": {"kind": "panoramic"}, "left": {"side": "left"}}.items(), 2):
+        Path(f"inbox/{name}.json").write_text(json.dumps(facts))
+        expose(f"{name}.png", seed)
+    state = ada.state_when(lambda state: len(names(state)) == 3)
+    assert places(state) == {"photo.png": "photo", "pan.png": "panoramic", "left.png": ""}
+    expose("a.png", 4)
+    state = arrived(ada, "a.png")
+    assert (places(state)["a.png"], state["retake"]) == ("upper-right-molar", None)
+
+    ada.act("retake", picture=4)
+    expose("b.png", 5)
+    arrived(ada, "b.png")
+    ada.act("retake", picture=5)
+    ada.act("bring-back", picture=4)
+    expose("c.png", 6)
+    assert places(arrived(ada, "c.png"))["c.png"] == "upper-right-premolar"
+
+
+@pytest.mark.parametrize("pages", [1, 2])
+def test_pictures_for_which_the_page_has_no_room_wait(watching, pacs, pages):
+    def save(name, count):
+        first, *others = (Image.fromarray(noise(seed=count + seed)) for seed in range(count))
+        first.save("saving.tif", save_all=True, append_images=others)
+        Path("saving.tif").replace(f"inbox/{name}")
+
+    save("a.tif", 121 - pages)
+    save("b.tif", pages)
+    client = Client(watching(pacs.to, "--tooth", "46").address)
+    client.state_when(names)
+    state = client.state_when(lambda state: state["queue"]["pictures"] and not state["isChecking"])
+    assert len(names(state)) == 121 - pages
+    assert any("holds up to 120 pictures" in line["words"] for line in state["remarks"])
+
+
+def test_an_awaited_retake_and_the_mount_survive_a_kill(watching, pacs):
+    running = watching(pacs.to)
+    client = Client(running.address)
+    for seed, name in enumerate(("a.png", "b.png")):
+        expose(name, seed)
+        arrived(client, name)
+    client.act("retake", picture=0)
+    client.checked()
+    client.act("choose-mount", mount="bitewings")
+    (saved,) = Path(os.environ["PROGENY_STATE_DIR"]).rglob("visit.json")
+    while "bitewings" not in saved.read_text():
+        client.request("state")
+    running.process.kill()
+    running.ended()
+
+    client = Client(watching(pacs.to).address)
+    client.act("take-arrivals", count=0)
+    for seed, name in enumerate(("c.png", "d.png"), 2):
+        expose(name, seed)
+        state = arrived(client, name)
+    assert list(places(state).values()) == [
+        "upper-right-premolar",
+        "upper-right-molar",
+        "right-molar-bitewing",
+    ]
+
+
+def test_a_failed_overview_is_asked_about_and_kept_for_later(watching, visit):
+    with Peer(storing(), storing(0xA700), storing()) as peer:
+        running = watching(peer.to, "--no-query")
+        person = visit(running)
+        person.field("Patient ID").fill("1001")
+        person.field("Name").fill("Phantom, Ada")
+        expose("a.png", 1)
+        expect(person.card_in("Upper right molar")).to_have_accessible_name("a.png")
+        box = person.page.get_by_role("checkbox", name="With an overview")
+        box.check()
+        person.send_button.click()
+        expect(person.status).to_contain_text("the overview did not arrive")
+        person.press("Next patient")
+        expect(person.page.get_by_role("dialog")).to_contain_text("The overview will not be sent yet")
+        person.press("Go on anyway")
+        expect(person.heading).to_have_text("Who is the patient?")
+        expect(box).not_to_be_checked()
+        person.press("Phantom, Ada", "Retry the overview")
+        expect(person.status).to_have_text("1 picture stored.")
+        person.press("Finish")
+        lines = running.ended()[1]
+    assert [line["status"] for line in lines] == ["stored", "failed", "stored"]
+    assert list(Path(os.environ["PROGENY_STATE_DIR"], "visits").glob("*/*")) == []

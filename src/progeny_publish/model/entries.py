@@ -48,6 +48,9 @@ class Entry:
     cleared: tuple[str, ...] = ()  # Facts that a person has taken back, whichever source states them.
     series: str = ""  # The name of the series in which the picture was given its view.
     last_turns: LastTurns = field(default_factory=dict)  # Only the review page remembers any.
+    modified_ns: int | None = (
+        None  # The file's time when the page got it, which a later touch must not change.
+    )
 
     @property
     def given(self) -> tuple[Source, ...]:

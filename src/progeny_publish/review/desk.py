@@ -19,12 +19,13 @@ class Desk:
         self._selection, self._settings = selection, settings
 
     @contextmanager
-    def visit(self, key: str) -> Iterator[Review]:
+    def visit(self, key: str | None) -> Iterator[Review]:
         """A new review, or the one that was set aside under this key. Raises InputError."""
         selection = self._selection
         with scratch_folder() as scratch, closing(Pictures()) as pictures:
             review = Review(selection, self._settings, scratch, pictures)
-            if not (selection.paths or selection.manifest or options_of_one_patient(selection)):
+            is_of_one_patient = selection.paths or selection.manifest or options_of_one_patient(selection)
+            if self._settings.action.can_repeat and not is_of_one_patient:
                 review.queue = Queue()
             yield review
 

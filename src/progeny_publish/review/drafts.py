@@ -16,7 +16,6 @@ from progeny_publish.model.dental.teeth import Notation
 from progeny_publish.model.entries import Entry, Fault, Listing, Source, dicom_source
 from progeny_publish.model.errors import InputError, NetworkError
 from progeny_publish.model.facts import FACTS, Facts
-from progeny_publish.model.job import Stamp
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.query_answers import PacsPatient, WorklistEntry
 from progeny_publish.model.values.text import tidy
@@ -145,7 +144,8 @@ class Draft:
     follows: Mapping[str, int] = field(default_factory=dict)
     same_patient: SamePatient | None = None
     has_study_date: bool = False  # The file's header dates its study, and nothing else does.
-    stamp: Stamp | None = None  # The file as it arrived, for as long as it lies in a watched folder.
+    digest: str = ""  # Of the file as it arrived, for as long as it lies in a watched folder.
+    caution: str = ""  # A warning about how the file arrived.
 
     def stating(self, facts: Mapping[str, str]) -> "Draft":
         """A copy with these facts too."""

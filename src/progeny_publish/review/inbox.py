@@ -1,23 +1,27 @@
 """The desk of `watch --review`: pictures come from a hot folder, and unsent work is kept for later.
 
-A visit claims each file as it was when it arrived. No other visit gets a claimed file, and a file leaves the
-folder only with its visit, so that one patient's pictures never turn up on another's page.
+A visit claims each file by its path and its content. No other visit gets a claimed file, and a file leaves
+the folder only with its visit, so that one patient's pictures never turn up on another's page. New content
+under a claimed path may be an edited copy or a new exposure, so a person is asked to look at it.
 """
 
 import math
 import secrets
 import shutil
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.job import Stamp
 from progeny_publish.model.notes import warning
 from progeny_publish.model.values.text import quoted
+from progeny_publish.objects.instances import file_digest
 from progeny_publish.publishing.hot_folder.attended import AttendedFolder
 from progeny_publish.review import placing, saved_visits
 from progeny_publish.review.desk import Desk, options_of_one_patient
@@ -26,10 +30,19 @@ from progeny_publish.review.pictures import Pictures
 from progeny_publish.review.places import place_of
 from progeny_publish.review.saved_visits import SavedVisit
 from progeny_publish.review.scratch import Scratch
-from progeny_publish.review.state import Phase, Queue, Review
+from progeny_publish.review.state import MOST_PICTURES, Phase, Queue, Review
 
 _SECONDS_BETWEEN_LOOKS = 0.25
 _LEFT_OUT = "it was left out on the review page"
+_FULL = f"the page holds up to {MOST_PICTURES} pictures, so the others wait in the folder"
+
+
+class _Overwritten(NamedTuple):
+    """An unsent picture whose file has got new content."""
+
+    visit: str  # The name of the visit's folder.
+    label: str
+    place: str = ""
 
 
 class Inbox(Desk):
@@ -44,25 +57,27 @@ class Inbox(Desk):
         self._watched, self._home = watched, saved_visits.folder_of_visits(watched.folder)
         self._set_aside: dict[str, SavedVisit] = {}
         self._seen: dict[Path, object] = {}  # Each picture's and its sidecars' stamps at the last look.
-        self._former_places: dict[Path, str] = {}  # Where each file hung before it was saved again.
-        self._next_look, self._saved_revision, self._is_first_visit = -math.inf, 0, True
+        self._overwritten: dict[Path, _Overwritten] = {}  # Until a visit takes the new content.
+        self._refusals: dict[object, str] = {}  # Why the open visit could not take a file, by the attempt.
+        self._saved_version: int | None = None  # The open visit's version on the disk.
+        self._next_look, self._is_first_visit = -math.inf, True
         for folder in sorted(self._home.glob("*")):
             self._put_aside(folder)
 
     @contextmanager
-    def visit(self, key: str) -> Iterator[Review]:
+    def visit(self, key: str | None) -> Iterator[Review]:
         """The first visit is the latest that an earlier run has left, if there is one."""
         if self._is_first_visit:
-            key, self._is_first_visit = max(self._set_aside, default=""), False
-        saved = self._set_aside.pop(key, None)
-        folder = self._home / (key if saved else f"{time.time_ns()}-{secrets.token_hex(4)}")
+            key, self._is_first_visit = max(self._set_aside, default=None), False
+        saved = self._set_aside.pop(key) if key else None
+        folder = self._home / (key or f"{time.time_ns()}-{secrets.token_hex(4)}")
         try:
             folder.mkdir(0o700, parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"cannot keep the page's work in {self._home}: {reason(error)}") from error
+            raise InputError(self._cannot_keep(error)) from error
         with closing(Pictures()) as pictures:
             review = Review(self._selection, self._watched.settings, Scratch(folder), pictures)
-            self._saved_revision, self._seen, self._former_places = 0, {}, {}
+            self._saved_version, self._seen, self._refusals = None, {}, {}
             with review.lock:
                 if saved:
                     saved.put_on(review)
@@ -95,9 +110,13 @@ class Inbox(Desk):
         troubles.append(self._save(review))
         waiting = len(self._unclaimed(review))
         labels = {key: visit.label for key, visit in self._set_aside.items()}
-        queue = Queue(str(self._watched.folder), next(filter(None, troubles), ""), waiting, labels)
+        rewritten = (
+            review.drafts[each].entry.file for each in review.pending if _has_changed(review.drafts[each])
+        )
+        hold = next((f"{quoted(file.name)} is being saved again" for file in rewritten), "")
+        queue = Queue(str(self._watched.folder), next(filter(None, troubles), ""), waiting, labels, hold)
         if review.phase is Phase.DONE and waiting:
-            review.end(next_visit="")
+            review.go_on()
         elif queue != review.queue:
             review.queue = queue
             review.announce()
@@ -105,8 +124,7 @@ class Inbox(Desk):
     def _close(self, review: Review) -> None:
         self._forget_overwritten(review)
         self._move_out(review, is_over=not review.pending)
-        self._saved_revision = 0
-        if not (review.pending or _claims(review.every_draft.values())):
+        if not (review.has_unsent or any(draft.digest for draft in review.every_draft.values())):
             shutil.rmtree(review.scratch.folder, ignore_errors=True)
         elif trouble := self._save(review):
             raise InputError(trouble)  # Going on would hand this patient's pictures to the next.
@@ -128,65 +146,112 @@ class Inbox(Desk):
     def _save(self, review: Review) -> str:
         """Save the work if it has changed. Gives the trouble, if there is any."""
         try:
-            if review.revision != self._saved_revision and review.every_draft:
+            if review.version != self._saved_version and review.every_draft:
                 saved_visits.save(review, review.scratch.folder)
-                self._saved_revision = review.revision
+                self._saved_version = review.version
         except OSError as error:
-            return f"cannot keep the page's work in {self._home}: {reason(error)}"
+            return self._cannot_keep(error)
         return ""
+
+    def _cannot_keep(self, error: OSError) -> str:
+        return f"cannot keep the page's work in {self._home}: {reason(error)}"
 
     def _unclaimed(self, review: Review) -> list[Path]:
         """The whole pictures that belong to no visit, in the order in which they were saved."""
-        others = (each for visit in self._set_aside.values() for each in (visit.drafts, visit.left_out))
-        claims = _claims(draft for drafts in (review.every_draft, *others) for draft in drafts.values())
-        # A file that has changed or left since the last look is not whole, whatever that look found.
-        whole = {file: stamps[file] for file, stamps in self._watched.whole.items()}
-        new = [file for file, stamp in whole.items() if (file, stamp) not in claims and _stamp(file) == stamp]
-        return sorted(new, key=lambda file: whole[file].modified_ns)
+        visits = (review.every_draft, *(visit.every_draft for visit in self._set_aside.values()))
+        drafts = (draft for visit in visits for draft in visit.values())
+        claimed = {draft.entry.file for draft in drafts if draft.digest and not _has_changed(draft)}
+        whole = self._watched.whole
+        new = [file for file in whole if file not in claimed and _is_whole(file, whole)]
+        return sorted(new, key=lambda file: whole[file][file].modified_ns)
 
     def _take(self, review: Review, file: Path) -> str:
-        """Put a new picture in its place. Gives the trouble, if there is any."""
-        watched = self._watched
-        selection = Selection([file], review.form.source, patterns=watched.patterns, folder=watched.folder)
-        try:
-            numbers = review.take(selection, watched.whole[file][file])
-            placing.receive_exposure(review, numbers, self._former_places.pop(file, ""))
-        except InputError as error:
-            return str(error)
-        finally:
+        """Put a new picture on the page. Gives the trouble, if there is any."""
+        if review.is_full:
+            return _FULL
+        # Each attempt checks the page anew, so repeating one that must fail would hold Send up for ever.
+        attempt = file, *self._watched.whole[file].values(), len(review.drafts)
+        if attempt not in self._refusals:
+            try:
+                self._receive(review, file)
+            except OSError as error:
+                return f"cannot read {file}: {reason(error)}"
+            except InputError as error:
+                self._refusals[attempt] = str(error)
             review.forget_undo()  # Undoing an arrival would only make the picture arrive again.
-        return ""
+        return self._refusals.get(attempt, "")
+
+    def _receive(self, review: Review, file: Path) -> None:
+        """A file that was saved again returns to its place in the same visit, and is given no other."""
+        watched, before = self._watched, self._overwritten.get(file) or self._set_aside_under(file)
+        is_ours = before and before.visit == review.scratch.folder.name
+        caution = ""
+        if before and not is_ours:
+            caution = f"it has overwritten an earlier visit's picture ({before.label}); check whose it is"
+        selection = Selection([file], review.form.source, patterns=watched.patterns, folder=watched.folder)
+        stamp = Stamp.of(file)
+        digest = _digest(file, stamp)
+
+        def claim(draft: Draft) -> Draft:
+            entry = replace(draft.entry, modified_ns=stamp.modified_ns)
+            return replace(draft, entry=entry, digest=digest, caution=caution)
+
+        numbers = review.take(selection, claim)
+        self._overwritten.pop(file, None)
+        if not before:
+            placing.receive_exposure(review, numbers)
+        elif is_ours and before.place and len(numbers) == 1:
+            placing.suggest(review, numbers[0], before.place)
+
+    def _set_aside_under(self, file: Path) -> _Overwritten | None:
+        for key, visit in self._set_aside.items():
+            if any(draft.digest and draft.entry.file == file for draft in visit.every_draft.values()):
+                return _Overwritten(key, visit.label)
+        return None
 
     def _notice_changes(self, review: Review) -> None:
-        """Check the pictures again if a sidecar or the patient list has changed."""
+        """Check the pictures again if a file's time, a sidecar or the patient list has changed."""
         whole, patients = self._watched.whole, self._watched.settings.patients
-        has_changed = any(self._seen.get(file, stamps) != stamps for file, stamps in whole.items())
+        is_new = any(self._seen.get(file, stamps) != stamps for file, stamps in whole.items())
         self._seen.update(whole)
-        if has_changed or patients is not review.settings.patients:
+        if is_new or patients is not review.settings.patients:
             review.settings = replace(review.settings, patients=patients)
             review.check_again()
 
     def _forget_overwritten(self, review: Review) -> None:
-        """A new picture under an old name must not go with the facts of the old one."""
-        overwritten = [
-            number
+        """A new picture under an old name must not go with the facts of the old one.
+
+        Only a whole file is judged, since one that is being written may end up as it was.
+        """
+        whole = self._watched.whole
+        awaited = placing.awaited_retake(review) if review.takes_arrivals and not review.has_ended else None
+        overwritten = {
+            number: draft.entry.file
             for number, draft in review.every_draft.items()
-            if draft.stamp
-            and _stamp(draft.entry.file) not in (draft.stamp, None)
-            and number != review.retaken
-        ]
-        for number in set(overwritten) & set(review.pending):
-            file, job = review.drafts[number].entry.file, review.job(number)
-            self._former_places[file] = place_of(job) if job else ""
-            review.notes.append(warning(f"{quoted(file.name)} was saved again, and counts as a new picture"))
-        if overwritten:
-            review.change_files(dict.fromkeys(overwritten))
+            if _has_changed(draft) and _is_whole(draft.entry.file, whole)
+            if not (awaited and number == review.retaken)  # The retake may come under the first try's name.
+        }
+        self._overwritten = {file: each for file, each in self._overwritten.items() if file.exists()}
+        if not overwritten:
+            return
+        unclaimed, label = self._unclaimed(review), saved_visits.label_of_visit(review)
+        for number, file in overwritten.items():
+            if file in unclaimed and not review.outcomes.is_done(number):
+                job = review.job(number) if number in review.drafts else review.left_out[number].job
+                self._overwritten[file] = _Overwritten(
+                    review.scratch.folder.name, label, place_of(job) if job else ""
+                )
+            if number in review.pending:
+                review.notes.append(
+                    warning(f"{quoted(file.name)} was saved again, and counts as a new picture")
+                )
+        review.change_files(dict.fromkeys(overwritten))
 
     def _move_out(self, review: Review, *, is_over: bool) -> str:
         """Move what is stored to sent/, and at the visit's end what was left out to failed/."""
         pages: dict[Path, list[int]] = {}
         for number, draft in review.every_draft.items():
-            if draft.stamp:
+            if draft.digest and not _has_changed(draft):
                 pages.setdefault(draft.entry.file, []).append(number)
         changes: dict[int, Draft | None] = {}
         trouble = ""
@@ -196,8 +261,7 @@ class Inbox(Desk):
                 continue
             drafts = {number: review.every_draft[number] for number in numbers}
             try:
-                is_there = _stamp(file) in (draft.stamp for draft in drafts.values())
-                new = self._watched.move(file, [] if is_done else [_LEFT_OUT]) if is_there else file
+                new = self._watched.move(file, [] if is_done else [_LEFT_OUT]) if file.exists() else file
             except OSError as error:
                 trouble = f"cannot move {file} out of the folder: {reason(error)}. It will be tried again"
             else:
@@ -207,14 +271,25 @@ class Inbox(Desk):
         return trouble
 
 
-def _claims(drafts: Iterable[Draft]) -> set[tuple[Path, Stamp]]:
-    return {(draft.entry.file, draft.stamp) for draft in drafts if draft.stamp}
+@lru_cache(maxsize=10_000)
+def _digest(file: Path, stamp: Stamp) -> str:
+    """The file is read again only when its stamp changes. Raises OSError."""
+    with file.open("rb") as stream:
+        return file_digest(stream)
 
 
-def _stamp(file: Path) -> Stamp | None:
+def _has_changed(draft: Draft) -> bool:
+    """Whether a claimed file is known to have other content than it arrived with."""
     with suppress(OSError):
-        return Stamp.of(file)
-    return None
+        return bool(draft.digest) and draft.digest != _digest(draft.entry.file, Stamp.of(draft.entry.file))
+    return False
+
+
+def _is_whole(file: Path, whole: Mapping[Path, Mapping[Path, Stamp]]) -> bool:
+    """A file that has changed or left since the last look is not whole, whatever that look found."""
+    with suppress(OSError):
+        return file in whole and whole[file][file] == Stamp.of(file)
+    return False
 
 
 def _moved(draft: Draft, file: Path) -> Draft:
@@ -222,4 +297,4 @@ def _moved(draft: Draft, file: Path) -> Draft:
     entry = draft.entry
     assert entry.folder
     folder = file.parents[len(entry.file.relative_to(entry.folder).parts) - 1]
-    return replace(draft, entry=replace(entry, file=file, folder=folder), stamp=None)
+    return replace(draft, entry=replace(entry, file=file, folder=folder), digest="")

@@ -42,7 +42,7 @@ def setup_data(review: Review) -> Json:
     """What stays the same for the whole visit."""
     settings, station = review.settings, review.settings.config.station
     is_watching = bool(review.queue and review.queue.folder)
-    named = key_of(review.mount if is_watching else review.series)
+    named = key_of(review.series_to_fill if is_watching else review.series_of_command)
     return {
         "key": review.key,
         "destination": _destination(settings),
@@ -74,7 +74,7 @@ def state_data(review: Review) -> Json:
     others = dict.fromkeys((*VISIT_FIELDS, *review.form.values, *lines))
     return {
         "key": review.key,
-        "isFollowed": review.next_visit is not None,
+        "isFollowed": review.is_followed,
         "queue": review.queue and _queue(review.queue),
         "version": review.version,
         "revision": review.revision,

@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from progeny_publish.model.config import Station
-from progeny_publish.model.dental.anatomy import VIEWS, View, locate
+from progeny_publish.model.dental.anatomy import VIEWS, Anatomy, View, locate
 from progeny_publish.model.dental.mount import grid_of
 from progeny_publish.model.dental.teeth import TEETH, Jaw, Notation, Side, Tooth
 from progeny_publish.model.dental.views import BUILT_IN_SERIES, PROJECTIONS, kind_of_view
+from progeny_publish.model.facts import Facts
 from progeny_publish.model.job import Job
-from progeny_publish.model.kinds import DEFAULT_KIND, Kind
+from progeny_publish.model.kinds import DEFAULT_KIND, Colour, Kind
 from progeny_publish.model.values.text import key_of
 
 _SERIES_LABELS = {"fmx": "Full mouth", "two-bitewings": "2 bitewings", "orthodontic": "Orthodontic photos"}
@@ -64,6 +65,24 @@ def place_of(job: Job) -> str:
     if job.kind.value in PLACES and not job.photo_view:
         return job.kind.value
     return job.anatomy.view.name if job.anatomy and job.anatomy.view else ""
+
+
+def is_located(facts: Facts) -> bool:
+    """Whether the facts say where the picture was taken. A side or a jaw alone does not."""
+    return bool(facts.view or facts.tooth or facts.region)
+
+
+def may_show(job: Job, kind: Kind, anatomy: Anatomy | None) -> bool:
+    """Whether all that is stated of a picture agrees with this kind and this part of the mouth."""
+    facts = job.facts
+    is_any_xray = job.kind is DEFAULT_KIND and not facts.kind
+    if job.kind is not kind and not (is_any_xray and kind.spec.colour is not Colour.RGB):
+        return False
+    return not anatomy or (
+        facts.side in (None, anatomy.side)
+        and facts.jaw in (None, Jaw.BOTH, anatomy.jaw)
+        and facts.source_orientation in (None, anatomy.mounting)
+    )
 
 
 def series_of(station: Station) -> dict[str, tuple[View, ...]]:

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from progeny_publish.inputs.selection import assign_views, in_series_order
+from progeny_publish.model.dental.anatomy import VIEWS, locate
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import warning
 from progeny_publish.model.values.text import counted
 from progeny_publish.review import editing, last_turns, volumes
 from progeny_publish.review.drafts import Draft
-from progeny_publish.review.places import PLACES, is_slot, place_of, series_of
+from progeny_publish.review.places import PLACES, is_located, is_slot, may_show, place_of, series_of
 from progeny_publish.review.state import LeftOut, Review
 
 
@@ -59,35 +60,40 @@ def receive(review: Review, numbers: Sequence[int], place: str = "", mount: str 
         _take_again(review, pictures[0], awaited.draft, gesture)
 
 
-def receive_exposure(review: Review, numbers: Sequence[int], former_place: str) -> None:
-    """A watched folder's picture is the awaited retake, or else takes the mount's next empty place.
-
-    A file that was shown before it was whole, or was saved again, returns to its former place.
-    """
-    if review.retaken is not None:
+def receive_exposure(review: Review, numbers: Sequence[int]) -> None:
+    """A watched folder's picture is the awaited retake, or else takes the mount's next empty place."""
+    if awaited_retake(review):
         receive(review, numbers)
         return
-    views = review.settings.config.station.series_named(review.mount) or ()
+    views = review.settings.config.station.series_named(review.series_to_fill) or ()
     for number in numbers:
-        job = review.job(number)
-        if not job or job.facts.view or job.facts.tooth or job.facts.region:
+        if not (job := review.job(number)):
             continue
         places = [view.name for view in views if PLACES[view.name].kind is job.kind]
         jobs = filter(None, map(review.job, review.drafts))
         filled = {place_of(each) for each in jobs if each.patient.id == job.patient.id}
         # A place that was passed over, as for missing teeth, comes last.
         start = max((index for index, place in enumerate(places) if place in filled), default=0)
-        start = places.index(former_place) if former_place in places else start
         if place := next((each for each in places[start:] + places[:start] if each not in filled), ""):
-            put(review, number, place, review.mount)
+            suggest(review, number, place)
+
+
+def suggest(review: Review, number: int, place: str) -> None:
+    """Place a picture that no person has placed. It stays as it is if anything speaks against the place."""
+    job, view = review.job(number), VIEWS.get(place)
+    if not (job and job.has_picture) or is_located(job.facts):
+        return
+    is_free = _holder(review, place, number, review.drafts[number]) is None
+    if is_free and may_show(job, PLACES[place].kind, locate((), None, view, None, None)):
+        put(review, number, place, review.series_to_fill)
 
 
 def _take_again(review: Review, number: int, first_try: Draft, gesture: str) -> None:
-    """The picture gets the first try's place and teeth, unless it has its own, or is of someone else."""
+    """The picture gets the first try's place and teeth, unless it has its own, or cannot be the retake."""
     (draft, job), first = review.picture(number), review.resolve(first_try).shown_job
-    if not first or first.patient.id != job.patient.id:
+    if not (first and first.patient.id == job.patient.id and may_show(job, first.kind, first.anatomy)):
         return
-    if not (job.facts.tooth or job.facts.region or job.facts.view):
+    if not is_located(job.facts):
         retake = editing.as_mounted(editing.retaking(draft, job, first), job, review.resolve)
         review.change_drafts({number: _turned_like(retake, first_try, first)}, gesture)
     review.retaken = None
@@ -135,7 +141,7 @@ def _moved(review: Review, number: int, place: str, mount: str) -> Draft:
     draft, job = review.picture(number)
     if not place:
         return editing.in_tray(draft, job)
-    series = mount or review.series
+    series = mount or review.series_of_command
     views = review.settings.config.station.series_named(series) or ()
     series = series if any(view.name == place for view in views) else ""
     return editing.as_mounted(editing.placed(draft, job, PLACES[place], series), job, review.resolve)

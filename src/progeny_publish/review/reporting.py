@@ -30,6 +30,7 @@ def picture_lines(review: Review, number: int) -> list[Json]:
         lines += (note for outcome in review.outcomes.of(number) for note in outcome.graded_notes)
     elif not review.checked.no_answer:
         draft = review.drafts[number]
+        lines += [warning(draft.caution)] if draft.caution else []
         lines += (_on_card(fault, draft) for fault in resolved.faults if not _is_the_forms(fault, review))
         if resolved.unreadable:
             lines.append(Fault("", resolved.unreadable.message))
@@ -62,7 +63,8 @@ def general_lines(review: Review) -> list[Json]:
     notes = [*of_batch, *review.rehearsal_notes, *review.withdrawal_notes, *review.notes]
     if review.queue and review.queue.trouble:
         notes.append(warning(review.queue.trouble))
-    return _as_json([*review.checked.general_faults, *notes], review)
+    hold = [Fault("", review.queue.hold)] if review.queue and review.queue.hold else []
+    return _as_json([*review.checked.general_faults, *hold, *notes], review)
 
 
 def outcome_data(review: Review, outcome: Outcome) -> Json:

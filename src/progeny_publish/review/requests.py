@@ -157,7 +157,8 @@ def _set_marks(review: Review, number: int, marks: list[Mark]) -> None:
 
 
 def _choose_mount(review: Review, asked: Asked) -> None:
-    review.mount = str(asked["mount"])
+    review.series_to_fill = str(asked["mount"])
+    review.announce()
 
 
 def _take_arrivals(review: Review, asked: Asked) -> None:
@@ -213,6 +214,6 @@ HANDLERS: dict[str, Handler] = {
     "send": lambda review, asked: review.begin_sending(asked["revision"]),
     "choose-mount": _choose_mount,
     "take-arrivals": _take_arrivals,
-    "next-patient": lambda review, asked: review.end(next_visit=str(asked.get("visit", ""))),
+    "next-patient": lambda review, asked: review.go_on(asked.get("visit")),
     "finish": lambda review, asked: review.end(),
 }

@@ -140,7 +140,7 @@ class Routes:
         folder = self._review.scratch.keep(uploads)
         with self._review.lock:
             known, place = set(self._review.drafts), request.form.get("place", "")
-            self._review.add(folder, in_order=not place and self._review.retaken is None)
+            self._review.add(folder, in_order=not (place or placing.awaited_retake(self._review)))
             added = sorted(self._review.drafts.keys() - known)
             placing.receive(self._review, added, place, request.form.get("mount", ""))
             return self._state(request, show=added[0])

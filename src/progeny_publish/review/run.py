@@ -52,9 +52,9 @@ def run_review(
     The terminal is told each outcome once. Raises DeclinedError if Send was never pressed.
     """
     outcomes: list[Outcome] = []
-    key: str | None = ""
+    key: str | None = None
     with closing(_Site(show_address)) as site:
-        while key is not None:
+        while True:
             with desk.visit(key) as review:
                 try:
                     site.turn_to(review)
@@ -64,10 +64,12 @@ def run_review(
                         raise
                     if review.phase is not Phase.DONE and (review.drafts or review.outcomes):
                         review.settings.timeout.interrupted = True
-                    review.next_visit = None
+                    review.is_followed = False
                 finally:
                     outcomes += _end(review, terminal)
-            key = review.next_visit
+            if not review.is_followed:
+                break
+            key = review.visit_to_reopen
     if not outcomes:
         raise DeclinedError("nothing was sent")
     return outcomes
@@ -215,7 +217,7 @@ class _Site:
     def _answer(self, environ: "WSGIEnvironment", start_response: "StartResponse") -> Iterable[bytes]:
         """Between two visits, a request waits for the next."""
         with self._turned:
-            self._turned.wait_for(lambda: self._review and self._review.next_visit is None)
+            self._turned.wait_for(lambda: self._review and not self._review.is_followed)
             assert self._review
             routes = Routes(self._review, self._gate)
         return routes(environ, start_response)

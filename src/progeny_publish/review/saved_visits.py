@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 from progeny_publish.inputs.patterns import Pattern, with_path_facts
 from progeny_publish.model.entries import Entry
 from progeny_publish.model.files import whole_file
-from progeny_publish.model.job import Stamp
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.publishing.journal import journal_file
 from progeny_publish.review.drafts import Draft, Form, SamePatient
@@ -30,18 +29,23 @@ class SavedVisit(NamedTuple):
 
     label: str  # What the page calls the visit while it is set aside.
     form: Form
-    mount: str
+    series_to_fill: str
     with_overview: bool
     drafts: Mapping[int, Draft]
     left_out: Mapping[int, Draft]
-    outcomes: Mapping[int, Sequence[Outcome]]
+    retaken: int | None
+    outcomes: Mapping[int | None, Sequence[Outcome]]  # Under None, the failed mounts and overviews.
+
+    @property
+    def every_draft(self) -> dict[int, Draft]:
+        return {**self.drafts, **self.left_out}
 
     def put_on(self, review: Review) -> None:
         """Put the work on an empty review, whose lock the caller holds."""
         for number, outcomes in self.outcomes.items():
             for outcome in outcomes:
                 review.outcomes.record(number, outcome)
-        review.mount = self.mount
+        review.series_to_fill, review.retaken = self.series_to_fill, self.retaken
         review.settings = replace(review.settings, with_overview=self.with_overview)
         review.reopen(self.form, self.drafts, self.left_out)
 
@@ -51,12 +55,17 @@ def folder_of_visits(watched: Path) -> Path:
     return journal_file().with_name("visits") / hashlib.sha256(ascii(str(watched)).encode()).hexdigest()[:16]
 
 
+def label_of_visit(review: Review) -> str:
+    heading = patient_heading(review)
+    return str(heading["name"] or next(iter(heading["details"]), "No patient yet"))
+
+
 def save(review: Review, folder: Path) -> None:
     """The caller holds the review's lock. Raises OSError."""
-    form, heading = review.form, patient_heading(review)
+    form = review.form
     content = {
         "version": _VERSION,
-        "label": heading["name"] or next(iter(heading["details"]), "No patient yet"),
+        "label": label_of_visit(review),
         "form": {
             "values": form.values,
             "options": form.options,
@@ -64,10 +73,12 @@ def save(review: Review, folder: Path) -> None:
             "fetched": sorted(form.fetched),
             "scheduled": form.scheduled,
         },
-        "mount": review.mount,
+        "mount": review.series_to_fill,
         "with_overview": review.settings.with_overview,
         "drafts": {number: _draft_json(draft) for number, draft in review.drafts.items()},
         "left_out": {number: _draft_json(each.draft) for number, each in review.left_out.items()},
+        "retaken": review.retaken,
+        "failures_of_visit": [_outcome_json(each) for each in review.outcomes.of(None) if not each.ok],
         "outcomes": {
             number: list(map(_outcome_json, review.outcomes.of(number))) for number in review.drafts
         },
@@ -87,12 +98,15 @@ def load(folder: Path, patterns: Sequence[Pattern]) -> SavedVisit:
             {int(number): _draft(each, form, patterns) for number, each in saved[part].items()}
             for part in ("drafts", "left_out")
         )
-        outcomes = {
+        outcomes: dict[int | None, list[Outcome]] = {
             number: [_outcome(each, draft.entry) for each in saved["outcomes"][str(number)]]
             for number, draft in drafts.items()
         }
+        if first := next(iter(drafts.values()), None):
+            outcomes[None] = [_outcome(each, first.entry) for each in saved["failures_of_visit"]]
+        retaken = saved["retaken"] if saved["retaken"] in left_out else None
         return SavedVisit(
-            saved["label"], form, saved["mount"], saved["with_overview"], drafts, left_out, outcomes
+            saved["label"], form, saved["mount"], saved["with_overview"], drafts, left_out, retaken, outcomes
         )
     except (LookupError, TypeError, AttributeError) as error:
         raise ValueError("it is damaged") from error
@@ -108,10 +122,12 @@ def _draft_json(draft: Draft) -> Json:
     return {
         "file": str(entry.file),
         "folder": entry.folder and str(entry.folder),
+        "modified_ns": entry.modified_ns,
         "series": entry.series,
         "last_turns": [[view, *size, degrees] for (view, size), degrees in entry.last_turns.items()],
         "has_path_facts": entry.path_facts is not None,
-        "stamp": draft.stamp,
+        "digest": draft.digest,
+        "caution": draft.caution,
         "facts": {**position, **draft.facts},
         "is_unplaced": draft.is_unplaced,
         "follows": draft.follows,
@@ -123,7 +139,7 @@ def _draft_json(draft: Draft) -> Json:
 def _draft(saved: Json, form: Form, patterns: Sequence[Pattern]) -> Draft:
     turns = {(view, (width, height)): degrees for view, width, height, degrees in saved["last_turns"]}
     entry = Entry(Path(saved["file"]), (form.source,), series=saved["series"], last_turns=turns)
-    entry = replace(entry, folder=saved["folder"] and Path(saved["folder"]))
+    entry = replace(entry, folder=saved["folder"] and Path(saved["folder"]), modified_ns=saved["modified_ns"])
     return Draft(
         with_path_facts(entry, patterns) if saved["has_path_facts"] else entry,
         saved["facts"],
@@ -131,7 +147,8 @@ def _draft(saved: Json, form: Form, patterns: Sequence[Pattern]) -> Draft:
         follows=saved["follows"],
         same_patient=saved["same_patient"] and SamePatient(*saved["same_patient"]),
         has_study_date=saved["has_study_date"],
-        stamp=saved["stamp"] and Stamp(*saved["stamp"]),
+        digest=saved["digest"],
+        caution=saved["caution"],
     )
 
 

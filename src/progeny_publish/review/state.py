@@ -4,7 +4,7 @@ import itertools
 import secrets
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -15,7 +15,7 @@ from progeny_publish.inputs.resolve.resolver import ResolvedEntry, resolve_entry
 from progeny_publish.inputs.selection import Selection
 from progeny_publish.model.dental.teeth import Notation
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.job import Job, Stamp
+from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import DEFAULT_KIND, Kind, Role
 from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome, Status, Trouble
@@ -33,6 +33,7 @@ from progeny_publish.review.drafts import (
     planner_for,
 )
 from progeny_publish.review.pictures import Pictures
+from progeny_publish.review.places import is_located
 from progeny_publish.review.scratch import Scratch, require_marks_within
 
 MOST_PICTURES = 120
@@ -116,7 +117,7 @@ def _may_have_arrived(outcome: Outcome) -> bool:
 
 def _may_be_photo(resolved: ResolvedEntry) -> bool:
     job, facts = resolved.shown_job, resolved.facts
-    is_described = facts.kind or facts.view or facts.tooth or facts.region
+    is_described = facts.kind or is_located(facts)
     return bool(job and job.kind is DEFAULT_KIND and resolved.pages[0].colour and not is_described)
 
 
@@ -134,6 +135,7 @@ class Queue(NamedTuple):
     trouble: str = ""  # What keeps the folder from working.
     pictures: int = 0  # New pictures in the folder, which this visit has not taken.
     set_aside: Mapping[str, str] = {}  # The patient of each earlier visit that is still unsent, by its key.
+    hold: str = ""  # Why nothing may be sent just now.
 
 
 class _Step(NamedTuple):
@@ -156,7 +158,8 @@ class Review:
         self.lock = threading.Condition()
         self.key = secrets.token_hex(8)  # Tells a request for this visit from one for the patient before.
         self.queue: Queue | None = None  # None if the command ends with this visit.
-        self.next_visit: str | None = None  # The key of the visit that follows this one, or "" for a new one.
+        self.is_followed = False  # This visit has ended, and the page goes on to another.
+        self.visit_to_reopen: str | None = None  # The key of that other visit, if it was set aside.
         self.takes_arrivals = True  # New pictures in a watched folder count as this patient's.
         self.version = 0  # Counts every change that the page would show.
         self.revision = 0  # Counts changes of what would be sent. Send must name the latest.
@@ -167,8 +170,8 @@ class Review:
 
         options = dict(selection.shared.values)
         is_series = settings.config.station.series_named(options.get("view", ""))
-        self.series = options.pop("view") if is_series else ""
-        self.mount = self.series or "fmx"  # The series whose empty places a watched folder fills.
+        self.series_of_command = options.pop("view") if is_series else ""  # As in `--view fmx`.
+        self.series_to_fill = self.series_of_command or "fmx"  # A watched folder fills its empty places.
         self.form = Form(options, options)
         self.drafts: Mapping[int, Draft] = {}
         self.left_out: Mapping[int, LeftOut] = {}
@@ -243,6 +246,15 @@ class Review:
         """The pictures that are still to be sent."""
         return [number for number in self.drafts if not self.outcomes.is_done(number)]
 
+    @property
+    def has_unsent(self) -> bool:
+        """Whether a picture is still to be sent, or a mount or an overview has failed."""
+        return bool(self.pending) or not all(outcome.ok for outcome in self.outcomes.of(None))
+
+    @property
+    def is_full(self) -> bool:
+        return len(volumes.by_card(self.jobs)) >= MOST_PICTURES
+
     def is_faultless(self, number: int) -> bool:
         """Whether neither the checks nor the latest rehearsal object to this picture."""
         resolved = self.resolved(number)
@@ -264,7 +276,7 @@ class Review:
     @property
     def may_send(self) -> bool:
         """Whether nothing that is known so far stands in the way."""
-        if self.phase is not Phase.EDITING or self.has_ended:
+        if self.phase is not Phase.EDITING or self.has_ended or (self.queue and self.queue.hold):
             return False
         if self.checked.general_faults or self.unconfirmed or not self.drafts:
             return False
@@ -295,18 +307,22 @@ class Review:
         """
         self._require_editing()
         require_marks_within(folder)
-        series = {"view": self.series} if in_order and self.series and not self.drafts else {}
+        series = (
+            {"view": self.series_of_command}
+            if in_order and self.series_of_command and not self.drafts
+            else {}
+        )
         shared = replace(self.form.source, values={**self.form.values, **series})
         # A dropped file has lost its folders, so a pattern would read the wrong path.
         with self._changing():
             self._add(Selection([folder], shared))
 
-    def take(self, selection: Selection, stamp: Stamp) -> list[int]:
+    def take(self, selection: Selection, claim: Callable[[Draft], Draft]) -> list[int]:
         """Add a watched folder's file, and give the numbers of its pages. Raises InputError."""
         known, notes = set(self.drafts), self.notes
         with self._changing():
             self._add(selection)
-            added = {n: replace(draft, stamp=stamp) for n, draft in self.drafts.items() if n not in known}
+            added = {number: claim(draft) for number, draft in self.drafts.items() if number not in known}
             self.drafts, self.notes = {**self.drafts, **added}, [*notes, *self.notes]
         return list(added)
 
@@ -324,6 +340,7 @@ class Review:
             n: each._replace(draft=drafts[n]) for n, each in self.left_out.items() if n in drafts
         }
         self.drafts = {number: drafts[number] for number in self.drafts if number in drafts}
+        self.retaken = self.retaken if self.retaken in self.left_out else None
         self.forget_undo()
         self.revise()
 
@@ -400,15 +417,20 @@ class Review:
         self._undo.clear()
         self.announce()
 
-    def end(self, next_visit: str | None = None) -> None:
-        """End this visit, and with it the command unless another follows. Raises InputError."""
+    def end(self) -> None:
+        """End this visit, and with it the command. Raises InputError."""
         if self.phase is Phase.SENDING:
             raise InputError("the pictures are being sent; wait until that is over")
-        if next_visit is not None and not (self.queue and next_visit in ("", *self.queue.set_aside)):
+        self.has_ended = True
+        self.announce()
+
+    def go_on(self, visit_to_reopen: str | None = None) -> None:
+        """End this visit for a new one, or for one that was set aside. Raises InputError."""
+        if not (self.queue and visit_to_reopen in (None, *self.queue.set_aside)):
             raise InputError("this page has no such patient")
         if not self.has_ended:
-            self.has_ended, self.next_visit = True, next_visit
-            self.announce()
+            self.end()
+            self.is_followed, self.visit_to_reopen = True, visit_to_reopen
 
     def resolve(self, draft: Draft) -> ResolvedEntry:
         """What a draft would give, for a request that must know before it makes the change."""
@@ -419,8 +441,7 @@ class Review:
         self.checked = check_drafts(self.drafts, self.form, self._planner, self.checked.no_answer)
         self.pictures.prepare(job for job in self.jobs.values() if job and not job.forwarded_series)
         self.is_rehearsed, self.revised_at = False, time.monotonic()
-        has_arrived = any(outcome.ok for outcome in self.outcomes)
-        if has_arrived and not self.pending and all(outcome.ok for outcome in self.outcomes.of(None)):
+        if any(outcome.ok for outcome in self.outcomes) and not self.has_unsent:
             self.phase = Phase.DONE
         self.revision += 1
         self.announce()

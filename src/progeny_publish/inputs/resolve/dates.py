@@ -3,6 +3,7 @@
 from datetime import date, datetime, timedelta
 
 from progeny_publish.inputs.resolve.resolution import Resolution
+from progeny_publish.model.entries import Entry
 from progeny_publish.model.job import Stamp
 from progeny_publish.model.picture import Page
 from progeny_publish.model.values.dates import DAYS_OF_A_RESET_CLOCK, Moment
@@ -19,7 +20,7 @@ _UNNOTICED_FOR = timedelta(days=31)  # A camera's clock runs on from its reset.
 def resolve_taken(resolution: Resolution, picture_file: PictureFile, page: Page) -> Moment:
     """The time that is given or in the header, or else in the metadata, or else the file's own."""
     facts = resolution.merged.facts
-    taken = facts.taken or page.taken or file_time(picture_file.stamp)
+    taken = facts.taken or page.taken or file_time(resolution.entry, picture_file.stamp)
     require_born_by(resolution, min(taken.day, facts.study_date or taken.day))
 
     if facts.taken and resolution.merged.origins["taken"] is not picture_file.header:
@@ -29,8 +30,10 @@ def resolve_taken(resolution: Resolution, picture_file: PictureFile, page: Page)
     return taken
 
 
-def file_time(stamp: Stamp) -> Moment:
-    modified = datetime.fromtimestamp(max(stamp.modified_ns // 10**9, _EARLIEST_FILE_TIME))
+def file_time(entry: Entry, stamp: Stamp) -> Moment:
+    modified = datetime.fromtimestamp(
+        max((entry.modified_ns or stamp.modified_ns) // 10**9, _EARLIEST_FILE_TIME)
+    )
     return Moment(modified.date(), modified.time())
 
 

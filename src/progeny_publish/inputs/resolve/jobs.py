@@ -182,7 +182,7 @@ def _forwarded_job(resolution: Resolution, picture_file: PictureFile, station: S
     lacks_name = not (former or own.get("patient-name"))
     if lacks_name and facts.patient_name:
         resolution.warn("patient-name", "its header has no name, and it is forwarded unchanged, without one")
-    taken = facts.taken or merged.facts.taken or file_time(picture_file.stamp)
+    taken = facts.taken or merged.facts.taken or file_time(resolution.entry, picture_file.stamp)
     if merged.origins.get("birth-date") is not header:  # Nobody could correct the header's own.
         require_born_by(resolution, taken.day)
     job = Job(

@@ -25,6 +25,7 @@ class Action(ABC):
     looks_patients_up: ClassVar[bool] = False
     reports_faults: ClassVar[bool] = False  # A fault becomes an outcome, and nobody is asked to mend it.
     is_all_or_nothing: ClassVar[bool] = False  # A retry must repeat the whole batch.
+    can_repeat: ClassVar[bool] = True  # A further batch can go to the same destination, beside the first.
 
     @classmethod
     @abstractmethod

@@ -31,6 +31,8 @@ class Preview(Send):
 
     path: Path
 
+    can_repeat = False
+
     @classmethod
     def from_options(cls, options: Options) -> Self:
         return cls(Path(options["preview"]), dry_run=True, resume=options["resume"])

@@ -27,7 +27,7 @@ function needs(count) {
 }
 
 /** Such as "the mount and the overview". Empty unless one of a visit's objects has failed. */
-function lostOfVisit({ mountOutcomes }) {
+export function lostOfVisit({ mountOutcomes }) {
   return [...new Set(mountOutcomes.filter(({ ok }) => !ok).map(({ role }) => `the ${role}`))].join(" and ");
 }
 

@@ -1,18 +1,21 @@
 // Ending a visit: Finish, Next patient, and the other patients' pictures that wait in a watched folder.
 
 import { badge, byId, counted, element, redraw, setText } from "./dom.js";
+import { lostOfVisit } from "./sending.js";
 import { act, isOver, onChange, page } from "./store.js";
 
 let askedAbout = "finish";
 let wasDone = false;
 
-function unsentCount() {
-  return page.state.pictures.filter(({ isDone }) => !isDone).length;
+/** Such as "2 pictures" or "The overview". Empty if nothing is left to send. */
+function unsentWords() {
+  const count = page.state.pictures.filter(({ isDone }) => !isDone).length;
+  return count ? counted(count, "picture") : lostOfVisit(page.state).replace("the", "The");
 }
 
-/** Ask first if pictures would stay unsent. */
+/** Ask first if anything would stay unsent. */
 function leave(action) {
-  const unsent = unsentCount();
+  const unsent = unsentWords();
   if (!unsent) {
     act(action);
     return;
@@ -20,7 +23,7 @@ function leave(action) {
   const fate = page.setup.isWatching ? "yet. Your work is kept, and the page will remind you" : "now, and your work on this page will be lost";
   askedAbout = action;
   setText(byId("leaving-title"), action === "finish" ? "End without sending?" : "Go on without sending?");
-  setText(byId("leaving-words"), `${counted(unsent, "picture")} will not be sent ${fate}.`);
+  setText(byId("leaving-words"), `${unsent} will not be sent ${fate}.`);
   setText(byId("leave"), action === "finish" ? "End anyway" : "Go on anyway");
   byId("leaving").showModal();
 }
@@ -51,7 +54,7 @@ byId("leave").addEventListener("click", () => {
   act(askedAbout);
 });
 window.addEventListener("beforeunload", (event) => {
-  if (page.state && !isOver() && unsentCount()) {
+  if (page.state && !isOver() && unsentWords()) {
     event.preventDefault();
   }
 });

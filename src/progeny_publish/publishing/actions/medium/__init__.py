@@ -38,6 +38,7 @@ class Medium(Action):
     mix_patients: bool = False
 
     is_all_or_nothing = True
+    can_repeat = False
 
     @classmethod
     def from_options(cls, options: Options) -> Self:
