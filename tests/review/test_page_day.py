@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from io import BytesIO
 from pathlib import Path
 
@@ -210,6 +211,47 @@ def test_a_picture_after_send_starts_the_next_patient_and_a_late_click_is_refuse
         ("b.png", "right-molar-bitewing")
     ]
     assert [field["text"] for field in state["fields"].values()] == [""] * 4
+    doubt = r"just after the visit of ID 1001 ended at \d\d:\d\d"
+    client.act("fill-in", fact="patient-id", text="1002")
+    expose("c.png", 3)
+    state = client.state_when(lambda state: len(names(state)) == 2)
+    assert [bool(re.search(doubt, str(each["remarks"]))) for each in state["pictures"]] == [True, False]
+
+
+def test_a_visit_neither_sends_nor_ends_while_a_saved_picture_is_not_shown_yet(watching, pacs):
+    client = Client(watching(pacs.to, "--settle", "600").address)
+    client.act("fill-in", fact="patient-id", text="1001")
+    client.upload(("a.png", 0, picture().read_bytes()))
+    client.act("place", picture=0, place="right-bitewing")
+    revision = client.checked()["revision"]
+    expose("b.png", 2)
+    for action in ("send", "next-patient", "finish"):
+        assert "'b.png' has just been saved" in client.act(action, 409, revision=revision)["error"]
+    Path("inbox/b.png").unlink()
+    client.state_when(lambda state: state["revision"] > revision)
+    assert client.send()["phase"] == "done"
+
+
+def test_a_picture_that_is_saved_during_send_stays_with_its_patient(watching, visit, stack):
+    def saving(call):
+        expose("b.png", 2)
+        storing()(call)
+
+    running = watching(stack.enter_context(Peer(saving, storing())).to)
+    person = visit(running)
+    person.field("Patient ID").fill("1001")
+    expose("a.png", 1)
+    expect(person.status).to_contain_text("Ready")
+    person.send_button.click()
+    expect(person.card_in("Upper right premolar")).to_have_accessible_name("b.png")
+    expect(person.status).to_have_text("1 picture stored, 1 not sent. Look at what is new, then press Send.")
+    person.look("day-late-picture")
+    person.send_button.click()
+    expect(person.status).to_have_text("2 pictures stored.")
+    person.press("Finish")
+    first, second = running.ended()[1]
+    assert first["study_instance_uid"] == second["study_instance_uid"]
+    assert in_folder("sent") == ["a.png", "b.png"]
 
 
 def test_a_sidecar_keeps_its_place_and_moves_with_its_picture(watching, pacs):

@@ -26,6 +26,7 @@ from progeny_publish.publishing.hot_folder.attended import AttendedFolder
 from progeny_publish.review import placing, saved_visits
 from progeny_publish.review.desk import Desk, options_of_one_patient
 from progeny_publish.review.drafts import Draft
+from progeny_publish.review.page_data import patient_heading
 from progeny_publish.review.pictures import Pictures
 from progeny_publish.review.places import place_of
 from progeny_publish.review.saved_visits import SavedVisit
@@ -33,6 +34,7 @@ from progeny_publish.review.scratch import Scratch
 from progeny_publish.review.state import MOST_PICTURES, Phase, Queue, Review
 
 _SECONDS_BETWEEN_LOOKS = 0.25
+_SECONDS_OF_DOUBT = 60  # A picture that comes this soon after a visit may still be of its patient.
 _LEFT_OUT = "it was left out on the review page"
 _FULL = f"the page holds up to {MOST_PICTURES} pictures, so the others wait in the folder"
 
@@ -58,8 +60,9 @@ class Inbox(Desk):
         self._set_aside: dict[str, SavedVisit] = {}
         self._seen: dict[Path, object] = {}  # Each picture's and its sidecars' stamps at the last look.
         self._overwritten: dict[Path, _Overwritten] = {}  # Until a visit takes the new content.
-        self._refusals: dict[object, str] = {}  # Why the open visit could not take a file, by the attempt.
+        self._refusals: dict[tuple[Path, object], str] = {}  # Why this visit could not take a file then.
         self._saved_version: int | None = None  # The open visit's version on the disk.
+        self._last_patient, self._last_ended_at = "", -math.inf
         self._next_look, self._is_first_visit = -math.inf, True
         for folder in sorted(self._home.glob("*")):
             self._put_aside(folder)
@@ -78,6 +81,7 @@ class Inbox(Desk):
         with closing(Pictures()) as pictures:
             review = Review(self._selection, self._watched.settings, Scratch(folder), pictures)
             self._saved_version, self._seen, self._refusals = None, {}, {}
+            review.unshown_files = lambda: self._unshown(review)
             with review.lock:
                 if saved:
                     saved.put_on(review)
@@ -105,8 +109,12 @@ class Inbox(Desk):
         troubles = [self._watched.state.obstacle, self._move_out(review, is_over=review.phase is Phase.DONE)]
         if review.phase is Phase.EDITING:
             self._notice_changes(review)
-            for file in self._unclaimed(review) if review.takes_arrivals else ():
-                troubles.append(self._take(review, file))
+            for file in self._unclaimed(review):
+                if review.takes_arrivals or file in review.expected:
+                    troubles.append(self._take(review, file))
+            if arrived := review.expected and review.expected.keys() - self._unshown(review):
+                review.expected = {file: at for file, at in review.expected.items() if file not in arrived}
+                review.revise()
         troubles.append(self._save(review))
         waiting = len(self._unclaimed(review))
         labels = {key: visit.label for key, visit in self._set_aside.items()}
@@ -124,6 +132,9 @@ class Inbox(Desk):
     def _close(self, review: Review) -> None:
         self._forget_overwritten(review)
         self._move_out(review, is_over=not review.pending)
+        if review.every_draft and patient_heading(review)["details"]:
+            self._last_patient = saved_visits.label_of_visit(review)
+            self._last_ended_at = review.done_at or time.time()
         if not (review.has_unsent or any(draft.digest for draft in review.every_draft.values())):
             shutil.rmtree(review.scratch.folder, ignore_errors=True)
         elif trouble := self._save(review):
@@ -156,12 +167,19 @@ class Inbox(Desk):
     def _cannot_keep(self, error: OSError) -> str:
         return f"cannot keep the page's work in {self._home}: {reason(error)}"
 
-    def _unclaimed(self, review: Review) -> list[Path]:
-        """The whole pictures that belong to no visit, in the order in which they were saved."""
+    def _claimed(self, review: Review) -> set[Path]:
         visits = (review.every_draft, *(visit.every_draft for visit in self._set_aside.values()))
         drafts = (draft for visit in visits for draft in visit.values())
-        claimed = {draft.entry.file for draft in drafts if draft.digest and not _has_changed(draft)}
-        whole = self._watched.whole
+        return {draft.entry.file for draft in drafts if draft.digest and not _has_changed(draft)}
+
+    def _unshown(self, review: Review) -> list[Path]:
+        """The pictures that are on their way to this page. A request's thread asks this too."""
+        known = self._claimed(review) | {file for file, _ in self._refusals}
+        return [] if review.is_full else [file for file in self._watched.pictures_now() if file not in known]
+
+    def _unclaimed(self, review: Review) -> list[Path]:
+        """The whole pictures that belong to no visit, in the order in which they were saved."""
+        claimed, whole = self._claimed(review), self._watched.whole
         new = [file for file in whole if file not in claimed and _is_whole(file, whole)]
         return sorted(new, key=lambda file: whole[file][file].modified_ns)
 
@@ -170,7 +188,7 @@ class Inbox(Desk):
         if review.is_full:
             return _FULL
         # Each attempt checks the page anew, so repeating one that must fail would hold Send up for ever.
-        attempt = file, *self._watched.whole[file].values(), len(review.drafts)
+        attempt = file, (*self._watched.whole[file].values(), len(review.drafts))
         if attempt not in self._refusals:
             try:
                 self._receive(review, file)
@@ -185,7 +203,7 @@ class Inbox(Desk):
         """A file that was saved again returns to its place in the same visit, and is given no other."""
         watched, before = self._watched, self._overwritten.get(file) or self._set_aside_under(file)
         is_ours = before and before.visit == review.scratch.folder.name
-        caution = ""
+        caution = self._doubt_after_last_visit(review)
         if before and not is_ours:
             caution = f"it has overwritten an earlier visit's picture ({before.label}); check whose it is"
         selection = Selection([file], review.form.source, patterns=watched.patterns, folder=watched.folder)
@@ -202,6 +220,13 @@ class Inbox(Desk):
             placing.receive_exposure(review, numbers)
         elif is_ours and before.place and len(numbers) == 1:
             placing.suggest(review, numbers[0], before.place)
+
+    def _doubt_after_last_visit(self, review: Review) -> str:
+        """The warning for a picture that arrives now, if it may be of the patient before."""
+        if "patient-id" in review.form.values or time.time() - self._last_ended_at > _SECONDS_OF_DOUBT:
+            return ""
+        ended = time.strftime("%H:%M", time.localtime(self._last_ended_at))
+        return f"it came just after the visit of {self._last_patient} ended at {ended}; check whose it is"
 
     def _set_aside_under(self, file: Path) -> _Overwritten | None:
         for key, visit in self._set_aside.items():

@@ -168,6 +168,21 @@ def _take_arrivals(review: Review, asked: Asked) -> None:
     review.takes_arrivals = True
 
 
+def _send(review: Review, asked: Asked) -> None:
+    review.require_all_shown()
+    review.begin_sending(asked["revision"])
+
+
+def _go_on(review: Review, asked: Asked) -> None:
+    review.require_all_shown()
+    review.go_on(asked.get("visit"))
+
+
+def _finish(review: Review, asked: Asked) -> None:
+    review.require_all_shown()
+    review.end()
+
+
 def todays_worklist(review: Review) -> list[dict[str, str]]:
     """Today's entries, for a person to pick from. The review is not locked while the server answers."""
     from progeny_publish.network.worklist import find
@@ -211,9 +226,9 @@ HANDLERS: dict[str, Handler] = {
     "undo": lambda review, asked: review.undo(),
     "overview": lambda review, asked: review.choose_overview(is_wanted=asked["isWanted"] is True),
     "check-again": lambda review, asked: review.check_again(),
-    "send": lambda review, asked: review.begin_sending(asked["revision"]),
+    "send": _send,
     "choose-mount": _choose_mount,
     "take-arrivals": _take_arrivals,
-    "next-patient": lambda review, asked: review.go_on(asked.get("visit")),
-    "finish": lambda review, asked: review.end(),
+    "next-patient": _go_on,
+    "finish": _finish,
 }

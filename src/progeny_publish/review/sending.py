@@ -15,7 +15,7 @@ from progeny_publish.model.outcome import Outcome
 from progeny_publish.publishing.flow import FrontEnd, publish_entries
 from progeny_publish.publishing.plan import Plan, Planner, jobs_in
 from progeny_publish.publishing.settings import Settings
-from progeny_publish.review.state import Phase, Review
+from progeny_publish.review.state import Review
 
 _Batch = Mapping[int, ResolvedEntry]
 """Resolved entries, by the number of their picture on the page."""
@@ -66,8 +66,7 @@ def run_sending(review: Review, terminal: FrontEnd) -> None:
         with review.lock:
             review.notes = [warning(line) for line in str(error).splitlines()]
     with review.lock:
-        review.phase = Phase.EDITING
-        review.revise()
+        review.end_sending()
 
 
 def _batch_to_send(review: Review) -> tuple[_Batch, Settings]:

@@ -20,6 +20,7 @@ from progeny_publish.model.kinds import DEFAULT_KIND, Kind, Role
 from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.query_answers import PacsPatient, WorklistEntry
+from progeny_publish.model.values.text import quoted
 from progeny_publish.publishing.settings import Settings
 from progeny_publish.review import last_turns, volumes
 from progeny_publish.review.drafts import (
@@ -37,6 +38,7 @@ from progeny_publish.review.places import is_located
 from progeny_publish.review.scratch import Scratch, require_marks_within
 
 MOST_PICTURES = 120
+_LONGEST_HOLD = 10  # In seconds. A file that never comes to rest must not hold up the page for ever.
 _RETRY_FAILED = ". A retry failed: "
 
 
@@ -161,9 +163,12 @@ class Review:
         self.is_followed = False  # This visit has ended, and the page goes on to another.
         self.visit_to_reopen: str | None = None  # The key of that other visit, if it was set aside.
         self.takes_arrivals = True  # New pictures in a watched folder count as this patient's.
+        self.unshown_files: Callable[[], list[Path]] = list  # Looks for pictures that no page has shown.
+        self.expected: dict[Path, float] = {}  # Those of them that are this patient's, and since when.
         self.version = 0  # Counts every change that the page would show.
         self.revision = 0  # Counts changes of what would be sent. Send must name the latest.
         self.revised_at = self.visited_at = time.monotonic()
+        self.done_at: float | None = None  # The time of day at which everything had arrived.
         self.open_pages = 0
         self.was_opened = self.has_ended = False
         self.phase, self.progress, self.outcomes = Phase.EDITING, Progress(), LatestOutcomes()
@@ -326,6 +331,18 @@ class Review:
             self.drafts, self.notes = {**self.drafts, **added}, [*notes, *self.notes]
         return list(added)
 
+    def expect_arrivals(self) -> None:
+        """Claim for this patient what lies in the watched folder at this moment, whole or not."""
+        if self.takes_arrivals and self.phase is not Phase.DONE:
+            self.expected = dict.fromkeys(self.unshown_files(), time.monotonic()) | self.expected
+
+    def require_all_shown(self) -> None:
+        """Raises InputError if a picture of this patient is still on its way to the page."""
+        self.expect_arrivals()
+        for file, since in self.expected.items():
+            if time.monotonic() - since < _LONGEST_HOLD:
+                raise InputError(f"{quoted(file.name)} has just been saved; look at it, then press again")
+
     def reopen(self, form: Form, drafts: Mapping[int, Draft], left_out: Mapping[int, Draft]) -> None:
         """Put saved work on this empty page."""
         self.form, self.drafts, self._planner = form, drafts, planner_for(self.settings, form)
@@ -412,10 +429,17 @@ class Review:
         if not self.settings.action.dry_run:
             going = filter(self.is_faultless, self.pending)
             last_turns.remember(last_turns.set_by_hand((self.drafts[each], self.job(each)) for each in going))
-        self.phase, self.progress, self.takes_arrivals = Phase.SENDING, Progress(), False
+        self.phase, self.progress = Phase.SENDING, Progress()
         self.revision += 1
         self._undo.clear()
         self.announce()
+
+    def end_sending(self) -> None:
+        """A picture that was saved meanwhile keeps the visit open. A later one may be of someone else."""
+        self.expect_arrivals()
+        self.takes_arrivals = self.takes_arrivals and bool(self.expected) and not self.has_unsent
+        self.phase = Phase.EDITING
+        self.revise()
 
     def end(self) -> None:
         """End this visit, and with it the command. Raises InputError."""
@@ -441,8 +465,8 @@ class Review:
         self.checked = check_drafts(self.drafts, self.form, self._planner, self.checked.no_answer)
         self.pictures.prepare(job for job in self.jobs.values() if job and not job.forwarded_series)
         self.is_rehearsed, self.revised_at = False, time.monotonic()
-        if any(outcome.ok for outcome in self.outcomes) and not self.has_unsent:
-            self.phase = Phase.DONE
+        if any(outcome.ok for outcome in self.outcomes) and not (self.has_unsent or self.expected):
+            self.phase, self.done_at = Phase.DONE, self.done_at or time.time()
         self.revision += 1
         self.announce()
 

@@ -3,10 +3,13 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
+from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Stamp
 from progeny_publish.model.outcome import Outcome
+from progeny_publish.publishing.hot_folder.contents import scan
 from progeny_publish.publishing.hot_folder.moves import move_out
 from progeny_publish.publishing.hot_folder.watcher import Arrival, HotFolder
 
@@ -18,6 +21,12 @@ class AttendedFolder(HotFolder):
     def whole(self) -> dict[Path, dict[Path, Stamp]]:
         """Each picture that has settled, with the stamps of its file and its sidecars."""
         return {file: each.stamps for file, each in self._arrivals.items() if each.next_look == math.inf}
+
+    def pictures_now(self) -> list[Path]:
+        """The pictures that are there at this moment, settled or not. Any thread may ask."""
+        with suppress(InputError):  # The next look reports a folder that cannot be listed.
+            return scan(self.folder, self.shared, self.folder / self._log_name).pictures
+        return []
 
     def move(self, picture: Path, reasons: list[str]) -> Path:
         """Move a picture to sent/, or with reasons to failed/, and give its new path. Raises OSError."""

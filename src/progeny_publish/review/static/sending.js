@@ -77,6 +77,14 @@ function beforeSending(state) {
     : ["good", `Ready.${ending}`];
 }
 
+/** Some are still to be sent, since they failed or were saved during Send. */
+function afterSending(state) {
+  if (state.pictures.some(hasFailed) || lostOfVisit(state)) {
+    return ["fault", outcomeSummary(state)];
+  }
+  return ["warning", `${outcomeSummary(state)} Look at what is new, then press Send.`];
+}
+
 function standing(state) {
   const { phase, progress, pictures } = state;
   const wasTried = pictures.some(({ outcomes }) => outcomes.length);
@@ -100,7 +108,7 @@ function standing(state) {
   if (isUploading()) {
     return ["note", "Adding the pictures…"];
   }
-  const [level, words] = wasTried ? ["fault", outcomeSummary(state)] : beforeSending(state);
+  const [level, words] = wasTried ? afterSending(state) : beforeSending(state);
   if (heldBack?.revision !== state.revision) {
     return [level, words];
   }
