@@ -11,11 +11,14 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
+from progeny_publish.model.dental.anatomy import ORTHODONTIC
+
 from support import servers
 from support.dicom import foreign
 from support.peer import Peer, storing
 from support.pictures import flags, noise, picture, write_png
 from support.review import Client
+from support.settings import write_config
 
 BITEWINGS = [
     f"{place} bitewing" for place in ("Right molar", "Right premolar", "Left premolar", "Left molar")
@@ -254,6 +257,75 @@ def test_a_picture_that_is_saved_during_send_stays_with_its_patient(watching, vi
     assert in_folder("sent") == ["a.png", "b.png"]
 
 
+def exposed(client, *seeds):
+    for seed in seeds:
+        expose(f"{seed}.png", seed)
+        client.state_when(lambda state, seed=seed: f"{seed}.png" in names(state))
+
+
+def places(state):
+    return {each["name"]: each["place"] for each in state["pictures"]}
+
+
+def test_pictures_follow_to_the_mount_that_is_chosen_after_them(watching, visit, pacs):
+    write_config('<Series Name="fmx" TurnHalf="upper-right-molar"/>')
+    running = watching(pacs.to)
+    person = visit(running)
+    person.field("Patient ID").fill("1001")
+    exposed(Client(running.address), 1, 2)
+    expect(person.card_in("Upper right molar").locator(".turned")).to_be_visible()
+    person.page.get_by_role("tab", name="Tooth chart").click()
+    expect(person.button("1.png").get_by_text("Upper right molar")).to_be_visible()
+    person.look("day-placed-in-tray")
+    person.page.get_by_role("tab", name="2 bitewings").click()
+    expect(person.card_in("Left bitewing")).to_have_accessible_name("2.png")
+    person.send_button.click()
+    expect(person.status).to_have_text("2 pictures stored.")
+    person.press("Finish")
+    right, left = (pacs.dataset(line["sop_instance_uid"]) for line in running.ended()[1][:2])
+    assert (right.ImageLaterality, left.ImageLaterality) == ("R", "L")
+    assert np.array_equal(right.pixel_array, noise(40, 30, seed=1))
+
+
+def test_another_mount_keeps_a_persons_places_and_the_order_of_retakes(watching, pacs):
+    client = Client(watching(pacs.to).address)
+    exposed(client, 0, 1, 2)
+    client.act("place", picture=2, place="left-molar-bitewing")
+    client.act("retake", picture=0)
+    exposed(client, 3)
+    client.act("retake", picture=1)
+    state = client.act("choose-mount", mount="bitewings")
+    assert places(state) == {"2.png": "left-molar-bitewing", "3.png": "right-molar-bitewing"}
+    assert state["retake"]["place"] == "right-premolar-bitewing"
+    state = client.act("bring-back", picture=0)
+    assert places(state) == {"0.png": "right-molar-bitewing", "2.png": "left-molar-bitewing"}
+
+
+def test_photos_follow_to_the_orthodontic_mount_and_back(watching, pacs):
+    client = Client(watching(pacs.to).address)
+    Image.new("RGB", (40, 30), (200, 90, 80)).save("saving.jpg")
+    Path("saving.jpg").replace("inbox/a.jpg")
+    assert places(client.state_when(names)) == {"a.jpg": "photo"}
+    assert places(client.act("choose-mount", mount="orthodontic")) == {"a.jpg": ORTHODONTIC[0].name}
+    assert places(client.act("choose-mount", mount="fmx")) == {"a.jpg": "photo"}
+
+
+def test_one_click_closes_the_gap_that_a_stray_picture_leaves(watching, visit, pacs):
+    running = watching(pacs.to, "--view", "bitewings")
+    person, client = visit(running), Client(running.address)
+    exposed(client, 0, 1, 2, 3, 4)
+    shifted = places(client.checked())
+    person.card_in(BITEWINGS[1]).click()
+    person.press("Leave out")
+    expect(person.button("Close the gap")).to_be_visible()
+    person.look("day-gap")
+    person.press("Close the gap")
+    for seed, place in zip((0, 2, 3, 4), BITEWINGS, strict=True):
+        expect(person.card_in(place)).to_have_accessible_name(f"{seed}.png")
+    expect(person.button("Close the gap")).to_be_hidden()
+    assert places(client.act("bring-back", picture=1)) == shifted
+
+
 def test_a_sidecar_keeps_its_place_and_moves_with_its_picture(watching, pacs):
     running = watching(pacs.to, "--pattern", "{patient-id}/*")
     client = Client(running.address)
@@ -308,10 +380,6 @@ def test_an_empty_page_stays_for_the_next_patient_and_any_other_does_not(review,
         Client(review(arguments, "--to", pacs.to).address).act("next-patient", 409)
     for option in ("--media", "--preview"):  # Each takes one batch.
         Client(review(flags(patient_id=None), option, "out.png").address).act("next-patient", 409)
-
-
-def places(state):
-    return {each["name"]: each["place"] for each in state["pictures"]}
 
 
 def arrived(client, name):

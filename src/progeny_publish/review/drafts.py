@@ -146,6 +146,8 @@ class Draft:
     has_study_date: bool = False  # The file's header dates its study, and nothing else does.
     digest: str = ""  # Of the file as it arrived, for as long as it lies in a watched folder.
     caution: str = ""  # A warning about how the file arrived.
+    # Where a watched folder's picture comes in the order of arrival, until a person chooses its place.
+    position: int | None = None
 
     def stating(self, facts: Mapping[str, str]) -> "Draft":
         """A copy with these facts too."""

@@ -81,13 +81,20 @@ def in_tray(draft: Draft, job: Job) -> Draft:
     return replace(draft.stating(facts), is_unplaced=not teeth)
 
 
+def as_it_arrived(draft: Draft) -> Draft:
+    """The picture without the place that it got by its position. A turn by hand stays."""
+    given = {"view", *_NO_REGION, *(() if "rotate" in draft.facts else ("as-mounted",))}
+    facts = {fact: text for fact, text in draft.facts.items() if fact not in given}
+    return replace(draft, facts=facts, entry=replace(draft.entry, series=""))
+
+
 def with_tooth_toggled(draft: Draft, job: Job, tooth: Tooth) -> Draft:
     """The picture with one tooth more or less, in the same place of the mount."""
     teeth = set(job.facts.tooth) ^ {tooth}
     view = job.anatomy.view.name if job.anatomy and job.anatomy.view else ""
     is_unplaced = not (teeth or view) and "tooth" in job.kind.spec.requires
     facts = {"tooth": _listed(sorted(teeth)), "view": view, **_NO_REGION}
-    return replace(draft.stating(facts), is_unplaced=is_unplaced)
+    return replace(draft.stating(facts), is_unplaced=is_unplaced, position=None)
 
 
 def _listed(teeth: Sequence[Tooth]) -> str:

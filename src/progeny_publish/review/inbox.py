@@ -45,6 +45,7 @@ class _Overwritten(NamedTuple):
     visit: str  # The name of the visit's folder.
     label: str
     place: str = ""
+    position: int | None = None
 
 
 class Inbox(Desk):
@@ -218,8 +219,8 @@ class Inbox(Desk):
         self._overwritten.pop(file, None)
         if not before:
             placing.receive_exposure(review, numbers)
-        elif is_ours and before.place and len(numbers) == 1:
-            placing.suggest(review, numbers[0], before.place)
+        elif is_ours and len(numbers) == 1:
+            placing.suggest(review, numbers[0], before.place, before.position)
 
     def _doubt_after_last_visit(self, review: Review) -> str:
         """The warning for a picture that arrives now, if it may be of the patient before."""
@@ -263,9 +264,8 @@ class Inbox(Desk):
         for number, file in overwritten.items():
             if file in unclaimed and not review.outcomes.is_done(number):
                 job = review.job(number) if number in review.drafts else review.left_out[number].job
-                self._overwritten[file] = _Overwritten(
-                    review.scratch.folder.name, label, place_of(job) if job else ""
-                )
+                place, position = place_of(job) if job else "", review.every_draft[number].position
+                self._overwritten[file] = _Overwritten(review.scratch.folder.name, label, place, position)
             if number in review.pending:
                 review.notes.append(
                     warning(f"{quoted(file.name)} was saved again, and counts as a new picture")

@@ -98,6 +98,7 @@ def state_data(review: Review) -> Json:
         "pictures": [_card(review, numbers) for numbers in volumes.by_card(review.jobs)],
         "leftOut": [_left_out(review, numbers[0]) for numbers in volumes.by_card(left_out)],
         "retake": _awaited_retake(review),
+        "hasGap": review.phase is Phase.EDITING and placing.has_gap(review),
         "withOverview": review.settings.with_overview,
         "mountOutcomes": [outcome_data(review, outcome) for outcome in review.outcomes.of(None)],
         "remarks": general_lines(review),

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import itemgetter
 
 from progeny_publish.inputs.selection import assign_views, in_series_order
 from progeny_publish.model.dental.anatomy import VIEWS, locate
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import warning
-from progeny_publish.model.values.text import counted
+from progeny_publish.model.values.text import counted, key_of
 from progeny_publish.review import editing, last_turns, volumes
 from progeny_publish.review.drafts import Draft
 from progeny_publish.review.places import PLACES, is_located, is_slot, may_show, place_of, series_of
@@ -65,27 +66,90 @@ def receive_exposure(review: Review, numbers: Sequence[int]) -> None:
     if awaited_retake(review):
         receive(review, numbers)
         return
-    views = review.settings.config.station.series_named(review.series_to_fill) or ()
     for number in numbers:
-        if not (job := review.job(number)):
-            continue
-        places = [view.name for view in views if PLACES[view.name].kind is job.kind]
-        jobs = filter(None, map(review.job, review.drafts))
-        filled = {place_of(each) for each in jobs if each.patient.id == job.patient.id}
-        # A place that was passed over, as for missing teeth, comes last.
-        start = max((index for index, place in enumerate(places) if place in filled), default=0)
-        if place := next((each for each in places[start:] + places[:start] if each not in filled), ""):
-            suggest(review, number, place)
+        _place_next(review, number, number)
 
 
-def suggest(review: Review, number: int, place: str) -> None:
-    """Place a picture that no person has placed. It stays as it is if anything speaks against the place."""
-    job, view = review.job(number), VIEWS.get(place)
+def _place_next(review: Review, number: int, position: int, gesture: str = "") -> None:
+    """Suggest the first empty place after those of the pictures that arrived earlier."""
+    if not (job := review.job(number)):
+        return
+    views = review.settings.config.station.series_named(review.series_to_fill) or ()
+    places = [view.name for view in views if PLACES[view.name].kind is job.kind]
+    filled = {
+        place_of(other): each if (at := review.drafts[each].position) is None else at
+        for each, other in review.jobs.items()
+        if other and other.patient.id == job.patient.id
+    }
+    # A place that was passed over, as for missing teeth, comes last.
+    start = max((at for at, place in enumerate(places) if filled.get(place, position) < position), default=0)
+    place = next((each for each in places[start:] + places[:start] if each not in filled), "")
+    suggest(review, number, place, position, gesture)
+
+
+def suggest(review: Review, number: int, place: str, position: int | None, gesture: str = "") -> None:
+    """Place a picture that no person has placed. It gets no place if anything speaks against this one."""
+    job, view, draft = review.job(number), VIEWS.get(place), review.drafts[number]
     if not (job and job.has_picture) or is_located(job.facts):
         return
-    is_free = _holder(review, place, number, review.drafts[number]) is None
+    is_free = place and _holder(review, place, number, draft) is None
     if is_free and may_show(job, PLACES[place].kind, locate((), None, view, None, None)):
-        put(review, number, place, review.series_to_fill)
+        draft = _moved(review, number, place, review.series_to_fill)
+    review.change_drafts({number: replace(draft, position=position)}, gesture)
+
+
+def choose_series(review: Review, series: str) -> None:
+    """The pictures that were placed automatically follow to another mount. The tooth chart, "", is none."""
+    review.series_to_fill = series
+    hung_in = {key_of(review.every_draft[each].entry.series) for each in _automatic(review)} - {""}
+    if series and hung_in != {key_of(series)}:
+        place_again(review)
+    review.announce()
+
+
+def place_again(review: Review, gesture: str = "") -> None:
+    """Place the pictures that no person has placed as if they arrived now, one after another."""
+    if not (positions := _automatic(review)):
+        return
+    gesture, retaken = gesture or f"placing at {review.revision}", _awaited_number(review)
+    # A first try stands in for its retake, which keeps a place free.
+    changes = {} if retaken is None else {retaken: review.left_out[retaken].draft}
+    changes |= {number: editing.as_it_arrived(review.every_draft[number]) for number in positions}
+    review.change_drafts(changes, gesture)
+    for number, position in sorted(positions.items(), key=itemgetter(1)):
+        _place_next(review, number, position, gesture)
+    if retaken is not None:
+        review.change_drafts({retaken: None}, gesture)
+        review.retaken = retaken
+
+
+def has_gap(review: Review) -> bool:
+    """Whether a picture was left out of a place that a later one would have got without it."""
+    last = max(_automatic(review).values(), default=-1)
+    return bool(review.series_to_fill) and any(
+        job and _is_of_the_mount(review, draft) and _holder(review, place_of(job), number, draft) is None
+        for number, (draft, job) in review.left_out.items()
+        if draft.position is not None and draft.position < last
+        if draft.position not in _automatic(review).values()
+    )
+
+
+def _automatic(review: Review) -> dict[int, int]:
+    """The position of each unsent picture that no person has placed, and of an awaited retake."""
+    numbers = (*review.drafts, _awaited_number(review))
+    return {
+        number: draft.position
+        for number, draft in review.every_draft.items()
+        if number in numbers and draft.position is not None and not review.outcomes.may_have_arrived(number)
+    }
+
+
+def _awaited_number(review: Review) -> int | None:
+    return review.retaken if awaited_retake(review) else None
+
+
+def _is_of_the_mount(review: Review, draft: Draft) -> bool:
+    return key_of(draft.entry.series) == key_of(review.series_to_fill)
 
 
 def _take_again(review: Review, number: int, first_try: Draft, gesture: str) -> None:
@@ -120,25 +184,38 @@ def awaited_retake(review: Review) -> LeftOut | None:
 
 
 def bring_back(review: Review, number: int) -> int:
-    """Put a picture that was left out back where it was. One that has taken its slot is left out instead."""
+    """Put a picture that was left out back where it was. One that has taken its slot is left out instead.
+
+    If the others have been placed again meanwhile, it returns to its position among them.
+    """
     if number not in review.left_out:
         raise InputError("that picture is not left out any more")
     draft, job = review.left_out[number]
     holder = _holder(review, place_of(job), number, draft) if job else None
     numbers = volumes.on_card({each: left.job for each, left in review.left_out.items()}, number)
     back = {each: review.left_out[each].draft for each in numbers}
-    review.change_drafts(back if holder is None else {**back, holder: None})
+    positions = _automatic(review)
+    is_overtaken = holder in positions and positions[holder] != draft.position
+    is_elsewhere = draft.entry.series and not _is_of_the_mount(review, draft)
+    retakes = [each for each in review.drafts if positions.get(each, -1) == draft.position]
+    has_moved = is_overtaken or is_elsewhere or retakes not in ([], [holder])
+    if draft.position is not None and review.series_to_fill and has_moved:
+        review.change_drafts(back | dict.fromkeys(retakes), f"bringing back at {review.revision}")
+        place_again(review, review.last_gesture)
+    else:
+        review.change_drafts(back if holder is None else {**back, holder: None})
     return number
 
 
 def _turned_like(retake: Draft, first_try: Draft, first_job: Job | None) -> Draft:
     """The sensor lay as it did for the first try, so that one's turn is the place's latest."""
     turns = {**first_try.entry.last_turns, **last_turns.set_by_hand([(first_try, first_job)])}
-    return replace(retake, entry=replace(retake.entry, last_turns=turns))
+    return replace(retake, entry=replace(retake.entry, last_turns=turns), position=first_try.position)
 
 
 def _moved(review: Review, number: int, place: str, mount: str) -> Draft:
     draft, job = review.picture(number)
+    draft = replace(draft, position=None)
     if not place:
         return editing.in_tray(draft, job)
     series = mount or review.series_of_command

@@ -156,11 +156,6 @@ def _set_marks(review: Review, number: int, marks: list[Mark]) -> None:
     review.change_drafts({number: changed})
 
 
-def _choose_mount(review: Review, asked: Asked) -> None:
-    review.series_to_fill = str(asked["mount"])
-    review.announce()
-
-
 def _take_arrivals(review: Review, asked: Asked) -> None:
     """A person says that the pictures which wait in the watched folder are of this patient."""
     if not review.queue or asked["count"] != review.queue.pictures:
@@ -227,7 +222,8 @@ HANDLERS: dict[str, Handler] = {
     "overview": lambda review, asked: review.choose_overview(is_wanted=asked["isWanted"] is True),
     "check-again": lambda review, asked: review.check_again(),
     "send": _send,
-    "choose-mount": _choose_mount,
+    "choose-mount": lambda review, asked: placing.choose_series(review, str(asked["mount"])),
+    "close-gaps": lambda review, asked: placing.place_again(review),
     "take-arrivals": _take_arrivals,
     "next-patient": _go_on,
     "finish": _finish,

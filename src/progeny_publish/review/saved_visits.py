@@ -129,6 +129,7 @@ def _draft_json(draft: Draft) -> Json:
         "digest": draft.digest,
         "caution": draft.caution,
         "facts": {**position, **draft.facts},
+        "position": draft.position,
         "is_unplaced": draft.is_unplaced,
         "follows": draft.follows,
         "same_patient": draft.same_patient,
@@ -143,6 +144,7 @@ def _draft(saved: Json, form: Form, patterns: Sequence[Pattern]) -> Draft:
     return Draft(
         with_path_facts(entry, patterns) if saved["has_path_facts"] else entry,
         saved["facts"],
+        position=saved.get("position"),
         is_unplaced=saved["is_unplaced"],
         follows=saved["follows"],
         same_patient=saved["same_patient"] and SamePatient(*saved["same_patient"]),

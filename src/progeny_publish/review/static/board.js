@@ -178,7 +178,9 @@ byId("fill-mount").addEventListener("click", () =>
   act("fill-mount", { mount: chosenTab, pictures: unordered.map(({ id }) => id) }),
 );
 
-onChange(({ pictures }) => {
+byId("close-gaps").addEventListener("click", () => act("close-gaps"));
+
+onChange(({ pictures, hasGap }) => {
   const current = currentTab(pictures);
   const mount = page.setup.mounts.find(({ name }) => name === current);
   showTabs(current);
@@ -188,6 +190,7 @@ onChange(({ pictures }) => {
   waiting = pictures.filter((picture) => !hung.includes(picture));
   arrange(byId("waiting"), waiting.map(cardOf));
   showLeftOut(page.state);
+  byId("close-gaps").hidden = !hasGap || isOver();
   if (scrolledTo !== page.selectedId && selected()) {
     scrolledTo = page.selectedId;
     cardOf(selected()).scrollIntoView({ block: "nearest", inline: "nearest" });

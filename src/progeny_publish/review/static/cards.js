@@ -1,6 +1,6 @@
 // Thumbnail cards. Each keeps its element when it moves, since the browser is not allowed to cache pictures.
 
-import { badge, element, fileName, icon, redraw } from "./dom.js";
+import { badge, element, fileName, icon, redraw, setText } from "./dom.js";
 import { act, isOver, page, render, select } from "./store.js";
 
 export const DRAG_TYPE = "application/x-progeny-picture";
@@ -60,8 +60,9 @@ function levelOf(picture) {
 function newCard({ id, cover }) {
   const image = cover ? icon(cover.symbol) : element("img", { alt: "", draggable: "false" });
   const name = element("span", { class: "name" });
+  const where = element("span", { class: "where" });
   const corner = element("span", { class: "corner" });
-  const card = element("div", { class: "card", role: "button", tabindex: "0", "data-id": id }, image, name, corner);
+  const card = element("div", { class: "card", role: "button", tabindex: "0", "data-id": id }, image, name, where, corner);
   card.addEventListener("click", (event) => pick(id, event));
   card.addEventListener("keydown", (event) => {
     if (event.key === "Enter" || event.key === " ") {
@@ -75,14 +76,14 @@ function newCard({ id, cover }) {
   });
   image.addEventListener("load", () => image.classList.add("loaded"));
   image.addEventListener("error", () => image.classList.remove("loaded"));
-  return { card, image, name, corner };
+  return { card, image, name, where, corner };
 }
 
 export function cardOf(picture) {
   if (!cards.has(picture.id)) {
     cards.set(picture.id, newCard(picture));
   }
-  const { card, image, name, corner } = cards.get(picture.id);
+  const { card, image, name, where, corner } = cards.get(picture.id);
   if (picture.image && image.getAttribute("src") !== pictureAddress(picture, "small")) {
     image.src = pictureAddress(picture, "small");
   }
@@ -92,6 +93,7 @@ export function cardOf(picture) {
   const place = page.setup.places.find((each) => each.name === picture.place && !each.isSlot);
   const label = whose || place?.label || (picture.cover?.symbol === "volume" && picture.name);
   redraw(name, [label, picture.name], () => [label || fileName(picture.name)]);
+  setText(where, page.setup.places.find((each) => each.name === picture.place)?.label ?? "");
   const turn = placesTurn(picture);
   const signs = () => [turn && element("span", { class: "turned" }, icon(turn.symbol)), level && badge(level)];
   redraw(corner, [level, turn], () => signs().filter(Boolean));
