@@ -155,6 +155,16 @@ def test_a_retake_is_turned_like_its_first_try_and_a_rehearsal_teaches_nothing(r
     assert not memory().exists()
 
 
+def test_the_turn_that_a_retake_got_from_its_first_try_is_remembered(opened):
+    client, pixels = opened(picture(), flags(tooth=None))
+    client.act("place", picture=0, place="upper-incisor")
+    client.act("turn", picture=0, turn="right")
+    client.act("retake", picture=0)
+    client.upload(("b.png", 10**12, picture("b.png", 1).read_bytes()))
+    pixels()
+    assert json.loads(memory().read_text())["turns"] == [ROW]
+
+
 @pytest.mark.parametrize(
     "content",
     [

@@ -43,17 +43,19 @@ def remember(turns: LastTurns) -> None:
 
 
 def set_by_hand(pictures: Iterable[tuple[Draft, Job | None]]) -> LastTurns:
-    """The turns that say how a sensor lies in a place.
+    """The turns that say how a sensor lies in a place. A retake has its first try's.
 
     A flip is never among them: it mends a plate that was scanned from behind, and repeated on the next
     patient's picture it would exchange the sides.
     """
-    return {
-        (job.habit.view.name, job.edits.source_size): _DEGREES[job.edits.turn]
-        for draft, job in pictures
-        if job and job.habit and "rotate" in draft.facts and job.edits.turn in _DEGREES
-        if not job.facts.source_orientation and job.exif_turn is Turn.NONE
-    }
+    turns = {}
+    for draft, job in pictures:
+        if job and job.habit and job.edits.turn in _DEGREES:
+            key, degrees = (job.habit.view.name, job.edits.source_size), _DEGREES[job.edits.turn]
+            is_by_hand = "rotate" in draft.facts or draft.entry.last_turns.get(key) == degrees
+            if is_by_hand and not job.facts.source_orientation and job.exif_turn is Turn.NONE:
+                turns[key] = degrees
+    return turns
 
 
 def _is_of_a_later_version() -> bool:
