@@ -528,9 +528,9 @@ def test_an_awaited_retake_and_the_mount_survive_a_kill(watching, pacs):
         expose(name, seed)
         state = arrived(client, name)
     assert list(places(state).values()) == [
-        "upper-right-premolar",
-        "upper-right-molar",
+        "right-premolar-bitewing",
         "right-molar-bitewing",
+        "left-premolar-bitewing",
     ]
 
 
