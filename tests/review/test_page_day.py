@@ -470,6 +470,12 @@ def test_a_picture_takes_the_next_place_only_if_all_that_is_stated_agrees(ada):
     }
 
 
+@pytest.mark.parametrize("facts", [{"side": "left"}, {"view": "lower-left-molar"}])
+def test_a_late_sidecar_that_speaks_against_the_place_empties_it(ada, facts):
+    Path("inbox/a.json").write_text(json.dumps(facts))
+    assert not ada.state_when(lambda state: places(state) == {"a.png": ""})["maySend"]
+
+
 def test_a_retake_waits_for_a_picture_that_can_be_one_and_can_be_called_off(ada):
     ada.act("retake", picture=0)
     write_png("saving.png", np.tile(np.array([220, 60, 90], "u1"), (60, 90, 1))).replace("inbox/photo.png")

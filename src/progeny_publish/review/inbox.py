@@ -59,7 +59,7 @@ class Inbox(Desk):
         self._look = look
         self._watched, self._home = watched, saved_visits.folder_of_visits(watched.folder)
         self._set_aside: dict[str, SavedVisit] = {}
-        self._seen: dict[Path, object] = {}  # Each picture's and its sidecars' stamps at the last look.
+        self._seen: dict[Path, dict[Path, Stamp]] = {}  # The last stamps of each picture and its sidecars.
         self._overwritten: dict[Path, _Overwritten] = {}  # Until a visit takes the new content.
         self._refusals: dict[tuple[Path, object], str] = {}  # Why this visit could not take a file then.
         self._saved_version: int | None = None  # The open visit's version on the disk.
@@ -238,11 +238,17 @@ class Inbox(Desk):
     def _notice_changes(self, review: Review) -> None:
         """Check the pictures again if a file's time, a sidecar or the patient list has changed."""
         whole, patients = self._watched.whole, self._watched.settings.patients
-        is_new = any(self._seen.get(file, stamps) != stamps for file, stamps in whole.items())
-        self._seen.update(whole)
-        if is_new or patients is not review.settings.patients:
+        before, self._seen = self._seen, {**self._seen, **whole}
+        changed = [file for file, stamps in whole.items() if before.get(file, stamps) != stamps]
+        if changed or patients is not review.settings.patients:
             review.settings = replace(review.settings, patients=patients)
             review.check_again()
+        for number, draft in review.drafts.items():
+            file = draft.entry.file
+            if file in changed and any(
+                each != file for each, _ in whole[file].items() - before[file].items()
+            ):
+                placing.reconsider(review, number)
 
     def _forget_overwritten(self, review: Review) -> None:
         """A new picture under an old name must not go with the facts of the old one.

@@ -152,6 +152,18 @@ def _is_of_the_mount(review: Review, draft: Draft) -> bool:
     return key_of(draft.entry.series) == key_of(review.series_to_fill)
 
 
+def reconsider(review: Review, number: int) -> None:
+    """Move a picture to the tray if its new sidecar speaks against the place that the page gave it."""
+    draft, job = review.drafts[number], review.job(number)
+    if not (job and draft.facts.get("view")) or review.outcomes.may_have_arrived(number):
+        return
+    kept = {fact: text for fact, text in draft.facts.items() if fact in ("page", "kind")}
+    if stated := review.resolve(replace(draft, facts=kept)).shown_job:
+        is_elsewhere = place_of(stated) not in ("", place_of(job))
+        if is_elsewhere or not may_show(stated, job.kind, job.anatomy):
+            review.change_drafts({number: editing.in_tray(draft, job)})
+
+
 def _take_again(review: Review, number: int, first_try: Draft, gesture: str) -> None:
     """The picture gets the first try's place and teeth, unless it has its own, or cannot be the retake."""
     (draft, job), first = review.picture(number), review.resolve(first_try).shown_job
