@@ -41,7 +41,8 @@ _ID_HEADINGS = {
 }
 # "Alt" is "old" in German and "alternate" in English. To take it or to ignore it could mix up patients.
 _ALT_ID = f"alt{_IDENTIFIER}|{_IDENTIFIER}alt"
-_OF_OTHER_NUMBERS = "phone|tel|mobil|cell|fax|altern|newsletter|neuro"  # These only look like a second ID.
+# A heading with one of these words, such as "New phone number", does not name a second patient ID.
+_OF_OTHER_NUMBERS = "phone|tel|mobil|cell|fax|altern|newsletter|neuro"
 _TWO_IDS = "with Old ID and New ID, every picture is filed under the New ID in place of the one that it has"
 _OTHER_HEADINGS = {
     heading: fact

@@ -85,7 +85,8 @@ class Station(NamedTuple):
 
     def series_named(self, name: str) -> tuple[View, ...] | None:
         """The views of the clinic's or a built-in series, in any spelling of its name."""
-        known = {**BUILT_IN_SERIES, "fmx": self.fmx_order, **dict(self.series)}
+        built_in = {each: series.views for each, series in BUILT_IN_SERIES.items()}
+        known = {**built_in, "fmx": self.fmx_order, **dict(self.series)}
         return next((views for each, views in reversed(known.items()) if key_of(each) == key_of(name)), None)
 
 

@@ -234,7 +234,7 @@ class Job:
     notes: tuple[Note, ...] = ()
     fallback: Fallback | None = None
     is_forwarded_without_name: bool = False  # A given name is then compared with the PACS, but not written.
-    habit: Habit | None = None  # Set for an X-ray of a named view. Its turn is one that the edits include.
+    habit: Habit | None = None  # Set for an X-ray of a named view. `edits` includes the habit's rotation.
 
     @property
     def file(self) -> Path:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class Member(NamedTuple):
-    """One picture of a visit, after its turn."""
+    """One picture of a visit, once the action has dealt with its image."""
 
     job: Job
     outcome: Outcome  # The outcome of the image.

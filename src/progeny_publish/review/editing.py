@@ -26,7 +26,7 @@ TURNS = {
 }
 # An occlusal picture has no standard mounting. Both orientations have the patient's right on the left.
 FRONT_TEETH = {"down": Orientation("L", "A"), "up": Orientation("L", "P")}
-_FACTS_OF_TURNS = {
+FACTS_OF_TURNS = {
     Edits((1, 1), turns=parse_rotations(rotate) + parse_flips(flip)).turn: {"rotate": rotate, "flip": flip}
     for rotate, flip in (
         *((rotate, "none") for rotate in ("0", "90", "180", "270")),
@@ -45,7 +45,7 @@ def is_mirrored(job: Job) -> bool:
 
 def turned(draft: Draft, job: Job, turn: Turn) -> Draft:
     """The picture as shown, turned once more."""
-    facts = dict(_FACTS_OF_TURNS[job.edits.turn.then(turn)])
+    facts = dict(FACTS_OF_TURNS[job.edits.turn.then(turn)])
     # The way that an occlusal picture faces was answered for how it lay, so it is asked again.
     if not job.mounting and draft.facts.get("source-orientation"):
         facts["source-orientation"] = ""
@@ -110,7 +110,7 @@ def facing(draft: Draft, job: Job, shown: Orientation) -> Draft:
 def as_mounted(draft: Draft, before: Job, resolve: Callable[[Draft], ResolvedEntry]) -> Draft:
     """Say that the picture hangs as it is shown, since a person has placed or turned it."""
     if before.facts.upright:  # The turn that --upright chose stays, as if it had been made here.
-        draft = draft.stating({**_FACTS_OF_TURNS[before.edits.turn], **draft.facts, "upright": "false"})
+        draft = draft.stating({**FACTS_OF_TURNS[before.edits.turn], **draft.facts, "upright": "false"})
     # With no orientation to overrule, the fact would only keep the place's own turn from the picture.
     if not resolve(draft).facts.source_orientation:
         return draft

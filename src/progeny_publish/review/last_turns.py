@@ -11,9 +11,10 @@ from progeny_publish.model.files import whole_file
 from progeny_publish.model.job import Job
 from progeny_publish.publishing.journal import journal_file
 from progeny_publish.review.drafts import Draft
+from progeny_publish.review.editing import FACTS_OF_TURNS
 
 _VERSION = 1
-_DEGREES = {Turn.NONE: 0, Turn.CLOCKWISE_90: 90, Turn.HALF: 180, Turn.CLOCKWISE_270: 270}
+_DEGREES = {turn: int(facts["rotate"]) for turn, facts in FACTS_OF_TURNS.items() if not turn.mirrors}
 _MOST_KEPT = 500  # Scanned plates differ in size, and each size has a row.
 _DAMAGE = (OSError, ValueError, LookupError, TypeError, RecursionError)
 

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 from progeny_publish.model.dental.anatomy import Region, View
 from progeny_publish.model.dental.orientation import Size
+from progeny_publish.model.dental.views import BUILT_IN_SERIES
+from progeny_publish.model.values.text import key_of
 
 LastTurns = Mapping[tuple[str, Size], int]
 """Degrees clockwise, by a view's name and the size of the unturned picture, which tells sensors apart."""
 
 _LEAST_OBLONG = 1.15  # Every receptor is more oblong than this, and a squarer picture has been trimmed.
+_EITHER_WAY = {key_of(name): series.either_way for name, series in BUILT_IN_SERIES.items()}
 
 
 class Habit(NamedTuple):
@@ -27,8 +30,8 @@ class Habit(NamedTuple):
 
 
 def usual_habit(series: str, view: View) -> Habit:
-    """The sensor stands for front teeth and lies for back teeth. A child's incisors are taken either way."""
-    if view.region is None or view.occlusal or (series == "child" and view.region is Region.CENTRAL_INCISOR):
+    """The sensor stands for front teeth and lies for back teeth, unless the series allows both."""
+    if view.region is None or view.occlusal or view.region in _EITHER_WAY.get(series, ()):
         return Habit(series, view, None)
     return Habit(series, view, view.region.position <= Region.CANINE.position)
 

@@ -4,12 +4,27 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from progeny_publish.model.dental.anatomy import BITEWINGS, FMX_ORDER, JAW_CODES, ORTHODONTIC, VIEWS, View
+from progeny_publish.model.dental.anatomy import (
+    BITEWINGS,
+    FMX_ORDER,
+    JAW_CODES,
+    ORTHODONTIC,
+    VIEWS,
+    Region,
+    View,
+)
 from progeny_publish.model.dental.orientation import Orientation, Turn
 from progeny_publish.model.dental.teeth import Code, Jaw, Side
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.kinds import Kind
 from progeny_publish.model.values.text import key_of, nearest, quoted
+
+
+class Series(NamedTuple):
+    """A built-in series, with its views in the order in which they are taken."""
+
+    views: tuple[View, ...]
+    either_way: tuple[Region, ...] = ()  # The regions for which the sensor may stand or lie.
 
 
 class Projection(NamedTuple):
@@ -80,11 +95,11 @@ _CHILD_PERIAPICALS = (
     VIEWS[f"{jaw}-{name}"] for jaw in ("upper", "lower") for name in ("right-molar", "incisor", "left-molar")
 )
 BUILT_IN_SERIES = {
-    "fmx": FMX_ORDER,
-    "bitewings": BITEWINGS,
-    "two-bitewings": _TWO_BITEWINGS,
-    "child": (*_CHILD_PERIAPICALS, *_TWO_BITEWINGS),
-    "orthodontic": ORTHODONTIC,
+    "fmx": Series(FMX_ORDER),
+    "bitewings": Series(BITEWINGS),
+    "two-bitewings": Series(_TWO_BITEWINGS),
+    "child": Series((*_CHILD_PERIAPICALS, *_TWO_BITEWINGS), either_way=(Region.CENTRAL_INCISOR,)),
+    "orthodontic": Series(ORTHODONTIC),
 }
 _ALL_VIEWS: dict[str, View | Projection] = {**VIEWS, **PROJECTIONS}
 VIEW_NAMES = (*BUILT_IN_SERIES, *_ALL_VIEWS)
@@ -146,8 +161,8 @@ def parse_view(text: str) -> View | Projection:
     """The view that the text names. An error suggests only views of the side and jaw that it states."""
     if name := next((name for name in BUILT_IN_SERIES if key_of(name) == key_of(text)), None):
         raise InputError(
-            f"{name} stands for {len(BUILT_IN_SERIES[name])} pictures, so it works only as --view {name}; "
-            "name each view here"
+            f"{name} stands for {len(BUILT_IN_SERIES[name].views)} pictures, so it works only as "
+            f"--view {name}; name each view here"
         )
     key = key_of(text).removesuffix("s")
     words = _words_in(text)

@@ -36,7 +36,8 @@ _OF_A_BASELINE_IMAGE = {_BASELINE_FRAME, _HUFFMAN_TABLES, _QUANTISATION_TABLES, 
 _SUBSAMPLED = (b"\x21\x11\x11", b"\x22\x11\x11")  # The sampling factors of 4:2:2 and 4:2:0.
 _MARKER_AFTER_SCAN = re.compile(rb"\xff[^\0\xd0-\xd7\xff]")  # Stuffing, restarts and fill are of the scan.
 _END_OF_IMAGE = b"\xff\xd9"
-_PLAIN_JFIF = b"\xff\xe0\0\x10JFIF\0\x01\x01\0\0\x01\0\x01\0\0"  # It says YCbCr, and nothing else.
+# A JFIF segment that only marks the colours as YCbCr, with no resolution and no thumbnail.
+_PLAIN_JFIF = b"\xff\xe0\0\x10JFIF\0\x01\x01\0\0\x01\0\x01\0\0"
 
 
 def read_header(stream: IO[bytes]) -> Header:
