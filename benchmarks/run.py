@@ -169,6 +169,7 @@ def compare_in_orthanc(rounds: int, misses: list[bool]) -> None:
     """The last rows of the first table."""
     for work, folder, is_tuned, limit in (
         ("108 valid DICOM files, into a tuned Orthanc", "dicom", True, None),
+        ("108 valid DICOM files, into Orthanc as it is installed", "dicom", False, None),
         ("400 CT slices, into a tuned Orthanc", "ct", True, None),
         ("400 CT slices, into Orthanc as it is installed", "ct", False, 0.7),
     ):

@@ -145,7 +145,7 @@ def test_both_ways_send_and_record_the_same(cli, x_ray, monkeypatch, tmp_path, s
             done = cli("in", "--to", pacs.to, "--json", "--skip-invalid")
         with closing(sqlite3.connect(f"{name}/journal.sqlite3")) as journal:
             rows = journal.execute("SELECT file, pixels, fingerprint, sop_instance_uid, status FROM attempts")
-            lines = done.out.replace(str(pacs.port), "PORT").splitlines()
+            lines = done.out.replace(pacs.to, "PACS").splitlines()
             return lines, rows.fetchall(), {file.name: data_set_of(file) for file in pacs.files}
 
     taken, read_verbatim = [], verbatim.read_verbatim

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from PIL import Image
 from pydicom import Dataset, uid
 
-from progeny_publish.dicom.attributes import stated_class, text_of, values_of
+from progeny_publish.dicom.attributes import stated_class, text_of, value_of, values_of
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import Window
@@ -103,12 +103,13 @@ class _Contrast(NamedTuple):
 
 
 def _read_contrast(dataset: Dataset) -> _Contrast:
-    slope, intercept = float(dataset.get("RescaleSlope") or 1), float(dataset.get("RescaleIntercept") or 0)
-    is_rescaled = dataset.get("SamplesPerPixel") != 3 and not values_of(dataset, "ModalityLUTSequence")
+    slope = float(value_of(dataset, "RescaleSlope") or 1)
+    intercept = float(value_of(dataset, "RescaleIntercept") or 0)
+    is_rescaled = value_of(dataset, "SamplesPerPixel") != 3 and not values_of(dataset, "ModalityLUTSequence")
     has_negative_slope = is_rescaled and slope < 0
-    highest_stored = 2 ** (dataset.get("BitsStored") or 16) - 1
+    highest_stored = 2 ** (value_of(dataset, "BitsStored") or 16) - 1
     lowest_rescaled = intercept + (slope * highest_stored if has_negative_slope else 0)
-    signed = dataset.get("PixelRepresentation") == 1
+    signed = value_of(dataset, "PixelRepresentation") == 1
     photometric, shape = _polarity(dataset)
     return _Contrast(
         slope,
@@ -208,7 +209,7 @@ def _padding(dataset: Dataset) -> list[int]:
     value, limit = (
         values_of(dataset, keyword) for keyword in ("PixelPaddingValue", "PixelPaddingRangeLimit")
     )
-    half = 32768 if dataset.get("PixelRepresentation") == 1 else 0
+    half = 32768 if value_of(dataset, "PixelRepresentation") == 1 else 0
     return [(end + half) % 65536 - half for end in (*value[:1], *limit[:1]) if value and isinstance(end, int)]
 
 
@@ -251,7 +252,7 @@ def _tables(dataset: Dataset, keyword: str, *, signed: bool) -> list[_LookUpTabl
 
 def through_palette(indices: Raster, offset: int, dataset: Dataset) -> Raster:
     """The colours of a PALETTE COLOR image, whose stored values are the indices less the offset."""
-    signed, outputs = dataset.get("PixelRepresentation") == 1, []
+    signed, outputs = value_of(dataset, "PixelRepresentation") == 1, []
     band = indices.bands[0].convert("I")
     for colour in ("Red", "Green", "Blue"):
         name = f"{colour}PaletteColorLookupTable"

@@ -18,6 +18,7 @@ from pydicom.tag import BaseTag, Tag
 from progeny_publish.dicom.attributes import (
     PIXEL_DATA,
     element_values,
+    has,
     standard_vr,
     value_of,
     values_of,
@@ -319,7 +320,7 @@ def _between_attributes(dataset: Dataset) -> Iterator[Violation]:
     required = [
         word
         for keyword, words in _REQUIRED_BESIDE.items()
-        if keyword in dataset and not _is_removed(dataset, keyword)
+        if has(dataset, keyword) and not _is_removed(dataset, keyword)
         for word in words
     ]
     if values_of(dataset, "ResponsiblePerson"):
@@ -335,7 +336,7 @@ def _between_attributes(dataset: Dataset) -> Iterator[Violation]:
             yield Violation(f"its {dictionary_description(keyword)} is in the wrong place")
     # Grey pixels in the file have no planes and no URL, and Imager Pixel Spacing states their shape.
     for keyword in ("PlanarConfiguration", "PixelDataProviderURL"):
-        if keyword in dataset:
+        if has(dataset, keyword):
             yield _removable(dataset, Tag(keyword), "is not allowed")
     if ratio := values_of(dataset, "PixelAspectRatio"):
         is_square = len({*ratio}) == len({*values_of(dataset, "ImagerPixelSpacing")}) == 1
@@ -357,7 +358,7 @@ def _in_shapes(dataset: Dataset) -> Iterator[Violation]:
             keywords = template.format(device).split()
             if shape in named:
                 yield from _lacking(dataset, keywords, "it")
-            elif (named or device == "Shutter") and any(keyword in dataset for keyword in keywords):
+            elif (named or device == "Shutter") and any(has(dataset, keyword) for keyword in keywords):
                 yield Violation(f"its {device} Shape does not name all of its shapes")
 
 
@@ -375,12 +376,10 @@ def _in_look_up_tables(dataset: Dataset) -> Iterator[Violation]:
 def _lacking(dataset: Dataset, required: list[str], subject: str) -> Iterator[Violation]:
     for word in required:
         keywords = word.removesuffix("?").split("|")
-        words = f"{subject} lacks {dictionary_description(keywords[0])}"
-        if not word.endswith("?"):
-            if all(_is_empty(dataset, keyword) for keyword in keywords):
-                yield Violation(words)
-        elif keywords[0] not in dataset:
-            yield Violation(words, partial(setattr, dataset, keywords[0], None))
+        may_be_empty = word.endswith("?")
+        if not any(has(dataset, each) if may_be_empty else not _is_empty(dataset, each) for each in keywords):
+            add_empty = partial(setattr, dataset, keywords[0], None) if may_be_empty else None
+            yield Violation(f"{subject} lacks {dictionary_description(keywords[0])}", add_empty)
 
 
 def _removable(dataset: Dataset, tag: BaseTag, fault: str) -> Violation:
