@@ -3,6 +3,8 @@
 import json
 import os
 import re
+import shutil
+from datetime import datetime
 from io import BytesIO
 from pathlib import Path
 
@@ -139,7 +141,9 @@ def test_work_that_the_pacs_did_not_take_is_set_aside_and_survives_a_kill(watchi
     person.send_button.click()
     expect(person.status).to_contain_text("1 picture failed")
     expose("b.png", 2)
-    expect(person.page.locator("#queue")).to_contain_text("1 new picture waits for the next patient")
+    expect(person.page.locator("#queue")).to_contain_text(
+        re.compile(r"1 new picture waits for the next patient: b.png \(\d\d:\d\d\)")
+    )
     person.look("day-pacs-down")
     person.press("Next patient", "Go on anyway")
     expect(person.card_in("Upper right molar")).to_have_accessible_name("b.png")
@@ -324,6 +328,30 @@ def test_one_click_closes_the_gap_that_a_stray_picture_leaves(watching, visit, p
         expect(person.card_in(place)).to_have_accessible_name(f"{seed}.png")
     expect(person.button("Close the gap")).to_be_hidden()
     assert places(client.act("bring-back", picture=1)) == shifted
+
+
+def test_a_document_in_the_folder_is_named_on_the_page_and_can_be_added(watching, visit, pacs):
+    letter = Path("inbox/letter.pdf")
+    Image.new("L", (9, 9)).save(letter)
+    os.utime(letter, (datetime(2026, 4, 3, 9, 41).timestamp(),) * 2)
+    running = watching(pacs.to)
+    person = visit(running)
+    expect(person.page.locator("#queue")).to_contain_text("folder: letter.pdf (3 Apr 2026, 09:41)")
+    person.field("Patient ID").fill("1001")
+    person.page.locator("#files").set_input_files(letter)
+    expect(person.status).to_contain_text("Ready")
+    person.look("day-document")
+    person.send_button.click()
+    expect(person.status).to_have_text("1 picture stored.")
+    person.press("Next patient")
+    expect(person.heading).to_have_text("Who is the patient?")
+    Path("dropped").mkdir()
+    shutil.copy(letter, "dropped")
+    person.drop("dropped")
+    expect(person.page.get_by_role("alert")).to_contain_text("add it by itself")
+    person.press("Finish")
+    (line,) = running.ended()[1]
+    assert pacs.dataset(line["sop_instance_uid"]).EncapsulatedDocument.startswith(letter.read_bytes())
 
 
 def test_a_sidecar_keeps_its_place_and_moves_with_its_picture(watching, pacs):

@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
+from datetime import date, datetime
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -117,13 +118,16 @@ class Inbox(Desk):
                 review.expected = {file: at for file, at in review.expected.items() if file not in arrived}
                 review.revise()
         troubles.append(self._save(review))
-        waiting = len(self._unclaimed(review))
+        waiting = list(map(_with_time, self._unclaimed(review)))
+        unused = list(map(_with_time, self._watched.unused))
         labels = {key: visit.label for key, visit in self._set_aside.items()}
         rewritten = (
             review.drafts[each].entry.file for each in review.pending if _has_changed(review.drafts[each])
         )
         hold = next((f"{quoted(file.name)} is being saved again" for file in rewritten), "")
-        queue = Queue(str(self._watched.folder), next(filter(None, troubles), ""), waiting, labels, hold)
+        queue = Queue(
+            str(self._watched.folder), next(filter(None, troubles), ""), waiting, labels, hold, unused
+        )
         if review.phase is Phase.DONE and waiting:
             review.go_on()
         elif queue != review.queue:
@@ -321,6 +325,15 @@ def _is_whole(file: Path, whole: Mapping[Path, Mapping[Path, Stamp]]) -> bool:
     with suppress(OSError):
         return file in whole and whole[file][file] == Stamp.of(file)
     return False
+
+
+def _with_time(file: Path) -> str:
+    """Such as "a.png (09:41)". A file of another day has its date too."""
+    with suppress(OSError, ValueError, OverflowError):
+        saved = datetime.fromtimestamp(file.stat().st_mtime)
+        day = "" if saved.date() == date.today() else f"{saved.day} {saved:%b %Y}, "
+        return f"{file.name} ({day}{saved:%H:%M})"
+    return file.name
 
 
 def _moved(draft: Draft, file: Path) -> Draft:

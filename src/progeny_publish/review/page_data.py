@@ -107,7 +107,12 @@ def state_data(review: Review) -> Json:
 
 def _queue(queue: Queue) -> Json:
     set_aside = [{"key": key, "label": printable(label)} for key, label in queue.set_aside.items()]
-    return {"folder": printable(queue.folder), "pictures": queue.pictures, "setAside": set_aside}
+    return {
+        "folder": printable(queue.folder),
+        "pictures": list(map(printable, queue.pictures)),
+        "unused": list(map(printable, queue.unused)),
+        "setAside": set_aside,
+    }
 
 
 def _field(review: Review, fact: str, lines: dict[str, list[Json]]) -> Json:

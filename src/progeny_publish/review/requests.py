@@ -158,7 +158,7 @@ def _set_marks(review: Review, number: int, marks: list[Mark]) -> None:
 
 def _take_arrivals(review: Review, asked: Asked) -> None:
     """A person says that the pictures which wait in the watched folder are of this patient."""
-    if not review.queue or asked["count"] != review.queue.pictures:
+    if not review.queue or asked["count"] != len(review.queue.pictures):
         raise InputError("more pictures have arrived meanwhile; check whose they are")
     review.takes_arrivals = True
 

@@ -140,7 +140,8 @@ class Routes:
         folder = self._review.scratch.keep(uploads)
         with self._review.lock:
             known, place = set(self._review.drafts), request.form.get("place", "")
-            self._review.add(folder, in_order=not (place or placing.awaited_retake(self._review)))
+            in_order = not (place or placing.awaited_retake(self._review))
+            self._review.add(folder, in_order=in_order, are_named=request.form.get("hasFolder") != "true")
             added = sorted(self._review.drafts.keys() - known)
             placing.receive(self._review, added, place, request.form.get("mount", ""))
             return self._state(request, show=added[0])

@@ -4,7 +4,7 @@ import itertools
 import secrets
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -135,9 +135,10 @@ class Queue(NamedTuple):
 
     folder: str = ""  # The watched folder, if there is one.
     trouble: str = ""  # What keeps the folder from working.
-    pictures: int = 0  # New pictures in the folder, which this visit has not taken.
+    pictures: Sequence[str] = ()  # The names and times of new pictures that this visit has not taken.
     set_aside: Mapping[str, str] = {}  # The patient of each earlier visit that is still unsent, by its key.
     hold: str = ""  # Why nothing may be sent just now.
+    unused: Sequence[str] = ()  # The names and times of the folder's files that no visit will take.
 
 
 class _Step(NamedTuple):
@@ -305,10 +306,11 @@ class Review:
         self.version += 1
         self.lock.notify_all()
 
-    def add(self, folder: Path, *, in_order: bool = True) -> None:
+    def add(self, folder: Path, *, in_order: bool = True, are_named: bool = False) -> None:
         """Add the pictures in a folder of dropped files. Raises InputError if there is none.
 
-        With `in_order`, the first pictures on the page fill the series that the command named.
+        With `in_order`, the first pictures on the page fill the series that the command named. As on the
+        command line, documents and models are added only if the files `are_named`, and not their folder.
         """
         self._require_editing()
         require_marks_within(folder)
@@ -317,7 +319,9 @@ class Review:
             if in_order and self.series_of_command and not self.drafts
             else {}
         )
-        shared = replace(self.form.source, values={**self.form.values, **series})
+        # `everything` only chooses the files, since a draft takes its shared facts from the form.
+        choice = {"everything": "true"} if are_named else {}
+        shared = replace(self.form.source, values={**self.form.values, **series, **choice})
         # A dropped file has lost its folders, so a pattern would read the wrong path.
         with self._changing():
             self._add(Selection([folder], shared))

@@ -35,6 +35,8 @@ PHRASES = {
     ", or set --date-order dmy or mdy": "",
     ", or set --date-order": "",
     "--revision ": "the Revision (under Visit) ",
+    # The files
+    "--everything sends documents and models too": "to send a document or a model, add it by itself",
     # The place
     " (--tooth, or --view, or --region with --side; --everything sends it without)": (
         "; drag it to its place, or click its teeth in the Tooth chart"

@@ -22,6 +22,11 @@ class AttendedFolder(HotFolder):
         """Each picture that has settled, with the stamps of its file and its sidecars."""
         return {file: each.stamps for file, each in self._arrivals.items() if each.next_look == math.inf}
 
+    @property
+    def unused(self) -> list[Path]:
+        """The files that lie in the folder and are not going to be offered."""
+        return sorted(self._unused.warned)
+
     def pictures_now(self) -> list[Path]:
         """The pictures that are there at this moment, settled or not. Any thread may ask."""
         with suppress(InputError):  # The next look reports a folder that cannot be listed.

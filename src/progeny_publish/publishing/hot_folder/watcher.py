@@ -324,13 +324,13 @@ class _UnusedFiles:
     def __init__(self, settle: float, give_up: float) -> None:
         self._settle, self._give_up = settle, give_up
         self._warn_at: dict[tuple[Path, Stamp], float] = {}
-        self._warned: set[Path] = set()
+        self.warned: set[Path] = set()
 
     def warnings(self, left: Mapping[Path, Leaving], now: float) -> list[Note]:
         """The warnings that are due, for files that have stopped changing."""
-        self._warned &= left.keys()
+        self.warned &= left.keys()
         earlier, self._warn_at = self._warn_at, {}
-        for file in sorted(left.keys() - self._warned):
+        for file in sorted(left.keys() - self.warned):
             # A temporary or hidden file may yet get its real name, and a sidecar its picture.
             may_yet_go = left[file] in (Leaving.TEMPORARY, Leaving.HIDDEN, Leaving.STRAY_JSON)
             with suppress(OSError):
@@ -339,7 +339,7 @@ class _UnusedFiles:
                     version, now + (self._give_up if may_yet_go else self._settle)
                 )
         due = [file for (file, _), then in self._warn_at.items() if now >= then]
-        self._warned.update(due)
+        self.warned.update(due)
         return [warning(f"{file} is not sent, and stays in place: {left[file].words}") for file in due]
 
 

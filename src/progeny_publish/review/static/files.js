@@ -4,7 +4,7 @@ import { chooseShownMount } from "./board.js";
 import { byId } from "./dom.js";
 import { change, complain, isOver, onChange, page } from "./store.js";
 
-function upload(files, place = "") {
+function upload(files, place = "", hasFolder = false) {
   const { mostBytes } = page.setup;
   if (files.reduce((sum, file) => sum + file.size, 0) > mostBytes) {
     complain(`the page takes ${mostBytes / 1e6} MB at once; add fewer files, or name them in the command`);
@@ -14,6 +14,7 @@ function upload(files, place = "") {
     const body = new FormData();
     body.append("files", JSON.stringify(described));
     body.append("place", place);
+    body.append("hasFolder", hasFolder);
     body.append("mount", place && chooseShownMount());
     files.forEach((file) => body.append("content", file, "file"));
     change("pictures", { method: "POST", body });
@@ -62,8 +63,9 @@ window.addEventListener("drop", (event) => {
   byId("drop-cover").hidden = true;
   const items = [...event.dataTransfer.items].filter((item) => item.kind === "file");
   const place = event.target.closest?.("[data-place]")?.dataset.place;
+  const hasFolder = items.some((item) => item.webkitGetAsEntry()?.isDirectory);
   Promise.all(items.map(dropped)).then(
-    (found) => upload(found.flat(), place),
+    (found) => upload(found.flat(), place, hasFolder),
     (error) => complain(error.message),
   );
 });

@@ -4,6 +4,7 @@ import { badge, byId, counted, element, redraw, setText } from "./dom.js";
 import { lostOfVisit } from "./sending.js";
 import { act, isOver, onChange, page } from "./store.js";
 
+const MOST_NAMES = 4;
 let askedAbout = "finish";
 let wasDone = false;
 
@@ -34,11 +35,18 @@ function link(label, action, content) {
   return button;
 }
 
-function queueLines({ pictures, setAside }) {
+function listed(names) {
+  return [...names.slice(0, MOST_NAMES), ...(names.length > MOST_NAMES ? ["…"] : [])].join(", ");
+}
+
+function queueLines({ pictures, unused, setAside }) {
   const lines = [];
-  if (pictures) {
-    const words = `${counted(pictures, "new picture")} ${pictures === 1 ? "waits" : "wait"} for the next patient.`;
-    lines.push([words, link("Add to this patient", "take-arrivals", { count: pictures })]);
+  if (pictures.length) {
+    const words = `${counted(pictures.length, "new picture")} ${pictures.length === 1 ? "waits" : "wait"} for the next patient: ${listed(pictures)}.`;
+    lines.push([words, link("Add to this patient", "take-arrivals", { count: pictures.length })]);
+  }
+  if (unused.length) {
+    lines.push([`Not taken from the folder: ${listed(unused)}. Send a PDF or a model with Add, then move it away.`]);
   }
   if (setAside.length) {
     lines.push(["Not sent yet:", ...setAside.map(({ key, label }) => link(label, "next-patient", { visit: key }))]);
@@ -72,7 +80,7 @@ onChange(({ phase, pictures, queue }) => {
   }
   wasDone = phase === "done";
 
-  const shown = queue && !isOver() ? queue : { pictures: 0, setAside: [] };
+  const shown = queue && !isOver() ? queue : { pictures: [], unused: [], setAside: [] };
   redraw(byId("queue"), shown, queueLines);
   if (page.setup.isWatching) {
     setText(byId("welcome-title"), "Take the first picture");
