@@ -261,7 +261,7 @@ def test_a_pacs_that_is_down_is_retried(review, visit, tmp_path):
     expect(person.button("2.png")).to_have_attribute("aria-pressed", "true")
     person.press("Place in Upper right premolar")
     person.send_button.click()
-    expect(person.status).to_have_text("1 picture failed, 1 not sent.")
+    expect(person.status).to_have_text("2 pictures not sent.")
     expect(person.messages).to_contain_text("not sent: the PACS cannot be reached")
     expect(person.button("Retry 2 pictures")).to_be_enabled()
     person.look("pacs-down")

@@ -85,7 +85,7 @@ def test_the_patient_is_found_by_name(review, visit, archive, cli):
     find("*?")
     expect(dialog).to_contain_text("type at least two letters")
     find("Иванов")
-    expect(dialog).to_contain_text("nobody of that name")
+    expect(dialog).to_contain_text("under that spelling. Try another")
     expect(find("doe")).to_have_text(
         ["Doe, JaneID 1001 · born 1980-04-25", "DOE, JOHNID 1002 · born 2010-01-02"]
     )

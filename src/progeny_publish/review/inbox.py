@@ -96,6 +96,11 @@ class Inbox(Desk):
                 with review.lock:
                     self._close(review)
 
+    @property
+    def unsent_patients(self) -> list[str]:
+        """The labels of the visits that are set aside."""
+        return [visit.label for visit in self._set_aside.values()]
+
     def tend(self, review: Review) -> None:
         if is_due := time.monotonic() >= self._next_look:
             self._look()

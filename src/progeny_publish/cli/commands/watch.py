@@ -19,7 +19,7 @@ from progeny_publish.model.entries import FactsError
 from progeny_publish.model.errors import DeclinedError, InterruptError
 from progeny_publish.model.facts import Section
 from progeny_publish.model.files import real_path
-from progeny_publish.model.notes import remark
+from progeny_publish.model.notes import remark, warning
 from progeny_publish.publishing.actions.send import Send
 from progeny_publish.publishing.flow import require_usable
 from progeny_publish.publishing.hot_folder.attended import AttendedFolder
@@ -122,5 +122,9 @@ def watch(ctx: click.Context, /, folder: Path, settle: float | None, give_up: fl
 def _serve_page(hot_folder: AttendedFolder, look: Callable[[], None], reporter: Reporter) -> None:
     from progeny_publish.review.inbox import Inbox
 
-    with suppress(DeclinedError, KeyboardInterrupt):
-        serve_page(Inbox(hot_folder, look), reporter)
+    with suppress(KeyboardInterrupt):
+        inbox = Inbox(hot_folder, look)
+        with suppress(DeclinedError, KeyboardInterrupt):
+            serve_page(inbox, reporter)
+        if patients := "; ".join(inbox.unsent_patients):
+            reporter.tell(warning(f"not sent yet: {patients}. Run this command again to send them"))

@@ -38,7 +38,7 @@ async function search() {
   setText(byId("search-status"), "Asking the PACS…");
   try {
     people = await ask("look-up", asJson({ name: byId("search-name").value }));
-    status = people.length ? "" : "The PACS has nobody of that name. Try a part of the family name.";
+    status = people.length ? "" : "Nobody was found under that spelling. Try another, such as Müller or Mueller for Muller, or a part of the name.";
   } catch (error) {
     status = error.message;
   }

@@ -31,11 +31,20 @@ export function lostOfVisit({ mountOutcomes }) {
   return [...new Set(mountOutcomes.filter(({ ok }) => !ok).map(({ role }) => `the ${role}`))].join(" and ");
 }
 
+/** Such as "Not sent yet: Doe, Jane." Empty unless a patient has been set aside. */
+export function setAsideWords() {
+  const labels = page.state.queue?.setAside.map(({ label }) => label) ?? [];
+  return labels.length ? `Not sent yet: ${labels.join("; ")}.` : "";
+}
+
 function outcomeSummary({ pictures, mountOutcomes }) {
   const lost = lostOfVisit({ mountOutcomes });
   const tally = new Map();
-  for (const { outcomes } of pictures) {
-    const word = (outcomes.find(({ ok }) => !ok) ?? outcomes[0])?.summary ?? "not sent";
+  const summaries = pictures.map(({ outcomes }) => (outcomes.find(({ ok }) => !ok) ?? outcomes[0])?.summary);
+  // One failure that stopped the others is one problem.
+  const wasStopped = summaries.includes("not sent");
+  for (const summary of summaries) {
+    const word = !summary || (wasStopped && summary === "failed") ? "not sent" : summary;
     tally.set(word, (tally.get(word) ?? 0) + 1);
   }
   const parts = [...tally].map(([word, count], index) => `${index ? count : counted(count, "picture")} ${word}`);
@@ -51,6 +60,10 @@ function beforeSending(state) {
     visit.some(has(FAULTS)) && "the visit's details need attention",
     faulty.length > 0 && needs(faulty.length),
   ].filter(Boolean);
+  if (state.retake) {
+    const waiting = `Waiting for the retake of ${state.retake.caption || "the picture"}`;
+    return ["warning", `${[waiting, ...todo].join("; ")}.`];
+  }
   if (pictures.length === 0) {
     return ["note", page.setup.isWatching ? "Waiting for the first picture." : "Add pictures to begin."];
   }
@@ -88,6 +101,10 @@ function afterSending(state) {
 function standing(state) {
   const { phase, progress, pictures } = state;
   const wasTried = pictures.some(({ outcomes }) => outcomes.length);
+  if (state.hasEnded && setAsideWords()) {
+    const before = wasTried ? outcomeSummary(state) : "Nothing was sent for this patient.";
+    return ["warning", `${pictures.length ? before : "Finished."} ${setAsideWords()} You can close this page.`];
+  }
   if (phase === "done") {
     return ["good", `${outcomeSummary(state)}${state.queue && !isOver() ? "" : " You can close this page."}`];
   }

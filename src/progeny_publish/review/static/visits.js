@@ -1,7 +1,7 @@
 // Ending a visit: Finish, Next patient, and the other patients' pictures that wait in a watched folder.
 
 import { badge, byId, counted, element, redraw, setText } from "./dom.js";
-import { lostOfVisit } from "./sending.js";
+import { lostOfVisit, setAsideWords } from "./sending.js";
 import { act, isOver, onChange, page } from "./store.js";
 
 const MOST_NAMES = 4;
@@ -17,14 +17,16 @@ function unsentWords() {
 /** Ask first if anything would stay unsent. */
 function leave(action) {
   const unsent = unsentWords();
-  if (!unsent) {
+  const setAside = action === "finish" ? setAsideWords() : "";
+  if (!unsent && !setAside) {
     act(action);
     return;
   }
   const fate = page.setup.isWatching ? "yet. Your work is kept, and the page will remind you" : "now, and your work on this page will be lost";
   askedAbout = action;
   setText(byId("leaving-title"), action === "finish" ? "End without sending?" : "Go on without sending?");
-  setText(byId("leaving-words"), `${unsent} will not be sent ${fate}.`);
+  const words = unsent ? `${unsent} will not be sent ${fate}. ${setAside}` : `${setAside} The page will remind you next time.`;
+  setText(byId("leaving-words"), words.trim());
   setText(byId("leave"), action === "finish" ? "End anyway" : "Go on anyway");
   byId("leaving").showModal();
 }
