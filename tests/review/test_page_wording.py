@@ -13,7 +13,7 @@ from support.review import Client
 SOURCE = Path(progeny_publish.__file__).parent
 WHOSE_WORDS_REACH_THE_PAGE = (
     *("checks", "inputs/resolve", "pictures", "model/dental", "model/values", "model/facts.py"),
-    *("publishing/query_cache.py", "publishing/worklist.py"),
+    *("inputs/folders.py", "publishing/query_cache.py", "publishing/worklist.py"),
 )
 # Only someone who has given one of these options meets the message, or the page has no such control.
 FOR_THE_COMMAND_LINE = (
