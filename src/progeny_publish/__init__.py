@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from progeny_publish.model.entries import FactsError
     from progeny_publish.model.errors import ConfigError, InputError, NetworkError, PictureError, PublishError
     from progeny_publish.model.outcome import Outcome, Status
-    from progeny_publish.objects.fiducials import map_points
+    from progeny_publish.objects.iods.fiducials import map_points
     from progeny_publish.publishing.api import build_dataset, publish
 
 # Each name is imported on first use, so that `--help` need not load pydicom.
@@ -23,7 +23,7 @@ _HOMES = {
     ),
     "FactsError": "model.entries",
     **dict.fromkeys(("Outcome", "Status"), "model.outcome"),
-    "map_points": "objects.fiducials",
+    "map_points": "objects.iods.fiducials",
     **dict.fromkeys(("build_dataset", "publish"), "publishing.api"),
 }
 __all__ = [

@@ -24,7 +24,7 @@ from progeny_publish.publishing.actions.send import Send
 from progeny_publish.publishing.flow import FrontEnd
 from progeny_publish.publishing.settings import Settings
 from progeny_publish.review import drafts
-from progeny_publish.review.desk import Desk
+from progeny_publish.review.day.desk import Desk
 from progeny_publish.review.pictures import Pictures
 from progeny_publish.review.run import IdleLimits, run_review
 from progeny_publish.review.scratch import scratch_folder

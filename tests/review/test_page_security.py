@@ -17,7 +17,7 @@ from progeny_publish.model.errors import DeclinedError
 from progeny_publish.publishing.actions.folder import Folder
 from progeny_publish.publishing.flow import FrontEnd
 from progeny_publish.publishing.settings import Settings
-from progeny_publish.review.desk import Desk
+from progeny_publish.review.day.desk import Desk
 from progeny_publish.review.run import run_review
 
 from support.pictures import flags, picture

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from progeny_publish.model.dental.anatomy import FMX_ORDER
 from progeny_publish.pictures.render.phantom import Phantom
-from progeny_publish.review import last_turns
+from progeny_publish.review.mounting import last_turns
 
 from support.dicom import VALUES, foreign
 from support.pictures import flags, noise, picture, write_png

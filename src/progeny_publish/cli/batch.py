@@ -42,7 +42,7 @@ from progeny_publish.publishing.report.account import Account
 from progeny_publish.publishing.settings import Settings
 
 if TYPE_CHECKING:
-    from progeny_publish.review.desk import Desk
+    from progeny_publish.review.day.desk import Desk
 
 _UIDS_PER_COMMAND = 100  # Windows' command prompt takes 8191 characters.
 
@@ -178,7 +178,7 @@ class _Onlooker(FrontEnd):
 
 def review_in_browser(selection: Selection, settings: Settings, reporter: Reporter) -> list[Outcome]:
     """Like `run_flow`, with the review page in place of questions and the summary."""
-    from progeny_publish.review.desk import Desk
+    from progeny_publish.review.day.desk import Desk
 
     return serve_page(Desk(selection, settings), reporter)
 

@@ -11,13 +11,13 @@ from progeny_publish.model.job import Job, Route
 from progeny_publish.model.kinds import Kind, Role
 from progeny_publish.model.notes import Note, remark
 from progeny_publish.model.picture import Picture
-from progeny_publish.objects import digital_xray, encapsulated, intraoral
-from progeny_publish.objects.capture import capture
-from progeny_publish.objects.fiducials import fiducials
 from progeny_publish.objects.files import GOES_AS_IT_IS, as_it_is, refiled
 from progeny_publish.objects.instances import Instance, identity_of, unrecorded_values
+from progeny_publish.objects.iods import digital_xray, encapsulated, intraoral
+from progeny_publish.objects.iods.capture import capture
+from progeny_publish.objects.iods.fiducials import fiducials
+from progeny_publish.objects.iods.photo import photo
 from progeny_publish.objects.losses import loss_notes
-from progeny_publish.objects.photo import photo
 from progeny_publish.objects.reidentification import what_refiling_changes
 from progeny_publish.pictures.reading import LoadedPicture
 

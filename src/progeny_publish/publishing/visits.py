@@ -52,7 +52,7 @@ def object_of_visit(visit: Visit, role: Role, spool: Spool) -> Instance | Outcom
 def _mount(visit: Visit, spool: Spool) -> Instance | Outcome:
     """The visit's Structured Display. An image that is not there leaves a gap in it."""
     from progeny_publish.objects.build import instance_of
-    from progeny_publish.objects.structured_display import structured_display
+    from progeny_publish.objects.iods.structured_display import structured_display
 
     layout = lay_out([member.job for member in visit.members])
     hung = [
@@ -73,8 +73,8 @@ def _overview(visit: Visit, spool: Spool) -> Instance | Outcome:
 
     The overview waits for every image that may still come, since a PACS would keep the incomplete one too.
     """
-    from progeny_publish.objects import overview as iod
     from progeny_publish.objects.build import instance_of
+    from progeny_publish.objects.iods import overview as iod
 
     shown = [member for member in visit.members if not member.outcome.concerns_withdrawal]
     if lacking := visit.unreadable + sum(not member.image for member in shown):

@@ -23,7 +23,7 @@ from progeny_publish.model.values.text import counted, printable, quoted
 from progeny_publish.network.query_retrieve import querying
 from progeny_publish.network.store import store
 from progeny_publish.objects.instances import STUDY_KEYWORDS, file_digest
-from progeny_publish.objects.rejection_note import RejectionNote
+from progeny_publish.objects.iods.rejection_note import RejectionNote
 from progeny_publish.pictures.formats import looks_like_picture, wrapped_kind_of
 from progeny_publish.publishing.journal import Journal
 from progeny_publish.publishing.query_cache import QueryCache

@@ -17,11 +17,19 @@ from progeny_publish.model.picture import Spacing
 from progeny_publish.model.values.names import display_name, person_name
 from progeny_publish.model.values.text import key_of, printable
 from progeny_publish.publishing.settings import Settings
-from progeny_publish.review import editing, former_ids, placing, volumes, withdrawals
 from progeny_publish.review.drafts import PATIENT_FIELDS, VISIT_FIELDS, Draft, label_of
-from progeny_publish.review.identity import identity_lines
+from progeny_publish.review.mounting import editing, placing, volumes
+from progeny_publish.review.mounting.places import (
+    PLACES,
+    dentition_of,
+    mounts,
+    place_of,
+    series_of,
+    tooth_charts,
+)
+from progeny_publish.review.patients import former_ids, withdrawals
+from progeny_publish.review.patients.identity import identity_lines
 from progeny_publish.review.pictures import look_of
-from progeny_publish.review.places import PLACES, dentition_of, mounts, place_of, series_of, tooth_charts
 from progeny_publish.review.reporting import (
     general_lines,
     gravest_first,

@@ -10,7 +10,7 @@ from progeny_publish.model.entries import Fault
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.review.drafts import Draft
-from progeny_publish.review.editing import is_mirrored
+from progeny_publish.review.mounting.editing import is_mirrored
 from progeny_publish.review.state import Phase, Review
 from progeny_publish.review.wording import on_page
 

@@ -12,8 +12,9 @@ from progeny_publish.model.job import Job
 from progeny_publish.model.marks import Mark
 from progeny_publish.model.values.names import display_name
 from progeny_publish.model.values.text import short_string, tidy
-from progeny_publish.review import editing, former_ids, identity, placing
 from progeny_publish.review.drafts import PATIENT_FIELDS, label_of
+from progeny_publish.review.mounting import editing, placing
+from progeny_publish.review.patients import former_ids, identity
 from progeny_publish.review.pictures import look_of
 from progeny_publish.review.state import Review
 

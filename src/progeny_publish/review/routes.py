@@ -12,8 +12,10 @@ from werkzeug.utils import redirect
 from werkzeug.wrappers import Request, Response
 
 from progeny_publish.model.errors import InputError, PublishError
-from progeny_publish.review import identity, placing, requests, withdrawals
+from progeny_publish.review import requests
+from progeny_publish.review.mounting import placing
 from progeny_publish.review.page_data import setup_data, state_data
+from progeny_publish.review.patients import identity, withdrawals
 from progeny_publish.review.scratch import MOST_BYTES, MOST_BYTES_AT_ONCE, Upload
 from progeny_publish.review.security import HEADERS, Gate
 from progeny_publish.review.state import Review

@@ -20,7 +20,7 @@ from progeny_publish.model.errors import DeclinedError, InputError, reason
 from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.timeout import TICK
 from progeny_publish.publishing.flow import FrontEnd
-from progeny_publish.review.desk import Desk
+from progeny_publish.review.day.desk import Desk
 from progeny_publish.review.routes import Routes
 from progeny_publish.review.security import Gate
 from progeny_publish.review.sending import as_reported, run_rehearsal, run_sending

@@ -22,7 +22,6 @@ from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.query_answers import PacsPatient, WorklistEntry
 from progeny_publish.model.values.text import quoted
 from progeny_publish.publishing.settings import Settings
-from progeny_publish.review import last_turns, volumes
 from progeny_publish.review.drafts import (
     CheckedDrafts,
     Draft,
@@ -33,8 +32,9 @@ from progeny_publish.review.drafts import (
     gather_loosely,
     planner_for,
 )
+from progeny_publish.review.mounting import last_turns, volumes
+from progeny_publish.review.mounting.places import is_located
 from progeny_publish.review.pictures import Pictures
-from progeny_publish.review.places import is_located
 from progeny_publish.review.scratch import Scratch, require_marks_within
 
 MOST_PICTURES = 120

@@ -120,7 +120,7 @@ def watch(ctx: click.Context, /, folder: Path, settle: float | None, give_up: fl
 
 
 def _serve_page(hot_folder: AttendedFolder, look: Callable[[], None], reporter: Reporter) -> None:
-    from progeny_publish.review.inbox import Inbox
+    from progeny_publish.review.day.inbox import Inbox
 
     with suppress(KeyboardInterrupt):
         inbox = Inbox(hot_folder, look)

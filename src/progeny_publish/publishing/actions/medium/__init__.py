@@ -14,9 +14,9 @@ from progeny_publish.model.outcome import Outcome, Status, Trouble
 from progeny_publish.model.timeout import Timeout
 from progeny_publish.model.values.names import issuers_agree
 from progeny_publish.model.values.text import quoted
-from progeny_publish.objects.dicomdir import Directory
 from progeny_publish.objects.files import encoded, file_chunks
 from progeny_publish.objects.instances import Instance
+from progeny_publish.objects.iods.dicomdir import Directory
 from progeny_publish.pictures.formats import WRAPPED_FORMATS
 from progeny_publish.pictures.render.screen import jpeg_view
 from progeny_publish.publishing.actions import Options

@@ -11,7 +11,7 @@ from progeny_publish.model.files import whole_file
 from progeny_publish.model.job import Job
 from progeny_publish.publishing.journal import journal_file
 from progeny_publish.review.drafts import Draft
-from progeny_publish.review.editing import FACTS_OF_TURNS
+from progeny_publish.review.mounting.editing import FACTS_OF_TURNS
 
 _VERSION = 1
 _DEGREES = {turn: int(facts["rotate"]) for turn, facts in FACTS_OF_TURNS.items() if not turn.mirrors}

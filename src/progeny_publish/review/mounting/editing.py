@@ -16,7 +16,7 @@ from progeny_publish.model.kinds import DEFAULT_KIND, Colour
 from progeny_publish.model.marks import Mark, Shape, carry
 from progeny_publish.model.picture import Picture, Window
 from progeny_publish.review.drafts import Draft
-from progeny_publish.review.places import PLACES, Place, place_of
+from progeny_publish.review.mounting.places import PLACES, Place, place_of
 
 TURNS = {
     "right": Turn.CLOCKWISE_90,

@@ -11,8 +11,8 @@ from progeny_publish.model.kinds import OVERVIEW_CLASS, OVERVIEW_IMAGE_TYPE, OVE
 from progeny_publish.model.picture import Picture
 from progeny_publish.model.values.text import counted
 from progeny_publish.objects import modules, uids
-from progeny_publish.objects.capture import sc_equipment
 from progeny_publish.objects.elements import Attributes, coded, instance, reference
+from progeny_publish.objects.iods.capture import sc_equipment
 
 _SOURCE_FOR_MONTAGE = Code("121329", "Source image for montage", "DCM")
 

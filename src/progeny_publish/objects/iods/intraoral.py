@@ -8,8 +8,8 @@ from progeny_publish.model.dental.teeth import Code
 from progeny_publish.model.job import Job
 from progeny_publish.model.picture import Picture
 from progeny_publish.objects import modules
-from progeny_publish.objects.digital_xray import dx_for_presentation, dx_for_processing
 from progeny_publish.objects.elements import Attributes, coded
+from progeny_publish.objects.iods.digital_xray import dx_for_presentation, dx_for_processing
 
 _CID_4016 = {"28035005", *(code.value for code in JAW_CODES.values())}
 _OCCLUSAL = Code("260499007", "Occlusal projection")

@@ -24,13 +24,14 @@ from progeny_publish.model.notes import warning
 from progeny_publish.model.values.text import quoted
 from progeny_publish.objects.instances import file_digest
 from progeny_publish.publishing.hot_folder.attended import AttendedFolder
-from progeny_publish.review import placing, saved_visits
-from progeny_publish.review.desk import Desk, options_of_one_patient
+from progeny_publish.review.day import saved_visits
+from progeny_publish.review.day.desk import Desk, options_of_one_patient
+from progeny_publish.review.day.saved_visits import SavedVisit
 from progeny_publish.review.drafts import Draft
+from progeny_publish.review.mounting import placing
+from progeny_publish.review.mounting.places import place_of
 from progeny_publish.review.page_data import patient_heading
 from progeny_publish.review.pictures import Pictures
-from progeny_publish.review.places import place_of
-from progeny_publish.review.saved_visits import SavedVisit
 from progeny_publish.review.scratch import Scratch
 from progeny_publish.review.state import MOST_PICTURES, Phase, Queue, Review
 

@@ -7,7 +7,7 @@ from progeny_publish.model.kinds import Role
 from progeny_publish.model.picture import Picture
 from progeny_publish.objects import modules, presentation, uids
 from progeny_publish.objects.elements import Attributes, decimals, instance
-from progeny_publish.objects.intraoral import dx_anatomy_imaged
+from progeny_publish.objects.iods.intraoral import dx_anatomy_imaged
 
 
 def capture(job: Job, picture: Picture) -> Dataset:

@@ -10,9 +10,9 @@ from progeny_publish.model.errors import InputError
 from progeny_publish.model.job import Job
 from progeny_publish.model.notes import warning
 from progeny_publish.model.values.text import counted, key_of
-from progeny_publish.review import editing, last_turns, volumes
 from progeny_publish.review.drafts import Draft
-from progeny_publish.review.places import PLACES, is_located, is_slot, may_show, place_of, series_of
+from progeny_publish.review.mounting import editing, last_turns, volumes
+from progeny_publish.review.mounting.places import PLACES, is_located, is_slot, may_show, place_of, series_of
 from progeny_publish.review.state import LeftOut, Review
 
 

@@ -10,8 +10,8 @@ from progeny_publish.model.dental.teeth import Code
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Role
 from progeny_publish.objects import modules, uids
-from progeny_publish.objects.capture import sc_equipment
 from progeny_publish.objects.elements import Attributes, coded, instance, padded
+from progeny_publish.objects.iods.capture import sc_equipment
 
 _MILLIMETRE = Code("mm", "mm", "UCUM")
 
