@@ -63,12 +63,11 @@ class _Setting(NamedTuple):
     question: str
     check: Callable[[str], object]
     required: bool = False
+    spell: Callable[[str], str] = str  # Gives an answer as PACS.xml spells it.
 
     def attributes(self, answer: str) -> dict[str, str]:
-        if self.check is parse_compression:  # The answer may be a plain yes.
-            answer = parse_compression(answer)
         if self.attribute:
-            return {self.attribute: answer}
+            return {self.attribute: self.spell(answer)}
         width, height = _picture_size(answer)
         return {"Width": str(width), "Height": str(height)}
 
@@ -122,6 +121,7 @@ _SETTINGS = {
         "keep|none",
         "Keep JPEG photos compressed, in a tenth of the space: yes or no",
         parse_compression,
+        spell=parse_compression,
     ),
 }
 
@@ -160,12 +160,13 @@ def init(
         given = {"title": server.title, "host": server.host, "port": str(server.port), **given}
     answers = _complete_answers(given, kept, asks=is_interactive() and not no_input)
     sections = _with_answers(kept, answers)
-    if answers.get("pixel-spacing") and "Width" not in dict(sections)["Sensor"]:
+    by_name = dict(sections)  # A section that was answered has no namesake.
+    if answers.get("pixel-spacing") and "Width" not in by_name["Sensor"]:
         show(warning("with no picture size, a resized export gets that pixel size too, and a wrong scale"))
-    calling_title = dict(sections).get("Station", {}).get("Title") or Station().title
+    calling_title = by_name.get("Station", {}).get("Title") or Station().title
     answers_queries = _pacs_answers_queries(answers, calling_title, Timeout(timeout))
     if answers_queries:
-        dict(sections)["Server"]["Query"] = "true"
+        by_name["Server"]["Query"] = "true"
     before = _readable_config(earlier)
     try:
         if os.path.isfile(target):

@@ -125,12 +125,13 @@ def place_again(review: Review, gesture: str = "") -> None:
 
 def has_gap(review: Review) -> bool:
     """Whether a picture was left out of a place that a later one would have got without it."""
-    last = max(_automatic(review).values(), default=-1)
+    positions = set(_automatic(review).values())
+    last = max(positions, default=-1)
     return bool(review.series_to_fill) and any(
         job and _is_of_the_mount(review, draft) and _holder(review, place_of(job), number, draft) is None
         for number, (draft, job) in review.left_out.items()
         if draft.position is not None and draft.position < last
-        if draft.position not in _automatic(review).values()
+        if draft.position not in positions
     )
 
 
