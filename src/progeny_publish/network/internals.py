@@ -10,16 +10,15 @@ import struct
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from copy import copy
 from itertools import chain, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydicom import Dataset
 from pynetdicom import AE, _config, evt
 from pynetdicom.association import Association
 from pynetdicom.dimse import DIMSEServiceProvider
 from pynetdicom.dimse_messages import C_STORE_RQ, DIMSEMessage
-from pynetdicom.dimse_primitives import C_STORE, N_EVENT_REPORT
+from pynetdicom.dimse_primitives import C_STORE, N_EVENT_REPORT, DIMSEPrimitive
 from pynetdicom.dul import DULServiceProvider
 from pynetdicom.pdu import A_ABORT_RQ
 from pynetdicom.pdu_primitives import A_ASSOCIATE, P_DATA
@@ -35,12 +34,14 @@ from progeny_publish.objects.elements import IMPLICIT_HEADER, padded
 MAX_PDU = 16384
 _MAX_RECEIVED_PDU = 1024**2  # Some peers ignore the maximum length that we announce.
 _PDU_HEADER = struct.Struct(">BxI")
-_P_DATA_HEADER = struct.Struct(">BxIIB")
+_P_DATA_HEADER = struct.Struct(">BxIIBB")
 _ASSOCIATE_RQ, _ASSOCIATE_AC, _ASSOCIATE_RJ, _P_DATA_TF, _ABORT = 1, 2, 3, 4, 7
 _COMMAND_BIT, _LAST_BIT = 1, 2  # The bits of a fragment's message control header (PS3.8 E.2).
 _FRAGMENT_OVERHEAD = 6  # The item length, context ID and control header count towards a PDU's length.
 _C_STORE_RQ, _C_STORE_RSP, _MEDIUM_PRIORITY, _HAS_DATA_SET, _NO_DATA_SET = 1, 0x8001, 0, 1, 0x0101
 _LAST_MESSAGE_ID = 0xFFFF
+_SUCCESS = Dataset()
+_SUCCESS.Status = 0
 
 
 class RejectedError(LinkError):
@@ -61,6 +62,23 @@ class NotDicomError(LinkError):
     def __init__(self, start: bytes) -> None:
         super().__init__("sent something that is not DICOM")
         self.start = start
+
+
+class _Request(NamedTuple):
+    """What a response must repeat of our request."""
+
+    primitive_class: type[DIMSEPrimitive]
+    message_id: int
+    instance_uid: str | None
+
+    def is_answered_by(self, response: Any) -> bool:
+        answered_uid = getattr(response, "AffectedSOPInstanceUID", None)
+        return (
+            type(response) is self.primitive_class
+            and response.is_valid_response
+            and response.MessageIDBeingRespondedTo == self.message_id
+            and (not self.instance_uid or not answered_uid or answered_uid == self.instance_uid)
+        )
 
 
 class _Transport:
@@ -100,9 +118,7 @@ class _UpperLayer(DULServiceProvider):
         # An image takes hundreds of P-DATA PDUs. None changes the state, so they bypass the state machine.
         if isinstance(primitive, P_DATA):
             for context_id, value in primitive.presentation_data_value_list:
-                self.link.write(
-                    _P_DATA_HEADER.pack(_P_DATA_TF, len(value) + 5, len(value) + 1, context_id), value
-                )
+                self.link.write(_p_data_header(context_id, value[0], len(value) - 1), value[1:])
             return
         super().send_pdu(primitive)
         while self._process_recv_primitive():
@@ -112,16 +128,20 @@ class _UpperLayer(DULServiceProvider):
         if wait and self.assoc.is_requestor:
             self.link.expect()
         while wait and self.to_user_queue.empty():
-            self.take_pdu()
+            self.take_pdu(self.read_pdu())
         return super().receive_pdu()
 
-    def take_pdu(self) -> None:
-        """Read one PDU and let the state machine act on it."""
+    def read_pdu(self) -> bytes:
+        """The bytes of the peer's next PDU."""
         header = self.link.read(_PDU_HEADER.size)
         pdu_type, length = _PDU_HEADER.unpack(header)
         if not 1 <= pdu_type <= _ABORT or not 4 <= length <= _MAX_RECEIVED_PDU:
             raise NotDicomError(header)
-        body = self.link.read(length)
+        return header + self.link.read(length)
+
+    def take_pdu(self, encoded: bytes) -> None:
+        """Let the state machine act on a PDU that was read."""
+        pdu_type, body = encoded[0], encoded[_PDU_HEADER.size :]
         if pdu_type == _ASSOCIATE_RJ:  # pynetdicom would fail on a reason that it does not know.
             self.state_machine.transition("Sta1")
             raise RejectedError(*body[1:4])
@@ -147,12 +167,9 @@ class _UpperLayer(DULServiceProvider):
 class _Messages(DIMSEServiceProvider):
     """The DIMSE layer. Unlike pynetdicom's own, it checks that an answer belongs to our request."""
 
-    request: Any = None  # The last request that was sent in full, or that the peer refused midway.
+    request: _Request | None = None  # The last that was sent in full, or that the peer refused midway.
     # Takes the data set of a C-STORE request piece by piece. pynetdicom would collect it in memory.
     data_set_sink: Callable[[bytes], None] | None = None
-    # The fragment with which nearly every peer acknowledges our C-STORE request. pynetdicom would take as
-    # long to decode it as a CT slice takes to send.
-    _plain_success = b""
 
     @property
     def maximum_pdu_size(self) -> int:
@@ -162,43 +179,54 @@ class _Messages(DIMSEServiceProvider):
         return min(offered, MAX_PDU) & ~1
 
     def send_msg(self, primitive: Any, context_id: int) -> None:
-        self._plain_success = b""
-        with self._sending(primitive):
+        request = None
+        if primitive.MessageIDBeingRespondedTo is None:
+            instance_uid = getattr(primitive, "AffectedSOPInstanceUID", None)
+            request = _Request(type(primitive), primitive.MessageID, instance_uid)
+        with self._sending(request):
             super().send_msg(primitive, context_id)
 
-    def send_encoded(self, request: C_STORE, context_id: int, data_set: Iterable[bytes | memoryview]) -> None:
-        """Send a C-STORE request whose data set is these parts. pynetdicom would copy them several times."""
-        command, success = _store_commands(request)
-        self._plain_success = (_COMMAND_BIT | _LAST_BIT).to_bytes() + success
-        with self._sending(request):
+    def store(
+        self, sop_class: str, sop_instance: str, context_id: int, data_set: Iterable[bytes | memoryview]
+    ) -> Dataset:
+        """Send a C-STORE request, and give its status. pynetdicom would copy the parts several times."""
+        message_id = self.request.message_id % _LAST_MESSAGE_ID + 1 if self.request else 1
+        command, success = _store_commands(sop_class, sop_instance, message_id)
+        self.request = None
+        with self._sending(_Request(C_STORE, message_id, sop_instance)):
             self._write_fragments(context_id, _COMMAND_BIT, [command])
             self._write_fragments(context_id, 0, data_set)
+        self._layer.link.expect()
+        if self.msg_queue.empty() and self.message is None:
+            # Nearly every peer answers with these very bytes. pynetdicom would take as long to decode them
+            # as a CT slice takes to send.
+            pdu = self._layer.read_pdu()
+            if pdu == _p_data_header(context_id, _COMMAND_BIT | _LAST_BIT, len(success)) + success:
+                return _SUCCESS
+            self._layer.take_pdu(pdu)
+        return self.assoc._check_received_status(self._response()[1])
 
     def _write_fragments(
         self, context_id: int, command_bit: int, parts: Iterable[bytes | memoryview]
     ) -> None:
         room, write = self.maximum_pdu_size - _FRAGMENT_OVERHEAD, self._layer.link.write
-
-        def header(length: int, control: int) -> bytes:
-            start = _P_DATA_HEADER.pack(_P_DATA_TF, length + _FRAGMENT_OVERHEAD, length + 2, context_id)
-            return start + control.to_bytes()
-
-        full = header(room, command_bit)
+        full = _p_data_header(context_id, command_bit, room)
         for fragment, following in pairwise(chain(_fragments(parts, room), [b""])):
-            write(full if following else header(len(fragment), command_bit | _LAST_BIT), fragment)
+            header = full if following else _p_data_header(context_id, command_bit | _LAST_BIT, len(fragment))
+            write(header, fragment)
 
     @contextmanager
-    def _sending(self, primitive: Any) -> Iterator[None]:
+    def _sending(self, request: _Request | None) -> Iterator[None]:
+        """A context in which to write this request, or with None a message that expects no response."""
         try:
             yield
             self._layer.link.flush()
         except LinkError:
-            if not self._refused_early(primitive):
+            if not (request and self._refused_early(request)):
                 raise
-        if primitive.MessageIDBeingRespondedTo is None:
-            self.request = primitive
+        self.request = request or self.request
 
-    def _refused_early(self, request: Any) -> bool:
+    def _refused_early(self, request: _Request) -> bool:
         """Whether the peer refused the request before it stopped reading, as some archives do.
 
         Only a failure counts, since the peer cannot have stored an object that it has not received in full.
@@ -206,7 +234,7 @@ class _Messages(DIMSEServiceProvider):
         self._layer.link.expect(TICK)
         with suppress(LinkError):
             context_id, message = self.next_message()
-            if _is_response_to(message, request) and code_to_category(message.Status) == "Failure":
+            if request.is_answered_by(message) and code_to_category(message.Status) == "Failure":
                 self.msg_queue.put((context_id, message))
                 return True
         return False
@@ -214,11 +242,6 @@ class _Messages(DIMSEServiceProvider):
     def receive_primitive(self, primitive: P_DATA) -> None:
         """Take the fragments one by one, since pynetdicom drops all that follow the end of a message."""
         for context_id, fragment in primitive.presentation_data_value_list:
-            if fragment and fragment == self._plain_success and self.request and self.message is None:
-                response = copy(self.request)
-                response.MessageIDBeingRespondedTo, response.Status = self.request.MessageID, 0
-                self.msg_queue.put((context_id, response))
-                continue
             is_empty_data_set = len(fragment) == 1 and not fragment[0] & _COMMAND_BIT
             if is_empty_data_set and self.message is None:
                 continue  # Some peers send an empty fragment after a command that has no data set.
@@ -239,15 +262,18 @@ class _Messages(DIMSEServiceProvider):
             self.msg_queue.put((message.context_id or 0, received))
 
     def get_msg(self, block: bool = False) -> Any:
-        """Wait for the answer to our request, serving any request that the peer sends first."""
         self._layer.link.expect()
+        return self._response()
+
+    def _response(self) -> Any:
+        """Wait for the response to our request, serving any request that the peer sends first."""
         while True:
             context_id, message = self.next_message()
             if message is None:
                 raise LinkError("ended the association without answering")
             if message.MessageIDBeingRespondedTo is None:
                 self.assoc._serve_request(message, context_id)
-            elif _is_response_to(message, self.request):
+            elif self.request and self.request.is_answered_by(message):
                 return context_id, message
             else:
                 raise LinkError("sent an answer that does not fit our request")
@@ -257,7 +283,7 @@ class _Messages(DIMSEServiceProvider):
         while self.msg_queue.empty():
             if self._layer.peek_next_pdu():
                 return None, None
-            self._layer.take_pdu()
+            self._layer.take_pdu(self._layer.read_pdu())
         return self.msg_queue.get_nowait()
 
     @property
@@ -317,15 +343,7 @@ class InlineAssociation(Association):
 
         The parts are taken one by one. If taking one raises an error, the request is never completed.
         """
-        previous, self.dimse.request = self.dimse.request, None
-        request: Any = copy(previous) if isinstance(previous, C_STORE) else C_STORE()
-        request.MessageID = previous.MessageID % _LAST_MESSAGE_ID + 1 if previous else 1
-        request.Priority = _MEDIUM_PRIORITY
-        request.AffectedSOPInstanceUID = sop_instance
-        if request.AffectedSOPClassUID != sop_class:  # Setting a UID validates it, which is slow.
-            request.AffectedSOPClassUID = sop_class
-        self.dimse.send_encoded(request, context_id, data_set)
-        return self._check_received_status(self.dimse.get_msg()[1])
+        return self.dimse.store(sop_class, sop_instance, context_id, data_set)
 
     def divert_data_sets(self, sink: Callable[[bytes], None] | None) -> None:
         """Hand each fragment of a C-STORE's data set to `sink` as it arrives, rather than collect them."""
@@ -371,9 +389,12 @@ class InlineAssociation(Association):
         pdu.source = pdu.reason_diagnostic = 0
         ended = self.dul.state_machine.current_state in ("Sta1", "Sta13")
         self.is_established = False
-        # An association has reference cycles, which would keep its last request until a garbage collection.
-        self.dimse.request = None
         self.link.close(b"" if ended else pdu.encode())
+
+
+def _p_data_header(context_id: int, control: int, length: int) -> bytes:
+    """The start of a P-DATA-TF PDU that holds one fragment of this length (PS3.8 9.3.5)."""
+    return _P_DATA_HEADER.pack(_P_DATA_TF, length + _FRAGMENT_OVERHEAD, length + 2, context_id, control)
 
 
 def _fragments(parts: Iterable[bytes | memoryview], size: int) -> Iterator[bytes | memoryview]:
@@ -393,11 +414,11 @@ def _fragments(parts: Iterable[bytes | memoryview], size: int) -> Iterator[bytes
         yield unfilled
 
 
-def _store_commands(request: Any) -> tuple[bytes, bytes]:
-    """The command sets of the request and of its plain success (PS3.7 tables 9.3-1 and 9.3-2)."""
-    uids = {0x0002: request.AffectedSOPClassUID, 0x1000: request.AffectedSOPInstanceUID}
-    asking = {0x0100: _C_STORE_RQ, 0x0110: request.MessageID, 0x0700: request.Priority, 0x0800: _HAS_DATA_SET}
-    answering = {0x0100: _C_STORE_RSP, 0x0120: request.MessageID, 0x0800: _NO_DATA_SET, 0x0900: 0}
+def _store_commands(sop_class: str, sop_instance: str, message_id: int) -> tuple[bytes, bytes]:
+    """The command sets of a request and of its plain success (PS3.7 tables 9.3-1 and 9.3-2)."""
+    uids = {0x0002: sop_class, 0x1000: sop_instance}
+    asking = {0x0100: _C_STORE_RQ, 0x0110: message_id, 0x0700: _MEDIUM_PRIORITY, 0x0800: _HAS_DATA_SET}
+    answering = {0x0100: _C_STORE_RSP, 0x0120: message_id, 0x0800: _NO_DATA_SET, 0x0900: 0}
     return _command_set(uids | asking), _command_set(uids | answering)
 
 
@@ -408,18 +429,6 @@ def _command_set(values: dict[int, str | int]) -> bytes:
         encoded = padded(value.encode()) if isinstance(value, str) else value.to_bytes(2, "little")
         elements += IMPLICIT_HEADER.pack(0, number, len(encoded)) + encoded
     return IMPLICIT_HEADER.pack(0, 0, 4) + len(elements).to_bytes(4, "little") + elements
-
-
-def _is_response_to(answer: Any, request: Any) -> bool:
-    requested_uid, answered_uid = (
-        getattr(message, "AffectedSOPInstanceUID", None) for message in (request, answer)
-    )
-    return (
-        type(answer) is type(request)
-        and answer.is_valid_response
-        and answer.MessageIDBeingRespondedTo == request.MessageID
-        and (not requested_uid or not answered_uid or requested_uid == answered_uid)
-    )
 
 
 def keep_queries_out_of_logs() -> None:

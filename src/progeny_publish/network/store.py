@@ -182,11 +182,12 @@ def _exchange(
         words = "before the whole object was sent; send it again"
         return instance.outcome(Status.FAILED, f"{cause} {words}", Trouble.CONNECTION)
 
-    code = f"{answer.Status:04X}"
+    status = answer.Status
+    code = f"{status:04X}"
     log.debug("%s answered %s for %s", server, code, identity.sop_instance_uid)
-    if answer.Status == 0:
+    if status == 0:
         return instance.outcome(Status.STORED, f"stored in {server}", None, code)
-    if code.startswith("B") or answer.Status in _GENERAL_WARNINGS:
+    if code.startswith("B") or status in _GENERAL_WARNINGS:
         words = f"{server} probably kept the image, but warns with {status_words(answer)}"
         return instance.outcome(
             Status.WARNING, words, None if server.accept_warnings else Trouble.OBJECT, code
