@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, lru_cache
+from io import BytesIO
 from tempfile import TemporaryFile
 from typing import IO, NamedTuple
 
@@ -22,6 +23,7 @@ from progeny_publish.dicom.attributes import PIXEL_DATA, UNDEFINED_LENGTH, share
 
 Part = bytes | range
 """A piece of a data set: new bytes, or a place in the file."""
+Chunk = bytes | memoryview
 
 _CHUNK_BYTES = 1024**2
 _PREAMBLE_BYTES, _PREFIX = 128, b"DICM"
@@ -99,25 +101,25 @@ class _Parser:
 class EncodedDataSet:
     """The data set that starts at the stream's position, and takes up the rest of it."""
 
-    def __init__(self, stream: IO[bytes], transfer_syntax: str, deflated: Iterable[bytes] = ()) -> None:
+    def __init__(self, stream: IO[bytes], transfer_syntax: str, deflated: Iterable[Chunk] = ()) -> None:
         self.transfer_syntax = _as_uid(transfer_syntax)
         self.is_implicit = transfer_syntax == uid.ImplicitVRLittleEndian
         self.is_little_endian = transfer_syntax != uid.ExplicitVRBigEndian
         self._stream, self._deflated = stream, deflated
-        self._whole = range(stream.tell(), stream.seek(0, 2))
+        self.whole = range(stream.tell(), stream.seek(0, 2))
         self._parser = _Parser(stream, is_implicit=self.is_implicit, is_little_endian=self.is_little_endian)
 
     @cached_property
     def elements(self) -> dict[int, Element]:
         """The top-level attributes by tag, without the padding that a file may have after them."""
         elements: dict[int, Element] = {}
-        position = self._whole.start
-        while position < self._whole.stop:
-            rest = range(position, self._whole.stop)
+        position = self.whole.start
+        while position < self.whole.stop:
+            rest = range(position, self.whole.stop)
             if (PIXEL_DATA in elements or len(rest) < _SHORT_HEADER) and self._is_zeros(rest):
                 break
             element = self._parser.element(position)
-            if element.end > self._whole.stop:
+            if element.end > self.whole.stop:
                 raise EOFError(f"attribute {BaseTag(element.tag)} is cut short")
             if element.tag == _TRAILING_PADDING:
                 break
@@ -135,13 +137,7 @@ class EncodedDataSet:
 
     def bytes_of(self, elements: Iterable[Element]) -> bytes:
         """These attributes as a data set of their own, which is never deflated."""
-        runs: list[list[int]] = []
-        for element in elements:
-            if runs and runs[-1][1] == element.start:
-                runs[-1][1] = element.end
-            else:
-                runs.append([element.start, element.end])
-        return b"".join(self.read(range(*run) for run in runs))
+        return self.bytes_at(range(element.start, element.end) for element in elements)
 
     def fragments(self, element: Element) -> list[range]:
         """The places of a value, or of encapsulated pixels without the offset table and the item tags."""
@@ -149,7 +145,25 @@ class EncodedDataSet:
             return [element.value]
         return [item.value for item in self._parser.contents(element.tag, element.value.start)][1:]
 
-    def read(self, parts: Iterable[Part]) -> Iterator[bytes]:
+    def outline(self, varying: Iterable[Element]) -> list[range]:
+        """The places of everything but the values of these attributes, none of which may be delimited.
+
+        Data sets of one length that have the same bytes there have the same `elements`.
+        """
+        values = [element.value for element in varying]
+        starts = [self.whole.start, *(value.stop for value in values)]
+        stops = [*(value.start for value in values), self.whole.stop]
+        return list(map(range, starts, stops))
+
+    def bytes_at(self, places: Iterable[range]) -> bytes:
+        """The bytes at these places, which must be small enough to hold."""
+        pieces = []
+        for place in places:
+            self._stream.seek(place.start)
+            pieces.append(self._stream.read(len(place)))
+        return b"".join(pieces)
+
+    def read(self, parts: Iterable[Part]) -> Iterator[Chunk]:
         """The bytes of these parts, a chunk at a time."""
         for part in parts:
             yield from read_range(self._stream, part) if isinstance(part, range) else [part]
@@ -157,7 +171,7 @@ class EncodedDataSet:
     def parts(self, replaced: Mapping[int, bytes] | None = None) -> list[Part]:
         """The data set, with some attributes replaced by encoded ones. An empty replacement removes one."""
         end = next(reversed(self.elements.values())).end
-        if not replaced and len(unchanged := range(self._whole.start, end)) % 2 == 0:
+        if not replaced and len(unchanged := range(self.whole.start, end)) % 2 == 0:
             return [unchanged]
         replaced = replaced or {}
         tags = sorted({*self.elements, *replaced}) if replaced else self.elements
@@ -168,15 +182,14 @@ class EncodedDataSet:
             parts = [part for piece in pieces for part in self._padded(piece)]
         return _joined(parts)
 
-    def encoded(self, parts: Sequence[Part]) -> Iterator[bytes]:
+    def encoded(self, parts: Sequence[Part]) -> Iterator[Chunk]:
         """These parts in the data set's transfer syntax, a chunk at a time."""
         if self.transfer_syntax not in _DEFLATED:
             return self.read(parts)
-        return _with_even_length(self._deflated if parts == [self._whole] else _deflate(self.read(parts)))
+        return _with_even_length(self._deflated if parts == [self.whole] else _deflate(self.read(parts)))
 
     def _raw(self, element: Element) -> RawDataElement:
-        self._stream.seek(element.value.start)
-        value = self._stream.read(len(element.value))
+        value = self.bytes_at([element.value])
         vr, length = element.vr, len(value)
         if element.is_delimited:
             vr, length = "SQ" if element.is_sequence else vr, UNDEFINED_LENGTH
@@ -198,17 +211,13 @@ class EncodedDataSet:
         return [range(piece.start, piece.value.start - size), length, piece.value, padding]
 
     def _is_zeros(self, place: range) -> bool:
-        return not any(chunk.strip(b"\0") for chunk in read_range(self._stream, place))
+        return not any(bytes(chunk).strip(b"\0") for chunk in read_range(self._stream, place))
 
 
 @contextmanager
-def data_set_in(file: IO[bytes], transfer_syntax: str = "") -> Iterator[EncodedDataSet]:
-    """The data set of a DICOM file, or with `transfer_syntax` of a stream that holds nothing else.
-
-    A deflated data set is unpacked into a temporary file.
-    """
-    file.seek(0)
-    transfer_syntax = transfer_syntax or _read_transfer_syntax(file)
+def data_set_in(file: IO[bytes], transfer_syntax: str, start: int = 0) -> Iterator[EncodedDataSet]:
+    """The data set from this offset to the end. A deflated one is unpacked into a temporary file."""
+    file.seek(start)
     if transfer_syntax not in _DEFLATED:
         yield EncodedDataSet(file, transfer_syntax)
         return
@@ -219,18 +228,23 @@ def data_set_in(file: IO[bytes], transfer_syntax: str = "") -> Iterator[EncodedD
         yield EncodedDataSet(inflated, transfer_syntax, read_range(file, deflated))
 
 
-def read_range(stream: IO[bytes], place: range) -> Iterator[bytes]:
-    """The bytes at this place, a chunk at a time."""
+def read_range(stream: IO[bytes], place: range) -> Iterator[Chunk]:
+    """The bytes at this place, a chunk at a time. Those of a file in memory are not copied."""
     for start in place[::_CHUNK_BYTES]:
-        stream.seek(start)
         length = min(_CHUNK_BYTES, place.stop - start)
-        if len(chunk := stream.read(length)) < length:
+        if isinstance(stream, BytesIO):
+            chunk: Chunk = memoryview(stream.getvalue())[start : start + length]
+        else:
+            stream.seek(start)
+            chunk = stream.read(length)
+        if len(chunk) < length:
             raise EOFError("it has become shorter")
         yield chunk
 
 
-def _read_transfer_syntax(file: IO[bytes]) -> str:
-    """Read past any preamble and File Meta Information, and leave the file at its data set."""
+def find_data_set(file: IO[bytes]) -> tuple[str, int]:
+    """The transfer syntax of a file's data set, and its offset after any preamble and meta information."""
+    file.seek(0)
     has_preamble = file.read(_PREAMBLE_BYTES + len(_PREFIX))[_PREAMBLE_BYTES:] == _PREFIX
     position, stated = file.seek(file.tell() if has_preamble else 0), ""
     parser = _Parser(file, is_implicit=False)
@@ -239,11 +253,10 @@ def _read_transfer_syntax(file: IO[bytes]) -> str:
         if element.tag == _TRANSFER_SYNTAX:
             stated = b"".join(read_range(file, element.value)).strip(b"\0 ").decode("ascii")
         position = file.seek(element.end)
-    file.seek(position)
-    if stated and stated not in _LITTLE_ENDIAN:
-        return stated
-    # Old files state no syntax, and some state the wrong one of these two.
-    return uid.ExplicitVRLittleEndian if start[4:6] in _VRS else uid.ImplicitVRLittleEndian
+    if not stated or stated in _LITTLE_ENDIAN:
+        # Old files state no syntax, and some state the wrong one of these two.
+        stated = uid.ExplicitVRLittleEndian if start[4:6] in _VRS else uid.ImplicitVRLittleEndian
+    return str(stated), position
 
 
 def _joined(parts: Iterable[Part]) -> list[Part]:
@@ -257,7 +270,7 @@ def _joined(parts: Iterable[Part]) -> list[Part]:
     return joined
 
 
-def _inflate(chunks: Iterable[bytes]) -> Iterator[bytes]:
+def _inflate(chunks: Iterable[Chunk]) -> Iterator[bytes]:
     inflater = zlib.decompressobj(_RAW_DEFLATE)
     for chunk in chunks:
         while not inflater.eof and (inflated := inflater.decompress(chunk, _CHUNK_BYTES)):
@@ -267,13 +280,13 @@ def _inflate(chunks: Iterable[bytes]) -> Iterator[bytes]:
         raise EOFError("its deflated data is cut short")
 
 
-def _deflate(chunks: Iterable[bytes]) -> Iterator[bytes]:
+def _deflate(chunks: Iterable[Chunk]) -> Iterator[bytes]:
     deflater = zlib.compressobj(wbits=_RAW_DEFLATE)
     yield from map(deflater.compress, chunks)
     yield deflater.flush()
 
 
-def _with_even_length(chunks: Iterable[bytes]) -> Iterator[bytes]:
+def _with_even_length(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
     length = 0
     for chunk in chunks:
         length += len(chunk)

@@ -128,6 +128,7 @@ class Forwarding(NamedTuple):
     transfer_syntax: str
     series_description: str
     # What the check found in the file, so that sending need not parse it again.
+    start: int = 0  # The offset of the data set.
     shared_attributes: bytes = b""  # The encoded attributes that the slices of a series have in common.
     stated_bits: int = 0  # The least that the pixels would take without compression.
     content_tag: int | None = None  # The attribute with the pixels or the document.

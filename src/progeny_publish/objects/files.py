@@ -30,7 +30,7 @@ def encoded(dataset: Dataset) -> bytes:
     return buffer.getvalue()
 
 
-def file_chunks(instance: Instance) -> Iterator[bytes]:
+def file_chunks(instance: Instance) -> Iterator[bytes | memoryview]:
     """The instance as a DICOM file. A forwarded one comes a chunk at a time. Raises PictureError."""
     if instance.forwarded is None:
         yield encoded(instance.dataset())

@@ -2,8 +2,7 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from io import BytesIO
 from typing import BinaryIO
 
@@ -13,7 +12,7 @@ from pydicom.filebase import DicomBytesIO
 from pydicom.filewriter import write_data_element
 
 from progeny_publish.dicom.attributes import values_of
-from progeny_publish.dicom.encoded import EncodedDataSet, Part, data_set_in
+from progeny_publish.dicom.encoded import Chunk, EncodedDataSet, Part, data_set_in
 from progeny_publish.model.attempt import Identity
 from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Role
@@ -34,23 +33,50 @@ from progeny_publish.pictures.reading import read_file, require_unchanged
 _LARGEST_HELD = 4 * 1024**2  # A slice is read once and held. A larger file is read again for each use.
 
 
-@dataclass(frozen=True)
 class Forwarded:
     """A data set that stays in its file. Whatever reads it may raise PictureError."""
 
-    transfer_syntax: str
-    content_tag: int | None  # The attribute with the pixels or the document, which verifying can compare.
-    _job: Job
-    _parts: Sequence[Part]
-    _held: list[bytes] | None  # The data set to send, if it is small.
+    def __init__(self, job: Job) -> None:
+        """Read through the job's file for its digests."""
+        found = job.original.forwarding
+        assert found
+        self.transfer_syntax = found.transfer_syntax
+        self.content_tag = found.content_tag  # The pixels or the document, which verifying can compare.
+        self._job, self._start = job, found.start
+        self._parts: Sequence[Part] = found.parts
+        self._header: Dataset | None = None
+        data = read_file(job) if job.stamp.size <= _LARGEST_HELD else b""
+        with BytesIO(data) if data else _unchanged_file(job) as stream, decoding():
+            self.file_digest = file_digest(data or stream)
+            with data_set_in(stream, found.transfer_syntax, found.start) as encoded:
+                pixels = pixel_digest(encoded, job)
+                if what_refiling_changes(job):
+                    self._header, replaced = _changed(encoded, job)
+                    self._parts, identity = encoded.parts(replaced), identity_of(self._header, pixels)
+                else:
+                    encoding = job.original.encoding
+                    identity = _series_identity(found.shared_attributes, found.transfer_syntax, encoding)
+                self._held = list(encoded.encoded(self._parts)) if data else None
+        self.identity = identity._replace(pixels=pixels, sop_instance_uid=job.original.sop_instance_uid)
 
     @contextmanager
     def source(self) -> Iterator[EncodedDataSet]:
         """The data set as the file has it, before any new patient ID."""
-        with _unchanged_file(self._job) as stream, data_set_in(stream) as encoded:
+        with (
+            _unchanged_file(self._job) as stream,
+            data_set_in(stream, self.transfer_syntax, self._start) as encoded,
+        ):
             yield encoded
 
-    def data_set(self) -> Generator[bytes, None, None]:
+    def header(self) -> Dataset:
+        """The attributes to send, without any large value. Each call gives the same dataset."""
+        if self._header is None:
+            with self.source() as source:
+                self._header = read_attributes(source, self._job.original.encoding).dataset
+        add_file_meta(self._header, self.transfer_syntax)
+        return self._header
+
+    def data_set(self) -> Generator[Chunk, None, None]:
         """The data set to send. The end is not reached if the file has changed meanwhile."""
         if self._held:
             yield from self._held
@@ -60,37 +86,18 @@ class Forwarded:
 
 
 def forwarded_instance(job: Job) -> Instance:
-    """Read through the job's file for its digests. Raises PictureError."""
-    found = job.original.forwarding
-    assert found
-    change, is_small = what_refiling_changes(job), job.stamp.size <= _LARGEST_HELD
-    with BytesIO(read_file(job)) if is_small else _unchanged_file(job) as stream, decoding():
-        digest = file_digest(stream)
-        with data_set_in(stream) as encoded:
-            pixels, changed, parts = pixel_digest(encoded, job), None, found.parts
-            if change:
-                changed, replaced = _changed(encoded, job)
-                parts = encoded.parts(replaced)
-            held = list(encoded.encoded(parts)) if is_small else None
-        forwarded = Forwarded(found.transfer_syntax, found.content_tag, job, parts, held)
-        if changed is None:
-            identity = _series_identity(found.shared_attributes, found.transfer_syntax, job.original.encoding)
-        else:
-            identity = identity_of(changed, pixels)
-    identity = identity._replace(pixels=pixels, sop_instance_uid=job.original.sop_instance_uid)
+    """The one object of a job that is forwarded. Raises PictureError."""
+    forwarded, change = Forwarded(job), what_refiling_changes(job)
     how = f", so {change}" if change else " unchanged"
-    notes = (*job.notes, remark(f"another device's DICOM is forwarded{how}"))
-
-    @cache
-    def dataset() -> Dataset:
-        header = changed
-        if header is None:
-            with forwarded.source() as source:
-                header = read_attributes(source, job.original.encoding).dataset
-        add_file_meta(header, forwarded.transfer_syntax)
-        return header
-
-    return Instance(job, Role.IMAGE, identity, dataset, notes, file_digest=digest, forwarded=forwarded)
+    return Instance(
+        job,
+        Role.IMAGE,
+        forwarded.identity,
+        forwarded.header,
+        (*job.notes, remark(f"another device's DICOM is forwarded{how}")),
+        forwarded=forwarded,
+        file_digest=forwarded.file_digest,
+    )
 
 
 @lru_cache(maxsize=CACHED_SERIES)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass, replace
 from enum import Enum
+from functools import partial
 from typing import TYPE_CHECKING, BinaryIO
 
 import deflate
@@ -171,16 +172,17 @@ def unrecorded_values(job: Job, role: Role, dataset: "Dataset") -> dict[str, str
     return {"PixelSpacing": ""} if is_built_x_ray and not job.calibration else {}
 
 
-def file_digest(file: BinaryIO) -> str:
+def file_digest(file: BinaryIO | bytes) -> str:
     """A digest by which the journal knows a file under any name. This is a stored format.
 
     SHA-256 covers the header, and a CRC the whole file, which is many times quicker on a large one.
     """
-    chunk = file.read(_HASHED_BYTES)
-    head, crc = hashlib.sha256(chunk).hexdigest(), 0
-    while chunk:
-        crc, chunk = deflate.crc32(chunk, crc), file.read(_CHUNK_BYTES)
-    return f"{file.tell()}-{crc:08x}-{head[:32]}"
+    size, crc, head = 0, 0, hashlib.sha256()
+    for chunk in [file] if isinstance(file, bytes) else iter(partial(file.read, _CHUNK_BYTES), b""):
+        if not size:
+            head.update(memoryview(chunk)[:_HASHED_BYTES])
+        size, crc = size + len(chunk), deflate.crc32(chunk, crc)
+    return f"{size}-{crc:08x}-{head.hexdigest()[:32]}"
 
 
 def _facts_digest(job: Job) -> str:

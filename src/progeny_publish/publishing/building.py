@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
-from io import BytesIO
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 from progeny_publish.model.attempt import KnownFile
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
 class _Loaded(NamedTuple):
     """As much of a job's file as building needs."""
 
-    content: "LoadedPicture | Verbatim | KnownFile | Instance"
+    content: "LoadedPicture | Verbatim | KnownFile"
     file_digest: str = ""  # Both digests are empty without a recorder.
     file_key: str = ""
 
@@ -55,10 +54,12 @@ class Builder:
 
     def next_instances(self, job: Job) -> dict[Role, Instance]:
         """The objects of the next job. Raises PictureError."""
-        if not (self._recorder and self._recorder.resumes):
+        if job.route is not Route.FORWARDED and not (self._recorder and self._recorder.resumes):
             import progeny_publish.objects.build  # noqa: F401 - pydicom loads while the picture decodes
 
         loaded = next(self._loaded)
+        if isinstance(loaded, Instance):
+            return {Role.IMAGE: loaded}
         instances = self._instances(job, loaded)
         image = replace(instances[Role.IMAGE], file_digest=loaded.file_digest)
         return {
@@ -68,8 +69,6 @@ class Builder:
 
     def _instances(self, job: Job, loaded: _Loaded) -> dict[Role, Instance]:
         content = loaded.content
-        if isinstance(content, Instance):
-            return {Role.IMAGE: content}
         if isinstance(content, KnownFile):
             return self._remembered_instances(job, content)
         from progeny_publish.objects.build import build_instances, verbatim_instance, with_compressed_form
@@ -85,21 +84,20 @@ class Builder:
             self._recorder.remember_file(loaded.file_key, KnownFile(identities, decoding_notes))
         return instances
 
-    def _load(self, job: Job) -> _Loaded:
+    def _load(self, job: Job) -> _Loaded | Instance:
         if job.route is Route.FORWARDED:
             from progeny_publish.objects.forwarding import forwarded_instance
 
-            instance = forwarded_instance(job)
-            return _Loaded(instance, instance.file_digest)
+            return forwarded_instance(job)
         data = self._spool.read_file(job)
         verbatim = verbatim_of(job, data)
         if not self._recorder:
             return _Loaded(verbatim or self._picture(job, data))
         if verbatim:
-            return _Loaded(verbatim, file_digest(BytesIO(data)))
+            return _Loaded(verbatim, file_digest(data))
         key = file_key(job, data)
         content = self._recorder.stored_file(key) or self._picture(job, data)
-        return _Loaded(content, file_digest(BytesIO(data)), key)
+        return _Loaded(content, file_digest(data), key)
 
     def _picture(self, job: Job, data: bytes) -> LoadedPicture:
         jpeg = as_jpeg(job, data, self._spool.described(job)) if self._keeps_compression else None

@@ -2,11 +2,11 @@
 
 import hashlib
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from io import BytesIO
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from pydicom import Dataset, FileMetaDataset
 from pydicom.datadict import dictionary_description, tag_for_keyword
@@ -14,7 +14,7 @@ from pydicom.uid import UID
 
 from progeny_publish.dicom.attributes import CONTENT_TAGS, text_of, valid_text, value_of
 from progeny_publish.dicom.character_sets import TextReading, has_foreign_text
-from progeny_publish.dicom.encoded import Element, EncodedDataSet, data_set_in
+from progeny_publish.dicom.encoded import Element, EncodedDataSet, data_set_in, find_data_set
 from progeny_publish.model.errors import PictureError
 from progeny_publish.model.job import Equipment, Forwarding, Job, Original
 from progeny_publish.model.notes import Note, warning
@@ -48,31 +48,68 @@ _LARGEST_IN_HEADER = 64 * 1024
 _SAMPLE_BYTES = 1024
 
 
+class _Parsed(NamedTuple):
+    """What parsing a file has found, which also holds for each file with the same bytes in its outline."""
+
+    key: tuple[object, ...]  # How the file is encoded, and how long it is.
+    outline: list[range]  # The places of all but the pixels and the values of one slice.
+    outline_bytes: bytes
+    header: Header  # Without the SOP Instance UID.
+    instance_uid: list[range]
+
+
+# Parsing a slice takes half as long as sending it. The slices of a series have only a few outlines.
+_recently_parsed: deque[_Parsed] = deque(maxlen=CACHED_SERIES)
+
+
 def read_header(stream: BinaryIO, encoding: str = "") -> Header | None:
     """The facts of a file that is to be forwarded. None if it is a single picture of a class that we read."""
-    with data_set_in(stream) as encoded:
-        shared = encoded.bytes_of(
-            element
-            for tag, element in encoded.elements.items()
-            if tag & 0xFFFF and not tag & _PRIVATE and tag not in _OF_ONE_SLICE and _is_small(element)
-        )
-        header = _series_header(shared, str(encoded.transfer_syntax), encoding)
+    transfer_syntax, start = find_data_set(stream)
+    with data_set_in(stream, transfer_syntax, start) as encoded:
+        key = transfer_syntax, start, encoded.whole, encoding
+        for parsed in _recently_parsed.copy():  # Another thread may add to the original.
+            if parsed.key == key and encoded.bytes_at(parsed.outline) == parsed.outline_bytes:
+                return _with_instance_uid(parsed.header, encoded.bytes_at(parsed.instance_uid))
+        header = _parse_header(encoded, start, encoding)
         if header is None:
             return None
-        assert header.original.forwarding
-        forwarding, content = header.original.forwarding, content_of(encoded)
-        instance_uid = _filing_uid("SOPInstanceUID", _instance_uid(encoded))
-        _require_all_pixels(content, header.original.sop_class_uid, forwarding.stated_bits)
-        forwarding = forwarding._replace(
-            content_tag=content.tag if content else None,
-            digested=encoded.fragments(content)
-            if content
-            else [each.value for each in encoded.elements.values()],
-            parts=encoded.parts(),
-        )
-    return header._replace(
-        original=header.original._replace(sop_instance_uid=instance_uid, forwarding=forwarding),
+        varying = (each for each in encoded.elements.values() if not (_is_shared(each) or each.is_delimited))
+        outline, instance_uid = encoded.outline(varying), _instance_uid_places(encoded)
+        if sum(map(len, outline)) <= _LARGEST_IN_HEADER:
+            _recently_parsed.appendleft(
+                _Parsed(key, outline, encoded.bytes_at(outline), header, instance_uid)
+            )
+        return _with_instance_uid(header, encoded.bytes_at(instance_uid))
+
+
+def _parse_header(encoded: EncodedDataSet, start: int, encoding: str) -> Header | None:
+    """The series' header, with the places of this file's content."""
+    elements = encoded.elements.values()
+    shared = encoded.bytes_of(filter(_is_shared, elements))
+    header = _series_header(shared, str(encoded.transfer_syntax), encoding)
+    if header is None:
+        return None
+    assert header.original.forwarding
+    forwarding, content = header.original.forwarding, content_of(encoded)
+    _require_all_pixels(content, header.original.sop_class_uid, forwarding.stated_bits)
+    forwarding = forwarding._replace(
+        start=start,
+        content_tag=content.tag if content else None,
+        digested=encoded.fragments(content) if content else [each.value for each in elements],
+        parts=encoded.parts(),
     )
+    return header._replace(original=header.original._replace(forwarding=forwarding))
+
+
+def _is_shared(element: Element) -> bool:
+    """Whether a series' facts may come from the attribute. Group lengths and private ones give none."""
+    tag = element.tag
+    return bool(tag & 0xFFFF) and not tag & _PRIVATE and tag not in _OF_ONE_SLICE and _is_small(element)
+
+
+def _with_instance_uid(header: Header, value: bytes) -> Header:
+    instance_uid = _filing_uid("SOPInstanceUID", _uid_text(value))
+    return header._replace(original=header.original._replace(sop_instance_uid=instance_uid))
 
 
 @lru_cache(maxsize=CACHED_SERIES)
@@ -94,8 +131,8 @@ def _series_header(shared: bytes, transfer_syntax: str, encoding: str) -> Header
     forwarding = Forwarding(
         transfer_syntax,
         valid_text(dataset, "SeriesDescription", text.long_string),
-        shared,
-        _stated_bits(dataset),
+        shared_attributes=shared,
+        stated_bits=_stated_bits(dataset),
     )
     original = Original(
         is_dicom=True,
@@ -116,7 +153,6 @@ def read_attributes(
     encoded: EncodedDataSet, encoding: str = "", *, every_sequence: bool = False
 ) -> DicomFile:
     """The attributes without the pixels and other large values, and with their character set settled."""
-
     elements = encoded.elements.values()
     dataset = encoded.dataset(
         each for each in elements if _is_small(each) or (every_sequence and each.is_sequence)
@@ -141,10 +177,13 @@ def lacking(keyword: str) -> PictureError:
     )
 
 
-def _instance_uid(encoded: EncodedDataSet) -> str:
+def _instance_uid_places(encoded: EncodedDataSet) -> list[range]:
     element = encoded.elements.get(_INSTANCE_UID)
-    places = [element.value] if element and _is_small(element) else []
-    return b"".join(encoded.read(places)).decode("latin-1").strip(" \0")
+    return [element.value] if element and _is_small(element) else []
+
+
+def _uid_text(value: bytes) -> str:
+    return value.decode("latin-1").strip(" \0")
 
 
 def _filing_uid(keyword: str, stated: str) -> str:
@@ -197,7 +236,7 @@ def content_digest(encoded: EncodedDataSet) -> str:
 
 def pixel_digest_of(job: Job) -> str:
     """The `pixel_digest` of the job's file. Raises PictureError."""
-    with opened(job.file) as (stream, _), data_set_in(stream) as encoded:
+    with opened(job.file) as (stream, _), data_set_in(stream, *find_data_set(stream)) as encoded:
         return pixel_digest(encoded, job)
 
 
@@ -212,7 +251,8 @@ def pixel_digest(encoded: EncodedDataSet, job: Job) -> str:
     digest, sample = _digest_and_sample(encoded, forwarding.digested)
     is_compressed_to_nothing = sum(map(len, forwarding.digested)) * 8 < forwarding.stated_bits / 32
     if _is_uniform(sample) or is_compressed_to_nothing:
-        return hashlib.sha256(f"{digest} {_instance_uid(encoded)}".encode()).hexdigest()
+        instance_uid = _uid_text(encoded.bytes_at(_instance_uid_places(encoded)))
+        return hashlib.sha256(f"{digest} {instance_uid}".encode()).hexdigest()
     return digest
 
 
@@ -229,6 +269,6 @@ def _digest_and_sample(encoded: EncodedDataSet, places: Sequence[range]) -> tupl
     digest, sample, length = hashlib.sha256(), b"", 0
     for chunk in encoded.read(places):
         digest.update(chunk)
-        sample += chunk[-length % step :: step]
+        sample += bytes(chunk[-length % step :: step])
         length += len(chunk)
     return digest.hexdigest(), sample

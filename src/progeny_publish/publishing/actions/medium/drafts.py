@@ -27,7 +27,7 @@ class Draft(ABC):
         self.add_chunks(name, [data], len(data))
 
     @abstractmethod
-    def add_chunks(self, name: str, chunks: Iterable[bytes], size: int) -> None:
+    def add_chunks(self, name: str, chunks: Iterable[bytes | memoryview], size: int) -> None:
         """Like `add`, for a file of about this size that does not fit in memory."""
 
     @abstractmethod
@@ -82,7 +82,7 @@ class _FolderDraft(Draft):
         self._path.mkdir()
         self._top_names: dict[str, None] = {}
 
-    def add_chunks(self, name: str, chunks: Iterable[bytes], size: int) -> None:
+    def add_chunks(self, name: str, chunks: Iterable[bytes | memoryview], size: int) -> None:
         self._top_names[name.partition("/")[0]] = None
         file = self._path / name
         file.parent.mkdir(exist_ok=True)
@@ -120,7 +120,7 @@ class _ZipDraft(Draft):
         self._stream = self._path.open("xb")
         self._archive = ZipFile(self._stream, "w")
 
-    def add_chunks(self, name: str, chunks: Iterable[bytes], size: int) -> None:
+    def add_chunks(self, name: str, chunks: Iterable[bytes | memoryview], size: int) -> None:
         from zipfile import ZIP_DEFLATED, ZipInfo
 
         member = ZipInfo(name, time.localtime()[:6])
