@@ -14,7 +14,6 @@ from progeny_publish.inputs.leaving import (
     Leaving,
     extras_on_discs,
     is_dicomdir,
-    is_marks_or_mount,
     leaving_by_content,
     leaving_by_name,
 )
@@ -24,10 +23,7 @@ from progeny_publish.model.errors import InputError, reason
 from progeny_publish.model.files import real_path
 from progeny_publish.model.notes import Note, Track, remark, untracked, warning
 from progeny_publish.model.values.text import counted, quoted, tidy
-from progeny_publish.pictures.formats import (
-    looks_like_picture,
-    wrapped_kind_of,
-)
+from progeny_publish.pictures.formats import FileStart
 
 
 class FileFinder:
@@ -84,7 +80,7 @@ def list_pictures(
             found = list(walk(folder, every_path=every_path, ignored=ignored)) if folder else [match]
             for file in track(found, "finding") if folder else found:
                 # A shell expands `folder/*` to sidecars too.
-                if file.suffix.lower() == ".json" and not looks_like_picture(file):
+                if file.suffix.lower() == ".json" and not FileStart(file).looks_like_picture:
                     json_files.append(file)
                     continue
                 if is_named := named and file is match:
@@ -160,7 +156,7 @@ def _skipped_note(files: list[Path]) -> Note:
     has_pictures = not all(map(leaving_by_content, files))
     why = "of another kind" if has_pictures else "with no picture"
     words = f"skipped {counted(len(files), 'file')} {why}: {_first_names([file.name for file in files], 3)}"
-    if any(map(wrapped_kind_of, files)):
+    if any(FileStart(file).wrapped_kind for file in files):
         words += "; --everything sends documents and models too"
     return remark(words)
 
@@ -236,7 +232,7 @@ def _list_dicomdir(file: Path) -> tuple[list[Path], list[Note]]:
         raise FactsError(
             [Fault(str(file), f"it lists {quoted(name)}, which is missing; {advice}") for name in missing]
         )
-    images = [path for path in found.values() if path and not is_marks_or_mount(path)]
+    images = [path for path in found.values() if path and not FileStart(path).is_marks_or_mount]
     others += len(found) - len(images)
     notes = [
         remark(f"{file} lists {counted(others, 'other object')} beside its images; only images are read")

@@ -12,17 +12,10 @@ from pathlib import Path
 
 from progeny_publish.model.entries import Source
 from progeny_publish.model.errors import InputError
-from progeny_publish.model.kinds import FIDUCIALS_CLASS, MOUNT_CLASS, OVERVIEW_CLASS, Kind
+from progeny_publish.model.kinds import Kind
 from progeny_publish.model.values.parsers import parse_kind
 from progeny_publish.model.values.text import boolean
-from progeny_publish.pictures.formats import (
-    is_overview,
-    is_preview,
-    looks_like_dicom,
-    looks_like_picture,
-    media_storage_class,
-    wrapped_kind_of,
-)
+from progeny_publish.pictures.formats import FileStart
 
 _SYSTEM_FILES = {
     *("thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r", "__macosx", "@eadir"),
@@ -93,13 +86,14 @@ def leaving_by_content(file: Path, shared: Source | None = None) -> Leaving | No
     with suppress(InputError):  # Merging reports a faulty value.
         everything = boolean(values.get("everything", "no"))
         kind = parse_kind(values["kind"]) if "kind" in values else None
-    if wrapped_as := wrapped_kind_of(file):
+    start = FileStart(file)
+    if wrapped_as := start.wrapped_kind:
         return None if everything or wrapped_as is kind else Leaving.WRAPPED
-    if not looks_like_picture(file):
+    if not start.looks_like_picture:
         if file.suffix.lower() == ".json":
             return Leaving.STRAY_JSON
-        return Leaving.PREVIEW if is_preview(file) else Leaving.UNKNOWN_FORMAT
-    if is_marks_or_mount(file):
+        return Leaving.PREVIEW if start.is_preview else Leaving.UNKNOWN_FORMAT
+    if start.is_marks_or_mount:
         return Leaving.MARKS_OR_MOUNT
     return Leaving.NOT_CHOSEN if kind and kind.spec.mime_type and not everything else None
 
@@ -120,14 +114,16 @@ def extras_on_discs(found: Mapping[Path, Path | None], selected: Sequence[Path] 
 
     if not found:
         return set()
-    discs = {file: disc for file in (*found, *selected) if (disc := disc_of(_absolute(file).parent))}
-    not_dicom = {file for file in discs if not looks_like_dicom(file)}
+    absolute = cache(_absolute)
+    files = dict.fromkeys((*found, *selected))
+    discs = {file: disc for file in files if (disc := disc_of(absolute(file.parent)))}
+    not_dicom = {file for file in discs if not FileStart(file).looks_like_dicom}
     in_use = {disc for file, disc in discs.items() if file not in not_dicom}
     return {
         file
         for file, folder in found.items()
         if file in not_dicom
-        and (discs[file] in in_use or (folder and discs[file].is_relative_to(_absolute(folder))))
+        and (discs[file] in in_use or (folder and discs[file].is_relative_to(absolute(folder))))
     }
 
 
@@ -138,20 +134,4 @@ def _absolute(path: Path) -> Path:
 
 def is_dicomdir(file: Path) -> bool:
     """Whether the file is a DICOMDIR, by its name or its File Meta Information."""
-    return file.name.lower() in _DICOMDIR_NAMES or _sop_class(file) == _DIRECTORY_CLASS
-
-
-def is_marks_or_mount(file: Path) -> bool:
-    """Whether the file is Spatial Fiducials, a Structured Display or an overview.
-
-    An overview that went as a picture of its own would not be withdrawn with the images that it shows.
-    """
-    sop_class = _sop_class(file)
-    return sop_class in (FIDUCIALS_CLASS, MOUNT_CLASS) or (sop_class == OVERVIEW_CLASS and is_overview(file))
-
-
-def _sop_class(file: Path) -> str:
-    """The Media Storage SOP Class UID, or ""."""
-    with suppress(OSError), file.open("rb") as stream:
-        return media_storage_class(stream)
-    return ""
+    return file.name.lower() in _DICOMDIR_NAMES or FileStart(file).sop_class == _DIRECTORY_CLASS

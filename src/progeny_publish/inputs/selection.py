@@ -16,7 +16,7 @@ from progeny_publish.model.entries import Entry, FactsError, Fault, Listing, Sou
 from progeny_publish.model.errors import InputError
 from progeny_publish.model.notes import Track, untracked
 from progeny_publish.model.values.text import counted, key_of, words_of
-from progeny_publish.pictures.formats import wrapped_kind_of
+from progeny_publish.pictures.formats import FileStart
 
 
 class Selection(NamedTuple):
@@ -55,7 +55,7 @@ def gather(selection: Selection, station: Station, track: Track = untracked) -> 
 
     # A document or a model has no place in a series.
     viewless = replace(shared, values={fact: text for fact, text in shared.values.items() if fact != "view"})
-    wrapped = [entry for entry in entries if wrapped_kind_of(entry.file)]
+    wrapped = [entry for entry in entries if FileStart(entry.file).wrapped_kind]
     named, rows, entries = (
         [each for each in group if each not in wrapped] for group in (named, rows, entries)
     )

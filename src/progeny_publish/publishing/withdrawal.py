@@ -24,7 +24,7 @@ from progeny_publish.network.query_retrieve import querying
 from progeny_publish.network.store import store
 from progeny_publish.objects.instances import STUDY_KEYWORDS, file_digest
 from progeny_publish.objects.iods.rejection_note import RejectionNote
-from progeny_publish.pictures.formats import looks_like_picture, wrapped_kind_of
+from progeny_publish.pictures.formats import FileStart
 from progeny_publish.publishing.journal import Journal
 from progeny_publish.publishing.query_cache import QueryCache
 from progeny_publish.publishing.settings import Settings
@@ -93,7 +93,8 @@ class Withdrawal:
     def _from_path(self, path: Path, wanted: Wanted, tell: Tell) -> list[Sent]:
         """A folder may well hold files that never went, which stop nothing."""
         if os.path.isdir(path):
-            files = [file for file in walk(path) if looks_like_picture(file) or wrapped_kind_of(file)]
+            starts = ((file, FileStart(file)) for file in walk(path))
+            files = [file for file, start in starts if start.looks_like_picture or start.wrapped_kind]
         elif os.path.isfile(path) and is_dicomdir(path):
             files = [entry.file for entry in list_pictures([path]).entries]
         else:
@@ -118,7 +119,7 @@ class Withdrawal:
         same_bytes = [sent for sent in rows if digest is None or sent.file_digest in (digest, "")]
         if at_path and not same_bytes:
             raise self._unclear(f"{file} is no longer the file that was sent under that name", at_path)
-        if not is_named and wrapped_kind_of(file):
+        if not is_named and FileStart(file).wrapped_kind:
             # One form may lie in many patients' folders. What went from another path counts only if it moved.
             same_bytes = [
                 each for each in same_bytes if each in at_path or not os.path.exists(each.record.file)

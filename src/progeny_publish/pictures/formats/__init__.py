@@ -1,5 +1,6 @@
 """The table of picture formats, and recognising a file by its content. Each format has a module here."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,7 +9,13 @@ from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from progeny_publish.model.errors import PictureError, PublishError, UnfinishedPictureError, reason
 from progeny_publish.model.job import Original
-from progeny_publish.model.kinds import OVERVIEW_IMAGE_TYPE, Kind
+from progeny_publish.model.kinds import (
+    FIDUCIALS_CLASS,
+    MOUNT_CLASS,
+    OVERVIEW_CLASS,
+    OVERVIEW_IMAGE_TYPE,
+    Kind,
+)
 from progeny_publish.model.lazy_import import lazy_import
 from progeny_publish.model.notes import Note
 from progeny_publish.model.picture import Page, check_file_size
@@ -107,52 +114,72 @@ STL_HEADER_BYTES, STL_TRIANGLE_BYTES = 84, 50
 CARD = Page(0, (240, 240))
 # Cameras' raw files are not read, but one in a folder must be reported rather than skipped.
 _SUFFIXES = RAW_SUFFIXES.union(*(each.suffixes.split() for each in FORMATS))
-_SIGNATURE_BYTES = 132
+_SIGNATURE_BYTES, META_BYTES, _START_BYTES = 132, 256, 1024
 _MEDIA_STORAGE_CLASS = re.compile(rb"\x02\0\x02\0UI.\0([0-9.]+)", re.DOTALL)
 # Our previews and JPEG views carry this text, so that they are never published as pictures.
 PREVIEW_MARK = ("Software", "progeny-publish preview")
 _PREVIEW_CHUNK = "\0".join(PREVIEW_MARK).encode()
 
 
-def looks_like_picture(file: Path) -> bool:
-    """Whether the file's name or content is a picture's, and it is no preview.
+class FileStart:
+    """What a file's name and first bytes say of it. The file is read once, for any number of questions."""
 
-    A damaged or unreadable file counts, so that in a folder it is reported rather than skipped.
-    """
-    start = _start_of(file)
-    if start is None:
-        return True
-    if _PREVIEW_CHUNK in start:
-        return False
-    return file.suffix.lower() in _SUFFIXES or bool(format_of(start) or raw_format_of(start))
+    def __init__(self, file: Path) -> None:
+        self._suffix, self._is_unreadable = file.suffix.lower(), False
+        try:
+            with file.open("rb", buffering=0) as stream:
+                self._start, self._size = stream.read(_START_BYTES), os.fstat(stream.fileno()).st_size
+        except OSError:
+            self._start, self._size, self._is_unreadable = b"", 0, True
+        self._signature = self._start[:_SIGNATURE_BYTES]
+        self._format = format_of(self._signature)
+
+    @property
+    def looks_like_picture(self) -> bool:
+        """Whether the file's name or content is a picture's, and it is no preview.
+
+        A damaged or unreadable file counts, so that in a folder it is reported rather than skipped.
+        """
+        is_picture = self._format or self._suffix in _SUFFIXES or raw_format_of(self._signature)
+        return self._is_unreadable or (bool(is_picture) and not self.is_preview)
+
+    @property
+    def looks_like_dicom(self) -> bool:
+        """Whether the file's content is DICOM. So may be an unreadable file, or a damaged .dcm file."""
+        if self._format:
+            return self._format is DICOM
+        return self._is_unreadable or self._suffix in DICOM.suffixes.split()
+
+    @property
+    def wrapped_kind(self) -> Kind | None:
+        """The kind of a document or a model, even a damaged one. None for a picture or any other file."""
+        found = self._format or _wrapped_format_of(self._signature, self._size, self._suffix)
+        return found.wrapped_as if found else None
+
+    @property
+    def is_preview(self) -> bool:
+        """Whether the file is a drawing that --preview made."""
+        return _PREVIEW_CHUNK in self._signature
+
+    @property
+    def sop_class(self) -> str:
+        return media_storage_class(self._start)
+
+    @property
+    def is_marks_or_mount(self) -> bool:
+        """Whether the file is Spatial Fiducials, a Structured Display or one of our overviews.
+
+        An overview that went as a picture of its own would not be withdrawn with the images that it shows.
+        """
+        if self.sop_class == OVERVIEW_CLASS:  # Image Type is among the first attributes.
+            return "\\".join(OVERVIEW_IMAGE_TYPE).encode() in self._start
+        return self.sop_class in (FIDUCIALS_CLASS, MOUNT_CLASS)
 
 
 def has_known_suffix(file: Path) -> bool:
     """Whether the file's name is that of a picture, a document or a model."""
     suffix = file.suffix.lower()
     return suffix in _SUFFIXES or any(suffix == each.suffixes for each in WRAPPED_FORMATS)
-
-
-def looks_like_dicom(file: Path) -> bool:
-    """Whether the file's content is DICOM. So may be an unreadable file, or a damaged .dcm file."""
-    start = _start_of(file)
-    if start is None:
-        return True
-    found = format_of(start)
-    return found is DICOM if found else file.suffix.lower() in DICOM.suffixes.split()
-
-
-def wrapped_kind_of(file: Path) -> Kind | None:
-    """The kind of a document or a model, even a damaged one. None for a picture or any other file."""
-    start = _start_of(file) or b""
-    if format_of(start):
-        return None
-    try:
-        size = file.stat().st_size
-    except OSError:
-        size = 0
-    found = _wrapped_format_of(start, size, file.suffix.lower())
-    return found.wrapped_as if found else None
 
 
 def binary_stl_size(start: bytes) -> int:
@@ -169,34 +196,16 @@ def _wrapped_format_of(start: bytes, size: int, suffix: str) -> Format | None:
     return next(by_content, None) or next(by_suffix, None)
 
 
-def is_preview(file: Path) -> bool:
-    """Whether the file is a drawing that --preview made."""
-    return _PREVIEW_CHUNK in (_start_of(file) or b"")
-
-
 def format_of(start: bytes) -> Format | None:
     """The format whose signature starts these bytes."""
     start = start[:_SIGNATURE_BYTES]
     return next((each for each in FORMATS if re.match(each.signature, start, re.DOTALL)), None)
 
 
-def is_overview(file: Path) -> bool:
-    """Whether a DICOM file has the Image Type of our overviews, which is among its first attributes."""
-    return "\\".join(OVERVIEW_IMAGE_TYPE).encode() in (_start_of(file, 1024) or b"")
-
-
-def media_storage_class(stream: BinaryIO) -> str:
-    """A DICOM file's Media Storage SOP Class UID, or "". A search of the bytes needs no pydicom."""
-    found = _MEDIA_STORAGE_CLASS.search(stream.read(256))
+def media_storage_class(start: bytes) -> str:
+    """The Media Storage SOP Class UID of a file that starts so, or "". A search needs no pydicom."""
+    found = _MEDIA_STORAGE_CLASS.search(start[:META_BYTES])
     return found[1].decode() if found else ""
-
-
-def _start_of(file: Path, count: int = _SIGNATURE_BYTES) -> bytes | None:
-    try:
-        with file.open("rb", buffering=0) as stream:
-            return stream.read(count)
-    except OSError:
-        return None
 
 
 @contextmanager

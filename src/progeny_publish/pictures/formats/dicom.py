@@ -15,14 +15,14 @@ from progeny_publish.pictures.dicom.display import as_shown, through_palette
 from progeny_publish.pictures.dicom.files import read_without_text
 from progeny_publish.pictures.dicom.overlays import read_overlays
 from progeny_publish.pictures.dicom.samples import from_samples, native_samples
-from progeny_publish.pictures.formats import Header, Rows, media_storage_class
+from progeny_publish.pictures.formats import META_BYTES, Header, Rows, media_storage_class
 from progeny_publish.pictures.raster import Raster, with_lossy_step
 
 
 def read_header(stream: BinaryIO, encoding: str = "") -> Header:
     """The facts of a picture or of a file that is forwarded. Each reader gives None for the other's files."""
     # The meta information only says which reader to try first, since the data set may state another class.
-    if media_storage_class(stream) not in ("", *header.READABLE_CLASSES):
+    if media_storage_class(stream.read(META_BYTES)) not in ("", *header.READABLE_CLASSES):
         with suppress(Exception):  # The other reader is more lenient. If it passes, this one runs again.
             if found := forwarded.read_header(stream, encoding):
                 return found

@@ -14,7 +14,7 @@ from progeny_publish.model.notes import remark
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.model.values.text import counted
 from progeny_publish.pictures.cache import LookAhead, Spool
-from progeny_publish.pictures.formats import is_preview
+from progeny_publish.pictures.formats import FileStart
 from progeny_publish.pictures.render import preview
 from progeny_publish.publishing.actions import Options
 from progeny_publish.publishing.actions.send import Send
@@ -46,7 +46,7 @@ def draw_preview(jobs: Sequence[Job], target: Path, spool: Spool, front_end: Fro
     """Draw the jobs' pictures into a PNG. One that cannot be read is left out, and fails later."""
     if target.suffix.lower() != ".png":
         raise InputError(f"--preview draws a PNG, so {target} must end in .png")
-    if os.path.exists(target) and not is_preview(target):
+    if os.path.exists(target) and not FileStart(target).is_preview:
         raise InputError(
             f"--preview will not overwrite {target}, which is not an earlier preview; choose another name"
         )

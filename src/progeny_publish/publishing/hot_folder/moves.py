@@ -20,7 +20,7 @@ from progeny_publish.model.errors import InputError
 from progeny_publish.model.files import real_path, whole_file
 from progeny_publish.model.job import Stamp
 from progeny_publish.model.values.parsers import parse_path
-from progeny_publish.pictures.formats import looks_like_picture
+from progeny_publish.pictures.formats import FileStart
 
 SENT, FAILED = "sent", "failed"
 _REASON_SUFFIX = ".reason.txt"
@@ -211,5 +211,6 @@ def _marks_still_needed(folder: Path, leaving: set[Path]) -> set[Path]:
 def _serves_another_picture(sidecar: Path, picture: Path) -> bool:
     siblings = (file for file in picture.parent.iterdir() if file.stem == sidecar.stem)
     return any(
-        file not in (sidecar, picture) and file.is_file() and looks_like_picture(file) for file in siblings
+        file not in (sidecar, picture) and file.is_file() and FileStart(file).looks_like_picture
+        for file in siblings
     )
