@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 _REUSED_BYTES = 16 * 1024**2
+_LARGE_FRAME_WORDS = 2**14
 _COMMANDS = {
     "init": "Set up PACS.xml, and test it.",
     "check": "Find out why a PACS cannot be reached.",
@@ -155,6 +156,9 @@ def _tune_process() -> None:
     sys.modules.setdefault("pydicom.examples", ModuleType("pydicom.examples"))
     # The libraries make many lasting objects as they load, which the collector would search again and again.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # CPython keeps frames in chunks of 16 kB, and maps a new chunk for each call that crosses a chunk's end.
+    # A loop in pydicom's import can make thousands of such calls. A large frame gets a chunk with spare room.
+    run.__code__ = run.__code__.replace(co_stacksize=_LARGE_FRAME_WORDS)
     # glibc returns each picture's memory to the system, and must then fetch it again page by page. After
     # seeing a block of this size freed, glibc keeps twice as much for reuse (see mallopt(3)).
     block = bytes(_REUSED_BYTES)
