@@ -19,10 +19,11 @@ from progeny_publish.network import tls
 
 T = TypeVar("T")
 
-# We see progress only when the operating system accepts more bytes, so its send buffer is kept small.
-_SEND_BUFFER = 128 * 1024
-_IN_FLIGHT = 8 * _SEND_BUFFER  # This many bytes may still be in buffers when our last write returns.
-_BATCH = 256 * 1024  # PDUs are queued until they fill a write of this many bytes.
+# We see progress only when the operating system accepts more bytes, so its send buffer starts small. Once
+# the link has proved fast, the buffer grows to take a whole CT slice at once.
+_SMALL_BUFFER, _LARGE_BUFFER = 128 * 1024, 1024**2
+_PROOF_BYTES, _PROOF_SECONDS = 8 * 1024**2, 2  # A link is fast if it carries so much so soon.
+_BUFFERS_IN_FLIGHT = 8  # So many buffers' worth may still be on its way when our last write returns.
 _LINGER_SECONDS = 0.3
 # Unlike epoll, poll and select need no system call to set them up. Windows has only select.
 _Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
@@ -46,8 +47,9 @@ class Link:
     def __init__(self, connection: socket.socket, timeout: Timeout, server: Server | None = None) -> None:
         connection.setblocking(False)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
         self.socket = connection
+        self._set_buffer(_SMALL_BUFFER)
+        self._opened, self._sent_bytes = time.monotonic(), 0
         self._timeout, self._server = timeout, server
         self._unsent: list[bytes | memoryview] = []
         self._unsent_bytes = 0
@@ -103,7 +105,7 @@ class Link:
         """Queue one whole PDU, so that many can be sent in one system call."""
         self._unsent += (header, body)
         self._unsent_bytes += len(header) + len(body)
-        if self._unsent_bytes >= _BATCH:
+        if self._unsent_bytes >= self._batch:
             self.flush()
 
     def flush(self) -> None:
@@ -113,16 +115,23 @@ class Link:
         self._timeout.raise_if_interrupted()
         started, self._is_between_pdus = time.monotonic(), False
         self._burst_bytes += len(rest)
+        self._sent_bytes += len(rest)
         while rest:
-            sent = self._retry(self.socket.send, selectors.EVENT_WRITE, self._timeout.seconds, rest[:_BATCH])
+            sent = self._retry(
+                self.socket.send, selectors.EVENT_WRITE, self._timeout.seconds, rest[: self._batch]
+            )
             rest = rest[sent:]
         self._burst_seconds += time.monotonic() - started
         self._is_between_pdus = True
+        is_fast = self._sent_bytes >= _PROOF_BYTES and time.monotonic() < self._opened + _PROOF_SECONDS
+        if is_fast and self._buffer < _LARGE_BUFFER:
+            self._set_buffer(_LARGE_BUFFER)
 
     def expect(self, seconds: float | None = None) -> None:
         """Set the deadline for a whole answer, so that a peer cannot hold us by sending it byte by byte."""
         # The end of an image may still be in buffers on a slow link, so allow time for them to drain.
-        drain_seconds = self._burst_seconds * min(1, _IN_FLIGHT / max(self._burst_bytes, 1))
+        in_flight = _BUFFERS_IN_FLIGHT * self._buffer
+        drain_seconds = self._burst_seconds * min(1, in_flight / max(self._burst_bytes, 1))
         self._burst_bytes, self._burst_seconds = 0, 0.0
         self._answer_due = time.monotonic() + (seconds or self._timeout.seconds + drain_seconds)
 
@@ -154,7 +163,12 @@ class Link:
                 self.socket.settimeout(_LINGER_SECONDS)
                 self.socket.sendall(last_pdu)
                 # Let the peer close first, so that our next connection never overlaps this one.
-                self.socket.recv(_BATCH)
+                self.socket.recv(self._batch)
+
+    def _set_buffer(self, size: int) -> None:
+        self._buffer, self._batch = size, 2 * size  # PDUs are queued until they fill a write of `_batch`.
+        with suppress(OSError):  # macOS refuses if the peer has reset the connection, as the next call tells.
+            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, size)
 
     def _acknowledge_at_once(self) -> None:
         """Peers that write a PDU in pieces otherwise wait 40 ms for our delayed acknowledgement."""
