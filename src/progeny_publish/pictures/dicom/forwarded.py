@@ -27,18 +27,15 @@ from progeny_publish.pictures.formats import Header, opened
 CACHED_SERIES = 16  # Reading a header takes longer than sending a slice, so a series' is read once.
 _SERIES_UIDS = ("SOPClassUID", "SeriesInstanceUID", "StudyInstanceUID")
 _INSTANCE_UID, _PRIVATE = 0x00080018, 0x00010000
-# No fact comes from these.
+# These vary within a series, and neither a check nor the journal needs them.
 _OF_ONE_SLICE = {
     tag_for_keyword(keyword)
     for keyword in (
-        *(
-            "SOPInstanceUID",
-            "InstanceCreationTime",
-            "InstanceNumber",
-            "ImagePositionPatient",
-            "SliceLocation",
-        ),
-        *("SmallestImagePixelValue", "LargestImagePixelValue", "WindowCenter", "WindowWidth"),
+        *("SOPInstanceUID", "InstanceNumber", "AcquisitionNumber"),
+        *("InstanceCreationTime", "AcquisitionTime", "ContentTime"),
+        *("ImagePositionPatient", "ImageOrientationPatient", "SliceLocation"),
+        *("SmallestImagePixelValue", "LargestImagePixelValue", "RescaleSlope", "RescaleIntercept"),
+        *("WindowCenter", "WindowWidth", "SourceImageSequence", "IconImageSequence"),
     )
 }
 # Devices do write UIDs with leading zeros, and archives take them. Other characters would harm a file name.
