@@ -123,7 +123,7 @@ def dicom_source(stated: Mapping[str, str], prefix: str) -> tuple[Source, list[N
 
     A bad patient ID stays, to become a fault. A bad study UID is replaced, so that its images stay together.
     """
-    values, warnings = {fact: tidy(value) for fact, value in stated.items() if tidy(value)}, []
+    values, warnings = {fact: text for fact, value in stated.items() if value and (text := tidy(value))}, []
     if (study := values.get("study-uid")) and not is_uid(study):
         values["study-uid"] = replacement_uid(study)
         words = f"{prefix}study-uid {quoted(study)} is not valid, and is replaced by {values['study-uid']}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date, time
 from enum import Enum, auto
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from progeny_publish.model.carried import StatedAttribute
 from progeny_publish.model.dental.anatomy import Anatomy
@@ -360,12 +360,21 @@ class Job:
         new = tuple(note.about(self.entry) for note in dict.fromkeys(notes) if note not in self.notes)
         return replace(self, notes=self.notes + new) if new else self
 
-    def outcome(self, role: Role, status: Status, message: str, trouble: Trouble | None = None) -> Outcome:
-        """The outcome of one of the job's objects, without the UIDs that only building can tell."""
+    def outcome(
+        self, role: Role, status: Status, message: str, trouble: Trouble | None = None, **more: Any
+    ) -> Outcome:
+        """The outcome of one of the job's objects. `more` holds the fields that only building can tell."""
         labels = ("" if role in VISIT_ROLES else self.page_label, "" if role is Role.IMAGE else role.value)
         label = ", ".join(filter(None, labels))
         return Outcome(
-            self.file, status, message, trouble, role=label, entry=self.entry, series=self.forwarded_series
+            self.file,
+            status,
+            message,
+            trouble,
+            role=label,
+            entry=self.entry,
+            series=self.forwarded_series,
+            **more,
         )
 
     def not_sent(self, role: Role, cause: str) -> Outcome:

@@ -1,7 +1,7 @@
 """What a run tells its user on the way: notes and progress."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
@@ -41,7 +41,7 @@ class Note:
 
     def about(self, *entries: "Entry") -> "Note":
         """The same note, as one that concerns these entries."""
-        return replace(self, entries=entries)
+        return Note(self.level, self.words, self.fact, entries)
 
 
 def remark(words: str, fact: str = "") -> Note:

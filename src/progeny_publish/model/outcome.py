@@ -86,6 +86,8 @@ class Outcome:
 
     def with_notes(self, *notes: Note) -> "Outcome":
         """The outcome with these notes after its own."""
+        if not notes:
+            return self
         graded = tuple(note.about(self.entry) if self.entry else note for note in notes)
         return replace(self, notes=(*self.notes, *map(str, notes)), graded_notes=self.graded_notes + graded)
 

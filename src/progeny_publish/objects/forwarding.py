@@ -27,7 +27,7 @@ from progeny_publish.pictures.dicom.forwarded import (
     read_attributes,
     read_shared,
 )
-from progeny_publish.pictures.formats import decoding, opened
+from progeny_publish.pictures.formats import decoding, open_file
 from progeny_publish.pictures.reading import read_file, require_unchanged
 
 _LARGEST_HELD = 4 * 1024**2  # A slice is read once and held. A larger file is read again for each use.
@@ -112,7 +112,7 @@ def forwarded_dataset(job: Job) -> Dataset:
 
 @contextmanager
 def _unchanged_file(job: Job) -> Iterator[BinaryIO]:
-    with opened(job.file) as (stream, _):
+    with open_file(job.file) as stream, decoding():
         require_unchanged(job)
         yield stream
         require_unchanged(job)

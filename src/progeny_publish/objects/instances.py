@@ -7,9 +7,9 @@ import hashlib
 import json
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass
 from enum import Enum
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, BinaryIO
 
 import deflate
@@ -17,7 +17,7 @@ import deflate
 from progeny_publish.model.attempt import Attempt, Identity
 from progeny_publish.model.dental.mount import ImageReference
 from progeny_publish.model.facts import FACTS, Facts, Section
-from progeny_publish.model.job import Job, Route
+from progeny_publish.model.job import Job, Route, Study
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.notes import Note
 from progeny_publish.model.outcome import Outcome, Status, Trouble
@@ -123,23 +123,27 @@ class Instance:
             series_instance_uid=identity.series_instance_uid,
             file_digest=self.file_digest,
             facts_digest=_facts_digest(self.job),
-            study_attributes=_study_attributes(self.job),
+            study_attributes=_study_attributes(self.job.study, patient.sex),
         )
 
     def outcome(
         self, status: Status, message: str, trouble: Trouble | None = None, dicom_status: str | None = None
     ) -> Outcome:
         """An outcome with the instance's UIDs and notes."""
-        outcome = replace(
-            self.job.outcome(self.role, status, message, trouble),
+        # What was done to a picture is not shown if the picture is not sent.
+        shown = () if status is Status.SKIPPED else self.notes
+        return self.job.outcome(
+            self.role,
+            status,
+            message,
+            trouble,
             dicom_status=dicom_status,
+            notes=tuple(map(str, self.notes)),
+            graded_notes=tuple(note.about(self.job.entry) for note in shown),
             sop_class_uid=self.identity.sop_class_uid,
             sop_instance_uid=self.identity.sop_instance_uid,
             study_instance_uid=self.identity.study_instance_uid,
         )
-        if status is Status.SKIPPED:  # What was done to a picture is not shown if the picture is not sent.
-            return replace(outcome, notes=tuple(map(str, self.notes)))
-        return outcome.with_notes(*self.notes)
 
 
 def identity_of(dataset: "Dataset", pixels: str, **substitutes: str) -> Identity:
@@ -207,10 +211,10 @@ def _facts_digest(job: Job) -> str:
     return hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()[:32]
 
 
-def _study_attributes(job: Job) -> str:
-    study = job.study
+@lru_cache(maxsize=16)  # The objects of a study mostly follow one another.
+def _study_attributes(study: Study, sex: str) -> str:
     day, clock = f"{study.day:%Y%m%d}", f"{study.clock:%H%M%S}"
-    values = job.patient.sex, day, clock, study.written_id, study.accession, study.referring_physician
+    values = sex, day, clock, study.written_id, study.accession, study.referring_physician
     return json.dumps(
         {keyword: value for keyword, value in zip(STUDY_KEYWORDS, values, strict=True) if value}
     )

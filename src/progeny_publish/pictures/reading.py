@@ -16,7 +16,7 @@ from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import Page, Picture, Window, check_file_size, check_size
 from progeny_publish.pictures.conversion import digest_in_strips, is_plainly_coloured, rgb_profile, to_picture
 from progeny_publish.pictures.edits import edited
-from progeny_publish.pictures.formats import decoding, format_of, opened
+from progeny_publish.pictures.formats import decoding, format_of, open_file, opened
 from progeny_publish.pictures.formats.metadata import without_broken_profile
 from progeny_publish.pictures.incomplete_copies import blank_tail
 from progeny_publish.pictures.raster import Raster
@@ -86,7 +86,7 @@ def is_colour_photo(file: Path) -> bool:
 
 def read_file(job: Job) -> bytes:
     """The bytes of the job's file. Raises PictureError, also if the file changed after its check."""
-    with opened(job.file) as (stream, _):
+    with open_file(job.file) as stream, decoding():
         # Given a size, a buffered file reads straight into the result.
         data = stream.read(job.stamp.size)
         require_unchanged(job)

@@ -216,7 +216,8 @@ def _forwarded_job(resolution: Resolution, picture_file: PictureFile, station: S
         is_forwarded_without_name=lacks_name,
     )
     job = _revised(_under_new_id(job, former) if former else job)
-    job = replace(job, study=job.study._replace(uid=job.original.study_uid))
+    if job.study.uid != job.original.study_uid:  # An invalid UID is forwarded too, and not its replacement.
+        job = replace(job, study=job.study._replace(uid=job.original.study_uid))
     return job if resolution.faults else job.with_notes(*uid_warnings(job.original))
 
 

@@ -233,6 +233,8 @@ def _reconciled_with_given_facts(picture_file: PictureFile, resolved: ResolvedEn
         values.pop("study-uid", None)
         notes = tuple(note for note in picture_file.notes if note.fact != "study-uid")
         picture_file = picture_file._replace(notes=notes)
+    if values == header.values:
+        return picture_file
     return picture_file._replace(header=replace(header, values=values))
 
 

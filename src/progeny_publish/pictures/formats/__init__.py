@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from io import DEFAULT_BUFFER_SIZE
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
@@ -211,12 +212,16 @@ def media_storage_class(start: bytes) -> str:
 @contextmanager
 def opened(file: Path) -> Iterator[tuple[BinaryIO, Format]]:
     """Open a picture file. Whatever a decoder raises inside the block becomes a PictureError."""
+    with open_file(file) as stream, decoding():
+        yield stream, _recognise(stream, file.suffix.lower())
+
+
+def open_file(file: Path) -> BinaryIO:
+    """Raises PictureError."""
     try:
-        stream = file.open("rb")
+        return file.open("rb", buffering=DEFAULT_BUFFER_SIZE)
     except OSError as error:
         raise PictureError(f"cannot open the file: {reason(error)}") from error
-    with stream, decoding():
-        yield stream, _recognise(stream, file.suffix.lower())
 
 
 @contextmanager
