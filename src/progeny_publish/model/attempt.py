@@ -38,6 +38,12 @@ class Attempt(NamedTuple):
     facts_digest: str  # The digest of the facts that were given for the file.
     study_attributes: str  # JSON by DICOM keyword, from which a rejection note repeats its study.
 
+    @property
+    def filed_under(self) -> tuple[str, ...]:
+        """The patient, the study and the series."""
+        patient = self.patient_id, self.issuer, self.patient_name, self.birth_date
+        return *patient, self.study_instance_uid, self.series_instance_uid
+
 
 class Refusal(NamedTuple):
     """A file that we would not or could not send. The fields are columns of the journal."""

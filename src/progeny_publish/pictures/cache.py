@@ -5,7 +5,7 @@ import sys
 import threading
 import weakref
 from collections import deque
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
@@ -47,9 +47,12 @@ class LookAhead(Generic[T]):
         self._load, self._keeps_jpeg = load, keeps_jpeg
         self._waiting = deque(jobs)
         self._started: deque[tuple[int, Future[T]]] = deque()
-        self._pool = ThreadPoolExecutor(
-            min(os.cpu_count() or 1, _MOST_THREADS), initializer=_lower_thread_priority
-        )
+        if all(job.route is Route.FORWARDED for job in jobs):
+            # Nothing is decoded. A thread that is held back would only keep the sender waiting for the GIL.
+            self._pool = ThreadPoolExecutor(1)
+        else:
+            threads = min(os.cpu_count() or 1, _MOST_THREADS)
+            self._pool = ThreadPoolExecutor(threads, initializer=_lower_thread_priority)
         self._fill()
 
     def __enter__(self) -> Self:
@@ -64,6 +67,13 @@ class LookAhead(Generic[T]):
         finally:
             self._started.popleft()
             self._fill()
+
+    def peek(self) -> Iterator[T]:
+        """What the next calls of `next()` will return, as far as that is known without waiting."""
+        for _, future in self._started:
+            if not future.done() or future.exception():
+                return
+            yield future.result()
 
     def _fill(self) -> None:
         while self._waiting and len(self._started) < _MOST_AHEAD:

@@ -1,6 +1,6 @@
 """From jobs to their objects: each file is read once, on a thread, and decoded only if it must be."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -66,6 +66,13 @@ class Builder:
             role: image if role is Role.IMAGE else replace(each, file_digest=loaded.file_digest, image=image)
             for role, each in instances.items()
         }
+
+    def next_slices(self) -> Iterator[Instance]:
+        """The objects of the next jobs, as far as those are forwarded and are loaded already."""
+        for loaded in self._loaded.peek():
+            if not isinstance(loaded, Instance):
+                return
+            yield loaded
 
     def _instances(self, job: Job, loaded: _Loaded) -> dict[Role, Instance]:
         content = loaded.content

@@ -1,11 +1,11 @@
 """Handing a plan's objects to an action in their order: source, image, marks, and at the end each visit's."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from progeny_publish.checks.attempts import SentInBatch
 from progeny_publish.model.errors import PictureError
-from progeny_publish.model.job import Job
+from progeny_publish.model.job import Job, Route
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.outcome import Outcome, Status, Trouble, unreadable
 from progeny_publish.objects.instances import Instance
@@ -36,6 +36,7 @@ class Delivery:
         self._settings, self._take, self._obstacle, self._recorder = settings, take, obstacle, recorder
         self._sent = SentInBatch(reassign=settings.reassign)
         self._is_unreachable = False
+        self.next_slices: Iterable[Instance] = ()  # While a slice is taken: those that are ready after it.
         self._visits: dict[Hashable, Visit] = {}
 
     def outcomes(self, steps: Sequence[Step]) -> Iterator[Outcome]:
@@ -73,6 +74,7 @@ class Delivery:
             visit.unreadable += 1
             yield replace(unreadable(job.entry, error, job.page_label), series=job.forwarded_series)
             return
+        self.next_slices = builder.next_slices() if job.route is Route.FORWARDED else ()
         if source := instances.pop(Role.SOURCE, None):
             yield (outcome := self._outcome(source))
             # The image would name, as its source, the other picture that has this UID.

@@ -8,7 +8,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from progeny_publish.checks.attempts import AgainstHistory
-from progeny_publish.model.attempt import KnownFile, Record, Refusal
+from progeny_publish.model.attempt import Attempt, KnownFile, Record, Refusal
+from progeny_publish.model.entries import Entry
 from progeny_publish.model.notes import Note, Tell, warning
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.objects.instances import Instance
@@ -28,7 +29,6 @@ _GOES_ON = "Publishing goes on without it: no history, no --resume, and no check
 class _Begun(NamedTuple):
     """What the journal made of an attempt before the object was stored."""
 
-    journal: Journal | None = None
     row: int = 0
     stop: Outcome | None = None
     warnings: Sequence[Note] = ()
@@ -47,6 +47,7 @@ class Recorder:
         self._reassign, self._tell, self._records = settings.reassign, tell, records
         self._file = settings.journal
         self._journal: Journal | None = None
+        self._begun: dict[Entry, _Begun] = {}  # The attempts whose turn has not come yet.
         self._lock = threading.RLock()  # The threads that load files ask about them.
         with self._giving_up_on_error():
             if self._file and (records or os.path.exists(self._file)):
@@ -56,41 +57,73 @@ class Recorder:
         """Close the journal. Later calls do nothing."""
         with self._lock:
             if self._journal:
+                with suppress(JournalError):
+                    self._cancel_begun(self._journal)
                 self._journal.close()
             self._journal = None
 
-    def attempt(self, instance: Instance, store: Callable[[], Outcome]) -> Outcome:
-        """Call `store` unless the journal stops the instance. The attempt is on record before it starts."""
-        begun = _Begun()
+    def attempt(
+        self, instance: Instance, store: Callable[[], Outcome], next_slices: Iterable[Instance] = ()
+    ) -> Outcome:
+        """Call `store` unless the journal stops the instance. The attempt is on record before it starts.
+
+        The attempts for `next_slices` are begun at the same time, since a transaction for each would take
+        as long as sending them. Each is ended in its own turn, or taken back if that never comes.
+        """
+        entry = instance.job.entry
         for _ in range(2):  # If the journal proves to be damaged, the new one must get this attempt.
             with self._giving_up_on_error():
-                begun = self._begin(instance, self._journal) if self._journal else begun
+                if self._journal and entry not in self._begun:
+                    self._cancel_begun(self._journal)
+                    self._begun = self._begin_together(instance, next_slices, self._journal)
                 break
-        if begun.stop:
-            return replace(begun.stop, other_patients_copies=begun.other_patients_copies)
-        outcome = store()
+        begun = self._begun.pop(entry, _Begun())
+        outcome = begun.stop or store()
         with self._giving_up_on_error():
-            if begun.row and self._journal and self._journal is begun.journal:
+            if self._journal and begun.row and not begun.stop:
                 self._journal.finish(begun.row, outcome)
-        return replace(outcome, other_patients_copies=begun.other_patients_copies).with_notes(*begun.warnings)
+        if begun.other_patients_copies:
+            outcome = replace(outcome, other_patients_copies=begun.other_patients_copies)
+        return outcome.with_notes(*begun.warnings)
 
-    def _begin(self, instance: Instance, journal: Journal) -> _Begun:
-        attempt, row = instance.attempt(self._pacs), 0
-        warnings: list[Note] = []
+    def _begin_together(
+        self, first: Instance, next_slices: Iterable[Instance], journal: Journal
+    ) -> dict[Entry, _Begun]:
+        """A slice that is new to the journal can meet only the rules for its patient and its study.
+
+        Those have just been applied to `first`. Any other slice ends the group, and is judged in its turn.
+        """
+        attempt = first.attempt(self._pacs)
         with journal.transaction():
-            rules = AgainstHistory(instance, attempt, journal, self._server)
-            stop, copies = self._stop(rules, journal), rules.other_patients_copies()
-            if stop is None:
-                warnings += rules.warnings()
-                warnings += earlier_versions.other_pixels_warnings(instance, attempt, journal)
-            if self._records:
-                journal.link(attempt.sop_instance_uid, instance.image_uids)
-            # An object that is skipped because it is stored already needs no new row.
-            if self._records and not (stop and stop.ok):
-                row = journal.begin(attempt)
-            if row and stop:
-                journal.finish(row, stop)
-        return _Begun(journal, row, stop, warnings, copies)
+            judged = self._begin(first, attempt, journal)
+            begun = {first.job.entry: judged}
+            for instance in next_slices if judged.row and not judged.stop else ():
+                following = instance.attempt(self._pacs)
+                if following.filed_under != attempt.filed_under or journal.knows(following):
+                    break
+                begun[instance.job.entry] = _Begun(journal.begin(following))
+        return begun
+
+    def _begin(self, instance: Instance, attempt: Attempt, journal: Journal) -> _Begun:
+        row = 0
+        warnings: list[Note] = []
+        rules = AgainstHistory(instance, attempt, journal, self._server)
+        stop, copies = self._stop(rules, journal), rules.other_patients_copies()
+        if stop is None:
+            warnings += rules.warnings()
+            warnings += earlier_versions.other_pixels_warnings(instance, attempt, journal)
+        if self._records:
+            journal.link(attempt.sop_instance_uid, instance.image_uids)
+        # An object that is skipped because it is stored already needs no new row.
+        if self._records and not (stop and stop.ok):
+            row = journal.begin(attempt)
+        if row and stop:
+            journal.finish(row, stop)
+        return _Begun(row, stop, warnings, copies)
+
+    def _cancel_begun(self, journal: Journal) -> None:
+        rows, self._begun = [begun.row for begun in self._begun.values() if begun.row], {}
+        journal.cancel(rows)
 
     def stop(self, instance: Instance) -> Outcome | None:
         """The refusal or the skip with which `attempt` would stop the instance. Nothing is recorded."""

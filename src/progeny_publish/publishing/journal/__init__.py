@@ -20,6 +20,10 @@ _REFUSAL_COLUMNS = (  # A refusal as a `Record`. No object was built, so it has 
     f"started, '{REFUSED}', patient_id, patient_name, file, pacs, '', '', '', NULL, message, NULL, "
     "birth_date, issuer"
 )
+_BEGIN = (
+    f"INSERT INTO attempts (started, status, message, written_by, {', '.join(Attempt._fields)}) "
+    f"VALUES (?, ?, ?, ?{', ?' * len(Attempt._fields)})"
+)
 _IS_NO_COMPANION = "NOT EXISTS (SELECT 1 FROM companions WHERE companion_uid = sop_instance_uid)"
 _ACKNOWLEDGED = (
     "sop_instance_uid = ? AND (status = 'stored' OR status = 'warning' AND ?) AND committed IS NOT 0"
@@ -31,18 +35,10 @@ class Journal(Database):
 
     def begin(self, attempt: Attempt) -> int:
         """Add a row, and give its number. The status is `unknown`, which is true if this process dies."""
-        row = (
-            _stamp(datetime.now()),
-            Status.UNKNOWN.value,
-            "the program ended before the PACS answered",
-            VERSION,
-            *attempt,
-        )
-        columns = ", ".join(("started", "status", "message", "written_by", *attempt._fields))
+        message = "the program ended before the PACS answered"
+        row = _stamp(datetime.now(UTC)), Status.UNKNOWN.value, message, VERSION, *attempt
         with self._translating_errors():
-            cursor = self._database.execute(
-                f"INSERT INTO attempts ({columns}) VALUES (?{', ?' * (len(row) - 1)})", row
-            )
+            cursor = self._database.execute(_BEGIN, row)
         return cursor.lastrowid or 0
 
     def finish(self, number: int, outcome: Outcome) -> None:
@@ -54,6 +50,11 @@ class Journal(Database):
             outcome.message,
             number,
         )
+
+    def cancel(self, numbers: Iterable[int]) -> None:
+        """Remove the rows of attempts that were begun, but never made."""
+        for number in numbers:
+            self._rows("DELETE FROM attempts WHERE id = ?", number)
 
     def link(self, companion_uid: str, image_uids: Collection[str]) -> None:
         """Record that an object, such as marks or a mount, is withdrawn with any of these images."""
@@ -106,6 +107,14 @@ class Journal(Database):
             self._rows(query, pacs, each.sop_instance_uid, warnings_count) for each in known.objects
         )
         return known if is_stored else None
+
+    def knows(self, attempt: Attempt) -> bool:
+        """Whether any row has the attempt's UID, its pixels, or its file by path or by content."""
+        query = (
+            "SELECT 1 FROM attempts WHERE sop_instance_uid = ? OR pixels = ? OR file = ? OR file_digest = ?"
+        )
+        values = attempt.sop_instance_uid, attempt.pixels, attempt.file, attempt.file_digest
+        return bool(self._rows(f"{query} LIMIT 1", *values))
 
     def acknowledgement(self, attempt: Attempt, *, warnings_count: bool) -> Record | None:
         return self._latest(attempt, _ACKNOWLEDGED, attempt.sop_instance_uid, warnings_count)
@@ -300,8 +309,8 @@ def _record(columns: Sequence[Any]) -> Record:
     )
 
 
-def _stamp(local: datetime) -> str:
-    return local.astimezone(UTC).isoformat(timespec="seconds")
+def _stamp(moment: datetime) -> str:
+    return moment.astimezone(UTC).isoformat(timespec="seconds")
 
 
 def _midnight(day: date) -> str:
