@@ -29,7 +29,7 @@ from progeny_publish.model.version import VERSION
 if TYPE_CHECKING:
     from click.shell_completion import CompletionItem
 
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+_OBJECTS_BEFORE_FIRST_COLLECTION, _OBJECTS_BETWEEN_COLLECTIONS = 140_000, 20_000
 _REUSED_BYTES = 16 * 1024**2
 _LARGE_FRAME_WORDS = 2**14
 _COMMANDS = {
@@ -154,8 +154,9 @@ def _tune_process() -> None:
     sys.modules.setdefault("gdcm", None)  # type: ignore[arg-type]
     # pydicom would also search the disk for the example files of its manual.
     sys.modules.setdefault("pydicom.examples", ModuleType("pydicom.examples"))
-    # The libraries make many lasting objects as they load, which the collector would search again and again.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # Loading makes some 120,000 lasting objects, which the collector would search in vain.
+    gc.set_threshold(_OBJECTS_BEFORE_FIRST_COLLECTION)
+    gc.callbacks.append(lambda *_: gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS))
     # CPython keeps frames in chunks of 16 kB, and maps a new chunk for each call that crosses a chunk's end.
     # A loop in pydicom's import can make thousands of such calls. A large frame gets a chunk with spare room.
     run.__code__ = run.__code__.replace(co_stacksize=_LARGE_FRAME_WORDS)

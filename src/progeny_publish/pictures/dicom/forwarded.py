@@ -207,10 +207,11 @@ def uid_warnings(as_sent: Original) -> Iterator[Note]:
     """Judge the UIDs under which a file goes, after any new ID. Raises PictureError for an unusable one."""
     uids = as_sent.sop_class_uid, as_sent.series_uid, as_sent.study_uid, as_sent.sop_instance_uid
     for keyword, uid in zip((*_SERIES_UIDS, "SOPInstanceUID"), uids, strict=True):
+        if text.is_uid(uid):
+            continue
         if not _USABLE_UID.fullmatch(uid):
             raise lacking(keyword)
-        if not text.is_uid(uid):
-            yield warning(f"its {dictionary_description(keyword)} is not valid, so a PACS may refuse it")
+        yield warning(f"its {dictionary_description(keyword)} is not valid, so a PACS may refuse it")
 
 
 def _text_warnings(file: DicomFile) -> Iterator[Note]:
