@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from progeny_publish.checks.attempts import SentInBatch
 from progeny_publish.model.errors import PictureError
-from progeny_publish.model.job import Job, Route
+from progeny_publish.model.job import Job
 from progeny_publish.model.kinds import Role
 from progeny_publish.model.outcome import Outcome, Status, Trouble, unreadable
 from progeny_publish.objects.instances import Instance
@@ -36,13 +36,14 @@ class Delivery:
         self._settings, self._take, self._obstacle, self._recorder = settings, take, obstacle, recorder
         self._sent = SentInBatch(reassign=settings.reassign)
         self._is_unreachable = False
-        self.next_slices: Iterable[Instance] = ()  # While a slice is taken: those that are ready after it.
         self._visits: dict[Hashable, Visit] = {}
+        self._builder: Builder | None = None
 
     def outcomes(self, steps: Sequence[Step]) -> Iterator[Outcome]:
         """An outcome for every object, as soon as it is known."""
         spool, keeps = self._settings.spool, self._settings.action.keeps_compression(self._settings)
         with Builder(jobs_in(steps), spool, self._recorder, keeps_compression=keeps) as builder:
+            self._builder = builder
             for step in steps:
                 if isinstance(step, Job):
                     yield from self._job_outcomes(step, builder)
@@ -51,6 +52,10 @@ class Delivery:
         for visit in self._visits.values():
             for role in self._settings.visit_roles if visit.members else ():
                 yield self._visit_outcome(visit, role)
+
+    def slices_after(self, instance: Instance) -> Iterable[Instance]:
+        """While a forwarded object is being taken: the forwarded ones that are ready to follow it."""
+        return self._builder.next_slices() if self._builder and instance.forwarded else ()
 
     def may_be_referenced(self, image: Outcome) -> bool:
         """Whether marks, a mount and an overview may refer to an image that has this outcome."""
@@ -74,7 +79,6 @@ class Delivery:
             visit.unreadable += 1
             yield replace(unreadable(job.entry, error, job.page_label), series=job.forwarded_series)
             return
-        self.next_slices = builder.next_slices() if job.route is Route.FORWARDED else ()
         if source := instances.pop(Role.SOURCE, None):
             yield (outcome := self._outcome(source))
             # The image would name, as its source, the other picture that has this UID.

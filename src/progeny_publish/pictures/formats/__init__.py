@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from io import DEFAULT_BUFFER_SIZE
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
@@ -217,9 +216,9 @@ def opened(file: Path) -> Iterator[tuple[BinaryIO, Format]]:
 
 
 def open_file(file: Path) -> BinaryIO:
-    """Raises PictureError."""
+    """Open a file whose format is known already. Raises PictureError."""
     try:
-        return file.open("rb", buffering=DEFAULT_BUFFER_SIZE)
+        return file.open("rb")
     except OSError as error:
         raise PictureError(f"cannot open the file: {reason(error)}") from error
 

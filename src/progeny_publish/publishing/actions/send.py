@@ -79,7 +79,7 @@ class Send(Action):
             def take(instance: Instance) -> Outcome:
                 storage.turn_to(instance.job.forwarded_series)
                 store = partial(self._store, server, storage, instance)
-                return recorder.attempt(instance, store, delivery.next_slices)
+                return recorder.attempt(instance, store, delivery.slices_after(instance))
 
             delivery = Delivery(settings, take, _OBSTACLE, recorder)
             for outcome in delivery.outcomes(steps):
