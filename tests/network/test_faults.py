@@ -6,6 +6,7 @@ import os
 import resource
 import signal
 import socket
+import struct
 import subprocess
 import threading
 from collections import Counter
@@ -15,6 +16,7 @@ from types import SimpleNamespace
 import pytest
 
 from progeny_publish import publish
+from progeny_publish.model.timeout import Timeout
 from progeny_publish.network import link
 
 from support import peer, servers
@@ -257,6 +259,22 @@ def test_a_slow_but_moving_link_completes(cli, monkeypatch):
         done = cli(large_picture(), flags(), "--to", scripted.to, "--json", "--timeout", 30)
     assert done.line["status"] == "stored"
     assert clock.now > 16 * 30
+
+
+@pytest.mark.parametrize(("seconds_a_megabyte", "grows"), [(0.1, True), (0.5, False)])
+def test_only_a_fast_link_gets_a_larger_send_buffer(monkeypatch, seconds_a_megabyte, grows):
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr(link, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    with (
+        Peer(then("listen_in_silence")) as scripted,
+        socket.create_connection(("127.0.0.1", scripted.port)) as connection,
+    ):
+        ours = link.Link(connection, Timeout(30))
+        at_first = connection.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF)
+        for _ in range(12):
+            clock.now += seconds_a_megabyte
+            ours.write(struct.pack(">BxI", peer.DATA, 2**20), bytes(2**20))
+        assert (connection.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF) > at_first) is grows
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -1,9 +1,11 @@
 """Another device's DICOM: what goes over the wire, and what the terminal says."""
 
+import json
 import os
 import random
 import shutil
 import subprocess
+from concurrent.futures import wait
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ import pytest
 from pydicom import uid
 
 from progeny_publish import build_dataset
+from progeny_publish.pictures.cache import LookAhead
 
 from support import servers
 from support.dicom import conformant, foreign, item
@@ -70,6 +73,18 @@ def exact_pacs(tmp_path):
 def orthanc(tmp_path):
     with servers.honouring_orthanc(tmp_path / "orthanc") as running:
         yield running
+
+
+@pytest.fixture
+def loaded_ahead(monkeypatch):
+    """The next slices are always ready, so the journal begins as many attempts together as it can."""
+    peek = LookAhead.peek
+
+    def patient_peek(look_ahead):
+        wait(future for _, future in look_ahead._started)
+        return peek(look_ahead)
+
+    monkeypatch.setattr(LookAhead, "peek", patient_peek)
 
 
 def test_each_transfer_syntax_arrives_byte_for_byte(cli, exact_pacs):
@@ -174,6 +189,78 @@ def test_a_failure_aborts_and_resuming_sends_only_the_rest(cli, answers, expecte
         assert (len(peer.calls), peer.calls[0].kinds[-1]) == (calls, ABORT)
         assert cli("ct", "--to", peer.to, "--resume").code == 0
     assert (len(stored), len(peer.calls)) == (expected.count("failed"), calls + 1)
+
+
+def test_a_kill_finds_every_answer_in_the_journal_and_few_slices_in_doubt(cli, loaded_ahead):
+    ct_series(count=24)
+    seen = []
+
+    def script(call):
+        call.accept()
+        for number in range(1, 25):
+            call.hear_message()
+            if number in (1, 5, 18):
+                history = subprocess.run([*COMMAND, "history", "--json"], capture_output=True, check=True)
+                seen.append([json.loads(line)["status"] for line in history.stdout.splitlines()])
+            call.answer()
+        call.finish()
+
+    with Peer(script) as peer:
+        assert cli("ct", "--to", peer.to).code == 0
+    assert seen == [["unknown"] * 17, ["stored"] * 4 + ["unknown"] * 13, ["stored"] * 17 + ["unknown"] * 7]
+    assert statuses(cli("history", "--json")) == ["stored"] * 24
+
+
+def test_slices_whose_turn_never_comes_leave_no_attempt(cli, loaded_ahead):
+    ct_series(count=8)
+    with Peer(serving([], 0, 0, 0xA700), lambda call: call.hear_request()) as peer:
+        done = cli("ct", "--to", peer.to, "--json")
+    assert done.lines[-1]["message"] == "not sent: the PACS cannot be reached"
+    assert statuses(cli("history", "--json")) == ["stored", "stored", "failed", "failed"]
+
+
+@pytest.mark.parametrize(
+    ("answers", "expected"),
+    [
+        ((), ["stored", "stored", "skipped", "stored"]),
+        ((0, 0xA700), ["stored", "failed", "stored", "stored"]),
+    ],
+)
+def test_a_copy_of_a_slice_goes_only_if_the_slice_has_failed(cli, loaded_ahead, answers, expected):
+    ct_series(count=4)
+    shutil.copy("ct/2.dcm", "ct/3.dcm")
+    with Peer(serving([], *answers), serving([])) as peer:
+        assert statuses(cli("ct", "--to", peer.to, "--resume", "--json")) == expected
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"values": noise(24, 24, 12)}, "this picture was stored"),
+        ({"StudyInstanceUID": "1.2.6"}, "this study was stored"),
+        ({"SOPInstanceUID": "1.2.6.1.1"}, "the same SOP Instance UID"),
+    ],
+)
+def test_the_guard_stops_one_slice_in_the_middle_of_a_series(cli, pacs, loaded_ahead, change, words):
+    theirs = {"PatientID": "008", "StudyInstanceUID": "1.2.6", "values": noise(24, 24, 12)}
+    assert cli(ct_slice("theirs.dcm", 1, "1.2.6.1", **theirs), "--to", pacs.to).code == 0
+    ct_series(count=5), ct_slice("ct/3.dcm", 3, **change)
+    done = cli("ct", "--to", pacs.to, "--json")
+    assert statuses(done) == ["stored", "stored", "failed", "stored", "stored"]
+    assert words in done.lines[2]["message"]
+    assert statuses(cli("history", "--json"))[1:] == statuses(done)
+
+
+def test_a_series_that_is_refused_for_its_study_is_refused_whole(cli, pacs, loaded_ahead):
+    assert cli(ct_slice("theirs.dcm", 1, "1.2.6.1", PatientID="008"), "--to", pacs.to).code == 0
+    ct_series(count=4)
+    assert statuses(cli("ct", "--to", pacs.to, "--json")) == ["failed"] * 4
+
+
+def test_a_mount_may_follow_a_series(cli, pacs, loaded_ahead):
+    ct_series()
+    done = cli(picture(), "ct", flags(patient_id="007"), "--with-mount", "--to", pacs.to, "--json")
+    assert statuses(done) == ["stored"] * 5
 
 
 def test_a_volume_that_changes_on_its_way_is_never_completed(cli):
