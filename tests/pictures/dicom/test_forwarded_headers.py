@@ -8,6 +8,7 @@ import pytest
 
 from progeny_publish.pictures.dicom import forwarded
 
+from support.dicom import item
 from support.volumes import ct_slice
 
 
@@ -49,7 +50,11 @@ def test_slices_that_differ_only_in_their_own_values_are_parsed_once(monkeypatch
 
 @pytest.mark.filterwarnings("ignore")
 def test_a_spoilt_slice_reads_the_same_after_its_neighbour_as_alone():
-    chance, whole = random.Random(21), ct_slice("1.dcm", PatientName="Phantom^Ann").read_bytes()
+    file = ct_slice("1.dcm", SourceImageSequence=[item(ReferencedSOPInstanceUID="1.2.3")])
+    dataset = pydicom.dcmread(file)
+    dataset["SourceImageSequence"].is_undefined_length = True
+    dataset.save_as(file)
+    chance, whole = random.Random(1), file.read_bytes()
     for offset in range(128, whole.index(b"\xe0\x7f\x10\0") + 14):
         spoilt = bytearray(whole)
         spoilt[offset] ^= 1 << chance.randrange(8)
