@@ -33,6 +33,18 @@ def with_exif(file, original=None, **tags):
     return file
 
 
+@pytest.mark.parametrize(
+    ("day", "is_told"), [("2019-05-06", False), ("2019-05-07", False), ("2015-04-25", True)]
+)
+def test_a_folders_date_replaces_the_cameras_with_a_note(cli, day, is_told):
+    Path("export", day).mkdir(parents=True)
+    with_exif(f"export/{day}/a.jpg", "2019:05:06 07:08:09")
+    options = ["--patient-id", "7", "--kind", "photo", "--output", "out", "--json"]
+    line = cli("export", "--pattern", "{taken}/**", options).line
+    assert pydicom.dcmread(f"out/{line['sop_instance_uid']}.dcm").StudyDate == day.replace("-", "")
+    assert (f"it is dated {day} as given, but its metadata says 2019-05-06" in line["notes"]) is is_told
+
+
 @pytest.mark.parametrize("file", ["a.jpg", "a.png", "a.webp"])
 @pytest.mark.parametrize(
     ("stated", "is_doubted"),

@@ -25,6 +25,12 @@ def resolve_taken(resolution: Resolution, picture_file: PictureFile, page: Page)
 
     if facts.taken and resolution.merged.origins["taken"] is not picture_file.header:
         _warn_of_study_date_left_behind(resolution, picture_file, taken.day)
+        stated, is_generated = page.taken, resolution.merged.origins["taken"].is_generated
+        # Nobody typed a folder's date for this picture, so say where the camera's differs.
+        if is_generated and stated and abs(stated.day - taken.day) > _ONE_DAY:
+            resolution.remark(
+                "taken", f"it is dated {taken.day} as given, but its metadata says {stated.day}"
+            )
     elif doubt := _doubt(taken, page, is_in_header=bool(facts.taken)):
         resolution.warn("taken", f"{doubt}; give the true date with --taken")
     return taken
