@@ -21,8 +21,9 @@ from progeny_publish.network import link
 
 from support import peer, servers
 from support.peer import Peer, storing
-from support.pictures import FACTS, flags, large_picture, picture
+from support.pictures import FACTS, flags, large_picture, noise, picture
 from support.programs import COMMAND
+from support.volumes import ct_slice
 
 BRIEF = ["--timeout", "0.5", "--json"]
 
@@ -259,6 +260,30 @@ def test_a_slow_but_moving_link_completes(cli, monkeypatch):
         done = cli(large_picture(), flags(), "--to", scripted.to, "--json", "--timeout", 30)
     assert done.line["status"] == "stored"
     assert clock.now > 16 * 30
+
+
+def test_a_fast_link_that_slows_down_completes(cli, monkeypatch):
+    """The last slice fits into the enlarged buffer, and takes longer than the timeout to leave it."""
+    clock = SimpleNamespace(now=0.0)
+
+    def tick():
+        clock.now += 1
+
+    def script(call):
+        call.accept()
+        for number in range(1, 11):
+            call.hear_message(each_pdu=tick if number == 10 else lambda: None)
+            call.answer()
+        call.finish()
+
+    monkeypatch.setattr(link, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(link, "TICK", 0)
+    for number in range(1, 11):
+        ct_slice(f"ct/{number}.dcm", number, values=noise(720, 720, 12, seed=number))
+    with Peer(script) as scripted:
+        done = cli("ct", "--to", scripted.to, "--json", "--timeout", 30)
+    assert [line["status"] for line in done.lines] == ["stored"] * 10
+    assert clock.now > 2 * 30
 
 
 @pytest.mark.parametrize(("seconds_a_megabyte", "grows"), [(0.1, True), (0.5, False)])

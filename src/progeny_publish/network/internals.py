@@ -167,7 +167,8 @@ class _UpperLayer(DULServiceProvider):
 class _Messages(DIMSEServiceProvider):
     """The DIMSE layer. Unlike pynetdicom's own, it checks that an answer belongs to our request."""
 
-    request: _Request | None = None  # The last that was sent in full, or that the peer refused midway.
+    # The last request that was sent in full, or that the peer refused midway.
+    request: _Request | None = None
     # Takes the data set of a C-STORE request piece by piece. pynetdicom would collect it in memory.
     data_set_sink: Callable[[bytes], None] | None = None
 

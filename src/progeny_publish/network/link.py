@@ -19,11 +19,12 @@ from progeny_publish.network import tls
 
 T = TypeVar("T")
 
-# We see progress only when the operating system accepts more bytes, so its send buffer starts small. Once
-# the link has proved fast, the buffer grows to take a whole CT slice at once.
-_SMALL_BUFFER, _LARGE_BUFFER = 128 * 1024, 1024**2
+# We see progress when the operating system accepts more bytes, so its send buffer is small. Only Linux also
+# tells how the buffer empties. There a link that has proved fast gets one that takes a whole CT slice.
+_SMALL_BUFFER = 128 * 1024
+_LARGE_BUFFER = 1024**2 if sys.platform == "linux" else _SMALL_BUFFER
 _PROOF_BYTES, _PROOF_SECONDS = 8 * 1024**2, 2  # A link is fast if it carries so much so soon.
-_BUFFERS_IN_FLIGHT = 8  # So many buffers' worth may still be on its way when our last write returns.
+_IN_FLIGHT = 8 * _SMALL_BUFFER  # This many bytes may still be in buffers when our last write returns.
 _LINGER_SECONDS = 0.3
 # Unlike epoll, poll and select need no system call to set them up. Windows has only select.
 _Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
@@ -56,6 +57,7 @@ class Link:
         self._is_between_pdus = True  # False if a write has stopped in the middle of a PDU.
         self._burst_bytes, self._burst_seconds = 0, 0.0  # What was sent since the last `expect`.
         self._answer_due = 0.0  # Stays 0 in an acceptor, where each byte of an image counts as progress.
+        self._queue_length, self._drain_due = b"", 0.0  # What `_watch_buffer` last saw, and its deadline.
 
     @classmethod
     def connect(cls, server: Server, timeout: Timeout) -> "Link":
@@ -130,8 +132,7 @@ class Link:
     def expect(self, seconds: float | None = None) -> None:
         """Set the deadline for a whole answer, so that a peer cannot hold us by sending it byte by byte."""
         # The end of an image may still be in buffers on a slow link, so allow time for them to drain.
-        in_flight = _BUFFERS_IN_FLIGHT * self._buffer
-        drain_seconds = self._burst_seconds * min(1, in_flight / max(self._burst_bytes, 1))
+        drain_seconds = self._burst_seconds * min(1, _IN_FLIGHT / max(self._burst_bytes, 1))
         self._burst_bytes, self._burst_seconds = 0, 0.0
         self._answer_due = time.monotonic() + (seconds or self._timeout.seconds + drain_seconds)
 
@@ -140,7 +141,7 @@ class Link:
         data = bytearray()
         while len(data) < count:
             left = self._answer_due - time.monotonic() if self._answer_due else self._timeout.seconds
-            if left < -TICK:
+            if left < -TICK and time.monotonic() > self._drain_due:
                 raise self._silence(selectors.EVENT_READ)
             self._acknowledge_at_once()
             part = self._retry(self.socket.recv, selectors.EVENT_READ, left, count - len(data))
@@ -167,8 +168,17 @@ class Link:
 
     def _set_buffer(self, size: int) -> None:
         self._buffer, self._batch = size, 2 * size  # PDUs are queued until they fill a write of `_batch`.
-        with suppress(OSError):  # macOS refuses if the peer has reset the connection, as the next call tells.
-            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, size)
+        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, size)
+
+    def _watch_buffer(self) -> None:
+        """Count it as progress if the large buffer has emptied a little, since the link may have slowed."""
+        if sys.platform == "linux" and self._buffer == _LARGE_BUFFER:
+            import fcntl
+            import termios
+
+            length = fcntl.ioctl(self.socket, termios.TIOCOUTQ, bytes(4))
+            if length != self._queue_length:
+                self._queue_length, self._drain_due = length, time.monotonic() + self._timeout.seconds
 
     def _acknowledge_at_once(self) -> None:
         """Peers that write a PDU in pieces otherwise wait 40 ms for our delayed acknowledgement."""
@@ -198,7 +208,8 @@ class Link:
     def _wait(self, event: int, deadline: float) -> None:
         while not self._ready(event, TICK):
             self._timeout.raise_if_interrupted()
-            if time.monotonic() >= deadline:
+            self._watch_buffer()
+            if time.monotonic() >= max(deadline, self._drain_due):
                 raise self._silence(event)
 
     def _silence(self, event: int) -> SilenceError:

@@ -1,6 +1,6 @@
 """Handing a plan's objects to an action in their order: source, image, marks, and at the end each visit's."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 
 from progeny_publish.checks.attempts import SentInBatch
@@ -37,13 +37,11 @@ class Delivery:
         self._sent = SentInBatch(reassign=settings.reassign)
         self._is_unreachable = False
         self._visits: dict[Hashable, Visit] = {}
-        self._builder: Builder | None = None
 
     def outcomes(self, steps: Sequence[Step]) -> Iterator[Outcome]:
         """An outcome for every object, as soon as it is known."""
         spool, keeps = self._settings.spool, self._settings.action.keeps_compression(self._settings)
         with Builder(jobs_in(steps), spool, self._recorder, keeps_compression=keeps) as builder:
-            self._builder = builder
             for step in steps:
                 if isinstance(step, Job):
                     yield from self._job_outcomes(step, builder)
@@ -52,10 +50,6 @@ class Delivery:
         for visit in self._visits.values():
             for role in self._settings.visit_roles if visit.members else ():
                 yield self._visit_outcome(visit, role)
-
-    def slices_after(self, instance: Instance) -> Iterable[Instance]:
-        """While a forwarded object is being taken: the forwarded ones that are ready to follow it."""
-        return self._builder.next_slices() if self._builder and instance.forwarded else ()
 
     def may_be_referenced(self, image: Outcome) -> bool:
         """Whether marks, a mount and an overview may refer to an image that has this outcome."""

@@ -75,25 +75,23 @@ class Send(Action):
             closing(_Storage(settings, jobs_in(steps))) as storage,
             closing(Recorder(settings, tell, resume=self.resume, records=self.sends)) as recorder,
         ):
-
-            def take(instance: Instance) -> Outcome:
-                storage.turn_to(instance.job.forwarded_series)
-                store = partial(self._store, server, storage, instance)
-                return recorder.attempt(instance, store, delivery.slices_after(instance))
-
-            delivery = Delivery(settings, take, _OBSTACLE, recorder)
-            for outcome in delivery.outcomes(steps):
+            take = partial(self._take, recorder, server, storage)
+            for outcome in Delivery(settings, take, _OBSTACLE, recorder).outcomes(steps):
                 if self.sends and outcome.role in VISIT_ROLES and outcome.sop_instance_uid and not outcome.ok:
                     comfort = f"Only the {outcome.role} is missing: the images that were stored are safe"
                     outcome = replace(outcome, message=f"{outcome.message}. {comfort}")
                 yield outcome
 
-    def _store(self, server: Server, storage: "_Storage", instance: Instance) -> Outcome:
-        suitable = _in_latin1(instance) if server.character_set == LATIN_1 else instance
-        if suitable is None:
-            message = f"its text needs UTF-8, which PACS.xml forbids for {server}"
-            return instance.outcome(Status.FAILED, message, Trouble.OBJECT)
-        return ready(instance) if self.dry_run else storage.store(suitable)
+    def _take(self, recorder: Recorder, server: Server, storage: "_Storage", instance: Instance) -> Outcome:
+        def store_suitably() -> Outcome:
+            suitable = _in_latin1(instance) if server.character_set == LATIN_1 else instance
+            if suitable is None:
+                message = f"its text needs UTF-8, which PACS.xml forbids for {server}"
+                return instance.outcome(Status.FAILED, message, Trouble.OBJECT)
+            return ready(instance) if self.dry_run else storage.store(suitable)
+
+        storage.turn_to(instance.job.forwarded_series)
+        return recorder.attempt(instance, store_suitably)
 
     def _request_commitment(self, outcomes: list[Outcome], settings: Settings, tell: Tell) -> list[Outcome]:
         """Ask about every object that was stored, and give the outcomes again with `committed` set."""
