@@ -6,6 +6,7 @@ import random
 import shutil
 import subprocess
 from concurrent.futures import wait
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import pytest
 from pydicom import uid
 
 from progeny_publish import build_dataset
+from progeny_publish.network.store import SeriesStore
 from progeny_publish.pictures.cache import LookAhead
 
 from support import servers
@@ -255,6 +257,44 @@ def test_a_series_that_is_refused_for_its_study_is_refused_whole(cli, pacs, load
     assert cli(ct_slice("theirs.dcm", 1, "1.2.6.1", PatientID="008"), "--to", pacs.to).code == 0
     ct_series(count=4)
     assert statuses(cli("ct", "--to", pacs.to, "--json")) == ["failed"] * 4
+
+
+def during_the_second_slice(monkeypatch, *arguments):
+    """Run another command in a process of its own, once the second slice is on record."""
+    store = SeriesStore.store
+
+    def interrupted_store(series, instance):
+        if instance.job.file.name == "2.dcm":
+            subprocess.run([*COMMAND, *arguments], capture_output=True, check=True)
+        return store(series, instance)
+
+    monkeypatch.setattr(SeriesStore, "store", interrupted_store)
+
+
+def test_a_slice_that_is_withdrawn_before_its_turn_is_not_sent(cli, orthanc, loaded_ahead, monkeypatch):
+    ct_series(count=5)
+    withdrawal = ["withdraw", "--uid", "1.2.4.1.4", "--reason", "wrong-patient", "--no-input"]
+    during_the_second_slice(monkeypatch, *withdrawal, "--to", orthanc.to)
+    done = cli("ct", "--to", orthanc.to, "--json")
+    assert statuses(done) == ["stored", "stored", "stored", "failed", "stored"]
+    assert "it was withdrawn" in done.lines[3]["message"]
+
+
+def test_slices_that_go_after_a_pruning_are_recorded(cli, pacs, loaded_ahead, monkeypatch):
+    ct_series(count=5)
+    during_the_second_slice(monkeypatch, "history", "--prune-before", str(date.today() + timedelta(days=2)))
+    assert cli("ct", "--to", pacs.to).code == 0
+    recorded = [(line["sop_instance_uid"], line["status"]) for line in cli("history", "--json").lines]
+    assert recorded == [(f"1.2.4.1.{number}", "stored") for number in (3, 4, 5)]
+
+
+def test_a_warning_about_the_patient_reaches_the_first_slice_that_is_stored(cli, loaded_ahead):
+    ct_series(count=3, PatientName="Phantom^Ann")
+    with Peer(serving([]), serving([], 0xA700), serving([])) as peer:
+        assert cli(picture(), flags(patient_id="007", patient_name="Dummy^Bob"), "--to", peer.to).code == 0
+        lines = cli("ct", "--to", peer.to, "--json").lines
+    warned = ["under another name" in str(line["notes"]) for line in lines]
+    assert (lines[1]["status"], warned) == ("stored", [True, True, False])
 
 
 def test_a_mount_may_follow_a_series(cli, pacs, loaded_ahead):

@@ -1,6 +1,6 @@
 """The object of a forwarded file: the file's own data set, read piece by piece whenever it is needed."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from io import BytesIO
@@ -85,7 +85,7 @@ class Forwarded:
             yield from encoded.encoded(self._parts)
 
 
-def forwarded_instance(job: Job) -> Instance:
+def forwarded_instance(job: Job, next_slices: Callable[[], Iterable[Instance]] = tuple) -> Instance:
     """The one object of a job that is forwarded. Raises PictureError."""
     forwarded, change = Forwarded(job), what_refiling_changes(job)
     how = f", so {change}" if change else " unchanged"
@@ -97,6 +97,7 @@ def forwarded_instance(job: Job) -> Instance:
         (*job.notes, remark(f"another device's DICOM is forwarded{how}")),
         forwarded=forwarded,
         file_digest=forwarded.file_digest,
+        next_slices=next_slices,
     )
 
 

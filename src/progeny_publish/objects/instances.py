@@ -5,7 +5,7 @@ Importing this module loads no pydicom, since `--resume` may find nothing to bui
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass
 from enum import Enum
@@ -69,6 +69,8 @@ class Instance:
     # The same object with its file's compressed pixels. Its meta information names the transfer syntax.
     compressed: "Dataset | None" = None
     file_digest: str = ""
+    # While a forwarded file has its turn, this gives the forwarded objects that are ready to follow it.
+    next_slices: "Callable[[], Iterable[Instance]]" = tuple
     image: "Instance | None" = None  # The image of a source or of marks.
     shown_uids: tuple[str, ...] = ()  # The images of a mount, or the images and marks of an overview.
 

@@ -67,7 +67,7 @@ class Builder:
             for role, each in instances.items()
         }
 
-    def next_slices(self) -> Iterator[Instance]:
+    def _next_slices(self) -> Iterator[Instance]:
         """The objects of the next jobs, as far as those are forwarded and are loaded already."""
         for loaded in self._loaded.peek():
             if not isinstance(loaded, Instance):
@@ -95,7 +95,7 @@ class Builder:
         if job.route is Route.FORWARDED:
             from progeny_publish.objects.forwarding import forwarded_instance
 
-            return forwarded_instance(job)
+            return forwarded_instance(job, self._next_slices)
         data = self._spool.read_file(job)
         verbatim = verbatim_of(job, data)
         if not self._recorder:

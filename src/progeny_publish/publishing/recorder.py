@@ -30,6 +30,7 @@ class _Begun(NamedTuple):
     """What the journal made of an attempt before the object was stored."""
 
     row: int = 0
+    instance_uid: str = ""  # A row's number alone may be reused after pruning.
     stop: Outcome | None = None
     warnings: Sequence[Note] = ()
     other_patients_copies: tuple[Record, ...] = ()
@@ -61,21 +62,20 @@ class Recorder:
                     self._cancel_begun(self._journal)
                 self._journal.close()
             self._journal = None
+            self._begun.clear()
 
-    def attempt(
-        self, instance: Instance, store: Callable[[], Outcome], next_slices: Iterable[Instance] = ()
-    ) -> Outcome:
+    def attempt(self, instance: Instance, store: Callable[[], Outcome]) -> Outcome:
         """Call `store` unless the journal stops the instance. The attempt is on record before it starts.
 
-        The attempts for `next_slices` are begun at the same time, since a transaction for each would take
+        The attempts for the next slices are begun at the same time, since a transaction for each would take
         as long as sending them. Each is ended in its own turn, or taken back if that never comes.
         """
         entry = instance.job.entry
         for _ in range(2):  # If the journal proves to be damaged, the new one must get this attempt.
             with self._giving_up_on_error():
-                if self._journal and entry not in self._begun:
+                if self._journal and not self._is_still_begun(instance, self._journal):
                     self._cancel_begun(self._journal)
-                    self._begun = self._begin_together(instance, next_slices, self._journal)
+                    self._begun = self._begin_together(instance, self._journal)
                 break
         begun = self._begun.pop(entry, _Begun())
         outcome = begun.stop or store()
@@ -86,22 +86,27 @@ class Recorder:
             outcome = replace(outcome, other_patients_copies=begun.other_patients_copies)
         return outcome.with_notes(*begun.warnings)
 
-    def _begin_together(
-        self, first: Instance, next_slices: Iterable[Instance], journal: Journal
-    ) -> dict[Entry, _Begun]:
-        """A slice that is new to the journal can meet only the rules for its patient and its study.
+    def _is_still_begun(self, instance: Instance, journal: Journal) -> bool:
+        """Another process may have withdrawn or pruned an attempt that was begun ahead of its turn."""
+        begun = self._begun.get(instance.job.entry)
+        return begun is not None and journal.is_open(begun.row, begun.instance_uid)
 
-        Those have just been applied to `first`. Any other slice ends the group, and is judged in its turn.
+    def _begin_together(self, first: Instance, journal: Journal) -> dict[Entry, _Begun]:
+        """Judge and begin `first`, and begin as many of the next slices as need no judging.
+
+        A slice that is new to the journal can meet only the rules for its patient and its study. So it needs
+        none if it has those of `first`, and `first` has passed without a warning.
         """
         attempt = first.attempt(self._pacs)
         with journal.transaction():
             judged = self._begin(first, attempt, journal)
             begun = {first.job.entry: judged}
-            for instance in next_slices if judged.row and not judged.stop else ():
+            has_passed = judged.row and not (judged.stop or judged.warnings)
+            for instance in first.next_slices() if has_passed else ():
                 following = instance.attempt(self._pacs)
                 if following.filed_under != attempt.filed_under or journal.knows(following):
                     break
-                begun[instance.job.entry] = _Begun(journal.begin(following))
+                begun[instance.job.entry] = _Begun(journal.begin(following), following.sop_instance_uid)
         return begun
 
     def _begin(self, instance: Instance, attempt: Attempt, journal: Journal) -> _Begun:
@@ -119,11 +124,12 @@ class Recorder:
             row = journal.begin(attempt)
         if row and stop:
             journal.finish(row, stop)
-        return _Begun(row, stop, warnings, copies)
+        return _Begun(row, attempt.sop_instance_uid, stop, warnings, copies)
 
     def _cancel_begun(self, journal: Journal) -> None:
-        rows, self._begun = [begun.row for begun in self._begun.values() if begun.row], {}
-        journal.cancel(rows)
+        while self._begun:
+            _, begun = self._begun.popitem()
+            journal.cancel(begun.row, begun.instance_uid)
 
     def stop(self, instance: Instance) -> Outcome | None:
         """The refusal or the skip with which `attempt` would stop the instance. Nothing is recorded."""

@@ -27,7 +27,7 @@ from progeny_publish.pictures.formats import Header, opened
 CACHED_SERIES = 16  # Reading a header takes longer than sending a slice, so a series' is read once.
 _SERIES_UIDS = ("SOPClassUID", "SeriesInstanceUID", "StudyInstanceUID")
 _INSTANCE_UID, _PRIVATE = 0x00080018, 0x00010000
-# These vary within a series, and neither a check nor the journal needs them.
+# These vary within a series, and no check needs them. So a forwarded file has a day, but no time, taken.
 _OF_ONE_SLICE = {
     tag_for_keyword(keyword)
     for keyword in (
@@ -43,20 +43,21 @@ _USABLE_UID = re.compile(r"[0-9][0-9.]{0,63}")
 _REPLACEABLE_UID = re.compile(r"[!-\[\]-~]+")  # One value, from which a new UID can be derived.
 _LARGEST_IN_HEADER = 64 * 1024
 _SAMPLE_BYTES = 1024
+_CACHED_OUTLINES = 16
 
 
 class _Parsed(NamedTuple):
     """What parsing a file has found, which also holds for each file with the same bytes in its outline."""
 
-    key: tuple[object, ...]  # How the file is encoded, and how long it is.
-    outline: list[range]  # The places of all but the pixels and the values of one slice.
+    key: tuple[str, int, range, str]  # The transfer syntax, the offset, the data set's place, and the codec.
+    outline: list[range]  # The places of all but uncompressed pixels and the values of one slice.
     outline_bytes: bytes
     header: Header  # Without the SOP Instance UID.
-    instance_uid: list[range]
+    uid_places: list[range]
 
 
 # Parsing a slice takes half as long as sending it. The slices of a series have only a few outlines.
-_recently_parsed: deque[_Parsed] = deque(maxlen=CACHED_SERIES)
+_recently_parsed: deque[_Parsed] = deque(maxlen=_CACHED_OUTLINES)
 
 
 def read_header(stream: BinaryIO, encoding: str = "") -> Header | None:
@@ -66,23 +67,23 @@ def read_header(stream: BinaryIO, encoding: str = "") -> Header | None:
         key = transfer_syntax, start, encoded.whole, encoding
         for parsed in _recently_parsed.copy():  # Another thread may add to the original.
             if parsed.key == key and encoded.bytes_at(parsed.outline) == parsed.outline_bytes:
-                return _with_instance_uid(parsed.header, encoded.bytes_at(parsed.instance_uid))
+                return _with_instance_uid(parsed.header, encoded.bytes_at(parsed.uid_places))
         header = _parse_header(encoded, start, encoding)
         if header is None:
             return None
-        varying = (each for each in encoded.elements.values() if not (_is_shared(each) or each.is_delimited))
-        outline, instance_uid = encoded.outline(varying), _instance_uid_places(encoded)
+        varying = (
+            each for each in encoded.elements.values() if not (_may_give_facts(each) or each.is_delimited)
+        )
+        outline, uid_places = encoded.outline(varying), _instance_uid_places(encoded)
         if sum(map(len, outline)) <= _LARGEST_IN_HEADER:
-            _recently_parsed.appendleft(
-                _Parsed(key, outline, encoded.bytes_at(outline), header, instance_uid)
-            )
-        return _with_instance_uid(header, encoded.bytes_at(instance_uid))
+            _recently_parsed.appendleft(_Parsed(key, outline, encoded.bytes_at(outline), header, uid_places))
+        return _with_instance_uid(header, encoded.bytes_at(uid_places))
 
 
 def _parse_header(encoded: EncodedDataSet, start: int, encoding: str) -> Header | None:
     """The series' header, with the places of this file's content."""
     elements = encoded.elements.values()
-    shared = encoded.bytes_of(filter(_is_shared, elements))
+    shared = encoded.bytes_of(filter(_may_give_facts, elements))
     header = _series_header(shared, str(encoded.transfer_syntax), encoding)
     if header is None:
         return None
@@ -98,8 +99,8 @@ def _parse_header(encoded: EncodedDataSet, start: int, encoding: str) -> Header 
     return header._replace(original=header.original._replace(forwarding=forwarding))
 
 
-def _is_shared(element: Element) -> bool:
-    """Whether a series' facts may come from the attribute. Group lengths and private ones give none."""
+def _may_give_facts(element: Element) -> bool:
+    """Whether the attribute belongs in its series' header. Group lengths and private ones do not."""
     tag = element.tag
     return bool(tag & 0xFFFF) and not tag & _PRIVATE and tag not in _OF_ONE_SLICE and _is_small(element)
 
