@@ -204,4 +204,7 @@ def _uid_taken(instance: Instance, earlier: str) -> Outcome:
 
 def _next_revision(instance: Instance) -> str:
     revision = instance.job.facts.revision
-    return f"--revision {int(revision) + 1 if revision.isdecimal() else 2}"
+    option = f"--revision {int(revision) + 1 if revision.isdecimal() else 2}"
+    if instance.forwarded:
+        return f"{option}, and name only such files, or its series will hold the others twice"
+    return option
