@@ -344,6 +344,22 @@ def test_another_patient_stops_the_series_with_one_line(cli):
     assert skipped.err.count("different patient") == 1
 
 
+def test_slices_with_different_faults_get_a_line_each(cli, pacs):
+    ct_series(count=4, PatientName="Phantom^Ann")
+    ct_slice("ct/2.dcm", 2, PatientName="Dummy^Bob"), ct_slice("ct/3.dcm", 3, PatientID="008")
+    given = ["--patient-id", "007", "--patient-name", "Phantom^Ann"]
+    done = cli("ct", given, "--skip-invalid", "--to", pacs.to)
+    said = done.out + done.err
+    assert "ct/2.dcm, DICOM header's patient-name" in said
+    assert "ct/3.dcm, DICOM header's patient-id" in said
+
+
+def test_the_advice_to_revise_a_slice_warns_of_doubling_its_series(cli, pacs):
+    assert cli(ct_series(), "--to", pacs.to).code == 0
+    ct_slice("ct/2.dcm", 2, values=noise(24, 24, 12))
+    assert "add --revision 2, and name only such files" in cli("ct", "--to", pacs.to, "--resume").err
+
+
 def test_facts_for_pictures_leave_a_series_unchanged_and_edits_stop_it(cli):
     (file,) = ct_series(count=1)
     done = cli(

@@ -22,6 +22,7 @@ from support.peer import Peer, storing
 from support.pictures import FACTS, flags, noise, picture, write_png
 from support.programs import COMMAND, call, run_with_full_disk
 from support.settings import write_config
+from support.volumes import ct_slice
 
 FORMATS = ["r.csv", "r.xlsx", "r.html"]
 
@@ -180,6 +181,16 @@ def test_files_that_are_not_sent_have_the_patient_of_their_path(cli):
     cli("in", "--pattern", "{patient-id}/*", flags(patient_id=None), "--dry-run", "--report", "r.csv")
     patients = [(row["patient-id"], row["patient-name"]) for row in table()]
     assert patients == [("7", "Doe^Jane")] * 4 + [("8", ""), ("", "")]
+
+
+def test_a_strangers_file_does_not_lend_its_name_to_the_folders_id(cli, pacs):
+    ct_slice("export/007/1.dcm", 1, PatientName="Phantom^Ann")
+    ct_slice("export/007/2.dcm", 2, PatientID="008", PatientName="Dummy^Bob", PatientBirthDate="19700203")
+    cli("export", "--pattern", "{patient-id}/**", "--skip-invalid", "--to", pacs.to, "--report", "r.csv")
+    listed = [(row["status"], row["patient-id"], row["patient-name"]) for row in table()]
+    assert listed == [("stored", "007", "Phantom^Ann"), ("skipped", "007", "Phantom^Ann")]
+    refused = cli("history", "--status", "refused", "--json").line
+    assert (refused["patient_id"], refused["patient_name"], refused["birth_date"]) == ("007", "", "")
 
 
 def test_an_export_with_a_patient_list_a_document_and_a_disc(cli):

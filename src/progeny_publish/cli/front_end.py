@@ -139,11 +139,12 @@ def _show_summary(plan: Plan, settings: Settings) -> list[Outcome]:
 
 
 def _one_for_each_series(steps: Sequence[Step]) -> list[Step]:
-    """The steps, where the first file of a forwarded series stands for all of it."""
+    """The steps, where the first file of a forwarded series stands for all that fare alike."""
     firsts: dict[object, Step] = {}
     for number, step in enumerate(steps):
         series = step.forwarded_series if isinstance(step, Job) else step.series
-        firsts.setdefault((series, type(step)) if series else number, step)
+        faulty_facts = None if isinstance(step, Job) else step.faulty_facts
+        firsts.setdefault((series, faulty_facts) if series else number, step)
     return list(firsts.values())
 
 

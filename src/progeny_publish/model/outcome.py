@@ -64,6 +64,7 @@ class Outcome:
     graded_notes: tuple[Note, ...] = field(default=(), kw_only=True, repr=False, compare=False)
     entry: Entry | None = field(default=None, kw_only=True, repr=False, compare=False)
     series: ForwardedSeries | None = field(default=None, kw_only=True, repr=False, compare=False)
+    faulty_facts: tuple[str, ...] = field(default=(), kw_only=True, repr=False, compare=False)
     # The object was held back, since a person has withdrawn it.
     is_withdrawn: bool = field(default=False, kw_only=True, repr=False, compare=False)
     # The images of this picture that the PACS got for other patients, and that nobody has withdrawn.
@@ -120,9 +121,10 @@ def summarised(outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
             continue
         groups: dict[Hashable, list[Outcome]] = {}
         for outcome in of_series:
-            # The words of a failure are its cause. Other words differ only in a path, a UID or a time.
+            # The words of a failure are its cause. Other words may differ in a path, a UID or a time.
             is_failure = not outcome.ok and outcome.status not in (Status.SKIPPED, Status.FLAGGED)
-            key = outcome.status, outcome.trouble, outcome.is_withdrawn, is_failure and outcome.message
+            cause = outcome.message if is_failure else outcome.faulty_facts
+            key = outcome.status, outcome.trouble, outcome.is_withdrawn, cause
             groups.setdefault(key, []).append(outcome)
         total = sum(map(len, groups.values()))
         for first, *others in groups.values():

@@ -49,7 +49,7 @@ class Plan:
         if outcomes is None:
             outcomes = [step for step in self.steps if isinstance(step, Outcome)]
         refused = [each for each in outcomes if each.trouble in LASTING_TROUBLES and not each.dicom_status]
-        facts: dict[Entry | None, Facts] = {each.entry: each.facts for each in self.batch if refused}
+        facts: dict[Entry | None, Facts] = {each.entry: each.sure_facts for each in self.batch if refused}
         return [refusal_of(outcome, facts.get(outcome.entry)) for outcome in refused]
 
     def object_count(self, settings: Settings) -> int:
@@ -80,8 +80,15 @@ def _series_together(batch: Sequence[ResolvedEntry]) -> Iterator[ResolvedEntry]:
 def _steps_of(resolved: ResolvedEntry) -> Iterator[Step]:
     if resolved.faults:
         message = "invalid: " + "; ".join(dict.fromkeys(map(str, resolved.faults)))
-        entry, series = resolved.entry, resolved.forwarded_series
-        yield Outcome(entry.file, Status.SKIPPED, message, Trouble.OBJECT, entry=entry, series=series)
+        yield Outcome(
+            resolved.entry.file,
+            Status.SKIPPED,
+            message,
+            Trouble.OBJECT,
+            entry=resolved.entry,
+            series=resolved.forwarded_series,
+            faulty_facts=tuple(fault.fact for fault in resolved.faults),
+        )
     elif resolved.unreadable:
         yield resolved.unreadable
     else:

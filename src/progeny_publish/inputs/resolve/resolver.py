@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from progeny_publish.inputs.resolve.jobs import resolve_job
 from progeny_publish.inputs.resolve.kinds import PICTURE_FACTS, fallback_of, report_picture_facts
-from progeny_publish.inputs.resolve.merge import Merged, merge, stated_encoding, with_whole_name
+from progeny_publish.inputs.resolve.merge import IDENTITY, Merged, merge, stated_encoding, with_whole_name
 from progeny_publish.inputs.resolve.resolution import Resolution
 from progeny_publish.inputs.resolve.sensors import likely_kind
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
@@ -66,6 +66,16 @@ class ResolvedEntry:
     @property
     def forwarded_series(self) -> ForwardedSeries | None:
         return self.shown_job.forwarded_series if self.shown_job else None
+
+    @property
+    def names_two_patients(self) -> bool:
+        """Whether the sources disagree on the patient. `facts` may then mix two people."""
+        return any(fault.fact in (*IDENTITY, "former-id") and len(fault.sources) > 1 for fault in self.faults)
+
+    @property
+    def sure_facts(self) -> Facts:
+        """The facts under which a file with faults may be listed."""
+        return Facts({"patient-id": self.facts.patient_id}) if self.names_two_patients else self.facts
 
     def add_faults(self, faults: Iterable[Fault]) -> None:
         self.faults += (replace(fault, entry=self.entry) for fault in faults)

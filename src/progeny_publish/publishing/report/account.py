@@ -191,10 +191,12 @@ class Account:
     def _patient(self, entry: Entry) -> Patient | None:
         """A file without a job belongs to the same patient as the others that were given its ID."""
         resolved = self._resolved.get(entry)
-        if resolved and resolved.shown_job:
+        if resolved and resolved.shown_job and not resolved.names_two_patients:
             return resolved.shown_job.patient if resolved.shown_job.patient.id else None
         given_id = _given_id(entry)
-        stated = patient_in(resolved.facts) if resolved and resolved.facts.patient_id else Patient(given_id)
+        stated = (
+            patient_in(resolved.sure_facts) if resolved and resolved.facts.patient_id else Patient(given_id)
+        )
         if stated.id != given_id or stated.name:
             return stated
         if not given_id:
@@ -212,7 +214,7 @@ class Account:
         """The patient under whom each given ID is published, where that is certain."""
         names: dict[str, dict[str, set[str]]] = {}
         for resolved in self.record.batch:
-            if (job := resolved.shown_job) and job.patient.id:
+            if (job := resolved.shown_job) and job.patient.id and not resolved.names_two_patients:
                 by_id = names.setdefault(_given_id(resolved.entry), {})
                 by_id.setdefault(job.patient.id, set()).update(filter(None, [job.patient.name]))
         return {
