@@ -8,6 +8,7 @@ import subprocess
 from concurrent.futures import wait
 from datetime import date, timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pydicom
@@ -17,6 +18,7 @@ from pydicom import uid
 from progeny_publish import build_dataset
 from progeny_publish.network.store import SeriesStore
 from progeny_publish.pictures.cache import LookAhead
+from progeny_publish.publishing import recorder
 
 from support import servers
 from support.dicom import conformant, foreign, item
@@ -79,14 +81,16 @@ def orthanc(tmp_path):
 
 @pytest.fixture
 def loaded_ahead(monkeypatch):
-    """The next slices are always ready, so the journal begins as many attempts together as it can."""
-    peek = LookAhead.peek
+    """The next slices are always ready and the clock stands, so the journal begins as many as it can."""
+    peek, clock = LookAhead.peek, SimpleNamespace(now=1.0)
 
     def patient_peek(look_ahead):
         wait(future for _, future in look_ahead._started)
         return peek(look_ahead)
 
     monkeypatch.setattr(LookAhead, "peek", patient_peek)
+    monkeypatch.setattr(recorder, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    return clock
 
 
 def test_each_transfer_syntax_arrives_byte_for_byte(cli, exact_pacs):
@@ -193,7 +197,10 @@ def test_a_failure_aborts_and_resuming_sends_only_the_rest(cli, answers, expecte
     assert (len(stored), len(peer.calls)) == (expected.count("failed"), calls + 1)
 
 
-def test_a_kill_finds_every_answer_in_the_journal_and_few_slices_in_doubt(cli, loaded_ahead):
+@pytest.mark.parametrize(("seconds_a_slice", "in_doubt"), [(0, [1, 14, 6]), (1, [1, 1, 1])])
+def test_a_kill_finds_every_answer_in_the_journal_and_few_slices_in_doubt(
+    cli, loaded_ahead, seconds_a_slice, in_doubt
+):
     ct_series(count=24)
     seen = []
 
@@ -201,15 +208,18 @@ def test_a_kill_finds_every_answer_in_the_journal_and_few_slices_in_doubt(cli, l
         call.accept()
         for number in range(1, 25):
             call.hear_message()
-            if number in (1, 5, 18):
+            if number in (1, 5, 19):
                 history = subprocess.run([*COMMAND, "history", "--json"], capture_output=True, check=True)
                 seen.append([json.loads(line)["status"] for line in history.stdout.splitlines()])
+            loaded_ahead.now += seconds_a_slice
             call.answer()
         call.finish()
 
     with Peer(script) as peer:
         assert cli("ct", "--to", peer.to).code == 0
-    assert seen == [["unknown"] * 17, ["stored"] * 4 + ["unknown"] * 13, ["stored"] * 17 + ["unknown"] * 7]
+    assert seen == [
+        ["stored"] * stored + ["unknown"] * count for stored, count in zip((0, 4, 18), in_doubt, strict=True)
+    ]
     assert statuses(cli("history", "--json")) == ["stored"] * 24
 
 
@@ -259,13 +269,14 @@ def test_a_series_that_is_refused_for_its_study_is_refused_whole(cli, pacs, load
     assert statuses(cli("ct", "--to", pacs.to, "--json")) == ["failed"] * 4
 
 
-def during_the_second_slice(monkeypatch, *arguments):
+def during_the_second_slice(monkeypatch, clock, *arguments):
     """Run another command in a process of its own, once the second slice is on record."""
     store = SeriesStore.store
 
     def interrupted_store(series, instance):
         if instance.job.file.name == "2.dcm":
             subprocess.run([*COMMAND, *arguments], capture_output=True, check=True)
+            clock.now += 1
         return store(series, instance)
 
     monkeypatch.setattr(SeriesStore, "store", interrupted_store)
@@ -274,7 +285,7 @@ def during_the_second_slice(monkeypatch, *arguments):
 def test_a_slice_that_is_withdrawn_before_its_turn_is_not_sent(cli, orthanc, loaded_ahead, monkeypatch):
     ct_series(count=5)
     withdrawal = ["withdraw", "--uid", "1.2.4.1.4", "--reason", "wrong-patient", "--no-input"]
-    during_the_second_slice(monkeypatch, *withdrawal, "--to", orthanc.to)
+    during_the_second_slice(monkeypatch, loaded_ahead, *withdrawal, "--to", orthanc.to)
     done = cli("ct", "--to", orthanc.to, "--json")
     assert statuses(done) == ["stored", "stored", "stored", "failed", "stored"]
     assert "it was withdrawn" in done.lines[3]["message"]
@@ -282,17 +293,20 @@ def test_a_slice_that_is_withdrawn_before_its_turn_is_not_sent(cli, orthanc, loa
 
 def test_slices_that_go_after_a_pruning_are_recorded(cli, pacs, loaded_ahead, monkeypatch):
     ct_series(count=5)
-    during_the_second_slice(monkeypatch, "history", "--prune-before", str(date.today() + timedelta(days=2)))
+    during_the_second_slice(
+        monkeypatch, loaded_ahead, "history", "--prune-before", str(date.today() + timedelta(days=2))
+    )
     assert cli("ct", "--to", pacs.to).code == 0
     recorded = [(line["sop_instance_uid"], line["status"]) for line in cli("history", "--json").lines]
     assert recorded == [(f"1.2.4.1.{number}", "stored") for number in (3, 4, 5)]
 
 
 def test_a_warning_about_the_patient_reaches_the_first_slice_that_is_stored(cli, loaded_ahead):
+    ct_slice("ct/0.dcm", 9, "1.2.6.1", PatientID="008", StudyInstanceUID="1.2.6")
     ct_series(count=3, PatientName="Phantom^Ann")
-    with Peer(serving([]), serving([], 0xA700), serving([])) as peer:
+    with Peer(serving([]), serving([]), serving([], 0xA700), serving([])) as peer:
         assert cli(picture(), flags(patient_id="007", patient_name="Dummy^Bob"), "--to", peer.to).code == 0
-        lines = cli("ct", "--to", peer.to, "--json").lines
+        lines = cli("ct", "--to", peer.to, "--json").lines[1:]
     warned = ["under another name" in str(line["notes"]) for line in lines]
     assert (lines[1]["status"], warned) == ("stored", [True, True, False])
 

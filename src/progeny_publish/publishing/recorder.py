@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
@@ -24,6 +25,8 @@ DAMAGE_ADVICE = (
 )
 _CONSEQUENCE = "so the wrong-patient guard, --resume and withdraw cannot see what was sent before now"
 _GOES_ON = "Publishing goes on without it: no history, no --resume, and no check against earlier patients"
+# A slice's attempt is begun at most so long before its turn. Another process could withdraw or prune it.
+_MOST_SECONDS_AHEAD = 0.1
 
 
 class _Begun(NamedTuple):
@@ -49,6 +52,7 @@ class Recorder:
         self._file = settings.journal
         self._journal: Journal | None = None
         self._begun: dict[Entry, _Begun] = {}  # The attempts whose turn has not come yet.
+        self._begun_until = 0.0  # When those expire, by the monotonic clock.
         self._lock = threading.RLock()  # The threads that load files ask about them.
         with self._giving_up_on_error():
             if self._file and (records or os.path.exists(self._file)):
@@ -67,15 +71,17 @@ class Recorder:
     def attempt(self, instance: Instance, store: Callable[[], Outcome]) -> Outcome:
         """Call `store` unless the journal stops the instance. The attempt is on record before it starts.
 
-        The attempts for the next slices are begun at the same time, since a transaction for each would take
-        as long as sending them. Each is ended in its own turn, or taken back if that never comes.
+        While slices go quickly, the attempts for the next ones are begun together, since a transaction for
+        each would take as long as sending it. Each is ended in its turn, or taken back if that comes late.
         """
-        entry = instance.job.entry
+        entry, is_quick = instance.job.entry, time.monotonic() < self._begun_until
         for _ in range(2):  # If the journal proves to be damaged, the new one must get this attempt.
             with self._giving_up_on_error():
-                if self._journal and not self._is_still_begun(instance, self._journal):
+                if self._journal and not (is_quick and entry in self._begun):
                     self._cancel_begun(self._journal)
-                    self._begun = self._begin_together(instance, self._journal)
+                    next_slices = instance.next_slices() if is_quick else ()
+                    self._begun = self._begin_together(instance, next_slices, self._journal)
+                    self._begun_until = time.monotonic() + _MOST_SECONDS_AHEAD
                 break
         begun = self._begun.pop(entry, _Begun())
         outcome = begun.stop or store()
@@ -86,12 +92,9 @@ class Recorder:
             outcome = replace(outcome, other_patients_copies=begun.other_patients_copies)
         return outcome.with_notes(*begun.warnings)
 
-    def _is_still_begun(self, instance: Instance, journal: Journal) -> bool:
-        """Another process may have withdrawn or pruned an attempt that was begun ahead of its turn."""
-        begun = self._begun.get(instance.job.entry)
-        return begun is not None and journal.is_open(begun.row, begun.instance_uid)
-
-    def _begin_together(self, first: Instance, journal: Journal) -> dict[Entry, _Begun]:
+    def _begin_together(
+        self, first: Instance, next_slices: Iterable[Instance], journal: Journal
+    ) -> dict[Entry, _Begun]:
         """Judge and begin `first`, and begin as many of the next slices as need no judging.
 
         A slice that is new to the journal can meet only the rules for its patient and its study. So it needs
@@ -102,7 +105,7 @@ class Recorder:
             judged = self._begin(first, attempt, journal)
             begun = {first.job.entry: judged}
             has_passed = judged.row and not (judged.stop or judged.warnings)
-            for instance in first.next_slices() if has_passed else ():
+            for instance in next_slices if has_passed else ():
                 following = instance.attempt(self._pacs)
                 if following.filed_under != attempt.filed_under or journal.knows(following):
                     break

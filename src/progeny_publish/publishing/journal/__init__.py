@@ -24,7 +24,6 @@ _BEGIN = (
     f"INSERT INTO attempts (started, status, message, written_by, {', '.join(Attempt._fields)}) "
     f"VALUES (?, ?, ?, ?{', ?' * len(Attempt._fields)})"
 )
-_OPEN = "id = ? AND sop_instance_uid = ? AND status = 'unknown'"
 _IS_NO_COMPANION = "NOT EXISTS (SELECT 1 FROM companions WHERE companion_uid = sop_instance_uid)"
 _ACKNOWLEDGED = (
     "sop_instance_uid = ? AND (status = 'stored' OR status = 'warning' AND ?) AND committed IS NOT 0"
@@ -52,13 +51,10 @@ class Journal(Database):
             number,
         )
 
-    def is_open(self, number: int, instance_uid: str) -> bool:
-        """Whether the row of this attempt is as `begin` has left it."""
-        return bool(self._rows(f"SELECT 1 FROM attempts WHERE {_OPEN}", number, instance_uid))
-
     def cancel(self, number: int, instance_uid: str) -> None:
         """Remove an attempt that was begun but never made. One that was withdrawn meanwhile stays."""
-        self._rows(f"DELETE FROM attempts WHERE {_OPEN}", number, instance_uid)
+        statement = "DELETE FROM attempts WHERE id = ? AND sop_instance_uid = ? AND status = 'unknown'"
+        self._rows(statement, number, instance_uid)
 
     def link(self, companion_uid: str, image_uids: Collection[str]) -> None:
         """Record that an object, such as marks or a mount, is withdrawn with any of these images."""
