@@ -106,20 +106,20 @@ class EncodedDataSet:
         self.is_implicit = transfer_syntax == uid.ImplicitVRLittleEndian
         self.is_little_endian = transfer_syntax != uid.ExplicitVRBigEndian
         self._stream, self._deflated = stream, deflated
-        self.whole = range(stream.tell(), stream.seek(0, 2))
+        self._whole = range(stream.tell(), stream.seek(0, 2))
         self._parser = _Parser(stream, is_implicit=self.is_implicit, is_little_endian=self.is_little_endian)
 
     @cached_property
     def elements(self) -> dict[int, Element]:
         """The top-level attributes by tag, without the padding that a file may have after them."""
         elements: dict[int, Element] = {}
-        position = self.whole.start
-        while position < self.whole.stop:
-            rest = range(position, self.whole.stop)
+        position = self._whole.start
+        while position < self._whole.stop:
+            rest = range(position, self._whole.stop)
             if (PIXEL_DATA in elements or len(rest) < _SHORT_HEADER) and self._is_zeros(rest):
                 break
             element = self._parser.element(position)
-            if element.end > self.whole.stop:
+            if element.end > self._whole.stop:
                 raise EOFError(f"attribute {BaseTag(element.tag)} is cut short")
             if element.tag == _TRAILING_PADDING:
                 break
@@ -137,31 +137,16 @@ class EncodedDataSet:
 
     def bytes_of(self, elements: Iterable[Element]) -> bytes:
         """These attributes as a data set of their own, which is never deflated."""
-        return self.bytes_at(range(element.start, element.end) for element in elements)
+        return bytes_at(self._stream, (range(element.start, element.end) for element in elements))
+
+    def value_of(self, element: Element) -> bytes:
+        return bytes_at(self._stream, [element.value])
 
     def fragments(self, element: Element) -> list[range]:
         """The places of a value, or of encapsulated pixels without the offset table and the item tags."""
         if not element.is_delimited:
             return [element.value]
         return [item.value for item in self._parser.contents(element.tag, element.value.start)][1:]
-
-    def outline(self, varying: Iterable[Element]) -> list[range]:
-        """The places of everything but the values of these attributes, none of which may be delimited.
-
-        Data sets of one length that have the same bytes there have the same `elements`.
-        """
-        values = [element.value for element in varying]
-        starts = [self.whole.start, *(value.stop for value in values)]
-        stops = [*(value.start for value in values), self.whole.stop]
-        return list(map(range, starts, stops))
-
-    def bytes_at(self, places: Iterable[range]) -> bytes:
-        """The bytes at these places, which must be small enough to hold."""
-        pieces = []
-        for place in places:
-            self._stream.seek(place.start)
-            pieces.append(self._stream.read(len(place)))
-        return b"".join(pieces)
 
     def read(self, parts: Iterable[Part]) -> Iterator[Chunk]:
         """The bytes of these parts, a chunk at a time."""
@@ -171,7 +156,7 @@ class EncodedDataSet:
     def parts(self, replaced: Mapping[int, bytes] | None = None) -> list[Part]:
         """The data set, with some attributes replaced by encoded ones. An empty replacement removes one."""
         end = next(reversed(self.elements.values())).end
-        if not replaced and len(unchanged := range(self.whole.start, end)) % 2 == 0:
+        if not replaced and len(unchanged := range(self._whole.start, end)) % 2 == 0:
             return [unchanged]
         replaced = replaced or {}
         tags = sorted({*self.elements, *replaced}) if replaced else self.elements
@@ -186,10 +171,10 @@ class EncodedDataSet:
         """These parts in the data set's transfer syntax, a chunk at a time."""
         if self.transfer_syntax not in _DEFLATED:
             return self.read(parts)
-        return _with_even_length(self._deflated if parts == [self.whole] else _deflate(self.read(parts)))
+        return _with_even_length(self._deflated if parts == [self._whole] else _deflate(self.read(parts)))
 
     def _raw(self, element: Element) -> RawDataElement:
-        value = self.bytes_at([element.value])
+        value = self.value_of(element)
         vr, length = element.vr, len(value)
         if element.is_delimited:
             vr, length = "SQ" if element.is_sequence else vr, UNDEFINED_LENGTH
@@ -242,21 +227,37 @@ def read_range(stream: IO[bytes], place: range) -> Iterator[Chunk]:
         yield chunk
 
 
-def find_data_set(file: IO[bytes]) -> tuple[str, int]:
-    """The transfer syntax of a file's data set, and its offset after any preamble and meta information."""
+def bytes_at(stream: IO[bytes], places: Iterable[range]) -> bytes:
+    """The bytes at these places, which must be small enough to hold."""
+    pieces = []
+    for place in places:
+        stream.seek(place.start)
+        pieces.append(stream.read(len(place)))
+    return b"".join(pieces)
+
+
+def meta_elements(file: IO[bytes]) -> dict[int, Element]:
+    """The File Meta Information by tag. The file is left at its data set."""
     file.seek(0)
     has_preamble = file.read(_PREAMBLE_BYTES + len(_PREFIX))[_PREAMBLE_BYTES:] == _PREFIX
-    position, stated = file.seek(file.tell() if has_preamble else 0), ""
+    position, elements = file.seek(file.tell() if has_preamble else 0), {}
     parser = _Parser(file, is_implicit=False)
-    while (start := file.read(_SHORT_HEADER)).startswith(_META_GROUP):
+    while file.read(len(_META_GROUP)) == _META_GROUP:
         element = parser.element(position)
-        if element.tag == _TRANSFER_SYNTAX:
-            stated = b"".join(read_range(file, element.value)).strip(b"\0 ").decode("ascii")
-        position = file.seek(element.end)
+        elements[element.tag], position = element, file.seek(element.end)
+    file.seek(position)
+    return elements
+
+
+def find_data_set(file: IO[bytes]) -> tuple[str, int]:
+    """The transfer syntax of a file's data set, and the offset at which that starts."""
+    element, start = meta_elements(file).get(_TRANSFER_SYNTAX), file.tell()
+    first_vr = file.read(_SHORT_HEADER)[4:6]
+    stated = b"".join(read_range(file, element.value)).strip(b"\0 ").decode("ascii") if element else ""
     if not stated or stated in _LITTLE_ENDIAN:
         # Old files state no syntax, and some state the wrong one of these two.
-        stated = uid.ExplicitVRLittleEndian if start[4:6] in _VRS else uid.ImplicitVRLittleEndian
-    return str(stated), position
+        stated = uid.ExplicitVRLittleEndian if first_vr in _VRS else uid.ImplicitVRLittleEndian
+    return str(stated), start
 
 
 def _joined(parts: Iterable[Part]) -> list[Part]:

@@ -58,10 +58,15 @@ def inspect_file(file: Path, encoding: str = "") -> PictureFile:
             check_size(page.size)
     if facts is None:
         return PictureFile(stamp, pages, None, original, notes, is_repaired)
-    header, left_out = dicom_source(facts, f"{file}, DICOM header's ")
+    header, left_out = dicom_source(facts, header_prefix(file))
     if left_out:
         original = original._replace(valid_as=None)
     return PictureFile(stamp, pages, header, original, (*notes, *left_out), is_repaired)
+
+
+def header_prefix(file: Path) -> str:
+    """How a message says that a fact stands in this file's header."""
+    return f"{file}, DICOM header's "
 
 
 def load_picture(job: Job) -> LoadedPicture:

@@ -10,6 +10,7 @@ from progeny_publish.checks.guard import add_faults_for_two_patients, check_form
 from progeny_publish.checks.jobs import job_faults, job_notes
 from progeny_publish.checks.pacs_patients import check_against_pacs, missing_name
 from progeny_publish.inputs.resolve.resolver import FindScheduled, ResolvedEntry, resolve_entry
+from progeny_publish.inputs.resolve.slices import EarlierSlices
 from progeny_publish.inputs.resolve.studies import share_study_values
 from progeny_publish.model.attempt import Refusal
 from progeny_publish.model.entries import Entry, FactsError
@@ -114,7 +115,12 @@ class Planner:
 
     def check(self, entries: Iterable[Entry]) -> list[ResolvedEntry]:
         """Each entry with its jobs and every fault. Raises NetworkError if a server cannot be asked."""
-        batch = [self._check_entry(entry) for entry in self._track(list(entries), "checking")]
+        batch, earlier_slices = [], EarlierSlices()
+        for entry in self._track(list(entries), "checking"):
+            if not (resolved := earlier_slices.resolve(entry)):
+                resolved = self._check_entry(entry)
+                earlier_slices.add(resolved)
+            batch.append(resolved)
         share_study_values(batch)
         self._compare_with_pacs(batch)
         add_batch_faults(batch)

@@ -2,21 +2,29 @@
 
 import hashlib
 import re
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from io import BytesIO
 from typing import BinaryIO, NamedTuple
 
 from pydicom import Dataset, FileMetaDataset
 from pydicom.datadict import dictionary_description, tag_for_keyword
-from pydicom.uid import UID
+from pydicom.uid import UID, ExplicitVRBigEndian, ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
 from progeny_publish.dicom.attributes import CONTENT_TAGS, text_of, valid_text, value_of
 from progeny_publish.dicom.character_sets import TextReading, has_foreign_text
-from progeny_publish.dicom.encoded import Element, EncodedDataSet, data_set_in, find_data_set
+from progeny_publish.dicom.encoded import (
+    Element,
+    EncodedDataSet,
+    bytes_at,
+    data_set_in,
+    find_data_set,
+    meta_elements,
+)
 from progeny_publish.model.errors import PictureError
-from progeny_publish.model.job import Equipment, Forwarding, Job, Original
+from progeny_publish.model.job import Equipment, Forwarding, Job, Original, Stamp
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import Page
 from progeny_publish.model.values import text
@@ -26,7 +34,8 @@ from progeny_publish.pictures.formats import Header, opened
 
 CACHED_SERIES = 16  # Reading a header takes longer than sending a slice, so a series' is read once.
 _SERIES_UIDS = ("SOPClassUID", "SeriesInstanceUID", "StudyInstanceUID")
-_INSTANCE_UID, _PRIVATE = 0x00080018, 0x00010000
+_META_INSTANCE_UID, _INSTANCE_UID, _PRIVATE = 0x00020003, 0x00080018, 0x00010000
+_UNCOMPRESSED = (ExplicitVRLittleEndian, ImplicitVRLittleEndian, ExplicitVRBigEndian)
 # These vary within a series, and no check needs them. So a forwarded file has a day, but no time, taken.
 _OF_ONE_SLICE = {
     tag_for_keyword(keyword)
@@ -43,71 +52,80 @@ _USABLE_UID = re.compile(r"[0-9][0-9.]{0,63}")
 _REPLACEABLE_UID = re.compile(r"[!-\[\]-~]+")  # One value, from which a new UID can be derived.
 _LARGEST_IN_HEADER = 64 * 1024
 _SAMPLE_BYTES = 1024
-_CACHED_OUTLINES = 16
-
-
-class _Parsed(NamedTuple):
-    """What parsing a file has found, which also holds for each file with the same bytes in its outline."""
-
-    key: tuple[str, int, range, str]  # The transfer syntax, the offset, the data set's place, and the codec.
-    outline: list[range]  # The places of all but uncompressed pixels and the values of one slice.
-    outline_bytes: bytes
-    header: Header  # Without the SOP Instance UID.
-    uid_places: list[range]
-
-
-# Parsing a slice takes half as long as sending it. The slices of a series have only a few outlines.
-_recently_parsed: deque[_Parsed] = deque(maxlen=_CACHED_OUTLINES)
 
 
 def read_header(stream: BinaryIO, encoding: str = "") -> Header | None:
     """The facts of a file that is to be forwarded. None if it is a single picture of a class that we read."""
     transfer_syntax, start = find_data_set(stream)
     with data_set_in(stream, transfer_syntax, start) as encoded:
-        key = transfer_syntax, start, encoded.whole, encoding
-        for parsed in _recently_parsed.copy():  # Another thread may add to the original.
-            if parsed.key == key and encoded.bytes_at(parsed.outline) == parsed.outline_bytes:
-                return _with_instance_uid(parsed.header, encoded.bytes_at(parsed.uid_places))
-        header = _parse_header(encoded, start, encoding)
+        elements = encoded.elements.values()
+        header = _series_header(
+            encoded.bytes_of(filter(_may_give_facts, elements)), transfer_syntax, encoding
+        )
         if header is None:
             return None
-        varying = (
-            each for each in encoded.elements.values() if not (_may_give_facts(each) or each.is_delimited)
+        assert header.original.forwarding
+        forwarding, content = header.original.forwarding, content_of(encoded)
+        instance_uid = _filing_uid("SOPInstanceUID", _instance_uid(encoded))
+        _require_all_pixels(content, header.original.sop_class_uid, forwarding.stated_bits)
+        forwarding = forwarding._replace(
+            start=start,
+            content_tag=content.tag if content else None,
+            digested=encoded.fragments(content) if content else [each.value for each in elements],
+            parts=encoded.parts(),
         )
-        outline, uid_places = encoded.outline(varying), _instance_uid_places(encoded)
-        if sum(map(len, outline)) <= _LARGEST_IN_HEADER:
-            _recently_parsed.appendleft(_Parsed(key, outline, encoded.bytes_at(outline), header, uid_places))
-        return _with_instance_uid(header, encoded.bytes_at(uid_places))
-
-
-def _parse_header(encoded: EncodedDataSet, start: int, encoding: str) -> Header | None:
-    """The series' header, with the places of this file's content."""
-    elements = encoded.elements.values()
-    shared = encoded.bytes_of(filter(_may_give_facts, elements))
-    header = _series_header(shared, str(encoded.transfer_syntax), encoding)
-    if header is None:
-        return None
-    assert header.original.forwarding
-    forwarding, content = header.original.forwarding, content_of(encoded)
-    _require_all_pixels(content, header.original.sop_class_uid, forwarding.stated_bits)
-    forwarding = forwarding._replace(
-        start=start,
-        content_tag=content.tag if content else None,
-        digested=encoded.fragments(content) if content else [each.value for each in elements],
-        parts=encoded.parts(),
+    return header._replace(
+        original=header.original._replace(sop_instance_uid=instance_uid, forwarding=forwarding),
     )
-    return header._replace(original=header.original._replace(forwarding=forwarding))
+
+
+class Outline(NamedTuple):
+    """All of a file but its pixels and the values from which no fact comes.
+
+    For a file of the same size and outline, `read_header` gives the same but for the SOP Instance UID.
+    """
+
+    size: int
+    places: list[range]
+    content: bytes
+    uid_place: range
+
+    def instance_uid_in(self, stream: BinaryIO) -> str:
+        """The valid SOP Instance UID of a file of this size that has this outline, or else ""."""
+        if bytes_at(stream, self.places) != self.content:
+            return ""
+        instance_uid = _uid_text(bytes_at(stream, [self.uid_place]))
+        return instance_uid if text.is_uid(instance_uid) else ""
+
+
+def outline_of(job: Job) -> Outline | None:
+    """The outline of the job's file. None if that has changed, or is compressed and so like no other."""
+    found = job.original.forwarding
+    if not found or found.transfer_syntax not in _UNCOMPRESSED:
+        return None
+    with suppress(PictureError), opened(job.file) as (stream, _):
+        in_meta = meta_elements(stream).get(_META_INSTANCE_UID)
+        with data_set_in(stream, found.transfer_syntax, found.start) as encoded:
+            varying = [in_meta, *(each for each in encoded.elements.values() if not _may_give_facts(each))]
+            uid_place = encoded.elements[_INSTANCE_UID].value
+        # A delimited value stays in the outline, since only its content tells where it ends.
+        values = [each.value for each in varying if each and not each.is_delimited]
+        starts = [0, *(value.stop for value in values)]
+        places = list(map(range, starts, [*(value.start for value in values), job.stamp.size]))
+        if sum(map(len, places)) <= _LARGEST_IN_HEADER:
+            content = bytes_at(stream, places)
+            return (
+                Outline(job.stamp.size, places, content, uid_place)
+                if Stamp.of(job.file) == job.stamp
+                else None
+            )
+    return None
 
 
 def _may_give_facts(element: Element) -> bool:
     """Whether the attribute belongs in its series' header. Group lengths and private ones do not."""
     tag = element.tag
     return bool(tag & 0xFFFF) and not tag & _PRIVATE and tag not in _OF_ONE_SLICE and _is_small(element)
-
-
-def _with_instance_uid(header: Header, value: bytes) -> Header:
-    instance_uid = _filing_uid("SOPInstanceUID", _uid_text(value))
-    return header._replace(original=header.original._replace(sop_instance_uid=instance_uid))
 
 
 @lru_cache(maxsize=CACHED_SERIES)
@@ -175,9 +193,9 @@ def lacking(keyword: str) -> PictureError:
     )
 
 
-def _instance_uid_places(encoded: EncodedDataSet) -> list[range]:
+def _instance_uid(encoded: EncodedDataSet) -> str:
     element = encoded.elements.get(_INSTANCE_UID)
-    return [element.value] if element and _is_small(element) else []
+    return _uid_text(encoded.value_of(element)) if element and _is_small(element) else ""
 
 
 def _uid_text(value: bytes) -> str:
@@ -250,8 +268,7 @@ def pixel_digest(encoded: EncodedDataSet, job: Job) -> str:
     digest, sample = _digest_and_sample(encoded, forwarding.digested)
     is_compressed_to_nothing = sum(map(len, forwarding.digested)) * 8 < forwarding.stated_bits / 32
     if _is_uniform(sample) or is_compressed_to_nothing:
-        instance_uid = _uid_text(encoded.bytes_at(_instance_uid_places(encoded)))
-        return hashlib.sha256(f"{digest} {instance_uid}".encode()).hexdigest()
+        return hashlib.sha256(f"{digest} {_instance_uid(encoded)}".encode()).hexdigest()
     return digest
 
 
