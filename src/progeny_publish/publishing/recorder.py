@@ -15,7 +15,7 @@ from progeny_publish.model.notes import Note, Tell, warning
 from progeny_publish.model.outcome import Outcome
 from progeny_publish.objects.instances import Instance
 from progeny_publish.publishing import earlier_versions
-from progeny_publish.publishing.journal import Journal, JournalError
+from progeny_publish.publishing.journal import Journal, JournalError, Row
 from progeny_publish.publishing.journal.database import DamagedJournalError, set_aside
 from progeny_publish.publishing.settings import Settings
 
@@ -32,8 +32,7 @@ _MOST_SECONDS_AHEAD = 0.1
 class _Begun(NamedTuple):
     """What the journal made of an attempt before the object was stored."""
 
-    row: int = 0
-    instance_uid: str = ""  # A row's number alone may be reused after pruning.
+    row: Row | None = None
     stop: Outcome | None = None
     warnings: Sequence[Note] = ()
     other_patients_copies: tuple[Record, ...] = ()
@@ -74,12 +73,12 @@ class Recorder:
         While slices go quickly, the attempts for the next ones are begun together, since a transaction for
         each would take as long as sending it. Each is ended in its turn, or taken back if that comes late.
         """
-        entry, is_quick = instance.job.entry, time.monotonic() < self._begun_until
+        entry, group_is_fresh = instance.job.entry, time.monotonic() < self._begun_until
         for _ in range(2):  # If the journal proves to be damaged, the new one must get this attempt.
             with self._giving_up_on_error():
-                if self._journal and not (is_quick and entry in self._begun):
+                if self._journal and not (group_is_fresh and entry in self._begun):
                     self._cancel_begun(self._journal)
-                    next_slices = instance.next_slices() if is_quick else ()
+                    next_slices = instance.next_slices() if group_is_fresh else ()
                     self._begun = self._begin_together(instance, next_slices, self._journal)
                     self._begun_until = time.monotonic() + _MOST_SECONDS_AHEAD
                 break
@@ -109,11 +108,11 @@ class Recorder:
                 following = instance.attempt(self._pacs)
                 if following.filed_under != attempt.filed_under or journal.knows(following):
                     break
-                begun[instance.job.entry] = _Begun(journal.begin(following), following.sop_instance_uid)
+                begun[instance.job.entry] = _Begun(journal.begin(following))
         return begun
 
     def _begin(self, instance: Instance, attempt: Attempt, journal: Journal) -> _Begun:
-        row = 0
+        row = None
         warnings: list[Note] = []
         rules = AgainstHistory(instance, attempt, journal, self._server)
         stop, copies = self._stop(rules, journal), rules.other_patients_copies()
@@ -127,12 +126,13 @@ class Recorder:
             row = journal.begin(attempt)
         if row and stop:
             journal.finish(row, stop)
-        return _Begun(row, attempt.sop_instance_uid, stop, warnings, copies)
+        return _Begun(row, stop, warnings, copies)
 
     def _cancel_begun(self, journal: Journal) -> None:
         while self._begun:
             _, begun = self._begun.popitem()
-            journal.cancel(begun.row, begun.instance_uid)
+            if begun.row:
+                journal.cancel(begun.row)
 
     def stop(self, instance: Instance) -> Outcome | None:
         """The refusal or the skip with which `attempt` would stop the instance. Nothing is recorded."""

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import UTC, date, datetime, timedelta
 from heapq import merge
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from progeny_publish.model.attempt import REFUSED, Attempt, Identity, KnownFile, Reason, Record, Refusal, Sent
 from progeny_publish.model.notes import Level, Note
@@ -13,7 +13,7 @@ from progeny_publish.model.outcome import Outcome, Status
 from progeny_publish.model.version import VERSION
 from progeny_publish.publishing.journal.database import Database, JournalError, damaged_files, journal_file
 
-__all__ = ["Journal", "JournalError", "journal_file"]
+__all__ = ["Journal", "JournalError", "Row", "journal_file"]
 
 _RECORD_COLUMNS = ", ".join(("started", *Record._fields[1:]))
 _REFUSAL_COLUMNS = (  # A refusal as a `Record`. No object was built, so it has no UIDs.
@@ -24,37 +24,39 @@ _BEGIN = (
     f"INSERT INTO attempts (started, status, message, written_by, {', '.join(Attempt._fields)}) "
     f"VALUES (?, ?, ?, ?{', ?' * len(Attempt._fields)})"
 )
+_IS_ROW = "id = ? AND sop_instance_uid = ?"
 _IS_NO_COMPANION = "NOT EXISTS (SELECT 1 FROM companions WHERE companion_uid = sop_instance_uid)"
 _ACKNOWLEDGED = (
     "sop_instance_uid = ? AND (status = 'stored' OR status = 'warning' AND ?) AND committed IS NOT 0"
 )
 
 
+class Row(NamedTuple):
+    """The row of an attempt that has begun. After pruning, its number alone may be another attempt's."""
+
+    number: int
+    sop_instance_uid: str
+
+
 class Journal(Database):
     """What is written to the journal and asked of it. This class implements `History`."""
 
-    def begin(self, attempt: Attempt) -> int:
-        """Add a row, and give its number. The status is `unknown`, which is true if this process dies."""
+    def begin(self, attempt: Attempt) -> Row:
+        """Add a row. The status is `unknown`, which is true if this process dies."""
         message = "the program ended before the PACS answered"
-        row = _stamp(datetime.now(UTC)), Status.UNKNOWN.value, message, VERSION, *attempt
+        values = _stamp(datetime.now(UTC)), Status.UNKNOWN.value, message, VERSION, *attempt
         with self._translating_errors():
-            cursor = self._database.execute(_BEGIN, row)
-        return cursor.lastrowid or 0
+            cursor = self._database.execute(_BEGIN, values)
+        return Row(cursor.lastrowid or 0, attempt.sop_instance_uid)
 
-    def finish(self, number: int, outcome: Outcome) -> None:
-        """Record how the attempt of this number has ended."""
-        self._rows(
-            "UPDATE attempts SET status = ?, dicom_status = ?, message = ? WHERE id = ?",
-            outcome.status.value,
-            outcome.dicom_status,
-            outcome.message,
-            number,
-        )
+    def finish(self, row: Row, outcome: Outcome) -> None:
+        """Record how the attempt has ended."""
+        statement = f"UPDATE attempts SET status = ?, dicom_status = ?, message = ? WHERE {_IS_ROW}"
+        self._rows(statement, outcome.status.value, outcome.dicom_status, outcome.message, *row)
 
-    def cancel(self, number: int, instance_uid: str) -> None:
+    def cancel(self, row: Row) -> None:
         """Remove an attempt that was begun but never made. One that was withdrawn meanwhile stays."""
-        statement = "DELETE FROM attempts WHERE id = ? AND sop_instance_uid = ? AND status = 'unknown'"
-        self._rows(statement, number, instance_uid)
+        self._rows(f"DELETE FROM attempts WHERE {_IS_ROW} AND status = 'unknown'", *row)
 
     def link(self, companion_uid: str, image_uids: Collection[str]) -> None:
         """Record that an object, such as marks or a mount, is withdrawn with any of these images."""
