@@ -57,7 +57,10 @@ class Link:
         self._is_between_pdus = True  # False if a write has stopped in the middle of a PDU.
         self._burst_bytes, self._burst_seconds = 0, 0.0  # What was sent since the last `expect`.
         self._answer_due = 0.0  # Stays 0 in an acceptor, where each byte of an image counts as progress.
-        self._queue_length, self._drain_due = b"", 0.0  # What `_watch_buffer` last saw, and its deadline.
+        self._queue_length, self._drain_due = (
+            bytes(4),
+            0.0,
+        )  # What `_watch_buffer` last saw, and its deadline.
 
     @classmethod
     def connect(cls, server: Server, timeout: Timeout) -> "Link":
@@ -130,7 +133,10 @@ class Link:
             self._set_buffer(_LARGE_BUFFER)
 
     def expect(self, seconds: float | None = None) -> None:
-        """Set the deadline for a whole answer, so that a peer cannot hold us by sending it byte by byte."""
+        """Set the deadline for a whole answer, so that a peer cannot hold us by sending it byte by byte.
+
+        The deadline moves on while the large buffer still empties.
+        """
         # The end of an image may still be in buffers on a slow link, so allow time for them to drain.
         drain_seconds = self._burst_seconds * min(1, _IN_FLIGHT / max(self._burst_bytes, 1))
         self._burst_bytes, self._burst_seconds = 0, 0.0

@@ -24,19 +24,20 @@ from progeny_publish.dicom.encoded import (
     meta_elements,
 )
 from progeny_publish.model.errors import PictureError
-from progeny_publish.model.job import Equipment, Forwarding, Job, Original, Stamp
+from progeny_publish.model.job import Equipment, Forwarding, Job, Original
 from progeny_publish.model.notes import Note, warning
 from progeny_publish.model.picture import Page
 from progeny_publish.model.values import text
 from progeny_publish.pictures.dicom.files import DicomFile, with_settled_text
 from progeny_publish.pictures.dicom.header import frame_count, is_forwarded, read_dates, stated_facts
 from progeny_publish.pictures.formats import Header, opened
+from progeny_publish.pictures.reading import require_unchanged
 
 CACHED_SERIES = 16  # Reading a header takes longer than sending a slice, so a series' is read once.
 _SERIES_UIDS = ("SOPClassUID", "SeriesInstanceUID", "StudyInstanceUID")
 _META_INSTANCE_UID, _INSTANCE_UID, _PRIVATE = 0x00020003, 0x00080018, 0x00010000
 _UNCOMPRESSED = (ExplicitVRLittleEndian, ImplicitVRLittleEndian, ExplicitVRBigEndian)
-# These vary within a series, and no check needs them. So a forwarded file has a day, but no time, taken.
+# These vary within a series, and no check needs them. The day taken is read without these times.
 _OF_ONE_SLICE = {
     tag_for_keyword(keyword)
     for keyword in (
@@ -87,12 +88,12 @@ class Outline(NamedTuple):
 
     size: int
     places: list[range]
-    content: bytes
+    bytes_there: bytes
     uid_place: range
 
     def instance_uid_in(self, stream: BinaryIO) -> str:
         """The valid SOP Instance UID of a file of this size that has this outline, or else ""."""
-        if bytes_at(stream, self.places) != self.content:
+        if bytes_at(stream, self.places) != self.bytes_there:
             return ""
         instance_uid = _uid_text(bytes_at(stream, [self.uid_place]))
         return instance_uid if text.is_uid(instance_uid) else ""
@@ -112,13 +113,11 @@ def outline_of(job: Job) -> Outline | None:
         values = [each.value for each in varying if each and not each.is_delimited]
         starts = [0, *(value.stop for value in values)]
         places = list(map(range, starts, [*(value.start for value in values), job.stamp.size]))
-        if sum(map(len, places)) <= _LARGEST_IN_HEADER:
-            content = bytes_at(stream, places)
-            return (
-                Outline(job.stamp.size, places, content, uid_place)
-                if Stamp.of(job.file) == job.stamp
-                else None
-            )
+        if sum(map(len, places)) > _LARGEST_IN_HEADER:
+            return None
+        outline = Outline(job.stamp.size, places, bytes_at(stream, places), uid_place)
+        require_unchanged(job)
+        return outline
     return None
 
 
