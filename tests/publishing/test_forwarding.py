@@ -301,6 +301,22 @@ def test_slices_that_go_after_a_pruning_are_recorded(cli, pacs, loaded_ahead, mo
     assert recorded == [(f"1.2.4.1.{number}", "stored") for number in (3, 4, 5)]
 
 
+def test_an_answer_after_a_pruning_leaves_another_runs_attempt_alone(cli, pacs):
+    def script(call):
+        call.accept()
+        call.hear_message()
+        later = str(date.today() + timedelta(days=2))
+        for arguments in (["history", "--prune-before", later], ["2.dcm", "--to", pacs.to]):
+            subprocess.run([*COMMAND, *arguments], capture_output=True, check=True)
+        call.answer(0xA900)
+        call.finish()
+
+    ct_slice("1.dcm", 1), ct_slice("2.dcm", 2)
+    with Peer(script) as peer:
+        assert cli("1.dcm", "--to", peer.to).code == 1
+    assert statuses(cli("history", "--json")) == ["stored"]
+
+
 def test_a_warning_about_the_patient_reaches_the_first_slice_that_is_stored(cli, loaded_ahead):
     ct_slice("ct/0.dcm", 9, "1.2.6.1", PatientID="008", StudyInstanceUID="1.2.6")
     ct_series(count=3, PatientName="Phantom^Ann")
@@ -361,11 +377,14 @@ def test_another_patient_stops_the_series_with_one_line(cli):
 def test_slices_with_different_faults_get_a_line_each(cli, pacs):
     ct_series(count=4, PatientName="Phantom^Ann")
     ct_slice("ct/2.dcm", 2, PatientName="Dummy^Bob"), ct_slice("ct/3.dcm", 3, PatientID="008")
+    ct_slice("ct/4.dcm", 4, PatientName="Sample^Cy")
     given = ["--patient-id", "007", "--patient-name", "Phantom^Ann"]
     done = cli("ct", given, "--skip-invalid", "--to", pacs.to)
     said = done.out + done.err
     assert "ct/2.dcm, DICOM header's patient-name" in said
     assert "ct/3.dcm, DICOM header's patient-id" in said
+    assert "ct/4.dcm, DICOM header's patient-name" in said
+    assert "3 things must be put right" in cli("ct", given, "--dry-run").err
 
 
 def test_the_advice_to_revise_a_slice_warns_of_doubling_its_series(cli, pacs):

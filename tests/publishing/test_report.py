@@ -183,11 +183,13 @@ def test_files_that_are_not_sent_have_the_patient_of_their_path(cli):
     assert patients == [("7", "Doe^Jane")] * 4 + [("8", ""), ("", "")]
 
 
-def test_a_strangers_file_does_not_lend_its_name_to_the_folders_id(cli, pacs):
+@pytest.mark.parametrize("sidecar", ["{}", "{"])
+def test_a_strangers_file_does_not_lend_its_name_to_the_folders_id(cli, pacs, sidecar):
+    put("export/007/2.json", sidecar)
     ct_slice("export/007/1.dcm", 1, PatientName="Phantom^Ann")
     ct_slice("export/007/2.dcm", 2, PatientID="008", PatientName="Dummy^Bob", PatientBirthDate="19700203")
     cli("export", "--pattern", "{patient-id}/**", "--skip-invalid", "--to", pacs.to, "--report", "r.csv")
-    listed = [(row["status"], row["patient-id"], row["patient-name"]) for row in table()]
+    listed = [(row["status"], row["patient-id"], row["patient-name"]) for row in table()[:2]]
     assert listed == [("stored", "007", "Phantom^Ann"), ("skipped", "007", "Phantom^Ann")]
     refused = cli("history", "--status", "refused", "--json").line
     assert (refused["patient_id"], refused["patient_name"], refused["birth_date"]) == ("007", "", "")

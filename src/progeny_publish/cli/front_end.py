@@ -143,8 +143,8 @@ def _one_for_each_series(steps: Sequence[Step]) -> list[Step]:
     firsts: dict[object, Step] = {}
     for number, step in enumerate(steps):
         series = step.forwarded_series if isinstance(step, Job) else step.series
-        faulty_facts = None if isinstance(step, Job) else step.faulty_facts
-        firsts.setdefault((series, faulty_facts) if series else number, step)
+        fault_causes = None if isinstance(step, Job) else step.fault_causes
+        firsts.setdefault((series, fault_causes) if series else number, step)
     return list(firsts.values())
 
 

@@ -143,7 +143,7 @@ def fault_lines(faults: Sequence[Fault]) -> list[str]:
     for fault in dict.fromkeys(faults):
         # An empty cell is mended in its own row, but one option states the notation for all rows.
         shared = fault.lacking == "notation" or (fault.lacking and not (fault.entry and fault.entry.row))
-        key = (fault.series, fault.fact) if fault.series else fault
+        key = (fault.series, fault.cause) if fault.series else fault
         places.setdefault(fault.message if shared else key, []).append(fault)
     lines = [f"{_places(alike)}: {alike[0].message}" for alike in places.values()]
     if len(lines) == 1:

@@ -105,6 +105,11 @@ class Fault:
         return cls(source.locate(fact), message, lacking, fact=fact, sources=(source,))
 
     @property
+    def cause(self) -> tuple[str, ...]:
+        """The fact, and each source's text for it. Unlike the words, the cause names no file."""
+        return self.fact, *(source.values.get(self.fact, "") for source in self.sources)
+
+    @property
     def is_missing_fact(self) -> bool:
         """Whether nothing is wrong except that no source states the fact."""
         return bool(self.lacking) and self.lacking == self.fact

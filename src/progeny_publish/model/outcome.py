@@ -64,7 +64,7 @@ class Outcome:
     graded_notes: tuple[Note, ...] = field(default=(), kw_only=True, repr=False, compare=False)
     entry: Entry | None = field(default=None, kw_only=True, repr=False, compare=False)
     series: ForwardedSeries | None = field(default=None, kw_only=True, repr=False, compare=False)
-    faulty_facts: tuple[str, ...] = field(default=(), kw_only=True, repr=False, compare=False)
+    fault_causes: tuple[Hashable, ...] = field(default=(), kw_only=True, repr=False, compare=False)
     # The object was held back, since a person has withdrawn it.
     is_withdrawn: bool = field(default=False, kw_only=True, repr=False, compare=False)
     # The images of this picture that the PACS got for other patients, and that nobody has withdrawn.
@@ -123,7 +123,7 @@ def summarised(outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
         for outcome in of_series:
             # The words of a failure are its cause. Other words may differ in a path, a UID or a time.
             is_failure = not outcome.ok and outcome.status not in (Status.SKIPPED, Status.FLAGGED)
-            cause = outcome.message if is_failure else outcome.faulty_facts
+            cause = outcome.message if is_failure else outcome.fault_causes
             key = outcome.status, outcome.trouble, outcome.is_withdrawn, cause
             groups.setdefault(key, []).append(outcome)
         total = sum(map(len, groups.values()))

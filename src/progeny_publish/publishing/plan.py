@@ -88,7 +88,7 @@ def _steps_of(resolved: ResolvedEntry) -> Iterator[Step]:
             Trouble.OBJECT,
             entry=resolved.entry,
             series=resolved.forwarded_series,
-            faulty_facts=tuple(fault.fact for fault in resolved.faults),
+            fault_causes=tuple(fault.cause for fault in resolved.faults),
         )
     elif resolved.unreadable:
         yield resolved.unreadable

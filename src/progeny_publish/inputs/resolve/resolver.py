@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from progeny_publish.inputs.resolve.jobs import resolve_job
 from progeny_publish.inputs.resolve.kinds import PICTURE_FACTS, fallback_of, report_picture_facts
-from progeny_publish.inputs.resolve.merge import IDENTITY, Merged, merge, stated_encoding, with_whole_name
+from progeny_publish.inputs.resolve.merge import Merged, merge, stated_encoding, with_whole_name
 from progeny_publish.inputs.resolve.resolution import Resolution
 from progeny_publish.inputs.resolve.sensors import likely_kind
 from progeny_publish.inputs.sidecars import read_sidecar, sidecars_of
@@ -57,6 +57,7 @@ class ResolvedEntry:
     origins: Mapping[str, Source] = field(default_factory=dict)  # The winning source of each fact.
     pages: Sequence[Page] = ()  # The pages to publish, even where faults leave no job.
     is_unlisted: bool = False  # There is a patient list, and it has no sound row for this picture's ID.
+    names_two_patients: bool = False  # The sources disagree on the patient, so `facts` may mix two people.
 
     @property
     def shown_job(self) -> Job | None:
@@ -66,11 +67,6 @@ class ResolvedEntry:
     @property
     def forwarded_series(self) -> ForwardedSeries | None:
         return self.shown_job.forwarded_series if self.shown_job else None
-
-    @property
-    def names_two_patients(self) -> bool:
-        """Whether the sources disagree on the patient. `facts` may then mix two people."""
-        return any(fault.fact in (*IDENTITY, "former-id") and len(fault.sources) > 1 for fault in self.faults)
 
     @property
     def sure_facts(self) -> Facts:
@@ -130,6 +126,7 @@ def resolve_entry(
             merged = merge([*sources, worklist], config.station, cleared, resolved.header)
             notes += [*scheduled.notes, *left_out]
     resolved.facts, resolved.origins = merged.facts, merged.origins
+    resolved.names_two_patients = any(len(fault.sources) > 1 for fault in merged.faults)
 
     if picture_file:
         resolved.pages = _wanted_pages(resolved, picture_file.pages)
