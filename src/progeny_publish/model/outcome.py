@@ -64,6 +64,7 @@ class Outcome:
     graded_notes: tuple[Note, ...] = field(default=(), kw_only=True, repr=False, compare=False)
     entry: Entry | None = field(default=None, kw_only=True, repr=False, compare=False)
     series: ForwardedSeries | None = field(default=None, kw_only=True, repr=False, compare=False)
+    # The `cause` of each fault for which the file was skipped. Slices with equal ones share a line.
     fault_causes: tuple[Hashable, ...] = field(default=(), kw_only=True, repr=False, compare=False)
     # The object was held back, since a person has withdrawn it.
     is_withdrawn: bool = field(default=False, kw_only=True, repr=False, compare=False)

@@ -51,7 +51,7 @@ class Recorder:
         self._file = settings.journal
         self._journal: Journal | None = None
         self._begun: dict[Entry, _Begun] = {}  # The attempts whose turn has not come yet.
-        self._begun_until = 0.0  # When those expire, by the monotonic clock.
+        self._begun_until = 0.0  # When those attempts expire, by the monotonic clock.
         self._lock = threading.RLock()  # The threads that load files ask about them.
         with self._giving_up_on_error():
             if self._file and (records or os.path.exists(self._file)):

@@ -30,7 +30,7 @@ from progeny_publish.model.picture import Page
 from progeny_publish.model.values import text
 from progeny_publish.pictures.dicom.files import DicomFile, with_settled_text
 from progeny_publish.pictures.dicom.header import frame_count, is_forwarded, read_dates, stated_facts
-from progeny_publish.pictures.formats import Header, opened
+from progeny_publish.pictures.formats import Header, decoding, open_file, opened
 from progeny_publish.pictures.reading import require_unchanged
 
 CACHED_SERIES = 16  # Reading a header takes longer than sending a slice, so a series' is read once.
@@ -104,7 +104,7 @@ def outline_of(job: Job) -> Outline | None:
     found = job.original.forwarding
     if not found or found.transfer_syntax not in _UNCOMPRESSED:
         return None
-    with suppress(PictureError), opened(job.file) as (stream, _):
+    with suppress(PictureError), open_file(job.file) as stream, decoding():
         in_meta = meta_elements(stream).get(_META_INSTANCE_UID)
         with data_set_in(stream, found.transfer_syntax, found.start) as encoded:
             varying = [in_meta, *(each for each in encoded.elements.values() if not _may_give_facts(each))]

@@ -216,7 +216,7 @@ def opened(file: Path) -> Iterator[tuple[BinaryIO, Format]]:
 
 
 def open_file(file: Path) -> BinaryIO:
-    """Open a file whose format is known already. Raises PictureError."""
+    """Open a file without recognising its format. Raises PictureError."""
     try:
         return file.open("rb")
     except OSError as error:
